@@ -1,0 +1,102 @@
+//! Building a circuit node by node.
+
+use super::smooth::{Overlap, smooth};
+use super::{Circuit, Gates, Kind};
+use crate::error::{Error, Result};
+use crate::logic::{Literal, Variables};
+
+/// A node of the [`CircuitBuilder`] that made it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Node(pub(crate) u32);
+
+/// Builds a circuit whose structure you know, without the compiler.
+///
+/// [`finish`](Self::finish) checks that the circuit is decomposable, and smooths it. That the
+/// children of each sum share no model is **trusted**: a model of two children is counted twice.
+///
+/// ```
+/// use burn_amc::{Variables, circuit::CircuitBuilder};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let mut builder = CircuitBuilder::new(vars);
+/// let only_y = builder.product([builder.literal(x.is(0)), builder.literal(y.is(1))]);
+/// let x_or_y = builder.sum([builder.literal(x.is(1)), only_y]);
+/// assert_eq!(builder.finish(&[x_or_y])?.root_count(), 1);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct CircuitBuilder {
+    variables: Variables,
+    gates: Gates,
+    children: Vec<u32>,
+}
+
+impl CircuitBuilder {
+    /// An empty circuit over the variables.
+    pub fn new(variables: Variables) -> Self {
+        let mut gates = Gates::new(variables.literal_count());
+        gates.push(Kind::Sum, &[]);
+        gates.push(Kind::Product, &[]);
+        Self { variables, gates, children: Vec::new() }
+    }
+
+    /// The node that is always true, or always false.
+    pub fn constant(&self, value: bool) -> Node {
+        Node(self.gates.literal_count() as u32 + u32::from(value))
+    }
+
+    /// The node of a literal.
+    ///
+    /// # Panics
+    ///
+    /// If the literal is not one of the builder's variables.
+    pub fn literal(&self, literal: Literal) -> Node {
+        Node(self.variables.literal_index(literal) as u32)
+    }
+
+    /// The conjunction of nodes that share no variable.
+    pub fn product(&mut self, children: impl IntoIterator<Item = Node>) -> Node {
+        self.gate(Kind::Product, children)
+    }
+
+    /// The disjunction of nodes that share no model.
+    pub fn sum(&mut self, children: impl IntoIterator<Item = Node>) -> Node {
+        self.gate(Kind::Sum, children)
+    }
+
+    /// Adds a gate, unless it folds to a constant or to its only child.
+    fn gate(&mut self, kind: Kind, children: impl IntoIterator<Item = Node>) -> Node {
+        let neutral = self.constant(kind == Kind::Product);
+        let never = self.constant(false);
+        self.children.clear();
+        self.children.extend(children.into_iter().filter(|&child| child != neutral).map(|child| child.0));
+        match self.children[..] {
+            [] => neutral,
+            [child] => Node(child),
+            _ if self.children.contains(&never.0) => never,
+            _ => Node(self.gates.push(kind, &self.children)),
+        }
+    }
+
+    /// The gates so far, those that no root will reach included.
+    pub(crate) fn gates(&self) -> &Gates {
+        &self.gates
+    }
+
+    /// The smooth circuit with these roots.
+    ///
+    /// # Errors
+    ///
+    /// If two children of a product share a variable.
+    pub fn finish(self, roots: &[Node]) -> Result<Circuit> {
+        self.finish_or_overlap(roots).map_err(|overlap| Error::Invalid(overlap.to_string()))
+    }
+
+    /// As [`finish`](Self::finish), for a caller that can tell where the node at fault came from.
+    pub(crate) fn finish_or_overlap(self, roots: &[Node]) -> Result<Circuit, Overlap> {
+        let roots: Vec<u32> = roots.iter().map(|root| root.0).collect();
+        let graph = smooth(&self.variables, &self.gates, &roots)?;
+        Ok(Circuit::new(self.variables, graph))
+    }
+}

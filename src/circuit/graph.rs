@@ -1,0 +1,70 @@
+//! Gates together with their roots.
+
+use super::Gates;
+
+/// Gates, and the node of each root.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Graph {
+    pub(crate) gates: Gates,
+    pub(crate) roots: Vec<u32>,
+}
+
+impl Graph {
+    /// The root, for the queries that take one.
+    pub(crate) fn only_root(&self) -> u32 {
+        match self.roots[..] {
+            [root] => root,
+            _ => panic!(
+                "expected a circuit with one root, got {}: pick one with `Circuit::root`",
+                self.roots.len()
+            ),
+        }
+    }
+
+    /// The gates that the roots reach, in depth-first order, which keeps a parent near its
+    /// children. A gate whose only parent is of its own kind is merged into that parent.
+    pub(super) fn tidied(&self) -> Graph {
+        let uses = self.gates.uses(&self.roots);
+        let mut gates = Gates::new(self.gates.literal_count());
+        let mut renamed: Vec<Option<u32>> = (0..self.gates.literal_count() as u32).map(Some).collect();
+        renamed.resize(self.gates.node_count(), None);
+
+        // The children found so far, of all the gates that are open.
+        let mut found: Vec<u32> = Vec::new();
+        let mut open = vec![Open { node: None, rest: &self.roots, first_child: 0 }];
+        while let Some(top) = open.last_mut() {
+            let kind = top.node.and_then(|node| self.gates.get(node)).map(|gate| gate.0);
+            if let Some((&child, rest)) = top.rest.split_first() {
+                top.rest = rest;
+                match (renamed[child as usize], self.gates.get(child)) {
+                    (None, Some((_, rest))) => {
+                        open.push(Open { node: Some(child), rest, first_child: found.len() })
+                    }
+                    (known, _) => found.extend(known),
+                }
+                continue;
+            }
+            let Some((Open { node: Some(node), first_child, .. }, kind)) = open.pop().zip(kind) else {
+                break;
+            };
+            let parent = open.last().and_then(|parent| self.gates.get(parent.node?));
+            if uses[node as usize] == 1 && parent.is_some_and(|parent| parent.0 == kind) {
+                continue;
+            }
+            if found.len() != first_child + 1 {
+                let new = gates.push(kind, &found[first_child..]);
+                found.truncate(first_child);
+                found.push(new);
+            }
+            renamed[node as usize] = Some(found[first_child]);
+        }
+        Graph { gates, roots: found }
+    }
+}
+
+/// A gate that the walk is inside of, or the list of roots.
+struct Open<'a> {
+    node: Option<u32>,
+    rest: &'a [u32],
+    first_child: usize,
+}

@@ -1,0 +1,189 @@
+//! Smoothing, and with it the check that a circuit is decomposable.
+//!
+//! A child of a sum that lacks some of its siblings' variables is multiplied by a *gap*: the
+//! product, over those variables, of the sum of their literals. Gaps are built along a fixed tree
+//! over the variables and shared at every level of it, so a run of `n` missing variables costs
+//! `O(log n)` edges (after Shih et al., "Smoothing Structured Decomposable Circuits", 2019).
+
+use rustc_hash::FxHashMap;
+
+use super::scope::{FAN, Scope, Span};
+use super::{Gates, Graph, Kind, Node};
+use crate::logic::Variables;
+
+/// A product whose children share a variable.
+#[derive(Debug, thiserror::Error)]
+#[error("the circuit is not decomposable: two children of a conjunction mention variable `{variable}`")]
+pub(crate) struct Overlap {
+    pub(crate) product: Node,
+    variable: String,
+}
+
+/// The smooth gates that the roots reach, and the roots among them.
+pub(super) fn smooth(variables: &Variables, gates: &Gates, roots: &[u32]) -> Result<Graph, Overlap> {
+    let literals = gates.literal_count();
+    let mut smoother = Smoother {
+        variables,
+        variable_of: variables.literals().map(|literal| literal.variable().index()).collect(),
+        span: Span::covering(variables.len()),
+        uses: gates.uses(roots),
+        scopes: vec![Scope::default(); gates.node_count() - literals],
+        renamed: (0..gates.node_count() as u32).collect(),
+        output: Gates::new(literals),
+        word_gaps: FxHashMap::default(),
+        products: FxHashMap::default(),
+    };
+    let mut children = Vec::new();
+    for (node, kind, old) in gates.iter() {
+        if smoother.uses[node as usize] == 0 {
+            continue;
+        }
+        children.clear();
+        let scope = match kind {
+            Kind::Sum => smoother.sum(old, &mut children),
+            Kind::Product => smoother.product(old, &mut children).map_err(|variable| Overlap {
+                product: Node(node),
+                variable: variables.name(variables.as_slice()[variable]).to_owned(),
+            })?,
+        };
+        smoother.scopes[node as usize - literals] = scope;
+        smoother.renamed[node as usize] = smoother.output.push(kind, &children);
+    }
+
+    let mut everything = Scope::default();
+    for variable in 0..variables.len() {
+        everything.insert(smoother.span, variable);
+    }
+    let roots = roots.iter().map(|&root| match gates.get(root) {
+        Some((Kind::Sum, [])) => smoother.renamed[root as usize],
+        _ => {
+            let scope = smoother.take_scope(root);
+            smoother.padded(root, &scope, &everything)
+        }
+    });
+    let roots = roots.collect();
+    Ok(Graph { gates: smoother.output, roots })
+}
+
+struct Smoother<'a> {
+    variables: &'a Variables,
+    variable_of: Vec<usize>,
+    span: Span,
+    /// How many parents have yet to read each node's scope.
+    uses: Vec<u32>,
+    scopes: Vec<Scope>,
+    renamed: Vec<u32>,
+    output: Gates,
+    /// The gap of the variables `start + i`, for each bit `i` of a mask, by `(start, mask)`.
+    word_gaps: FxHashMap<(usize, u64), u32>,
+    products: FxHashMap<Vec<u32>, u32>,
+}
+
+impl Smoother<'_> {
+    /// A node's scope. The last reader owns it, so memory is freed and updates happen in place.
+    fn take_scope(&mut self, node: u32) -> Scope {
+        let node = node as usize;
+        let Some(gate) = node.checked_sub(self.variable_of.len()) else {
+            let mut scope = Scope::default();
+            scope.insert(self.span, self.variable_of[node]);
+            return scope;
+        };
+        self.uses[node] -= 1;
+        if self.uses[node] == 0 { std::mem::take(&mut self.scopes[gate]) } else { self.scopes[gate].clone() }
+    }
+
+    /// The scope of a product, or a variable that two of its children share.
+    fn product(&mut self, old: &[u32], children: &mut Vec<u32>) -> Result<Scope, usize> {
+        let literals = self.variable_of.len() as u32;
+        let mut scope = Scope::default();
+        for &gate in old.iter().filter(|&&child| child >= literals) {
+            let part = self.take_scope(gate);
+            let union = scope.union(&part);
+            if union.len() != scope.len() + part.len() {
+                return Err(scope.first_shared(&part, self.span).expect("the scopes overlap"));
+            }
+            scope = union;
+        }
+        for &literal in old.iter().filter(|&&child| child < literals) {
+            let variable = self.variable_of[literal as usize];
+            if !scope.insert(self.span, variable) {
+                return Err(variable);
+            }
+        }
+        children.extend(old.iter().map(|&child| self.renamed[child as usize]));
+        Ok(scope)
+    }
+
+    fn sum(&mut self, old: &[u32], children: &mut Vec<u32>) -> Scope {
+        let parts: Vec<Scope> = old.iter().map(|&child| self.take_scope(child)).collect();
+        let scope = parts.iter().fold(Scope::default(), |scope, part| scope.union(part));
+        children.extend(old.iter().zip(&parts).map(|(&child, part)| self.padded(child, part, &scope)));
+        scope
+    }
+
+    /// An old node, times the gap between its `scope` and the `wanted` one.
+    fn padded(&mut self, node: u32, scope: &Scope, wanted: &Scope) -> u32 {
+        let node = self.renamed[node as usize];
+        match self.gap(scope, wanted, self.span) {
+            Some(gap) => self.output.push(Kind::Product, &[node, gap]),
+            None => node,
+        }
+    }
+
+    /// The gap of the variables in `wanted` but not in its subset `scope`.
+    fn gap(&mut self, scope: &Scope, wanted: &Scope, span: Span) -> Option<u32> {
+        if scope.len() == wanted.len() {
+            return None;
+        }
+        let memo = wanted.memo().filter(|_| scope.len() == 0);
+        if let Some(gap) = memo.and_then(|memo| memo.get()) {
+            return Some(gap);
+        }
+        let parts = (0..FAN).filter_map(|part| match span.is_leaf() {
+            true => self.word_gap(span.part(part).start, wanted.word(part) & !scope.word(part)),
+            false => self.gap(scope.child(part), wanted.child(part), span.part(part)),
+        });
+        let parts = parts.collect();
+        let gap = self.shared_product(parts);
+        memo.inspect(|memo| memo.set(Some(gap)));
+        Some(gap)
+    }
+
+    /// The gap of the variables `start + i`, for each bit `i` of `mask`: a product of its bytes'
+    /// gaps, each a product of its bits' gaps.
+    fn word_gap(&mut self, start: usize, mask: u64) -> Option<u32> {
+        if mask == 0 {
+            return None;
+        }
+        if let Some(&gap) = self.word_gaps.get(&(start, mask)) {
+            return Some(gap);
+        }
+        let lowest = mask.trailing_zeros();
+        let gap = if mask.is_power_of_two() {
+            let variable = self.variables.as_slice()[start + lowest as usize];
+            let literals: Vec<u32> =
+                self.variables.literal_range(variable).map(|literal| literal as u32).collect();
+            self.output.push(Kind::Sum, &literals)
+        } else {
+            let first_byte = lowest & !7;
+            let parts: [u64; 8] = match mask >> first_byte < 0x100 {
+                true => std::array::from_fn(|bit| 1 << (first_byte as usize + bit)),
+                false => std::array::from_fn(|byte| 0xff << (8 * byte)),
+            };
+            let parts = parts.iter().filter_map(|part| self.word_gap(start, mask & part)).collect();
+            self.shared_product(parts)
+        };
+        self.word_gaps.insert((start, mask), gap);
+        Some(gap)
+    }
+
+    fn shared_product(&mut self, children: Vec<u32>) -> u32 {
+        if let [only] = children[..] {
+            return only;
+        }
+        *self
+            .products
+            .entry(children)
+            .or_insert_with_key(|children| self.output.push(Kind::Product, children))
+    }
+}

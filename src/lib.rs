@@ -1,0 +1,11 @@
+//! Logic circuits as one differentiable Burn op.
+
+pub mod amc;
+pub mod circuit;
+mod error;
+pub mod logic;
+pub mod semiring;
+
+pub use circuit::Circuit;
+pub use error::{Error, Location, Result};
+pub use logic::{Formula, Variable, Variables};

@@ -1,0 +1,189 @@
+//! A formula laid out flat: checked against its variables, with equal subformulas merged.
+//!
+//! Everything that walks a formula walks this, in a plain loop.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::formula::{Node, Operator};
+use super::{Formula, Literal, Variable, Variables};
+use crate::error::{Error, Result};
+
+/// The position of a term in a [`Dag`].
+pub(crate) type TermId = u32;
+
+/// One operator, applied to earlier terms. True is an empty `And`, and false an empty `Or`.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(crate) enum Term {
+    Literal(Literal),
+    /// Never applied to a Boolean literal or to another `Not`.
+    Not(TermId),
+    And(Vec<TermId>),
+    Or(Vec<TermId>),
+    Xor([TermId; 2]),
+    Linear(Box<Linear>),
+}
+
+/// `low ≤ Σ weights[i] · [operands[i]] ≤ high`. An operand may come more than once.
+///
+/// The weights' absolute values add up to less than 2⁶², and each bound is at most one away from
+/// the range that the sum can span.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Linear {
+    pub(crate) operands: Vec<TermId>,
+    pub(crate) weights: Vec<i64>,
+    pub(crate) low: i64,
+    pub(crate) high: i64,
+}
+
+impl Linear {
+    pub(crate) fn admits(&self, sum: i64) -> bool {
+        (self.low..=self.high).contains(&sum)
+    }
+}
+
+impl Term {
+    pub(crate) fn operands(&self) -> &[TermId] {
+        match self {
+            Term::Literal(_) => &[],
+            Term::Not(operand) => std::slice::from_ref(operand),
+            Term::And(operands) | Term::Or(operands) => operands,
+            Term::Xor(operands) => operands,
+            Term::Linear(linear) => &linear.operands,
+        }
+    }
+}
+
+/// Terms, operands first. Simplification may leave terms that no root reaches.
+#[derive(Debug, Clone)]
+pub(crate) struct Dag {
+    terms: Vec<Term>,
+    roots: Vec<TermId>,
+}
+
+impl Dag {
+    /// Lays out formulas over `variables`, in time linear in their distinct nodes.
+    pub(crate) fn new(variables: &Variables, formulas: &[Formula]) -> Result<Self> {
+        let mut layout = Layout { variables, terms: Vec::new(), known: FxHashMap::default() };
+        let mut shared: FxHashMap<*const Node, TermId> = FxHashMap::default();
+        let mut results: Vec<TermId> = Vec::new();
+        let mut pending: Vec<(&Formula, bool)> = formulas.iter().rev().map(|root| (root, false)).collect();
+        while let Some((Formula(node), expanded)) = pending.last().copied() {
+            if expanded {
+                let operands = results.split_off(results.len() - node.operands.len());
+                let id = layout.apply(&node.operator, operands)?;
+                if Arc::strong_count(node) > 1 {
+                    shared.insert(Arc::as_ptr(node), id);
+                }
+                results.push(id);
+                pending.pop();
+            } else if let Some(&id) = shared.get(&Arc::as_ptr(node)) {
+                results.push(id);
+                pending.pop();
+            } else {
+                let top = pending.len() - 1;
+                pending[top].1 = true;
+                pending.extend(node.operands.iter().rev().map(|operand| (operand, false)));
+            }
+        }
+        Ok(Self { terms: layout.terms, roots: results })
+    }
+
+    pub(crate) fn terms(&self) -> &[Term] {
+        &self.terms
+    }
+
+    /// One term per formula, in their order.
+    pub(crate) fn roots(&self) -> &[TermId] {
+        &self.roots
+    }
+
+    /// The truth of every term when each variable has the value at its index in `assignment`.
+    pub(crate) fn evaluate(&self, assignment: &[usize]) -> Vec<bool> {
+        let mut truth: Vec<bool> = Vec::with_capacity(self.terms.len());
+        for term in &self.terms {
+            let mut operands = term.operands().iter().map(|&operand| truth[operand as usize]);
+            let value = match term {
+                Term::Literal(literal) => assignment[literal.variable().index()] == literal.value(),
+                Term::Not(_) => operands.all(|operand| !operand),
+                Term::And(_) => operands.all(|operand| operand),
+                Term::Or(_) => operands.any(|operand| operand),
+                Term::Xor(_) => operands.fold(false, |a, b| a ^ b),
+                Term::Linear(linear) => linear
+                    .admits(operands.zip(&linear.weights).map(|(on, weight)| i64::from(on) * weight).sum()),
+            };
+            truth.push(value);
+        }
+        truth
+    }
+}
+
+struct Layout<'a> {
+    variables: &'a Variables,
+    terms: Vec<Term>,
+    known: FxHashMap<Term, TermId>,
+}
+
+impl Layout<'_> {
+    fn apply(&mut self, operator: &Operator, operands: Vec<TermId>) -> Result<TermId> {
+        let term = match operator {
+            Operator::Invalid(message) => return Err(Error::Invalid(message.clone())),
+            Operator::Literal(literal) => Term::Literal(self.checked(*literal)?),
+            Operator::Truth(variable) => Term::Literal(self.truth(*variable)?),
+            Operator::Not => match self.terms[operands[0] as usize] {
+                Term::Not(inner) => return Ok(inner),
+                Term::Literal(literal) if literal.variable().is_boolean() => {
+                    Term::Literal(literal.variable().is(1 - literal.value()))
+                }
+                _ => Term::Not(operands[0]),
+            },
+            Operator::And | Operator::Or if operands.len() == 1 => return Ok(operands[0]),
+            Operator::And => Term::And(operands),
+            Operator::Or => Term::Or(operands),
+            Operator::Xor => Term::Xor([operands[0], operands[1]]),
+            Operator::Linear { weights, low, high } => {
+                let least: i128 = weights.iter().filter(|weight| **weight < 0).sum();
+                let most: i128 = weights.iter().filter(|weight| **weight > 0).sum();
+                Term::Linear(Box::new(Linear {
+                    operands,
+                    weights: weights.iter().map(|&weight| weight as i64).collect(),
+                    low: (*low).clamp(least, most + 1) as i64,
+                    high: (*high).clamp(least - 1, most) as i64,
+                }))
+            }
+        };
+        Ok(*self.known.entry(term).or_insert_with_key(|term| {
+            self.terms.push(term.clone());
+            (self.terms.len() - 1) as TermId
+        }))
+    }
+
+    fn truth(&self, variable: Variable) -> Result<Literal> {
+        self.checked(variable.is(0))?;
+        if variable.is_boolean() {
+            return Ok(variable.is(1));
+        }
+        let name = self.variables.name(variable);
+        Err(Error::Invalid(format!("`{name}` is categorical, not a truth value: write `{name}.is(value)`")))
+    }
+
+    fn checked(&self, literal: Literal) -> Result<Literal> {
+        let variable = literal.variable();
+        if !self.variables.contains(variable) {
+            return Err(Error::Invalid(format!(
+                "the formula mentions variable {}, which was declared in other `Variables`",
+                variable.index()
+            )));
+        }
+        if literal.value() >= variable.values() {
+            return Err(Error::Invalid(format!(
+                "`{}` has no value {}: its values are 0 to {}",
+                self.variables.name(variable),
+                literal.value(),
+                variable.values() - 1
+            )));
+        }
+        Ok(literal)
+    }
+}

@@ -1,0 +1,213 @@
+//! Formulas and their operators.
+
+use std::fmt;
+use std::ops::{BitAnd, BitAndAssign, BitOr, BitOrAssign, BitXor, Not};
+use std::sync::Arc;
+
+use super::dag::Dag;
+use super::{Literal, Variable, Variables};
+use crate::error::{Error, Result};
+
+/// A propositional formula over Boolean and categorical variables.
+///
+/// Build one with `&`, `|`, `^` and `!` from variables, literals and other formulas. A clone is
+/// cheap, and a formula that is used twice is stored and compiled once.
+#[derive(Clone)]
+pub struct Formula(pub(super) Arc<Node>);
+
+pub(super) struct Node {
+    pub(super) operator: Operator,
+    pub(super) operands: Vec<Formula>,
+}
+
+pub(super) enum Operator {
+    Literal(Literal),
+    /// A variable used as a truth value. It is an error unless the variable is Boolean.
+    Truth(Variable),
+    Not,
+    And,
+    Or,
+    Xor,
+    /// `low ≤ Σ weights[i] · [operands[i]] ≤ high`.
+    Linear {
+        weights: Vec<i128>,
+        low: i128,
+        high: i128,
+    },
+    /// A builder's complaint, which becomes an error once the formula is used.
+    Invalid(String),
+}
+
+impl Formula {
+    pub(super) fn new(operator: Operator, operands: Vec<Formula>) -> Self {
+        Self(Arc::new(Node { operator, operands }))
+    }
+
+    pub(super) fn invalid(message: String) -> Self {
+        Self::new(Operator::Invalid(message), Vec::new())
+    }
+
+    /// The conjunction of the formulas: true if there are none.
+    pub fn all(formulas: impl IntoIterator<Item = impl Into<Formula>>) -> Self {
+        Self::new(Operator::And, formulas.into_iter().map(Into::into).collect())
+    }
+
+    /// The disjunction of the formulas: false if there are none.
+    pub fn any(formulas: impl IntoIterator<Item = impl Into<Formula>>) -> Self {
+        Self::new(Operator::Or, formulas.into_iter().map(Into::into).collect())
+    }
+
+    /// Whether the formula is true when each variable has the value at its index in `assignment`.
+    ///
+    /// # Errors
+    ///
+    /// If the formula is not one over `variables`, or the assignment does not fit them.
+    pub fn holds(&self, variables: &Variables, assignment: &[usize]) -> Result<bool> {
+        let declared = variables.as_slice();
+        if assignment.len() != declared.len() {
+            return Err(Error::Invalid(format!(
+                "the assignment has {} values, but there are {} variables",
+                assignment.len(),
+                declared.len()
+            )));
+        }
+        if let Some((&variable, value)) = declared.iter().zip(assignment).find(|(v, k)| **k >= v.values()) {
+            return Err(Error::Invalid(format!("`{}` has no value {value}", variables.name(variable))));
+        }
+        let dag = Dag::new(variables, std::slice::from_ref(self))?;
+        Ok(dag.evaluate(assignment)[dag.roots()[0] as usize])
+    }
+
+    /// Joins two formulas. A side that is an unshared node of the same operator takes the other
+    /// side in, so that a fold builds one wide node.
+    fn join(mut self, mut other: Formula, operator: Operator) -> Formula {
+        let same =
+            |node: &&mut Node| std::mem::discriminant(&node.operator) == std::mem::discriminant(&operator);
+        if let Some(node) = Arc::get_mut(&mut self.0).filter(same) {
+            node.operands.push(other);
+            self
+        } else if let Some(node) = Arc::get_mut(&mut other.0).filter(same) {
+            node.operands.push(self);
+            other
+        } else {
+            Self::new(operator, vec![self, other])
+        }
+    }
+}
+
+/// Frees the operands in a loop, since a formula may be deeper than the stack.
+impl Drop for Node {
+    fn drop(&mut self) {
+        let mut pending = std::mem::take(&mut self.operands);
+        while let Some(formula) = pending.pop() {
+            if let Some(mut node) = Arc::into_inner(formula.0) {
+                pending.append(&mut node.operands);
+            }
+        }
+    }
+}
+
+/// Shows the outermost operator only, since a formula may have millions of nodes.
+impl fmt::Debug for Formula {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let name = match &self.0.operator {
+            Operator::Literal(literal) => return write!(f, "Formula({literal:?})"),
+            Operator::Truth(variable) => return write!(f, "Formula({variable:?})"),
+            Operator::Invalid(message) => return write!(f, "Formula(invalid: {message})"),
+            Operator::Not => "not",
+            Operator::And => "and",
+            Operator::Or => "or",
+            Operator::Xor => "xor",
+            Operator::Linear { .. } => "sum",
+        };
+        write!(f, "Formula({name} of {} operands)", self.0.operands.len())
+    }
+}
+
+impl From<bool> for Formula {
+    fn from(value: bool) -> Self {
+        Self::new(if value { Operator::And } else { Operator::Or }, Vec::new())
+    }
+}
+
+impl From<Literal> for Formula {
+    fn from(literal: Literal) -> Self {
+        Self::new(Operator::Literal(literal), Vec::new())
+    }
+}
+
+impl From<Variable> for Formula {
+    fn from(variable: Variable) -> Self {
+        Self::new(Operator::Truth(variable), Vec::new())
+    }
+}
+
+macro_rules! operators {
+    ($($operand:ty),*) => {$(
+        impl $operand {
+            /// True unless this holds and `consequence` does not.
+            pub fn implies(self, consequence: impl Into<Formula>) -> Formula {
+                !self | consequence
+            }
+
+            /// True when this and `other` are both true or both false.
+            pub fn iff(self, other: impl Into<Formula>) -> Formula {
+                !(self ^ other)
+            }
+        }
+
+        impl From<&$operand> for Formula {
+            fn from(operand: &$operand) -> Self {
+                operand.to_owned().into()
+            }
+        }
+
+        connectives!($operand, &$operand);
+    )*};
+}
+
+macro_rules! connectives {
+    ($($operand:ty),*) => {$(
+        impl Not for $operand {
+            type Output = Formula;
+            fn not(self) -> Formula {
+                Formula::new(Operator::Not, vec![self.into()])
+            }
+        }
+
+        impl<R: Into<Formula>> BitAnd<R> for $operand {
+            type Output = Formula;
+            fn bitand(self, other: R) -> Formula {
+                Formula::join(self.into(), other.into(), Operator::And)
+            }
+        }
+
+        impl<R: Into<Formula>> BitOr<R> for $operand {
+            type Output = Formula;
+            fn bitor(self, other: R) -> Formula {
+                Formula::join(self.into(), other.into(), Operator::Or)
+            }
+        }
+
+        impl<R: Into<Formula>> BitXor<R> for $operand {
+            type Output = Formula;
+            fn bitxor(self, other: R) -> Formula {
+                Formula::new(Operator::Xor, vec![self.into(), other.into()])
+            }
+        }
+    )*};
+}
+
+operators!(Formula, Variable, Literal);
+
+impl<R: Into<Formula>> BitAndAssign<R> for Formula {
+    fn bitand_assign(&mut self, other: R) {
+        *self = std::mem::replace(self, true.into()) & other;
+    }
+}
+
+impl<R: Into<Formula>> BitOrAssign<R> for Formula {
+    fn bitor_assign(&mut self, other: R) {
+        *self = std::mem::replace(self, false.into()) | other;
+    }
+}

@@ -1,0 +1,23 @@
+//! Variables, literals, formulas, and builders for common constraints.
+//!
+//! ```
+//! use burn_amc::logic::{Variables, at_most};
+//!
+//! let mut vars = Variables::new();
+//! let [cat, dog, animal] = vars.booleans(["cat", "dog", "animal"]);
+//! let rule = (cat | dog).implies(animal) & at_most(1, [cat, dog]);
+//! assert!(rule.holds(&vars, &[1, 0, 1])?);
+//! assert!(!rule.holds(&vars, &[1, 0, 0])?);
+//! # Ok::<(), burn_amc::Error>(())
+//! ```
+
+mod constraints;
+pub(crate) mod dag;
+mod formula;
+mod sum;
+mod variables;
+
+pub use constraints::{all_different, at_least, at_most, exactly, one_hot, table};
+pub use formula::Formula;
+pub use sum::Sum;
+pub use variables::{Literal, Variable, Variables};

@@ -1,0 +1,55 @@
+//! The Grad semiring.
+
+use super::Semiring;
+
+/// An element of [`Grad`]: `value + tangent · ε`, where `ε² = 0`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Dual {
+    /// The number.
+    pub value: f64,
+    /// Its derivative.
+    pub tangent: f64,
+}
+
+impl Dual {
+    /// `value + tangent · ε`.
+    pub fn new(value: f64, tangent: f64) -> Self {
+        Self { value, tangent }
+    }
+}
+
+/// Dual numbers: a weighted count together with its derivative in one direction.
+///
+/// ∇AMC in it is a product of the Hessian with that direction. With the labels `(p, −p ln p)`, the
+/// tangent of the count is the entropy, not yet conditioned on the formula.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Grad;
+
+impl Semiring for Grad {
+    type Element = Dual;
+
+    #[inline]
+    fn zero(&self) -> Dual {
+        Dual::new(0.0, 0.0)
+    }
+
+    #[inline]
+    fn one(&self) -> Dual {
+        Dual::new(1.0, 0.0)
+    }
+
+    #[inline]
+    fn add(&self, a: &Dual, b: &Dual) -> Dual {
+        Dual::new(a.value + b.value, a.tangent + b.tangent)
+    }
+
+    #[inline]
+    fn mul(&self, a: &Dual, b: &Dual) -> Dual {
+        Dual::new(a.value * b.value, a.value * b.tangent + b.value * a.tangent)
+    }
+
+    #[inline]
+    fn absorbs(&self, a: &Dual, _: &Dual) -> bool {
+        *a == self.zero()
+    }
+}

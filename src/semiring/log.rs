@@ -1,0 +1,49 @@
+//! The Log semiring.
+
+use super::Semiring;
+
+/// Cancelling a factor up to this size costs less than 1e-11.
+const LARGEST_CANCELLED: f64 = 16384.0;
+
+/// `(ℝ ∪ {−∞}, logaddexp, +)`: the logarithm of [`Prob`](super::Prob), at any magnitude.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Log;
+
+impl Semiring for Log {
+    type Element = f64;
+
+    #[inline]
+    fn zero(&self) -> f64 {
+        f64::NEG_INFINITY
+    }
+
+    #[inline]
+    fn one(&self) -> f64 {
+        0.0
+    }
+
+    #[inline]
+    fn add(&self, a: &f64, b: &f64) -> f64 {
+        let (high, low) = if a > b { (*a, *b) } else { (*b, *a) };
+        if low == f64::NEG_INFINITY || (high == f64::INFINITY && !low.is_nan()) {
+            return high;
+        }
+        high + (low - high).exp().ln_1p()
+    }
+
+    #[inline]
+    fn mul(&self, a: &f64, b: &f64) -> f64 {
+        a + b
+    }
+
+    #[inline]
+    fn cancel(&self, product: &f64, factor: &f64) -> Option<f64> {
+        // Subtracting a huge factor, such as a mask of -1e30, does not bring back what it swamped.
+        (product.is_finite() && factor.abs() <= LARGEST_CANCELLED).then(|| product - factor)
+    }
+
+    #[inline]
+    fn absorbs(&self, a: &f64, _: &f64) -> bool {
+        *a == f64::NEG_INFINITY
+    }
+}

@@ -1,0 +1,44 @@
+//! The Prob semiring.
+
+use super::Semiring;
+
+/// `(ℝ, +, ×)`: the weighted model count, and its ordinary gradient.
+///
+/// Counts below 1e-308 underflow: [`Log`](super::Log) has no such limit.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Prob;
+
+impl Semiring for Prob {
+    type Element = f64;
+
+    #[inline]
+    fn zero(&self) -> f64 {
+        0.0
+    }
+
+    #[inline]
+    fn one(&self) -> f64 {
+        1.0
+    }
+
+    #[inline]
+    fn add(&self, a: &f64, b: &f64) -> f64 {
+        a + b
+    }
+
+    #[inline]
+    fn mul(&self, a: &f64, b: &f64) -> f64 {
+        a * b
+    }
+
+    #[inline]
+    fn cancel(&self, product: &f64, factor: &f64) -> Option<f64> {
+        // A product that under- or overflowed has forgotten its factors, though none is zero.
+        product.is_normal().then(|| product / factor)
+    }
+
+    #[inline]
+    fn absorbs(&self, a: &f64, _: &f64) -> bool {
+        *a == 0.0
+    }
+}

@@ -1,0 +1,41 @@
+//! The Viterbi semiring.
+
+use super::{Prob, Semiring};
+
+/// `(ℝ≥0, max, ×)`: the weight of the heaviest model, and the greedy gradient.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Viterbi;
+
+impl Semiring for Viterbi {
+    type Element = f64;
+
+    #[inline]
+    fn zero(&self) -> f64 {
+        0.0
+    }
+
+    #[inline]
+    fn one(&self) -> f64 {
+        1.0
+    }
+
+    #[inline]
+    fn add(&self, a: &f64, b: &f64) -> f64 {
+        a.max(*b)
+    }
+
+    #[inline]
+    fn mul(&self, a: &f64, b: &f64) -> f64 {
+        a * b
+    }
+
+    #[inline]
+    fn cancel(&self, product: &f64, factor: &f64) -> Option<f64> {
+        Prob.cancel(product, factor)
+    }
+
+    #[inline]
+    fn absorbs(&self, a: &f64, _: &f64) -> bool {
+        *a == 0.0
+    }
+}
