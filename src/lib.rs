@@ -2,10 +2,12 @@
 
 pub mod amc;
 pub mod circuit;
+pub mod compile;
 mod error;
 pub mod logic;
 pub mod semiring;
 
 pub use circuit::Circuit;
+pub use compile::{Budget, compile};
 pub use error::{Error, Location, Result};
 pub use logic::{Formula, Variable, Variables};

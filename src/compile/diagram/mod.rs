@@ -1,0 +1,88 @@
+//! Bottom-up compilation: one decision diagram per term, from those of its operands.
+//!
+//! This suits counting constraints, arithmetic and long chains, which have a good variable order.
+
+mod apply;
+mod linear;
+mod order;
+mod store;
+
+use super::meter::{Meter, Metered};
+use super::output::Output;
+use super::problem::Problem;
+use crate::circuit::Node;
+use crate::logic::dag::Term;
+use apply::RUN_WORK;
+use store::{Edge, Run, Store};
+
+/// The circuit of a problem, and its roots.
+pub(super) fn compile(problem: &Problem, meter: &mut Meter) -> Metered<(Output, Vec<Node>)> {
+    let mut store = Store::new(order::as_written(problem));
+    let mut roots = build(&mut store, problem, meter)?;
+    if problem.shown.contains(&None) {
+        roots = project(&mut store, problem, &roots, meter)?;
+    }
+    emit(&store, problem, &roots, meter)
+}
+
+fn build(store: &mut Store, problem: &Problem, meter: &mut Meter) -> Metered<Vec<Edge>> {
+    let mut edges: Vec<Edge> = Vec::with_capacity(problem.dag.terms().len());
+    for (term, uses) in problem.dag.terms().iter().zip(problem.uses()) {
+        meter.spend(RUN_WORK)?;
+        let operands = term.operands().iter().map(|&operand| edges[operand as usize]);
+        edges.push(match term {
+            _ if uses == 0 => Edge::FALSE,
+            Term::Literal(literal) => store.literal(*literal),
+            Term::Not(operand) => !edges[*operand as usize],
+            Term::And(_) => store.all(operands.collect(), meter)?,
+            Term::Or(_) => store.any(operands, meter)?,
+            Term::Xor([a, b]) => store.xor(edges[*a as usize], edges[*b as usize], meter)?,
+            Term::Linear(sum) => {
+                store.linear(operands.zip(sum.weights.iter().copied()), [sum.low, sum.high], meter)?
+            }
+        });
+    }
+    Ok(problem.dag.roots().iter().map(|&root| edges[root as usize]).collect())
+}
+
+/// The roots with the hidden variables existentially quantified.
+fn project(store: &mut Store, problem: &Problem, roots: &[Edge], meter: &mut Meter) -> Metered<Vec<Edge>> {
+    let mut projected = vec![Edge::FALSE; store.edge_bound()];
+    projected[Edge::TRUE.index()] = Edge::TRUE;
+    for edge in store.reached(roots) {
+        let level = store.level(edge);
+        let runs: Vec<Run> =
+            store.runs(edge).map(|run| Run { child: projected[run.child.index()], ..run }).collect();
+        meter.spend(RUN_WORK * runs.len())?;
+        projected[edge.index()] = match problem.shown[store.variable_at(level).index()] {
+            Some(_) => store.node(level, &runs),
+            None => store.any(runs.iter().map(|run| run.child), meter)?,
+        };
+    }
+    Ok(roots.iter().map(|root| projected[root.index()]).collect())
+}
+
+/// A node becomes a sum with one product per distinct child: the values that lead there, times it.
+fn emit(store: &Store, problem: &Problem, roots: &[Edge], meter: &mut Meter) -> Metered<(Output, Vec<Node>)> {
+    let mut output = Output::new(problem.kept.clone());
+    let mut nodes = vec![output.constant(false); store.edge_bound()];
+    nodes[Edge::TRUE.index()] = output.constant(true);
+    let (mut branches, mut cases) = (Vec::new(), Vec::new());
+    for edge in store.reached(roots) {
+        let variable = store.variable_at(store.level(edge));
+        let variable = problem.shown[variable.index()].expect("hidden variables were quantified");
+        branches.clear();
+        branches.extend(store.branches(edge).filter(|(_, child)| *child != Edge::FALSE));
+        branches.sort_by_key(|(_, child)| *child);
+        cases.clear();
+        for group in branches.chunk_by(|a, b| a.1 == b.1) {
+            let values = output.one_of(variable, group.iter().map(|(values, _)| values.clone()));
+            cases.push(output.product(&[values, nodes[group[0].1.index()]]));
+        }
+        nodes[edge.index()] = output.sum(&cases);
+        meter.spend(RUN_WORK * branches.len())?;
+        meter.hold(output.edges(), store.bytes() + output.bytes())?;
+    }
+    let roots = roots.iter().map(|root| nodes[root.index()]).collect();
+    Ok((output, roots))
+}

@@ -1,0 +1,125 @@
+//! Counting work, and holding it against the budget.
+
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+use super::Compiler;
+use crate::error::Error;
+
+/// The work between two looks at the clock. A unit of work is a few nanoseconds.
+const POLL_WORK: u64 = 1 << 16;
+const REPORT_INTERVAL: Duration = Duration::from_millis(100);
+/// No structure grows past this many edges, so that positions fit in 32 bits.
+const MOST_EDGES: usize = 1 << 29;
+
+/// How far a compilation has come: see [`Compiler::with_progress`].
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The time since it began.
+    pub elapsed: Duration,
+    /// The edges of what is being built, intermediate results included.
+    pub edges: usize,
+    /// An estimate of the working memory, in bytes.
+    pub memory: usize,
+}
+
+/// Why work stopped early.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Stop {
+    /// This strategy's turn is over.
+    Turn,
+    Edges,
+    Memory,
+    Time,
+    Cancelled,
+}
+
+/// The outcome of work that a [`Meter`] may stop.
+pub(super) type Metered<T> = Result<T, Stop>;
+
+/// The running account of one compilation.
+pub(super) struct Meter<'a> {
+    compiler: &'a Compiler<'a>,
+    started: Instant,
+    next_report: Duration,
+    work: u64,
+    next_poll: u64,
+    turn_end: u64,
+    edges: usize,
+    memory: usize,
+}
+
+impl<'a> Meter<'a> {
+    pub(super) fn new(compiler: &'a Compiler<'a>) -> Self {
+        Self {
+            compiler,
+            started: Instant::now(),
+            next_report: Duration::ZERO,
+            work: 0,
+            next_poll: 0,
+            turn_end: u64::MAX,
+            edges: 0,
+            memory: 0,
+        }
+    }
+
+    /// Counts work. Now and then this looks at the clock and the cancel flag, and reports progress.
+    #[inline]
+    pub(super) fn spend(&mut self, work: usize) -> Metered<()> {
+        self.work += work as u64;
+        if self.work < self.next_poll { Ok(()) } else { self.poll() }
+    }
+
+    /// Notes the size of what the running strategy holds.
+    #[inline]
+    pub(super) fn hold(&mut self, edges: usize, memory: usize) -> Metered<()> {
+        (self.edges, self.memory) = (edges, memory);
+        let budget = &self.compiler.budget;
+        // Intermediate results may well be larger than the circuit that comes of them.
+        let scratch = |limit: usize| limit.saturating_mul(16).saturating_add(1 << 20).min(MOST_EDGES);
+        if edges > budget.edges.map_or(MOST_EDGES, scratch) {
+            Err(Stop::Edges)
+        } else if budget.memory.is_some_and(|limit| memory > limit) {
+            Err(Stop::Memory)
+        } else {
+            Ok(())
+        }
+    }
+
+    #[cold]
+    pub(super) fn poll(&mut self) -> Metered<()> {
+        self.next_poll = self.work + POLL_WORK;
+        let elapsed = self.started.elapsed();
+        if let Some(report) = self.compiler.progress.as_ref().filter(|_| elapsed >= self.next_report) {
+            self.next_report = elapsed + REPORT_INTERVAL;
+            report(Progress { elapsed, edges: self.edges, memory: self.memory });
+        }
+        if self.compiler.cancel.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
+            Err(Stop::Cancelled)
+        } else if self.compiler.budget.time.is_some_and(|limit| elapsed >= limit) {
+            Err(Stop::Time)
+        } else if self.work >= self.turn_end {
+            Err(Stop::Turn)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// What the user is told of a stop.
+    pub(super) fn error(&self, stop: Stop) -> Error {
+        let budget = &self.compiler.budget;
+        let limit = match stop {
+            Stop::Cancelled => return Error::Cancelled,
+            Stop::Time | Stop::Turn => format!("time limit of {:?}", budget.time.unwrap_or_default()),
+            Stop::Edges => {
+                format!("size limit of {} edges", budget.edges.unwrap_or(MOST_EDGES).min(MOST_EDGES))
+            }
+            Stop::Memory => format!("memory limit of {} bytes", budget.memory.unwrap_or(usize::MAX)),
+        };
+        Error::OutOfBudget(format!(
+            "the formula did not compile within the {limit}: raise the `Budget`, or train with \
+             `Estimator::IndeCateR`, which samples and needs no circuit"
+        ))
+    }
+}

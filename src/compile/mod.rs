@@ -1,0 +1,148 @@
+//! From formulas to circuits, under a budget.
+//!
+//! ```
+//! use burn_amc::{Variables, amc, compile};
+//!
+//! let mut vars = Variables::new();
+//! let [x, y, z] = vars.booleans(["x", "y", "z"]);
+//! let circuit = compile(&vars, &((x | y) & z))?;
+//! assert_eq!(amc::model_count(&circuit), 3u32.into());
+//! # Ok::<(), burn_amc::Error>(())
+//! ```
+
+mod budget;
+mod diagram;
+mod interner;
+mod meter;
+mod output;
+mod problem;
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+pub use budget::Budget;
+pub use meter::Progress;
+
+use crate::circuit::Circuit;
+use crate::error::Result;
+use crate::logic::{Formula, Variable, Variables};
+use meter::{Meter, Stop};
+use problem::Problem;
+
+/// Compiles a formula within the default [`Budget`]. A [`Compiler`] has more to offer.
+///
+/// # Errors
+///
+/// If the formula is not one over `variables`, or the budget runs out.
+pub fn compile(variables: &Variables, formula: &Formula) -> Result<Circuit> {
+    Compiler::new().compile(variables, formula)
+}
+
+/// The compiler with its settings. The same input always gives the same circuit.
+///
+/// ```
+/// use std::time::Duration;
+///
+/// use burn_amc::compile::{Budget, Compiler};
+/// use burn_amc::{Variables, logic::exactly};
+///
+/// let mut vars = Variables::new();
+/// let bits = vars.boolean_vec("bit", 8);
+/// let counts: Vec<_> = (0..=8).map(|k| exactly(k, &bits)).collect();
+/// let circuit = Compiler::new()
+///     .with_budget(Budget::default().with_time(Duration::from_secs(5)))
+///     .with_progress(|progress| eprintln!("{} edges", progress.edges))
+///     .compile_all(&vars, &counts)?;
+/// assert_eq!(circuit.root_count(), 9);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
+#[derive(Clone, Default)]
+pub struct Compiler<'a> {
+    budget: Budget,
+    progress: Option<Arc<dyn Fn(Progress) + Send + Sync + 'a>>,
+    cancel: Option<Arc<AtomicBool>>,
+}
+
+impl<'a> Compiler<'a> {
+    /// A compiler with the default [`Budget`].
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets the budget of each compilation.
+    #[must_use]
+    pub fn with_budget(self, budget: Budget) -> Self {
+        Self { budget, ..self }
+    }
+
+    /// Has `report` called as a compilation starts, and about ten times a second from then on.
+    #[must_use]
+    pub fn with_progress(self, report: impl Fn(Progress) + Send + Sync + 'a) -> Self {
+        Self { progress: Some(Arc::new(report)), ..self }
+    }
+
+    /// Has a compilation end in [`Error::Cancelled`](crate::Error::Cancelled) once `flag` is true.
+    #[must_use]
+    pub fn with_cancel(self, flag: Arc<AtomicBool>) -> Self {
+        Self { cancel: Some(flag), ..self }
+    }
+
+    /// The circuit of a formula.
+    ///
+    /// # Errors
+    ///
+    /// If the formula is not one over `variables`, the budget runs out, or the work is cancelled.
+    pub fn compile(&self, variables: &Variables, formula: &Formula) -> Result<Circuit> {
+        self.run(variables, std::slice::from_ref(formula), None)
+    }
+
+    /// One circuit with a root per formula, in their order. The roots share nodes.
+    ///
+    /// # Errors
+    ///
+    /// As [`Compiler::compile`].
+    pub fn compile_all(&self, variables: &Variables, formulas: &[Formula]) -> Result<Circuit> {
+        self.run(variables, formulas, None)
+    }
+
+    /// The circuit whose models are the assignments to `shown` that extend to a model of the formula.
+    ///
+    /// Its [`variables`](Circuit::variables) are the shown ones alone, with their names, in the
+    /// order of declaration.
+    ///
+    /// # Errors
+    ///
+    /// As [`Compiler::compile`], and if a shown variable is not one of `variables`.
+    pub fn compile_projected(
+        &self,
+        variables: &Variables,
+        formula: &Formula,
+        shown: &[Variable],
+    ) -> Result<Circuit> {
+        self.run(variables, std::slice::from_ref(formula), Some(shown))
+    }
+
+    fn run(
+        &self,
+        variables: &Variables,
+        formulas: &[Formula],
+        shown: Option<&[Variable]>,
+    ) -> Result<Circuit> {
+        let mut meter = Meter::new(self);
+        let problem = Problem::new(variables, formulas, shown)?;
+        meter.poll().map_err(|stop| meter.error(stop))?;
+        let (output, roots) = diagram::compile(&problem, &mut meter).map_err(|stop| meter.error(stop))?;
+        let circuit = output.finish(&roots)?;
+        if self.budget.edges.is_some_and(|limit| circuit.edge_count() > limit) {
+            return Err(meter.error(Stop::Edges));
+        }
+        Ok(circuit)
+    }
+}
+
+impl fmt::Debug for Compiler<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Compiler").field("budget", &self.budget).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,121 @@
+//! The circuit under construction, with equal gates merged.
+
+use std::ops::Range;
+
+use rustc_hash::FxHashMap;
+
+use super::interner::Interner;
+use crate::circuit::{Circuit, CircuitBuilder, Kind, Node};
+use crate::error::Result;
+use crate::logic::{Literal, Variable, Variables};
+
+/// Values in a row are summed directly up to this many, and through shared blocks beyond.
+const BLOCK: usize = 16;
+
+/// A [`CircuitBuilder`] that makes each gate once.
+pub(super) struct Output {
+    builder: CircuitBuilder,
+    /// A gate's children followed by its kind.
+    keys: Interner,
+    nodes: Vec<Node>,
+    key: Vec<u32>,
+    /// The sum of a block of literals, by its first literal and its length.
+    blocks: FxHashMap<(Node, usize), Node>,
+}
+
+impl Output {
+    pub(super) fn new(variables: Variables) -> Self {
+        Self {
+            builder: CircuitBuilder::new(variables),
+            keys: Interner::new(),
+            nodes: Vec::new(),
+            key: Vec::new(),
+            blocks: FxHashMap::default(),
+        }
+    }
+
+    pub(super) fn edges(&self) -> usize {
+        self.builder.gates().edge_count()
+    }
+
+    /// The memory held now, and that which smoothing will take.
+    pub(super) fn bytes(&self) -> usize {
+        self.keys.bytes() + 8 * self.edges() + 40 * self.nodes.len()
+    }
+
+    pub(super) fn constant(&self, value: bool) -> Node {
+        self.builder.constant(value)
+    }
+
+    pub(super) fn literal(&self, literal: Literal) -> Node {
+        self.builder.literal(literal)
+    }
+
+    pub(super) fn product(&mut self, children: &[Node]) -> Node {
+        self.gate(Kind::Product, children)
+    }
+
+    pub(super) fn sum(&mut self, children: &[Node]) -> Node {
+        self.gate(Kind::Sum, children)
+    }
+
+    fn gate(&mut self, kind: Kind, children: &[Node]) -> Node {
+        let neutral = self.constant(kind == Kind::Product);
+        self.key.clear();
+        self.key.extend(children.iter().filter(|&&child| child != neutral).map(|child| child.0));
+        match self.key[..] {
+            [] => return neutral,
+            [only] => return Node(only),
+            _ => self.key.sort_unstable(),
+        }
+        self.key.push(kind as u32);
+        let id = self.keys.intern(&self.key) as usize;
+        if id == self.nodes.len() {
+            let children = self.key[..self.key.len() - 1].iter().map(|&child| Node(child));
+            self.nodes.push(match kind {
+                Kind::Sum => self.builder.sum(children),
+                Kind::Product => self.builder.product(children),
+            });
+        }
+        self.nodes[id]
+    }
+
+    /// The node which says that a variable's value is in one of the disjoint `ranges`.
+    ///
+    /// A long range is made of aligned blocks that all ranges share, so it adds few edges.
+    pub(super) fn one_of(&mut self, variable: Variable, ranges: impl Iterator<Item = Range<usize>>) -> Node {
+        let mut parts = Vec::new();
+        for Range { mut start, end } in ranges {
+            while start < end {
+                let mut len = 1;
+                while start % (len * BLOCK) == 0 && start + len * BLOCK <= end {
+                    len *= BLOCK;
+                }
+                parts.push(self.block(variable, start, len));
+                start += len;
+            }
+        }
+        self.sum(&parts)
+    }
+
+    /// The sum of `len` literals, a power of [`BLOCK`].
+    fn block(&mut self, variable: Variable, start: usize, len: usize) -> Node {
+        let first = self.literal(variable.is(start));
+        if len == 1 {
+            return first;
+        }
+        if let Some(&known) = self.blocks.get(&(first, len)) {
+            return known;
+        }
+        let part = len / BLOCK;
+        let parts: [Node; BLOCK] = std::array::from_fn(|i| self.block(variable, start + i * part, part));
+        let block = self.sum(&parts);
+        self.blocks.insert((first, len), block);
+        block
+    }
+
+    pub(super) fn finish(self, roots: &[Node]) -> Result<Circuit> {
+        drop(self.keys);
+        self.builder.finish(roots)
+    }
+}

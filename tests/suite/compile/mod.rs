@@ -1,0 +1,3 @@
+//! The compiler, against enumeration and known counts.
+
+mod random;
