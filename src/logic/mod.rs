@@ -14,10 +14,12 @@
 mod constraints;
 pub(crate) mod dag;
 mod formula;
+mod paths;
 mod sum;
 mod variables;
 
 pub use constraints::{all_different, at_least, at_most, exactly, one_hot, table};
 pub use formula::Formula;
+pub use paths::simple_path;
 pub use sum::Sum;
 pub use variables::{Literal, Variable, Variables};

@@ -1,3 +1,4 @@
 //! The compiler, against enumeration and known counts.
 
+mod paths;
 mod random;
