@@ -4,6 +4,7 @@ pub mod amc;
 pub mod circuit;
 pub mod compile;
 mod error;
+pub mod format;
 pub mod logic;
 pub mod semiring;
 

@@ -11,6 +11,8 @@ mod prob;
 mod sens;
 mod tropical;
 mod viterbi;
+mod wide;
+mod wide_float;
 
 pub use boolean::Bool;
 pub use fuzzy::Fuzzy;
@@ -23,6 +25,8 @@ pub use prob::Prob;
 pub use sens::{Polynomial, Sens};
 pub use tropical::Tropical;
 pub use viterbi::Viterbi;
+pub use wide::WideProb;
+pub use wide_float::WideFloat;
 
 /// A commutative semiring: `add` and `mul` are associative and commutative, with the units `zero`
 /// and `one`; `mul` distributes over `add`; and `zero` times anything is `zero`.

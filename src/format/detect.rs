@@ -1,0 +1,76 @@
+//! The formats, and telling them apart.
+
+use std::fmt;
+
+use super::lines::{Line, fault, is_integer, statements};
+use crate::error::Result;
+
+/// A file format.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Format {
+    /// DIMACS CNF, with weights and projection in any of the usual dialects. Read only.
+    Dimacs,
+    /// Formulas as text, with named variables. Read only.
+    Formula,
+    /// The `.nnf` circuits of d4.
+    D4,
+    /// The `.nnf` circuits of c2d and dsharp. Read only.
+    C2d,
+    /// The `.sdd` circuits of the SDD package. Read only.
+    Sdd,
+    /// This crate's `.amc`, which keeps names, categorical variables, roots and weights.
+    Amc,
+    /// A Graphviz drawing. Written only.
+    Dot,
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Dimacs => "dimacs",
+            Self::Formula => "formula",
+            Self::D4 => "d4",
+            Self::C2d => "c2d",
+            Self::Sdd => "sdd",
+            Self::Amc => "amc",
+            Self::Dot => "dot",
+        })
+    }
+}
+
+/// The format of a text, from its first lines that are not comments.
+///
+/// Two words with no operator between them are never a formula, so a line that is typical of
+/// another format settles it. If that line is not the first, that format's reader objects to the first.
+pub(super) fn format(text: &str) -> Result<Format> {
+    const LINES_SEARCHED: usize = 5;
+    for line in statements(text).take(LINES_SEARCHED) {
+        if let Some(format) = typical(line)? {
+            return Ok(format);
+        }
+    }
+    if text.trim().is_empty() { Err(fault("the file is empty")) } else { Ok(Format::Formula) }
+}
+
+fn typical(mut line: Line<'_>) -> Result<Option<Format>> {
+    let start = line.clone();
+    let first = line.take();
+    let numbered = is_integer(line.word);
+    Ok(match first {
+        "p" | "P" if line.word.to_ascii_lowercase().ends_with("nf") => Some(Format::Dimacs),
+        "h" | "w" if numbered => Some(Format::Dimacs),
+        _ if is_integer(first) && line.is_integers() => Some(Format::Dimacs),
+        "o" | "a" | "t" | "f" if numbered => Some(Format::D4),
+        "sdd" if numbered => Some(Format::Sdd),
+        "nnf" | "A" | "O" if numbered => Some(Format::C2d),
+        "L" if numbered => {
+            Some(if line.take() != "" && line.is_integers() { Format::Sdd } else { Format::C2d })
+        }
+        "vtree" if numbered => return Err(start.fault("this is a vtree: the .sdd file alone is needed")),
+        "digraph" if line.word.starts_with(|c: char| c == '{' || c.is_alphabetic()) => {
+            return Err(start.fault("a Graphviz drawing cannot be read back"));
+        }
+        _ => None,
+    })
+}

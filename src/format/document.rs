@@ -1,0 +1,96 @@
+//! What a file holds.
+
+use super::Format;
+use crate::circuit::Circuit;
+use crate::compile::Compiler;
+use crate::error::Result;
+use crate::logic::{Formula, Variable, Variables};
+use crate::semiring::WideFloat;
+
+/// A formula or a circuit that was read, with its weights if it has any.
+#[derive(Debug, Clone)]
+pub struct Document {
+    pub(super) format: Format,
+    pub(super) content: Content,
+    pub(super) weights: Option<Vec<WideFloat>>,
+    pub(super) warnings: Vec<String>,
+}
+
+#[derive(Debug, Clone)]
+pub(super) enum Content {
+    Circuit(Circuit),
+    Formula { variables: Variables, formula: Formula, projection: Option<Projection> },
+}
+
+/// The variables that a count ranges over, when these are not all that the formula has.
+#[derive(Debug, Clone)]
+pub(super) struct Projection {
+    /// As the formula knows them, in the order of declaration.
+    pub(super) shown: Vec<Variable>,
+    /// The same, declared on their own.
+    pub(super) variables: Variables,
+}
+
+impl Document {
+    pub(super) fn of_circuit(format: Format, circuit: Circuit, warnings: Vec<String>) -> Self {
+        Self { format, content: Content::Circuit(circuit), weights: None, warnings }
+    }
+
+    /// The format that it was in.
+    pub fn format(&self) -> Format {
+        self.format
+    }
+
+    /// The variables of its [`circuit`](Self::circuit): under a projection, only those shown.
+    ///
+    /// Where a format numbers its variables, their names are `1`, `2` and so on.
+    pub fn variables(&self) -> &Variables {
+        match &self.content {
+            Content::Circuit(circuit) => circuit.variables(),
+            Content::Formula { projection: Some(projection), .. } => &projection.variables,
+            Content::Formula { variables, .. } => variables,
+        }
+    }
+
+    /// One weight per literal of [`variables`](Self::variables), in the order of
+    /// [`Variables::literals`], if the file is weighted. A weight is finite, and may be negative.
+    pub fn weights(&self) -> Option<&[WideFloat]> {
+        self.weights.as_deref()
+    }
+
+    /// What was odd about the file, such as a wrong count in its header.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The formula and all of its variables, hidden ones included, unless the file holds a circuit.
+    pub fn formula(&self) -> Option<(&Variables, &Formula)> {
+        match &self.content {
+            Content::Circuit(_) => None,
+            Content::Formula { variables, formula, .. } => Some((variables, formula)),
+        }
+    }
+
+    /// The variables of the [`formula`](Self::formula) that are shown, if the file hides any.
+    pub fn projection(&self) -> Option<&[Variable]> {
+        match &self.content {
+            Content::Formula { projection: Some(projection), .. } => Some(&projection.shown),
+            _ => None,
+        }
+    }
+
+    /// The circuit that the file holds, or else its formula, projected and compiled.
+    ///
+    /// # Errors
+    ///
+    /// If the compiler runs out of budget or is cancelled.
+    pub fn circuit(&self, compiler: &Compiler) -> Result<Circuit> {
+        match &self.content {
+            Content::Circuit(circuit) => Ok(circuit.clone()),
+            Content::Formula { variables, formula, projection: None } => compiler.compile(variables, formula),
+            Content::Formula { variables, formula, projection: Some(projection) } => {
+                compiler.compile_projected(variables, formula, &projection.shown)
+            }
+        }
+    }
+}

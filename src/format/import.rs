@@ -1,0 +1,50 @@
+//! What the readers of other tools' circuits share: building, checking and blaming a line.
+
+use super::lines::fault_on;
+use super::numbering::literal_index;
+use crate::circuit::{Circuit, CircuitBuilder, Kind, Node};
+use crate::error::Result;
+use crate::logic::Variables;
+
+/// A circuit over numbered variables that remembers the line of each gate.
+pub(super) struct Import {
+    builder: CircuitBuilder,
+    /// The line of each gate after the two constants.
+    lines: Vec<u32>,
+}
+
+impl Import {
+    pub(super) fn new(variables: Variables) -> Self {
+        Self { builder: CircuitBuilder::new(variables), lines: Vec::new() }
+    }
+
+    pub(super) fn constant(&self, value: bool) -> Node {
+        self.builder.constant(value)
+    }
+
+    pub(super) fn literal(number: i32) -> Node {
+        Node(literal_index(number) as u32)
+    }
+
+    pub(super) fn gate(&mut self, kind: Kind, children: impl IntoIterator<Item = Node>, line: usize) -> Node {
+        let node = match kind {
+            Kind::Sum => self.builder.sum(children),
+            Kind::Product => self.builder.product(children),
+        };
+        self.lines.resize(self.builder.gates().node_count() - self.first_gate(), line as u32);
+        node
+    }
+
+    fn first_gate(&self) -> usize {
+        self.constant(true).0 as usize + 1
+    }
+
+    /// Checks and smooths the circuit.
+    pub(super) fn finish(self, root: Node) -> Result<Circuit> {
+        let first_gate = self.first_gate();
+        let line = |node: Node| self.lines[node.0 as usize - first_gate] as usize;
+        self.builder
+            .finish_or_overlap(&[root])
+            .map_err(|overlap| fault_on(line(overlap.product), overlap.to_string()))
+    }
+}

@@ -1,0 +1,30 @@
+//! Reading formulas and circuits from files, and writing circuits.
+//!
+//! The format is told by the content, gzipped or not: see [`Format`].
+//!
+//! ```
+//! use burn_amc::{amc, compile::Compiler, format::Reader};
+//!
+//! let document = Reader::new().parse("p cnf 3 2\n1 2 0\n3 0\n")?;
+//! let circuit = document.circuit(&Compiler::new())?;
+//! assert_eq!(amc::model_count(&circuit), 3u8.into());
+//! # Ok::<(), burn_amc::Error>(())
+//! ```
+
+mod c2d;
+mod d4;
+mod decode;
+mod detect;
+mod dimacs;
+mod document;
+mod import;
+mod limits;
+mod lines;
+mod numbering;
+mod reader;
+mod sdd;
+mod weight;
+
+pub use detect::Format;
+pub use document::Document;
+pub use reader::{Reader, read};

@@ -1,0 +1,66 @@
+//! Boolean variables numbered from 1, and literals as signed numbers.
+
+use super::limits;
+use super::lines::{fault, fault_on};
+use crate::error::Result;
+use crate::logic::{Literal, Variables};
+
+/// Works out how many variables a file has.
+#[derive(Default)]
+pub(super) struct Numbering {
+    /// What the header says, if there is one.
+    pub(super) declared: Option<usize>,
+    highest: usize,
+    line_of_highest: usize,
+}
+
+impl Numbering {
+    pub(super) fn mention(&mut self, literal: i32, line: usize) {
+        if literal.unsigned_abs() as usize > self.highest {
+            (self.highest, self.line_of_highest) = (literal.unsigned_abs() as usize, line);
+        }
+    }
+
+    /// The variables, named by their numbers. A count that the user has `given` overrides the file.
+    pub(super) fn variables(&self, given: Option<usize>, warnings: &mut Vec<String>) -> Result<Variables> {
+        let Self { declared, highest, line_of_highest: line } = *self;
+        let count = given.unwrap_or(highest.max(declared.unwrap_or(0)));
+        if count > limits::VARIABLES {
+            return Err(fault(format!("{count} is beyond the limit of {} variables", limits::VARIABLES)));
+        }
+        if count < highest {
+            return Err(fault_on(line, format!("variable {highest} is beyond the {count} that were given")));
+        }
+        match declared.filter(|&declared| declared != count) {
+            Some(declared) if given.is_some() => {
+                warnings.push(format!("the header declares {declared} variables, but {count} were given"));
+            }
+            Some(declared) => warnings.push(format!(
+                "the header declares {declared} variables, but line {line} has variable {highest}"
+            )),
+            None => {}
+        }
+        let mut variables = Variables::new();
+        for number in 1..=count {
+            variables.boolean(number.to_string());
+        }
+        Ok(variables)
+    }
+}
+
+/// The literal that a signed number other than 0 stands for.
+pub(super) fn literal(variables: &Variables, number: i32) -> Literal {
+    variables.as_slice()[number.unsigned_abs() as usize - 1].is(usize::from(number > 0))
+}
+
+/// The position of that literal in a slice of labels.
+pub(super) fn literal_index(number: i32) -> usize {
+    2 * (number.unsigned_abs() as usize - 1) + usize::from(number > 0)
+}
+
+/// Warns if a count in the header is wrong.
+pub(super) fn check_count(what: &str, declared: u64, found: usize, warnings: &mut Vec<String>) {
+    if declared != found as u64 {
+        warnings.push(format!("the header declares {declared} {what}, but the file has {found}"));
+    }
+}
