@@ -4,6 +4,7 @@ mod builder;
 mod factor;
 mod gates;
 mod graph;
+mod group;
 mod scope;
 mod smooth;
 
