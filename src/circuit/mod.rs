@@ -1,17 +1,20 @@
 //! The circuit: an immutable, multi-rooted, smooth d-DNNF.
 
 mod builder;
+mod determinism;
 mod factor;
 mod gates;
 mod graph;
 mod group;
 mod scope;
 mod smooth;
+mod stored;
 
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 pub use builder::{CircuitBuilder, Node};
+pub(crate) use determinism::ambiguous_sum;
 pub(crate) use gates::{Gates, Kind};
 pub(crate) use graph::Graph;
 pub(crate) use smooth::Overlap;

@@ -1,9 +1,10 @@
 //! The formats, and telling them apart.
 
 use std::fmt;
+use std::path::Path;
 
-use super::lines::{Line, fault, is_integer, statements};
-use crate::error::Result;
+use super::lines::{Line, fault, is_integer, lines, statements};
+use crate::error::{Error, Result};
 
 /// A file format.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -23,6 +24,26 @@ pub enum Format {
     Amc,
     /// A Graphviz drawing. Written only.
     Dot,
+}
+
+impl Format {
+    /// The format that is written to a path: `.amc`, `.nnf` (d4) or `.dot`.
+    ///
+    /// # Errors
+    ///
+    /// If the path has another extension.
+    pub fn of_output(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+            Some("amc") => Ok(Self::Amc),
+            Some("nnf") => Ok(Self::D4),
+            Some("dot") => Ok(Self::Dot),
+            _ => Err(Error::Invalid(format!(
+                "{}: the extension picks the format, and must be .amc, .nnf or .dot",
+                path.display()
+            ))),
+        }
+    }
 }
 
 impl fmt::Display for Format {
@@ -50,7 +71,15 @@ pub(super) fn format(text: &str) -> Result<Format> {
             return Ok(format);
         }
     }
-    if text.trim().is_empty() { Err(fault("the file is empty")) } else { Ok(Format::Formula) }
+    let Some(mut first) = lines(text).next() else {
+        return Err(fault("the file is empty"));
+    };
+    let is_prose =
+        |word: &str| word.starts_with(char::is_alphanumeric) && !matches!(word, "and" | "or" | "xor");
+    if statements(text).next().is_none() && first.take() == "c" && is_prose(first.word) {
+        return Err(fault("the file has nothing but comments: is it truncated?"));
+    }
+    Ok(Format::Formula)
 }
 
 fn typical(mut line: Line<'_>) -> Result<Option<Format>> {
@@ -65,7 +94,7 @@ fn typical(mut line: Line<'_>) -> Result<Option<Format>> {
         "sdd" if numbered => Some(Format::Sdd),
         "nnf" | "A" | "O" if numbered => Some(Format::C2d),
         "L" if numbered => {
-            Some(if line.take() != "" && line.is_integers() { Format::Sdd } else { Format::C2d })
+            Some(if !line.take().is_empty() && line.is_integers() { Format::Sdd } else { Format::C2d })
         }
         "vtree" if numbered => return Err(start.fault("this is a vtree: the .sdd file alone is needed")),
         "digraph" if line.word.starts_with(|c: char| c == '{' || c.is_alphabetic()) => {

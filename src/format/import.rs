@@ -2,9 +2,12 @@
 
 use super::lines::fault_on;
 use super::numbering::literal_index;
-use crate::circuit::{Circuit, CircuitBuilder, Kind, Node};
+use crate::circuit::{Circuit, CircuitBuilder, Kind, Node, ambiguous_sum};
 use crate::error::Result;
 use crate::logic::Variables;
+
+pub(super) const AMBIGUOUS: &str =
+    "the circuit is not deterministic: two children of a disjunction share a model";
 
 /// A circuit over numbered variables that remembers the line of each gate.
 pub(super) struct Import {
@@ -43,8 +46,12 @@ impl Import {
     pub(super) fn finish(self, root: Node) -> Result<Circuit> {
         let first_gate = self.first_gate();
         let line = |node: Node| self.lines[node.0 as usize - first_gate] as usize;
-        self.builder
-            .finish_or_overlap(&[root])
-            .map_err(|overlap| fault_on(line(overlap.product), overlap.to_string()))
+        let gates = self.builder.gates().clone();
+        let circuit = self.builder.finish_or_overlap(&[root]);
+        let circuit = circuit.map_err(|overlap| fault_on(line(overlap.product), overlap.to_string()))?;
+        match ambiguous_sum(circuit.variables(), &gates, &[root.0]) {
+            Some(sum) => Err(fault_on(line(sum), AMBIGUOUS)),
+            None => Ok(circuit),
+        }
     }
 }

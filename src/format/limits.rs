@@ -3,6 +3,12 @@
 /// The most variables of a file.
 pub(super) const VARIABLES: usize = 10_000_000;
 
+/// The most literals of a file, which bounds the values of its categorical variables.
+pub(super) const LITERALS: usize = 2 * VARIABLES;
+
+/// The most literals that the sums and `all_different` of a formula text may stand for.
+pub(super) const EXPANSION: usize = 10_000_000;
+
 /// The most bytes of a file, once unpacked. It also keeps nodes, edges and lines within 32 bits.
 pub(super) const BYTES: usize = 1 << 31;
 

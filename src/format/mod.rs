@@ -13,18 +13,24 @@
 
 mod c2d;
 mod d4;
+mod d4_export;
 mod decode;
 mod detect;
 mod dimacs;
 mod document;
+mod dot;
 mod import;
 mod limits;
 mod lines;
+mod native;
 mod numbering;
 mod reader;
 mod sdd;
+mod text;
 mod weight;
+mod writer;
 
 pub use detect::Format;
 pub use document::Document;
 pub use reader::{Reader, read};
+pub use writer::{Writer, write};

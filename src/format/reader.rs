@@ -4,7 +4,8 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use super::{Document, Format, c2d, d4, decode, detect, dimacs, limits, sdd};
+use super::lines::fault;
+use super::{Document, Format, c2d, d4, decode, detect, dimacs, limits, native, sdd, text};
 use crate::error::{Error, Result};
 
 /// Reads a file in any [`Format`], with the defaults of [`Reader`].
@@ -69,13 +70,25 @@ impl Reader {
     /// decomposable or found not to be deterministic.
     pub fn parse(&self, content: impl AsRef<[u8]>) -> Result<Document> {
         let bytes = decode::unpack(content.as_ref())?;
+        if native::is_native(&bytes) {
+            return self.agreeing(native::read(&bytes)?);
+        }
         let text = decode::text(&bytes)?;
         match detect::format(&text)? {
             Format::Dimacs => dimacs::read(&text, self.variable_count),
             Format::D4 => d4::read(&text, self.variable_count),
             Format::C2d => c2d::read(&text, self.variable_count),
             Format::Sdd => sdd::read(&text, self.variable_count),
-            _ => Err(super::lines::fault("the file is in no known format")),
+            _ => self.agreeing(text::read(&text)?),
+        }
+    }
+
+    /// A document that names its variables, unless another number of them was given.
+    fn agreeing(&self, document: Document) -> Result<Document> {
+        let named = document.variables().len();
+        match self.variable_count.filter(|&given| given != named) {
+            Some(given) => Err(fault(format!("the file names {named} variables, but {given} were given"))),
+            None => Ok(document),
         }
     }
 }

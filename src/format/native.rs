@@ -1,0 +1,209 @@
+//! The `.amc` format, whose layout is in `docs/formats.md`.
+//!
+//! The checksum catches damage. It does not vouch for the writer, so the content is checked as
+//! that of any other file is.
+
+use super::import::AMBIGUOUS;
+use super::lines::fault;
+use super::{Document, Format, limits};
+use crate::circuit::{Circuit, Gates, Kind, ambiguous_sum};
+use crate::error::{Error, Result};
+use crate::logic::Variables;
+use crate::semiring::WideFloat;
+
+/// As in PNG, these bytes do not survive a transfer as text.
+const MAGIC: &[u8; 8] = b"\x89AMC\r\n\x1a\n";
+const VERSION: u32 = 1;
+/// The magic, the version and the length of the body.
+const HEADER_LENGTH: usize = 20;
+const CHECKSUM_LENGTH: usize = 4;
+
+pub(super) fn is_native(bytes: &[u8]) -> bool {
+    bytes.starts_with(&MAGIC[..4])
+}
+
+pub(super) fn write(circuit: &Circuit, weights: Option<&[WideFloat]>) -> Result<Vec<u8>> {
+    let body = body(circuit, weights);
+    let variables = circuit.variables();
+    if variables.len() > limits::VARIABLES
+        || variables.literal_count() > limits::LITERALS
+        || HEADER_LENGTH + body.len() + CHECKSUM_LENGTH > limits::BYTES
+    {
+        return Err(Error::Invalid(format!(
+            "a .amc file holds at most {} variables, {} literals and {} GiB",
+            limits::VARIABLES,
+            limits::LITERALS,
+            limits::BYTES >> 30
+        )));
+    }
+    let mut file = [MAGIC, &VERSION.to_le_bytes()[..], &(body.len() as u64).to_le_bytes(), &body].concat();
+    file.extend(crc32fast::hash(&file).to_le_bytes());
+    Ok(file)
+}
+
+fn body(circuit: &Circuit, weights: Option<&[WideFloat]>) -> Vec<u8> {
+    let count = |count: usize| (count as u32).to_le_bytes();
+    let list = |body: &mut Vec<u8>, nodes: &[u32]| {
+        body.extend(count(nodes.len()));
+        body.extend(nodes.iter().flat_map(|node| node.to_le_bytes()));
+    };
+    let (variables, gates) = (circuit.variables(), circuit.gates());
+    let mut body = count(variables.len()).to_vec();
+    for &variable in variables.as_slice() {
+        body.extend(count(if variable.is_boolean() { 0 } else { variable.values() }));
+        body.extend(count(variables.name(variable).len()));
+        body.extend(variables.name(variable).bytes());
+    }
+    body.extend(count(gates.node_count() - gates.literal_count()));
+    for (_, kind, children) in gates.iter() {
+        body.push(u8::from(kind == Kind::Product));
+        list(&mut body, children);
+    }
+    list(&mut body, circuit.roots());
+    body.push(u8::from(weights.is_some()));
+    for (mantissa, exponent) in weights.into_iter().flatten().map(|weight| weight.parts()) {
+        body.extend(mantissa.to_le_bytes());
+        body.extend(exponent.to_le_bytes());
+    }
+    body
+}
+
+pub(super) fn read(file: &[u8]) -> Result<Document> {
+    let mut body = open(file)?;
+    let variables = body.variables()?;
+    let gates = body.gates(variables.literal_count())?;
+    let roots = body.nodes(gates.node_count())?;
+    let weights = body.flag()?.then(|| variables.literals().map(|_| body.weight()).collect()).transpose()?;
+    if body.position < body.bytes.len() {
+        return Err(body.invalid("there is more after the weights"));
+    }
+    let circuit = Circuit::from_gates(variables, &gates, &roots)
+        .map_err(|overlap| fault(format!("node {}: {overlap}", overlap.product.0)))?;
+    if let Some(sum) = ambiguous_sum(circuit.variables(), &gates, &roots) {
+        return Err(fault(format!("node {}: {AMBIGUOUS}", sum.0)));
+    }
+    Ok(Document { weights, ..Document::of_circuit(Format::Amc, circuit, Vec::new()) })
+}
+
+/// Checks the header and the checksum, and gives a cursor on the body.
+fn open(file: &[u8]) -> Result<Cursor<'_>> {
+    if file.len() < HEADER_LENGTH + CHECKSUM_LENGTH {
+        return Err(fault("the .amc file is truncated inside its header"));
+    }
+    let (bytes, checksum) = file.split_at(file.len() - CHECKSUM_LENGTH);
+    let mut cursor = Cursor { bytes, position: 0 };
+    if cursor.array()? != *MAGIC {
+        return Err(fault("the .amc file is damaged: was it transferred as text?"));
+    }
+    let version = u32::from_le_bytes(cursor.array()?);
+    if version > VERSION {
+        return Err(fault(format!(
+            "the .amc file has version {version}, and this release reads up to {VERSION}: upgrade burn-amc"
+        )));
+    }
+    let (declared, found) = (u64::from_le_bytes(cursor.array()?), (bytes.len() - HEADER_LENGTH) as u64);
+    if declared != found {
+        let state = if found < declared { "truncated" } else { "damaged" };
+        return Err(fault(format!("the .amc file is {state}: its body has {found} bytes, not {declared}")));
+    }
+    if version == 0 || crc32fast::hash(bytes).to_le_bytes() != checksum {
+        return Err(fault("the .amc file is damaged: its version or checksum is wrong"));
+    }
+    Ok(cursor)
+}
+
+/// Nothing is allocated for a count before the bytes that it counts are seen.
+struct Cursor<'a> {
+    bytes: &'a [u8],
+    position: usize,
+}
+
+impl<'a> Cursor<'a> {
+    fn invalid(&self, why: impl std::fmt::Display) -> Error {
+        fault(format!("the .amc file is invalid near byte {}: {why}", self.position))
+    }
+
+    fn take(&mut self, length: usize) -> Result<&'a [u8]> {
+        let taken = self.bytes[self.position..].get(..length).ok_or_else(|| self.invalid("it ends early"))?;
+        self.position += length;
+        Ok(taken)
+    }
+
+    fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
+        Ok(self.take(N)?.try_into().expect("N bytes were taken"))
+    }
+
+    fn count(&mut self) -> Result<usize> {
+        Ok(u32::from_le_bytes(self.array()?) as usize)
+    }
+
+    fn flag(&mut self) -> Result<bool> {
+        match self.array()? {
+            [flag @ (0 | 1)] => Ok(flag == 1),
+            [other] => Err(self.invalid(format_args!("expected 0 or 1, found {other}"))),
+        }
+    }
+
+    fn variables(&mut self) -> Result<Variables> {
+        let count = self.count()?;
+        if count > limits::VARIABLES {
+            return Err(
+                self.invalid(format_args!("{count} is beyond the limit of {} variables", limits::VARIABLES))
+            );
+        }
+        let mut variables = Variables::new();
+        for _ in 0..count {
+            let (values, length) = (self.count()?, self.count()?);
+            let name = str::from_utf8(self.take(length)?).map_err(|_| self.invalid("a name is not UTF-8"))?;
+            if (if values == 0 { 2 } else { values }) > limits::LITERALS - variables.literal_count() {
+                return Err(
+                    self.invalid(format_args!("it is beyond the limit of {} literals", limits::LITERALS))
+                );
+            }
+            match values {
+                0 => variables.boolean(name),
+                _ => variables.categorical(name, values),
+            };
+        }
+        Ok(variables)
+    }
+
+    fn gates(&mut self, literals: usize) -> Result<Gates> {
+        let mut gates = Gates::new(literals);
+        for _ in 0..self.count()? {
+            let kind = if self.flag()? { Kind::Product } else { Kind::Sum };
+            let children = self.nodes(gates.node_count())?;
+            if children.iter().any(|&child| matches!(gates.get(child), Some((Kind::Sum, [])))) {
+                return Err(self.invalid("false is the child of a gate"));
+            }
+            gates.push(kind, &children);
+        }
+        Ok(gates)
+    }
+
+    /// A list of nodes, each below `end`.
+    fn nodes(&mut self, end: usize) -> Result<Vec<u32>> {
+        let count = self.count()?;
+        let (words, _) = self.take(count.saturating_mul(4))?.as_chunks();
+        let nodes: Vec<u32> = words.iter().map(|&word| u32::from_le_bytes(word)).collect();
+        match nodes.iter().find(|&&node| node as usize >= end) {
+            Some(node) => Err(self.invalid(format_args!("node {node} is used before it is defined"))),
+            None => Ok(nodes),
+        }
+    }
+
+    fn weight(&mut self) -> Result<WideFloat> {
+        let parts = (f64::from_le_bytes(self.array()?), i64::from_le_bytes(self.array()?));
+        let weight = WideFloat::new(parts.0, parts.1);
+        if weight.parts() == parts && is_storable(weight) {
+            Ok(weight)
+        } else {
+            Err(self.invalid("a weight is out of range"))
+        }
+    }
+}
+
+/// Whether a weight is finite, with an exponent so small that no count's can saturate.
+pub(super) fn is_storable(weight: WideFloat) -> bool {
+    weight.is_finite() && weight.parts().1.abs() <= 1 << 36
+}
