@@ -1,0 +1,64 @@
+//! The `amc` command: count, differentiate, compile and describe formulas and circuits.
+
+mod compile;
+mod count;
+mod grad;
+mod info;
+mod input;
+mod report;
+mod session;
+
+use std::process::ExitCode;
+
+use burn_amc::Result;
+use clap::{Parser, Subcommand};
+
+use crate::report::Report;
+use crate::session::{Options, Session};
+
+/// Algebraic model counting on DIMACS, formula text, and d4, c2d, SDD and .amc circuits.
+///
+/// The format of a file is told by its content, gzipped or not.
+#[derive(Parser)]
+#[command(name = "amc", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    options: Options,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Count the models, with the file's weights and projection
+    Count(count::Args),
+    /// Print the count and its gradient for each literal, in a semiring
+    Grad(grad::Args),
+    /// Save the circuit as .amc, as d4's .nnf or as a Graphviz .dot
+    Compile(compile::Args),
+    /// Print the size of the circuit
+    Info(info::Args),
+}
+
+impl Command {
+    fn run(&self, session: &Session) -> Result<Report> {
+        match self {
+            Self::Count(args) => count::run(args, session),
+            Self::Grad(args) => grad::run(args, session),
+            Self::Compile(args) => compile::run(args, session),
+            Self::Info(args) => info::run(args, session),
+        }
+    }
+}
+
+fn main() -> ExitCode {
+    let Cli { command, options } = Cli::parse();
+    let report = command.run(&Session::start(&options));
+    match report.and_then(|report| report.print(options.json)) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            report::error(error);
+            ExitCode::FAILURE
+        }
+    }
+}

@@ -1,0 +1,68 @@
+//! Results on standard output, and everything else on standard error.
+
+use std::fmt::Display;
+use std::io::{self, ErrorKind, Write};
+
+use burn_amc::{Error, Result};
+use serde_json::Value;
+
+/// The result of a command, in both of its forms.
+pub(crate) struct Report {
+    pub(crate) lines: Vec<String>,
+    pub(crate) json: Value,
+}
+
+impl Report {
+    /// A report of `key: value` lines, or of one JSON object.
+    pub(crate) fn of_fields(fields: impl IntoIterator<Item = (&'static str, Value)>) -> Self {
+        let fields: Vec<(&str, Value)> = fields.into_iter().collect();
+        let lines = fields.iter().map(|(key, value)| format!("{key}: {}", plain(value))).collect();
+        Self { lines, json: fields.into_iter().collect() }
+    }
+
+    /// A reader that has seen enough, as `head` does, is no failure.
+    pub(crate) fn print(&self, json: bool) -> Result<()> {
+        let mut out = io::BufWriter::new(io::stdout().lock());
+        let written = match json {
+            true => writeln!(out, "{}", self.json),
+            false => self.lines.iter().try_for_each(|line| writeln!(out, "{line}")),
+        };
+        match written.and_then(|()| out.flush()) {
+            Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+                Err(Error::Invalid(format!("cannot write to standard output: {error}")))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// A value as part of a line: a string without its quotes.
+pub(crate) fn plain(value: &Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), |text| escaped(text, &[]))
+}
+
+/// Text in which no control character but those `kept` can break a line or drive a terminal.
+pub(crate) fn escaped(text: &str, kept: &[char]) -> String {
+    let mut escaped = String::with_capacity(text.len());
+    for c in text.chars() {
+        if c.is_control() && !kept.contains(&c) {
+            escaped.extend(c.escape_default())
+        } else {
+            escaped.push(c)
+        }
+    }
+    escaped
+}
+
+pub(crate) fn warning(message: impl Display) {
+    diagnostic("warning", message);
+}
+
+pub(crate) fn error(message: impl Display) {
+    diagnostic("error", message);
+}
+
+fn diagnostic(level: &str, message: impl Display) {
+    // If standard error is closed, there is nowhere left to say so.
+    let _ = writeln!(io::stderr(), "{level}: {}", escaped(&message.to_string(), &['\n']));
+}
