@@ -51,6 +51,13 @@ impl Circuit {
         Self(Arc::new(Parts { variables, graph, factored: OnceLock::new() }))
     }
 
+    /// The circuit of which every assignment is a model.
+    pub(crate) fn tautology(variables: &Variables) -> Self {
+        let builder = CircuitBuilder::new(variables.clone());
+        let anything = builder.constant(true);
+        builder.finish(&[anything]).expect("there is no product to overlap")
+    }
+
     /// The variables that its counts range over.
     pub fn variables(&self) -> &Variables {
         &self.0.variables

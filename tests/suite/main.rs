@@ -1,5 +1,7 @@
 //! The integration tests, in one binary because Burn is slow to link.
 
+mod amc;
+mod backend;
 mod compile;
 mod logic;
 mod oracle;

@@ -177,3 +177,21 @@ impl World {
         grown
     }
 }
+
+/// Pearson's test that the samples are models, drawn with these probabilities. Models too rare to
+/// test alone are pooled. A right sampler fails about once in a million runs.
+#[track_caller]
+pub fn assert_fits(samples: &[Vec<usize>], models: &[Vec<usize>], probabilities: &[f64]) {
+    let mut seen = vec![0.0; models.len()];
+    for sample in samples {
+        let model = models.iter().position(|model| model == sample).expect("a sample is a model");
+        assert!(probabilities[model] > 0.0);
+        seen[model] += 1.0;
+    }
+    let cells = seen.iter().zip(probabilities).map(|(&seen, p)| (seen, p * samples.len() as f64));
+    let (mut cells, rare): (Vec<(f64, f64)>, Vec<_>) = cells.partition(|cell| cell.1 >= 10.0);
+    cells.push(rare.iter().fold((1.0, 1.0), |pool, cell| (pool.0 + cell.0, pool.1 + cell.1)));
+    let statistic: f64 = cells.iter().map(|(seen, expected)| (seen - expected).powi(2) / expected).sum();
+    let freedom = cells.len() as f64;
+    assert!(statistic < freedom + 5.0 * (2.0 * freedom).sqrt() + 15.0, "χ² = {statistic} on {freedom} cells");
+}

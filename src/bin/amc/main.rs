@@ -1,7 +1,9 @@
 //! The `amc` command: count, differentiate, compile and describe formulas and circuits.
 
+mod bench;
 mod compile;
 mod count;
+mod device;
 mod grad;
 mod info;
 mod input;
@@ -38,6 +40,8 @@ enum Command {
     Compile(compile::Args),
     /// Print the size of the circuit
     Info(info::Args),
+    /// Time the Burn op's forward and backward pass
+    Bench(bench::Args),
 }
 
 impl Command {
@@ -47,6 +51,7 @@ impl Command {
             Self::Grad(args) => grad::run(args, session),
             Self::Compile(args) => compile::run(args, session),
             Self::Info(args) => info::run(args, session),
+            Self::Bench(args) => bench::run(args, session),
         }
     }
 }

@@ -1,0 +1,162 @@
+//! The MNIST-addition task: its sums, its training loop and its measures.
+
+use std::num::NonZeroUsize;
+use std::time::{Duration, Instant};
+
+use burn::optim::{AdamWConfig, GradientsParams};
+use burn::prelude::*;
+use burn_amc::Estimator;
+use indicatif::{ProgressBar, ProgressStyle};
+use rand::SeedableRng;
+use rand::rngs::StdRng;
+use rand::seq::SliceRandom;
+
+use crate::lenet::{self, LeNet};
+use crate::mnist::{Image, Source};
+use crate::setup::{Result, Setup};
+
+const PEAK_RATE: f64 = 2e-3;
+
+/// LeNet learns to read digits from the sums of two numbers alone.
+#[derive(clap::Parser)]
+pub(crate) struct Flags {
+    #[command(flatten)]
+    source: Source,
+    /// The digits of each of the two numbers
+    #[arg(long, value_name = "N", default_value = "1")]
+    digits: NonZeroUsize,
+    /// The passes over the sums [default: 12, or 20 if a pass has under 500 steps]
+    #[arg(long)]
+    epochs: Option<usize>,
+    /// About how many images make a step
+    #[arg(long, default_value_t = 64)]
+    batch: usize,
+    /// Exact inference, or sampling
+    #[arg(long, default_value = "exact", value_parser = ["exact", "indecater"])]
+    estimator: String,
+    /// The samples per sum, for IndeCateR
+    #[arg(long, default_value_t = 16)]
+    samples: usize,
+    #[command(flatten)]
+    pub(crate) setup: Setup,
+}
+
+/// The images of two numbers, one after the other, each with its least significant digit first.
+pub(crate) type Pair<'a> = &'a [Image];
+
+/// The digits of the sum of two numbers, least significant first. It has one more than they do.
+fn add(digits: &[u8]) -> Vec<u8> {
+    let (left, right) = digits.split_at(digits.len() / 2);
+    let mut carry = 0;
+    let columns = left.iter().zip(right).map(|(a, b)| {
+        let total = a + b + carry;
+        carry = total / 10;
+        total % 10
+    });
+    let mut sum: Vec<u8> = columns.collect();
+    sum.push(carry);
+    sum
+}
+
+fn true_sum(pair: Pair<'_>) -> Vec<u8> {
+    add(&pair.iter().map(|image| image.digit).collect::<Vec<u8>>())
+}
+
+/// The one-cycle schedule: up for 30% of the steps, then down to nothing.
+fn rate(progress: f64) -> f64 {
+    let ease = |x: f64| (1.0 - (x * std::f64::consts::PI).cos()) / 2.0;
+    PEAK_RATE * if progress < 0.3 { 0.04 + 0.96 * ease(progress / 0.3) } else { ease((1.0 - progress) / 0.7) }
+}
+
+impl Flags {
+    pub(crate) fn digits(&self) -> usize {
+        self.digits.get()
+    }
+
+    pub(crate) fn estimator(&self) -> Estimator {
+        if self.estimator == "exact" {
+            Estimator::Exact
+        } else {
+            Estimator::IndeCateR { samples: self.samples }
+        }
+    }
+
+    /// Trains and tests LeNet. `loss` gets the logits `[sums, 2 N, 10]` and each sum's digits.
+    pub(crate) fn run(
+        &self,
+        mut loss: impl FnMut(Tensor<3>, Vec<Vec<u8>>) -> Result<Tensor<1>>,
+    ) -> Result<()> {
+        let [mut train, test] = self.source.load()?;
+        let (width, device) = (2 * self.digits(), self.setup.device());
+        if train.len().min(test.len()) < width {
+            return Err(
+                format!("a sum takes {width} images, and there are fewer to train or to test on").into()
+            );
+        }
+        let mut rng = StdRng::seed_from_u64(self.setup.seed);
+        train.shuffle(&mut rng);
+        // Each image is in one sum, the same in every epoch.
+        let mut pairs: Vec<Pair<'_>> = train.chunks_exact(width).collect();
+        let per_step = (self.batch / width).max(1);
+        let steps = pairs.len().div_ceil(per_step);
+        let epochs = self.epochs.unwrap_or(if steps < 500 { 20 } else { 12 });
+        println!("training on {} sums of two {}-digit numbers", pairs.len(), self.digits);
+
+        let style = ProgressStyle::with_template("{bar:40} {pos}/{len} steps, {eta} left")?;
+        let bar = ProgressBar::new((epochs * steps) as u64).with_style(style);
+        let (mut model, mut optimizer) = (self.setup.init(LeNet::new), AdamWConfig::new().init());
+        let (start, mut in_logic, mut losses) = (Instant::now(), Duration::ZERO, Vec::new());
+        for epoch in 0..epochs {
+            pairs.shuffle(&mut rng);
+            let mut total = Tensor::<1>::zeros([1], &device);
+            for (step, pairs) in pairs.chunks(per_step).enumerate() {
+                let logits =
+                    model.forward(lenet::batch(pairs.iter().copied().flatten(), Some(&mut rng), &device));
+                let logic = Instant::now();
+                let loss = loss(
+                    logits.reshape([pairs.len(), width, 10]),
+                    pairs.iter().copied().map(true_sum).collect(),
+                )?;
+                in_logic += logic.elapsed();
+                let grads = GradientsParams::from_grads(loss.backward(), &model);
+                model = optimizer.step(
+                    rate((epoch * steps + step) as f64 / (epochs * steps) as f64),
+                    model,
+                    grads,
+                );
+                total = total + loss.detach();
+                bar.inc(1);
+            }
+            losses.push(total.into_scalar::<f64>() / steps as f64);
+            bar.suspend(|| println!("epoch {:2}: loss {:.4}", epoch + 1, losses[epoch]));
+        }
+        bar.finish_and_clear();
+        let seconds = start.elapsed().as_secs_f64();
+
+        let [sums, digits] = accuracies(&model.valid(), &test, width, &device.without_autodiff());
+        println!(
+            "{:.2}% of the test sums are right, and {:.2}% of the digits ({seconds:.1} s)",
+            100.0 * sums,
+            100.0 * digits
+        );
+        self.setup.report(serde_json::json!({
+            "sum_accuracy": sums, "digit_accuracy": digits, "seconds": seconds,
+            "logic_seconds": in_logic.as_secs_f64(), "losses": losses,
+        }));
+        Ok(())
+    }
+}
+
+/// The share of sums, and of digits, that are right when each digit is read as its likeliest.
+fn accuracies(model: &LeNet, test: &[Image], width: usize, device: &Device) -> [f64; 2] {
+    let mut read: Vec<u8> = Vec::new();
+    for images in test.chunks(500) {
+        read.extend(model.forward(lenet::batch(images, None, device)).argmax(1).into_data().iter::<u8>());
+    }
+    let sums = read
+        .chunks_exact(width)
+        .zip(test.chunks_exact(width))
+        .filter(|(read, pair)| add(read) == true_sum(pair));
+    let digits = read.iter().zip(test).filter(|(digit, image)| **digit == image.digit);
+    [sums.count() as f64 / (test.len() / width) as f64, digits.count() as f64 / test.len() as f64]
+}

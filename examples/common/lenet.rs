@@ -1,0 +1,60 @@
+//! LeNet, and its input.
+
+use burn::nn::conv::{Conv2d, Conv2dConfig};
+use burn::nn::pool::{MaxPool2d, MaxPool2dConfig};
+use burn::nn::{Linear, LinearConfig};
+use burn::prelude::*;
+use burn::tensor::activation::relu;
+use rand::RngExt;
+use rand::rngs::StdRng;
+
+use crate::mnist::{Image, SIDE};
+
+#[derive(Module, Debug)]
+pub(crate) struct LeNet {
+    convolutions: Vec<Conv2d>,
+    pool: MaxPool2d,
+    hidden: Vec<Linear>,
+    output: Linear,
+}
+
+impl LeNet {
+    pub(crate) fn new(device: &Device) -> Self {
+        Self {
+            convolutions: [[1, 6], [6, 16]]
+                .map(|channels| Conv2dConfig::new(channels, [5, 5]).init(device))
+                .into(),
+            pool: MaxPool2dConfig::new([2, 2]).init(),
+            hidden: [[256, 120], [120, 84]].map(|[from, to]| LinearConfig::new(from, to).init(device)).into(),
+            output: LinearConfig::new(84, 10).init(device),
+        }
+    }
+
+    /// From images `[batch, 1, 28, 28]` to logits `[batch, 10]`.
+    pub(crate) fn forward(&self, images: Tensor<4>) -> Tensor<2> {
+        let maps =
+            self.convolutions.iter().fold(images, |x, layer| relu(self.pool.forward(layer.forward(x))));
+        self.output.forward(self.hidden.iter().fold(maps.flatten(1, 3), |x, layer| relu(layer.forward(x))))
+    }
+}
+
+/// The images as a tensor. With a `jitter`, each is moved by up to a pixel or two, against overfitting.
+pub(crate) fn batch<'a>(
+    images: impl IntoIterator<Item = &'a Image>,
+    mut jitter: Option<&mut StdRng>,
+    device: &Device,
+) -> Tensor<4> {
+    let mut values: Vec<f32> = Vec::new();
+    for image in images {
+        let mut shift =
+            || jitter.as_mut().map_or(0, |rng| rng.random_range(-1..=1i32) + rng.random_range(-1..=1i32));
+        let (down, right) = (shift(), shift());
+        let moved = |at: usize, by: i32| at.checked_add_signed(by as isize).filter(|&at| at < SIDE);
+        values.extend((0..SIDE * SIDE).map(|at| {
+            let source = moved(at / SIDE, down).zip(moved(at % SIDE, right));
+            (source.map_or(0.0, |(row, column)| f32::from(image.pixels[row * SIDE + column])) - 33.3) / 78.6
+        }));
+    }
+    let count = values.len() / (SIDE * SIDE);
+    Tensor::from_data(TensorData::new(values, [count, 1, SIDE, SIDE]), device)
+}

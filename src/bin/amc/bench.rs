@@ -1,0 +1,77 @@
+//! `amc bench`: what a constraint costs in a training step.
+
+use std::num::NonZeroUsize;
+use std::time::{Duration, Instant};
+
+use burn::tensor::{Device, Tensor, TensorData};
+use burn_amc::{CircuitOp, Error, Labels, Result};
+
+use crate::input::Input;
+use crate::report::Report;
+use crate::session::Session;
+
+/// Steps are repeated for this long, and at least `LEAST_STEPS` times.
+const DURATION: Duration = Duration::from_millis(700);
+const LEAST_STEPS: usize = 5;
+/// The most labels in a batch: 4 GiB of `f32`.
+const MOST_LABELS: usize = 1 << 30;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    input: Input,
+    /// The rows of a batch
+    #[arg(long, default_value = "128")]
+    batch: NonZeroUsize,
+    /// flex, or the feature of another backend that this build has
+    #[arg(long, default_value = "flex", value_parser = crate::device::parse)]
+    device: Device,
+}
+
+pub(crate) fn run(args: &Args, session: &Session) -> Result<Report> {
+    let (document, circuit) = args.input.load(session)?;
+    let (rows, literals) = (args.batch.get(), circuit.variables().literal_count());
+    if rows.saturating_mul(literals.max(1)) > MOST_LABELS {
+        return Err(Error::Invalid(format!("{rows} rows of {literals} labels are too many: lower --batch")));
+    }
+    // The sign of a weight does not change the cost.
+    let row: Vec<f32> = match document.weights() {
+        Some(weights) => weights.iter().map(|weight| weight.abs().ln() as f32).collect(),
+        None => {
+            circuit.variables().literals().map(|literal| -(literal.variable().values() as f32).ln()).collect()
+        }
+    };
+    let labels = Tensor::<2>::from_data(
+        TensorData::new(row.repeat(rows), [rows, literals]),
+        &args.device.clone().autodiff(),
+    );
+    let op = CircuitOp::new(&circuit);
+    let step = || {
+        let start = Instant::now();
+        let labels = labels.clone().require_grad();
+        let counts = op.log_count(Labels::log_weights(labels.clone()));
+        let gradient = labels.grad(&counts.clone().sum().backward());
+        args.device.sync().map_err(|cause| Error::Invalid(format!("the device failed: {cause}")))?;
+        Ok((start.elapsed(), counts, gradient))
+    };
+
+    let (first, counts, gradient) = step()?;
+    let (start, mut times) = (Instant::now(), Vec::new());
+    while times.len() < LEAST_STEPS || start.elapsed() < DURATION {
+        times.push(step()?.0);
+    }
+    times.sort();
+    let ms_per_step = times[times.len() / 2].as_secs_f64() * 1e3;
+    let first_row = |tensor: Tensor<2>| tensor.into_data().iter::<f64>().collect::<Vec<f64>>();
+    let checksum: f64 =
+        gradient.map(first_row).iter().flatten().take(literals).map(|slope| slope * slope).sum();
+    Ok(Report::of_fields([
+        ("batch", rows.into()),
+        ("edges", circuit.edge_count().into()),
+        ("ms_per_row", (ms_per_step / rows as f64).into()),
+        ("ms_per_step", ms_per_step.into()),
+        ("ms_first_step", (first.as_secs_f64() * 1e3).into()),
+        ("log_count", first_row(counts).first().copied().into()),
+        ("gradient_norm", checksum.sqrt().into()),
+    ]))
+}

@@ -1,0 +1,92 @@
+//! A circuit or formula, with everything that the kernels derive from it and keep.
+
+use std::fmt;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use super::cpu::{Flips, Plan, Pool};
+use super::{Binding, Layout};
+use crate::circuit::Circuit;
+use crate::error::Result;
+use crate::logic::dag::Dag;
+use crate::logic::{Formula, Variables};
+
+/// How many ways to bind tensors to one constraint are remembered.
+const LAYOUTS: usize = 8;
+
+/// What a kernel evaluates.
+pub(crate) enum Logic {
+    Circuit(Circuit),
+    /// A formula that was never compiled. Only IndeCateR runs on it.
+    Formula(Box<(Variables, Flips)>),
+}
+
+/// Shared by all clones of a layer, so that a circuit is lowered and uploaded once.
+pub(crate) struct Constraint {
+    logic: Logic,
+    plan: OnceLock<Plan>,
+    layouts: Mutex<Vec<Arc<Layout>>>,
+    pub(super) pool: Pool,
+    #[cfg(feature = "cubecl")]
+    pub(super) gpu: super::gpu::Resident,
+}
+
+impl Constraint {
+    pub(crate) fn new(logic: Logic) -> Arc<Self> {
+        Arc::new(Self {
+            logic,
+            plan: OnceLock::new(),
+            layouts: Mutex::default(),
+            pool: Pool::default(),
+            #[cfg(feature = "cubecl")]
+            gpu: Default::default(),
+        })
+    }
+
+    pub(crate) fn uncompiled(variables: &Variables, formula: &Formula) -> Result<Arc<Self>> {
+        let flips = Flips::new(variables, &Dag::new(variables, std::slice::from_ref(formula))?);
+        Ok(Self::new(Logic::Formula(Box::new((variables.clone(), flips)))))
+    }
+
+    pub(crate) fn logic(&self) -> &Logic {
+        &self.logic
+    }
+
+    pub(crate) fn circuit(&self) -> &Circuit {
+        match &self.logic {
+            Logic::Circuit(circuit) => circuit,
+            Logic::Formula(_) => unreachable!("exact queries are only built on circuits"),
+        }
+    }
+
+    pub(crate) fn variables(&self) -> &Variables {
+        match &self.logic {
+            Logic::Circuit(circuit) => circuit.variables(),
+            Logic::Formula(formula) => &formula.0,
+        }
+    }
+
+    pub(super) fn plan(&self) -> &Plan {
+        self.plan.get_or_init(|| Plan::new(self.circuit().factored()))
+    }
+
+    /// The layout of a binding, or why it does not fit the variables.
+    pub(crate) fn layout(&self, binding: Binding) -> Result<Arc<Layout>, String> {
+        let mut layouts = self.layouts.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = layouts.iter().find(|layout| layout.binding == binding) {
+            return Ok(known.clone());
+        }
+        let layout = Arc::new(Layout::new(self.variables(), binding)?);
+        layouts.insert(0, layout.clone());
+        layouts.truncate(LAYOUTS);
+        Ok(layout)
+    }
+}
+
+impl fmt::Debug for Constraint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.logic {
+            Logic::Circuit(circuit) => circuit.fmt(f),
+            Logic::Formula(formula) => f.debug_struct("Formula").field("variables", &formula.0.len()).finish(),
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! The row-major matrices that the kernel reads and writes, and their transposition into lanes.
+
+use num_traits::AsPrimitive;
+
+use super::lanes::Lanes;
+
+/// A tensor's element type: `f32` or `f64`.
+pub(crate) trait Float: AsPrimitive<f64> + Default + Send + Sync {
+    fn from_f64(value: f64) -> Self;
+}
+
+impl Float for f32 {
+    #[inline(always)]
+    fn from_f64(value: f64) -> Self {
+        value as f32
+    }
+}
+
+impl Float for f64 {
+    #[inline(always)]
+    fn from_f64(value: f64) -> Self {
+        value
+    }
+}
+
+/// The inputs of a pass, each with `rows` rows. One that the pass does not have is empty.
+#[derive(Clone, Copy)]
+pub(crate) struct Batch<'a, E> {
+    pub(crate) rows: usize,
+    pub(crate) input: &'a [E],
+    pub(crate) evidence: &'a [i64],
+    pub(crate) incoming: &'a [E],
+}
+
+/// Some adjacent rows of a batch, with their part of the two outputs.
+pub(super) struct Chunk<'a, E> {
+    pub(super) first_row: usize,
+    pub(super) batch: Batch<'a, E>,
+    pub(super) outputs: [&'a mut [E]; 2],
+}
+
+impl<'a, E> Chunk<'a, E> {
+    /// Takes the first rows off: as many as there are, up to `rows`.
+    pub(super) fn take(&mut self, rows: usize) -> Option<Self> {
+        let Batch { rows: all, input, evidence, incoming } = &mut self.batch;
+        let rows = rows.min(*all);
+        if rows == 0 {
+            return None;
+        }
+        let share = |len: usize| ..len / *all * rows;
+        let [values, gradient] = &mut self.outputs;
+        let head = Self {
+            first_row: self.first_row,
+            batch: Batch {
+                rows,
+                input: input.split_off(share(input.len()))?,
+                evidence: evidence.split_off(share(evidence.len()))?,
+                incoming: incoming.split_off(share(incoming.len()))?,
+            },
+            outputs: [values.split_off_mut(share(values.len()))?, gradient.split_off_mut(share(gradient.len()))?],
+        };
+        self.first_row += rows;
+        *all -= rows;
+        Some(head)
+    }
+}
+
+/// Puts each row of `matrix` in a lane. Spare lanes repeat the last row.
+#[inline(always)]
+pub(super) fn gather<E: AsPrimitive<f64>, const N: usize>(matrix: &[E], rows: usize, columns: &mut [Lanes<N>]) {
+    let width = columns.len();
+    let lanes: [&[E]; N] = std::array::from_fn(|lane| &matrix[lane.min(rows - 1) * width..][..width]);
+    for (column, out) in columns.iter_mut().enumerate() {
+        *out = Lanes::from_fn(|lane| lanes[lane][column].as_());
+    }
+}
+
+/// Writes one lane to its row of `matrix`.
+#[inline(always)]
+pub(super) fn scatter<E: Float, const N: usize>(columns: &[Lanes<N>], lane: usize, matrix: &mut [E]) {
+    assert!(lane < N);
+    for (out, column) in matrix[lane * columns.len()..].iter_mut().zip(columns) {
+        *out = E::from_f64(column.0[lane]);
+    }
+}

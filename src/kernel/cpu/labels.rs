@@ -1,0 +1,173 @@
+//! From a network's outputs to labels, and the chain rule back.
+//!
+//! Each variable's labels are divided by their sum, which gives its *priors*. A count is linear in
+//! each variable's labels, so the sums come out as one factor, the *scale*. Evidence then zeroes
+//! the literals that it rules out.
+
+use super::algebra::{Algebra, Real};
+use super::isa::Isa;
+use super::lanes::{Lanes, larger};
+use super::wide::Wide;
+use crate::kernel::layout::Slot;
+use crate::kernel::{Encoding, Layout};
+
+/// The input and the evidence of `N` rows.
+#[derive(Clone, Copy)]
+pub(super) struct Rows<'a, const N: usize> {
+    pub(super) isa: Isa,
+    pub(super) layout: &'a Layout,
+    pub(super) input: &'a [Lanes<N>],
+    pub(super) evidence: &'a [Lanes<N>],
+}
+
+/// The factor that was taken out of the labels: `e^shift · sums`.
+#[derive(Clone, Copy)]
+pub(super) struct Scale<const N: usize> {
+    shift: Lanes<N>,
+    sums: Wide<N>,
+    /// Zero in a row where all labels of some variable are zero, and one elsewhere.
+    pub(super) possible: Lanes<N>,
+}
+
+impl<const N: usize> Scale<N> {
+    /// The logarithm of the scale times `count`.
+    pub(super) fn log_of<T: Real<N>>(&self, count: T) -> Lanes<N> {
+        let scaled = count.scaled(self.possible).ln() + self.sums.ln();
+        scaled.zip(self.shift, |scaled, shift| if scaled == f64::NEG_INFINITY { scaled } else { scaled + shift })
+    }
+}
+
+impl<const N: usize> Rows<'_, N> {
+    /// Fills in each literal's prior.
+    pub(super) fn priors<T: Real<N>>(&self, priors: &mut [T]) -> Scale<N> {
+        let encoding = self.layout.binding.encoding;
+        self.isa.run(#[inline(always)] || {
+            let mut scale = Scale { shift: Lanes::ZERO, sums: Wide::ONE, possible: Lanes::ONE };
+            for slot in &self.layout.slots {
+                let (input, priors) = (&self.input[slot.columns.clone()], &mut priors[slot.literals.clone()]);
+                match (encoding, input) {
+                    (_, []) => {
+                        let values = Lanes::splat(priors.len() as f64);
+                        priors.fill(T::from_lanes(values.inverse()));
+                        scale.sums = scale.sums.scaled(values);
+                    }
+                    (_, &[x]) if slot.is_folded() => [priors[0], priors[1]] = boolean(encoding, x),
+                    (Encoding::Probs, _) => {
+                        let sum = absolute_sum(input);
+                        for (prior, &x) in priors.iter_mut().zip(input) {
+                            *prior = T::from_lanes(x.zip(sum, |x, sum| if sum == 0.0 { 0.0 } else { x / sum }));
+                        }
+                        scale.sums = scale.sums.scaled(sum);
+                        scale.possible = scale.possible.zip(sum, |p, sum| if sum == 0.0 { 0.0 } else { p });
+                    }
+                    _ => {
+                        let (top, sum) = softmax(input, priors);
+                        let empty = |top: f64| top == f64::NEG_INFINITY;
+                        scale.possible = scale.possible.zip(top, |p, top| if empty(top) { 0.0 } else { p });
+                        if encoding != Encoding::Logits {
+                            scale.shift = scale.shift + top.map(|top| if empty(top) { 0.0 } else { top });
+                            scale.sums = scale.sums.scaled(sum);
+                        }
+                    }
+                }
+            }
+            scale
+        })
+    }
+
+    /// Zeroes the elements of the literals that the evidence rules out.
+    pub(super) fn mask<T: Real<N>>(&self, literals: &mut [T]) {
+        self.isa.run(#[inline(always)] || {
+            for (observed, &seen) in self.layout.binding.observed.iter().zip(self.evidence) {
+                let literals = &mut literals[self.layout.slots[observed.variable].literals.clone()];
+                for (value, literal) in literals.iter_mut().enumerate() {
+                    *literal = literal.scaled(seen.map(|seen| if seen < 0.0 || seen == value as f64 { 1.0 } else { 0.0 }));
+                }
+            }
+        });
+    }
+
+    /// Turns the derivatives `gamma` in the masked priors into those in the input.
+    pub(super) fn chain<T: Real<N>>(&self, priors: &[T], gamma: &mut [T], gradient: &mut [Lanes<N>]) {
+        self.mask(gamma);
+        self.isa.run(#[inline(always)] || {
+            for slot in &self.layout.slots {
+                let literals = slot.literals.clone();
+                self.chain_variable(slot, &priors[literals.clone()], &gamma[literals], &mut gradient[slot.columns.clone()]);
+            }
+        });
+    }
+
+    #[inline(always)]
+    fn chain_variable<T: Real<N>>(&self, slot: &Slot, priors: &[T], gamma: &[T], out: &mut [Lanes<N>]) {
+        let encoding = self.layout.binding.encoding;
+        if slot.is_folded() {
+            let slope = match encoding {
+                Encoding::Logits => priors[0].times(priors[1]),
+                Encoding::Probs => T::ONE,
+                Encoding::LogProbs | Encoding::LogWeights => priors[1],
+            };
+            out[0] = gamma[1].times(slope).to_lanes() - gamma[0].times(slope).to_lanes();
+        } else if encoding == Encoding::Probs {
+            let sum = absolute_sum(&self.input[slot.columns.clone()]);
+            for (out, gamma) in out.iter_mut().zip(gamma) {
+                *out = gamma.to_lanes().zip(sum, |gamma, sum| if sum == 0.0 { 0.0 } else { gamma / sum });
+            }
+        } else {
+            let mut total = Lanes::ZERO;
+            for (out, (prior, gamma)) in out.iter_mut().zip(priors.iter().zip(gamma)) {
+                *out = prior.times(*gamma).to_lanes();
+                total = total + *out;
+            }
+            if encoding == Encoding::Logits {
+                for (out, prior) in out.iter_mut().zip(priors) {
+                    *out = *out - prior.to_lanes() * total;
+                }
+            }
+        }
+    }
+}
+
+/// The priors of false and true, from the one column of a Boolean variable.
+#[inline(always)]
+fn boolean<T: Real<N>, const N: usize>(encoding: Encoding, x: Lanes<N>) -> [T; 2] {
+    match encoding {
+        Encoding::Logits => {
+            let no = T::exp(x.map(|x| if x > 0.0 { -x } else { 0.0 }));
+            let yes = T::exp(x.map(|x| if x > 0.0 { 0.0 } else { x }));
+            let inverse = no.plus(yes).inverse();
+            [no.times(inverse), yes.times(inverse)]
+        }
+        Encoding::Probs => [T::from_lanes(Lanes::ONE - x), T::from_lanes(x)],
+        Encoding::LogProbs | Encoding::LogWeights => [T::from_lanes(x.map(|x| -x.exp_m1())), T::exp(x)],
+    }
+}
+
+/// Writes the softmax of `input`. Returns its largest element, and the sum of `e^(x − largest)`.
+#[inline(always)]
+fn softmax<T: Real<N>, const N: usize>(input: &[Lanes<N>], priors: &mut [T]) -> (Lanes<N>, Lanes<N>) {
+    let mut top = input[0];
+    for &x in &input[1..] {
+        top = top.zip(x, larger);
+    }
+    let mut sum = T::ZERO;
+    for (prior, &x) in priors.iter_mut().zip(input) {
+        // The comparison keeps ∞ − ∞ out.
+        *prior = T::exp(x.zip(top, |x, top| if x == top { 0.0 } else { x - top }));
+        sum = sum.plus(*prior);
+    }
+    let inverse = sum.inverse();
+    for prior in priors {
+        *prior = prior.times(inverse);
+    }
+    (top, sum.to_lanes())
+}
+
+#[inline(always)]
+fn absolute_sum<const N: usize>(input: &[Lanes<N>]) -> Lanes<N> {
+    let mut sum = Lanes::ZERO;
+    for x in input {
+        sum = sum + x.map(f64::abs);
+    }
+    sum
+}

@@ -1,0 +1,60 @@
+//! Working memory, kept between calls because fresh pages cost more than a small pass does.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use bytemuck::{Pod, Zeroable};
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+struct CacheLine([u8; 64]);
+
+/// Memory that can be viewed as any kernel number.
+#[derive(Default)]
+pub(super) struct Buffer(Vec<CacheLine>);
+
+impl Buffer {
+    /// `len` elements, which hold whatever was there before.
+    pub(super) fn view<T: Pod>(&mut self, len: usize) -> &mut [T] {
+        let bytes = len * size_of::<T>();
+        let lines = bytes.div_ceil(size_of::<CacheLine>());
+        if self.0.len() < lines {
+            self.0 = Vec::new(); // Free the old memory before asking for the new.
+            self.0 = vec![CacheLine::zeroed(); lines];
+        }
+        bytemuck::cast_slice_mut(&mut bytemuck::cast_slice_mut::<_, u8>(&mut self.0)[..bytes])
+    }
+}
+
+/// What a query on one tile works in.
+#[derive(Default)]
+pub(super) struct Scratch {
+    pub(super) priors: Buffer,
+    pub(super) literals: Buffer,
+    pub(super) tangents: Buffer,
+    pub(super) values: Buffer,
+    pub(super) gradients: Buffer,
+}
+
+/// All that one thread needs: a tile's transposed inputs and outputs, and its scratch.
+#[derive(Default)]
+pub(super) struct Workspace {
+    pub(super) inputs: [Buffer; 3],
+    pub(super) outputs: [Buffer; 2],
+    pub(super) scratch: Scratch,
+}
+
+/// The workspaces that are not in use: at most one for each thread that ran at once.
+#[derive(Default)]
+pub(crate) struct Pool(Mutex<Vec<Workspace>>);
+
+impl Pool {
+    pub(super) fn with(&self, work: impl FnOnce(&mut Workspace)) {
+        let mut workspace = self.idle().pop().unwrap_or_default();
+        work(&mut workspace);
+        self.idle().push(workspace);
+    }
+
+    fn idle(&self) -> MutexGuard<'_, Vec<Workspace>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

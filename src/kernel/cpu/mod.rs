@@ -1,0 +1,77 @@
+//! The CPU kernel: rows in SIMD lanes, and tiles of rows on threads.
+
+mod algebra;
+mod batch;
+mod descend;
+mod exact;
+mod flips;
+mod indecater;
+mod isa;
+mod labels;
+mod lanes;
+mod memory;
+mod plan;
+mod sweep;
+#[cfg(test)]
+mod tests;
+mod tile;
+mod wide;
+
+use rayon::prelude::*;
+
+use self::algebra::Bits;
+use self::batch::Chunk;
+pub(crate) use self::batch::{Batch, Float};
+pub(crate) use self::flips::Flips;
+use self::isa::Isa;
+pub(crate) use self::memory::Pool;
+pub(crate) use self::plan::Plan;
+use super::{Logic, Pass, Query};
+
+/// The rows of a tile: one cache line of `f64`.
+const LANES: usize = 8;
+/// Up to this many rows are faster one by one than in a tile.
+const FEW_ROWS: usize = 2;
+/// Work on fewer slots than this, over all tiles, is done before another thread would be awake.
+const WORTH_A_THREAD: usize = 30_000;
+
+/// Runs a pass, and returns its values and its gradient, row-major. One that it lacks is empty.
+pub(crate) fn run<E: Float>(pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
+    run_on(Isa::best(), pass, batch)
+}
+
+fn run_on<E: Float>(isa: Isa, pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
+    let [mut values, mut gradient] = pass.outputs().map(|width| vec![E::default(); width.unwrap_or(0) * batch.rows]);
+    let (chunk_rows, chunk_cost) = chunking(pass, batch.rows);
+    let mut rest = Chunk { first_row: 0, batch, outputs: [&mut values, &mut gradient] };
+    let chunks: Vec<Chunk<'_, E>> = std::iter::from_fn(|| rest.take(chunk_rows)).collect();
+    let work = |chunk: Chunk<'_, E>| {
+        pass.constraint.pool.with(|workspace| match (pass.query, chunk.batch.rows) {
+            (Query::IndeCateR { samples, seed }, _) => {
+                indecater::estimate(isa, pass, samples, seed, chunk, &mut workspace.scratch)
+            }
+            (_, 1) => tile::run::<E, 1>(Isa::BASELINE, pass, chunk, workspace),
+            _ => tile::run::<E, LANES>(isa, pass, chunk, workspace),
+        });
+    };
+    if chunks.len() > 1 && chunks.len() * chunk_cost > WORTH_A_THREAD {
+        chunks.into_par_iter().for_each(work);
+    } else {
+        chunks.into_iter().for_each(work);
+    }
+    [values, gradient]
+}
+
+/// How many rows go in a chunk, and about how many slots' worth of work that is.
+fn chunking(pass: &Pass, rows: usize) -> (usize, usize) {
+    // A label costs an exponential, a transposition and the chain rule.
+    let labels = 8 * pass.layout.literals;
+    match (pass.query, pass.constraint.logic()) {
+        (Query::IndeCateR { samples, .. }, Logic::Formula(formula)) => (1, samples * formula.1.size()),
+        (Query::IndeCateR { samples, .. }, _) => {
+            let rows = (Bits::LEN / samples).max(1);
+            (rows, pass.constraint.plan().slots() + rows * samples * pass.layout.slots.len())
+        }
+        _ => (if rows <= FEW_ROWS { 1 } else { LANES }, pass.constraint.plan().slots() + labels),
+    }
+}

@@ -1,0 +1,166 @@
+//! A circuit lowered to steps of one fixed form.
+//!
+//! Every step computes `a·b + c·d`, which is just what a decision node is. With a fixed form the
+//! sweeps have no inner loop to mispredict, and the siblings of a factor are a single value, so
+//! backpropagation needs neither cancellation nor cumulative products.
+
+use std::collections::VecDeque;
+
+use crate::circuit::{Graph, Kind};
+
+/// Steps are reordered only within windows of this many, so they stay near their operands.
+const WINDOW: usize = 1024;
+
+/// The slots `[a, b, c, d]` of `a·b + c·d`.
+pub(super) type Step = [u32; 4];
+
+/// Which operands of a step are not constants.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Shape {
+    /// `a·b`
+    Product,
+    /// `a·b + c·d`
+    Decision,
+    /// `a·b + c`
+    ProductPlus,
+    /// `a + c`
+    Sum,
+}
+
+/// Slots hold the literals, then zero and one, then the result of each step.
+///
+/// A step's operands are all in earlier slots. The sweeps' safety rests on that.
+pub(crate) struct Plan {
+    literals: usize,
+    steps: Vec<Step>,
+    /// The steps, cut into stretches of one shape.
+    runs: Vec<(Shape, u32)>,
+    roots: Vec<u32>,
+}
+
+impl Plan {
+    pub(crate) fn new(graph: &Graph) -> Self {
+        let gates = &graph.gates;
+        let mut plan = Self { literals: gates.literal_count(), steps: Vec::new(), runs: Vec::new(), roots: Vec::new() };
+        let uses = gates.uses(&graph.roots);
+        let mut only_summed = vec![false; gates.node_count()];
+        for (_, _, children) in gates.iter().filter(|gate| gate.1 == Kind::Sum) {
+            children.iter().for_each(|&child| only_summed[child as usize] = uses[child as usize] == 1);
+        }
+
+        // Each node as two factors. The second is one, unless the node's only parent multiplies them.
+        let one = plan.one();
+        let mut terms: Vec<[u32; 2]> = (0..plan.literals as u32).map(|literal| [literal, one]).collect();
+        let mut queue = VecDeque::new();
+        for (node, kind, children) in gates.iter() {
+            queue.extend(children.iter().map(|&child| terms[child as usize]));
+            terms.push(match kind {
+                Kind::Sum => plan.sum(&mut queue),
+                Kind::Product => plan.product(&mut queue, only_summed[node as usize]),
+            });
+        }
+        plan.roots = graph.roots.iter().map(|&root| terms[root as usize][0]).collect();
+        plan.schedule();
+        assert!(plan.steps.iter().zip(plan.first_step()..).all(|(step, slot)| step.iter().all(|&x| (x as usize) < slot)));
+        plan
+    }
+
+    fn push(&mut self, [a, b]: [u32; 2], [c, d]: [u32; 2]) -> [u32; 2] {
+        let slot = u32::try_from(self.slots()).expect("a plan has fewer than 2^32 slots");
+        self.steps.push(if b == self.one() { [c, d, a, b] } else { [a, b, c, d] });
+        [slot, self.one()]
+    }
+
+    /// Adds up the terms pairwise, as a balanced tree.
+    fn sum(&mut self, terms: &mut VecDeque<[u32; 2]>) -> [u32; 2] {
+        let zero = [self.zero(), self.one()];
+        loop {
+            match (terms.pop_front(), terms.pop_front()) {
+                (None, _) => return zero,
+                (Some(term), None) if term[1] == self.one() => return term,
+                (Some(left), right) => terms.push_back(self.push(left, right.unwrap_or(zero))),
+            }
+        }
+    }
+
+    /// Multiplies the factors pairwise, leaving the last multiplication undone if `deferred`.
+    fn product(&mut self, factors: &mut VecDeque<[u32; 2]>, deferred: bool) -> [u32; 2] {
+        loop {
+            match (factors.pop_front(), factors.pop_front()) {
+                (None, _) => return [self.one(); 2],
+                (Some(only), None) => return only,
+                (Some([a, _]), Some([b, _])) if deferred && factors.is_empty() => return [a, b],
+                (Some([a, _]), Some([b, _])) => factors.push_back(self.push([a, b], [self.zero(), self.one()])),
+            }
+        }
+    }
+
+    fn shape(&self, [_, b, c, d]: Step) -> Shape {
+        match (b == self.one(), c == self.zero(), d == self.one()) {
+            (_, true, _) => Shape::Product,
+            (true, _, true) => Shape::Sum,
+            (false, _, true) => Shape::ProductPlus,
+            (_, _, false) => Shape::Decision,
+        }
+    }
+
+    /// Brings steps of one shape together. Phases cycle through the shapes, and each step takes
+    /// the first phase of its shape that is not before any of its operands'.
+    fn schedule(&mut self) {
+        const SHAPES: usize = 4;
+        let first = self.first_step();
+        let mut moved: Vec<u32> = (0..self.slots() as u32).collect();
+        let mut steps = Vec::with_capacity(self.steps.len());
+        for window in self.steps.chunks(WINDOW) {
+            let start = first + steps.len();
+            let mut phases: Vec<usize> = Vec::with_capacity(window.len());
+            for &step in window {
+                let operands = step.iter().filter_map(|&slot| (slot as usize).checked_sub(start));
+                let earliest = operands.map(|operand| phases[operand]).max().unwrap_or(0);
+                phases.push(earliest + (self.shape(step) as usize + SHAPES - earliest % SHAPES) % SHAPES);
+            }
+            let mut order: Vec<usize> = (0..window.len()).collect();
+            order.sort_by_key(|&step| phases[step]);
+            for step in order {
+                moved[start + step] = (first + steps.len()) as u32;
+                steps.push(window[step].map(|slot| moved[slot as usize]));
+            }
+        }
+        let runs = steps.chunk_by(|&a, &b| self.shape(a) == self.shape(b));
+        self.runs = runs.map(|run| (self.shape(run[0]), run.len() as u32)).collect();
+        self.steps = steps;
+        self.roots.iter_mut().for_each(|root| *root = moved[*root as usize]);
+    }
+
+    pub(super) fn literals(&self) -> usize {
+        self.literals
+    }
+
+    pub(super) fn zero(&self) -> u32 {
+        self.literals as u32
+    }
+
+    pub(super) fn one(&self) -> u32 {
+        self.zero() + 1
+    }
+
+    pub(super) fn first_step(&self) -> usize {
+        self.literals + 2
+    }
+
+    pub(super) fn slots(&self) -> usize {
+        self.first_step() + self.steps.len()
+    }
+
+    pub(super) fn steps(&self) -> &[Step] {
+        &self.steps
+    }
+
+    pub(super) fn runs(&self) -> &[(Shape, u32)] {
+        &self.runs
+    }
+
+    pub(super) fn roots(&self) -> &[u32] {
+        &self.roots
+    }
+}

@@ -1,0 +1,94 @@
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+
+use super::algebra::Real;
+use super::lanes::Lanes;
+use super::wide::Wide;
+use super::*;
+use crate::kernel::{Binding, Constraint, Encoding, Mode, Seed};
+use crate::logic::{Variables, at_most, exactly};
+use crate::semiring::Log;
+use crate::{amc, compile};
+
+const ROWS: usize = 61;
+
+/// A pass on a circuit that is large enough for threads, and log labels in which every third row
+/// is too small for `f64`.
+fn example(query: Query) -> (Pass, Vec<f64>) {
+    let mut vars = Variables::new();
+    let bits = vars.boolean_vec("bit", 150);
+    let colours = vars.categorical_vec("colour", 6, 5);
+    let formula = exactly(30, &bits) & at_most(2, colours.iter().map(|colour| colour.is(1)));
+    let constraint = Constraint::new(Logic::Circuit(compile(&vars, &formula).unwrap()));
+    let layout = constraint.layout(Binding { encoding: Encoding::LogWeights, observed: Vec::new() }).unwrap();
+    let mut rng = StdRng::seed_from_u64(1);
+    let width = layout.columns;
+    let input = (0..ROWS * width).map(|i| rng.random_range(-1.0..0.0) * [1.0, 4.0, 400.0][i / width % 3]).collect();
+    let mode = if query == Query::Marginals { Mode::Pullback } else { Mode::Joint };
+    (Pass { constraint, layout, query, mode }, input)
+}
+
+fn bits(isa: Isa, pass: &Pass, input: &[f64]) -> [Vec<u64>; 2] {
+    let incoming = if pass.mode == Mode::Pullback { input } else { &[] };
+    let batch = Batch { rows: input.len() / pass.layout.columns, input, evidence: &[], incoming };
+    run_on(isa, pass, batch).map(|output| output.into_iter().map(f64::to_bits).collect())
+}
+
+fn queries() -> [Query; 7] {
+    let seed = Seed::new(3);
+    let indecater = Query::IndeCateR { samples: 50, seed };
+    [Query::LogCount, Query::LogMax, Query::Marginals, Query::Entropy, Query::MostProbable, Query::Sample(seed), indecater]
+}
+
+#[test]
+fn each_instruction_set_agrees_with_the_generic_gradient() {
+    let (pass, input) = example(Query::LogCount);
+    let width = pass.layout.columns;
+    for isa in Isa::available() {
+        let [counts, gradient] = run_on(isa, &pass, Batch { rows: ROWS, input: &input, evidence: &[], incoming: &[] });
+        for (row, labels) in input.chunks(width).enumerate() {
+            let expected = amc::gradient(pass.constraint.circuit(), &Log, labels);
+            assert!((counts[row] - expected.count).abs() < 1e-9, "{isa:?}, row {row}");
+            for (literal, gamma) in expected.literals.iter().enumerate() {
+                let marginal = (gamma + labels[literal] - expected.count).exp();
+                assert!((gradient[row * width + literal] - marginal).abs() < 1e-9, "{isa:?}, row {row}");
+            }
+        }
+    }
+}
+
+#[test]
+fn instruction_sets_and_thread_counts_give_the_same_bits() {
+    for query in queries() {
+        let (pass, input) = example(query);
+        let expected = bits(Isa::BASELINE, &pass, &input);
+        for (isa, threads) in Isa::available().flat_map(|isa| [(isa, 1), (isa, 5)]) {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            assert!(pool.install(|| bits(isa, &pass, &input)) == expected, "{query:?} on {isa:?}, {threads} threads");
+        }
+    }
+}
+
+#[test]
+fn a_row_has_the_same_bits_alone_as_in_a_batch() {
+    for query in queries() {
+        let (pass, input) = example(query);
+        let whole = bits(Isa::best(), &pass, &input);
+        for rows in [1, 2, 3] {
+            let part = bits(Isa::best(), &pass, &input[..rows * pass.layout.columns]);
+            assert!(whole[0].starts_with(&part[0]) && whole[1].starts_with(&part[1]), "{query:?}, {rows} rows");
+        }
+    }
+}
+
+#[test]
+fn the_exponential_is_exact_to_rounding_and_has_no_range_limit() {
+    for step in -7000..100 {
+        let x = f64::from(step) * 0.1003;
+        assert!((Lanes::exp(Lanes([x])).0[0] / x.exp() - 1.0).abs() < 1e-15, "{x}");
+    }
+    for x in [-800.0, -2e4, -1e9, -1e14, -1e30, -1e300] {
+        assert!((Wide::exp(Lanes([x])).ln().0[0] / x - 1.0).abs() < 1e-8, "{x}");
+    }
+    assert_eq!(Lanes::exp(Lanes([f64::NEG_INFINITY, 0.0])).0, [0.0, 1.0]);
+}

@@ -1,0 +1,95 @@
+//! Which columns of the input and of the evidence belong to which variable.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use crate::logic::Variables;
+
+/// What the numbers in the input mean.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) enum Encoding {
+    Logits,
+    LogProbs,
+    Probs,
+    /// One column per literal, also for a Boolean variable.
+    LogWeights,
+}
+
+/// A column of the evidence.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Observed {
+    pub(crate) variable: usize,
+    /// Whether the input has columns for the variable. If not, its labels are one.
+    pub(crate) labelled: bool,
+}
+
+/// How a caller's tensors are to be read.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Binding {
+    pub(crate) encoding: Encoding,
+    pub(crate) observed: Vec<Observed>,
+}
+
+/// Where one variable's numbers are.
+#[derive(Debug, Clone)]
+pub(crate) struct Slot {
+    pub(crate) literals: Range<usize>,
+    /// Empty for a variable that is given.
+    pub(crate) columns: Range<usize>,
+    pub(crate) evidence: Option<usize>,
+}
+
+impl Slot {
+    /// Whether one column, that of the true literal, stands for two literals.
+    pub(crate) fn is_folded(&self) -> bool {
+        self.columns.len() == 1 && self.literals.len() == 2
+    }
+
+    /// Each column with the literal that it describes.
+    pub(crate) fn column_literals(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
+        self.columns.clone().zip(self.literals.end - self.columns.len()..)
+    }
+}
+
+/// A binding, worked out for each variable.
+#[derive(Debug)]
+pub(crate) struct Layout {
+    pub(crate) binding: Binding,
+    pub(crate) slots: Vec<Slot>,
+    pub(crate) columns: usize,
+    pub(crate) literals: usize,
+    #[cfg(feature = "cubecl")]
+    pub(super) gpu: super::gpu::Uploads,
+}
+
+impl Layout {
+    pub(super) fn new(variables: &Variables, binding: Binding) -> Result<Self, String> {
+        let mut evidence = vec![None; variables.len()];
+        for (column, observed) in binding.observed.iter().enumerate() {
+            let slot = evidence.get_mut(observed.variable).ok_or("the evidence names an unknown variable")?;
+            if slot.replace(column).is_some() {
+                let name = variables.name(variables.as_slice()[observed.variable]);
+                return Err(format!("the evidence names `{name}` twice"));
+            }
+        }
+        let mut columns = 0;
+        let slots = variables.as_slice().iter().zip(evidence).map(|(&variable, evidence)| {
+            let first = columns;
+            columns += match evidence {
+                Some(column) if !binding.observed[column].labelled => 0,
+                _ if binding.encoding == Encoding::LogWeights => variable.values(),
+                _ => variable.columns(),
+            };
+            Slot { literals: variables.literal_range(variable), columns: first..columns, evidence }
+        });
+        Ok(Self {
+            slots: slots.collect(),
+            binding,
+            columns,
+            literals: variables.literal_count(),
+            #[cfg(feature = "cubecl")]
+            gpu: Default::default(),
+        })
+    }
+}

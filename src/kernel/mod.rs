@@ -1,0 +1,16 @@
+//! The batched kernels, and what they are asked to do. Nothing here knows of Burn's tensors.
+
+#![allow(unsafe_code)]
+
+mod constraint;
+pub(crate) mod cpu;
+#[cfg(feature = "cubecl")]
+pub(crate) mod gpu;
+mod layout;
+mod pass;
+mod random;
+
+pub(crate) use constraint::{Constraint, Logic};
+pub(crate) use layout::{Binding, Encoding, Layout, Observed};
+pub(crate) use pass::{Mode, Pass, Query};
+pub(crate) use random::Seed;

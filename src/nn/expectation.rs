@@ -1,0 +1,141 @@
+//! IndeCateR for any function of the samples.
+
+use burn::config::Config;
+use burn::module::Module;
+use burn::tensor::{Int, Tensor, TensorData};
+
+use super::estimator::check_samples;
+use super::seeds::Seeds;
+use crate::circuit::Circuit;
+use crate::error::Error;
+use crate::kernel::{Encoding, Query};
+use crate::logic::{Literal, Variables};
+use crate::ops::{CircuitOp, Labels};
+
+/// About the most elements that the function is handed at once.
+const CHUNK: usize = 1 << 22;
+
+/// The settings of an [`Expectation`].
+#[derive(Config, Debug)]
+#[non_exhaustive]
+pub struct ExpectationConfig {
+    /// The samples per row and step.
+    pub samples: usize,
+    /// The seed of the samples.
+    #[config(default = 0)]
+    pub seed: u64,
+}
+
+impl ExpectationConfig {
+    /// The expectation over independent `variables`.
+    ///
+    /// # Errors
+    ///
+    /// If there are no samples.
+    pub fn init(&self, variables: &Variables) -> Result<Expectation, Error> {
+        check_samples(self.samples)?;
+let op = CircuitOp::new(&Circuit::tautology(variables));
+        Ok(Expectation { op, samples: self.samples, seeds: Seeds::new(self.seed) })
+    }
+}
+
+/// The mean of your own function over sampled assignments, with the IndeCateR gradient.
+///
+/// Both are unbiased. The function is a black box, so it is also evaluated on every sample with
+/// each variable set to each of its values.
+///
+/// ```
+/// use burn::tensor::{Device, Tensor};
+/// use burn_amc::{Variables, nn::ExpectationConfig};
+///
+/// let mut vars = Variables::new();
+/// vars.categorical_vec("die", 2, 6);
+/// let expectation = ExpectationConfig::new(1000).init(&vars)?;
+/// let logits = Tensor::<2>::zeros([1, 12], &Device::flex().autodiff()).require_grad();
+/// let total = expectation.forward(logits, |dice| dice.sum_dim(2).float().squeeze_dim(2));
+/// assert!((total.into_scalar::<f32>() - 5.0).abs() < 0.3);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
+#[derive(Module, Debug)]
+pub struct Expectation {
+    op: CircuitOp,
+    samples: usize,
+    #[module(skip)]
+    seeds: Seeds,
+}
+
+const FUNCTION: &str = "Expectation::forward";
+
+impl Expectation {
+    /// The estimate for each row, `[batch]`. Each variable's labels are normalised.
+    ///
+    /// `function` maps assignments `[batch, n, variables]` to values `[batch, n]`, and is called
+    /// several times with different `n`. Gradients also reach the tensors that it uses.
+    ///
+    /// # Panics
+    ///
+    /// If the labels do not fit the variables, or `function` returns another shape.
+    #[track_caller]
+    pub fn forward(&self, labels: impl Into<Labels>, mut function: impl FnMut(Tensor<3, Int>) -> Tensor<2>) -> Tensor<1> {
+        let labels = labels.into();
+        let (rows, variables) = (labels.rows(), self.op.circuit().variables().len());
+        let probs = self.op.call(FUNCTION, labels.clone()).values(Query::Marginals);
+        if rows == 0 {
+            return probs.sum_dim(1).squeeze_dim(1);
+        }
+        let mut checked = |assignments: Tensor<3, Int>| {
+            let expected = [rows, assignments.dims()[1]];
+            let values = function(assignments);
+            assert!(values.dims() == expected, "{FUNCTION}: expected values of shape {expected:?}, got {:?}", values.dims());
+            values
+        };
+        let repeated = self.op.call(FUNCTION, labels.clone().repeated(self.samples));
+        let samples = repeated.pick(Query::Sample(self.seeds.next())).0;
+        let samples = samples.reshape([self.samples, rows, variables]).swap_dims(0, 1);
+        let mean = checked(samples.clone()).mean_dim(1);
+        if !probs.device().is_autodiff() || labels.tensor.dims()[1] == 0 {
+            return mean.squeeze_dim(1);
+        }
+
+        // A column's slope is the mean with its literal forced, less that with the opposite one
+        // forced if the column stands for both.
+        let predicted = labels.predicted(self.op.circuit().variables().as_slice());
+        let (mut forced, mut own, mut opposite) = (Vec::new(), Vec::new(), Vec::new());
+        let zero = predicted.iter().map(|variable| variable.values()).sum::<usize>() as i32;
+        for variable in predicted {
+            let folded = variable.is_boolean() && labels.encoding != Encoding::LogWeights;
+            let first = forced.len() as i32;
+            forced.extend(variable.literals());
+            own.extend(first + i32::from(folded)..forced.len() as i32);
+            opposite.resize(own.len(), if folded { first } else { zero });
+        }
+        let chunks = forced.chunks((CHUNK / (rows * self.samples * variables)).max(1));
+        let mut means: Vec<Tensor<2>> = chunks.map(|literals| forced_means(&samples, literals, &mut checked)).collect();
+        means.push(mean.zeros_like());
+        let means = Tensor::cat(means, 1).detach();
+        let pick = |columns: &[i32]| means.clone().select(1, Tensor::from_data(TensorData::from(columns), &means.device()));
+        let slopes = pick(&own) - pick(&opposite);
+        let change = (probs.clone() - probs.detach()).cast(slopes.dtype());
+        (mean + (change * slopes).sum_dim(1)).squeeze_dim(1)
+    }
+}
+
+/// The function's mean over the samples with each of the literals forced: `[batch, literals]`.
+fn forced_means(
+    samples: &Tensor<3, Int>,
+    literals: &[Literal],
+    function: &mut impl FnMut(Tensor<3, Int>) -> Tensor<2>,
+) -> Tensor<2> {
+    let [rows, count, variables] = samples.dims();
+    let (mut keep, mut set) = (vec![1; literals.len() * variables], vec![0; literals.len() * variables]);
+    for (position, literal) in literals.iter().enumerate() {
+        let cell = position * variables + literal.variable().index();
+        (keep[cell], set[cell]) = (0, literal.value() as i32);
+    }
+    let [keep, set] = [keep, set].map(|table: Vec<i32>| {
+        Tensor::<4, Int>::from_data(TensorData::new(table, [1, literals.len(), 1, variables]), &samples.device())
+    });
+    let changed = samples.clone().unsqueeze_dim::<4>(1) * keep + set;
+    let values = function(changed.reshape([rows, literals.len() * count, variables])).detach();
+    values.reshape([rows, literals.len(), count]).mean_dim(2).squeeze_dim(2)
+}

@@ -1,0 +1,104 @@
+//! Constraint satisfaction as a metric of `burn-train`.
+
+use std::sync::Arc;
+
+use burn::tensor::TensorReadError;
+use burn::train::ClassificationOutput;
+use burn::train::metric::state::{FormatOptions, NumericMetricState};
+use burn::train::metric::{
+    Adaptor, Metric, MetricAttributes, MetricMetadata, MetricName, Numeric, NumericAttributes, NumericEntry,
+    SerializedEntry,
+};
+
+use super::estimator::check_one_root;
+use crate::circuit::Circuit;
+use crate::error::Error;
+use crate::ops::{CircuitOp, Labels};
+
+/// The percentage of rows whose prediction satisfies a constraint.
+///
+/// A row's prediction gives each variable its most probable value, without regard to the constraint.
+#[derive(Clone)]
+pub struct SatisfactionMetric {
+    constraint: CircuitOp,
+    unconstrained: CircuitOp,
+    state: NumericMetricState,
+}
+
+/// What a [`SatisfactionMetric`] reads. A `ClassificationOutput` supplies its output as logits.
+#[derive(Debug, Clone)]
+pub struct SatisfactionInput(Labels);
+
+impl SatisfactionInput {
+    /// A batch of a network's outputs.
+    pub fn new(labels: impl Into<Labels>) -> Self {
+        Self(labels.into())
+    }
+}
+
+impl Adaptor<SatisfactionInput> for ClassificationOutput {
+    fn adapt(&self) -> SatisfactionInput {
+        SatisfactionInput::new(self.output.clone())
+    }
+}
+
+impl SatisfactionMetric {
+    /// The metric of a circuit.
+    ///
+    /// # Errors
+    ///
+    /// If the circuit does not have exactly one root.
+    pub fn new(circuit: &Circuit) -> Result<Self, Error> {
+        check_one_root(circuit)?;
+        let unconstrained = CircuitOp::new(&Circuit::tautology(circuit.variables()));
+        Ok(Self { constraint: CircuitOp::new(circuit), unconstrained, state: NumericMetricState::default() })
+    }
+
+    fn format(&self) -> FormatOptions {
+        FormatOptions::new(self.name()).unit("%").precision(2)
+    }
+}
+
+impl Metric for SatisfactionMetric {
+    type Input = SatisfactionInput;
+
+    fn name(&self) -> MetricName {
+        Arc::new("Satisfaction".to_owned())
+    }
+
+    fn attributes(&self) -> MetricAttributes {
+        NumericAttributes { unit: Some("%".to_owned()), higher_is_better: true }.into()
+    }
+
+    fn update(&mut self, input: &SatisfactionInput, _: &MetricMetadata) -> Result<SerializedEntry, TensorReadError> {
+        let rows = input.0.rows();
+        if rows > 0 {
+            let prediction = self.unconstrained.most_probable(input.0.clone());
+            let satisfied = self.constraint.accepts(prediction).int().sum().try_into_scalar::<f64>()?;
+            self.state.update(100.0 * satisfied / rows as f64, rows);
+        }
+        Ok(self.state.compute_update(self.format()))
+    }
+
+    fn compute(&mut self) -> Result<SerializedEntry, TensorReadError> {
+        Ok(self.state.compute_final(self.format()))
+    }
+
+    fn clear(&mut self) {
+        self.state.reset();
+    }
+}
+
+impl Numeric for SatisfactionMetric {
+    fn value(&self) -> Option<NumericEntry> {
+        Some(self.state.current_value())
+    }
+
+    fn running_value(&self) -> Option<NumericEntry> {
+        Some(self.state.running_value())
+    }
+
+    fn final_value(&self) -> NumericEntry {
+        self.state.final_value()
+    }
+}

@@ -1,0 +1,26 @@
+//! What a model holds: losses, neural predicates and layers.
+//!
+//! Each is a Burn module that is built from a config. The logic is not part of a module's record:
+//! as with any layer, build it again and then load the parameters.
+
+mod constrained;
+mod entropy;
+mod estimator;
+mod expectation;
+#[cfg(feature = "train")]
+mod metric;
+mod predicate;
+mod reduce;
+mod sampler;
+mod seeds;
+mod semantic_loss;
+
+pub use constrained::ConstrainedOutput;
+pub use entropy::EntropyRegularizer;
+pub use estimator::Estimator;
+pub use expectation::{Expectation, ExpectationConfig};
+#[cfg(feature = "train")]
+pub use metric::{SatisfactionInput, SatisfactionMetric};
+pub use predicate::{NeuralPredicate, NeuralPredicateConfig};
+pub use sampler::Sampler;
+pub use semantic_loss::{SemanticLoss, SemanticLossConfig};

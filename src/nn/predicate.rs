@@ -1,0 +1,140 @@
+//! Neural predicates under a rule that is written in Rust.
+
+use burn::config::Config;
+use burn::module::Module;
+use burn::tensor::{Int, Tensor, TensorData};
+
+use super::estimator::{Estimator, Probability};
+use super::seeds::Seeds;
+use crate::circuit::Circuit;
+use crate::compile::Budget;
+use crate::error::Error;
+use crate::logic::{Formula, Variable, Variables};
+use crate::ops::Labels;
+
+/// The most answers that [`NeuralPredicate::log_distribution`] lists.
+const MOST_ANSWERS: usize = 1 << 20;
+
+/// The settings of a [`NeuralPredicate`].
+#[derive(Config, Debug)]
+#[non_exhaustive]
+pub struct NeuralPredicateConfig {
+    /// Exact inference, or sampling.
+    #[config(default = "Estimator::Exact")]
+    pub estimator: Estimator,
+    /// The limits of the compiler.
+    #[config(default = "Budget::default()")]
+    pub budget: Budget,
+    /// The seed of a sampling estimator.
+    #[config(default = 0)]
+    pub seed: u64,
+}
+
+impl NeuralPredicateConfig {
+    /// A rule that ties the `answer` variables to the others, which a network predicts.
+    ///
+    /// # Errors
+    ///
+    /// If the rule or the answer is not over `variables`, the budget runs out, or there are no samples.
+    pub fn init(&self, variables: &Variables, rule: &Formula, answer: &[Variable]) -> Result<NeuralPredicate, Error> {
+        let probability = Probability::of_formula(variables, rule, self.estimator, self.budget, Seeds::new(self.seed))?;
+        NeuralPredicate::new(probability, answer)
+    }
+
+    /// The same for a rule that is already compiled.
+    ///
+    /// # Errors
+    ///
+    /// If the circuit does not have exactly one root, the answer is not over its variables, or
+    /// there are no samples.
+    pub fn init_with_circuit(&self, circuit: &Circuit, answer: &[Variable]) -> Result<NeuralPredicate, Error> {
+        NeuralPredicate::new(Probability::of_circuit(circuit, self.estimator, Seeds::new(self.seed))?, answer)
+    }
+}
+
+/// The probability of an answer that follows by a rule from what networks predict.
+///
+/// The labels have columns for every variable but those of the answer.
+///
+/// ```
+/// use burn::tensor::{Device, Int, Tensor};
+/// use burn_amc::{NeuralPredicateConfig, Variables, logic::Sum};
+///
+/// let mut vars = Variables::new();
+/// let digits = vars.categorical_vec("digit", 2, 10);
+/// let sum = vars.categorical("sum", 19);
+/// let addition = NeuralPredicateConfig::new().init(&vars, &Sum::of(&digits).equals(sum), &[sum])?;
+///
+/// let device = Device::flex();
+/// let logits = Tensor::<3>::zeros([1, 2, 10], &device); // [batch, digits, values]
+/// let nine = Tensor::<2, Int>::from_ints([[9]], &device);
+/// let p = addition.log_prob(logits.clone(), nine).exp();
+/// assert!((p.into_scalar::<f32>() - 0.1).abs() < 1e-6);
+/// assert_eq!(addition.log_distribution(logits).dims(), [1, 19]);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
+///
+/// # Panics
+///
+/// Its functions panic if the shapes of their tensors do not fit the variables.
+#[derive(Module, Debug)]
+pub struct NeuralPredicate {
+    #[module(skip)]
+    probability: Probability,
+    #[module(skip)]
+    answer: Vec<Variable>,
+}
+
+impl NeuralPredicate {
+    fn new(probability: Probability, answer: &[Variable]) -> Result<Self, Error> {
+        let mut seen = rustc_hash::FxHashSet::default();
+        if !answer.iter().all(|&variable| probability.variables().contains(variable) && seen.insert(variable)) {
+            return Err(Error::Invalid("an answer must list variables of the rule, each once".into()));
+        }
+        Ok(Self { probability, answer: answer.to_vec() })
+    }
+
+    /// The log-probability of each row's own answer, `[batch]`.
+    ///
+    /// `answers` is `[batch, answer variables]`. A negative value stands for any value.
+    #[track_caller]
+    pub fn log_prob(&self, labels: impl Into<Labels>, answers: Tensor<2, Int>) -> Tensor<1> {
+        self.probability.log("NeuralPredicate::log_prob", labels.into().given(&self.answer, answers))
+    }
+
+    /// The log-probability of every answer, `[batch, answers]`.
+    ///
+    /// Several answer variables are read as the digits of one number, the first being the most
+    /// significant. It costs one [`log_prob`](Self::log_prob) per answer.
+    ///
+    /// # Panics
+    ///
+    /// If there are more than 2²⁰ answers.
+    #[track_caller]
+    pub fn log_distribution(&self, labels: impl Into<Labels>) -> Tensor<2> {
+        const FUNCTION: &str = "NeuralPredicate::log_distribution";
+        let labels = labels.into();
+        let count = self.answer.iter().fold(1usize, |count, variable| count.saturating_mul(variable.values()));
+        assert!(count <= MOST_ANSWERS, "{FUNCTION}: there are more than {MOST_ANSWERS} answers to list");
+        let (rows, width) = (labels.rows(), self.answer.len());
+        let mut answers = Vec::with_capacity(count * rows * width);
+        for index in 0..count {
+            let mut place = count;
+            let digits = self.answer.iter().map(|variable| {
+                place /= variable.values();
+                (index / place % variable.values()) as i32
+            });
+            answers.extend(digits.collect::<Vec<i32>>().repeat(rows));
+        }
+        let answers = Tensor::from_data(TensorData::new(answers, [count * rows, width]), &labels.tensor.device());
+        let log_probs = self.probability.log(FUNCTION, labels.repeated(count).given(&self.answer, answers));
+        log_probs.reshape([count, rows]).transpose()
+    }
+
+    /// How many rows of the latest batch were impossible, or were missed by every sample and flip.
+    ///
+    /// This waits for the device.
+    pub fn impossible_rows(&self) -> usize {
+        self.probability.impossible_rows()
+    }
+}

@@ -1,0 +1,49 @@
+//! The CPU kernel, on the tensors of any backend that can hand over its data.
+
+use burn::backend::tensor::{FloatTensor, IntTensor};
+use burn::backend::{Backend, TensorMetadata};
+use burn::tensor::{DType, Element, TensorData, read_sync};
+
+use crate::kernel::cpu::{self, Batch, Float};
+use crate::kernel::{Mode, Pass};
+use crate::ops::extension::output_shapes;
+
+pub(super) fn run<B: Backend>(
+    input: FloatTensor<B>,
+    evidence: IntTensor<B>,
+    incoming: FloatTensor<B>,
+    pass: &Pass,
+) -> (FloatTensor<B>, FloatTensor<B>) {
+    const UNREADABLE: &str = "burn-amc: the backend could not read a tensor";
+    let device = input.device();
+    let read = |tensor| read_sync(B::float_into_data(tensor)).expect(UNREADABLE);
+    let incoming = (pass.mode == Mode::Pullback).then(|| read(incoming));
+    let evidence = (!pass.layout.binding.observed.is_empty())
+        .then(|| read_sync(B::int_into_data(evidence)).expect(UNREADABLE).iter::<i64>().collect::<Vec<_>>());
+    let (input, evidence) = (read(input), evidence.unwrap_or_default());
+    let [values, gradient] = match input.dtype() {
+        DType::F64 => run_as::<f64>(pass, &input, &evidence, incoming.as_ref()),
+        _ => run_as::<f32>(pass, &input, &evidence, incoming.as_ref()),
+    };
+    (B::float_from_data(values, &device), B::float_from_data(gradient, &device))
+}
+
+fn run_as<E: Float + Element>(
+    pass: &Pass,
+    input: &TensorData,
+    evidence: &[i64],
+    incoming: Option<&TensorData>,
+) -> [TensorData; 2] {
+    fn elements<E: Element>(data: &TensorData) -> &[E] {
+        data.as_slice().expect("the inputs of a pass have one type")
+    }
+    let rows = input.shape()[0];
+    let input = &elements(input)[..rows * pass.layout.columns];
+    let batch = Batch::<E> { rows, input, evidence, incoming: incoming.map_or(&[], elements) };
+    let [values, gradient] = cpu::run(pass, batch);
+    let [values_shape, gradient_shape] = output_shapes(pass, rows);
+    [(values, values_shape), (gradient, gradient_shape)].map(|(mut output, shape)| {
+        output.resize(shape.num_elements(), E::default());
+        TensorData::new(output, shape)
+    })
+}

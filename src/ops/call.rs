@@ -1,0 +1,124 @@
+//! From `Labels` to a pass on a backend: the checks, the types, and the cases that need no kernel.
+
+use std::sync::Arc;
+
+use burn::backend::{Dispatch, DispatchDevice};
+use burn::tensor::{DType, Device, Int, Tensor};
+
+use super::Labels;
+use super::extension::AmcOps;
+use crate::kernel::{Binding, Constraint, Layout, Mode, Observed, Pass, Query};
+
+/// Labels that were checked against a constraint.
+#[derive(Clone)]
+pub(crate) struct Call {
+    constraint: Arc<Constraint>,
+    layout: Arc<Layout>,
+    input: Tensor<2>,
+    evidence: Option<Tensor<2, Int>>,
+}
+
+impl Call {
+    /// Panics, in the name of `function`, if the labels do not fit the constraint.
+    #[track_caller]
+    pub(crate) fn new(function: &str, constraint: &Arc<Constraint>, labels: Labels) -> Self {
+        let Labels { tensor: input, encoding, mut evidence } = labels;
+        let [rows, columns] = input.dims();
+        let mut observed = Vec::new();
+        for part in &evidence {
+            let (expected, actual) = ([rows, part.variables.len()], part.values.dims());
+            assert!(expected == actual, "{function}: expected evidence of shape {expected:?}, got {actual:?}");
+            for &variable in &part.variables {
+                let known = constraint.variables().contains(variable);
+                assert!(known, "{function}: the evidence names a variable of other `Variables`");
+                observed.push(Observed { variable: variable.index(), labelled: part.labelled });
+            }
+        }
+        let layout = match constraint.layout(Binding { encoding, observed }) {
+            Ok(layout) => layout,
+            Err(cause) => panic!("{function}: {cause}"),
+        };
+        assert!(
+            columns == layout.columns,
+            "{function}: expected labels of shape {:?}, got {:?}",
+            [rows, layout.columns],
+            [rows, columns]
+        );
+        evidence.retain(|part| rows > 0 && !part.variables.is_empty());
+        let parts = evidence.into_iter().map(|part| part.values.to_device(&input.device()));
+        let evidence = parts.reduce(|left, right| {
+            let dtype = if left.dtype() == right.dtype() { left.dtype() } else { DType::I32 };
+            Tensor::cat(vec![left.cast(dtype), right.cast(dtype)], 1)
+        });
+        Self { constraint: constraint.clone(), layout, input, evidence }
+    }
+
+    /// The values of a differentiable query, in the input's type.
+    pub(crate) fn values(self, query: Query) -> Tensor<2> {
+        let dtype = self.input.dtype();
+        self.run(query, Mode::Values).0.cast(dtype)
+    }
+
+    /// The assignment that a query picks, and its one-hot code in the input's shape and type.
+    pub(crate) fn pick(self, query: Query) -> (Tensor<2, Int>, Tensor<2>) {
+        let dtype = self.input.dtype();
+        let (values, code) = self.run(query, Mode::Joint);
+        (values.int(), code.cast(dtype))
+    }
+
+    fn run(self, query: Query, mode: Mode) -> (Tensor<2>, Tensor<2>) {
+        let Self { constraint, layout, input, evidence } = self;
+        let pass = Pass { constraint, layout, query, mode };
+        let (home, rows) = (input.device(), input.dims()[0]);
+        let input = if input.dtype() == DType::F64 { input } else { input.cast(DType::F32) };
+        if rows == 0 || pass.width() == 0 {
+            // There is nothing to compute, but the result has to stay on the input's tape.
+            let zero = input.clone().slice_dim(0, 0..0).sum().reshape([1, 1]);
+            return (zero.expand([rows, pass.width()]), input);
+        }
+        let evidence = evidence.unwrap_or_else(|| Tensor::empty([1, 1], &home));
+        if is_served(home.as_dispatch()) {
+            return dispatch(input, evidence, pass);
+        }
+        let host = host_device(&home).with_autodiff_context_from(&home);
+        let (values, gradient) = dispatch(input.to_device(&host), evidence.to_device(&host), pass);
+        (values.to_device(&home), gradient.to_device(&home))
+    }
+}
+
+fn dispatch(input: Tensor<2>, evidence: Tensor<2, Int>, pass: Pass) -> (Tensor<2>, Tensor<2>) {
+    let input = input.into_dispatch();
+    let (values, gradient) = Dispatch::amc_pass(input.clone(), evidence.into_dispatch(), input, pass);
+    (Tensor::from_dispatch(values), Tensor::from_dispatch(gradient))
+}
+
+/// Whether this crate was built with the device's backend. Burn may have been built with more.
+fn is_served(device: &DispatchDevice) -> bool {
+    match device {
+        DispatchDevice::Autodiff(device) => is_served(&device.clone().inner()),
+        #[cfg(feature = "flex")]
+        DispatchDevice::Flex(_) => true,
+        #[cfg(feature = "ndarray")]
+        DispatchDevice::NdArray(_) => true,
+        #[cfg(any(feature = "wgpu", feature = "cuda", feature = "rocm"))]
+        DispatchDevice::Cube(_) => true,
+        #[cfg(feature = "remote")]
+        DispatchDevice::Remote(_) => true,
+        #[allow(unreachable_patterns)]
+        _ => false,
+    }
+}
+
+/// Where the tensors of a backend that is not served take a detour to.
+#[cfg(feature = "flex")]
+fn host_device(_: &Device) -> Device {
+    Device::flex()
+}
+
+#[cfg(not(feature = "flex"))]
+fn host_device(home: &Device) -> Device {
+    panic!(
+        "burn-amc was built without the backend of {home:?}: enable its feature of the same name \
+         (`flex`, `ndarray`, `wgpu`, `vulkan`, `metal`, `cuda`, `rocm` or `remote`) on burn-amc too"
+    )
+}

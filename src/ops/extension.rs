@@ -1,0 +1,41 @@
+//! The one primitive that a backend supplies.
+
+// Burn deprecates its NdArray backend, which this crate still serves.
+#![cfg_attr(feature = "ndarray", allow(deprecated))]
+
+use burn::backend::tensor::{FloatTensor, IntTensor};
+use burn::backend::{Backend, backend_extension};
+use burn::tensor::Shape;
+
+use crate::kernel::Pass;
+
+/// Algebraic model counting on a backend's own tensors.
+#[backend_extension(
+    Flex: cfg(feature = "flex"),
+    NdArray: cfg(feature = "ndarray"),
+    Cube: cfg(any(feature = "wgpu", feature = "cuda", feature = "rocm")),
+    Remote: cfg(feature = "remote"),
+    Fusion: cfg(feature = "cubecl"),
+    Autodiff,
+)]
+pub(crate) trait AmcOps: Backend {
+    /// Runs a pass on an `f32` or `f64` input with at least one row, and returns its values and
+    /// its gradient. An input or output that the pass does not have is a placeholder.
+    #[fusion(meta = |input, _evidence, _incoming, pass| {
+        let specs = output_shapes(pass, input.shape[0]).map(|shape| burn_fusion::custom::TensorSpec { shape, dtype: input.dtype });
+        let [values, gradient] = specs;
+        (values, gradient)
+    })]
+    fn amc_pass(
+        input: FloatTensor<Self>,
+        evidence: IntTensor<Self>,
+        incoming: FloatTensor<Self>,
+        pass: Pass,
+    ) -> (FloatTensor<Self>, FloatTensor<Self>);
+}
+
+/// The shapes of a pass's two outputs.
+#[cfg_attr(not(any(feature = "flex", feature = "ndarray", feature = "cubecl", feature = "remote")), allow(dead_code))]
+pub(super) fn output_shapes(pass: &Pass, rows: usize) -> [Shape; 2] {
+    pass.outputs().map(|width| Shape::from(width.map_or([1, 1], |width| [rows, width])))
+}

@@ -1,0 +1,13 @@
+//! The Burn op: one extension trait, one file per backend, and the tensor functions on top.
+
+mod backends;
+mod call;
+mod circuit_op;
+mod extension;
+mod labels;
+
+#[cfg(feature = "remote")]
+pub use backends::remote::register_remote_ops;
+pub(crate) use call::Call;
+pub use circuit_op::CircuitOp;
+pub use labels::Labels;

@@ -1,0 +1,83 @@
+//! The one suite that every backend passes.
+//!
+//! Each test runs on all the backends that the build has, or on the one that `AMC_TEST_DEVICE` names.
+
+mod case;
+mod faults;
+mod indecater;
+mod layers;
+mod op;
+mod queries;
+mod tensors;
+
+use burn::tensor::{DType, Device, Int, Tensor, TensorData};
+
+pub struct Backend {
+    pub device: Device,
+    /// The most exact type that it has.
+    pub dtype: DType,
+    /// What a result in that type may be off by.
+    pub tolerance: f64,
+    /// The promised bounds, with `f32` tensors, for a log count and for a marginal.
+    pub promised: (f64, f64),
+}
+
+pub fn on_each_backend(test: impl Fn(&Backend)) {
+    type Open = fn() -> Device;
+    let known: &[(&str, Open)] = &[
+        #[cfg(feature = "flex")]
+        ("flex", Device::flex),
+        #[cfg(feature = "ndarray")]
+        #[allow(deprecated)]
+        ("ndarray", Device::ndarray),
+        // Burn panics here if there is no adapter, so the test fails.
+        #[cfg(feature = "wgpu")]
+        ("wgpu", || Device::wgpu(Default::default())),
+    ];
+    let wanted = std::env::var("AMC_TEST_DEVICE").ok();
+    let chosen: Vec<_> =
+        known.iter().filter(|(name, _)| wanted.as_ref().is_none_or(|wanted| wanted == name)).collect();
+    assert!(!chosen.is_empty(), "this build has no backend {wanted:?}");
+    for (name, open) in chosen {
+        println!("on {name}");
+        let device = open().autodiff();
+        test(&match *name {
+            "wgpu" => Backend { device, dtype: DType::F32, tolerance: 2e-4, promised: (1e-4, 1e-3) },
+            _ => Backend { device, dtype: DType::F64, tolerance: 1e-7, promised: (1e-5, 1e-4) },
+        });
+    }
+}
+
+impl Backend {
+    pub fn tensor(&self, rows: usize, values: &[f64]) -> Tensor<2> {
+        self.typed(rows, values, self.dtype)
+    }
+
+    pub fn typed(&self, rows: usize, values: &[f64], dtype: DType) -> Tensor<2> {
+        let data = TensorData::new(values.to_vec(), [rows, values.len() / rows]).convert_dtype(dtype);
+        Tensor::from_data(data, (&self.device, dtype))
+    }
+
+    pub fn ints(&self, rows: usize, values: &[i32]) -> Tensor<2, Int> {
+        Tensor::from_data(TensorData::new(values.to_vec(), [rows, values.len() / rows]), &self.device)
+    }
+}
+
+pub fn read<const D: usize>(tensor: Tensor<D>) -> Vec<f64> {
+    tensor.into_data().iter::<f64>().collect()
+}
+
+pub fn read_ints(tensor: Tensor<2, Int>) -> Vec<i32> {
+    tensor.into_data().iter::<i32>().collect()
+}
+
+/// The values of `function`, and the gradient of their sum.
+pub fn with_gradient<const D: usize>(
+    input: Tensor<2>,
+    function: impl FnOnce(Tensor<2>) -> Tensor<D>,
+) -> (Vec<f64>, Vec<f64>) {
+    let input = input.require_grad();
+    let output = function(input.clone());
+    let grads = output.clone().sum().backward();
+    (read(output), read(input.grad(&grads).expect("the input is on the tape")))
+}
