@@ -3,7 +3,8 @@
 use std::fmt;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use super::cpu::{Flips, Plan, Pool};
+use super::cpu::{Flips, Pool};
+use super::plan::Plan;
 use super::{Binding, Layout};
 use crate::circuit::Circuit;
 use crate::error::Result;
@@ -26,8 +27,12 @@ pub(crate) struct Constraint {
     plan: OnceLock<Plan>,
     layouts: Mutex<Vec<Arc<Layout>>>,
     pub(super) pool: Pool,
-    #[cfg(feature = "cubecl")]
-    pub(super) gpu: super::gpu::Resident,
+    /// Tells it apart from every other constraint that a remote server meets.
+    #[cfg(feature = "remote")]
+    id: u128,
+    /// The copies of it that remote devices hold.
+    #[cfg(feature = "remote")]
+    sent: Mutex<Vec<Box<dyn std::any::Any + Send>>>,
 }
 
 impl Constraint {
@@ -37,8 +42,10 @@ impl Constraint {
             plan: OnceLock::new(),
             layouts: Mutex::default(),
             pool: Pool::default(),
-            #[cfg(feature = "cubecl")]
-            gpu: Default::default(),
+            #[cfg(feature = "remote")]
+            id: rand::random(),
+            #[cfg(feature = "remote")]
+            sent: Mutex::default(),
         })
     }
 
@@ -82,11 +89,30 @@ impl Constraint {
     }
 }
 
+#[cfg(feature = "remote")]
+impl Constraint {
+    /// A server's copy of a client's constraint.
+    pub(crate) fn with_id(logic: Logic, id: u128) -> Arc<Self> {
+        let constraint = Arc::into_inner(Self::new(logic)).expect("it is new");
+        Arc::new(Self { id, ..constraint })
+    }
+
+    pub(crate) fn id(&self) -> u128 {
+        self.id
+    }
+
+    pub(crate) fn sent(&self) -> std::sync::MutexGuard<'_, Vec<Box<dyn std::any::Any + Send>>> {
+        self.sent.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
 impl fmt::Debug for Constraint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.logic {
             Logic::Circuit(circuit) => circuit.fmt(f),
-            Logic::Formula(formula) => f.debug_struct("Formula").field("variables", &formula.0.len()).finish(),
+            Logic::Formula(formula) => {
+                f.debug_struct("Formula").field("variables", &formula.0.len()).finish()
+            }
         }
     }
 }

@@ -8,6 +8,7 @@ pub(crate) mod cpu;
 pub(crate) mod gpu;
 mod layout;
 mod pass;
+mod plan;
 mod random;
 
 pub(crate) use constraint::{Constraint, Logic};

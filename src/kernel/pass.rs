@@ -21,7 +21,10 @@ pub(crate) enum Query {
     /// As `MostProbable`, for a model that is drawn.
     Sample(Seed),
     /// The logarithm of a sampled estimate of the count.
-    IndeCateR { samples: usize, seed: Seed },
+    IndeCateR {
+        samples: usize,
+        seed: Seed,
+    },
 }
 
 /// Which of its two outputs a kernel fills: the *values*, and the *gradient*, shaped as the input.

@@ -57,7 +57,12 @@ impl ConstrainedOutput {
 
     /// The loss of a batch, `[1]`: see [`forward_no_reduction`](Self::forward_no_reduction).
     #[track_caller]
-    pub fn forward(&self, labels: impl Into<Labels>, targets: Tensor<2, Int>, reduction: Reduction) -> Tensor<1> {
+    pub fn forward(
+        &self,
+        labels: impl Into<Labels>,
+        targets: Tensor<2, Int>,
+        reduction: Reduction,
+    ) -> Tensor<1> {
         reduce(self.losses("ConstrainedOutput::forward", labels.into(), targets), reduction)
     }
 
@@ -73,13 +78,16 @@ impl ConstrainedOutput {
     #[track_caller]
     pub fn predict(&self, labels: impl Into<Labels>) -> Tensor<2, Int> {
         let labels = labels.into();
-        let predicted: Vec<i32> = self.predicted(&labels).iter().map(|variable| variable.index() as i32).collect();
+        let predicted: Vec<i32> =
+            self.predicted(&labels).iter().map(|variable| variable.index() as i32).collect();
         let model = self.op.call("ConstrainedOutput::predict", labels).pick(Query::MostProbable).0;
         let [rows, variables] = model.dims();
         match predicted.len() {
             all if all == variables => model,
             width if rows == 0 || width == 0 => Tensor::empty([rows, width], &model.device()),
-            _ => model.clone().select(1, Tensor::from_data(TensorData::from(&predicted[..]), &model.device())),
+            _ => {
+                model.clone().select(1, Tensor::from_data(TensorData::from(&predicted[..]), &model.device()))
+            }
         }
     }
 

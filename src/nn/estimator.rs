@@ -68,7 +68,11 @@ impl Probability {
         seeds: Seeds,
     ) -> Result<Self> {
         if estimator == Estimator::Exact {
-            return Self::of_circuit(&Compiler::new().with_budget(budget).compile(variables, formula)?, estimator, seeds);
+            return Self::of_circuit(
+                &Compiler::new().with_budget(budget).compile(variables, formula)?,
+                estimator,
+                seeds,
+            );
         }
         Self::new(Constraint::uncompiled(variables, formula)?, estimator, seeds)
     }
@@ -117,7 +121,8 @@ impl Latest {
 
     pub(super) fn impossible_rows(&self) -> usize {
         let latest = self.0.lock().unwrap_or_else(PoisonError::into_inner).clone();
-        latest.map_or(0, |rows| rows.into_data().iter::<f64>().filter(|&row| row == f64::NEG_INFINITY).count())
+        latest
+            .map_or(0, |rows| rows.into_data().iter::<f64>().filter(|&row| row == f64::NEG_INFINITY).count())
     }
 }
 

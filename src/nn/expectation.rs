@@ -34,7 +34,7 @@ impl ExpectationConfig {
     /// If there are no samples.
     pub fn init(&self, variables: &Variables) -> Result<Expectation, Error> {
         check_samples(self.samples)?;
-let op = CircuitOp::new(&Circuit::tautology(variables));
+        let op = CircuitOp::new(&Circuit::tautology(variables));
         Ok(Expectation { op, samples: self.samples, seeds: Seeds::new(self.seed) })
     }
 }
@@ -76,7 +76,11 @@ impl Expectation {
     ///
     /// If the labels do not fit the variables, or `function` returns another shape.
     #[track_caller]
-    pub fn forward(&self, labels: impl Into<Labels>, mut function: impl FnMut(Tensor<3, Int>) -> Tensor<2>) -> Tensor<1> {
+    pub fn forward(
+        &self,
+        labels: impl Into<Labels>,
+        mut function: impl FnMut(Tensor<3, Int>) -> Tensor<2>,
+    ) -> Tensor<1> {
         let labels = labels.into();
         let (rows, variables) = (labels.rows(), self.op.circuit().variables().len());
         let probs = self.op.call(FUNCTION, labels.clone()).values(Query::Marginals);
@@ -86,7 +90,11 @@ impl Expectation {
         let mut checked = |assignments: Tensor<3, Int>| {
             let expected = [rows, assignments.dims()[1]];
             let values = function(assignments);
-            assert!(values.dims() == expected, "{FUNCTION}: expected values of shape {expected:?}, got {:?}", values.dims());
+            assert!(
+                values.dims() == expected,
+                "{FUNCTION}: expected values of shape {expected:?}, got {:?}",
+                values.dims()
+            );
             values
         };
         let repeated = self.op.call(FUNCTION, labels.clone().repeated(self.samples));
@@ -110,10 +118,13 @@ impl Expectation {
             opposite.resize(own.len(), if folded { first } else { zero });
         }
         let chunks = forced.chunks((CHUNK / (rows * self.samples * variables)).max(1));
-        let mut means: Vec<Tensor<2>> = chunks.map(|literals| forced_means(&samples, literals, &mut checked)).collect();
+        let mut means: Vec<Tensor<2>> =
+            chunks.map(|literals| forced_means(&samples, literals, &mut checked)).collect();
         means.push(mean.zeros_like());
         let means = Tensor::cat(means, 1).detach();
-        let pick = |columns: &[i32]| means.clone().select(1, Tensor::from_data(TensorData::from(columns), &means.device()));
+        let pick = |columns: &[i32]| {
+            means.clone().select(1, Tensor::from_data(TensorData::from(columns), &means.device()))
+        };
         let slopes = pick(&own) - pick(&opposite);
         let change = (probs.clone() - probs.detach()).cast(slopes.dtype());
         (mean + (change * slopes).sum_dim(1)).squeeze_dim(1)
@@ -133,7 +144,10 @@ fn forced_means(
         (keep[cell], set[cell]) = (0, literal.value() as i32);
     }
     let [keep, set] = [keep, set].map(|table: Vec<i32>| {
-        Tensor::<4, Int>::from_data(TensorData::new(table, [1, literals.len(), 1, variables]), &samples.device())
+        Tensor::<4, Int>::from_data(
+            TensorData::new(table, [1, literals.len(), 1, variables]),
+            &samples.device(),
+        )
     });
     let changed = samples.clone().unsqueeze_dim::<4>(1) * keep + set;
     let values = function(changed.reshape([rows, literals.len() * count, variables])).detach();

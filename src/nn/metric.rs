@@ -70,7 +70,11 @@ impl Metric for SatisfactionMetric {
         NumericAttributes { unit: Some("%".to_owned()), higher_is_better: true }.into()
     }
 
-    fn update(&mut self, input: &SatisfactionInput, _: &MetricMetadata) -> Result<SerializedEntry, TensorReadError> {
+    fn update(
+        &mut self,
+        input: &SatisfactionInput,
+        _: &MetricMetadata,
+    ) -> Result<SerializedEntry, TensorReadError> {
         let rows = input.0.rows();
         if rows > 0 {
             let prediction = self.unconstrained.most_probable(input.0.clone());

@@ -36,8 +36,14 @@ impl NeuralPredicateConfig {
     /// # Errors
     ///
     /// If the rule or the answer is not over `variables`, the budget runs out, or there are no samples.
-    pub fn init(&self, variables: &Variables, rule: &Formula, answer: &[Variable]) -> Result<NeuralPredicate, Error> {
-        let probability = Probability::of_formula(variables, rule, self.estimator, self.budget, Seeds::new(self.seed))?;
+    pub fn init(
+        &self,
+        variables: &Variables,
+        rule: &Formula,
+        answer: &[Variable],
+    ) -> Result<NeuralPredicate, Error> {
+        let probability =
+            Probability::of_formula(variables, rule, self.estimator, self.budget, Seeds::new(self.seed))?;
         NeuralPredicate::new(probability, answer)
     }
 
@@ -47,7 +53,11 @@ impl NeuralPredicateConfig {
     ///
     /// If the circuit does not have exactly one root, the answer is not over its variables, or
     /// there are no samples.
-    pub fn init_with_circuit(&self, circuit: &Circuit, answer: &[Variable]) -> Result<NeuralPredicate, Error> {
+    pub fn init_with_circuit(
+        &self,
+        circuit: &Circuit,
+        answer: &[Variable],
+    ) -> Result<NeuralPredicate, Error> {
         NeuralPredicate::new(Probability::of_circuit(circuit, self.estimator, Seeds::new(self.seed))?, answer)
     }
 }
@@ -88,7 +98,8 @@ pub struct NeuralPredicate {
 impl NeuralPredicate {
     fn new(probability: Probability, answer: &[Variable]) -> Result<Self, Error> {
         let mut seen = rustc_hash::FxHashSet::default();
-        if !answer.iter().all(|&variable| probability.variables().contains(variable) && seen.insert(variable)) {
+        if !answer.iter().all(|&variable| probability.variables().contains(variable) && seen.insert(variable))
+        {
             return Err(Error::Invalid("an answer must list variables of the rule, each once".into()));
         }
         Ok(Self { probability, answer: answer.to_vec() })
@@ -114,7 +125,8 @@ impl NeuralPredicate {
     pub fn log_distribution(&self, labels: impl Into<Labels>) -> Tensor<2> {
         const FUNCTION: &str = "NeuralPredicate::log_distribution";
         let labels = labels.into();
-        let count = self.answer.iter().fold(1usize, |count, variable| count.saturating_mul(variable.values()));
+        let count =
+            self.answer.iter().fold(1usize, |count, variable| count.saturating_mul(variable.values()));
         assert!(count <= MOST_ANSWERS, "{FUNCTION}: there are more than {MOST_ANSWERS} answers to list");
         let (rows, width) = (labels.rows(), self.answer.len());
         let mut answers = Vec::with_capacity(count * rows * width);
@@ -126,7 +138,8 @@ impl NeuralPredicate {
             });
             answers.extend(digits.collect::<Vec<i32>>().repeat(rows));
         }
-        let answers = Tensor::from_data(TensorData::new(answers, [count * rows, width]), &labels.tensor.device());
+        let answers =
+            Tensor::from_data(TensorData::new(answers, [count * rows, width]), &labels.tensor.device());
         let log_probs = self.probability.log(FUNCTION, labels.repeated(count).given(&self.answer, answers));
         log_probs.reshape([count, rows]).transpose()
     }

@@ -39,7 +39,8 @@ impl SemanticLossConfig {
     ///
     /// If the formula is not one over `variables`, the budget runs out, or there are no samples.
     pub fn init(&self, variables: &Variables, formula: &Formula) -> Result<SemanticLoss, Error> {
-        let probability = Probability::of_formula(variables, formula, self.estimator, self.budget, Seeds::new(self.seed))?;
+        let probability =
+            Probability::of_formula(variables, formula, self.estimator, self.budget, Seeds::new(self.seed))?;
         Ok(SemanticLoss { probability, zero_infinity: self.zero_infinity })
     }
 

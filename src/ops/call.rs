@@ -27,7 +27,10 @@ impl Call {
         let mut observed = Vec::new();
         for part in &evidence {
             let (expected, actual) = ([rows, part.variables.len()], part.values.dims());
-            assert!(expected == actual, "{function}: expected evidence of shape {expected:?}, got {actual:?}");
+            assert!(
+                expected == actual,
+                "{function}: expected evidence of shape {expected:?}, got {actual:?}"
+            );
             for &variable in &part.variables {
                 let known = constraint.variables().contains(variable);
                 assert!(known, "{function}: the evidence names a variable of other `Variables`");
@@ -87,8 +90,14 @@ impl Call {
 }
 
 fn dispatch(input: Tensor<2>, evidence: Tensor<2, Int>, pass: Pass) -> (Tensor<2>, Tensor<2>) {
+    let constraint = match input.device().without_autodiff().as_dispatch() {
+        #[cfg(feature = "remote")]
+        DispatchDevice::Remote(_) => super::backends::remote::resident(&pass.constraint, &input.device()),
+        _ => evidence.clone(),
+    };
     let input = input.into_dispatch();
-    let (values, gradient) = Dispatch::amc_pass(input.clone(), evidence.into_dispatch(), input, pass);
+    let (values, gradient) =
+        Dispatch::amc_pass(input.clone(), input, evidence.into_dispatch(), constraint.into_dispatch(), pass);
     (Tensor::from_dispatch(values), Tensor::from_dispatch(gradient))
 }
 

@@ -108,7 +108,10 @@ impl CircuitOp {
     #[track_caller]
     pub(crate) fn call(&self, function: &str, labels: Labels) -> Call {
         let roots = self.circuit().root_count();
-        assert!(roots == 1, "{function}: expected a circuit with one root, got {roots}: pick one with `Circuit::root`");
+        assert!(
+            roots == 1,
+            "{function}: expected a circuit with one root, got {roots}: pick one with `Circuit::root`"
+        );
         Call::new(function, &self.constraint, labels)
     }
 }

@@ -15,27 +15,24 @@ use crate::kernel::Pass;
     NdArray: cfg(feature = "ndarray"),
     Cube: cfg(any(feature = "wgpu", feature = "cuda", feature = "rocm")),
     Remote: cfg(feature = "remote"),
-    Fusion: cfg(feature = "cubecl"),
     Autodiff,
 )]
 pub(crate) trait AmcOps: Backend {
     /// Runs a pass on an `f32` or `f64` input with at least one row, and returns its values and
     /// its gradient. An input or output that the pass does not have is a placeholder.
-    #[fusion(meta = |input, _evidence, _incoming, pass| {
-        let specs = output_shapes(pass, input.shape[0]).map(|shape| burn_fusion::custom::TensorSpec { shape, dtype: input.dtype });
-        let [values, gradient] = specs;
-        (values, gradient)
-    })]
+    ///
+    /// `incoming` is the gradient of the values, and `constraint` the pass's constraint as a remote
+    /// server holds it.
     fn amc_pass(
         input: FloatTensor<Self>,
-        evidence: IntTensor<Self>,
         incoming: FloatTensor<Self>,
+        evidence: IntTensor<Self>,
+        constraint: IntTensor<Self>,
         pass: Pass,
     ) -> (FloatTensor<Self>, FloatTensor<Self>);
 }
 
 /// The shapes of a pass's two outputs.
-#[cfg_attr(not(any(feature = "flex", feature = "ndarray", feature = "cubecl", feature = "remote")), allow(dead_code))]
 pub(super) fn output_shapes(pass: &Pass, rows: usize) -> [Shape; 2] {
     pass.outputs().map(|width| Shape::from(width.map_or([1, 1], |width| [rows, width])))
 }

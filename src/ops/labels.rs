@@ -98,7 +98,8 @@ impl Labels {
     /// Those of `variables` that have columns in the tensor.
     pub(crate) fn predicted(&self, variables: &[Variable]) -> Vec<Variable> {
         let given = self.evidence.iter().filter(|evidence| !evidence.labelled);
-        let given: rustc_hash::FxHashSet<&Variable> = given.flat_map(|evidence| &evidence.variables).collect();
+        let given: rustc_hash::FxHashSet<&Variable> =
+            given.flat_map(|evidence| &evidence.variables).collect();
         variables.iter().filter(|variable| !given.contains(variable)).copied().collect()
     }
 

@@ -57,7 +57,10 @@ impl<'a, E> Chunk<'a, E> {
                 evidence: evidence.split_off(share(evidence.len()))?,
                 incoming: incoming.split_off(share(incoming.len()))?,
             },
-            outputs: [values.split_off_mut(share(values.len()))?, gradient.split_off_mut(share(gradient.len()))?],
+            outputs: [
+                values.split_off_mut(share(values.len()))?,
+                gradient.split_off_mut(share(gradient.len()))?,
+            ],
         };
         self.first_row += rows;
         *all -= rows;
@@ -67,7 +70,11 @@ impl<'a, E> Chunk<'a, E> {
 
 /// Puts each row of `matrix` in a lane. Spare lanes repeat the last row.
 #[inline(always)]
-pub(super) fn gather<E: AsPrimitive<f64>, const N: usize>(matrix: &[E], rows: usize, columns: &mut [Lanes<N>]) {
+pub(super) fn gather<E: AsPrimitive<f64>, const N: usize>(
+    matrix: &[E],
+    rows: usize,
+    columns: &mut [Lanes<N>],
+) {
     let width = columns.len();
     let lanes: [&[E]; N] = std::array::from_fn(|lane| &matrix[lane.min(rows - 1) * width..][..width]);
     for (column, out) in columns.iter_mut().enumerate() {

@@ -7,8 +7,8 @@ use super::descend::descend;
 use super::labels::{Rows, Scale};
 use super::lanes::Lanes;
 use super::memory::Scratch;
-use super::plan::Plan;
 use super::sweep::{backward, forward};
+use crate::kernel::plan::Plan;
 use crate::kernel::{Mode, Pass, Query};
 
 /// `N` rows of a pass, transposed.
@@ -56,7 +56,9 @@ impl<const N: usize> Solver<'_, '_, N> {
         values[..priors.len()].copy_from_slice(priors);
         rows.mask(values);
         match query {
-            Query::LogMax | Query::MostProbable => forward::<Max<T, N>>(rows.isa, plan, cast_slice_mut(values)),
+            Query::LogMax | Query::MostProbable => {
+                forward::<Max<T, N>>(rows.isa, plan, cast_slice_mut(values))
+            }
             _ => forward(rows.isa, plan, values),
         }
         let trusted = self.trusted(|root| values[root as usize]);
@@ -103,7 +105,8 @@ impl<const N: usize> Solver<'_, '_, N> {
             incoming.zip(seed.to_lanes(), |incoming, seed| if seed == 0.0 { 0.0 } else { incoming })
         };
         let gamma = if self.tile.pass.query == Query::LogCount {
-            let seeds: Vec<_> = seeds.enumerate().map(|(i, (root, seed))| (root, seed.scaled(weight(i, seed)))).collect();
+            let seeds: Vec<_> =
+                seeds.enumerate().map(|(i, (root, seed))| (root, seed.scaled(weight(i, seed)))).collect();
             backward(rows.isa, plan, values, &seeds, gamma);
             gamma
         } else {
@@ -114,7 +117,10 @@ impl<const N: usize> Solver<'_, '_, N> {
                 let seeds = [(root, bytemuck::cast(seed))];
                 backward::<Max<T, N>>(rows.isa, plan, cast_slice(values), &seeds, cast_slice_mut(gamma));
                 let weight = T::from_lanes(weight(i, seed));
-                total.iter_mut().zip(&*gamma).for_each(|(total, gamma)| *total = total.plus(gamma.times(weight)));
+                total
+                    .iter_mut()
+                    .zip(&*gamma)
+                    .for_each(|(total, gamma)| *total = total.plus(gamma.times(weight)));
             }
             total
         };
@@ -135,7 +141,9 @@ impl<const N: usize> Solver<'_, '_, N> {
         rows.mask(literals);
         let u = scratch.tangents.view::<Lanes<N>>(plan.literals());
         if entropy {
-            u.iter_mut().zip(&*literals).for_each(|(u, q)| *u = q.ln().map(|u| if u.is_finite() { u } else { 0.0 }));
+            u.iter_mut()
+                .zip(&*literals)
+                .for_each(|(u, q)| *u = q.ln().map(|u| if u.is_finite() { u } else { 0.0 }));
         } else {
             u.fill(Lanes::ZERO);
             for (column, literal) in rows.layout.slots.iter().flat_map(|slot| slot.column_literals()) {

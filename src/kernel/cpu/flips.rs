@@ -46,7 +46,8 @@ impl Flips {
             };
             let gate = flips.bounds.len() as u32;
             for (position, &operand) in term.operands().iter().enumerate() {
-                flips.parents[nodes[operand as usize]].push((gate, weights.map_or(1, |weights| weights[position])));
+                flips.parents[nodes[operand as usize]]
+                    .push((gate, weights.map_or(1, |weights| weights[position])));
             }
             nodes.push(flips.parents.len());
             flips.bounds.push(bounds);
@@ -81,7 +82,13 @@ impl<'a> Flipper<'a> {
 
     /// Adds one to `hits[l]` for each literal `l` that satisfies the formula when it replaces its
     /// variable's literal in `sample`. Only the variables marked `free` are changed.
-    pub(super) fn tally(&mut self, layout: &Layout, sample: &[usize], free: &[bool], hits: &mut [u32]) -> bool {
+    pub(super) fn tally(
+        &mut self,
+        layout: &Layout,
+        sample: &[usize],
+        free: &[bool],
+        hits: &mut [u32],
+    ) -> bool {
         self.evaluate(sample);
         let satisfied = self.truth[self.flips.root];
         for ((slot, &current), &free) in layout.slots.iter().zip(sample).zip(free) {

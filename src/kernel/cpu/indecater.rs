@@ -12,10 +12,10 @@ use super::isa::Isa;
 use super::labels::{Rows, Scale};
 use super::lanes::Lanes;
 use super::memory::Scratch;
-use super::plan::Plan;
 use super::sweep::{backward, forward};
 use super::wide::Wide;
 use crate::kernel::layout::Slot;
+use crate::kernel::plan::Plan;
 use crate::kernel::{Layout, Logic, Pass, Seed};
 
 /// One row: its distribution, and what its samples have shown so far.
@@ -34,7 +34,14 @@ struct Row<'a> {
 }
 
 /// Fills in the log of the estimate and its gradient, for each row of the chunk.
-pub(super) fn estimate<E: Float>(isa: Isa, pass: &Pass, samples: usize, seed: Seed, chunk: Chunk<'_, E>, scratch: &mut Scratch) {
+pub(super) fn estimate<E: Float>(
+    isa: Isa,
+    pass: &Pass,
+    samples: usize,
+    seed: Seed,
+    chunk: Chunk<'_, E>,
+    scratch: &mut Scratch,
+) {
     let Chunk { first_row, batch, outputs: [values, gradient] } = chunk;
     let layout = &*pass.layout;
     let rows = (0..batch.rows).map(|row| {
@@ -72,26 +79,32 @@ fn tally_circuit(isa: Isa, plan: &Plan, rows: &mut [Row<'_>], samples: usize, sc
             (row, from - row * samples, from - start..to - start)
         });
         values[..plan.literals()].fill(Bits::ZERO);
-        isa.run(#[inline(always)] || {
-            for (row, first_sample, bits) in parts.clone() {
-                for (variable, slot) in rows[row].layout.slots.iter().enumerate() {
-                    let draw = rows[row].sampler(variable, slot);
-                    for (sample, bit) in (first_sample..).zip(bits.clone()) {
-                        values[draw(sample)].set(bit);
+        isa.run(
+            #[inline(always)]
+            || {
+                for (row, first_sample, bits) in parts.clone() {
+                    for (variable, slot) in rows[row].layout.slots.iter().enumerate() {
+                        let draw = rows[row].sampler(variable, slot);
+                        for (sample, bit) in (first_sample..).zip(bits.clone()) {
+                            values[draw(sample)].set(bit);
+                        }
                     }
                 }
-            }
-        });
+            },
+        );
         forward(isa, plan, values);
         backward(isa, plan, values, &[(root, Bits::ONE)], gradients);
-        isa.run(#[inline(always)] || {
-            for (row, _, bits) in parts {
-                rows[row].satisfied += values[root as usize].count(bits.start, bits.end);
-                for (hits, gradient) in rows[row].hits.iter_mut().zip(&*gradients) {
-                    *hits += gradient.count(bits.start, bits.end);
+        isa.run(
+            #[inline(always)]
+            || {
+                for (row, _, bits) in parts {
+                    rows[row].satisfied += values[root as usize].count(bits.start, bits.end);
+                    for (hits, gradient) in rows[row].hits.iter_mut().zip(&*gradients) {
+                        *hits += gradient.count(bits.start, bits.end);
+                    }
                 }
-            }
-        });
+            },
+        );
     }
 }
 
@@ -101,7 +114,11 @@ fn tally_formula(flips: &Flips, rows: &mut [Row<'_>], samples: usize) {
         let slots = &row.layout.slots;
         let free: Vec<bool> = slots.iter().map(|slot| row.observed(slot).is_none()).collect();
         for sample in 0..samples {
-            let drawn: Vec<usize> = slots.iter().enumerate().map(|(variable, slot)| row.sampler(variable, slot)(sample)).collect();
+            let drawn: Vec<usize> = slots
+                .iter()
+                .enumerate()
+                .map(|(variable, slot)| row.sampler(variable, slot)(sample))
+                .collect();
             row.satisfied += u32::from(flipper.tally(row.layout, &drawn, &free, &mut row.hits));
         }
     }
@@ -114,7 +131,8 @@ impl<'a> Row<'a> {
         gather(input_row, 1, &mut input);
         gather(evidence_row, 1, &mut evidence);
         let mut priors = vec![Wide::ZERO; layout.literals];
-        let scale = Rows { isa: Isa::BASELINE, layout, input: &input, evidence: &evidence }.priors(&mut priors);
+        let scale =
+            Rows { isa: Isa::BASELINE, layout, input: &input, evidence: &evidence }.priors(&mut priors);
         let cumulative = layout.slots.iter().flat_map(|slot| {
             priors[slot.literals.clone()].iter().scan(0.0, |sum, prior| {
                 *sum += prior.to_lanes().0[0];
@@ -139,10 +157,11 @@ impl<'a> Row<'a> {
         let observed = self.observed(slot).map(|value| value.min(limits.len()));
         #[inline(always)]
         move |sample| {
-            first + observed.unwrap_or_else(|| {
-                let uniform = seed.uniform(sample as u32);
-                limits.partition_point(|&limit| limit <= uniform)
-            })
+            first
+                + observed.unwrap_or_else(|| {
+                    let uniform = seed.uniform(sample as u32);
+                    limits.partition_point(|&limit| limit <= uniform)
+                })
         }
     }
 
@@ -159,15 +178,20 @@ impl<'a> Row<'a> {
                 evidence = evidence.times(prior);
                 gamma.iter_mut().for_each(|gamma| *gamma = gamma.times(prior.inverse()));
             } else {
-                summed_out = priors.iter().zip(&*gamma).fold(summed_out, |sum, (prior, hits)| sum.plus(prior.term(*hits)));
+                summed_out = priors
+                    .iter()
+                    .zip(&*gamma)
+                    .fold(summed_out, |sum, (prior, hits)| sum.plus(prior.term(*hits)));
                 free += 1.0;
             }
         }
-        let hits = if free > 0.0 { summed_out.times(number(1.0 / free)) } else { number(self.satisfied.into()) };
+        let hits =
+            if free > 0.0 { summed_out.times(number(1.0 / free)) } else { number(self.satisfied.into()) };
         let log_count = self.scale.log_of(hits.times(evidence).times(number(1.0 / samples as f64))).0[0];
         let seed = if log_count == f64::NEG_INFINITY { Wide::ZERO } else { hits.inverse() };
         gamma.iter_mut().for_each(|gamma| *gamma = gamma.times(seed));
-        let rows = Rows { isa: Isa::BASELINE, layout: self.layout, input: &self.input, evidence: &self.evidence };
+        let rows =
+            Rows { isa: Isa::BASELINE, layout: self.layout, input: &self.input, evidence: &self.evidence };
         rows.chain(&self.priors, &mut gamma, gradient);
         log_count
     }

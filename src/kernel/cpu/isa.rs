@@ -28,7 +28,8 @@ impl Isa {
             #[cfg(target_arch = "x86_64")]
             is_x86_feature_detected!("avx2").then_some(Level::Avx2),
             #[cfg(target_arch = "x86_64")]
-            (is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512dq")).then_some(Level::Avx512),
+            (is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512dq"))
+                .then_some(Level::Avx512),
         ]
         .into_iter()
         .flatten()

@@ -33,7 +33,10 @@ impl<const N: usize> Scale<N> {
     /// The logarithm of the scale times `count`.
     pub(super) fn log_of<T: Real<N>>(&self, count: T) -> Lanes<N> {
         let scaled = count.scaled(self.possible).ln() + self.sums.ln();
-        scaled.zip(self.shift, |scaled, shift| if scaled == f64::NEG_INFINITY { scaled } else { scaled + shift })
+        scaled.zip(
+            self.shift,
+            |scaled, shift| if scaled == f64::NEG_INFINITY { scaled } else { scaled + shift },
+        )
     }
 }
 
@@ -41,61 +44,82 @@ impl<const N: usize> Rows<'_, N> {
     /// Fills in each literal's prior.
     pub(super) fn priors<T: Real<N>>(&self, priors: &mut [T]) -> Scale<N> {
         let encoding = self.layout.binding.encoding;
-        self.isa.run(#[inline(always)] || {
-            let mut scale = Scale { shift: Lanes::ZERO, sums: Wide::ONE, possible: Lanes::ONE };
-            for slot in &self.layout.slots {
-                let (input, priors) = (&self.input[slot.columns.clone()], &mut priors[slot.literals.clone()]);
-                match (encoding, input) {
-                    (_, []) => {
-                        let values = Lanes::splat(priors.len() as f64);
-                        priors.fill(T::from_lanes(values.inverse()));
-                        scale.sums = scale.sums.scaled(values);
-                    }
-                    (_, &[x]) if slot.is_folded() => [priors[0], priors[1]] = boolean(encoding, x),
-                    (Encoding::Probs, _) => {
-                        let sum = absolute_sum(input);
-                        for (prior, &x) in priors.iter_mut().zip(input) {
-                            *prior = T::from_lanes(x.zip(sum, |x, sum| if sum == 0.0 { 0.0 } else { x / sum }));
+        self.isa.run(
+            #[inline(always)]
+            || {
+                let mut scale = Scale { shift: Lanes::ZERO, sums: Wide::ONE, possible: Lanes::ONE };
+                for slot in &self.layout.slots {
+                    let (input, priors) =
+                        (&self.input[slot.columns.clone()], &mut priors[slot.literals.clone()]);
+                    match (encoding, input) {
+                        (_, []) => {
+                            let values = Lanes::splat(priors.len() as f64);
+                            priors.fill(T::from_lanes(values.inverse()));
+                            scale.sums = scale.sums.scaled(values);
                         }
-                        scale.sums = scale.sums.scaled(sum);
-                        scale.possible = scale.possible.zip(sum, |p, sum| if sum == 0.0 { 0.0 } else { p });
-                    }
-                    _ => {
-                        let (top, sum) = softmax(input, priors);
-                        let empty = |top: f64| top == f64::NEG_INFINITY;
-                        scale.possible = scale.possible.zip(top, |p, top| if empty(top) { 0.0 } else { p });
-                        if encoding != Encoding::Logits {
-                            scale.shift = scale.shift + top.map(|top| if empty(top) { 0.0 } else { top });
+                        (_, &[x]) if slot.is_folded() => [priors[0], priors[1]] = boolean(encoding, x),
+                        (Encoding::Probs, _) => {
+                            let sum = absolute_sum(input);
+                            for (prior, &x) in priors.iter_mut().zip(input) {
+                                *prior = T::from_lanes(
+                                    x.zip(sum, |x, sum| if sum == 0.0 { 0.0 } else { x / sum }),
+                                );
+                            }
                             scale.sums = scale.sums.scaled(sum);
+                            scale.possible =
+                                scale.possible.zip(sum, |p, sum| if sum == 0.0 { 0.0 } else { p });
+                        }
+                        _ => {
+                            let (top, sum) = softmax(input, priors);
+                            let empty = |top: f64| top == f64::NEG_INFINITY;
+                            scale.possible =
+                                scale.possible.zip(top, |p, top| if empty(top) { 0.0 } else { p });
+                            if encoding != Encoding::Logits {
+                                scale.shift = scale.shift + top.map(|top| if empty(top) { 0.0 } else { top });
+                                scale.sums = scale.sums.scaled(sum);
+                            }
                         }
                     }
                 }
-            }
-            scale
-        })
+                scale
+            },
+        )
     }
 
     /// Zeroes the elements of the literals that the evidence rules out.
     pub(super) fn mask<T: Real<N>>(&self, literals: &mut [T]) {
-        self.isa.run(#[inline(always)] || {
-            for (observed, &seen) in self.layout.binding.observed.iter().zip(self.evidence) {
-                let literals = &mut literals[self.layout.slots[observed.variable].literals.clone()];
-                for (value, literal) in literals.iter_mut().enumerate() {
-                    *literal = literal.scaled(seen.map(|seen| if seen < 0.0 || seen == value as f64 { 1.0 } else { 0.0 }));
+        self.isa.run(
+            #[inline(always)]
+            || {
+                for (observed, &seen) in self.layout.binding.observed.iter().zip(self.evidence) {
+                    let literals = &mut literals[self.layout.slots[observed.variable].literals.clone()];
+                    for (value, literal) in literals.iter_mut().enumerate() {
+                        *literal = literal.scaled(
+                            seen.map(|seen| if seen < 0.0 || seen == value as f64 { 1.0 } else { 0.0 }),
+                        );
+                    }
                 }
-            }
-        });
+            },
+        );
     }
 
     /// Turns the derivatives `gamma` in the masked priors into those in the input.
     pub(super) fn chain<T: Real<N>>(&self, priors: &[T], gamma: &mut [T], gradient: &mut [Lanes<N>]) {
         self.mask(gamma);
-        self.isa.run(#[inline(always)] || {
-            for slot in &self.layout.slots {
-                let literals = slot.literals.clone();
-                self.chain_variable(slot, &priors[literals.clone()], &gamma[literals], &mut gradient[slot.columns.clone()]);
-            }
-        });
+        self.isa.run(
+            #[inline(always)]
+            || {
+                for slot in &self.layout.slots {
+                    let literals = slot.literals.clone();
+                    self.chain_variable(
+                        slot,
+                        &priors[literals.clone()],
+                        &gamma[literals],
+                        &mut gradient[slot.columns.clone()],
+                    );
+                }
+            },
+        );
     }
 
     #[inline(always)]

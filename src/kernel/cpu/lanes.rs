@@ -38,12 +38,18 @@ impl<const N: usize> Lanes<N> {
 
     #[inline(always)]
     pub(super) fn map(self, f: impl Fn(f64) -> f64) -> Self {
-        Self::from_fn(#[inline(always)] |i| f(self.0[i]))
+        Self::from_fn(
+            #[inline(always)]
+            |i| f(self.0[i]),
+        )
     }
 
     #[inline(always)]
     pub(super) fn zip(self, other: Self, f: impl Fn(f64, f64) -> f64) -> Self {
-        Self::from_fn(#[inline(always)] |i| f(self.0[i], other.0[i]))
+        Self::from_fn(
+            #[inline(always)]
+            |i| f(self.0[i], other.0[i]),
+        )
     }
 }
 

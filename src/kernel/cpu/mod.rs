@@ -10,7 +10,6 @@ mod isa;
 mod labels;
 mod lanes;
 mod memory;
-mod plan;
 mod sweep;
 #[cfg(test)]
 mod tests;
@@ -25,7 +24,6 @@ pub(crate) use self::batch::{Batch, Float};
 pub(crate) use self::flips::Flips;
 use self::isa::Isa;
 pub(crate) use self::memory::Pool;
-pub(crate) use self::plan::Plan;
 use super::{Logic, Pass, Query};
 
 /// The rows of a tile: one cache line of `f64`.
@@ -41,7 +39,8 @@ pub(crate) fn run<E: Float>(pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
 }
 
 fn run_on<E: Float>(isa: Isa, pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
-    let [mut values, mut gradient] = pass.outputs().map(|width| vec![E::default(); width.unwrap_or(0) * batch.rows]);
+    let [mut values, mut gradient] =
+        pass.outputs().map(|width| vec![E::default(); width.unwrap_or(0) * batch.rows]);
     let (chunk_rows, chunk_cost) = chunking(pass, batch.rows);
     let mut rest = Chunk { first_row: 0, batch, outputs: [&mut values, &mut gradient] };
     let chunks: Vec<Chunk<'_, E>> = std::iter::from_fn(|| rest.take(chunk_rows)).collect();

@@ -2,7 +2,7 @@
 
 use super::algebra::Algebra;
 use super::isa::Isa;
-use super::plan::{Plan, Shape};
+use crate::kernel::plan::{Plan, Shape};
 
 /// One value per slot of a plan, indexed without bounds checks.
 struct Slots<T>(T);
@@ -36,43 +36,56 @@ impl<A: Algebra> Slots<&mut [A]> {
 
 /// Fills in the value of every slot after the literals.
 pub(super) fn forward<A: Algebra>(isa: Isa, plan: &Plan, values: &mut [A]) {
-    isa.run(#[inline(always)] || {
-        let mut v = Slots::new(plan, values);
-        v.set(plan.zero(), A::ZERO);
-        v.set(plan.one(), A::ONE);
-        let (mut rest, mut slot) = (plan.steps(), plan.first_step() as u32);
-        for &(shape, len) in plan.runs() {
-            let run = rest.split_off(..len as usize).expect("the runs cover the steps");
-            macro_rules! each {
-                ($step:pat => $value:expr) => {
-                    for &$step in run {
-                        v.set(slot, $value);
-                        slot += 1;
+    isa.run(
+        #[inline(always)]
+        || {
+            let mut v = Slots::new(plan, values);
+            v.set(plan.zero(), A::ZERO);
+            v.set(plan.one(), A::ONE);
+            let (mut rest, mut slot) = (plan.steps(), plan.first_step() as u32);
+            for &(shape, len) in plan.runs() {
+                let run = rest.split_off(..len as usize).expect("the runs cover the steps");
+                macro_rules! each {
+                    ($step:pat => $value:expr) => {
+                        for &$step in run {
+                            v.set(slot, $value);
+                            slot += 1;
+                        }
+                    };
+                }
+                match shape {
+                    Shape::Product => each!([a, b, _, _] => v.get(a).times(v.get(b))),
+                    Shape::Decision => {
+                        each!([a, b, c, d] => v.get(a).term(v.get(b)).plus(v.get(c).term(v.get(d))))
                     }
-                };
+                    Shape::ProductPlus => each!([a, b, c, _] => v.get(a).term(v.get(b)).plus(v.get(c))),
+                    Shape::Sum => each!([a, _, c, _] => v.get(a).plus(v.get(c))),
+                }
             }
-            match shape {
-                Shape::Product => each!([a, b, _, _] => v.get(a).times(v.get(b))),
-                Shape::Decision => each!([a, b, c, d] => v.get(a).term(v.get(b)).plus(v.get(c).term(v.get(d)))),
-                Shape::ProductPlus => each!([a, b, c, _] => v.get(a).term(v.get(b)).plus(v.get(c))),
-                Shape::Sum => each!([a, _, c, _] => v.get(a).plus(v.get(c))),
-            }
-        }
-    });
+        },
+    );
 }
 
 /// Leaves in each literal's slot of `gradients` the sum over the roots of ∇AMC times their seeds.
-pub(super) fn backward<A: Algebra>(isa: Isa, plan: &Plan, values: &[A], seeds: &[(u32, A)], gradients: &mut [A]) {
-    isa.run(#[inline(always)] || {
-        gradients.fill(A::ZERO);
-        for &(root, seed) in seeds {
-            gradients[root as usize] = gradients[root as usize].plus(seed);
-        }
-        let (v, mut g) = (Slots::new(plan, values), Slots::new(plan, gradients));
-        let (mut rest, mut slot) = (plan.steps(), plan.slots() as u32);
-        for &(shape, len) in plan.runs().iter().rev() {
-            let run = rest.split_off(rest.len() - len as usize..).expect("the runs cover the steps");
-            macro_rules! each {
+pub(super) fn backward<A: Algebra>(
+    isa: Isa,
+    plan: &Plan,
+    values: &[A],
+    seeds: &[(u32, A)],
+    gradients: &mut [A],
+) {
+    isa.run(
+        #[inline(always)]
+        || {
+            gradients.fill(A::ZERO);
+            for &(root, seed) in seeds {
+                gradients[root as usize] = gradients[root as usize].plus(seed);
+            }
+            let (v, mut g) = (Slots::new(plan, values), Slots::new(plan, gradients));
+            let (mut rest, mut slot) = (plan.steps(), plan.slots() as u32);
+            for &(shape, len) in plan.runs().iter().rev() {
+                let run = rest.split_off(rest.len() - len as usize..).expect("the runs cover the steps");
+                macro_rules! each {
                 ($step:pat => $($operand:ident $(by $sibling:ident)?),*) => {
                     for &$step in run.iter().rev() {
                         slot -= 1;
@@ -81,12 +94,13 @@ pub(super) fn backward<A: Algebra>(isa: Isa, plan: &Plan, values: &[A], seeds: &
                     }
                 };
             }
-            match shape {
-                Shape::Product => each!([a, b, _, _] => a by b, b by a),
-                Shape::Decision => each!([a, b, c, d] => a by b, b by a, c by d, d by c),
-                Shape::ProductPlus => each!([a, b, c, _] => a by b, b by a, c),
-                Shape::Sum => each!([a, _, c, _] => a, c),
+                match shape {
+                    Shape::Product => each!([a, b, _, _] => a by b, b by a),
+                    Shape::Decision => each!([a, b, c, d] => a by b, b by a, c by d, d by c),
+                    Shape::ProductPlus => each!([a, b, c, _] => a by b, b by a, c),
+                    Shape::Sum => each!([a, _, c, _] => a, c),
+                }
             }
-        }
-    });
+        },
+    );
 }

@@ -23,7 +23,8 @@ fn example(query: Query) -> (Pass, Vec<f64>) {
     let layout = constraint.layout(Binding { encoding: Encoding::LogWeights, observed: Vec::new() }).unwrap();
     let mut rng = StdRng::seed_from_u64(1);
     let width = layout.columns;
-    let input = (0..ROWS * width).map(|i| rng.random_range(-1.0..0.0) * [1.0, 4.0, 400.0][i / width % 3]).collect();
+    let input =
+        (0..ROWS * width).map(|i| rng.random_range(-1.0..0.0) * [1.0, 4.0, 400.0][i / width % 3]).collect();
     let mode = if query == Query::Marginals { Mode::Pullback } else { Mode::Joint };
     (Pass { constraint, layout, query, mode }, input)
 }
@@ -37,7 +38,15 @@ fn bits(isa: Isa, pass: &Pass, input: &[f64]) -> [Vec<u64>; 2] {
 fn queries() -> [Query; 7] {
     let seed = Seed::new(3);
     let indecater = Query::IndeCateR { samples: 50, seed };
-    [Query::LogCount, Query::LogMax, Query::Marginals, Query::Entropy, Query::MostProbable, Query::Sample(seed), indecater]
+    [
+        Query::LogCount,
+        Query::LogMax,
+        Query::Marginals,
+        Query::Entropy,
+        Query::MostProbable,
+        Query::Sample(seed),
+        indecater,
+    ]
 }
 
 #[test]
@@ -45,7 +54,8 @@ fn each_instruction_set_agrees_with_the_generic_gradient() {
     let (pass, input) = example(Query::LogCount);
     let width = pass.layout.columns;
     for isa in Isa::available() {
-        let [counts, gradient] = run_on(isa, &pass, Batch { rows: ROWS, input: &input, evidence: &[], incoming: &[] });
+        let [counts, gradient] =
+            run_on(isa, &pass, Batch { rows: ROWS, input: &input, evidence: &[], incoming: &[] });
         for (row, labels) in input.chunks(width).enumerate() {
             let expected = amc::gradient(pass.constraint.circuit(), &Log, labels);
             assert!((counts[row] - expected.count).abs() < 1e-9, "{isa:?}, row {row}");
@@ -64,7 +74,10 @@ fn instruction_sets_and_thread_counts_give_the_same_bits() {
         let expected = bits(Isa::BASELINE, &pass, &input);
         for (isa, threads) in Isa::available().flat_map(|isa| [(isa, 1), (isa, 5)]) {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-            assert!(pool.install(|| bits(isa, &pass, &input)) == expected, "{query:?} on {isa:?}, {threads} threads");
+            assert!(
+                pool.install(|| bits(isa, &pass, &input)) == expected,
+                "{query:?} on {isa:?}, {threads} threads"
+            );
         }
     }
 }
@@ -76,7 +89,10 @@ fn a_row_has_the_same_bits_alone_as_in_a_batch() {
         let whole = bits(Isa::best(), &pass, &input);
         for rows in [1, 2, 3] {
             let part = bits(Isa::best(), &pass, &input[..rows * pass.layout.columns]);
-            assert!(whole[0].starts_with(&part[0]) && whole[1].starts_with(&part[1]), "{query:?}, {rows} rows");
+            assert!(
+                whole[0].starts_with(&part[0]) && whole[1].starts_with(&part[1]),
+                "{query:?}, {rows} rows"
+            );
         }
     }
 }

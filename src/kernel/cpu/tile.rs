@@ -12,22 +12,30 @@ use crate::kernel::{Pass, Query};
 
 /// Answers a query for up to `N` rows: in plain `f64`, and again in [`Wide`] numbers for the rows
 /// where that may have underflowed. A row's result does not depend on its neighbours.
-pub(super) fn run<E: Float, const N: usize>(isa: Isa, pass: &Pass, chunk: Chunk<'_, E>, workspace: &mut Workspace) {
+pub(super) fn run<E: Float, const N: usize>(
+    isa: Isa,
+    pass: &Pass,
+    chunk: Chunk<'_, E>,
+    workspace: &mut Workspace,
+) {
     let Chunk { first_row, batch, outputs: [values, gradient] } = chunk;
     let Workspace { inputs: [input, evidence, incoming], outputs, scratch } = workspace;
     let input = input.view::<Lanes<N>>(batch.input.len() / batch.rows);
     let evidence = evidence.view::<Lanes<N>>(batch.evidence.len() / batch.rows);
     let incoming = incoming.view::<Lanes<N>>(batch.incoming.len() / batch.rows);
-    let nan = isa.run(#[inline(always)] || {
-        gather(batch.input, batch.rows, input);
-        gather(batch.evidence, batch.rows, evidence);
-        gather(batch.incoming, batch.rows, incoming);
-        let mut nan = Lanes::<N>::ZERO;
-        for &x in input.iter() {
-            nan = nan.zip(x, |nan, x| if x.is_nan() { 1.0 } else { nan });
-        }
-        nan
-    });
+    let nan = isa.run(
+        #[inline(always)]
+        || {
+            gather(batch.input, batch.rows, input);
+            gather(batch.evidence, batch.rows, evidence);
+            gather(batch.incoming, batch.rows, incoming);
+            let mut nan = Lanes::<N>::ZERO;
+            for &x in input.iter() {
+                nan = nan.zip(x, |nan, x| if x.is_nan() { 1.0 } else { nan });
+            }
+            nan
+        },
+    );
     let nan = |lane: usize| nan.0[lane] != 0.0 || incoming.iter().any(|x| x.0[lane].is_nan());
 
     let [tile_values, tile_gradient] = outputs;

@@ -35,7 +35,9 @@ impl<const N: usize> Wide<N> {
     /// Moves the mantissa's own exponent over.
     #[inline(always)]
     fn tidy(self) -> Self {
-        let own = |m: f64| f64::from_bits(((m.to_bits() & EXPONENT_BITS) >> 52) | TWO_52.to_bits()) - (TWO_52 + BIAS);
+        let own = |m: f64| {
+            f64::from_bits(((m.to_bits() & EXPONENT_BITS) >> 52) | TWO_52.to_bits()) - (TWO_52 + BIAS)
+        };
         Self {
             mantissa: self.mantissa.map(|m| f64::from_bits((m.to_bits() & !EXPONENT_BITS) | 1f64.to_bits())),
             exponent: self.exponent + self.mantissa.map(own),
@@ -109,7 +111,11 @@ impl<const N: usize> Real<N> for Wide<N> {
         // A subnormal number has no exponent to read until it is scaled up.
         let mantissa = lanes.map(|x| if x.abs() < 1.0 { x * TWO_52 } else { x });
         let shift = lanes.map(|x| if x.abs() < 1.0 { -52.0 } else { 0.0 });
-        Self { mantissa, exponent: lanes.zip(shift, |x, shift| if x == 0.0 { f64::NEG_INFINITY } else { shift }) }.tidy()
+        Self {
+            mantissa,
+            exponent: lanes.zip(shift, |x, shift| if x == 0.0 { f64::NEG_INFINITY } else { shift }),
+        }
+        .tidy()
     }
 
     /// Saturates at the largest numbers, and flushes subnormal ones to zero.
@@ -137,7 +143,9 @@ impl<const N: usize> Real<N> for Wide<N> {
     #[inline(always)]
     fn max(self, other: Self) -> Self {
         let exponent = self.exponent.zip(other.exponent, larger);
-        let leading = |x: Self| Lanes::from_fn(|i| if x.exponent.0[i] == exponent.0[i] { x.mantissa.0[i] } else { 1.0 });
+        let leading = |x: Self| {
+            Lanes::from_fn(|i| if x.exponent.0[i] == exponent.0[i] { x.mantissa.0[i] } else { 1.0 })
+        };
         Self { mantissa: leading(self).zip(leading(other), larger), exponent }
     }
 

@@ -15,12 +15,15 @@ use crate::ops::extension::AmcOps;
 impl<B: AmcOps, C: CheckpointStrategy> AmcOps for Autodiff<B, C> {
     fn amc_pass(
         input: FloatTensor<Self>,
-        evidence: IntTensor<Self>,
         _incoming: FloatTensor<Self>,
+        evidence: IntTensor<Self>,
+        constraint: IntTensor<Self>,
         pass: Pass,
     ) -> (FloatTensor<Self>, FloatTensor<Self>) {
         let (input, node) = input.into_parts();
-        let run = |pass: Pass| B::amc_pass(input.clone(), evidence.clone(), input.clone(), pass);
+        let run = |pass: Pass| {
+            B::amc_pass(input.clone(), input.clone(), evidence.clone(), constraint.clone(), pass)
+        };
         if matches!(pass.query, Query::MostProbable | Query::Sample(_)) {
             let (values, code) = run(pass);
             return (Self::from_inner(values), Self::from_inner(code));
@@ -32,11 +35,17 @@ impl<B: AmcOps, C: CheckpointStrategy> AmcOps for Autodiff<B, C> {
             }
             OpsKind::Tracked(step) if pass.width() == 1 && pass.query != Query::Marginals => {
                 let (values, gradient) = run(pass.with_mode(Mode::Joint));
-                (step.finish(Saved::Gradient { values: values.clone(), gradient: gradient.clone() }, values), gradient)
+                (
+                    step.finish(
+                        Saved::Gradient { values: values.clone(), gradient: gradient.clone() },
+                        values,
+                    ),
+                    gradient,
+                )
             }
             OpsKind::Tracked(step) => {
                 let (values, placeholder) = run(pass.clone());
-                (step.finish(Saved::Inputs { input, evidence, pass }, values), placeholder)
+                (step.finish(Saved::Inputs { input, evidence, constraint, pass }, values), placeholder)
             }
         };
         (values, Self::from_inner(placeholder))
@@ -49,7 +58,7 @@ enum Saved<B: Backend> {
     /// With one value per row, the gradient was found along with it.
     Gradient { values: FloatTensor<B>, gradient: FloatTensor<B> },
     /// With several, the backward pass has to wait for their incoming gradients.
-    Inputs { input: FloatTensor<B>, evidence: IntTensor<B>, pass: Pass },
+    Inputs { input: FloatTensor<B>, evidence: IntTensor<B>, constraint: IntTensor<B>, pass: Pass },
 }
 
 #[derive(Debug)]
@@ -66,8 +75,8 @@ impl<B: AmcOps> Backward<B, 1> for Step {
                 let impossible = B::float_equal_elem(values, f32::NEG_INFINITY.into(), bool_dtype);
                 B::float_mul(gradient, B::float_mask_fill(incoming, impossible, 0.0.into()))
             }
-            Saved::Inputs { input, evidence, pass } => {
-                B::amc_pass(input, evidence, incoming, pass.with_mode(Mode::Pullback)).1
+            Saved::Inputs { input, evidence, constraint, pass } => {
+                B::amc_pass(input, incoming, evidence, constraint, pass.with_mode(Mode::Pullback)).1
             }
         });
     }

@@ -1,6 +1,5 @@
 //! The Flex backend runs the CPU kernel.
 
-
 use burn::backend::Flex;
 use burn::backend::tensor::{FloatTensor, IntTensor};
 
@@ -10,10 +9,11 @@ use crate::ops::extension::AmcOps;
 impl AmcOps for Flex {
     fn amc_pass(
         input: FloatTensor<Self>,
-        evidence: IntTensor<Self>,
         incoming: FloatTensor<Self>,
+        evidence: IntTensor<Self>,
+        _constraint: IntTensor<Self>,
         pass: Pass,
     ) -> (FloatTensor<Self>, FloatTensor<Self>) {
-        super::host::run::<Self>(input, evidence, incoming, &pass)
+        super::host::run::<Self>(input, incoming, evidence, &pass)
     }
 }

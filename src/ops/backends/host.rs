@@ -10,8 +10,8 @@ use crate::ops::extension::output_shapes;
 
 pub(super) fn run<B: Backend>(
     input: FloatTensor<B>,
-    evidence: IntTensor<B>,
     incoming: FloatTensor<B>,
+    evidence: IntTensor<B>,
     pass: &Pass,
 ) -> (FloatTensor<B>, FloatTensor<B>) {
     const UNREADABLE: &str = "burn-amc: the backend could not read a tensor";

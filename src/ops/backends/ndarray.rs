@@ -12,10 +12,11 @@ use crate::ops::extension::AmcOps;
 impl AmcOps for NdArray {
     fn amc_pass(
         input: FloatTensor<Self>,
-        evidence: IntTensor<Self>,
         incoming: FloatTensor<Self>,
+        evidence: IntTensor<Self>,
+        _constraint: IntTensor<Self>,
         pass: Pass,
     ) -> (FloatTensor<Self>, FloatTensor<Self>) {
-        super::host::run::<Self>(input, evidence, incoming, &pass)
+        super::host::run::<Self>(input, incoming, evidence, &pass)
     }
 }

@@ -41,7 +41,8 @@ pub(crate) struct Plan {
 impl Plan {
     pub(crate) fn new(graph: &Graph) -> Self {
         let gates = &graph.gates;
-        let mut plan = Self { literals: gates.literal_count(), steps: Vec::new(), runs: Vec::new(), roots: Vec::new() };
+        let mut plan =
+            Self { literals: gates.literal_count(), steps: Vec::new(), runs: Vec::new(), roots: Vec::new() };
         let uses = gates.uses(&graph.roots);
         let mut only_summed = vec![false; gates.node_count()];
         for (_, _, children) in gates.iter().filter(|gate| gate.1 == Kind::Sum) {
@@ -61,7 +62,12 @@ impl Plan {
         }
         plan.roots = graph.roots.iter().map(|&root| terms[root as usize][0]).collect();
         plan.schedule();
-        assert!(plan.steps.iter().zip(plan.first_step()..).all(|(step, slot)| step.iter().all(|&x| (x as usize) < slot)));
+        assert!(
+            plan.steps
+                .iter()
+                .zip(plan.first_step()..)
+                .all(|(step, slot)| step.iter().all(|&x| (x as usize) < slot))
+        );
         plan
     }
 
@@ -90,7 +96,9 @@ impl Plan {
                 (None, _) => return [self.one(); 2],
                 (Some(only), None) => return only,
                 (Some([a, _]), Some([b, _])) if deferred && factors.is_empty() => return [a, b],
-                (Some([a, _]), Some([b, _])) => factors.push_back(self.push([a, b], [self.zero(), self.one()])),
+                (Some([a, _]), Some([b, _])) => {
+                    factors.push_back(self.push([a, b], [self.zero(), self.one()]))
+                }
             }
         }
     }

@@ -1,0 +1,193 @@
+//! The one GPU kernel: it runs some stages of a program.
+
+use cubecl::prelude::*;
+
+use super::assembler::{op, output};
+use super::number::{
+    INFINITY_BITS, SIGN_BIT, Words, complement, dot, exp, float, inverse, lift, ln, number, ratio, to_float,
+};
+use super::schedule::STAGE_WORDS;
+
+const NAN_BITS: u32 = 0x7fc0_0000;
+
+/// What a launch is told besides its buffers.
+#[derive(CubeLaunch, CubeType)]
+pub(super) struct Parameters {
+    first_stage: u32,
+    end_stage: u32,
+    /// Where in the code the operands start.
+    operands: u32,
+    /// The rows of this tile, and the first one's place in the batch.
+    rows: u32,
+    first_row: u32,
+    /// The widths of the input, of the evidence, and of the values or their incoming gradient.
+    columns: u32,
+    observed: u32,
+    width: u32,
+    seed_low: u32,
+    seed_high: u32,
+}
+
+/// `X` runs over rows, and `Y` over the instructions of a stage. The float tensors are bound as
+/// their bits.
+#[cube(launch_unchecked)]
+#[allow(clippy::too_many_arguments, reason = "each buffer is a binding of its own")]
+pub(super) fn interpret(
+    code: &[u32],
+    input: &[u32],
+    evidence: &[i32],
+    incoming: &[u32],
+    cells: &mut [u32],
+    values: &mut [u32],
+    gradient: &mut [u32],
+    parameters: Parameters,
+) {
+    let (lane, rows) = (ABSOLUTE_POS_X, parameters.rows);
+    let row = parameters.first_row + lane;
+    for stage in parameters.first_stage..parameters.end_stage {
+        let entry = stage as usize * STAGE_WORDS;
+        let kind = code[entry];
+        let end = select(lane < rows, code[entry + 2], 0u32);
+        let mut cell = code[entry + 1] + ABSOLUTE_POS_Y;
+        while cell < end {
+            let at = (parameters.operands + 4 * cell) as usize;
+            let (a, b, c, d) = (code[at], code[at + 1], code[at + 2], code[at + 3]);
+            if kind == op::DOT {
+                let (left, right) = (load(cells, a, lane, rows), load(cells, b, lane, rows));
+                let sum = dot(left, right, load(cells, c, lane, rows), load(cells, d, lane, rows));
+                store(cells, cell, lane, rows, sum);
+            } else if kind == op::CONSTANT {
+                store(cells, cell, lane, rows, Words { low: a, high: b });
+            } else if kind == op::READ {
+                let bits = if b == 0 {
+                    input[(row * parameters.columns + c) as usize]
+                } else {
+                    incoming[(row * parameters.width + c) as usize]
+                };
+                if (bits & !SIGN_BIT) > INFINITY_BITS {
+                    cells[(2 * a * rows + lane) as usize] = 1u32;
+                }
+                let finite = min(bits & !SIGN_BIT, INFINITY_BITS - 1) | (bits & SIGN_BIT);
+                store(cells, cell, lane, rows, Words { low: finite, high: 0u32 });
+            } else if kind == op::WRITE {
+                let bits = written(load(cells, a, lane, rows), load(cells, b, lane, rows), d);
+                if d == output::GRADIENT {
+                    gradient[(row * parameters.columns + c) as usize] = bits;
+                } else {
+                    values[(row * parameters.width + c) as usize] = bits;
+                }
+            } else if kind == op::MASK {
+                let seen = evidence[(row * parameters.observed + b) as usize];
+                let kept = load(cells, select(seen < 0 || u32::cast_from(seen) == c, a, 0u32), lane, rows);
+                store(cells, cell, lane, rows, kept);
+            } else if kind == op::DRAW {
+                let share = ratio(load(cells, a, lane, rows), load(cells, b, lane, rows));
+                let seed =
+                    child(child(Words { low: parameters.seed_low, high: parameters.seed_high }, row), c);
+                store(
+                    cells,
+                    cell,
+                    lane,
+                    rows,
+                    Words { low: draw(seed, d, share), high: draw(seed, d + 32, share) },
+                );
+            } else if kind == op::BIT_DOT {
+                let (p, q) = (load(cells, a, lane, rows), load(cells, b, lane, rows));
+                let (r, s) = (load(cells, c, lane, rows), load(cells, d, lane, rows));
+                let sum = Words {
+                    low: (p.low & q.low) | (r.low & s.low),
+                    high: (p.high & q.high) | (r.high & s.high),
+                };
+                store(cells, cell, lane, rows, sum);
+            } else {
+                // An unused operand is cell zero.
+                let (x, y) = (load(cells, a, lane, rows), load(cells, b, lane, rows));
+                compute(cells, cell, lane, rows, kind, x, y);
+            }
+            cell += CUBE_COUNT_Y * CUBE_DIM_Y;
+        }
+        sync_storage();
+    }
+}
+
+/// The instructions that read one or two cells and nothing else.
+#[cube]
+fn compute(cells: &mut [u32], cell: u32, lane: u32, rows: u32, kind: u32, x: Words, y: Words) {
+    if kind == op::EXP {
+        store(cells, cell, lane, rows, exp(float(x.low), float(y.low)));
+    } else if kind == op::LARGER {
+        store(
+            cells,
+            cell,
+            lane,
+            rows,
+            Words { low: select(float(x.low) > float(y.low), x.low, y.low), high: 0u32 },
+        );
+    } else if kind == op::LIFT {
+        store(cells, cell, lane, rows, lift(x.low));
+    } else if kind == op::COMPLEMENT {
+        store(cells, cell, lane, rows, complement(float(x.low)));
+    } else if kind == op::INVERSE {
+        store(cells, cell, lane, rows, inverse(x));
+    } else if kind == op::LN {
+        store(cells, cell, lane, rows, number(ln(x), 0i32));
+    } else if kind == op::AND_NOT {
+        store(cells, cell, lane, rows, Words { low: x.low & !y.low, high: x.high & !y.high });
+    } else if kind == op::COUNT {
+        let shared = (x.low & y.low).count_ones() + (x.high & y.high).count_ones();
+        store(cells, cell, lane, rows, number(f32::cast_from(shared), 0i32));
+    }
+}
+
+#[cube]
+fn load(cells: &[u32], cell: u32, lane: u32, rows: u32) -> Words {
+    let at = 2 * cell * rows + lane;
+    Words { low: cells[at as usize], high: cells[(at + rows) as usize] }
+}
+
+#[cube]
+fn store(cells: &mut [u32], cell: u32, lane: u32, rows: u32, words: Words) {
+    let at = 2 * cell * rows + lane;
+    cells[at as usize] = words.low;
+    cells[(at + rows) as usize] = words.high;
+}
+
+/// The bits of an output.
+#[cube]
+fn written(x: Words, nan_flag: Words, target: u32) -> u32 {
+    let log = select(x.high == 0, INFINITY_BITS | SIGN_BIT, u32::reinterpret(ln(x)));
+    let log = select((x.low & SIGN_BIT) == 0, log, NAN_BITS);
+    let bits = select(target == output::LOG_VALUES, log, u32::reinterpret(to_float(x)));
+    select(nan_flag.low == 0, bits, NAN_BITS)
+}
+
+/// One bit for each of 32 samples: whether its uniform number reaches `share`.
+#[cube]
+fn draw(seed: Words, first_sample: u32, share: f32) -> u32 {
+    let mut reached = 0u32;
+    for bit in 0u32..32u32 {
+        let uniform = (f32::cast_from(random(seed, first_sample + bit) >> 9) + 0.5f32) / 8_388_608.0f32;
+        reached |= select(uniform >= share, 1u32, 0u32) << bit;
+    }
+    reached
+}
+
+// The next three mirror `Seed`, so that both kernels draw the same samples.
+
+#[cube]
+fn child(seed: Words, index: u32) -> Words {
+    let first = random(seed, index);
+    Words { low: first, high: mix((seed.high + index) ^ mix(first ^ seed.low)) }
+}
+
+#[cube]
+fn random(seed: Words, index: u32) -> u32 {
+    mix(mix(seed.low + index) ^ seed.high)
+}
+
+#[cube]
+fn mix(x: u32) -> u32 {
+    let x = (x ^ (x >> 16)) * 0x85eb_ca6bu32;
+    let x = (x ^ (x >> 13)) * 0xc2b2_ae35u32;
+    x ^ (x >> 16)
+}

@@ -1,0 +1,82 @@
+//! From a network's outputs to labels, and the chain rule back, as instructions.
+
+use super::assembler::{Assembler, Cell, ONE, ZERO, op, output};
+use crate::kernel::layout::Slot;
+use crate::kernel::{Encoding, Layout};
+
+pub(super) struct Labels<'a> {
+    layout: &'a Layout,
+    /// Each literal's label, before the evidence.
+    priors: Vec<Cell>,
+    /// Each literal's label, or zero where the evidence rules it out.
+    pub(super) masked: Vec<Cell>,
+}
+
+impl<'a> Labels<'a> {
+    pub(super) fn new(code: &mut Assembler, layout: &'a Layout) -> Self {
+        let priors: Vec<Cell> =
+            layout.slots.iter().flat_map(|slot| priors(code, layout.binding.encoding, slot)).collect();
+        Self { layout, masked: mask(code, layout, &priors), priors }
+    }
+
+    /// Turns the derivatives in the masked labels into those in the input, and writes them.
+    pub(super) fn write_gradient(&self, code: &mut Assembler, gamma: &[Cell]) {
+        let (encoding, gamma) = (self.layout.binding.encoding, mask(code, self.layout, gamma));
+        for slot in self.layout.slots.iter().filter(|slot| !slot.columns.is_empty()) {
+            let (priors, gamma) = (&self.priors[slot.literals.clone()], &gamma[slot.literals.clone()]);
+            if slot.is_folded() {
+                let slope = match encoding {
+                    Encoding::Logits => code.times(priors[0], priors[1]),
+                    Encoding::Probs => ONE,
+                    Encoding::LogProbs | Encoding::LogWeights => priors[1],
+                };
+                let difference = code.minus(gamma[1], gamma[0]);
+                let gradient = code.times(difference, slope);
+                code.write(output::GRADIENT, slot.columns.start, gradient);
+                continue;
+            }
+            let pairs = priors.iter().zip(gamma).map(|(&prior, &gamma)| [prior, gamma]);
+            let mean = if encoding == Encoding::Logits { code.dot(pairs.clone()) } else { ZERO };
+            for (column, [prior, gamma]) in slot.columns.clone().zip(pairs) {
+                let centred = code.minus(gamma, mean);
+                let gradient = code.times(centred, if encoding == Encoding::Probs { ONE } else { prior });
+                code.write(output::GRADIENT, column, gradient);
+            }
+        }
+    }
+}
+
+fn priors(code: &mut Assembler, encoding: Encoding, slot: &Slot) -> Vec<Cell> {
+    let input: Vec<Cell> = slot.columns.clone().map(|column| code.input(column)).collect();
+    match (encoding, &input[..]) {
+        (_, []) => vec![ONE; slot.literals.len()],
+        (Encoding::Logits, &[x]) if slot.is_folded() => softmax(code, &[ZERO, x]),
+        (Encoding::Logits, _) => softmax(code, &input),
+        (Encoding::Probs, &[x]) if slot.is_folded() => {
+            let p = code.emit(op::LIFT, [x]);
+            vec![code.minus(ONE, p), p]
+        }
+        (Encoding::Probs, _) => input.iter().map(|&x| code.emit(op::LIFT, [x])).collect(),
+        (_, &[x]) if slot.is_folded() => vec![code.emit(op::COMPLEMENT, [x]), code.emit(op::EXP, [x, ZERO])],
+        _ => input.iter().map(|&x| code.emit(op::EXP, [x, ZERO])).collect(),
+    }
+}
+
+fn softmax(code: &mut Assembler, input: &[Cell]) -> Vec<Cell> {
+    let top = code.tree(input, |code, a, b| code.emit(op::LARGER, [a, b])).unwrap_or(ZERO);
+    let powers: Vec<Cell> = input.iter().map(|&x| code.emit(op::EXP, [x, top])).collect();
+    let sum = code.sum(&powers);
+    let inverse = code.inverse(sum);
+    powers.iter().map(|&power| code.times(power, inverse)).collect()
+}
+
+fn mask(code: &mut Assembler, layout: &Layout, literals: &[Cell]) -> Vec<Cell> {
+    let mut masked = literals.to_vec();
+    for slot in &layout.slots {
+        let Some(column) = slot.evidence else { continue };
+        for (value, cell) in (0..).zip(&mut masked[slot.literals.clone()]) {
+            *cell = code.emit(op::MASK, [*cell, column as u32, value]);
+        }
+    }
+    masked
+}

@@ -1,0 +1,59 @@
+//! The forward pass and algebraic backprop over a plan, as instructions.
+//!
+//! An element is `W` cells: one for a number or for bits, and two for the Grad semiring.
+
+use super::assembler::{Assembler, Cell, Ring, ZERO};
+use crate::kernel::plan::Plan;
+
+pub(super) struct Sweep<'a, const W: usize> {
+    plan: &'a Plan,
+    ring: Ring,
+    values: Vec<[Cell; W]>,
+}
+
+/// The sum of the products of the pairs, as power series that are cut off after `W` coefficients.
+fn dot<const W: usize>(code: &mut Assembler, ring: Ring, terms: &[[[Cell; W]; 2]]) -> [Cell; W] {
+    std::array::from_fn(|degree| {
+        code.dot_in(ring, terms.iter().flat_map(|[a, b]| (0..=degree).map(move |i| [a[i], b[degree - i]])))
+    })
+}
+
+impl<'a, const W: usize> Sweep<'a, W> {
+    pub(super) fn forward(
+        code: &mut Assembler,
+        plan: &'a Plan,
+        ring: Ring,
+        labels: impl IntoIterator<Item = [Cell; W]>,
+    ) -> Self {
+        let mut values: Vec<[Cell; W]> = labels.into_iter().collect();
+        values.extend([[ZERO; W], std::array::from_fn(|degree| if degree == 0 { ring.one } else { ZERO })]);
+        for step in plan.steps() {
+            let [a, b, c, d] = step.map(|slot| values[slot as usize]);
+            values.push(dot(code, ring, &[[a, b], [c, d]]));
+        }
+        Self { plan, ring, values }
+    }
+
+    pub(super) fn root(&self, root: usize) -> [Cell; W] {
+        self.values[self.plan.roots()[root] as usize]
+    }
+
+    /// For each literal, the sum over the roots of ∇AMC times their seeds.
+    pub(super) fn backward(&self, code: &mut Assembler, seeds: &[[Cell; W]]) -> Vec<[Cell; W]> {
+        let (plan, values) = (self.plan, &self.values);
+        // For each slot, its parents' gradients with its siblings there.
+        let mut terms: Vec<Vec<[[Cell; W]; 2]>> = vec![Vec::new(); plan.slots()];
+        for (&root, &seed) in plan.roots().iter().zip(seeds) {
+            terms[root as usize].push([seed, values[plan.one() as usize]]);
+        }
+        for &[a, b, c, d] in plan.steps().iter().rev() {
+            let gamma = dot(code, self.ring, &terms.pop().expect("one list per slot"));
+            for (operand, sibling) in [(a, b), (b, a), (c, d), (d, c)] {
+                if operand != plan.zero() && operand != plan.one() {
+                    terms[operand as usize].push([gamma, values[sibling as usize]]);
+                }
+            }
+        }
+        terms[..plan.literals()].iter().map(|terms| dot(code, self.ring, terms)).collect()
+    }
+}
