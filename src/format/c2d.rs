@@ -3,7 +3,9 @@
 //! After the header `nnf nodes edges variables`, each line is a node, numbered from 0: `L literal`,
 //! `A count children` or `O variable count children`. The last is the root.
 
-use super::import::Import;
+use rustc_hash::FxHashSet;
+
+use super::import::{Import, check_last_child};
 use super::lines::{Line, fault, fault_on, statements};
 use super::numbering::{Numbering, check_count};
 use super::{Document, Format};
@@ -12,44 +14,60 @@ use crate::error::Result;
 
 pub(super) fn read(text: &str, variable_count: Option<usize>) -> Result<Document> {
     let mut lines = statements(text);
-    let mut header = lines.next().ok_or_else(|| fault("the file has no `nnf` header"))?;
-    if !header.skip("nnf") {
-        return Err(header.expected("the header `nnf NODES EDGES VARIABLES`"));
-    }
-    let nodes: u64 = header.number("the number of nodes")?;
-    let edges: u64 = header.number("the number of edges")?;
-    let mut numbering = Numbering::default();
-    numbering.declared = Some(header.variable_count()?);
-    header.end()?;
-
-    let mut mentioned = Vec::new();
-    for mut line in statements(text).filter(|line| line.word == "L") {
-        line.take();
-        let literal = line.literal()?;
-        numbering.mention(literal, line.number);
-        mentioned.push(literal.unsigned_abs());
-    }
-    mentioned.sort_unstable();
-    mentioned.dedup();
-
+    let header = Header::parse(lines.next().ok_or_else(|| fault("the file has no `nnf` header"))?)?;
+    let (mut numbering, mentioned) = leaves(text)?;
+    numbering.declared = Some(header.variables);
     let mut warnings = Vec::new();
     let import = Import::new(numbering.variables(variable_count, &mut warnings)?);
     let mut file =
-        File { import, nodes: Vec::new(), has_parent: Vec::new(), edges: 0, last_line: header.number };
+        File { import, nodes: Vec::new(), has_parent: Vec::new(), edges: 0, last_line: header.line };
     lines.try_for_each(|line| file.node(line))?;
 
     // The last node of a truncated file would pass for the root. A header that promises more nodes
     // is taken to be wrong only on evidence: the edges add up, or that node covers everything.
-    let covers_all = file.has_parent.iter().rev().skip(1).all(|&has_parent| has_parent)
-        && Some(mentioned.len()) >= numbering.declared;
-    let is_whole = file.nodes.len() as u64 >= nodes || file.edges as u64 == edges || covers_all;
+    let found = file.nodes.len();
+    let covers_all = file.orphans().next().is_none() && mentioned >= header.variables;
+    let is_whole = found as u64 >= header.nodes || file.edges as u64 == header.edges || covers_all;
     let Some(&root) = file.nodes.last().filter(|_| is_whole) else {
-        let message = format!("the file is truncated: it ends after {} of {nodes} nodes", file.nodes.len());
+        let message = format!("the file is truncated: it ends after {found} of {} nodes", header.nodes);
         return Err(fault_on(file.last_line, message));
     };
-    check_count("nodes", nodes, file.nodes.len(), &mut warnings);
-    check_count("edges", edges, file.edges, &mut warnings);
+    check_last_child(text, file.orphans())?;
+    check_count("nodes", header.nodes, found, &mut warnings);
+    check_count("edges", header.edges, file.edges, &mut warnings);
     Ok(Document::of_circuit(Format::C2d, file.import.finish(root)?, warnings))
+}
+
+struct Header {
+    line: usize,
+    nodes: u64,
+    edges: u64,
+    variables: usize,
+}
+
+impl Header {
+    fn parse(mut line: Line<'_>) -> Result<Self> {
+        if !line.skip("nnf") {
+            return Err(line.expected("the header `nnf NODES EDGES VARIABLES`"));
+        }
+        let (nodes, edges) = (line.number("the number of nodes")?, line.number("the number of edges")?);
+        let variables = line.variable_count()?;
+        line.end()?;
+        Ok(Self { line: line.number, nodes, edges, variables })
+    }
+}
+
+/// The variables of the `L` lines, and how many different ones there are.
+fn leaves(text: &str) -> Result<(Numbering, usize)> {
+    let mut numbering = Numbering::default();
+    let mut mentioned = FxHashSet::default();
+    for mut line in statements(text).filter(|line| line.word == "L") {
+        line.take();
+        let literal = line.literal()?;
+        numbering.mention(literal, line.number);
+        mentioned.insert(literal.abs());
+    }
+    Ok((numbering, mentioned.len()))
 }
 
 struct File {
@@ -61,6 +79,11 @@ struct File {
 }
 
 impl File {
+    /// The nodes without a parent, but for the last.
+    fn orphans(&self) -> impl Iterator<Item = u64> {
+        (0..self.nodes.len().saturating_sub(1)).filter(|&node| !self.has_parent[node]).map(|node| node as u64)
+    }
+
     fn node(&mut self, mut line: Line<'_>) -> Result<()> {
         let node = if line.word == "L" {
             line.take();

@@ -6,7 +6,7 @@ use std::io::Read;
 use flate2::bufread::GzDecoder;
 
 use super::limits;
-use super::lines::fault;
+use super::lines::{fault, fault_on};
 use crate::error::{Error, Result};
 
 const GZIP: &[u8] = b"\x1f\x8b";
@@ -78,8 +78,9 @@ pub(super) fn text(bytes: &[u8]) -> Result<Cow<'_, str>> {
     if text.contains('\r') {
         text = text.replace("\r\n", "\n").replace('\r', "\n").into();
     }
-    if text.contains('\0') {
-        return Err(fault("the file is neither text nor a .amc file"));
+    if let Some((before, _)) = text.split_once('\0') {
+        let line = before.matches('\n').count() + 1;
+        return Err(fault_on(line, "there is a NUL byte, so the file is neither text nor a .amc file"));
     }
     Ok(text)
 }

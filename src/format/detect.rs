@@ -66,7 +66,7 @@ impl fmt::Display for Format {
 /// another format settles it. If that line is not the first, that format's reader objects to the first.
 pub(super) fn format(text: &str) -> Result<Format> {
     const LINES_SEARCHED: usize = 5;
-    for line in statements(text).take(LINES_SEARCHED) {
+    for line in statements(text).take(LINES_SEARCHED).filter(|line| !line.has_comparison()) {
         if let Some(format) = typical(line)? {
             return Ok(format);
         }
@@ -74,9 +74,7 @@ pub(super) fn format(text: &str) -> Result<Format> {
     let Some(mut first) = lines(text).next() else {
         return Err(fault("the file is empty"));
     };
-    let is_prose =
-        |word: &str| word.starts_with(char::is_alphanumeric) && !matches!(word, "and" | "or" | "xor");
-    if statements(text).next().is_none() && first.take() == "c" && is_prose(first.word) {
+    if statements(text).next().is_none() && first.take() == "c" && is_word(first.word) {
         return Err(fault("the file has nothing but comments: is it truncated?"));
     }
     Ok(Format::Formula)
@@ -97,9 +95,14 @@ fn typical(mut line: Line<'_>) -> Result<Option<Format>> {
             Some(if !line.take().is_empty() && line.is_integers() { Format::Sdd } else { Format::C2d })
         }
         "vtree" if numbered => return Err(start.fault("this is a vtree: the .sdd file alone is needed")),
-        "digraph" if line.word.starts_with(|c: char| c == '{' || c.is_alphabetic()) => {
+        "digraph" if line.word == "{" || is_word(line.word) => {
             return Err(start.fault("a Graphviz drawing cannot be read back"));
         }
         _ => None,
     })
+}
+
+/// Whether this is a word that could not follow a name in a formula.
+fn is_word(word: &str) -> bool {
+    word.starts_with(char::is_alphanumeric) && !matches!(word, "and" | "or" | "xor")
 }

@@ -1,6 +1,6 @@
 //! What the readers of other tools' circuits share: building, checking and blaming a line.
 
-use super::lines::fault_on;
+use super::lines::{fault_on, loose_end};
 use super::numbering::literal_index;
 use crate::circuit::{Circuit, CircuitBuilder, Kind, Node, ambiguous_sum};
 use crate::error::Result;
@@ -53,5 +53,16 @@ impl Import {
             Some(sum) => Err(fault_on(line(sum), AMBIGUOUS)),
             None => Ok(circuit),
         }
+    }
+}
+
+/// Refuses a text that stops inside its last child, which shows by a node that is left without a
+/// parent and whose number starts with those digits.
+pub(super) fn check_last_child(text: &str, mut orphans: impl Iterator<Item = u64>) -> Result<()> {
+    match loose_end(text) {
+        Some((line, digits)) if orphans.any(|orphan| orphan.to_string().starts_with(digits)) => {
+            Err(fault_on(line, format!("the file is truncated inside the number that starts with {digits}")))
+        }
+        _ => Ok(()),
     }
 }

@@ -43,6 +43,12 @@ pub(super) fn statements(text: &str) -> impl Iterator<Item = Line<'_>> {
     lines(text).filter(|line| !line.is_comment())
 }
 
+/// The last line and its last word, if nothing follows that word: it may have been cut short.
+pub(super) fn loose_end(text: &str) -> Option<(usize, &str)> {
+    let word = text.rsplit(char::is_whitespace).next().filter(|word| !word.is_empty())?;
+    Some((text.lines().count(), word))
+}
+
 /// A line, with a cursor that starts on its first word.
 #[derive(Clone)]
 pub(super) struct Line<'a> {
@@ -82,6 +88,10 @@ impl<'a> Line<'a> {
     /// Whether all that is left is one or more integers.
     pub(super) fn is_integers(&self) -> bool {
         is_integer(self.word) && self.words.clone().all(is_integer)
+    }
+
+    pub(super) fn has_comparison(&self) -> bool {
+        self.text.contains(['=', '<', '>', '≠', '≤', '≥'])
     }
 
     /// A fault at the cursor.

@@ -5,7 +5,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::import::Import;
+use super::import::{Import, check_last_child};
 use super::lines::{Line, fault, fault_on, statements};
 use super::numbering::{Numbering, check_count};
 use super::{Document, Format};
@@ -34,12 +34,14 @@ pub(super) fn read(text: &str, variable_count: Option<usize>) -> Result<Document
 
     // The package gives the root the id 0, which tells a wrong header from a truncated file.
     let found = file.nodes.len();
-    let last = file.last.map(|id| (id, &file.nodes[&id]));
-    let Some((_, &Entry { node: root, .. })) = last.filter(|(id, _)| found as u64 >= declared || *id == 0)
-    else {
+    let is_whole =
+        found as u64 >= declared || (file.last == Some(0) && found > 1 && file.orphans().next().is_none());
+    let last = file.last.map(|id| &file.nodes[&id]);
+    let Some(&Entry { node: root, .. }) = last.filter(|_| is_whole) else {
         let message = format!("the file is truncated: it ends after {found} of {declared} nodes");
-        return Err(fault_on(last.map_or(header.number, |(_, entry)| entry.line), message));
+        return Err(fault_on(last.map_or(header.number, |last| last.line), message));
     };
+    check_last_child(text, file.orphans())?;
     check_count("nodes", declared, found, &mut warnings);
     Ok(Document::of_circuit(Format::Sdd, file.import.finish(root)?, warnings))
 }
@@ -59,9 +61,18 @@ struct File {
 struct Entry {
     node: Node,
     line: usize,
+    has_parent: bool,
 }
 
 impl File {
+    /// The nodes without a parent, but for the last.
+    fn orphans(&self) -> impl Iterator<Item = u64> {
+        self.nodes
+            .iter()
+            .filter(|&(&id, entry)| !entry.has_parent && Some(id) != self.last)
+            .map(|(&id, _)| id)
+    }
+
     fn node(&mut self, mut line: Line<'_>) -> Result<()> {
         if !matches!(line.word, "F" | "T" | "L" | "D") {
             return Err(line.expected("a node: `F`, `T`, `L` or `D`"));
@@ -73,7 +84,7 @@ impl File {
             "D" => self.decomposition(&mut line)?,
             _ => self.import.constant(kind == "T"),
         };
-        if let Some(earlier) = self.nodes.insert(id, Entry { node, line: line.number }) {
+        if let Some(earlier) = self.nodes.insert(id, Entry { node, line: line.number, has_parent: false }) {
             let message = format!("node {id} was already declared on line {}", earlier.line);
             return Err(fault_on(line.number, message));
         }
@@ -92,13 +103,15 @@ impl File {
         Ok(self.import.gate(Kind::Sum, elements, line.number))
     }
 
-    fn child(&self, line: &mut Line<'_>, what: &str) -> Result<Node> {
+    fn child(&mut self, line: &mut Line<'_>, what: &str) -> Result<Node> {
         let start = line.clone();
         let id = line.number(what)?;
-        self.nodes.get(&id).map(|entry| entry.node).ok_or_else(|| {
-            start.fault(format!(
-                "node {id} is not declared yet: a child must come first, which rules out cycles"
-            ))
-        })
+        let Some(entry) = self.nodes.get_mut(&id) else {
+            let message =
+                format!("node {id} is not declared yet: a child must come first, which rules out cycles");
+            return Err(start.fault(message));
+        };
+        entry.has_parent = true;
+        Ok(entry.node)
     }
 }

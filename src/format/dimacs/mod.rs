@@ -4,7 +4,7 @@ mod weights;
 
 use self::weights::Weights;
 use super::document::{Content, Projection};
-use super::lines::{Line, fault, fault_on, is_integer, lines};
+use super::lines::{Line, fault, fault_on, is_integer, lines, loose_end};
 use super::numbering::{self, Numbering, check_count};
 use super::{Document, Format};
 use crate::error::Result;
@@ -21,6 +21,7 @@ pub(super) fn read(text: &str, variable_count: Option<usize>) -> Result<Document
     if let Some(line) = lines.find(|line| !line.is_comment() && line.word != "0") {
         return Err(line.expected("the end of the file after `%`"));
     }
+    loose_end(text).map_or(Ok(()), |(line, _)| file.weights.check_last_line(line))?;
     file.finish(variable_count)
 }
 

@@ -30,6 +30,9 @@ struct Entry {
 pub(super) struct Weights {
     /// In the order of the file, for each [`Syntax`].
     entries: [Vec<Entry>; 3],
+    /// The 0 after a weight is optional.
+    unterminated_lines: Vec<usize>,
+    has_terminated_line: bool,
 }
 
 impl Weights {
@@ -50,7 +53,10 @@ impl Weights {
         let weight = line.take_with(Weight::parse)?;
         numbering.mention(literal, line.number);
         self.entries[syntax as usize].push(Entry { literal, weight, line: line.number });
-        line.skip("0");
+        match line.skip("0") {
+            true => self.has_terminated_line = true,
+            false => self.unterminated_lines.push(line.number),
+        }
         line.end()
     }
 
@@ -71,20 +77,18 @@ impl Weights {
         Ok(())
     }
 
-    /// The syntax that the file uses, and its entries.
-    fn stated(&self) -> Result<Option<(Syntax, &[Entry])>> {
-        let all = [Syntax::Competition, Syntax::W, Syntax::MiniC2d].into_iter().zip(&self.entries);
-        let mut used = all.filter(|(_, entries)| !entries.is_empty());
-        match (used.next(), used.next()) {
-            (Some((_, first)), Some((_, second))) => Err(fault_on(
-                second[0].line,
-                format!("this weight is in another dialect than that on line {}: keep one", first[0].line),
-            )),
-            (first, _) => Ok(first.map(|(syntax, entries)| (syntax, &entries[..]))),
+    /// Refuses a last line that lacks the 0 which ends every other weight line.
+    pub(super) fn check_last_line(&self, last_line: usize) -> Result<()> {
+        match self.unterminated_lines[..] {
+            [line] if line == last_line && self.has_terminated_line => {
+                Err(fault_on(line, "this weight does not end in 0 as the others do: is the file truncated?"))
+            }
+            _ => Ok(()),
         }
     }
 
-    /// One weight per literal, or `None` if the count is unweighted.
+    /// One weight per literal, or `None` if the count is unweighted. A file that serves several
+    /// counters may state its weights in several syntaxes, which must agree.
     pub(super) fn resolve(
         &self,
         variables: usize,
@@ -92,38 +96,23 @@ impl Weights {
         task: Option<&str>,
         warnings: &mut Vec<String>,
     ) -> Result<Option<Vec<WideFloat>>> {
-        let Some((syntax, entries)) = self.stated()? else {
+        let all = [Syntax::Competition, Syntax::W, Syntax::MiniC2d].into_iter().zip(&self.entries);
+        let mut used = all.filter(|(_, entries)| !entries.is_empty());
+        let Some((syntax, first)) = used.next() else {
             return Ok(task.filter(|task| task.contains('w')).map(|_| vec![WideFloat::ONE; 2 * variables]));
         };
         if let Some(task) = task.filter(|task| !task.contains('w')) {
             warnings.push(format!("the task is `{task}`, so the weights are ignored"));
             return Ok(None);
         }
-        if syntax == Syntax::MiniC2d && entries.len() != 2 * variables {
-            let message =
-                format!("{} weights are listed, but {variables} variables need two each", entries.len());
-            return Err(fault_on(entries[entries.len() - 1].line, message));
-        }
-        let is_cachet = syntax == Syntax::W && !is_wcnf && entries.iter().all(|entry| entry.literal > 0);
-        let mut odd = None;
-        let table = by_literal(entries, variables)?;
-        let weights = table.as_chunks().0.iter().flat_map(|&pair| match pair {
-            [None, None] if is_cachet => [0.5.into(); 2],
-            [None, Some(only)] if is_cachet && only.weight.value == -WideFloat::ONE => [WideFloat::ONE; 2],
-            [None, Some(only)] | [Some(only), None] if is_cachet || syntax == Syntax::Competition => {
-                odd = odd.or(Some(only).filter(|only| !only.weight.is_probability()));
-                pair.map(|entry| entry.map_or(only.weight.complement, |entry| entry.weight.value))
+        let weights = completed(syntax, first, variables, is_wcnf, warnings)?;
+        for (syntax, other) in used {
+            if completed(syntax, other, variables, is_wcnf, warnings)? != weights {
+                let message =
+                    format!("these weights differ from those in another dialect on line {}", first[0].line);
+                return Err(fault_on(other[0].line, message));
             }
-            _ => pair.map(|entry| entry.map_or(WideFloat::ONE, |entry| entry.weight.value)),
-        });
-        let weights = weights.collect();
-        warnings.extend(odd.map(|Entry { literal, weight, line }| {
-            format!(
-                "line {line}: the weight of {literal} is not a probability, and that of {} is missing: \
-                 it is taken to be one minus it, {}",
-                -literal, weight.complement
-            )
-        }));
+        }
         Ok(Some(weights))
     }
 
@@ -143,6 +132,42 @@ impl Weights {
         }
         shown.iter().flat_map(|variable| &all[2 * variable.index()..][..2]).copied().collect()
     }
+}
+
+/// The stated weights, with the dialect's defaults for the rest.
+fn completed(
+    syntax: Syntax,
+    entries: &[Entry],
+    variables: usize,
+    is_wcnf: bool,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<WideFloat>> {
+    if syntax == Syntax::MiniC2d && entries.len() != 2 * variables {
+        let message =
+            format!("{} weights are listed, but {variables} variables need two each", entries.len());
+        return Err(fault_on(entries[entries.len() - 1].line, message));
+    }
+    let is_cachet = syntax == Syntax::W && !is_wcnf && entries.iter().all(|entry| entry.literal > 0);
+    let mut odd = None;
+    let table = by_literal(entries, variables)?;
+    let weights = table.as_chunks().0.iter().flat_map(|&pair| match pair {
+        [None, None] if is_cachet => [0.5.into(); 2],
+        [None, Some(only)] if is_cachet && only.weight.value == -WideFloat::ONE => [WideFloat::ONE; 2],
+        [None, Some(only)] | [Some(only), None] if is_cachet || syntax == Syntax::Competition => {
+            odd = odd.or(Some(only).filter(|only| !only.weight.is_probability()));
+            pair.map(|entry| entry.map_or(only.weight.complement, |entry| entry.weight.value))
+        }
+        _ => pair.map(|entry| entry.map_or(WideFloat::ONE, |entry| entry.weight.value)),
+    });
+    let weights = weights.collect();
+    warnings.extend(odd.map(|Entry { literal, weight, line }| {
+        format!(
+            "line {line}: the weight of {literal} is not a probability, and that of {} is missing: \
+             it is taken to be one minus it, {}",
+            -literal, weight.complement
+        )
+    }));
+    Ok(weights)
 }
 
 /// The entry of each literal, in the order of a slice of labels.
