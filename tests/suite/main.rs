@@ -4,6 +4,8 @@
 
 mod amc;
 mod backend;
+mod cli;
 mod compile;
+mod format;
 mod logic;
 mod oracle;
