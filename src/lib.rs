@@ -9,6 +9,7 @@ mod kernel;
 pub mod logic;
 pub mod nn;
 mod ops;
+pub mod program;
 pub mod semiring;
 
 pub use circuit::Circuit;

@@ -9,3 +9,4 @@ mod compile;
 mod format;
 mod logic;
 mod oracle;
+mod program;

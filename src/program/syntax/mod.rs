@@ -1,0 +1,33 @@
+//! From text to terms, and back.
+
+mod lexer;
+mod operators;
+mod parser;
+mod print;
+
+use std::path::Path;
+
+pub(super) use parser::{Parser, Sentence};
+
+use crate::error::{Error, Location};
+
+/// A fault at a byte offset of a text.
+pub(super) fn error_at(text: &str, offset: usize, message: impl Into<String>) -> Error {
+    let start = text[..offset].rfind(['\n', '\r']).map_or(0, |end| end + 1);
+    let before = &text[..start];
+    let location = Location {
+        path: None,
+        line: Some(1 + before.matches(['\n', '\r']).count() - before.matches("\r\n").count()),
+        column: Some(1 + text[start..offset].chars().count()),
+        source_line: text[start..].split(['\n', '\r']).next().map(str::to_owned),
+    };
+    Error::at(location, message)
+}
+
+/// Adds the file to an error that has a place.
+pub(super) fn in_file(mut error: Error, path: Option<&Path>) -> Error {
+    if let Error::Input { location, .. } = &mut error {
+        location.path = path.map(Path::to_owned);
+    }
+    error
+}

@@ -1,0 +1,48 @@
+//! The table of operators.
+
+/// An operator's priority, and the highest priority that each operand may have without brackets.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Operator {
+    pub(super) priority: u16,
+    pub(super) left: u16,
+    pub(super) right: u16,
+}
+
+pub(super) fn infix(name: &str) -> Option<Operator> {
+    let xfx = |priority| Operator { priority, left: priority - 1, right: priority - 1 };
+    let xfy = |priority| Operator { right: priority, ..xfx(priority) };
+    let yfx = |priority| Operator { left: priority, ..xfx(priority) };
+    Some(match name {
+        ":-" | "<-" | "-->" => xfx(1200),
+        ";" => xfy(1100),
+        "->" | "*->" => xfy(1050),
+        "," => xfy(1000),
+        "::" | "~" => xfx(975),
+        "=" | "\\=" | "==" | "\\==" | "=@=" | "\\=@=" | "=.." | "@<" | "@=<" | "@>" | "@>=" => xfx(700),
+        "is" | "=:=" | "=\\=" | "<" | "=<" | ">" | ">=" | "as" | "=>" => xfx(700),
+        ":" => xfy(600),
+        "+" | "-" | "/\\" | "\\/" | "xor" | "#" | "><" => yfx(500),
+        "*" | "/" | "//" | "mod" | "rem" | "div" | "rdiv" | "<<" | ">>" => yfx(400),
+        "**" | "^" => xfy(200),
+        _ => return None,
+    })
+}
+
+pub(super) fn prefix(name: &str) -> Option<Operator> {
+    let priority = match name {
+        ":-" | "?-" => 1200,
+        "dynamic" | "discontiguous" | "table" => 1150,
+        "\\+" | "not" => 900,
+        "-" | "+" | "\\" => 200,
+        _ => return None,
+    };
+    Some(Operator { priority, left: 0, right: priority })
+}
+
+/// The longest operator of symbols that starts the text. As in ProbLog, operators need no space
+/// between them: `a:-\+b` and `X=-1` mean what they seem to.
+pub(super) fn leading_symbol(text: &str) -> Option<&str> {
+    const LONGEST: usize = 4;
+    let mut candidates = (1..=LONGEST).rev().filter_map(|length| text.get(..length));
+    candidates.find(|name| infix(name).or_else(|| prefix(name)).is_some())
+}
