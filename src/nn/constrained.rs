@@ -5,7 +5,7 @@ use burn::nn::loss::Reduction;
 use burn::tensor::{Int, Tensor, TensorData};
 
 use super::estimator::check_one_root;
-use super::reduce::reduce;
+use super::losses::{finite, log_ratio, reduce};
 use crate::circuit::Circuit;
 use crate::error::Error;
 use crate::kernel::Query;
@@ -100,8 +100,6 @@ impl ConstrainedOutput {
         let joint = labels.clone().with_evidence(&self.predicted(&labels), targets);
         let joint = self.op.call(function, joint).values(Query::LogCount);
         let constraint = self.op.call(function, labels).values(Query::LogCount);
-        let impossible = joint.clone().is_inf();
-        let losses = constraint.mask_fill(impossible.clone(), 0.0) - joint;
-        if self.zero_infinity { losses.mask_fill(impossible, 0.0) } else { losses }.squeeze_dim(1)
+        finite(log_ratio(joint, constraint).neg().squeeze_dim(1), self.zero_infinity)
     }
 }

@@ -5,7 +5,7 @@ use burn::nn::loss::Reduction;
 use burn::tensor::Tensor;
 
 use super::estimator::check_one_root;
-use super::reduce::reduce;
+use super::losses::reduce;
 use crate::circuit::Circuit;
 use crate::error::Error;
 use crate::kernel::Query;

@@ -10,7 +10,8 @@ mod expectation;
 #[cfg(feature = "train")]
 mod metric;
 mod predicate;
-mod reduce;
+mod losses;
+mod program;
 mod sampler;
 mod seeds;
 mod semantic_loss;
@@ -22,5 +23,6 @@ pub use expectation::{Expectation, ExpectationConfig};
 #[cfg(feature = "train")]
 pub use metric::{SatisfactionInput, SatisfactionMetric};
 pub use predicate::{NeuralPredicate, NeuralPredicateConfig};
+pub use program::{Distribution, Inputs, Networks, ProgramLayer, ProgramLayerConfig, Query};
 pub use sampler::Sampler;
 pub use semantic_loss::{SemanticLoss, SemanticLossConfig};

@@ -96,7 +96,7 @@ pub struct NeuralPredicate {
 }
 
 impl NeuralPredicate {
-    fn new(probability: Probability, answer: &[Variable]) -> Result<Self, Error> {
+    pub(super) fn new(probability: Probability, answer: &[Variable]) -> Result<Self, Error> {
         let mut seen = rustc_hash::FxHashSet::default();
         if !answer.iter().all(|&variable| probability.variables().contains(variable) && seen.insert(variable))
         {

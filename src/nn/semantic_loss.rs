@@ -6,7 +6,7 @@ use burn::nn::loss::Reduction;
 use burn::tensor::Tensor;
 
 use super::estimator::{Estimator, Probability};
-use super::reduce::reduce;
+use super::losses::{finite, reduce};
 use super::seeds::Seeds;
 use crate::circuit::Circuit;
 use crate::compile::Budget;
@@ -101,7 +101,6 @@ impl SemanticLoss {
 
     #[track_caller]
     fn losses(&self, function: &str, labels: Labels) -> Tensor<1> {
-        let losses = self.probability.log(function, labels).neg();
-        if self.zero_infinity { losses.clone().mask_fill(losses.is_inf(), 0.0) } else { losses }
+        finite(self.probability.log(function, labels).neg(), self.zero_infinity)
     }
 }

@@ -1,4 +1,4 @@
-//! From `Labels` to a pass on a backend: the checks, the types, and the cases that need no kernel.
+//! From `Labels` to a pass on a backend: the checks, the types and the device.
 
 use std::sync::Arc;
 
@@ -72,13 +72,8 @@ impl Call {
     fn run(self, query: Query, mode: Mode) -> (Tensor<2>, Tensor<2>) {
         let Self { constraint, layout, input, evidence } = self;
         let pass = Pass { constraint, layout, query, mode };
-        let (home, rows) = (input.device(), input.dims()[0]);
+        let home = input.device();
         let input = if input.dtype() == DType::F64 { input } else { input.cast(DType::F32) };
-        if rows == 0 || pass.width() == 0 {
-            // There is nothing to compute, but the result has to stay on the input's tape.
-            let zero = input.clone().slice_dim(0, 0..0).sum().reshape([1, 1]);
-            return (zero.expand([rows, pass.width()]), input);
-        }
         let evidence = evidence.unwrap_or_else(|| Tensor::empty([1, 1], &home));
         if is_served(home.as_dispatch()) {
             return dispatch(input, evidence, pass);

@@ -18,7 +18,7 @@ use crate::kernel::Pass;
     Autodiff,
 )]
 pub(crate) trait AmcOps: Backend {
-    /// Runs a pass on an `f32` or `f64` input with at least one row, and returns its values and
+    /// Runs a pass on an `f32` or `f64` input, and returns its values and
     /// its gradient. An input or output that the pass does not have is a placeholder.
     ///
     /// `incoming` is the gradient of the values, and `constraint` the pass's constraint as a remote

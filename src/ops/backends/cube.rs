@@ -21,7 +21,7 @@ impl AmcOps for CubeBackend {
         pass: Pass,
     ) -> (FloatTensor<Self>, FloatTensor<Self>) {
         let (client, device, rows) = (input.client.clone(), input.device.clone(), input.shape()[0]);
-        let fits = input.dtype == DType::F32 && pass.layout.columns > 0;
+        let fits = input.dtype == DType::F32 && rows * pass.layout.columns * pass.width() > 0;
         let Some(program) = fits.then(|| Resident::of(&pass, &device, &client)).flatten() else {
             log::debug!("{:?} goes through the host", pass.query);
             return super::host::run::<Self>(input, incoming, evidence, &pass);

@@ -38,11 +38,11 @@ fn main() -> std::process::ExitCode {
     setup::exit(run(Parser::parse()))
 }
 
-#[path = "../common/addition.rs"]
+#[path = "common/addition.rs"]
 mod addition;
-#[path = "../common/lenet.rs"]
+#[path = "common/lenet.rs"]
 mod lenet;
-#[path = "../common/mnist.rs"]
+#[path = "common/mnist.rs"]
 mod mnist;
-#[path = "../common/setup.rs"]
+#[path = "common/setup.rs"]
 mod setup;

@@ -1,0 +1,52 @@
+//! MNIST addition as a DeepProbLog program. It takes the flags of `mnist_addition`.
+
+use burn_amc::nn::{Networks, ProgramLayerConfig, Query};
+use burn_amc::program::Program;
+use clap::Parser;
+
+const PROGRAM: &str = "
+    nn(mnist_net, [X], Y, [0,1,2,3,4,5,6,7,8,9]) :: digit(X, Y).
+    addition(X, Y, Z) :- digit(X, A), digit(Y, B), Z is A + B.
+
+    number([], Result, Result).
+    number([H|T], Acc, Result) :- digit(H, D), Next is D + 10 * Acc, number(T, Next, Result).
+    number(X, Y) :- number(X, 0, Y).
+    multi_addition(X, Y, Z) :- number(X, A), number(Y, B), Z is A + B.
+";
+
+/// The query of one sum, whose images start at row `first`.
+fn query(first: usize, digits: usize, sum: &[u8]) -> Query {
+    let number = |first: usize| (first..first + digits).rev().map(|i| format!("tensor({i})")).collect::<Vec<_>>().join(",");
+    let (a, b) = (number(first), number(first + digits));
+    let goal = if digits == 1 { format!("addition({a}, {b}, Z)") } else { format!("multi_addition([{a}], [{b}], Z)") };
+    Query::new(goal).with_answer([sum.iter().rev().fold(0, |total, &digit| 10 * total + u64::from(digit))])
+}
+
+fn run(flags: addition::Flags) -> setup::Result<()> {
+    let digits = flags.digits();
+    if digits > 3 {
+        return Err("this program lists every pair of numbers: for more than 3 digits use `mnist_addition`".into());
+    }
+    let config = ProgramLayerConfig::new().with_estimator(flags.estimator()).with_seed(flags.setup.seed);
+    let layer = config.init(&Program::parse(PROGRAM)?, &flags.setup.device())?;
+
+    flags.run(|logits, sums| {
+        let queries: Vec<Query> = sums.iter().enumerate().map(|(row, sum)| query(2 * digits * row, digits, sum)).collect();
+        // The shared training loop has already run LeNet, so only its rows are picked here.
+        let networks = Networks::new().bind("mnist_net", |inputs| inputs.select(0, logits.flatten::<2>(0, 1)));
+        Ok(-layer.log_prob(&queries, networks)?.mean())
+    })
+}
+
+fn main() -> std::process::ExitCode {
+    setup::exit(run(Parser::parse()))
+}
+
+#[path = "common/addition.rs"]
+mod addition;
+#[path = "common/lenet.rs"]
+mod lenet;
+#[path = "common/mnist.rs"]
+mod mnist;
+#[path = "common/setup.rs"]
+mod setup;

@@ -1,0 +1,161 @@
+//! The labels of a batch of queries, gathered from networks, parameters and constants.
+
+use std::ops::Range;
+
+use burn::module::Param;
+use burn::tensor::activation::{sigmoid, softmax};
+use burn::tensor::{Tensor, TensorData};
+use rustc_hash::FxHashMap;
+
+use super::indices;
+use super::networks::{Inputs, Networks};
+use super::shape::Row;
+use crate::error::{Error, Result};
+use crate::kernel::Encoding;
+use crate::ops::Labels;
+use crate::program::{Network, Program, Source};
+
+/// Every number that the batch needs, in one flat tensor, and where each row's columns are in it.
+///
+/// They are logits if all networks give logits, and else probabilities.
+pub(super) struct Table {
+    numbers: Tensor<1>,
+    as_logits: bool,
+    columns: Vec<Vec<i32>>,
+}
+
+fn probabilities(logits: Tensor<2>, boolean: bool) -> Tensor<2> {
+    if boolean { sigmoid(logits) } else { softmax(logits, 1) }
+}
+
+/// The probabilities of a learnable clause, as one row. With one head it has a single logit.
+pub(super) fn parameter_probabilities(logits: &Param<Tensor<1>>) -> Tensor<2> {
+    probabilities(logits.val().unsqueeze(), logits.dims() == [1])
+}
+
+/// The distinct ground calls of one network, numbered in order of appearance.
+#[derive(Default)]
+struct Calls {
+    numbers: FxHashMap<Vec<String>, usize>,
+    inputs: Vec<Vec<String>>,
+}
+
+impl Calls {
+    fn number(&mut self, row: &Row, inputs: &[String]) -> usize {
+        let inputs = inputs.iter().map(|term| row.placeholders.reveal(term)).collect();
+        *self.numbers.entry(inputs).or_insert_with_key(|inputs| {
+            self.inputs.push(inputs.clone());
+            self.inputs.len() - 1
+        })
+    }
+}
+
+/// Where a variable's columns are: in which block of the table, and where in that block.
+type Place = (usize, Range<usize>);
+
+/// What a batch needs. The blocks are the networks, then the parameters, and then the constants.
+struct Needs<'a> {
+    program: &'a Program,
+    calls: Vec<Calls>,
+    /// Each constant column, as a probability and as a logit.
+    constants: Vec<[f64; 2]>,
+    constant_places: FxHashMap<(usize, usize), Range<usize>>,
+}
+
+impl Needs<'_> {
+    fn place(&mut self, row: &Row, variable: usize) -> Place {
+        let (columns, source) = &row.shape.sources[variable];
+        let (networks, parameters) = (self.program.networks().len(), self.program.parameters().len());
+        match source {
+            Source::Neural { network, inputs } => {
+                let first = self.calls[*network].number(row, inputs) * columns;
+                (*network, first..first + columns)
+            }
+            Source::Learned(parameter) => (networks + parameter, 0..*columns),
+            Source::Fixed(p) => {
+                let place = self.constant_places.entry((row.shape.number, variable)).or_insert_with(|| {
+                    match p[..] {
+                        [no, yes] if *columns == 1 => self.constants.push([yes, yes.ln() - no.ln()]),
+                        _ => self.constants.extend(p.iter().map(|&p| [p, p.ln()])),
+                    }
+                    self.constants.len() - columns..self.constants.len()
+                });
+                (networks + parameters, place.clone())
+            }
+        }
+    }
+}
+
+/// A network's outputs for its calls, unless there are none.
+fn run(network: &Network, calls: Calls, networks: &mut Networks<'_>) -> Result<Option<Labels>> {
+    if calls.inputs.is_empty() {
+        return Ok(None);
+    }
+    let refuse = |why: String| Error::Invalid(format!("the network `{}` {why}", network.name));
+    let bound = networks.take(&network.name).ok_or_else(|| refuse("is not bound: see `Networks::bind`".into()))?;
+    let expected = [calls.inputs.len(), network.outputs.unwrap_or(1)];
+    let outputs = bound(&Inputs(calls.inputs));
+    if outputs.tensor.dims() != expected {
+        return Err(refuse(format!("returned the shape {:?}, not {expected:?}", outputs.tensor.dims())));
+    }
+    if outputs.encoding == Encoding::LogWeights || !outputs.evidence.is_empty() {
+        return Err(refuse("must return logits, log-probabilities or probabilities, without evidence".into()));
+    }
+    Ok(Some(outputs))
+}
+
+impl Table {
+    pub(super) fn new(
+        program: &Program,
+        rows: &[Row],
+        mut networks: Networks<'_>,
+        learned: &[Param<Tensor<1>>],
+        home: &Tensor<1>,
+    ) -> Result<Self> {
+        let calls = program.networks().iter().map(|_| Calls::default()).collect();
+        let mut needs = Needs { program, calls, constants: Vec::new(), constant_places: FxHashMap::default() };
+        let places = rows.iter().map(|row| (0..row.shape.sources.len()).map(|variable| needs.place(row, variable)).collect());
+        let places: Vec<Vec<Place>> = places.collect();
+
+        let outputs = program.networks().iter().zip(needs.calls).map(|(network, calls)| run(network, calls, &mut networks));
+        let outputs = outputs.collect::<Result<Vec<Option<Labels>>>>()?;
+        let as_logits = outputs.iter().flatten().all(|output| output.encoding == Encoding::Logits);
+        let like = outputs.iter().flatten().map(|output| (output.tensor.device(), output.tensor.dtype())).next();
+        let (device, dtype) = like.unwrap_or_else(|| (home.device(), home.dtype()));
+
+        let outputs = outputs.into_iter().zip(program.networks()).map(|(output, network)| {
+            output.map(|Labels { tensor, encoding, .. }| match encoding {
+                Encoding::Logits if !as_logits => probabilities(tensor, network.outputs.is_none()),
+                Encoding::LogProbs => tensor.exp(),
+                _ => tensor,
+            })
+        });
+        let learned = learned.iter().map(|logits| Some(if as_logits { logits.val().unsqueeze() } else { parameter_probabilities(logits) }));
+        let constants: Vec<f64> = needs.constants.iter().map(|constant| constant[usize::from(as_logits)]).collect();
+        let shape = [1, constants.len()];
+        let constants = (shape[1] > 0).then(|| Tensor::from_data(TensorData::new(constants, shape), (&device, dtype)));
+
+        let (mut blocks, mut starts, mut length) = (Vec::new(), Vec::new(), 0);
+        for block in outputs.chain(learned).chain([constants]) {
+            starts.push(length);
+            length += block.as_ref().map_or(0, |block| block.shape().num_elements());
+            blocks.extend(block.map(|block| block.flatten::<1>(0, 1).to_device(&device).cast(dtype)));
+        }
+        let numbers = if blocks.len() > 1 { Tensor::cat(blocks, 0) } else { blocks.pop().unwrap_or_else(|| home.clone()) };
+        let columns = |places: Vec<Place>| {
+            places.into_iter().flat_map(|(block, range)| starts[block] + range.start..starts[block] + range.end).map(|at| at as i32).collect()
+        };
+        Ok(Self { numbers, as_logits, columns: places.into_iter().map(columns).collect() })
+    }
+
+    /// The labels of some rows of one shape.
+    pub(super) fn labels(&self, rows: &[usize]) -> Labels {
+        let (device, shape) = (self.numbers.device(), [rows.len(), self.columns[rows[0]].len()]);
+        if shape[1] == 0 {
+            return Labels::logits(Tensor::zeros(shape, (&device, self.numbers.dtype())));
+        }
+        let columns = indices(rows.iter().flat_map(|&row| self.columns[row].iter().copied()), 1, &device);
+        let tensor = self.numbers.clone().select(0, columns.squeeze_dim(0)).reshape(shape);
+        if self.as_logits { Labels::logits(tensor) } else { Labels::probs(tensor) }
+    }
+}

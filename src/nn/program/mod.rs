@@ -1,0 +1,206 @@
+//! A DeepProbLog program as a layer.
+
+mod labels;
+mod networks;
+mod query;
+mod shape;
+
+use std::sync::Arc;
+
+use burn::config::Config;
+use burn::module::{Module, Param};
+use burn::tensor::{Device, Int, Tensor, TensorData};
+use rustc_hash::FxHashMap;
+
+use self::labels::Table;
+pub use self::networks::{Inputs, Networks};
+pub use self::query::Query;
+use self::shape::{Row, Shape, Shapes};
+use super::estimator::{Estimator, Latest};
+use crate::error::Error;
+use crate::ops::Labels;
+use crate::program::Program;
+
+/// No learnable probability starts nearer to 0 or 1 than this, since its logit could never move.
+const SMALLEST_INITIAL: f64 = 1e-6;
+
+/// The settings of a [`ProgramLayer`]. The budget of grounding and compiling is the program's own.
+#[derive(Config, Debug)]
+#[non_exhaustive]
+pub struct ProgramLayerConfig {
+    /// Exact inference, or sampling.
+    #[config(default = "Estimator::Exact")]
+    pub estimator: Estimator,
+    /// The seed of a sampling estimator.
+    #[config(default = 0)]
+    pub seed: u64,
+}
+
+impl ProgramLayerConfig {
+    /// The layer of a program, with its learnable probabilities on `device`.
+    ///
+    /// # Errors
+    ///
+    /// If the estimator has no samples.
+    pub fn init(&self, program: &Program, device: &Device) -> Result<ProgramLayer, Error> {
+        let logits = program.parameters().iter().map(|parameter| {
+            let logs: Vec<f64> = parameter.initial.iter().map(|p| p.max(SMALLEST_INITIAL).ln()).collect();
+            let logits = if parameter.heads.len() == 1 { vec![logs[1] - logs[0]] } else { logs };
+            Param::from_tensor(Tensor::from_data(TensorData::from(&logits[..]), device))
+        });
+        Ok(ProgramLayer {
+            logits: logits.collect(),
+            home: Tensor::zeros([1], device),
+            shapes: Arc::new(Shapes::new(program, self.estimator, self.seed)?),
+            latest: Latest::default(),
+        })
+    }
+}
+
+/// The probabilities of a DeepProbLog program's queries, batched on the op.
+///
+/// A query is grounded and compiled once for its *shape*: its text, apart from which tensors it
+/// names. A batch may mix shapes and answers. The `t(_)` probabilities are the layer's parameters.
+///
+/// ```
+/// use burn::tensor::{Device, Tensor};
+/// use burn_amc::nn::{Networks, ProgramLayerConfig, Query};
+/// use burn_amc::program::Program;
+///
+/// let program = Program::parse(
+///     "nn(net, [X], Y, [0, 1, 2]) :: digit(X, Y).
+///      addition(X, Y, Z) :- digit(X, A), digit(Y, B), Z is A + B.",
+/// )?;
+/// let device = Device::flex();
+/// let layer = ProgramLayerConfig::new().init(&program, &device)?;
+///
+/// let features = Tensor::<2>::zeros([2, 3], &device); // A real network would map these to logits.
+/// let networks = Networks::new().bind("net", |inputs| inputs.select(0, features));
+/// let query = Query::new("addition(tensor(0), tensor(1), Sum)").with_answer([2]);
+/// let p = layer.log_prob(&[query], networks)?.exp();
+/// assert!((p.into_scalar::<f32>() - 1.0 / 3.0).abs() < 1e-6);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
+#[derive(Module, Debug)]
+pub struct ProgramLayer {
+    logits: Vec<Param<Tensor<1>>>,
+    /// Follows the layer from device to device, for queries that need no network.
+    home: Tensor<1>,
+    #[module(skip)]
+    shapes: Arc<Shapes>,
+    #[module(skip)]
+    latest: Latest,
+}
+
+/// The answers to a batch of queries.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Distribution {
+    /// Every answer that some query has, as one term per variable of the query.
+    pub answers: Vec<Vec<String>>,
+    /// `[queries, answers]`, and −∞ where a query has no such answer.
+    pub log_probs: Tensor<2>,
+}
+
+impl ProgramLayer {
+    /// The log-probability of each query with its own answer, given the program's evidence: `[queries]`.
+    ///
+    /// # Errors
+    ///
+    /// If a query does not parse, lacks its answer, or cannot be grounded or compiled within the
+    /// budget, or a network is not bound or returns the wrong shape.
+    pub fn log_prob(&self, queries: &[Query], networks: Networks<'_>) -> Result<Tensor<1>, Error> {
+        let mut rows = self.shapes.rows(queries)?;
+        let roots = rows.iter_mut().zip(queries).map(|(row, query)| row.root_of(self.shapes.program(), query));
+        let roots = roots.collect::<Result<Vec<i32>, Error>>()?;
+        let log_probs = self.by_shape(&rows, networks, 1, |shape, labels, members| {
+            let device = labels.tensor.device();
+            shape.log_prob(labels, indices(members.iter().map(|&row| roots[row]), members.len(), &device))
+        })?;
+        let log_probs = log_probs.squeeze_dim(1);
+        self.latest.record(&log_probs);
+        Ok(log_probs)
+    }
+
+    /// The log-probability of every answer of each query. An answer that a query carries is ignored.
+    ///
+    /// # Errors
+    ///
+    /// As [`log_prob`](Self::log_prob), but no query needs an answer.
+    pub fn log_distribution(&self, queries: &[Query], networks: Networks<'_>) -> Result<Distribution, Error> {
+        let rows = self.shapes.rows(queries)?;
+        let (mut answers, mut known) = (Vec::new(), FxHashMap::default());
+        let mut column_of = |answer: Vec<String>| {
+            *known.entry(answer).or_insert_with_key(|answer| {
+                answers.push(answer.clone());
+                answers.len() - 1
+            })
+        };
+        let columns: Vec<Vec<usize>> = rows.iter().map(|row| row.answers().map(&mut column_of).collect()).collect();
+        let log_probs = self.by_shape(&rows, networks, answers.len(), |shape, labels, members| {
+            let roots = members.iter().flat_map(|&row| {
+                let mut roots = vec![shape.no_answer(); answers.len()];
+                (0..).zip(&columns[row]).for_each(|(root, &column)| roots[column] = root);
+                roots
+            });
+            let roots = indices(roots, members.len(), &labels.tensor.device());
+            shape.log_distribution(labels).gather(1, roots)
+        })?;
+        Ok(Distribution { answers, log_probs })
+    }
+
+    /// The head of each `t(_)` annotation, with its probability now.
+    pub fn probabilities(&self) -> Vec<(String, f64)> {
+        let parameters = self.shapes.program().parameters().iter().zip(&self.logits);
+        let heads = parameters.flat_map(|(parameter, logits)| {
+            let probabilities = labels::parameter_probabilities(logits).into_data();
+            parameter.heads.iter().cloned().zip(probabilities.iter::<f64>()).collect::<Vec<_>>()
+        });
+        heads.collect()
+    }
+
+    /// How many queries of the latest [`log_prob`](Self::log_prob) were impossible, or were missed by
+    /// every sample and flip. This waits for the device.
+    pub fn impossible_rows(&self) -> usize {
+        self.latest.impossible_rows()
+    }
+
+    /// How many shapes have been grounded so far. Each is kept for as long as the layer is.
+    pub fn shape_count(&self) -> usize {
+        self.shapes.len()
+    }
+
+    /// Runs the networks once, has `solve` give `[rows, width]` for the rows of each shape, and puts
+    /// the rows back in order.
+    fn by_shape(
+        &self,
+        rows: &[Row],
+        networks: Networks<'_>,
+        width: usize,
+        solve: impl Fn(&Shape, Labels, &[usize]) -> Tensor<2>,
+    ) -> Result<Tensor<2>, Error> {
+        if rows.is_empty() || width == 0 {
+            return Ok(Tensor::zeros([rows.len(), width], &self.home.device()));
+        }
+        let mut order: Vec<usize> = (0..rows.len()).collect();
+        order.sort_by_key(|&row| rows[row].shape.number);
+        let groups: Vec<&[usize]> = order.chunk_by(|&a, &b| rows[a].shape.number == rows[b].shape.number).collect();
+        let table = Table::new(self.shapes.program(), rows, networks, &self.logits, &self.home)?;
+        let mut parts: Vec<Tensor<2>> = groups.iter().map(|members| solve(&rows[members[0]].shape, table.labels(members), members)).collect();
+        if parts.len() == 1 {
+            return Ok(parts.remove(0));
+        }
+        let mut places = vec![0; rows.len()];
+        (0..).zip(&order).for_each(|(place, &row)| places[row] = place);
+        let sorted = Tensor::cat(parts, 0);
+        let places = indices(places, 1, &sorted.device()).squeeze_dim(0);
+        Ok(sorted.select(0, places))
+    }
+}
+
+/// The values as a matrix with this many rows.
+fn indices(values: impl IntoIterator<Item = i32>, rows: usize, device: &Device) -> Tensor<2, Int> {
+    let values: Vec<i32> = values.into_iter().collect();
+    let shape = [rows, values.len() / rows];
+    Tensor::from_data(TensorData::new(values, shape), device)
+}

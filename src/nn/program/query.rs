@@ -1,0 +1,81 @@
+//! Queries, and the placeholders that stand for their tensors.
+
+/// What a placeholder starts with. It ends with its number and a parenthesis.
+const PLACEHOLDER: &str = "tensor(amc_placeholder_";
+const TENSOR: &str = "tensor(";
+
+/// A goal for a [`ProgramLayer`](super::ProgramLayer), such as `addition(tensor(0), tensor(1), Sum)`.
+///
+/// `tensor(i)` stands for row `i` of whatever a network takes its [`Inputs`](super::Inputs) from.
+/// Leave the answer a variable, and give it with [`with_answer`](Self::with_answer): then all
+/// answers share one circuit. A ground goal works too, but has a circuit of its own.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Query {
+    pub(super) goal: String,
+    pub(super) answer: Vec<String>,
+}
+
+impl Query {
+    /// A goal, as text.
+    pub fn new(goal: impl Into<String>) -> Self {
+        Self { goal: goal.into(), answer: Vec::new() }
+    }
+
+    /// The value of each of the goal's named variables, in their order of appearance.
+    pub fn with_answer(self, terms: impl IntoIterator<Item = impl ToString>) -> Self {
+        Self { answer: terms.into_iter().map(|term| term.to_string()).collect(), ..self }
+    }
+}
+
+/// The tensors that one query names, by the numbers of their placeholders.
+#[derive(Debug, Default)]
+pub(super) struct Placeholders(Vec<usize>);
+
+impl Placeholders {
+    /// The text with a placeholder for each `tensor(i)`, numbered by first appearance.
+    pub(super) fn hide(&mut self, text: &str) -> String {
+        replace(text, TENSOR, |index| {
+            let number = self.0.iter().position(|&known| known == index).unwrap_or_else(|| {
+                self.0.push(index);
+                self.0.len() - 1
+            });
+            format!("{PLACEHOLDER}{number})")
+        })
+    }
+
+    /// The text with `tensor(i)` for each placeholder.
+    pub(super) fn reveal(&self, text: &str) -> String {
+        replace(text, PLACEHOLDER, |number| match self.0.get(number) {
+            Some(index) => format!("{TENSOR}{index})"),
+            None => format!("{PLACEHOLDER}{number})"),
+        })
+    }
+}
+
+/// The `i` of the term `tensor(i)`.
+pub(super) fn tensor_index(term: &str) -> Option<usize> {
+    term.strip_prefix(TENSOR)?.strip_suffix(')')?.parse().ok()
+}
+
+/// Replaces each term that is `prefix`, a number and `)`. Quoted text is left alone.
+fn replace(text: &str, prefix: &str, mut with: impl FnMut(usize) -> String) -> String {
+    let (mut output, mut rest, mut quote) = (String::with_capacity(text.len()), text, None);
+    while let Some(c) = rest.chars().next() {
+        let starts_term = quote.is_none() && !output.ends_with(|last: char| last.is_alphanumeric() || last == '_');
+        let term = rest.strip_prefix(prefix).filter(|_| starts_term).and_then(|term| term.split_once(')'));
+        if let Some((Ok(number), after)) = term.map(|(number, after)| (number.trim().parse(), after)) {
+            output += &with(number);
+            rest = after;
+            continue;
+        }
+        let escaped = rest[c.len_utf8()..].chars().next().filter(|_| c == '\\' && quote.is_some());
+        let (taken, after) = rest.split_at(c.len_utf8() + escaped.map_or(0, char::len_utf8));
+        output += taken;
+        rest = after;
+        quote = match quote {
+            None => matches!(c, '\'' | '"').then_some(c),
+            Some(open) => (c != open).then_some(open),
+        };
+    }
+    output
+}
