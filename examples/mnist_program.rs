@@ -16,24 +16,34 @@ const PROGRAM: &str = "
 
 /// The query of one sum, whose images start at row `first`.
 fn query(first: usize, digits: usize, sum: &[u8]) -> Query {
-    let number = |first: usize| (first..first + digits).rev().map(|i| format!("tensor({i})")).collect::<Vec<_>>().join(",");
+    let number = |first: usize| {
+        (first..first + digits).rev().map(|i| format!("tensor({i})")).collect::<Vec<_>>().join(",")
+    };
     let (a, b) = (number(first), number(first + digits));
-    let goal = if digits == 1 { format!("addition({a}, {b}, Z)") } else { format!("multi_addition([{a}], [{b}], Z)") };
+    let goal = if digits == 1 {
+        format!("addition({a}, {b}, Z)")
+    } else {
+        format!("multi_addition([{a}], [{b}], Z)")
+    };
     Query::new(goal).with_answer([sum.iter().rev().fold(0, |total, &digit| 10 * total + u64::from(digit))])
 }
 
 fn run(flags: addition::Flags) -> setup::Result<()> {
     let digits = flags.digits();
     if digits > 3 {
-        return Err("this program lists every pair of numbers: for more than 3 digits use `mnist_addition`".into());
+        return Err(
+            "this program lists every pair of numbers: for more than 3 digits use `mnist_addition`".into()
+        );
     }
     let config = ProgramLayerConfig::new().with_estimator(flags.estimator()).with_seed(flags.setup.seed);
     let layer = config.init(&Program::parse(PROGRAM)?, &flags.setup.device())?;
 
     flags.run(|logits, sums| {
-        let queries: Vec<Query> = sums.iter().enumerate().map(|(row, sum)| query(2 * digits * row, digits, sum)).collect();
+        let queries: Vec<Query> =
+            sums.iter().enumerate().map(|(row, sum)| query(2 * digits * row, digits, sum)).collect();
         // The shared training loop has already run LeNet, so only its rows are picked here.
-        let networks = Networks::new().bind("mnist_net", |inputs| inputs.select(0, logits.flatten::<2>(0, 1)));
+        let networks =
+            Networks::new().bind("mnist_net", |inputs| inputs.select(0, logits.flatten::<2>(0, 1)));
         Ok(-layer.log_prob(&queries, networks)?.mean())
     })
 }

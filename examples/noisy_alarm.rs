@@ -40,7 +40,8 @@ fn run(flags: Flags) -> setup::Result<()> {
 
     let mut optimizer = AdamConfig::new().init();
     for _ in 0..400 {
-        let networks = Networks::new().bind("detector", |inputs| model.detector.forward(inputs.select(0, readings.clone())));
+        let networks = Networks::new()
+            .bind("detector", |inputs| model.detector.forward(inputs.select(0, readings.clone())));
         let loss = -model.logic.log_prob(&queries, networks)?.mean();
         let grads = GradientsParams::from_grads(loss.backward(), &model);
         model = optimizer.step(0.1, model, grads);
@@ -50,9 +51,12 @@ fn run(flags: Flags) -> setup::Result<()> {
     for ((head, probability), truth) in learned.iter().zip([WORKS, GLITCH]) {
         println!("P({head}) = {probability:.3}, and the truth is {truth}");
     }
-    let accuracy: f64 = model.detector.forward(readings).greater_scalar(0.0).equal(fires).float().mean().into_scalar();
+    let accuracy: f64 =
+        model.detector.forward(readings).greater_scalar(0.0).equal(fires).float().mean().into_scalar();
     println!("the detector tells {:.1}% of the readings right, without a label for any", 100.0 * accuracy);
-    flags.setup.report(serde_json::json!({ "works": learned[0].1, "glitch": learned[1].1, "accuracy": accuracy }));
+    flags
+        .setup
+        .report(serde_json::json!({ "works": learned[0].1, "glitch": learned[1].1, "accuracy": accuracy }));
     Ok(())
 }
 

@@ -149,10 +149,7 @@ impl Flags {
 
 /// The share of sums, and of digits, that are right when each digit is read as its likeliest.
 fn accuracies(model: &LeNet, test: &[Image], width: usize, device: &Device) -> [f64; 2] {
-    let mut read: Vec<u8> = Vec::new();
-    for images in test.chunks(500) {
-        read.extend(model.forward(lenet::batch(images, None, device)).argmax(1).into_data().iter::<u8>());
-    }
+    let read = model.read(test, device);
     let sums = read
         .chunks_exact(width)
         .zip(test.chunks_exact(width))

@@ -36,6 +36,14 @@ impl LeNet {
             self.convolutions.iter().fold(images, |x, layer| relu(self.pool.forward(layer.forward(x))));
         self.output.forward(self.hidden.iter().fold(maps.flatten(1, 3), |x, layer| relu(layer.forward(x))))
     }
+
+    /// The likeliest digit of each image.
+    pub(crate) fn read(&self, images: &[Image], device: &Device) -> Vec<u8> {
+        let digits = |images| {
+            self.forward(batch(images, None, device)).argmax(1).into_data().iter::<u8>().collect::<Vec<u8>>()
+        };
+        images.chunks(500).flat_map(digits).collect()
+    }
 }
 
 /// The images as a tensor. With a `jitter`, each is moved by up to a pixel or two, against overfitting.

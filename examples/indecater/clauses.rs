@@ -10,6 +10,10 @@ pub(crate) fn random(variables: usize, clauses: usize, width: usize, seed: u64) 
     let mut vars = Variables::new();
     let x = vars.boolean_vec("x", variables);
     let mut rng = StdRng::seed_from_u64(seed);
-    let clause = |_| Formula::any(sample(&mut rng, variables, width).iter().map(|i| x[i].is(rng.random_ratio(2, 3).into())));
+    let clause = |_| {
+        Formula::any(
+            sample(&mut rng, variables, width).iter().map(|i| x[i].is(rng.random_ratio(2, 3).into())),
+        )
+    };
     (vars, Formula::all((0..clauses).map(clause)))
 }

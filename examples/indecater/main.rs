@@ -15,7 +15,8 @@ fn swap(device: &Device) -> burn_amc::Result<()> {
     let rule = exactly(3, vars.boolean_vec("x", 10));
 
     let exact = SemanticLossConfig::new().init(&vars, &rule)?;
-    let sampled = SemanticLossConfig::new().with_estimator(Estimator::IndeCateR { samples: 256 }).init(&vars, &rule)?;
+    let sampled =
+        SemanticLossConfig::new().with_estimator(Estimator::IndeCateR { samples: 256 }).init(&vars, &rule)?;
 
     let logits = Tensor::<2>::zeros([8, 10], device);
     for (name, loss) in [("exact", exact), ("IndeCateR", sampled)] {
@@ -31,7 +32,10 @@ fn too_big(setup: &setup::Setup) -> burn_amc::Result<[f64; 2]> {
     if let Err(error) = config.init(&vars, &rule) {
         println!("\nexact inference gives up: {error}");
     }
-    let config = config.with_estimator(Estimator::IndeCateR { samples: 32 }).with_zero_infinity(true).with_seed(setup.seed);
+    let config = config
+        .with_estimator(Estimator::IndeCateR { samples: 32 })
+        .with_zero_infinity(true)
+        .with_seed(setup.seed);
     let semantic = config.init(&vars, &rule)?;
 
     // Sampling learns only from rows that come within one flip of a model, so the start is one
@@ -42,7 +46,8 @@ fn too_big(setup: &setup::Setup) -> burn_amc::Result<[f64; 2]> {
         let losses = semantic.forward_no_reduction(logits.val().repeat_dim(0, 8));
         let missed = semantic.impossible_rows();
         // A missed row has the loss zero here, but the estimate zero.
-        probabilities.push((losses.clone().neg().exp().sum().into_scalar::<f64>() - missed as f64).max(0.0) / 8.0);
+        probabilities
+            .push((losses.clone().neg().exp().sum().into_scalar::<f64>() - missed as f64).max(0.0) / 8.0);
         if step % 50 == 0 {
             println!("step {step:3}: P(constraint) ≈ {:.4}, {missed} of 8 rows missed", probabilities[step]);
         }

@@ -31,12 +31,15 @@ pub(crate) fn print_table(device: &Device) -> burn_amc::Result<()> {
     let (vars, rule) = crate::clauses::random(VARIABLES, 15, 3, 0);
     let op = CircuitOp::new(&compile(&vars, &rule)?);
     let exact = gradient(&SemanticLossConfig::new().init_with_circuit(op.circuit())?, device);
-    let error = |estimate: Tensor<2>| ((estimate - exact.clone()).square().sum() / exact.clone().square().sum()).into_scalar::<f64>();
+    let error = |estimate: Tensor<2>| {
+        ((estimate - exact.clone()).square().sum() / exact.clone().square().sum()).into_scalar::<f64>()
+    };
 
     println!("\nmean squared error of ∇P, over the exact gradient's squared length");
     println!("{:>8}{:>12}{:>12}", "samples", "IndeCateR", "REINFORCE");
     for samples in [2, 8, 32, 128, 512] {
-        let loss = SemanticLossConfig::new().with_estimator(Estimator::IndeCateR { samples }).init(&vars, &rule)?;
+        let loss =
+            SemanticLossConfig::new().with_estimator(Estimator::IndeCateR { samples }).init(&vars, &rule)?;
         let theirs = error(reinforce(&op, samples, &device.clone().without_autodiff()));
         println!("{samples:8}{:12.4}{theirs:12.4}", error(gradient(&loss, device)));
     }

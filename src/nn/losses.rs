@@ -15,8 +15,8 @@ pub(super) fn reduce(losses: Tensor<1>, reduction: Reduction) -> Tensor<1> {
 /// gradient, wherever either is.
 pub(super) fn log_ratio(part: Tensor<2>, whole: Tensor<2>) -> Tensor<2> {
     let (nothing, no_whole) = (part.clone().is_inf(), whole.clone().is_inf());
- let impossible = nothing.bool_or(no_whole.clone());
- (part - whole.mask_fill(no_whole, 0.0)).mask_fill(impossible, f32::NEG_INFINITY)
+    let impossible = nothing.bool_or(no_whole.clone());
+    (part - whole.mask_fill(no_whole, 0.0)).mask_fill(impossible, f32::NEG_INFINITY)
 }
 
 /// The losses, with zero for ∞ if `zero_infinity`.

@@ -7,10 +7,10 @@ mod constrained;
 mod entropy;
 mod estimator;
 mod expectation;
+mod losses;
 #[cfg(feature = "train")]
 mod metric;
 mod predicate;
-mod losses;
 mod program;
 mod sampler;
 mod seeds;

@@ -6,7 +6,11 @@ mod amc;
 mod backend;
 mod cli;
 mod compile;
+#[cfg(any(feature = "wgpu", feature = "remote-websocket"))]
+mod devices;
 mod format;
 mod logic;
 mod oracle;
 mod program;
+#[cfg(feature = "train")]
+mod training;

@@ -61,6 +61,11 @@ impl Resident {
         let schedule = assemble(pass, most_bytes(client) / INSTRUCTION_BYTES).map(Schedule::new);
         let resident = schedule.filter(|schedule| size_of_val(&schedule.code[..]) <= most_bytes(client)).map(
             |schedule| {
+                log::debug!(
+                    "uploading {} instructions for {} variables",
+                    schedule.cells,
+                    pass.layout.slots.len()
+                );
                 let code = client.create_from_slice(bytemuck::cast_slice(&schedule.code));
                 Arc::new(Self { code, stages: schedule.stages, cells: schedule.cells })
             },
@@ -78,7 +83,8 @@ impl Resident {
             if tile < buffers.rows { tile - tile % cube_rows } else { tile }.min(most_x as usize * cube_rows);
         let threads = CUBE_THREADS / cube_rows;
         let launches = launches(&self.stages, threads, most_y as usize);
-        log::debug!("{} launches for {} rows", launches.len() * buffers.rows.div_ceil(tile), buffers.rows);
+        let count = launches.len() * buffers.rows.div_ceil(tile);
+        log::debug!("{count} launches for {} rows of {} variables", buffers.rows, pass.layout.slots.len());
 
         let cells = client.empty(self.cells * CELL_BYTES * tile);
         let Seed(seed_low, seed_high) =

@@ -92,14 +92,17 @@ fn run(network: &Network, calls: Calls, networks: &mut Networks<'_>) -> Result<O
         return Ok(None);
     }
     let refuse = |why: String| Error::Invalid(format!("the network `{}` {why}", network.name));
-    let bound = networks.take(&network.name).ok_or_else(|| refuse("is not bound: see `Networks::bind`".into()))?;
+    let bound =
+        networks.take(&network.name).ok_or_else(|| refuse("is not bound: see `Networks::bind`".into()))?;
     let expected = [calls.inputs.len(), network.outputs.unwrap_or(1)];
     let outputs = bound(&Inputs(calls.inputs));
     if outputs.tensor.dims() != expected {
         return Err(refuse(format!("returned the shape {:?}, not {expected:?}", outputs.tensor.dims())));
     }
     if outputs.encoding == Encoding::LogWeights || !outputs.evidence.is_empty() {
-        return Err(refuse("must return logits, log-probabilities or probabilities, without evidence".into()));
+        return Err(refuse(
+            "must return logits, log-probabilities or probabilities, without evidence".into(),
+        ));
     }
     Ok(Some(outputs))
 }
@@ -113,14 +116,22 @@ impl Table {
         home: &Tensor<1>,
     ) -> Result<Self> {
         let calls = program.networks().iter().map(|_| Calls::default()).collect();
-        let mut needs = Needs { program, calls, constants: Vec::new(), constant_places: FxHashMap::default() };
-        let places = rows.iter().map(|row| (0..row.shape.sources.len()).map(|variable| needs.place(row, variable)).collect());
+        let mut needs =
+            Needs { program, calls, constants: Vec::new(), constant_places: FxHashMap::default() };
+        let places = rows
+            .iter()
+            .map(|row| (0..row.shape.sources.len()).map(|variable| needs.place(row, variable)).collect());
         let places: Vec<Vec<Place>> = places.collect();
 
-        let outputs = program.networks().iter().zip(needs.calls).map(|(network, calls)| run(network, calls, &mut networks));
+        let outputs = program
+            .networks()
+            .iter()
+            .zip(needs.calls)
+            .map(|(network, calls)| run(network, calls, &mut networks));
         let outputs = outputs.collect::<Result<Vec<Option<Labels>>>>()?;
         let as_logits = outputs.iter().flatten().all(|output| output.encoding == Encoding::Logits);
-        let like = outputs.iter().flatten().map(|output| (output.tensor.device(), output.tensor.dtype())).next();
+        let like =
+            outputs.iter().flatten().map(|output| (output.tensor.device(), output.tensor.dtype())).next();
         let (device, dtype) = like.unwrap_or_else(|| (home.device(), home.dtype()));
 
         let outputs = outputs.into_iter().zip(program.networks()).map(|(output, network)| {
@@ -130,10 +141,14 @@ impl Table {
                 _ => tensor,
             })
         });
-        let learned = learned.iter().map(|logits| Some(if as_logits { logits.val().unsqueeze() } else { parameter_probabilities(logits) }));
-        let constants: Vec<f64> = needs.constants.iter().map(|constant| constant[usize::from(as_logits)]).collect();
+        let learned = learned.iter().map(|logits| {
+            Some(if as_logits { logits.val().unsqueeze() } else { parameter_probabilities(logits) })
+        });
+        let constants: Vec<f64> =
+            needs.constants.iter().map(|constant| constant[usize::from(as_logits)]).collect();
         let shape = [1, constants.len()];
-        let constants = (shape[1] > 0).then(|| Tensor::from_data(TensorData::new(constants, shape), (&device, dtype)));
+        let constants =
+            (shape[1] > 0).then(|| Tensor::from_data(TensorData::new(constants, shape), (&device, dtype)));
 
         let (mut blocks, mut starts, mut length) = (Vec::new(), Vec::new(), 0);
         for block in outputs.chain(learned).chain([constants]) {
@@ -141,9 +156,17 @@ impl Table {
             length += block.as_ref().map_or(0, |block| block.shape().num_elements());
             blocks.extend(block.map(|block| block.flatten::<1>(0, 1).to_device(&device).cast(dtype)));
         }
-        let numbers = if blocks.len() > 1 { Tensor::cat(blocks, 0) } else { blocks.pop().unwrap_or_else(|| home.clone()) };
+        let numbers = if blocks.len() > 1 {
+            Tensor::cat(blocks, 0)
+        } else {
+            blocks.pop().unwrap_or_else(|| home.clone())
+        };
         let columns = |places: Vec<Place>| {
-            places.into_iter().flat_map(|(block, range)| starts[block] + range.start..starts[block] + range.end).map(|at| at as i32).collect()
+            places
+                .into_iter()
+                .flat_map(|(block, range)| starts[block] + range.start..starts[block] + range.end)
+                .map(|at| at as i32)
+                .collect()
         };
         Ok(Self { numbers, as_logits, columns: places.into_iter().map(columns).collect() })
     }

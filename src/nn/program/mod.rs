@@ -111,7 +111,8 @@ impl ProgramLayer {
     /// budget, or a network is not bound or returns the wrong shape.
     pub fn log_prob(&self, queries: &[Query], networks: Networks<'_>) -> Result<Tensor<1>, Error> {
         let mut rows = self.shapes.rows(queries)?;
-        let roots = rows.iter_mut().zip(queries).map(|(row, query)| row.root_of(self.shapes.program(), query));
+        let roots =
+            rows.iter_mut().zip(queries).map(|(row, query)| row.root_of(self.shapes.program(), query));
         let roots = roots.collect::<Result<Vec<i32>, Error>>()?;
         let log_probs = self.by_shape(&rows, networks, 1, |shape, labels, members| {
             let device = labels.tensor.device();
@@ -136,7 +137,8 @@ impl ProgramLayer {
                 answers.len() - 1
             })
         };
-        let columns: Vec<Vec<usize>> = rows.iter().map(|row| row.answers().map(&mut column_of).collect()).collect();
+        let columns: Vec<Vec<usize>> =
+            rows.iter().map(|row| row.answers().map(&mut column_of).collect()).collect();
         let log_probs = self.by_shape(&rows, networks, answers.len(), |shape, labels, members| {
             let roots = members.iter().flat_map(|&row| {
                 let mut roots = vec![shape.no_answer(); answers.len()];
@@ -184,9 +186,13 @@ impl ProgramLayer {
         }
         let mut order: Vec<usize> = (0..rows.len()).collect();
         order.sort_by_key(|&row| rows[row].shape.number);
-        let groups: Vec<&[usize]> = order.chunk_by(|&a, &b| rows[a].shape.number == rows[b].shape.number).collect();
+        let groups: Vec<&[usize]> =
+            order.chunk_by(|&a, &b| rows[a].shape.number == rows[b].shape.number).collect();
         let table = Table::new(self.shapes.program(), rows, networks, &self.logits, &self.home)?;
-        let mut parts: Vec<Tensor<2>> = groups.iter().map(|members| solve(&rows[members[0]].shape, table.labels(members), members)).collect();
+        let mut parts: Vec<Tensor<2>> = groups
+            .iter()
+            .map(|members| solve(&rows[members[0]].shape, table.labels(members), members))
+            .collect();
         if parts.len() == 1 {
             return Ok(parts.remove(0));
         }

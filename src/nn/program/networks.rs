@@ -62,7 +62,9 @@ impl Inputs {
     ///
     /// If one is another kind of term.
     pub fn indices(&self, position: usize) -> Vec<usize> {
-        let index = |term| tensor_index(term).unwrap_or_else(|| panic!("Inputs::indices: `{term}` is not `tensor(i)`"));
+        let index = |term| {
+            tensor_index(term).unwrap_or_else(|| panic!("Inputs::indices: `{term}` is not `tensor(i)`"))
+        };
         self.terms(position).into_iter().map(index).collect()
     }
 
@@ -74,7 +76,10 @@ impl Inputs {
     pub fn select<const D: usize>(&self, position: usize, source: Tensor<D>) -> Tensor<D> {
         let (indices, rows) = (self.indices(position), source.dims()[0]);
         if let Some(index) = indices.iter().find(|&&index| index >= rows) {
-            panic!("Inputs::select: a query names tensor({index}), but the source has the shape {:?}", source.dims());
+            panic!(
+                "Inputs::select: a query names tensor({index}), but the source has the shape {:?}",
+                source.dims()
+            );
         }
         if indices.iter().copied().eq(0..rows) {
             return source;

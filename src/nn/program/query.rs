@@ -61,7 +61,8 @@ pub(super) fn tensor_index(term: &str) -> Option<usize> {
 fn replace(text: &str, prefix: &str, mut with: impl FnMut(usize) -> String) -> String {
     let (mut output, mut rest, mut quote) = (String::with_capacity(text.len()), text, None);
     while let Some(c) = rest.chars().next() {
-        let starts_term = quote.is_none() && !output.ends_with(|last: char| last.is_alphanumeric() || last == '_');
+        let starts_term =
+            quote.is_none() && !output.ends_with(|last: char| last.is_alphanumeric() || last == '_');
         let term = rest.strip_prefix(prefix).filter(|_| starts_term).and_then(|term| term.split_once(')'));
         if let Some((Ok(number), after)) = term.map(|(number, after)| (number.trim().parse(), after)) {
             output += &with(number);

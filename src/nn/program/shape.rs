@@ -11,8 +11,8 @@ use crate::compile::Compiler;
 use crate::error::{Error, Result};
 use crate::logic::{Formula, Variables};
 use crate::nn::estimator::{Estimator, Probability, check_samples};
-use crate::nn::predicate::NeuralPredicate;
 use crate::nn::losses::log_ratio;
+use crate::nn::predicate::NeuralPredicate;
 use crate::nn::seeds::Seeds;
 use crate::ops::{CircuitOp, Labels};
 use crate::program::{Grounding, Program, Source};
@@ -85,7 +85,8 @@ impl Shapes {
     fn shape(&self, grounding: Grounding, number: usize) -> Result<Shape> {
         let Grounding { variables, sources, names, answers, evidence } = grounding;
         let with_evidence = |formula: &Formula| Formula::all(std::iter::once(formula).chain(&evidence));
-        let mut formulas: Vec<Formula> = answers.iter().map(|answer| with_evidence(&answer.formula)).collect();
+        let mut formulas: Vec<Formula> =
+            answers.iter().map(|answer| with_evidence(&answer.formula)).collect();
         formulas.push(false.into());
         formulas.extend(evidence.clone());
         let answers: Vec<Vec<String>> = answers.into_iter().map(|answer| answer.bindings).collect();
@@ -103,7 +104,8 @@ impl Shapes {
         }
         let root = variables.categorical("root", formulas.len());
         let picked = Formula::any(root.literals().zip(formulas).map(|(root, formula)| root & formula));
-        let probability = Probability::of_formula(&variables, &picked, self.estimator, budget, self.seeds.clone())?;
+        let probability =
+            Probability::of_formula(&variables, &picked, self.estimator, budget, self.seeds.clone())?;
         Ok(Solver::Sampled(NeuralPredicate::new(probability, &[root])?))
     }
 }
@@ -125,7 +127,9 @@ impl Shape {
         let Solver::Sampled(predicate) = &self.solver else {
             return self.log_distribution(labels).gather(1, roots);
         };
-        let evidence = self.has_evidence.then(|| predicate.log_prob(labels.clone(), roots.full_like(self.no_answer() + 1)));
+        let evidence = self
+            .has_evidence
+            .then(|| predicate.log_prob(labels.clone(), roots.full_like(self.no_answer() + 1)));
         let joint = predicate.log_prob(labels, roots).unsqueeze_dim(1);
         evidence.into_iter().fold(joint, |joint, evidence| log_ratio(joint, evidence.unsqueeze_dim(1)))
     }
@@ -162,6 +166,9 @@ impl Row {
 
     /// The answer of each root before the false one.
     pub(super) fn answers(&self) -> impl Iterator<Item = Vec<String>> {
-        self.shape.answers.iter().map(|terms| terms.iter().map(|term| self.placeholders.reveal(term)).collect())
+        self.shape
+            .answers
+            .iter()
+            .map(|terms| terms.iter().map(|term| self.placeholders.reveal(term)).collect())
     }
 }

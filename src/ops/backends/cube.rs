@@ -23,7 +23,7 @@ impl AmcOps for CubeBackend {
         let (client, device, rows) = (input.client.clone(), input.device.clone(), input.shape()[0]);
         let fits = input.dtype == DType::F32 && rows * pass.layout.columns * pass.width() > 0;
         let Some(program) = fits.then(|| Resident::of(&pass, &device, &client)).flatten() else {
-            log::debug!("{:?} goes through the host", pass.query);
+            log::debug!("{:?} on {} variables goes through the host", pass.query, pass.layout.slots.len());
             return super::host::run::<Self>(input, incoming, evidence, &pass);
         };
         let [values, gradient] = output_shapes(&pass, rows)

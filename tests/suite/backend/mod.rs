@@ -5,8 +5,9 @@
 mod case;
 mod faults;
 mod indecater;
-mod layers;
+pub mod layers;
 mod op;
+mod program;
 mod queries;
 mod tensors;
 

@@ -1,0 +1,79 @@
+//! IndeCateR by backpropagation and by flips, against its quadratic definition.
+
+use burn::prelude::*;
+use burn_amc::logic::{at_least, at_most};
+use burn_amc::{Estimator, Formula, Result, SemanticLoss, SemanticLossConfig, Variables, compile};
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+
+use crate::measure::{millis, step};
+
+const SAMPLES: usize = 64;
+const ROWS: usize = 8;
+const WIDTH: usize = 12;
+
+/// A variable and the value that satisfies the clause.
+type Clause = [(usize, bool); WIDTH];
+
+/// Four clauses per variable. Their variables are neighbours, so that they compile.
+fn clauses(variables: usize) -> Vec<Clause> {
+    let mut rng = StdRng::seed_from_u64(0);
+    (0..4 * variables)
+        .map(|clause| std::array::from_fn(|i| ((clause / 4).min(variables - WIDTH) + i, rng.random())))
+        .collect()
+}
+
+/// The definition, for one row: set each variable to each value, and evaluate again. It is given
+/// the same advantage of 64 samples in a word.
+fn quadratic(clauses: &[Clause], variables: usize) -> Vec<u32> {
+    let mut rng = StdRng::seed_from_u64(0);
+    let mut samples: Vec<u64> = (0..variables).map(|_| rng.random()).collect();
+    let mut hits = Vec::new();
+    for (variable, forced) in (0..variables).flat_map(|variable| [(variable, 0), (variable, u64::MAX)]) {
+        let drawn = std::mem::replace(&mut samples[variable], forced);
+        let holds = |clause: &Clause| {
+            clause.iter().fold(0, |any, &(x, value)| any | if value { samples[x] } else { !samples[x] })
+        };
+        hits.push(clauses.iter().fold(u64::MAX, |all, clause| all & holds(clause)).count_ones());
+        samples[variable] = drawn;
+    }
+    hits
+}
+
+/// Milliseconds per row, on one thread as the definition is.
+fn per_row(loss: &SemanticLoss, variables: usize) -> f64 {
+    let logits = Tensor::<2>::zeros([ROWS, variables], &Device::flex().autodiff());
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().expect("a thread can be started");
+    pool.install(|| millis(|| step(&logits, |logits| loss.forward_no_reduction(logits)))) / ROWS as f64
+}
+
+pub(crate) fn run() -> Result<()> {
+    let config = SemanticLossConfig::new().with_estimator(Estimator::IndeCateR { samples: SAMPLES });
+    println!("Milliseconds per row of {SAMPLES} samples, on one thread.\n");
+    println!(
+        "| variables | clauses | definition | uncompiled | circuit | cardinality, uncompiled |\n|--:|--:|--:|--:|--:|--:|"
+    );
+    for variables in [1000, 10_000] {
+        let mut vars = Variables::new();
+        let x = vars.boolean_vec("x", variables);
+        let clauses = clauses(variables);
+        let rule = Formula::all(
+            clauses.iter().map(|clause| Formula::any(clause.map(|(i, value)| x[i].is(value.into())))),
+        );
+        let half = at_least(variables / 2, &x) & at_most(variables / 2 + 10, &x);
+        let definition = millis(|| quadratic(&clauses, variables));
+        let losses = [
+            config.init(&vars, &rule)?,
+            config.init_with_circuit(&compile(&vars, &rule)?)?,
+            config.init(&vars, &half)?,
+        ];
+        let [plain, compiled, counted] = losses.map(|loss| per_row(&loss, variables));
+        println!(
+            "| {variables} | {} | {definition:.1} | {plain:.3} ({:.0}×) | {compiled:.3} ({:.0}×) | {counted:.3} |",
+            clauses.len(),
+            definition / plain,
+            definition / compiled
+        );
+    }
+    crate::variance::print_table(&Device::flex().autodiff())
+}

@@ -1,0 +1,36 @@
+//! Speed, as ratios from one run.
+//!
+//! `cargo bench` runs every part, and `cargo bench -- tape` just one. `AMC_BENCH_DEVICE` picks the
+//! device of `tape`. The parts that need the public circuits read them from `AMC_TEST_DATA`.
+
+#[path = "../../examples/indecater/clauses.rs"]
+mod clauses;
+#[path = "../../src/bin/amc/device.rs"]
+mod device;
+mod indecater;
+mod measure;
+mod scaling;
+mod semirings;
+mod tape;
+#[path = "../../examples/indecater/variance.rs"]
+mod variance;
+mod variants;
+
+fn main() -> burn_amc::Result<()> {
+    type Part = fn() -> burn_amc::Result<()>;
+    let parts: [(&str, Part); 4] = [
+        ("tape", tape::run),
+        ("indecater", indecater::run),
+        ("scaling", scaling::run),
+        ("semirings", semirings::run),
+    ];
+    let wanted: Vec<String> =
+        std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    for (name, run) in
+        parts.iter().filter(|part| wanted.is_empty() || wanted.iter().any(|name| name == part.0))
+    {
+        println!("\n## {name}\n");
+        run()?;
+    }
+    Ok(())
+}

@@ -1,0 +1,40 @@
+//! Timing.
+
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+use burn::prelude::*;
+
+/// The median milliseconds of `work`, over at least three runs after one that warms up.
+pub(crate) fn millis<R>(mut work: impl FnMut() -> R) -> f64 {
+    black_box(work());
+    let (begin, mut times) = (Instant::now(), Vec::new());
+    while times.len() < 3 || begin.elapsed() < Duration::from_millis(200) {
+        let start = Instant::now();
+        black_box(work());
+        times.push(start.elapsed());
+    }
+    times.sort();
+    times[times.len() / 2].as_secs_f64() * 1e3
+}
+
+pub(crate) fn geometric_mean(values: &[f64]) -> f64 {
+    (values.iter().map(|value| value.ln()).sum::<f64>() / values.len() as f64).exp()
+}
+
+/// Fixed numbers between −2 and 0.
+pub(crate) fn input(rows: usize, columns: usize, device: &Device) -> Tensor<2> {
+    let values: Vec<f32> = (0..rows * columns).map(|i| (i as f32).sin() - 1.0).collect();
+    Tensor::from_data(TensorData::new(values, [rows, columns]), &device.clone().autodiff())
+}
+
+/// One forward and backward pass, waited for. Returns the gradient.
+pub(crate) fn step<const D: usize>(
+    input: &Tensor<2>,
+    function: impl Fn(Tensor<2>) -> Tensor<D>,
+) -> Tensor<2> {
+    let input = input.clone().require_grad();
+    let gradient = input.grad(&function(input.clone()).sum().backward()).expect("the input is on the tape");
+    input.device().sync().expect("the device works");
+    gradient
+}

@@ -1,0 +1,97 @@
+//! The labelled few, the unlabelled many, and their batches.
+
+use std::sync::Arc;
+
+use burn::data::dataloader::batcher::Batcher;
+use burn::data::dataloader::{DataLoader, DataLoaderBuilder};
+use burn::data::dataset::InMemDataset;
+use burn::prelude::*;
+use rand::SeedableRng;
+use rand::rngs::StdRng;
+use rand::seq::{IndexedRandom, SliceRandom};
+
+use crate::lenet::{self, LeNet};
+use crate::mnist::Image;
+use crate::setup::Result;
+
+/// The training images that are held out for the dashboard.
+const VALIDATION: usize = 500;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Batch {
+    pub(crate) images: Tensor<4>,
+    pub(crate) digits: Tensor<1, Int>,
+    pub(crate) unlabelled: Option<Tensor<4>>,
+}
+
+pub(crate) struct Data {
+    labelled: Vec<Image>,
+    unlabelled: Vec<Image>,
+    validation: Vec<Image>,
+    test: Vec<Image>,
+}
+
+impl Data {
+    pub(crate) fn new([mut train, test]: [Vec<Image>; 2], per_digit: usize, seed: u64) -> Result<Self> {
+        train.shuffle(&mut StdRng::seed_from_u64(seed));
+        let validation = train.split_off(train.len().saturating_sub(VALIDATION));
+        let of_digit = |digit| train.iter().filter(move |image| image.digit == digit).take(per_digit);
+        let labelled: Vec<Image> = (0..10).flat_map(of_digit).cloned().collect();
+        if labelled.len() / 10 < per_digit {
+            return Err(format!("there are not {per_digit} training images of each digit").into());
+        }
+        Ok(Self { labelled, unlabelled: train, validation, test })
+    }
+
+    pub(crate) fn training(&self, seed: u64) -> Arc<dyn DataLoader<Batch>> {
+        let loader = DataLoaderBuilder::new(Mixed(self.labelled.clone())).batch_size(64).shuffle(seed);
+        loader.build(InMemDataset::new(self.unlabelled.iter().cloned().enumerate().collect()))
+    }
+
+    pub(crate) fn validation(&self) -> Arc<dyn DataLoader<Batch>> {
+        DataLoaderBuilder::new(Labelled)
+            .batch_size(VALIDATION)
+            .build(InMemDataset::new(self.validation.clone()))
+    }
+
+    pub(crate) fn test_accuracy(&self, model: &LeNet, device: &Device) -> f64 {
+        let right = model
+            .read(&self.test, device)
+            .into_iter()
+            .zip(&self.test)
+            .filter(|(digit, image)| *digit == image.digit);
+        right.count() as f64 / self.test.len() as f64
+    }
+}
+
+fn labelled(images: &[Image], jitter: Option<&mut StdRng>, device: &Device) -> Batch {
+    let digits: Vec<i32> = images.iter().map(|image| image.digit.into()).collect();
+    Batch {
+        images: lenet::batch(images, jitter, device),
+        digits: Tensor::from_ints(&digits[..], device),
+        unlabelled: None,
+    }
+}
+
+struct Labelled;
+
+impl Batcher<Image, Batch> for Labelled {
+    fn batch(&self, images: Vec<Image>, device: &Device) -> Batch {
+        labelled(&images, None, device)
+    }
+}
+
+/// Adds some of the labelled images to each batch of unlabelled ones.
+struct Mixed(Vec<Image>);
+
+impl Batcher<(usize, Image), Batch> for Mixed {
+    fn batch(&self, unlabelled: Vec<(usize, Image)>, device: &Device) -> Batch {
+        let mut rng = StdRng::seed_from_u64(unlabelled[0].0 as u64);
+        let picked: Vec<Image> = self.0.sample(&mut rng, 32).cloned().collect();
+        let batch = labelled(&picked, Some(&mut rng), device);
+        Batch {
+            unlabelled: Some(lenet::batch(unlabelled.iter().map(|item| &item.1), Some(&mut rng), device)),
+            ..batch
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! Semi-supervised MNIST under `burn-train`: few labels, and for the other images only the
+//! constraint that exactly one of the ten sigmoid outputs is on.
+
+use burn::nn::loss::{BinaryCrossEntropyLossConfig, Reduction};
+use burn::optim::AdamConfig;
+use burn::prelude::*;
+use burn::train::metric::{AccuracyMetric, LossMetric};
+use burn::train::{
+    ClassificationOutput, ExecutionStrategy, InferenceStep, Learner, SupervisedTraining, TrainOutput,
+    TrainStep,
+};
+use burn_amc::logic::one_hot;
+use burn_amc::nn::SatisfactionMetric;
+use burn_amc::{Circuit, SemanticLoss, SemanticLossConfig, Variables, compile};
+use clap::Parser;
+
+use crate::data::{Batch, Data};
+use crate::flags::Flags;
+use crate::lenet::LeNet;
+
+#[derive(Module, Debug)]
+struct Model {
+    lenet: LeNet,
+    semantic: SemanticLoss,
+    weight: f64,
+}
+
+impl Model {
+    fn forward(&self, batch: Batch) -> ClassificationOutput {
+        let logits = self.lenet.forward(batch.images);
+        let bits = BinaryCrossEntropyLossConfig::new().with_logits(true).init(&logits.device());
+        let mut loss = bits.forward(logits.clone(), batch.digits.clone().one_hot(10));
+        if let Some(unlabelled) = batch.unlabelled.filter(|_| self.weight > 0.0) {
+            loss =
+                loss + self.semantic.forward(self.lenet.forward(unlabelled), Reduction::Mean) * self.weight;
+        }
+        ClassificationOutput::new(loss, logits, batch.digits)
+    }
+}
+
+fn run(flags: Flags) -> setup::Result<()> {
+    let mut vars = Variables::new();
+    let rule = one_hot(vars.boolean_vec("digit", 10));
+    let circuit = compile(&vars, &rule)?;
+
+    let data = flags.data()?;
+    let plain = train(&flags, &data, &circuit, "plain", 0.0)?;
+    let semantic = train(&flags, &data, &circuit, "semantic_loss", flags.weight)?;
+    println!(
+        "test accuracy: {:.2}% without the semantic loss, {:.2}% with it",
+        100.0 * plain,
+        100.0 * semantic
+    );
+    flags.setup.report(serde_json::json!({ "plain": plain, "semantic_loss": semantic }));
+    Ok(())
+}
+
+/// Returns the test accuracy.
+fn train(flags: &Flags, data: &Data, circuit: &Circuit, name: &str, weight: f64) -> setup::Result<f64> {
+    let (device, folder) = (flags.setup.device(), flags.out.join(name));
+    let semantic = SemanticLossConfig::new().init_with_circuit(circuit)?;
+    let model = Model { lenet: flags.setup.init(LeNet::new), semantic, weight };
+    let satisfaction = SatisfactionMetric::new(circuit)?;
+    let mut training = SupervisedTraining::new(&folder, data.training(flags.setup.seed), data.validation())
+        .metrics((AccuracyMetric::new(), satisfaction, LossMetric::new()))
+        .with_default_checkpointers()
+        .with_training_strategy(ExecutionStrategy::single(device.clone()).into())
+        .num_epochs(flags.epochs);
+    if let Some(epoch) = flags.resume_from(&folder)? {
+        training = training.checkpoint(epoch);
+    }
+    let result = training.launch(Learner::new(model, AdamConfig::new().init(), 1e-3));
+    if let Some(error) = result.error {
+        return Err(error.to_string().into());
+    }
+    if result.interrupted.is_some() {
+        return Err("training was stopped: go on with --resume".into());
+    }
+    Ok(data.test_accuracy(&result.model.lenet.valid(), &device.without_autodiff()))
+}
+
+impl TrainStep for Model {
+    type Input = Batch;
+    type Output = ClassificationOutput;
+
+    fn step(&self, batch: Batch) -> TrainOutput<ClassificationOutput> {
+        let output = self.forward(batch);
+        TrainOutput::new(self, output.loss.backward(), output)
+    }
+}
+
+impl InferenceStep for Model {
+    type Input = Batch;
+    type Output = ClassificationOutput;
+
+    fn step(&self, batch: Batch) -> ClassificationOutput {
+        self.forward(batch)
+    }
+}
+
+fn main() -> std::process::ExitCode {
+    setup::exit(run(Parser::parse()))
+}
+
+mod data;
+mod flags;
+#[path = "../common/lenet.rs"]
+mod lenet;
+#[path = "../common/mnist.rs"]
+mod mnist;
+#[path = "../common/setup.rs"]
+mod setup;

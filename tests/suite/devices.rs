@@ -1,0 +1,107 @@
+//! What is particular to GPUs, to several devices and to a remote server.
+
+use std::sync::Mutex;
+
+use burn::prelude::*;
+use burn_amc::logic::{Sum, exactly};
+use burn_amc::{CircuitOp, Estimator, Labels, SemanticLossConfig, Variables, compile};
+
+use crate::backend::with_gradient;
+use crate::oracle::assert_close;
+
+/// What the crate has logged. Tests share it, so each looks for lines that only it can cause.
+static LOG: Mutex<Vec<String>> = Mutex::new(Vec::new());
+
+struct Recorder;
+
+impl log::Log for Recorder {
+    fn enabled(&self, metadata: &log::Metadata<'_>) -> bool {
+        metadata.target().starts_with("burn_amc")
+    }
+    fn log(&self, record: &log::Record<'_>) {
+        if self.enabled(record.metadata()) {
+            LOG.lock().unwrap().push(record.args().to_string());
+        }
+    }
+    fn flush(&self) {}
+}
+
+fn logged(pattern: &str) -> Vec<String> {
+    if log::set_logger(&Recorder).is_ok() {
+        log::set_max_level(log::LevelFilter::Debug);
+    }
+    LOG.lock().unwrap().iter().filter(|line| line.contains(pattern)).cloned().collect()
+}
+
+/// Values and gradients of every kind of pass, twice over, on `bits + 1` variables.
+fn results(device: &Device, bits: usize, rows: usize) -> Vec<f64> {
+    let mut vars = Variables::new();
+    let x = vars.boolean_vec("x", bits);
+    let total = vars.categorical("total", 4);
+    let rule = Sum::of(&x).equals(total) | exactly(bits - 1, &x);
+    let op = CircuitOp::new(&compile(&vars, &rule).unwrap());
+    let config = SemanticLossConfig::new()
+        .with_estimator(Estimator::IndeCateR { samples: 70 })
+        .with_zero_infinity(true);
+    let sampled = config.init_with_circuit(op.circuit()).unwrap();
+
+    let device = device.clone().autodiff();
+    let logits: Vec<f32> = (0..rows * bits).map(|i| (i as f32).sin() - 2.0).collect();
+    let logits = || Tensor::<2>::from_data(TensorData::new(logits.clone(), [rows, bits]), &device);
+    let totals = Tensor::<1, Int>::arange(0..rows as i64, &device).remainder_scalar(4).reshape([rows, 1]);
+    let labels = |logits| Labels::logits(logits).given(&[total], totals.clone());
+    let passes = (0..2).flat_map(|_| {
+        [
+            with_gradient(logits(), |x| op.log_count(labels(x))),
+            with_gradient(logits(), |x| op.marginals(labels(x)).square()),
+            with_gradient(logits(), |x| op.entropy(labels(x))),
+            with_gradient(logits(), |x| sampled.forward_no_reduction(labels(x))),
+        ]
+    });
+    passes.flat_map(|(values, gradient)| [values, gradient].concat()).collect()
+}
+
+#[cfg(feature = "wgpu")]
+#[test]
+fn on_a_gpu_a_small_circuit_is_uploaded_once_and_takes_one_launch_per_pass() {
+    logged("");
+    assert_close(
+        &results(&Device::wgpu(Default::default()), 12, 19),
+        &results(&Device::flex(), 12, 19),
+        1e-3,
+    );
+    assert_eq!(logged("for 19 rows of 13 variables"), vec!["1 launches for 19 rows of 13 variables"; 10]);
+    assert_eq!(logged("uploading").iter().filter(|line| line.ends_with(" 13 variables")).count(), 5);
+    assert!(!logged("through the host").iter().any(|line| line.contains(" 13 variables")));
+}
+
+#[cfg(feature = "remote-websocket")]
+#[test]
+fn a_server_on_loopback_gives_the_local_gradients_and_gets_a_circuit_once() {
+    use burn::remote::RemoteHost;
+    use burn::server::{CustomOpRegistry, RemoteServer, WebSocketTransport};
+
+    logged("");
+    let mut registry = CustomOpRegistry::<burn::backend::Flex>::new();
+    burn_amc::register_remote_ops(&mut registry);
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let host = RemoteHost::websocket(&format!("ws://{}", listener.local_addr().unwrap()));
+    let server = RemoteServer::new([Device::flex()]).with_custom_ops(registry);
+    std::thread::spawn(move || server.serve(WebSocketTransport::from_listener(listener)).unwrap());
+
+    let remote = Device::remote_options(&host).init().unwrap();
+    assert_close(&results(&remote, 9, 5), &results(&Device::flex(), 9, 5), 1e-6);
+    // One for the op, and one for the loss.
+    assert_eq!(logged("sending").len(), 2);
+
+    let mut vars = Variables::new();
+    let rule = exactly(1, vars.boolean_vec("x", 3));
+    let [there, here] = [remote, Device::flex()].map(|device| {
+        let loss = SemanticLossConfig::new()
+            .with_estimator(Estimator::IndeCateR { samples: 9 })
+            .init(&vars, &rule)
+            .unwrap();
+        with_gradient(Tensor::zeros([2, 3], &device.autodiff()), |x| loss.forward_no_reduction(x))
+    });
+    assert_eq!(there, here);
+}
