@@ -30,7 +30,8 @@ pub(super) fn smooth(variables: &Variables, gates: &Gates, roots: &[u32]) -> Res
         scopes: vec![Scope::default(); gates.node_count() - literals],
         renamed: (0..gates.node_count() as u32).collect(),
         output: Gates::new(literals),
-        word_gaps: FxHashMap::default(),
+        word_gaps: vec![FxHashMap::default(); variables.len().div_ceil(64)],
+        first_products: Vec::new(),
         products: FxHashMap::default(),
     };
     let mut children = Vec::new();
@@ -74,9 +75,12 @@ struct Smoother<'a> {
     scopes: Vec<Scope>,
     renamed: Vec<u32>,
     output: Gates,
-    /// The gap of the variables `start + i`, for each bit `i` of a mask, by `(start, mask)`.
-    word_gaps: FxHashMap<(usize, u64), u32>,
-    products: FxHashMap<Vec<u32>, u32>,
+    /// The gap of the variables `start + i`, for each bit `i` of a mask, by `start / 64` and mask.
+    word_gaps: Vec<FxHashMap<u64, u32>>,
+    /// For each output gate, the first product of gaps whose newest child it is. Most products are
+    /// such a first, which spares them a random access to `products`.
+    first_products: Vec<Option<u32>>,
+    products: FxHashMap<[Option<u32>; FAN], u32>,
 }
 
 impl Smoother<'_> {
@@ -139,11 +143,10 @@ impl Smoother<'_> {
         if let Some(gap) = memo.and_then(|memo| memo.get()) {
             return Some(gap);
         }
-        let parts = (0..FAN).filter_map(|part| match span.is_leaf() {
+        let parts = std::array::from_fn(|part| match span.is_leaf() {
             true => self.word_gap(span.part(part).start, wanted.word(part) & !scope.word(part)),
             false => self.gap(scope.child(part), wanted.child(part), span.part(part)),
         });
-        let parts = parts.collect();
         let gap = self.shared_product(parts);
         memo.inspect(|memo| memo.set(Some(gap)));
         Some(gap)
@@ -155,7 +158,7 @@ impl Smoother<'_> {
         if mask == 0 {
             return None;
         }
-        if let Some(&gap) = self.word_gaps.get(&(start, mask)) {
+        if let Some(&gap) = self.word_gaps[start / 64].get(&mask) {
             return Some(gap);
         }
         let lowest = mask.trailing_zeros();
@@ -170,20 +173,32 @@ impl Smoother<'_> {
                 true => std::array::from_fn(|bit| 1 << (first_byte as usize + bit)),
                 false => std::array::from_fn(|byte| 0xff << (8 * byte)),
             };
-            let parts = parts.iter().filter_map(|part| self.word_gap(start, mask & part)).collect();
+            let parts = parts.map(|part| self.word_gap(start, mask & part));
             self.shared_product(parts)
         };
-        self.word_gaps.insert((start, mask), gap);
+        self.word_gaps[start / 64].insert(mask, gap);
         Some(gap)
     }
 
-    fn shared_product(&mut self, children: Vec<u32>) -> u32 {
-        if let [only] = children[..] {
-            return only;
+    /// The product of one or more gaps, made once.
+    fn shared_product(&mut self, parts: [Option<u32>; FAN]) -> u32 {
+        let (mut children, mut count) = ([0; FAN], 0);
+        for part in parts.into_iter().flatten() {
+            children[count] = part;
+            count += 1;
         }
-        *self
-            .products
-            .entry(children)
-            .or_insert_with_key(|children| self.output.push(Kind::Product, children))
+        let children = &children[..count];
+        let newest = *children.iter().max().expect("a gap has a variable");
+        if count == 1 {
+            return newest;
+        }
+        let literals = self.output.literal_count();
+        self.first_products.resize(self.output.node_count() - literals, None);
+        let first = self.first_products[newest as usize - literals]
+            .get_or_insert_with(|| self.output.push(Kind::Product, children));
+        if self.output.get(*first) == Some((Kind::Product, children)) {
+            return *first;
+        }
+        *self.products.entry(parts).or_insert_with(|| self.output.push(Kind::Product, children))
     }
 }
