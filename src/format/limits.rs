@@ -12,8 +12,8 @@ pub(super) const EXPANSION: usize = 10_000_000;
 /// The most bytes of a file, once unpacked. It also keeps nodes, edges and lines within 32 bits.
 pub(super) const BYTES: usize = 1 << 31;
 
-/// How many times its packed size any start of a gzip file may grow to. Real ones stay below 50.
-pub(super) const GZIP_RATIO: usize = 200;
+/// How many times its packed size any start of a gzip file may grow to. Real ones stay near 10.
+pub(super) const GZIP_RATIO: usize = 100;
 
 /// The unpacked bytes that are allowed on top of [`GZIP_RATIO`].
 pub(super) const GZIP_ALLOWANCE: usize = 16 << 20;

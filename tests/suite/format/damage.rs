@@ -93,7 +93,7 @@ fn a_truncated_gzip_file_is_refused() {
 #[test]
 fn a_gzip_bomb_is_refused() {
     // Unpacked, it would be 16 GiB.
-    assert_refused(gzip(&[b' '; 1 << 20]).repeat(1 << 14), None, "200 times");
+    assert_refused(gzip(&[b' '; 1 << 20]).repeat(1 << 14), None, "100 times");
 }
 
 #[test]
