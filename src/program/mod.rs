@@ -15,8 +15,6 @@
 //! # Ok::<(), burn_amc::Error>(())
 //! ```
 
-#![allow(dead_code, unused_imports)] // Until the Burn layer uses the crate-private API.
-
 mod annotation;
 mod arithmetic;
 mod bindings;

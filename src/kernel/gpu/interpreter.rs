@@ -140,7 +140,7 @@ fn compute(cells: &mut [u32], cell: u32, lane: u32, rows: u32, kind: u32, x: Wor
 }
 
 #[cube]
-fn load(cells: &[u32], cell: u32, lane: u32, rows: u32) -> Words {
+fn load(cells: &mut [u32], cell: u32, lane: u32, rows: u32) -> Words {
     let at = 2 * cell * rows + lane;
     Words { low: cells[at as usize], high: cells[(at + rows) as usize] }
 }

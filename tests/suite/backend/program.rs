@@ -54,12 +54,12 @@ fn a_batch_mixes_shapes_and_answers_and_runs_a_network_once() {
 
 #[test]
 fn the_distribution_lists_every_answer_of_every_shape() {
-    let queries = ["add(tensor(1), tensor(1), Z)", "add(tensor(0), tensor(1), Z)"].map(Query::new);
-    let expected = [0.6, 0.3, 0.1, 0.0, 0.0, 0.12, 0.41, 0.05, 0.24, 0.18];
+    let queries = ["add(tensor(1), tensor(1), Z)", "add(tensor(0), tensor(1), Z)", "digit(tensor(2), D)"].map(Query::new);
+    let expected = [0.6, 0.0, 0.3, 0.0, 0.1, 0.12, 0.24, 0.41, 0.18, 0.05, 0.0, 0.5, 0.5, 0.0, 0.0];
     on_each_backend(|backend| {
         let exact =
             layer(ADDITION, backend).log_distribution(&queries, digits(backend.tensor(3, &DIGITS))).unwrap();
-        assert_eq!(exact.answers.concat(), ["0", "2", "4", "1", "3"]);
+        assert_eq!(exact.answers.concat(), ["0", "1", "2", "3", "4"]);
         assert_close(&read(exact.log_probs.exp()), &expected, backend.tolerance);
 
         let config = ProgramLayerConfig::new().with_estimator(Estimator::IndeCateR { samples: 3000 });
