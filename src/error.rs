@@ -1,7 +1,7 @@
 //! The one error type, for bad data and budgets that ran out. Misuse of the API panics instead.
 
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// A result whose error is this crate's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -43,6 +43,14 @@ impl Error {
     /// A fault at a place in a file or text.
     pub(crate) fn at(location: Location, message: impl Into<String>) -> Self {
         Self::Input { location: Box::new(location), message: message.into() }
+    }
+
+    /// Names the file, if the fault is in a file or text.
+    pub(crate) fn in_file(mut self, path: Option<&Path>) -> Self {
+        if let Self::Input { location, .. } = &mut self {
+            location.path = path.map(Path::to_owned);
+        }
+        self
     }
 }
 

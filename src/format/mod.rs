@@ -24,6 +24,7 @@ mod limits;
 mod lines;
 mod native;
 mod numbering;
+mod program;
 mod reader;
 mod sdd;
 mod text;
@@ -32,5 +33,6 @@ mod writer;
 
 pub use detect::Format;
 pub use document::Document;
+pub use program::read_program;
 pub use reader::{Reader, read};
 pub use writer::{Writer, write};

@@ -54,12 +54,7 @@ impl Reader {
     /// If it cannot be read, and as [`parse`](Self::parse).
     pub fn read(&self, path: impl AsRef<Path>) -> Result<Document> {
         let path = path.as_ref();
-        load(path).and_then(|bytes| self.parse(bytes)).map_err(|mut error| {
-            if let Error::Input { location, .. } = &mut error {
-                location.path = Some(path.to_owned());
-            }
-            error
-        })
+        load(path).and_then(|bytes| self.parse(bytes)).map_err(|error| error.in_file(Some(path)))
     }
 
     /// Reads the content of a file.
@@ -93,7 +88,7 @@ impl Reader {
     }
 }
 
-fn load(path: &Path) -> Result<Vec<u8>> {
+pub(super) fn load(path: &Path) -> Result<Vec<u8>> {
     let io = |source| Error::Io { path: path.to_owned(), source };
     let file = File::open(path).map_err(io)?;
     let length = file.metadata().map_err(io)?.len();

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::annotation::Declarations;
-use super::syntax::{error_at, in_file};
+use super::syntax::error_at;
 use super::term::{Signature, Term, Terms};
 use crate::error::Error;
 
@@ -82,7 +82,7 @@ impl Database {
             clause.offsets.iter().find(|(term, _)| *term == goal).map(|(_, offset)| *offset).or(clause.offset)
         });
         match offset {
-            Some(offset) => in_file(error_at(&self.text, offset, message), self.path.as_deref()),
+            Some(offset) => error_at(&self.text, offset, message).in_file(self.path.as_deref()),
             None => Error::Invalid(message),
         }
     }

@@ -78,9 +78,9 @@ impl Program {
         Self::parse_from(text, None)
     }
 
-    /// As [`Program::parse`], with a path for the errors, also for those of later queries.
+    /// As [`Program::parse`], with a path for the errors of later queries.
     pub(crate) fn parse_from(text: &str, path: Option<&Path>) -> Result<Self> {
-        let database = load::load(text, path).map_err(|error| syntax::in_file(error, path))?;
+        let database = load::load(text, path)?;
         Ok(Self { database: Arc::new(database), budget: Budget::default() })
     }
 

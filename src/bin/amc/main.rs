@@ -7,6 +7,7 @@ mod device;
 mod grad;
 mod info;
 mod input;
+mod query;
 mod report;
 mod session;
 
@@ -42,6 +43,8 @@ enum Command {
     Info(info::Args),
     /// Time the Burn op's forward and backward pass
     Bench(bench::Args),
+    /// Print the probability of each query of a ProbLog program
+    Query(query::Args),
 }
 
 impl Command {
@@ -52,6 +55,7 @@ impl Command {
             Self::Compile(args) => compile::run(args, session),
             Self::Info(args) => info::run(args, session),
             Self::Bench(args) => bench::run(args, session),
+            Self::Query(args) => query::run(args, session),
         }
     }
 }

@@ -85,12 +85,17 @@ impl<'a> Session<'a> {
         self.progress.suspend(|| report::warning(message));
     }
 
-    /// A compiler with the time that is left, which reports to the progress line.
-    pub(crate) fn compiler(&self) -> Compiler<'_> {
+    /// The limit on memory, and the time that is left.
+    pub(crate) fn budget(&self) -> Budget {
         let mut budget = Budget::unlimited().with_memory(self.options.memory.saturating_mul(1 << 20));
         let spent = Duration::from_millis(self.started.elapsed().as_millis() as u64);
         budget.time = self.options.timeout.map(|timeout| timeout.saturating_sub(spent));
-        Compiler::new().with_budget(budget).with_progress(|progress| {
+        budget
+    }
+
+    /// A compiler with that budget, which reports to the progress line.
+    pub(crate) fn compiler(&self) -> Compiler<'_> {
+        Compiler::new().with_budget(self.budget()).with_progress(|progress| {
             let (edges, memory) = (HumanCount(progress.edges as u64), HumanBytes(progress.memory as u64));
             self.progress.set_message(format!("compiling: {edges} edges, {memory}"));
         })

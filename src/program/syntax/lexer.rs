@@ -3,6 +3,9 @@
 use super::{error_at, operators};
 use crate::error::{Error, Result};
 
+/// Characters of a legacy encoding all decode alike, which would make different atoms one.
+const NOT_UNICODE: &str = "this character is in a legacy encoding: save the file as UTF-8";
+
 #[derive(Debug, Clone, PartialEq)]
 pub(super) enum Token<'a> {
     /// A word or a symbol, which may be an operator.
@@ -85,6 +88,7 @@ impl<'a> Lexer<'a> {
             ('!', _) | ('.', Some('(')) => Token::Name(self.take(1)),
             ('.', _) => return Err(self.error(start, "a full stop needs a space or a new line after it")),
             ('?', Some(':')) => return Err(self.error(start, "decisions (`?::`) are not supported")),
+            (char::REPLACEMENT_CHARACTER, _) => return Err(self.error(start, NOT_UNICODE)),
             ('\'', _) => Token::Quoted(self.quoted('\'')?),
             ('"', _) => Token::String(self.quoted('"')?),
             _ if first == '_' || first.is_uppercase() => Token::Variable(self.take_while(is_word)),
@@ -159,6 +163,8 @@ impl<'a> Lexer<'a> {
                     Some((_, escaped)) => escaped,
                     None => '\\',
                 });
+            } else if c == char::REPLACEMENT_CHARACTER {
+                return Err(self.error(start + position, NOT_UNICODE));
             } else if c != quote || chars.next_if(|(_, next)| *next == quote).is_some() {
                 content.push(c);
             } else {

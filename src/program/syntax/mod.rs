@@ -5,8 +5,6 @@ mod operators;
 mod parser;
 mod print;
 
-use std::path::Path;
-
 pub(super) use parser::{Parser, Sentence};
 
 use crate::error::{Error, Location};
@@ -22,12 +20,4 @@ pub(super) fn error_at(text: &str, offset: usize, message: impl Into<String>) ->
         source_line: text[start..].split(['\n', '\r']).next().map(str::to_owned),
     };
     Error::at(location, message)
-}
-
-/// Adds the file to an error that has a place.
-pub(super) fn in_file(mut error: Error, path: Option<&Path>) -> Error {
-    if let Error::Input { location, .. } = &mut error {
-        location.path = path.map(Path::to_owned);
-    }
-    error
 }

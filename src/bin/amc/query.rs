@@ -1,0 +1,55 @@
+//! `amc query`: the probabilities of a ProbLog program's queries, as `problog` prints them.
+
+use std::f64::consts::LN_10;
+use std::path::PathBuf;
+
+use burn_amc::{Result, format};
+
+use crate::report::{Report, escaped};
+use crate::session::Session;
+
+/// Atoms are aligned up to this many characters.
+const WIDEST: usize = 80;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// A ProbLog program with `query(...)` clauses
+    file: PathBuf,
+}
+
+pub(crate) fn run(args: &Args, session: &Session) -> Result<Report> {
+    session.stage("reading");
+    let program = format::read_program(&args.file)?;
+    session.stage("answering the queries");
+    let answers = program.with_budget(session.budget()).answers()?;
+    if answers.is_empty() {
+        session.warn("the program has no queries: add a clause such as `query(alarm).`");
+    }
+    let atoms: Vec<String> = answers.iter().map(|answer| escaped(&answer.atom, &[])).collect();
+    let width = atoms.iter().map(|atom| atom.chars().count()).max().unwrap_or(0).min(WIDEST);
+    let lines = atoms
+        .iter()
+        .zip(&answers)
+        .map(|(atom, answer)| format!("{atom:>width$}:\t{}", eight_digits(answer.log_probability)));
+    Ok(Report {
+        lines: lines.collect(),
+        json: answers.iter().map(|answer| (answer.atom.as_str(), answer.probability())).collect(),
+    })
+}
+
+/// A probability as C's `%.8g` writes it, also where it is too small for a float.
+fn eight_digits(log_probability: f64) -> String {
+    if log_probability == f64::NEG_INFINITY {
+        return "0".into();
+    }
+    let mut exponent = (log_probability / LN_10).floor();
+    let mut digits = ((log_probability - exponent * LN_10).exp() * 1e7).round() / 1e7;
+    if digits >= 10.0 {
+        (digits, exponent) = (1.0, exponent + 1.0);
+    }
+    if exponent < -4.0 {
+        return format!("{digits}e{exponent:03}");
+    }
+    let text = format!("{:.*}", (7.0 - exponent) as usize, digits * 10f64.powf(exponent));
+    text.trim_end_matches('0').trim_end_matches('.').into()
+}
