@@ -67,7 +67,11 @@ impl Engine<'_> {
     pub(super) fn ground_own_queries(&mut self) -> Result<Grounding> {
         let mut instances = Vec::new();
         for (query, site) in self.stated("query", 1)? {
-            instances.extend(self.instances(self.terms.arguments(query)[0], site)?);
+            let goal = self.terms.arguments(query)[0];
+            // ProbLog names the answer to `not a` as `\+a`.
+            let goal =
+                self.terms.negated(goal).map_or(goal, |negated| self.terms.compound("\\+", &[negated]));
+            instances.extend(self.instances(goal, site)?);
         }
         let mut seen = FxHashSet::default();
         instances.retain(|(term, _)| seen.insert(*term));

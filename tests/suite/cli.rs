@@ -175,3 +175,23 @@ fn a_closed_pipe_is_no_error() {
     let output = folder.command("grad in").stdout(writer).stderr(Stdio::piped()).output().unwrap();
     assert!(output.status.success() && output.stderr.is_empty(), "{output:?}");
 }
+
+#[test]
+fn query_prints_probabilities_as_problog_does() {
+    let folder = Folder::with(
+        "\u{feff}1/3::a. 0.00001234::b. 1e-200::c(_). sure. tiny :- c(1), c(2).\r\n\
+         query(a). query(b). query(sure). query(\\+sure). query(tiny).\r\n",
+    );
+    assert_eq!(
+        folder.text("query in"),
+        "     a:\t0.33333333\n     b:\t1.234e-05\n  sure:\t1\n\\+sure:\t0\n  tiny:\t1e-400\n"
+    );
+    assert_eq!(Folder::with("0.5::p(\"x\"). query(p(_)).").json("query in"), json!({ "p(\"x\")": 0.5 }));
+}
+
+#[test]
+fn query_names_the_file_and_the_limit() {
+    Folder::with("a :- b.\nquery(a).").assert_fails("query in", "in: line 1, column 6: unknown predicate");
+    Folder::with("a('\u{fffd}').").assert_fails("query in", "in: line 1, column 4: this character");
+    Folder::with("p(X) :- p(f(X)). query(p(a)).").assert_fails("query in --memory 8", "ran out of memory");
+}

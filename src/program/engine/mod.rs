@@ -191,9 +191,10 @@ impl<'a> Engine<'a> {
 
     fn resume(&mut self, Consumer { mut proof, goal }: Consumer, atom: u32) -> Result<()> {
         let answer = proof.bindings.import(&mut self.terms, self.graph.atoms[atom as usize].term);
-        let possible =
-            self.graph.is_certain(atom) || proof.require(Condition::Atom(atom), Condition::Not(atom));
-        if possible && self.unify(&mut proof, goal, answer)? { self.run(proof) } else { Ok(()) }
+        if !self.graph.is_certain(atom) {
+            proof.conditions.push(Condition::Atom(atom));
+        }
+        if self.unify(&mut proof, goal, answer)? { self.run(proof) } else { Ok(()) }
     }
 
     /// Adds the condition that a table has no true answer, and says whether that can hold.
@@ -201,11 +202,19 @@ impl<'a> Engine<'a> {
         let Some(atom) = self.tables.any_answer(table, &mut self.graph) else { return true };
         let negated_at = &mut self.graph.atoms[atom as usize].negated_at;
         *negated_at = negated_at.or(proof.site);
-        !self.graph.is_certain(atom) && proof.require(Condition::Not(atom), Condition::Atom(atom))
+        proof.conditions.push(Condition::Not(atom));
+        !self.graph.is_certain(atom)
     }
 
     /// Records a finished proof, and passes its answer on if that is new.
     fn conclude(&mut self, proof: &Proof) {
+        // ProbLog drops just this contradiction, and lists other impossible answers with probability 0.
+        if let [.., Condition::Atom(a), Condition::Not(b)] | [.., Condition::Not(a), Condition::Atom(b)] =
+            proof.conditions[..]
+            && a == b
+        {
+            return;
+        }
         let (table, answer) = (proof.table, proof.bindings.canonical(&mut self.terms, proof.head));
         if self.tables.add_answer(table, answer, &proof.conditions, &mut self.graph) {
             let count = self.tables[table].answers.len();
@@ -235,14 +244,6 @@ impl<'a> Engine<'a> {
 }
 
 impl Proof {
-    /// Adds a condition, unless the proof has its opposite and so fails.
-    fn require(&mut self, condition: Condition, opposite: Condition) -> bool {
-        // Contradictions further back are left to the compiler, which keeps long bodies linear.
-        const LOOK_BACK: usize = 64;
-        self.conditions.push(condition);
-        !self.conditions.iter().rev().take(LOOK_BACK).any(|&earlier| earlier == opposite)
-    }
-
     fn bytes(&self) -> usize {
         96 + 4 * self.goals.len() + 8 * self.bindings.len() + size_of_val(&self.conditions[..])
     }

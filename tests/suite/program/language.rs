@@ -50,6 +50,14 @@ fn queries_may_be_derived_negated_repeated_or_without_a_proof() {
 }
 
 #[test]
+fn impossible_and_negated_answers_are_listed_as_problog_does() {
+    assert_answers(
+        "0.2::a. 0.5::b. s(1) :- a, \\+a. s(2) :- a, b, \\+a. query(s(_)). query(not a).",
+        &[("s(2)", 0.0), ("\\+a", 0.8)],
+    );
+}
+
+#[test]
 fn an_answer_with_variables_also_proves_its_instances() {
     assert_answers("0.5::a. 0.5::p(1). p(_) :- a. query(p(_)).", &[("p(X2)", 0.5), ("p(1)", 0.75)]);
 }
