@@ -77,7 +77,7 @@ impl<'a> Meter<'a> {
         (self.edges, self.memory) = (edges, memory);
         let budget = &self.compiler.budget;
         // Intermediate results may well be larger than the circuit that comes of them.
-        let scratch = |limit: usize| limit.saturating_mul(16).saturating_add(1 << 20).min(MOST_EDGES);
+        let scratch = |limit: usize| limit.saturating_mul(16).saturating_add(1 << 18).min(MOST_EDGES);
         if edges > budget.edges.map_or(MOST_EDGES, scratch) {
             Err(Stop::Edges)
         } else if budget.memory.is_some_and(|limit| memory > limit) {
@@ -85,6 +85,27 @@ impl<'a> Meter<'a> {
         } else {
             Ok(())
         }
+    }
+
+    /// Lets a task do about this much work. It has no result if it needs more.
+    pub(super) fn within<T>(
+        &mut self,
+        work: u64,
+        task: impl FnOnce(&mut Self) -> Metered<T>,
+    ) -> Metered<Option<T>> {
+        let outer = self.turn_end;
+        self.turn_end = outer.min(self.work.saturating_add(work));
+        let outcome = task(self);
+        self.turn_end = outer;
+        match outcome {
+            Err(Stop::Turn) if self.work < outer => Ok(None),
+            outcome => outcome.map(Some),
+        }
+    }
+
+    /// Holds the finished circuit against the budget.
+    pub(super) fn admit(&self, edges: usize) -> Metered<()> {
+        if self.compiler.budget.edges.is_some_and(|limit| edges > limit) { Err(Stop::Edges) } else { Ok(()) }
     }
 
     #[cold]

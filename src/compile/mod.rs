@@ -11,11 +11,17 @@
 //! ```
 
 mod budget;
+mod cnf;
 mod diagram;
 mod interner;
 mod meter;
 mod output;
+mod portfolio;
 mod problem;
+mod sat;
+mod search;
+#[cfg(test)]
+mod tests;
 
 use std::fmt;
 use std::sync::Arc;
@@ -27,7 +33,7 @@ pub use meter::Progress;
 use crate::circuit::Circuit;
 use crate::error::Result;
 use crate::logic::{Formula, Variable, Variables};
-use meter::{Meter, Stop};
+use meter::Meter;
 use problem::Problem;
 
 /// Compiles a formula within the default [`Budget`]. A [`Compiler`] has more to offer.
@@ -131,13 +137,7 @@ impl<'a> Compiler<'a> {
     ) -> Result<Circuit> {
         let mut meter = Meter::new(self);
         let problem = Problem::new(variables, formulas, shown)?;
-        meter.poll().map_err(|stop| meter.error(stop))?;
-        let (output, roots) = diagram::compile(&problem, &mut meter).map_err(|stop| meter.error(stop))?;
-        let circuit = output.finish(&roots)?;
-        if self.budget.edges.is_some_and(|limit| circuit.edge_count() > limit) {
-            return Err(meter.error(Stop::Edges));
-        }
-        Ok(circuit)
+        meter.poll().and_then(|()| portfolio::compile(&problem, &mut meter)).map_err(|stop| meter.error(stop))
     }
 }
 

@@ -5,8 +5,8 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use super::interner::Interner;
+use super::meter::{Meter, Metered};
 use crate::circuit::{Circuit, CircuitBuilder, Kind, Node};
-use crate::error::Result;
 use crate::logic::{Literal, Variable, Variables};
 
 /// Values in a row are summed directly up to this many, and through shared blocks beyond.
@@ -114,8 +114,10 @@ impl Output {
         block
     }
 
-    pub(super) fn finish(self, roots: &[Node]) -> Result<Circuit> {
+    pub(super) fn finish(self, roots: &[Node], meter: &mut Meter) -> Metered<Circuit> {
         drop(self.keys);
-        self.builder.finish(roots)
+        let circuit = self.builder.finish(roots).expect("the compiler's products are decomposable");
+        meter.admit(circuit.edge_count())?;
+        Ok(circuit)
     }
 }

@@ -11,13 +11,21 @@ use super::meter::{Meter, Metered};
 use super::output::Output;
 use super::problem::Problem;
 use crate::circuit::Node;
+use crate::logic::Variable;
 use crate::logic::dag::Term;
 use apply::RUN_WORK;
-use store::{Edge, Run, Store};
+pub(super) use order::Order;
+use store::Run;
+pub(super) use store::{Edge, Store};
 
 /// The circuit of a problem, and its roots.
-pub(super) fn compile(problem: &Problem, meter: &mut Meter) -> Metered<(Output, Vec<Node>)> {
-    let mut store = Store::new(order::as_written(problem));
+pub(super) fn compile(
+    problem: &Problem,
+    order: &[Variable],
+    meter: &mut Meter,
+) -> Metered<(Output, Vec<Node>)> {
+    meter.spend(RUN_WORK * problem.dag.terms().len())?;
+    let mut store = Store::new(order.to_vec());
     let mut roots = build(&mut store, problem, meter)?;
     if problem.shown.contains(&None) {
         roots = project(&mut store, problem, &roots, meter)?;
@@ -28,7 +36,7 @@ pub(super) fn compile(problem: &Problem, meter: &mut Meter) -> Metered<(Output, 
 fn build(store: &mut Store, problem: &Problem, meter: &mut Meter) -> Metered<Vec<Edge>> {
     let mut edges: Vec<Edge> = Vec::with_capacity(problem.dag.terms().len());
     for (term, uses) in problem.dag.terms().iter().zip(problem.uses()) {
-        meter.spend(RUN_WORK)?;
+        meter.spend(1)?;
         let operands = term.operands().iter().map(|&operand| edges[operand as usize]);
         edges.push(match term {
             _ if uses == 0 => Edge::FALSE,
@@ -66,14 +74,18 @@ fn project(store: &mut Store, problem: &Problem, roots: &[Edge], meter: &mut Met
 fn emit(store: &Store, problem: &Problem, roots: &[Edge], meter: &mut Meter) -> Metered<(Output, Vec<Node>)> {
     let mut output = Output::new(problem.kept.clone());
     let mut nodes = vec![output.constant(false); store.edge_bound()];
-    nodes[Edge::TRUE.index()] = output.constant(true);
+    let mut free = vec![output.constant(true)];
     let (mut branches, mut cases) = (Vec::new(), Vec::new());
     for edge in store.reached(roots) {
-        let variable = store.variable_at(store.level(edge));
+        let level = store.level(edge);
+        let variable = store.variable_at(level);
         let variable = problem.shown[variable.index()].expect("hidden variables were quantified");
         branches.clear();
         branches.extend(store.branches(edge).filter(|(_, child)| *child != Edge::FALSE));
         branches.sort_by_key(|(_, child)| *child);
+        if let Some((_, Edge::TRUE)) = branches.first() {
+            nodes[Edge::TRUE.index()] = free_below(level, &mut free, store, problem, &mut output);
+        }
         cases.clear();
         for group in branches.chunk_by(|a, b| a.1 == b.1) {
             let values = output.one_of(variable, group.iter().map(|(values, _)| values.clone()));
@@ -83,6 +95,26 @@ fn emit(store: &Store, problem: &Problem, roots: &[Edge], meter: &mut Meter) -> 
         meter.spend(RUN_WORK * branches.len())?;
         meter.hold(output.edges(), store.bytes() + output.bytes())?;
     }
+    nodes[Edge::TRUE.index()] = output.constant(true);
     let roots = roots.iter().map(|root| nodes[root.index()]).collect();
     Ok((output, roots))
+}
+
+/// True, smoothed over all levels below `level`. Each is built on the one before, which is kept in
+/// `known`, so a chain whose every node can jump to true takes a few edges per node to smooth.
+fn free_below(
+    level: u32,
+    known: &mut Vec<Node>,
+    store: &Store,
+    problem: &Problem,
+    output: &mut Output,
+) -> Node {
+    for below in known.len()..level as usize {
+        let any = match problem.shown[store.variable_at(below as u32).index()] {
+            Some(variable) => output.one_of(variable, std::iter::once(0..variable.values())),
+            None => output.constant(true),
+        };
+        known.push(output.product(&[known[below - 1], any]));
+    }
+    known[level as usize - 1]
 }

@@ -6,37 +6,60 @@ use crate::compile::problem::Problem;
 use crate::logic::Variable;
 use crate::logic::dag::Term;
 
-/// The mentioned variables, from the bottom of the diagram up, as a walk of the formulas meets them.
-///
-/// The walk takes the conjuncts of a root as they were written, and elsewhere the tallest operand
-/// first. A formula that was built step by step then adds each step on top of the diagram so far.
-pub(super) fn as_written(problem: &Problem) -> Vec<Variable> {
-    let terms = problem.dag.terms();
+/// A way to order the variables.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Order {
+    /// From the bottom up, as a walk of the formulas meets them. The walk takes the conjuncts of a
+    /// root as they were written, and elsewhere the tallest operand first. A formula that was
+    /// built step by step then adds each step on top of the diagram so far.
+    Written,
+    /// The same, but with the lowest conjuncts first: steps that build on each other are in order,
+    /// however they were listed.
+    Layered,
+    /// From the top down, as they were declared.
+    Declared,
+}
+
+impl Order {
+    /// The variables, or at least the mentioned ones, from the bottom of the diagram up.
+    pub(crate) fn variables(self, problem: &Problem) -> Vec<Variable> {
+        if self == Order::Declared {
+            return problem.variables.as_slice().iter().rev().copied().collect();
+        }
+        let heights = heights(problem.dag.terms());
+        let mut order = Vec::new();
+        let mut placed = vec![false; problem.variables.len()];
+        let mut seen = vec![false; heights.len()];
+        let mut pending: Vec<_> = problem.dag.roots().iter().rev().map(|&root| (root, true)).collect();
+        while let Some((id, outermost)) = pending.pop() {
+            if std::mem::replace(&mut seen[id as usize], true) {
+                continue;
+            }
+            let term = problem.term(id);
+            if let Term::Literal(literal) = term
+                && !std::mem::replace(&mut placed[literal.variable().index()], true)
+            {
+                order.push(literal.variable());
+            }
+            let outermost = outermost && matches!(term, Term::And(_));
+            let first = pending.len();
+            pending.extend(term.operands().iter().map(|&operand| (operand, outermost)));
+            if !outermost {
+                pending[first..].sort_by_key(|&(operand, _)| Reverse(heights[operand as usize]));
+            } else if self == Order::Layered {
+                pending[first..].sort_by_key(|&(operand, _)| heights[operand as usize]);
+            }
+            pending[first..].reverse();
+        }
+        order
+    }
+}
+
+/// The length of the longest way from each term down to a literal.
+fn heights(terms: &[Term]) -> Vec<u32> {
     let mut heights: Vec<u32> = Vec::with_capacity(terms.len());
     for term in terms {
         heights.push(term.operands().iter().map(|&operand| heights[operand as usize] + 1).max().unwrap_or(0));
     }
-    let mut order = Vec::new();
-    let mut placed = vec![false; problem.variables.len()];
-    let mut seen = vec![false; terms.len()];
-    let mut pending: Vec<_> = problem.dag.roots().iter().rev().map(|&root| (root, true)).collect();
-    while let Some((id, outermost)) = pending.pop() {
-        if std::mem::replace(&mut seen[id as usize], true) {
-            continue;
-        }
-        let term = problem.term(id);
-        if let Term::Literal(literal) = term
-            && !std::mem::replace(&mut placed[literal.variable().index()], true)
-        {
-            order.push(literal.variable());
-        }
-        let outermost = outermost && matches!(term, Term::And(_));
-        let first = pending.len();
-        pending.extend(term.operands().iter().map(|&operand| (operand, outermost)));
-        if !outermost {
-            pending[first..].sort_by_key(|&(operand, _)| Reverse(heights[operand as usize]));
-        }
-        pending[first..].reverse();
-    }
-    order
+    heights
 }

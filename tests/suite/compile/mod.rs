@@ -1,4 +1,7 @@
 //! The compiler, against enumeration and known counts.
 
+mod budget;
+mod deep;
 mod paths;
 mod random;
+mod structured;

@@ -1,0 +1,118 @@
+//! Completing the assumptions to a model of part of the variables.
+
+use super::{Reason, Solver};
+use crate::compile::cnf::Lit;
+use crate::compile::meter::{Meter, Metered};
+
+/// In place of a key in the queue: the variable is not to be decided.
+pub(super) const OUT_OF_SCOPE: u64 = u64::MAX;
+/// In place of a key in the queue: the variable is to be decided once it has no value.
+const ABSENT: u64 = u64::MAX - 1;
+/// The conflicts between restarts are this many times the Luby sequence.
+const RESTART_UNIT: u64 = 100;
+
+impl Solver {
+    /// Whether the variables of `scope` can all be given values without a conflict. If so, their
+    /// phases are those values, and literals found to follow from the assumptions may stay true.
+    pub(crate) fn solve(&mut self, scope: &[u32], meter: &mut Meter) -> Metered<bool> {
+        let floor = self.level();
+        // Most calls meet no conflict, and then need no queue.
+        let mut conflict = None;
+        for &var in scope {
+            if conflict.is_none() && self.value(Lit::positive(var as usize)).is_none() {
+                self.decide(var as usize);
+                conflict = self.propagate();
+            }
+        }
+        let mut found = Ok(true);
+        if let Some(conflict) = conflict {
+            self.learn(conflict, floor);
+            for &var in scope {
+                self.queued[var as usize] = ABSENT;
+                self.offer(Lit::positive(var as usize));
+            }
+            found = self.search(floor, meter);
+            scope.iter().for_each(|&var| self.queued[var as usize] = OUT_OF_SCOPE);
+            self.queue.clear();
+        }
+        self.backtrack(floor);
+        self.work += scope.len();
+        found
+    }
+
+    fn search(&mut self, floor: usize, meter: &mut Meter) -> Metered<bool> {
+        let mut luby = (1u64, 1);
+        let mut restart = self.conflicts + RESTART_UNIT;
+        loop {
+            if let Some(conflict) = self.propagate() {
+                let failed = self.level() == floor;
+                match self.level() {
+                    0 => self.refuted = true,
+                    _ => self.learn(conflict, floor),
+                }
+                if failed {
+                    return Ok(false);
+                }
+                meter.spend(self.take_work())?;
+            } else if self.conflicts >= restart {
+                // Knuth's "reluctant doubling".
+                luby = if luby.0 & luby.0.wrapping_neg() == luby.1 {
+                    (luby.0 + 1, 1)
+                } else {
+                    (luby.0, 2 * luby.1)
+                };
+                restart = self.conflicts + RESTART_UNIT * luby.1;
+                self.unwind(floor);
+            } else if let Some(var) = self.most_active() {
+                self.decide(var);
+            } else {
+                return Ok(true);
+            }
+        }
+    }
+
+    fn decide(&mut self, var: usize) {
+        self.starts.push(self.trail.len());
+        self.assign(self.phase(var), Reason::Decision);
+    }
+
+    /// The unassigned variable in scope with the highest activity. Stale entries are skipped.
+    fn most_active(&mut self) -> Option<usize> {
+        loop {
+            let (key, var) = self.queue.pop()?;
+            self.work += 10;
+            let var = var as usize;
+            if self.queued[var] == key {
+                self.queued[var] = ABSENT;
+                if self.value(Lit::positive(var)).is_none() {
+                    return Some(var);
+                }
+            }
+        }
+    }
+
+    /// Queues a variable that is in scope under its present activity. The bits of a float that is
+    /// not negative are ordered as the float is.
+    fn offer(&mut self, lit: Lit) {
+        let (key, queued) = (self.activities[lit.var()].to_bits(), &mut self.queued[lit.var()]);
+        if *queued != OUT_OF_SCOPE && std::mem::replace(queued, key) != key {
+            self.queue.push((key, lit.var() as u32));
+            self.work += 3;
+        }
+    }
+
+    /// Backtracks, and queues the variables that lose their values.
+    pub(super) fn unwind(&mut self, level: usize) {
+        for at in self.starts.get(level).copied().unwrap_or(usize::MAX)..self.trail.len() {
+            self.offer(self.trail[at]);
+        }
+        self.backtrack(level);
+    }
+
+    /// Renews the queue, after the activities were scaled.
+    pub(super) fn requeue(&mut self) {
+        for (_, var) in std::mem::take(&mut self.queue) {
+            self.offer(Lit::positive(var as usize));
+        }
+    }
+}

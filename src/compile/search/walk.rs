@@ -1,0 +1,213 @@
+//! One walk through the search space, which can be paused.
+
+use super::branching::Branching;
+use super::components::{Component, Components};
+use crate::circuit::Node;
+use crate::compile::cnf::{Cnf, Lit};
+use crate::compile::interner::Interner;
+use crate::compile::meter::{Meter, Metered};
+use crate::compile::output::Output;
+use crate::compile::sat::Solver;
+
+/// The work of one step, beside that which the solver and the components count.
+const STEP_WORK: usize = 40;
+
+/// What all walks over one set of clauses use.
+pub(super) struct Shared<'a> {
+    cnf: &'a Cnf,
+    pub(super) solver: Solver,
+    components: Components,
+    pub(super) output: Output,
+    keys: Interner,
+    /// The node of each key's component, once it is compiled.
+    cache: Vec<Option<Node>>,
+    key: Vec<u32>,
+    parts: Vec<Component>,
+    /// The memory of the stacks of the walks that are paused.
+    paused_bytes: usize,
+}
+
+impl<'a> Shared<'a> {
+    /// Also returns the component of all the clauses.
+    pub(super) fn new(
+        cnf: &'a Cnf,
+        solver: Solver,
+        output: Output,
+        meter: &mut Meter,
+    ) -> Metered<(Self, Component)> {
+        let (components, whole) = Components::new(cnf, meter)?;
+        let (keys, cache, key, parts) = (Interner::new(), Vec::new(), Vec::new(), Vec::new());
+        Ok((Self { cnf, solver, components, output, keys, cache, key, parts, paused_bytes: 0 }, whole))
+    }
+
+    fn account(&mut self, meter: &mut Meter) -> Metered<()> {
+        let cache = self.keys.bytes() + size_of_val(&self.cache[..]);
+        let clauses = self.cnf.bytes() + self.solver.bytes() + self.components.bytes();
+        meter.hold(self.output.edges(), cache + clauses + self.output.bytes() + self.paused_bytes)?;
+        meter.spend(STEP_WORK + self.solver.take_work() + self.components.take_work())
+    }
+
+    /// The place of a component in the cache.
+    fn entry(&mut self, component: &Component) -> usize {
+        self.components.key(component, &mut self.key);
+        let entry = self.keys.intern(&self.key);
+        self.cache.resize(self.keys.len(), None);
+        entry as usize
+    }
+}
+
+/// What is left to do. Between them, the steps of a branch or of a decision leave one node.
+enum Step {
+    /// Decide a variable of a component, which has this place in the cache.
+    Decide { component: Component, var: usize, entry: usize },
+    /// Add the nodes of the last two branches.
+    Add { entry: usize },
+    /// Assume a literal, and start on what is left of the component.
+    Branch { component: Component, lit: Lit },
+    /// Multiply the nodes from `first` on, and undo the branch on `lit`.
+    Multiply { first: usize, height: usize, lit: Lit },
+}
+
+pub(super) struct Walk {
+    branching: Branching,
+    steps: Vec<Step>,
+    nodes: Vec<Node>,
+    /// The stack of its components, while it is paused.
+    stack: Vec<u32>,
+}
+
+impl Walk {
+    pub(super) fn new(branching: Branching, whole: &Component, shared: &Shared) -> Self {
+        let steps = shared.cnf.roots.iter().rev().map(|&lit| Step::Branch { component: whole.clone(), lit });
+        Self {
+            branching,
+            steps: steps.collect(),
+            nodes: Vec::new(),
+            stack: shared.components.stack().to_vec(),
+        }
+    }
+
+    /// Goes on for about this much work, and returns the roots if that was enough.
+    ///
+    /// The solver may have learnt more since the last turn, so that a waiting component has
+    /// variables with values. That does no harm: they follow from that component alone.
+    pub(super) fn advance(
+        &mut self,
+        shared: &mut Shared,
+        work: u64,
+        meter: &mut Meter,
+    ) -> Metered<Option<Vec<Node>>> {
+        shared.paused_bytes = shared.paused_bytes.saturating_sub(size_of_val(&self.stack[..]));
+        shared.components.swap_stack(&mut self.stack);
+        for lit in self.assumptions() {
+            assert!(shared.solver.assume(lit), "an open branch has a model");
+        }
+        let done = meter.within(work, |meter| self.run(shared, meter))?;
+        self.assumptions().for_each(|_| shared.solver.retract());
+        shared.components.swap_stack(&mut self.stack);
+        shared.paused_bytes += size_of_val(&self.stack[..]);
+        Ok(done.map(|()| std::mem::take(&mut self.nodes)))
+    }
+
+    fn assumptions(&self) -> impl Iterator<Item = Lit> {
+        self.steps
+            .iter()
+            .filter_map(|step| if let Step::Multiply { lit, .. } = step { Some(*lit) } else { None })
+    }
+
+    fn run(&mut self, shared: &mut Shared, meter: &mut Meter) -> Metered<()> {
+        while let Some(step) = self.steps.pop() {
+            match step {
+                Step::Decide { component, var, entry } => {
+                    let lit = shared.solver.phase(var);
+                    self.steps.push(Step::Add { entry });
+                    self.steps
+                        .extend([!lit, lit].map(|lit| Step::Branch { component: component.clone(), lit }));
+                }
+                Step::Add { entry } => {
+                    let first = self.nodes.len() - 2;
+                    let node = shared.output.sum(&self.nodes[first..]);
+                    shared.cache[entry] = Some(node);
+                    self.nodes.splice(first.., [node]);
+                }
+                Step::Branch { component, lit } => self.branch(component, lit, shared, meter)?,
+                Step::Multiply { first, height, .. } => {
+                    let node = shared.output.product(&self.nodes[first..]);
+                    self.nodes.splice(first.., [node]);
+                    shared.components.truncate(height);
+                    shared.solver.retract();
+                }
+            }
+            shared.account(meter)?;
+        }
+        Ok(())
+    }
+
+    /// Opens a branch that has a model, and leaves false for one that has none. If the meter stops
+    /// the solver before it knows which, the step is put back.
+    fn branch(
+        &mut self,
+        component: Component,
+        lit: Lit,
+        shared: &mut Shared,
+        meter: &mut Meter,
+    ) -> Metered<()> {
+        let (steps, first, height) = (self.steps.len(), self.nodes.len(), shared.components.height());
+        self.steps.push(Step::Multiply { first, height, lit });
+        let mut satisfiable = Ok(shared.solver.assume(lit));
+        if satisfiable == Ok(true) {
+            let implied = shared.solver.implied().len();
+            let doubtful = self.expand(&component, shared);
+            satisfiable = shared.solver.solve(&doubtful, meter);
+            if satisfiable == Ok(true) && shared.solver.implied().len() == implied {
+                return Ok(());
+            }
+        }
+        self.steps.truncate(steps + 1);
+        self.nodes.truncate(first);
+        shared.components.truncate(height);
+        if satisfiable == Ok(true) {
+            // The solver found more implied literals, so the component may split further.
+            self.expand(&component, shared);
+            return Ok(());
+        }
+        self.steps.pop();
+        shared.solver.retract();
+        match satisfiable {
+            Ok(_) => self.nodes.push(shared.output.constant(false)),
+            Err(_) => self.steps.push(Step::Branch { component, lit }),
+        }
+        satisfiable.map(drop)
+    }
+
+    /// Pushes the nodes of a branch's literals and known parts, and a decision for each new part.
+    /// Returns the variables of the parts that are not yet known to have a model.
+    fn expand(&mut self, component: &Component, shared: &mut Shared) -> Vec<u32> {
+        for &var in shared.components.vars(component) {
+            let lit = Lit::positive(var as usize);
+            if let Some(value) = shared.solver.value(lit) {
+                self.nodes.extend(shared.cnf.meanings[lit.negated_if(!value).index()]);
+            }
+        }
+        let mut doubtful = Vec::new();
+        let mut parts = std::mem::take(&mut shared.parts);
+        shared.components.split(component, &shared.solver, &mut parts);
+        self.nodes.extend(shared.components.free_vars().filter_map(|var| shared.cnf.free_meanings[var]));
+        for part in parts.drain(..) {
+            let entry = shared.entry(&part);
+            if let Some(node) = shared.cache[entry] {
+                self.nodes.push(node);
+                continue;
+            }
+            if part.violated {
+                doubtful.extend_from_slice(shared.components.vars(&part));
+            }
+            // A part with hidden variables alone is true, given that it has a model.
+            if let Some(var) = self.branching.choose(&part, &shared.components, &shared.solver) {
+                self.steps.push(Step::Decide { component: part, var, entry });
+            }
+        }
+        shared.parts = parts;
+        doubtful
+    }
+}
