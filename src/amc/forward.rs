@@ -5,15 +5,23 @@ use crate::semiring::Semiring;
 
 /// `AMC(φ) = ⨁ models ⨂ labels`, over all declared variables. Takes one operation per edge.
 pub fn count<S: Semiring>(circuit: &Circuit, semiring: &S, labels: &[S::Element]) -> S::Element {
-    let graph = circuit.factored();
-    let root = graph.only_root();
-    node_values(graph, semiring, labels).swap_remove(root as usize)
+    circuit.factored().only_root();
+    counts(circuit, semiring, labels).swap_remove(0)
 }
 
 /// The [`count`] of every root, in one pass.
 pub fn counts<S: Semiring>(circuit: &Circuit, semiring: &S, labels: &[S::Element]) -> Vec<S::Element> {
     let graph = circuit.factored();
-    let values = node_values(graph, semiring, labels);
+    // Each value goes after its last use: the big integers of a long chain would not all fit.
+    let mut uses = graph.gates.uses(&graph.roots);
+    let values = evaluate(graph, semiring, labels, |values, children| {
+        for &child in children {
+            uses[child as usize] -= 1;
+            if uses[child as usize] == 0 {
+                values[child as usize] = semiring.zero();
+            }
+        }
+    });
     graph.roots.iter().map(|&root| values[root as usize].clone()).collect()
 }
 
@@ -22,6 +30,16 @@ pub(super) fn node_values<S: Semiring>(
     graph: &Graph,
     semiring: &S,
     labels: &[S::Element],
+) -> Vec<S::Element> {
+    evaluate(graph, semiring, labels, |_, _| {})
+}
+
+/// Children before parents, with a call of `after` on the children of each gate that is done.
+fn evaluate<S: Semiring>(
+    graph: &Graph,
+    semiring: &S,
+    labels: &[S::Element],
+    mut after: impl FnMut(&mut [S::Element], &[u32]),
 ) -> Vec<S::Element> {
     check_length(graph, labels.len());
     let mut values = Vec::with_capacity(graph.gates.node_count());
@@ -37,6 +55,7 @@ pub(super) fn node_values<S: Semiring>(
             }
         };
         values.push(value);
+        after(&mut values, children);
     }
     values
 }

@@ -1,10 +1,11 @@
 //! `amc bench`: what a constraint costs in a training step.
 
 use std::num::NonZeroUsize;
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use burn::tensor::{Device, Tensor, TensorData};
-use burn_amc::{CircuitOp, Error, Labels, Result};
+use burn_amc::{CircuitOp, Error, Labels, Result, format};
 
 use crate::input::Input;
 use crate::report::Report;
@@ -20,6 +21,9 @@ const MOST_LABELS: usize = 1 << 30;
 pub(crate) struct Args {
     #[command(flatten)]
     input: Input,
+    /// Take the weights from this file, such as the DIMACS file that a circuit was compiled from
+    #[arg(long, value_name = "FILE")]
+    weights: Option<PathBuf>,
     /// The rows of a batch
     #[arg(long, default_value = "128")]
     batch: NonZeroUsize,
@@ -33,6 +37,13 @@ pub(crate) fn run(args: &Args, session: &Session) -> Result<Report> {
     let (rows, literals) = (args.batch.get(), circuit.variables().literal_count());
     if rows.saturating_mul(literals.max(1)) > MOST_LABELS {
         return Err(Error::Invalid(format!("{rows} rows of {literals} labels are too many: lower --batch")));
+    }
+    let document = args.weights.as_ref().map_or(Ok(document), format::read)?;
+    if args.weights.is_some() && document.weights().is_none_or(|weights| weights.len() != literals) {
+        return Err(Error::Invalid(format!(
+            "--weights needs a file with weights for {} variables: see --vars",
+            circuit.variables().len()
+        )));
     }
     // The sign of a weight does not change the cost.
     let row: Vec<f32> = match document.weights() {

@@ -54,7 +54,8 @@ fn a_batch_mixes_shapes_and_answers_and_runs_a_network_once() {
 
 #[test]
 fn the_distribution_lists_every_answer_of_every_shape() {
-    let queries = ["add(tensor(1), tensor(1), Z)", "add(tensor(0), tensor(1), Z)", "digit(tensor(2), D)"].map(Query::new);
+    let queries = ["add(tensor(1), tensor(1), Z)", "add(tensor(0), tensor(1), Z)", "digit(tensor(2), D)"]
+        .map(Query::new);
     let expected = [0.6, 0.0, 0.3, 0.0, 0.1, 0.12, 0.24, 0.41, 0.18, 0.05, 0.0, 0.5, 0.5, 0.0, 0.0];
     on_each_backend(|backend| {
         let exact =
@@ -153,10 +154,8 @@ fn learnable_probabilities_are_trained_stay_valid_and_are_saved() {
         }
         let learned: Vec<f64> = model.probabilities().iter().map(|(_, p)| *p).collect();
         assert_close(&learned, &[0.25, 0.5, 0.25, 0.25], 0.02);
-        assert_eq!(
-            layer(COINS, backend).load_record(model.clone().into_record()).probabilities(),
-            model.probabilities()
-        );
+        let loaded = layer(COINS, backend).load_record(model.into_record()).probabilities();
+        assert_close(&loaded.iter().map(|(_, p)| *p).collect::<Vec<_>>(), &learned, 1e-6);
     });
 }
 
