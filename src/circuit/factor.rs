@@ -1,9 +1,9 @@
-//! Factoring: literals that recur together in products are multiplied once.
+//! Factoring: nodes that recur together in products are multiplied once.
 //!
 //! Most edges of a compiled circuit lead from a product to a literal that unit propagation
 //! implied, and the same implications recur all over. This is pair replacement, as in the Re-Pair
-//! compressor (Larsson and Moffat, 1999), done in rounds. Each list of literals is sorted by how
-//! often its members occur, which makes neighbours of those that always occur together. Then the
+//! compressor (Larsson and Moffat, 1999), done in rounds. Each product's children are sorted by how
+//! often they occur, which makes neighbours of those that always occur together. Then the
 //! neighbouring pairs that recur become products of their own, the most frequent first.
 
 use rustc_hash::FxHashMap;
@@ -12,73 +12,67 @@ use super::{Gates, Graph, Kind};
 
 /// A graph with the same polynomial at each root, and usually far fewer edges.
 pub(super) fn factor(graph: &Graph) -> Graph {
-    let old = &graph.gates;
-    let literals = old.literal_count() as u32;
-    let mut lists = Lists::default();
-    let list_of: Vec<Option<usize>> = old
-        .iter()
-        .map(|(_, kind, children)| {
-            let leaves = children.iter().copied().filter(|&child| child < literals);
-            (kind == Kind::Product && leaves.clone().count() > 1).then(|| lists.intern(leaves.collect()))
-        })
-        .collect();
+    let graph = graph.merged().tidied();
+    let products = graph.gates.iter().filter(|gate| gate.1 == Kind::Product);
+    let mut lists: Vec<Vec<u32>> = products.map(|gate| gate.2.to_vec()).collect();
+    // The pairs are nodes too, numbered after the graph's own.
+    let (first_pair, mut pairs) = (graph.gates.node_count(), Vec::new());
+    while replace_pairs(&mut lists, first_pair, &mut pairs) {}
 
-    let mut gates = Gates::new(old.literal_count());
-    let mut members = lists.members;
-    while replace_pairs(&mut members, &mut gates) {}
-    let list_nodes: Vec<u32> = members.iter().map(|list| gates.push(Kind::Product, list)).collect();
-
-    let mut renamed: Vec<u32> = (0..literals).collect();
-    let mut kept = Vec::new();
-    for ((_, kind, children), list) in old.iter().zip(list_of) {
-        kept.clear();
-        kept.extend(list.map(|list| list_nodes[list]));
-        let others = children.iter().filter(|&&child| list.is_none() || child >= literals);
-        kept.extend(others.map(|&child| renamed[child as usize]));
-        renamed.push(if let [only] = kept[..] { only } else { gates.push(kind, &kept) });
+    let mut gates = Gates::new(graph.gates.literal_count());
+    let mut renamed: Vec<Option<u32>> = (0..gates.literal_count() as u32).map(Some).collect();
+    renamed.resize(first_pair + pairs.len(), None);
+    let mut lists = lists.iter();
+    for (node, kind, children) in graph.gates.iter() {
+        let children =
+            if kind == Kind::Product { lists.next().expect("one list per product") } else { children };
+        let children: Vec<u32> =
+            children.iter().map(|&child| emit(child, &pairs, &mut renamed, &mut gates)).collect();
+        renamed[node as usize] = Some(gates.push(kind, &children));
     }
-    Graph { gates, roots: graph.roots.iter().map(|&root| renamed[root as usize]).collect() }.tidied()
+    let roots = graph.roots.iter().filter_map(|&root| renamed[root as usize]).collect();
+    Graph { gates, roots }.tidied().in_runs()
 }
 
-/// The distinct sets of literals that products have.
-#[derive(Default)]
-struct Lists {
-    known: FxHashMap<Vec<u32>, usize>,
-    members: Vec<Vec<u32>>,
-}
-
-impl Lists {
-    fn intern(&mut self, mut list: Vec<u32>) -> usize {
-        list.sort_unstable();
-        *self.known.entry(list).or_insert_with_key(|list| {
-            self.members.push(list.clone());
-            self.members.len() - 1
-        })
+/// The new node of a child, which is made now if it is a pair's first use. Pairs nest no deeper
+/// than there were rounds.
+fn emit(node: u32, pairs: &[[u32; 2]], renamed: &mut [Option<u32>], gates: &mut Gates) -> u32 {
+    if let Some(known) = renamed[node as usize] {
+        return known;
     }
+    let pair =
+        pairs[node as usize + pairs.len() - renamed.len()].map(|half| emit(half, pairs, renamed, gates));
+    *renamed[node as usize].insert(gates.push(Kind::Product, &pair))
 }
 
-/// One round. Tells whether it gained enough for another to be worth its time.
-fn replace_pairs(lists: &mut [Vec<u32>], gates: &mut Gates) -> bool {
-    let mut frequency = vec![0u32; gates.node_count()];
+/// One round. Tells whether it saved 1% of the edges, and so whether another is worth its time.
+fn replace_pairs(lists: &mut [Vec<u32>], first_pair: usize, pairs: &mut Vec<[u32; 2]>) -> bool {
+    let mut frequency = vec![0u32; first_pair + pairs.len()];
     lists.iter().flatten().for_each(|&node| frequency[node as usize] += 1);
-    let mut pairs: FxHashMap<[u32; 2], Pair> = FxHashMap::default();
+    let recurs = |pair: &[u32]| frequency[pair[1] as usize] > 1;
+    let mut seen: FxHashMap<[u32; 2], Pair> = FxHashMap::default();
     for list in lists.iter_mut() {
-        list.sort_unstable_by_key(|&node| (frequency[node as usize], node));
-        list.windows(2).for_each(|pair| pairs.entry([pair[0], pair[1]]).or_default().count += 1);
+        list.sort_unstable_by_key(|&node| std::cmp::Reverse((frequency[node as usize], node)));
+        list.windows(2)
+            .filter(|pair| recurs(pair))
+            .for_each(|pair| seen.entry([pair[0], pair[1]]).or_default().count += 1);
     }
 
     let (mut before, mut after) = (0, 0);
     let mut counts = Vec::new();
     for list in lists {
         counts.clear();
-        counts.extend(list.windows(2).map(|pair| pairs[pair].count));
+        counts.extend(list.windows(2).take_while(|pair| recurs(pair)).map(|pair| seen[pair].count));
         let (mut read, mut write) = (0, 0);
         while read < list.len() {
             let count = counts.get(read).copied().unwrap_or(0);
             if count > 1 && counts.get(read + 1).is_none_or(|&next| next <= count) {
                 let pair = [list[read], list[read + 1]];
-                let product = &mut pairs.get_mut(&pair).expect("the pair was counted").product;
-                list[write] = *product.get_or_insert_with(|| gates.push(Kind::Product, &pair));
+                list[write] =
+                    *seen.get_mut(&pair).expect("the pair was counted").node.get_or_insert_with(|| {
+                        pairs.push(pair);
+                        (first_pair + pairs.len() - 1) as u32
+                    });
                 read += 2;
             } else {
                 list[write] = list[read];
@@ -95,5 +89,5 @@ fn replace_pairs(lists: &mut [Vec<u32>], gates: &mut Gates) -> bool {
 #[derive(Default)]
 struct Pair {
     count: u32,
-    product: Option<u32>,
+    node: Option<u32>,
 }

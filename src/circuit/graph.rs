@@ -1,6 +1,8 @@
 //! Gates together with their roots.
 
-use super::Gates;
+use rustc_hash::FxHashMap;
+
+use super::{Gates, Kind, in_runs};
 
 /// Gates, and the node of each root.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -19,6 +21,43 @@ impl Graph {
                 self.roots.len()
             ),
         }
+    }
+
+    /// With equal gates made one.
+    pub(super) fn merged(&self) -> Graph {
+        let mut known: FxHashMap<(Kind, Vec<u32>), u32> = FxHashMap::default();
+        self.rebuilt(self.gates.literal_count()..self.gates.node_count(), |gates, kind, mut children| {
+            children.sort_unstable();
+            *known.entry((kind, children)).or_insert_with_key(|(_, children)| gates.push(kind, children))
+        })
+    }
+
+    /// With gates of one kind and width brought together.
+    pub(super) fn in_runs(&self) -> Graph {
+        let gate = |node: usize| self.gates.get(node as u32).expect("it is no literal");
+        let shape = |node: usize| match gate(node) {
+            (Kind::Sum, _) => 0,
+            (Kind::Product, children) => children.len().clamp(2, 5) - 1,
+        };
+        let order =
+            in_runs(self.gates.literal_count()..self.gates.node_count(), 5, shape, |node| gate(node).1);
+        self.rebuilt(order, |gates, kind, children| gates.push(kind, &children))
+    }
+
+    /// What `push` makes of the gates, in this order and with their children renamed.
+    fn rebuilt(
+        &self,
+        order: impl IntoIterator<Item = usize>,
+        mut push: impl FnMut(&mut Gates, Kind, Vec<u32>) -> u32,
+    ) -> Graph {
+        let mut gates = Gates::new(self.gates.literal_count());
+        let mut renamed: Vec<u32> = (0..self.gates.node_count() as u32).collect();
+        for node in order {
+            let (kind, children) = self.gates.get(node as u32).expect("it is no literal");
+            renamed[node] =
+                push(&mut gates, kind, children.iter().map(|&child| renamed[child as usize]).collect());
+        }
+        Graph { gates, roots: self.roots.iter().map(|&root| renamed[root as usize]).collect() }
     }
 
     /// The gates that the roots reach, in depth-first order, which keeps a parent near its

@@ -6,6 +6,7 @@ mod factor;
 mod gates;
 mod graph;
 mod group;
+mod runs;
 mod scope;
 mod smooth;
 mod stored;
@@ -17,6 +18,7 @@ pub use builder::{CircuitBuilder, Node};
 pub(crate) use determinism::ambiguous_sum;
 pub(crate) use gates::{Gates, Kind};
 pub(crate) use graph::Graph;
+pub(crate) use runs::in_runs;
 pub(crate) use smooth::Overlap;
 
 use crate::logic::{Literal, Variables};

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use super::cpu::{Flips, Pool};
+use super::cpu::{Flips, Flow, Pool};
 use super::plan::Plan;
 use super::{Binding, Layout};
 use crate::circuit::Circuit;
@@ -25,6 +25,7 @@ pub(crate) enum Logic {
 pub(crate) struct Constraint {
     logic: Logic,
     plan: OnceLock<Plan>,
+    flow: OnceLock<Flow>,
     layouts: Mutex<Vec<Arc<Layout>>>,
     pub(super) pool: Pool,
     /// Tells it apart from every other constraint that a remote server meets.
@@ -40,6 +41,7 @@ impl Constraint {
         Arc::new(Self {
             logic,
             plan: OnceLock::new(),
+            flow: OnceLock::new(),
             layouts: Mutex::default(),
             pool: Pool::default(),
             #[cfg(feature = "remote")]
@@ -74,6 +76,10 @@ impl Constraint {
 
     pub(super) fn plan(&self) -> &Plan {
         self.plan.get_or_init(|| Plan::new(self.circuit().factored()))
+    }
+
+    pub(super) fn flow(&self) -> &Flow {
+        self.flow.get_or_init(|| Flow::new(self.plan()))
     }
 
     /// The layout of a binding, or why it does not fit the variables.

@@ -59,6 +59,8 @@ pub(crate) struct Layout {
     pub(crate) slots: Vec<Slot>,
     pub(crate) columns: usize,
     pub(crate) literals: usize,
+    /// Whether a label of zero is sure to have no part in the gradient.
+    pub(crate) is_logarithmic: bool,
     #[cfg(feature = "cubecl")]
     pub(super) gpu: super::gpu::Uploads,
 }
@@ -83,8 +85,15 @@ impl Layout {
             };
             Slot { literals: variables.literal_range(variable), columns: first..columns, evidence }
         });
+        let slots: Vec<Slot> = slots.collect();
+        let is_logarithmic = match binding.encoding {
+            Encoding::Logits | Encoding::LogWeights => true,
+            Encoding::LogProbs => !slots.iter().any(Slot::is_folded),
+            Encoding::Probs => false,
+        };
         Ok(Self {
-            slots: slots.collect(),
+            slots,
+            is_logarithmic,
             binding,
             columns,
             literals: variables.literal_count(),

@@ -2,14 +2,11 @@
 //!
 //! Every step computes `a·b + c·d`, which is just what a decision node is. With a fixed form the
 //! sweeps have no inner loop to mispredict, and the siblings of a factor are a single value, so
-//! backpropagation needs neither cancellation nor cumulative products.
+//! backpropagation needs no cumulative products.
 
 use std::collections::VecDeque;
 
-use crate::circuit::{Graph, Kind};
-
-/// Steps are reordered only within windows of this many, so they stay near their operands.
-const WINDOW: usize = 1024;
+use crate::circuit::{Graph, Kind, in_runs};
 
 /// The slots `[a, b, c, d]` of `a·b + c·d`.
 pub(super) type Step = [u32; 4];
@@ -112,28 +109,16 @@ impl Plan {
         }
     }
 
-    /// Brings steps of one shape together. Phases cycle through the shapes, and each step takes
-    /// the first phase of its shape that is not before any of its operands'.
+    /// Brings steps of one shape together.
     fn schedule(&mut self) {
-        const SHAPES: usize = 4;
         let first = self.first_step();
+        let step = |slot: usize| &self.steps[slot - first];
+        let order =
+            in_runs(first..self.slots(), 4, |slot| self.shape(*step(slot)) as usize, |slot| step(slot));
         let mut moved: Vec<u32> = (0..self.slots() as u32).collect();
-        let mut steps = Vec::with_capacity(self.steps.len());
-        for window in self.steps.chunks(WINDOW) {
-            let start = first + steps.len();
-            let mut phases: Vec<usize> = Vec::with_capacity(window.len());
-            for &step in window {
-                let operands = step.iter().filter_map(|&slot| (slot as usize).checked_sub(start));
-                let earliest = operands.map(|operand| phases[operand]).max().unwrap_or(0);
-                phases.push(earliest + (self.shape(step) as usize + SHAPES - earliest % SHAPES) % SHAPES);
-            }
-            let mut order: Vec<usize> = (0..window.len()).collect();
-            order.sort_by_key(|&step| phases[step]);
-            for step in order {
-                moved[start + step] = (first + steps.len()) as u32;
-                steps.push(window[step].map(|slot| moved[slot as usize]));
-            }
-        }
+        (first as u32..).zip(&order).for_each(|(new, &old)| moved[old] = new);
+        let steps: Vec<Step> =
+            order.iter().map(|&slot| step(slot).map(|operand| moved[operand as usize])).collect();
         let runs = steps.chunk_by(|&a, &b| self.shape(a) == self.shape(b));
         self.runs = runs.map(|run| (self.shape(run[0]), run.len() as u32)).collect();
         self.steps = steps;

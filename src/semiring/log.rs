@@ -28,7 +28,10 @@ impl Semiring for Log {
         if low == f64::NEG_INFINITY || (high == f64::INFINITY && !low.is_nan()) {
             return high;
         }
-        high + (low - high).exp().ln_1p()
+        // This is `ln_1p`, but faster: the last term puts back what rounding took from `sum`.
+        let ratio = (low - high).exp();
+        let sum = 1.0 + ratio;
+        high + (sum.ln() + (ratio - (sum - 1.0)) / sum)
     }
 
     #[inline]

@@ -30,6 +30,10 @@ pub(super) trait Real<const N: usize>: Algebra {
     fn inverse(self) -> Self;
     /// The larger of two numbers that are not negative.
     fn max(self, other: Self) -> Self;
+    /// The sum, not normalised, and its two terms in one common scale.
+    fn aligned_sum(self, other: Self) -> (Self, Lanes<N>, Lanes<N>);
+    /// Normalises a term or an aligned sum, but only if it could not go through another as it is.
+    fn settled(self) -> Self;
     fn lane(self, lane: usize) -> Wide<1>;
     /// Whether a root with this value, and its gradient, have lost nothing to underflow.
     fn is_trusted(self, lane: usize) -> bool;

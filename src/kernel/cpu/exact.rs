@@ -30,6 +30,12 @@ pub(super) fn solve<T: Real<N>, const N: usize>(tile: &mut Tile<'_, N>, scratch:
     match solver.tile.pass.query {
         Query::Entropy => solver.second_order::<T>(scratch),
         Query::Marginals if solver.tile.pass.mode == Mode::Pullback => solver.second_order::<T>(scratch),
+        Query::Marginals => solver.flows::<T>(scratch),
+        Query::LogCount
+            if solver.tile.pass.mode == Mode::Values || solver.tile.pass.layout.is_logarithmic =>
+        {
+            solver.flows::<T>(scratch)
+        }
         _ => solver.first_order::<T>(scratch),
     }
 }
@@ -41,14 +47,58 @@ struct Solver<'a, 'b, const N: usize> {
 }
 
 impl<const N: usize> Solver<'_, '_, N> {
-    fn trusted<T: Real<N>>(&self, count: impl Fn(u32) -> T) -> [bool; N] {
-        let roots = self.plan.roots().iter().filter(|&&root| root != self.plan.zero());
+    fn trusted<T: Real<N>>(&self, roots: &[u32], count: impl Fn(u32) -> T) -> [bool; N] {
+        let roots = roots.iter().filter(|&&root| root != self.plan.zero());
         std::array::from_fn(|lane| {
             self.scale.possible.0[lane] == 0.0 || roots.clone().all(|&root| count(root).is_trusted(lane))
         })
     }
 
-    /// The queries that run in the Log or the Tropical semiring.
+    /// The log count or the marginals, on the fast path.
+    fn flows<T: Real<N>>(&mut self, scratch: &mut Scratch) -> [bool; N] {
+        let (pass, rows, flow) = (self.tile.pass, self.tile.rows, self.tile.pass.constraint.flow());
+        let priors = scratch.priors.view::<T>(self.plan.literals());
+        let (values, shares) = (scratch.values.view::<T>(flow.slots()), scratch.extra.view(flow.sums()));
+        values[..priors.len()].copy_from_slice(priors);
+        rows.mask(values);
+        flow.forward(rows.isa, values, shares);
+        let trusted = self.trusted(flow.roots(), |root| values[root as usize]);
+        if !trusted.contains(&true) {
+            return trusted;
+        }
+        let log_counts: Vec<Lanes<N>> =
+            flow.roots().iter().map(|&root| self.scale.log_of(values[root as usize])).collect();
+        if pass.query == Query::LogCount && pass.mode != Mode::Pullback {
+            self.tile.values.copy_from_slice(&log_counts);
+            if pass.mode == Mode::Values {
+                return trusted;
+            }
+        }
+
+        let flows = scratch.values.view::<Lanes<N>>(flow.slots());
+        flows.fill(Lanes::ZERO);
+        for (position, (&root, log_count)) in flow.roots().iter().zip(log_counts).enumerate() {
+            flows[root as usize] = flows[root as usize] + self.incoming(position, log_count);
+        }
+        flow.backward(rows.isa, shares, flows);
+        if pass.query == Query::Marginals {
+            for (column, literal) in rows.layout.slots.iter().flat_map(|slot| slot.column_literals()) {
+                self.tile.values[column] = flows[literal];
+            }
+        } else {
+            rows.chain_flows(priors, flows, self.tile.gradient);
+        }
+        trusted
+    }
+
+    /// The gradient that comes in for a root. That of an impossible one is dropped, be it infinite.
+    fn incoming(&self, position: usize, log_count: Lanes<N>) -> Lanes<N> {
+        let incoming = self.tile.incoming.get(position).copied().unwrap_or(Lanes::ONE);
+        incoming
+            .zip(log_count, |incoming, log_count| if log_count == f64::NEG_INFINITY { 0.0 } else { incoming })
+    }
+
+    /// The other queries in the Log or the Tropical semiring.
     fn first_order<T: Real<N>>(&mut self, scratch: &mut Scratch) -> [bool; N] {
         let (plan, rows, query) = (self.plan, self.tile.rows, self.tile.pass.query);
         let priors = scratch.priors.view::<T>(plan.literals());
@@ -61,14 +111,13 @@ impl<const N: usize> Solver<'_, '_, N> {
             }
             _ => forward(rows.isa, plan, values),
         }
-        let trusted = self.trusted(|root| values[root as usize]);
+        let trusted = self.trusted(plan.roots(), |root| values[root as usize]);
         if !trusted.contains(&true) {
             return trusted;
         }
         match query {
             Query::MostProbable => descend(self.tile, values, self.scale.possible, None),
             Query::Sample(seed) => descend(self.tile, values, self.scale.possible, Some(seed)),
-            Query::Marginals => self.marginals(values, scratch.gradients.view(plan.slots())),
             _ => {
                 for (out, &root) in self.tile.values.iter_mut().zip(plan.roots()) {
                     *out = self.scale.log_of(values[root as usize]);
@@ -86,24 +135,12 @@ impl<const N: usize> Solver<'_, '_, N> {
         (root, values[root as usize].inverse().scaled(self.scale.possible))
     }
 
-    fn marginals<T: Real<N>>(&mut self, values: &[T], gamma: &mut [T]) {
-        let rows = self.tile.rows;
-        backward(rows.isa, self.plan, values, &[self.seed(values, self.plan.roots()[0])], gamma);
-        for (column, literal) in rows.layout.slots.iter().flat_map(|slot| slot.column_literals()) {
-            self.tile.values[column] = values[literal].times(gamma[literal]).to_lanes();
-        }
-    }
-
     fn count_gradient<T: Real<N>>(&mut self, scratch: &mut Scratch) {
         let (plan, rows) = (self.plan, self.tile.rows);
         let values = &*scratch.values.view::<T>(plan.slots());
         let gamma = scratch.gradients.view::<T>(plan.slots());
         let seeds = plan.roots().iter().map(|&root| self.seed(values, root));
-        // Whatever comes in for an impossible root is dropped, be it infinite.
-        let weight = |position: usize, seed: T| {
-            let incoming = self.tile.incoming.get(position).copied().unwrap_or(Lanes::ONE);
-            incoming.zip(seed.to_lanes(), |incoming, seed| if seed == 0.0 { 0.0 } else { incoming })
-        };
+        let weight = |position: usize, seed: T| self.incoming(position, seed.ln());
         let gamma = if self.tile.pass.query == Query::LogCount {
             let seeds: Vec<_> =
                 seeds.enumerate().map(|(i, (root, seed))| (root, seed.scaled(weight(i, seed)))).collect();
@@ -139,7 +176,7 @@ impl<const N: usize> Solver<'_, '_, N> {
         let literals = scratch.literals.view::<T>(plan.literals());
         literals.copy_from_slice(priors);
         rows.mask(literals);
-        let u = scratch.tangents.view::<Lanes<N>>(plan.literals());
+        let u = scratch.extra.view::<Lanes<N>>(plan.literals());
         if entropy {
             u.iter_mut()
                 .zip(&*literals)
@@ -164,7 +201,7 @@ impl<const N: usize> Solver<'_, '_, N> {
             let log_count = count.value.scaled(self.scale.possible).ln();
             self.tile.values[0] = log_count.zip(mean, |log_count, mean| (log_count - mean).max(0.0));
         }
-        let trusted = self.trusted(|root| values[root as usize].value);
+        let trusted = self.trusted(plan.roots(), |root| values[root as usize].value);
         if self.tile.pass.mode != Mode::Values && trusted.contains(&true) {
             let gamma = scratch.gradients.view::<Dual<T>>(plan.slots());
             let seed = Dual { value: inverse, tangent: inverse.scaled(Lanes::ZERO - mean) };

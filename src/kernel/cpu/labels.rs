@@ -53,7 +53,10 @@ impl<const N: usize> Rows<'_, N> {
                         (&self.input[slot.columns.clone()], &mut priors[slot.literals.clone()]);
                     match (encoding, input) {
                         (_, []) => {
-                            let values = Lanes::splat(priors.len() as f64);
+                            // A given value has its variable to itself, once the others are masked.
+                            let seen =
+                                slot.evidence.map_or(Lanes::splat(-1.0), |column| self.evidence[column]);
+                            let values = seen.map(|seen| if seen < 0.0 { priors.len() as f64 } else { 1.0 });
                             priors.fill(T::from_lanes(values.inverse()));
                             scale.sums = scale.sums.scaled(values);
                         }
@@ -138,17 +141,51 @@ impl<const N: usize> Rows<'_, N> {
                 *out = gamma.to_lanes().zip(sum, |gamma, sum| if sum == 0.0 { 0.0 } else { gamma / sum });
             }
         } else {
-            let mut total = Lanes::ZERO;
             for (out, (prior, gamma)) in out.iter_mut().zip(priors.iter().zip(gamma)) {
                 *out = prior.times(*gamma).to_lanes();
-                total = total + *out;
             }
             if encoding == Encoding::Logits {
-                for (out, prior) in out.iter_mut().zip(priors) {
-                    *out = *out - prior.to_lanes() * total;
-                }
+                through_softmax(priors, out);
             }
         }
+    }
+
+    /// As [`chain`](Self::chain), from the derivatives in the log priors, for a logarithmic layout.
+    pub(super) fn chain_flows<T: Real<N>>(
+        &self,
+        priors: &[T],
+        flows: &[Lanes<N>],
+        gradient: &mut [Lanes<N>],
+    ) {
+        self.isa.run(
+            #[inline(always)]
+            || {
+                for slot in self.layout.slots.iter().filter(|slot| !slot.columns.is_empty()) {
+                    let (priors, flows) = (&priors[slot.literals.clone()], &flows[slot.literals.clone()]);
+                    let out = &mut gradient[slot.columns.clone()];
+                    if slot.is_folded() {
+                        out[0] = flows[1] * priors[0].to_lanes() - flows[0] * priors[1].to_lanes();
+                        continue;
+                    }
+                    out.iter_mut().zip(flows).for_each(|(out, flow)| *out = *flow);
+                    if self.layout.binding.encoding == Encoding::Logits {
+                        through_softmax(priors, out);
+                    }
+                }
+            },
+        );
+    }
+}
+
+/// From the gradient of a log-softmax's output to that of its input.
+#[inline(always)]
+fn through_softmax<T: Real<N>, const N: usize>(priors: &[T], gradient: &mut [Lanes<N>]) {
+    let mut total = Lanes::ZERO;
+    for &slope in gradient.iter() {
+        total = total + slope;
+    }
+    for (slope, prior) in gradient.iter_mut().zip(priors) {
+        *slope = *slope - prior.to_lanes() * total;
     }
 }
 

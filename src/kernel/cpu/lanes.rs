@@ -114,6 +114,16 @@ impl<const N: usize> Real<N> for Lanes<N> {
     }
 
     #[inline(always)]
+    fn aligned_sum(self, other: Self) -> (Self, Self, Self) {
+        (self + other, self, other)
+    }
+
+    #[inline(always)]
+    fn settled(self) -> Self {
+        self
+    }
+
+    #[inline(always)]
     fn lane(self, lane: usize) -> Wide<1> {
         Wide::from_lanes(Lanes([self.0[lane]]))
     }

@@ -30,7 +30,8 @@ impl Buffer {
 pub(super) struct Scratch {
     pub(super) priors: Buffer,
     pub(super) literals: Buffer,
-    pub(super) tangents: Buffer,
+    /// The labels' tangents, or the sums' shares.
+    pub(super) extra: Buffer,
     pub(super) values: Buffer,
     pub(super) gradients: Buffer,
 }

@@ -1,45 +1,17 @@
-//! The two hot loops: the forward pass and algebraic backpropagation over a plan.
+//! The forward pass and algebraic backpropagation over a plan, in any semiring.
 
 use super::algebra::Algebra;
 use super::isa::Isa;
 use crate::kernel::plan::{Plan, Shape};
 
-/// One value per slot of a plan, indexed without bounds checks.
-struct Slots<T>(T);
-
-impl<A: Algebra, T: std::ops::Deref<Target = [A]>> Slots<T> {
-    fn new(plan: &Plan, values: T) -> Self {
-        assert_eq!(values.len(), plan.slots());
-        Self(values)
-    }
-
-    #[inline(always)]
-    fn get(&self, slot: u32) -> A {
-        // SAFETY: this file only passes the slots of the steps of the plan that `new` measured, and
-        // their operands, which `Plan::new` checks to be earlier slots.
-        unsafe { *self.0.get_unchecked(slot as usize) }
-    }
-}
-
-impl<A: Algebra> Slots<&mut [A]> {
-    #[inline(always)]
-    fn set(&mut self, slot: u32, value: A) {
-        // SAFETY: as in `get`.
-        unsafe { *self.0.get_unchecked_mut(slot as usize) = value }
-    }
-
-    #[inline(always)]
-    fn add(&mut self, slot: u32, term: A) {
-        self.set(slot, self.get(slot).plus(term));
-    }
-}
+use super::slots::Slots;
 
 /// Fills in the value of every slot after the literals.
 pub(super) fn forward<A: Algebra>(isa: Isa, plan: &Plan, values: &mut [A]) {
     isa.run(
         #[inline(always)]
         || {
-            let mut v = Slots::new(plan, values);
+            let mut v = Slots::new(plan.slots(), values);
             v.set(plan.zero(), A::ZERO);
             v.set(plan.one(), A::ONE);
             let (mut rest, mut slot) = (plan.steps(), plan.first_step() as u32);
@@ -81,7 +53,7 @@ pub(super) fn backward<A: Algebra>(
             for &(root, seed) in seeds {
                 gradients[root as usize] = gradients[root as usize].plus(seed);
             }
-            let (v, mut g) = (Slots::new(plan, values), Slots::new(plan, gradients));
+            let (v, mut g) = (Slots::new(plan.slots(), values), Slots::new(plan.slots(), gradients));
             let (mut rest, mut slot) = (plan.steps(), plan.slots() as u32);
             for &(shape, len) in plan.runs().iter().rev() {
                 let run = rest.split_off(rest.len() - len as usize..).expect("the runs cover the steps");

@@ -88,10 +88,7 @@ impl<const N: usize> Algebra for Wide<N> {
 
     #[inline(always)]
     fn plus(self, other: Self) -> Self {
-        let exponent = self.exponent.zip(other.exponent, larger);
-        let mantissa = self.mantissa * (self.exponent - exponent).map(power_of_two)
-            + other.mantissa * (other.exponent - exponent).map(power_of_two);
-        Self { mantissa, exponent }.tidy()
+        self.aligned_sum(other).0.tidy()
     }
 
     #[inline(always)]
@@ -147,6 +144,24 @@ impl<const N: usize> Real<N> for Wide<N> {
             Lanes::from_fn(|i| if x.exponent.0[i] == exponent.0[i] { x.mantissa.0[i] } else { 1.0 })
         };
         Self { mantissa: leading(self).zip(leading(other), larger), exponent }
+    }
+
+    #[inline(always)]
+    fn aligned_sum(self, other: Self) -> (Self, Lanes<N>, Lanes<N>) {
+        let exponent = self.exponent.zip(other.exponent, larger);
+        let first = self.mantissa * (self.exponent - exponent).map(power_of_two);
+        let second = other.mantissa * (other.exponent - exponent).map(power_of_two);
+        (Self { mantissa: first + second, exponent }, first, second)
+    }
+
+    /// Without signs a mantissa only grows, and it is far from overflow up to 1e60.
+    #[inline(always)]
+    fn settled(self) -> Self {
+        let mut large = false;
+        for mantissa in self.mantissa.0 {
+            large |= mantissa > 1e60;
+        }
+        if large { self.tidy() } else { self }
     }
 
     #[inline(always)]

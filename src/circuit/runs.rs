@@ -1,0 +1,29 @@
+//! Reordering a computation so that like steps follow each other, which branch predictors reward.
+
+/// Steps move only within windows of this many, so that they stay near their operands.
+const WINDOW: usize = 1024;
+
+/// An order of the steps `first..end` that has long runs of one shape, and operands still first.
+///
+/// `shape` is below `shapes`. Phases cycle through the shapes, and each step takes the first phase
+/// of its shape that is not before that of any of its operands.
+pub(crate) fn in_runs<'a>(
+    steps: std::ops::Range<usize>,
+    shapes: usize,
+    shape: impl Fn(usize) -> usize,
+    operands: impl Fn(usize) -> &'a [u32],
+) -> Vec<usize> {
+    let mut order: Vec<usize> = steps.collect();
+    let mut phases: Vec<usize> = Vec::with_capacity(WINDOW);
+    for window in order.chunks_mut(WINDOW) {
+        let start = window[0];
+        phases.clear();
+        for &step in window.iter() {
+            let inside = operands(step).iter().filter_map(|&operand| (operand as usize).checked_sub(start));
+            let earliest = inside.map(|operand| phases[operand]).max().unwrap_or(0);
+            phases.push(earliest + (shape(step) + shapes - earliest % shapes) % shapes);
+        }
+        window.sort_by_key(|&step| phases[step - start]);
+    }
+    order
+}
