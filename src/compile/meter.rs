@@ -48,6 +48,8 @@ pub(super) struct Meter<'a> {
     turn_end: u64,
     edges: usize,
     memory: usize,
+    /// The memory of paused strategies.
+    set_aside: usize,
 }
 
 impl<'a> Meter<'a> {
@@ -61,6 +63,7 @@ impl<'a> Meter<'a> {
             turn_end: u64::MAX,
             edges: 0,
             memory: 0,
+            set_aside: 0,
         }
     }
 
@@ -74,6 +77,7 @@ impl<'a> Meter<'a> {
     /// Notes the size of what the running strategy holds.
     #[inline]
     pub(super) fn hold(&mut self, edges: usize, memory: usize) -> Metered<()> {
+        let memory = memory + self.set_aside;
         (self.edges, self.memory) = (edges, memory);
         let budget = &self.compiler.budget;
         // Intermediate results may well be larger than the circuit that comes of them.
@@ -95,12 +99,18 @@ impl<'a> Meter<'a> {
     ) -> Metered<Option<T>> {
         let outer = self.turn_end;
         self.turn_end = outer.min(self.work.saturating_add(work));
+        self.next_poll = self.next_poll.min(self.turn_end);
         let outcome = task(self);
         self.turn_end = outer;
         match outcome {
             Err(Stop::Turn) if self.work < outer => Ok(None),
             outcome => outcome.map(Some),
         }
+    }
+
+    /// Notes the memory that other strategies hold while this one runs.
+    pub(super) fn set_aside(&mut self, bytes: usize) {
+        self.set_aside = bytes;
     }
 
     /// Holds the finished circuit against the budget.
@@ -110,7 +120,7 @@ impl<'a> Meter<'a> {
 
     #[cold]
     pub(super) fn poll(&mut self) -> Metered<()> {
-        self.next_poll = self.work + POLL_WORK;
+        self.next_poll = (self.work + POLL_WORK).min(self.turn_end);
         let elapsed = self.started.elapsed();
         if let Some(report) = self.compiler.progress.as_ref().filter(|_| elapsed >= self.next_report) {
             self.next_report = elapsed + REPORT_INTERVAL;

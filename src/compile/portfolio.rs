@@ -3,10 +3,12 @@
 //! No strategy suits all formulas, and which one suits a formula is hard to foresee. Turns are
 //! measured in counted work and not in time, so the winner does not depend on the machine.
 
+use std::collections::VecDeque;
+
 use super::diagram::{self, Order};
 use super::meter::{Meter, Metered, Stop};
 use super::problem::Problem;
-use super::search;
+use super::search::Search;
 use crate::circuit::Circuit;
 use crate::logic::Variable;
 use crate::logic::dag::Term;
@@ -14,42 +16,55 @@ use crate::logic::dag::Term;
 /// How much longer the turns of each round are than those of the round before.
 const GROWTH: u64 = 4;
 
-#[derive(Debug, PartialEq, Eq)]
 pub(super) enum Strategy {
-    /// Decision diagrams with this order, from the bottom up.
+    /// Decision diagrams with this order, from the bottom up. Each turn starts afresh.
     Diagram(Vec<Variable>),
-    Search,
+    /// The search, as far as earlier turns have taken it.
+    Search(Option<Box<Search>>),
 }
 
 impl Strategy {
-    pub(super) fn run(&self, problem: &Problem, meter: &mut Meter) -> Metered<Circuit> {
+    pub(super) fn run(&mut self, problem: &Problem, meter: &mut Meter) -> Metered<Circuit> {
         let (output, roots) = match self {
             Strategy::Diagram(order) => diagram::compile(problem, order, meter)?,
-            Strategy::Search => search::compile(problem, meter)?,
+            Strategy::Search(paused) => {
+                let mut search =
+                    paused.take().map_or_else(|| Search::new(problem, meter).map(Box::new), Ok)?;
+                match search.run(meter) {
+                    Ok(roots) => (search.into_output(), roots),
+                    Err(stop) => {
+                        *paused = Some(search);
+                        return Err(stop);
+                    }
+                }
+            }
         };
         output.finish(&roots, meter)
     }
+
+    /// The memory that it holds between turns.
+    fn bytes(&self) -> usize {
+        if let Strategy::Search(Some(search)) = self { search.bytes() } else { 0 }
+    }
 }
 
+/// A strategy that runs out of room leaves the race, and the last one left needs no turns.
 pub(super) fn compile(problem: &Problem, meter: &mut Meter) -> Metered<Circuit> {
-    let mut turns = first_turns(problem);
+    let mut waiting = VecDeque::from(first_turns(problem));
+    let mut untried = waiting.len();
     loop {
-        let mut at = 0;
-        while let Some((strategy, turn)) = turns.get(at) {
-            let turn = if turns.len() == 1 { u64::MAX } else { *turn };
-            match meter.within(turn, |meter| strategy.run(problem, meter)) {
-                Ok(Some(circuit)) => {
-                    let mut rivals = turns[at + 1..].iter();
-                    return rivals
-                        .try_fold(circuit, |best, (rival, _)| challenge(best, rival, problem, meter));
-                }
-                Ok(None) => {
-                    turns[at].1 = turn.saturating_mul(GROWTH);
-                    at += 1;
-                }
-                Err(Stop::Edges | Stop::Memory) if turns.len() > 1 => drop(turns.remove(at)),
-                Err(stop) => return Err(stop),
+        let (mut strategy, turn) = waiting.pop_front().expect("the last strategy ends the race");
+        untried = untried.saturating_sub(1);
+        meter.set_aside(waiting.iter().map(|(other, _)| other.bytes()).sum());
+        let turn = if waiting.is_empty() { u64::MAX } else { turn };
+        match meter.within(turn, |meter| strategy.run(problem, meter)) {
+            Ok(Some(circuit)) => {
+                let mut rivals = waiting.into_iter().take(untried);
+                return rivals.try_fold(circuit, |best, (rival, _)| challenge(best, rival, problem, meter));
             }
+            Ok(None) => waiting.push_back((strategy, turn.saturating_mul(GROWTH))),
+            Err(Stop::Edges | Stop::Memory) if !waiting.is_empty() => {}
+            Err(stop) => return Err(stop),
         }
     }
 }
@@ -61,21 +76,22 @@ fn first_turns(problem: &Problem) -> Vec<(Strategy, u64)> {
     let linear = 200 * size;
     let diagram = |order: Order| Strategy::Diagram(order.variables(problem));
     if is_clausal(problem) {
-        return vec![(diagram(Order::Written), linear / 2 + (1 << 18)), (Strategy::Search, u64::MAX)];
+        return vec![(diagram(Order::Written), linear / 2 + (1 << 18)), (Strategy::Search(None), u64::MAX)];
     }
     let mut turns = vec![(diagram(Order::Written), 2 * linear + (1 << 23))];
-    for other in [Order::Layered, Order::Declared].map(diagram) {
-        if turns.iter().all(|(strategy, _)| *strategy != other) {
-            turns.push((other, linear + (1 << 21)));
+    for other in [Order::Layered, Order::Declared].map(|order| order.variables(problem)) {
+        if turns.iter().all(|(strategy, _)| !matches!(strategy, Strategy::Diagram(known) if *known == other))
+        {
+            turns.push((Strategy::Diagram(other), linear + (1 << 21)));
         }
     }
-    turns.push((Strategy::Search, 4 * linear + (1 << 26)));
+    turns.push((Strategy::Search(None), 4 * linear + (1 << 26)));
     turns
 }
 
 /// The smaller of a circuit and a rival's, if the rival is done after a short turn. The first to
 /// finish may be needlessly large, and a circuit is evaluated far more often than it is compiled.
-fn challenge(best: Circuit, rival: &Strategy, problem: &Problem, meter: &mut Meter) -> Metered<Circuit> {
+fn challenge(best: Circuit, mut rival: Strategy, problem: &Problem, meter: &mut Meter) -> Metered<Circuit> {
     let turn = (100 * best.edge_count() as u64 + (1 << 18)).min(1 << 24);
     match meter.within(turn, |meter| rival.run(problem, meter)) {
         Ok(Some(circuit)) if circuit.edge_count() < best.edge_count() => Ok(circuit),

@@ -6,11 +6,11 @@ use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
-use super::Compiler;
 use super::diagram::Order;
 use super::meter::Meter;
 use super::portfolio::Strategy;
 use super::problem::Problem;
+use super::{Budget, Compiler};
 use crate::circuit::{Circuit, NodeView};
 use crate::logic::{Formula, Sum, Variable, Variables, at_most, one_hot};
 
@@ -28,8 +28,13 @@ fn totals(circuit: &Circuit, weights: &[Vec<u64>]) -> Vec<u64> {
     circuit.roots().iter().map(|&root| values[root as usize]).collect()
 }
 
-fn run(strategy: &Strategy, problem: &Problem) -> Circuit {
-    strategy.run(problem, &mut Meter::new(&Compiler::new())).unwrap()
+/// Runs a strategy in turns that start very short, so that it is stopped at all kinds of places.
+fn run(mut strategy: Strategy, problem: &Problem) -> Circuit {
+    let compiler = Compiler::new().with_budget(Budget::unlimited());
+    let mut meter = Meter::new(&compiler);
+    let growth = if let Strategy::Search(_) = strategy { 1 } else { 8 };
+    let mut turns = (10..).step_by(growth).map(|bits| 1 << bits);
+    turns.find_map(|turn| meter.within(turn, |meter| strategy.run(problem, meter)).unwrap()).unwrap()
 }
 
 fn random_weights(vars: &Variables, rng: &mut StdRng) -> Vec<Vec<u64>> {
@@ -116,8 +121,10 @@ fn every_strategy_agrees_with_enumeration() {
             .map(|models| models.iter().map(weight).fold(0, u64::wrapping_add))
             .collect();
         let orders = [Order::Written, Order::Layered, Order::Declared].map(|order| order.variables(&problem));
-        for strategy in orders.map(Strategy::Diagram).into_iter().chain([Strategy::Search]) {
-            assert_eq!(totals(&run(&strategy, &problem), &weights), expected, "seed {seed}, {strategy:?}");
+        for (at, strategy) in
+            orders.map(Strategy::Diagram).into_iter().chain([Strategy::Search(None)]).enumerate()
+        {
+            assert_eq!(totals(&run(strategy, &problem), &weights), expected, "seed {seed}, strategy {at}");
         }
     }
 }
@@ -137,8 +144,9 @@ fn the_search_agrees_with_a_diagram_on_clauses_that_cause_conflicts() {
         let formula = Formula::all(clauses);
         let problem = Problem::new(&vars, &[formula], Some(&random_shown(&vars, rng))).unwrap();
         let weights = random_weights(&problem.kept, rng);
-        let [search, diagram] = [Strategy::Search, Strategy::Diagram(Order::Declared.variables(&problem))]
-            .map(|s| totals(&run(&s, &problem), &weights));
+        let [search, diagram] =
+            [Strategy::Search(None), Strategy::Diagram(Order::Declared.variables(&problem))]
+                .map(|s| totals(&run(s, &problem), &weights));
         assert_eq!(search, diagram, "seed {seed}");
     }
 }

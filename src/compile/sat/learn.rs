@@ -79,18 +79,47 @@ impl Solver {
         usize::from(current)
     }
 
-    /// The clause without the literals that its others imply in one step. Clears the marks.
+    /// The clause without the literals that its others imply (Sörensson and Biere, 2009). Clears
+    /// the marks.
     fn minimised(&mut self, clause: &[Lit]) -> Vec<Lit> {
-        let covered = |lit: Lit| self.marks[lit.var()] || self.levels[lit.var()] == 0;
-        let needed = |lit: &&Lit| match self.reasons[lit.var()] {
-            Reason::Decision => true,
-            Reason::Binary(other) => !covered(other),
-            Reason::Long(long) => !lits(&self.arena, long)[1..].iter().all(|&other| covered(Lit(other))),
-        };
-        let kept = clause[..1].iter().chain(clause[1..].iter().filter(needed)).copied().collect();
-        clause.iter().for_each(|lit| self.marks[lit.var()] = false);
+        let levels = clause[1..].iter().fold(0, |levels, lit| levels | self.level_bit(lit.var()));
+        let mut marked: Vec<usize> = clause.iter().map(|lit| lit.var()).collect();
+        let mut kept = vec![clause[0]];
+        kept.extend(clause[1..].iter().filter(|lit| !self.follows(lit.var(), levels, &mut marked)));
+        marked.into_iter().for_each(|var| self.marks[var] = false);
         self.work += 100 + 8 * clause.len();
         kept
+    }
+
+    fn level_bit(&self, var: usize) -> u64 {
+        1 << (self.levels[var] % 64)
+    }
+
+    /// Whether the reasons of a variable all lead back to marked ones, which are at these `levels`.
+    /// If so, those on the way are marked too.
+    fn follows(&mut self, var: usize, levels: u64, marked: &mut Vec<usize>) -> bool {
+        let first = marked.len();
+        let mut next = Some(var);
+        let mut visited = first;
+        while let Some(var) = next {
+            let causes = match &self.reasons[var] {
+                Reason::Binary(other) if self.level_bit(var) & levels != 0 => std::slice::from_ref(&other.0),
+                Reason::Long(long) if self.level_bit(var) & levels != 0 => &lits(&self.arena, *long)[1..],
+                _ => {
+                    marked.drain(first..).for_each(|var| self.marks[var] = false);
+                    return false;
+                }
+            };
+            self.work += causes.len();
+            for cause in causes.iter().map(|&lit| Lit(lit).var()) {
+                if self.levels[cause] > 0 && !std::mem::replace(&mut self.marks[cause], true) {
+                    marked.push(cause);
+                }
+            }
+            next = marked.get(visited).copied();
+            visited += 1;
+        }
+        true
     }
 
     /// Makes the conflicts so far count for less.

@@ -11,25 +11,29 @@ impl Solver {
         while let Some(&lit) = self.trail.get(self.propagated) {
             self.propagated += 1;
             let falsified = !lit;
-            let binaries = self.binaries[falsified.index()].len();
-            self.work += 4 + binaries / 2 + 3 * self.watches[falsified.index()].len();
-            for i in 0..binaries {
-                let other = self.binaries[falsified.index()][i];
-                if !self.enqueue(other, Reason::Binary(falsified)) {
-                    return Some((other, Reason::Binary(falsified)));
-                }
-            }
-            if let Some(conflict) = self.visit_watches(falsified) {
-                return Some(conflict);
+            let conflict = self.visit_binaries(falsified).or_else(|| self.visit_watches(falsified));
+            if conflict.is_some() {
+                return conflict;
             }
         }
         None
+    }
+
+    #[inline]
+    fn visit_binaries(&mut self, falsified: Lit) -> Option<Conflict> {
+        let others = std::mem::take(&mut self.binaries[falsified.index()]);
+        self.work += 4 + others.len() / 2;
+        let reason = Reason::Binary(falsified);
+        let failed = others.iter().copied().find(|&other| !self.enqueue(other, reason));
+        self.binaries[falsified.index()] = others;
+        failed.map(|other| (other, reason))
     }
 
     /// Finds each clause that watches a newly false literal another one to watch, or propagates it.
     #[inline]
     fn visit_watches(&mut self, falsified: Lit) -> Option<Conflict> {
         let mut watches = std::mem::take(&mut self.watches[falsified.index()]);
+        self.work += 3 * watches.len();
         let mut conflict = None;
         let (mut read, mut kept) = (0, 0);
         while let Some(&watch) = watches.get(read) {

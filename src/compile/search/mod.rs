@@ -23,29 +23,49 @@ use crate::circuit::Node;
 use branching::Branching;
 use walk::{Shared, Walk};
 
-/// The work of one share of the first round. Each round is a quarter longer than the last.
-const FIRST_TURN: u64 = 1 << 21;
-
-/// The circuit of a problem, and its roots.
+/// A search, which can be paused.
 ///
 /// Each way of branching is far ahead of the others on some formulas. So there is one walk for
 /// each, and they take turns, sharing learnt clauses and compiled components, until one is done.
-pub(super) fn compile(problem: &Problem, meter: &mut Meter) -> Metered<(Output, Vec<Node>)> {
-    let mut output = Output::new(problem.kept.clone());
-    let cnf = encode(problem, &mut output, meter)?;
-    let (cnf, solver) = simplify::simplify(cnf, &mut output, meter)?;
-    let (mut shared, whole) = Shared::new(&cnf, solver, output, meter)?;
-    let mut walks: Vec<(Walk, u64)> = Branching::rivals(&cnf, meter)?
-        .into_iter()
-        .map(|(branching, share)| (Walk::new(branching, &whole, &shared), share))
-        .collect();
-    let mut turn = FIRST_TURN + 50 * cnf.size() as u64;
-    loop {
-        for (walk, share) in &mut walks {
-            if let Some(roots) = walk.advance(&mut shared, turn.saturating_mul(*share), meter)? {
-                return Ok((shared.output, roots));
+pub(super) struct Search {
+    shared: Shared,
+    /// Each with its share of the work.
+    walks: Vec<(Walk, u64)>,
+    /// The work of one share in this round. Each round is a quarter longer than the last.
+    turn: u64,
+}
+
+impl Search {
+    pub(super) fn new(problem: &Problem, meter: &mut Meter) -> Metered<Self> {
+        let mut output = Output::new(problem.kept.clone());
+        let cnf = encode(problem, &mut output, meter)?;
+        let (cnf, solver) = simplify::simplify(cnf, &mut output, meter)?;
+        let turn = 100 + 20 * cnf.size() as u64;
+        let rivals = Branching::rivals(&cnf, meter)?;
+        let (shared, whole) = Shared::new(cnf, solver, output, meter)?;
+        let walks = rivals.map(|(branching, share)| (Walk::new(branching, &whole, &shared), share));
+        Ok(Self { shared, walks: walks.into(), turn })
+    }
+
+    /// Goes on to the end, and returns the roots. If the meter stops it, it can be called again.
+    pub(super) fn run(&mut self, meter: &mut Meter) -> Metered<Vec<Node>> {
+        loop {
+            for (walk, share) in &mut self.walks {
+                if let Some(roots) =
+                    walk.advance(&mut self.shared, self.turn.saturating_mul(*share), meter)?
+                {
+                    return Ok(roots);
+                }
             }
+            self.turn = self.turn.saturating_add(self.turn / 4);
         }
-        turn = turn.saturating_add(turn / 4);
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.shared.bytes()
+    }
+
+    pub(super) fn into_output(self) -> Output {
+        self.shared.output
     }
 }

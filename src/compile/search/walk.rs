@@ -13,9 +13,9 @@ use crate::compile::sat::Solver;
 const STEP_WORK: usize = 40;
 
 /// What all walks over one set of clauses use.
-pub(super) struct Shared<'a> {
-    cnf: &'a Cnf,
-    pub(super) solver: Solver,
+pub(super) struct Shared {
+    cnf: Cnf,
+    solver: Solver,
     components: Components,
     pub(super) output: Output,
     keys: Interner,
@@ -27,23 +27,27 @@ pub(super) struct Shared<'a> {
     paused_bytes: usize,
 }
 
-impl<'a> Shared<'a> {
+impl Shared {
     /// Also returns the component of all the clauses.
     pub(super) fn new(
-        cnf: &'a Cnf,
+        cnf: Cnf,
         solver: Solver,
         output: Output,
         meter: &mut Meter,
     ) -> Metered<(Self, Component)> {
-        let (components, whole) = Components::new(cnf, meter)?;
+        let (components, whole) = Components::new(&cnf, meter)?;
         let (keys, cache, key, parts) = (Interner::new(), Vec::new(), Vec::new(), Vec::new());
         Ok((Self { cnf, solver, components, output, keys, cache, key, parts, paused_bytes: 0 }, whole))
     }
 
-    fn account(&mut self, meter: &mut Meter) -> Metered<()> {
+    pub(super) fn bytes(&self) -> usize {
         let cache = self.keys.bytes() + size_of_val(&self.cache[..]);
         let clauses = self.cnf.bytes() + self.solver.bytes() + self.components.bytes();
-        meter.hold(self.output.edges(), cache + clauses + self.output.bytes() + self.paused_bytes)?;
+        cache + clauses + self.output.bytes() + self.paused_bytes
+    }
+
+    fn account(&mut self, meter: &mut Meter) -> Metered<()> {
+        meter.hold(self.output.edges(), self.bytes())?;
         meter.spend(STEP_WORK + self.solver.take_work() + self.components.take_work())
     }
 
@@ -102,11 +106,11 @@ impl Walk {
         for lit in self.assumptions() {
             assert!(shared.solver.assume(lit), "an open branch has a model");
         }
-        let done = meter.within(work, |meter| self.run(shared, meter))?;
+        let done = meter.within(work, |meter| self.run(shared, meter));
         self.assumptions().for_each(|_| shared.solver.retract());
         shared.components.swap_stack(&mut self.stack);
         shared.paused_bytes += size_of_val(&self.stack[..]);
-        Ok(done.map(|()| std::mem::take(&mut self.nodes)))
+        Ok(done?.map(|()| std::mem::take(&mut self.nodes)))
     }
 
     fn assumptions(&self) -> impl Iterator<Item = Lit> {
