@@ -6,6 +6,7 @@
 
 use std::ops::Range;
 
+use super::forest::{find, join};
 use super::relevance::Readers;
 use crate::compile::cnf::{Cnf, Lit};
 use crate::compile::interner::Interner;
@@ -278,25 +279,4 @@ impl Components {
         }
         self.open_clauses.iter().for_each(|&(id, var)| append(&mut parts[part_of(var)].clauses, id));
     }
-}
-
-#[inline]
-fn find(links: &mut [u32], mut var: u32) -> u32 {
-    while links[var as usize] != var {
-        let above = links[links[var as usize] as usize];
-        links[var as usize] = above;
-        var = above;
-    }
-    var
-}
-
-/// Joins the tree of `var` with that of `root`, and returns the new root.
-#[inline]
-fn join(links: &mut [u32], root: u32, var: u32) -> u32 {
-    if links[var as usize] == root {
-        return root;
-    }
-    let other = find(links, var);
-    links[root.max(other) as usize] = root.min(other);
-    root.min(other)
 }

@@ -9,10 +9,6 @@ use super::elimination::{Elimination, Graph, graph};
 use crate::compile::cnf::Cnf;
 use crate::compile::meter::{Meter, Metered};
 
-/// A piece of the tree with more bags is cut in the middle again, if the cut is at most `THIN`
-/// variables. Each decision costs the size of its component, so a long chain must be halved.
-const LONG: usize = 1000;
-const THIN: usize = 6;
 /// Eliminations are tried this often at most, while they have taken less than `RETRY_EFFORT`.
 const TRIES: u32 = 16;
 const RETRY_EFFORT: f64 = 1e7;
@@ -90,7 +86,7 @@ impl Tree {
             }
             let mut piece = self.walk(centre(&self.walk(start, &done)), &done);
             let middle = piece[0].bag;
-            if piece.len() > LONG && self.bags[middle].len() <= THIN {
+            if is_long(piece.len(), self.bags[middle].len()) {
                 piece.truncate(1);
                 pieces.extend(self.neighbours[middle].iter().map(|&bag| (bag, base + 1)));
             }
@@ -136,4 +132,10 @@ fn centre(visits: &[Visit]) -> usize {
         sizes[visit.parent] += sizes[at];
     }
     unreachable!("the start of a walk has all of it beneath")
+}
+
+/// Whether a piece of so many bags is to be cut in the middle again, at a bag of `cut` variables.
+/// Each decision costs the size of its component, so a long, thin piece must be halved.
+fn is_long(bags: usize, cut: usize) -> bool {
+    bags.ilog2() as usize > 2 * cut + 1
 }

@@ -10,6 +10,7 @@
 mod branching;
 mod components;
 mod elimination;
+mod forest;
 mod guide;
 mod relevance;
 mod simplify;
