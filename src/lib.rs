@@ -1,4 +1,34 @@
-//! Logic circuits as one differentiable Burn op.
+//! Train Burn models through logic: a circuit as one differentiable op.
+//!
+//! Declare [`Variables`] for a network's outputs, state a rule as a [`Formula`], and put a
+//! [`SemanticLoss`] or a [`NeuralPredicate`] in your model.
+//!
+//! ```
+//! use burn::{nn::loss::Reduction, prelude::*};
+//! use burn_amc::{SemanticLossConfig, Variables};
+//!
+//! let mut vars = Variables::new();
+//! let [cat, dog, animal] = vars.booleans(["cat", "dog", "animal"]);
+//! let rule = (cat | dog).implies(animal) & !(cat & dog);
+//! let semantic = SemanticLossConfig::new().init(&vars, &rule)?;
+//!
+//! let logits = Tensor::<2>::zeros([32, 3], &Device::flex()); // Your network's outputs.
+//! let loss = semantic.forward(logits, Reduction::Mean);
+//! assert!((loss.into_scalar::<f32>() - 2f32.ln()).abs() < 1e-6); // Four of eight outputs are allowed.
+//! # Ok::<(), burn_amc::Error>(())
+//! ```
+//!
+//! | to | see |
+//! | --- | --- |
+//! | build constraints | [`logic`] |
+//! | find other losses and layers | [`nn`] |
+//! | sample instead of compiling | [`Estimator`] |
+//! | get counts, marginals and samples on tensors | [`CircuitOp`] and [`Labels`] |
+//! | do so on slices, in any semiring | [`amc`] and [`semiring`] |
+//! | read and write files | [`mod@format`] |
+//! | write rules as a logic program | [`program`] and [`nn::ProgramLayer`] |
+//!
+//! Bad data is an [`Error`] that says where and why. A tensor of the wrong shape panics, as in Burn.
 
 pub mod amc;
 pub mod circuit;
@@ -20,3 +50,26 @@ pub use nn::{Estimator, NeuralPredicate, NeuralPredicateConfig, SemanticLoss, Se
 #[cfg(feature = "remote")]
 pub use ops::register_remote_ops;
 pub use ops::{CircuitOp, Labels};
+
+/// Runs the manual's code as doctests.
+#[cfg(doctest)]
+mod manual {
+    macro_rules! pages {
+        ($($name:ident $path:literal)*) => {$(
+            #[doc = include_str!($path)]
+            mod $name {}
+        )*};
+    }
+
+    pages! {
+        readme "../README.md"
+        compiler "../docs/compiler.md"
+        devices "../docs/devices.md"
+        estimators "../docs/estimators.md"
+        formats "../docs/formats.md"
+        neural_predicates "../docs/neural-predicates.md"
+        programs "../docs/programs.md"
+        semantic_loss "../docs/semantic-loss.md"
+        semirings "../docs/semirings.md"
+    }
+}
