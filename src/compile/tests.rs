@@ -10,6 +10,7 @@ use super::diagram::Order;
 use super::meter::Meter;
 use super::portfolio::Strategy;
 use super::problem::Problem;
+use super::search::Search;
 use super::{Budget, Compiler};
 use crate::circuit::{Circuit, NodeView};
 use crate::logic::{Formula, Sum, Variable, Variables, at_most, one_hot};
@@ -149,4 +150,26 @@ fn the_search_agrees_with_a_diagram_on_clauses_that_cause_conflicts() {
                 .map(|s| totals(&run(s, &problem), &weights));
         assert_eq!(search, diagram, "seed {seed}");
     }
+}
+
+#[test]
+fn the_search_is_right_when_it_forgets_clauses_between_turns() {
+    const SIDE: usize = 10;
+    let mut vars = Variables::new();
+    let cells = vars.boolean_vec("queen", SIDE * SIDE);
+    let lines = |key: fn(usize, usize) -> usize, count| {
+        let cells = &cells;
+        (0..count)
+            .map(move |k| (0..cells.len()).filter(move |i| key(i / SIDE, i % SIDE) == k).map(|i| cells[i]))
+    };
+    let straight = lines(|r, _| r, SIDE).chain(lines(|_, c| c, SIDE)).map(one_hot);
+    let slanted = lines(|r, c| r + c, 2 * SIDE).chain(lines(|r, c| r + SIDE - c, 2 * SIDE));
+    let queens = Formula::all(straight.chain(slanted.map(|line| at_most(1, line))));
+    let problem = Problem::new(&vars, &[queens], None).unwrap();
+
+    let compiler = Compiler::new().with_budget(Budget::unlimited());
+    let mut meter = Meter::new(&compiler);
+    let mut strategy = Strategy::Search(Some(Box::new(Search::new(&problem, &mut meter).unwrap())));
+    let circuit = (0..).find_map(|_| meter.within(20_000, |meter| strategy.run(&problem, meter)).unwrap());
+    assert_eq!(totals(&circuit.unwrap(), &vec![vec![1, 1]; cells.len()]), [724]);
 }

@@ -185,6 +185,26 @@ impl Solver {
         self.backtrack(self.level() - 1);
     }
 
+    /// Retracts all assumptions, and returns for each the literals that became true with it.
+    pub(super) fn suspend(&mut self) -> Vec<Vec<Lit>> {
+        let ends = self.starts.iter().copied().skip(1).chain([self.trail.len()]);
+        let levels =
+            self.starts.iter().zip(ends).map(|(&start, end)| self.trail[start..end].to_vec()).collect();
+        self.backtrack(0);
+        levels
+    }
+
+    /// Undoes [`suspend`](Self::suspend), for assumptions that have a model. The implied literals
+    /// are put back too, since the clauses that implied them may have been forgotten. They need no
+    /// reasons: only conflicts beneath a later assumption are ever analysed.
+    pub(super) fn resume(&mut self, levels: Vec<Vec<Lit>>) {
+        for level in levels {
+            self.starts.push(self.trail.len());
+            let possible = level.into_iter().all(|lit| self.enqueue(lit, Reason::Decision));
+            assert!(possible && self.propagate().is_none(), "the assumptions have a model");
+        }
+    }
+
     fn level(&self) -> usize {
         self.starts.len()
     }

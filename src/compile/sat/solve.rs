@@ -53,8 +53,11 @@ impl Solver {
                 if failed {
                     return Ok(false);
                 }
-                meter.spend(self.take_work())?;
-            } else if self.conflicts >= restart {
+                continue;
+            }
+            // Only here may the meter stop the work, so that no literal is left unpropagated.
+            meter.spend(self.take_work())?;
+            if self.conflicts >= restart {
                 // Knuth's "reluctant doubling".
                 luby = if luby.0 & luby.0.wrapping_neg() == luby.1 {
                     (luby.0 + 1, 1)

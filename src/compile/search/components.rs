@@ -237,6 +237,7 @@ impl Components {
         }
         self.shortened.clear();
         self.shortened.extend(lits.iter().filter(|&&lit| self.links[lit as usize / 2] != CLOSED));
+        debug_assert!(self.shortened.len() > 1, "the solver has propagated every clause");
         self.work += 10;
         Some(self.clauses.intern(&self.shortened)).filter(|&id| id >= self.binary_count)
     }

@@ -68,16 +68,17 @@ enum Step {
     Add { entry: usize },
     /// Assume a literal, and start on what is left of the component.
     Branch { component: Component, lit: Lit },
-    /// Multiply the nodes from `first` on, and undo the branch on `lit`.
-    Multiply { first: usize, height: usize, lit: Lit },
+    /// Multiply the nodes from `first` on, and undo the branch.
+    Multiply { first: usize, height: usize },
 }
 
 pub(super) struct Walk {
     branching: Branching,
     steps: Vec<Step>,
     nodes: Vec<Node>,
-    /// The stack of its components, while it is paused.
+    /// While it is paused: the stack of its components, and the true literals of each open branch.
     stack: Vec<u32>,
+    levels: Vec<Vec<Lit>>,
 }
 
 impl Walk {
@@ -87,6 +88,7 @@ impl Walk {
             branching,
             steps: steps.collect(),
             nodes: Vec::new(),
+            levels: Vec::new(),
             stack: shared.components.stack().to_vec(),
         }
     }
@@ -103,20 +105,12 @@ impl Walk {
     ) -> Metered<Option<Vec<Node>>> {
         shared.paused_bytes = shared.paused_bytes.saturating_sub(size_of_val(&self.stack[..]));
         shared.components.swap_stack(&mut self.stack);
-        for lit in self.assumptions() {
-            assert!(shared.solver.assume(lit), "an open branch has a model");
-        }
+        shared.solver.resume(std::mem::take(&mut self.levels));
         let done = meter.within(work, |meter| self.run(shared, meter));
-        self.assumptions().for_each(|_| shared.solver.retract());
+        self.levels = shared.solver.suspend();
         shared.components.swap_stack(&mut self.stack);
         shared.paused_bytes += size_of_val(&self.stack[..]);
         Ok(done?.map(|()| std::mem::take(&mut self.nodes)))
-    }
-
-    fn assumptions(&self) -> impl Iterator<Item = Lit> {
-        self.steps
-            .iter()
-            .filter_map(|step| if let Step::Multiply { lit, .. } = step { Some(*lit) } else { None })
     }
 
     fn run(&mut self, shared: &mut Shared, meter: &mut Meter) -> Metered<()> {
@@ -135,7 +129,7 @@ impl Walk {
                     self.nodes.splice(first.., [node]);
                 }
                 Step::Branch { component, lit } => self.branch(component, lit, shared, meter)?,
-                Step::Multiply { first, height, .. } => {
+                Step::Multiply { first, height } => {
                     let node = shared.output.product(&self.nodes[first..]);
                     self.nodes.splice(first.., [node]);
                     shared.components.truncate(height);
@@ -157,7 +151,7 @@ impl Walk {
         meter: &mut Meter,
     ) -> Metered<()> {
         let (steps, first, height) = (self.steps.len(), self.nodes.len(), shared.components.height());
-        self.steps.push(Step::Multiply { first, height, lit });
+        self.steps.push(Step::Multiply { first, height });
         let mut satisfiable = Ok(shared.solver.assume(lit));
         if satisfiable == Ok(true) {
             let implied = shared.solver.implied().len();
