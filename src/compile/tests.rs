@@ -6,11 +6,13 @@ use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
+use super::cnf::{Lit, encode};
 use super::diagram::Order;
 use super::meter::Meter;
+use super::output::Output;
 use super::portfolio::Strategy;
 use super::problem::Problem;
-use super::search::Search;
+use super::sat::Solver;
 use super::{Budget, Compiler};
 use crate::circuit::{Circuit, NodeView};
 use crate::logic::{Formula, Sum, Variable, Variables, at_most, one_hot};
@@ -153,23 +155,53 @@ fn the_search_agrees_with_a_diagram_on_clauses_that_cause_conflicts() {
 }
 
 #[test]
-fn the_search_is_right_when_it_forgets_clauses_between_turns() {
-    const SIDE: usize = 10;
-    let mut vars = Variables::new();
-    let cells = vars.boolean_vec("queen", SIDE * SIDE);
-    let lines = |key: fn(usize, usize) -> usize, count| {
-        let cells = &cells;
-        (0..count)
-            .map(move |k| (0..cells.len()).filter(move |i| key(i / SIDE, i % SIDE) == k).map(|i| cells[i]))
-    };
-    let straight = lines(|r, _| r, SIDE).chain(lines(|_, c| c, SIDE)).map(one_hot);
-    let slanted = lines(|r, c| r + c, 2 * SIDE).chain(lines(|r, c| r + SIDE - c, 2 * SIDE));
-    let queens = Formula::all(straight.chain(slanted.map(|line| at_most(1, line))));
-    let problem = Problem::new(&vars, &[queens], None).unwrap();
+fn the_search_counts_the_solutions_of_parities_through_many_conflicts() {
+    // Random parities, as clauses, cause conflicts by the thousand. They are linearly
+    // independent, so each halves the number of models.
+    const VARIABLES: usize = 44;
+    const FREE: usize = 10;
+    for seed in 0..2 {
+        let rng = &mut StdRng::seed_from_u64(seed);
+        let mut vars = Variables::new();
+        let x = vars.boolean_vec("x", VARIABLES);
+        let mut rows: Vec<u64> = Vec::new();
+        let mut basis: Vec<u64> = Vec::new();
+        while rows.len() < VARIABLES - FREE {
+            let row = (0..6).fold(0, |row, _| row | 1 << rng.random_range(0..VARIABLES));
+            let reduced = basis.iter().fold(row, |rest: u64, pivot| rest.min(rest ^ pivot));
+            if reduced != 0 {
+                basis.push(reduced);
+                rows.push(row);
+            }
+        }
+        let clauses = rows.iter().flat_map(|row| {
+            let members: Vec<Variable> = x.iter().copied().filter(|v| row >> v.index() & 1 == 1).collect();
+            let even = (0..1usize << members.len()).filter(|signs| signs.count_ones() % 2 == 0);
+            even.map(move |signs| Formula::any(members.iter().enumerate().map(|(i, v)| v.is(signs >> i & 1))))
+        });
+        let problem = Problem::new(&vars, &[Formula::all(clauses)], None).unwrap();
+        let circuit = run(Strategy::Search(None), &problem);
+        assert_eq!(totals(&circuit, &vec![vec![1, 1]; VARIABLES]), [1 << FREE], "seed {seed}");
+    }
+}
 
-    let compiler = Compiler::new().with_budget(Budget::unlimited());
-    let mut meter = Meter::new(&compiler);
-    let mut strategy = Strategy::Search(Some(Box::new(Search::new(&problem, &mut meter).unwrap())));
-    let circuit = (0..).find_map(|_| meter.within(20_000, |meter| strategy.run(&problem, meter)).unwrap());
-    assert_eq!(totals(&circuit.unwrap(), &vec![vec![1, 1]; cells.len()]), [724]);
+#[test]
+fn resuming_restores_literals_whose_reasons_were_forgotten() {
+    let mut vars = Variables::new();
+    let [a, x, y] = vars.booleans(["a", "x", "y"]);
+    let problem = Problem::new(&vars, &[Formula::all([!a | x | y, !a | x | !y])], None).unwrap();
+    let compiler = Compiler::new();
+    let meter = &mut Meter::new(&compiler);
+    let cnf = encode(&problem, &mut Output::new(vars.clone()), meter).unwrap();
+    let [a, x] = [1, 2].map(Lit::positive);
+
+    let mut solver = Solver::new(&cnf, meter).unwrap();
+    assert!(solver.assume(a));
+    assert_eq!(solver.value(x), None);
+    assert_eq!(solver.solve(&[2, 3], meter), Ok(true));
+    assert_eq!(solver.value(x), Some(true));
+
+    let mut forgetful = Solver::new(&cnf, meter).unwrap();
+    forgetful.resume(solver.suspend());
+    assert_eq!((solver.value(x), forgetful.value(x)), (None, Some(true)));
 }
