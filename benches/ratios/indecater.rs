@@ -10,16 +10,16 @@ use crate::measure::{millis, step};
 
 const SAMPLES: usize = 64;
 const ROWS: usize = 8;
-const WIDTH: usize = 12;
+const WIDTH: usize = 6;
 
 /// A variable and the value that satisfies the clause.
 type Clause = [(usize, bool); WIDTH];
 
-/// Four clauses per variable. Their variables are neighbours, so that they compile.
+/// Eight clauses per variable. Their variables are neighbours, so that they compile.
 fn clauses(variables: usize) -> Vec<Clause> {
     let mut rng = StdRng::seed_from_u64(0);
-    (0..4 * variables)
-        .map(|clause| std::array::from_fn(|i| ((clause / 4).min(variables - WIDTH) + i, rng.random())))
+    (0..8 * variables)
+        .map(|clause| std::array::from_fn(|i| ((clause / 8).min(variables - WIDTH) + i, rng.random())))
         .collect()
 }
 

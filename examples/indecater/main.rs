@@ -27,7 +27,7 @@ fn swap(device: &Device) -> burn_amc::Result<()> {
 
 /// Learns to satisfy 2,000 random clauses over 1,000 variables, from the semantic loss alone.
 fn too_big(setup: &setup::Setup) -> burn_amc::Result<[f64; 2]> {
-    let (vars, rule) = clauses::random(1000, 2000, 6, setup.seed);
+    let (vars, rule) = clauses::random(1000, 2000, 8, setup.seed);
     let config = SemanticLossConfig::new().with_budget(Budget::default().with_time(Duration::from_secs(2)));
     if let Err(error) = config.init(&vars, &rule) {
         println!("\nexact inference gives up: {error}");
@@ -42,19 +42,19 @@ fn too_big(setup: &setup::Setup) -> burn_amc::Result<[f64; 2]> {
     // that satisfies most clauses: all variables lean to true.
     let mut logits = setup.init(|device| Param::from_tensor(Tensor::<2>::full([1, 1000], 0.7, device)));
     let (mut optimizer, mut probabilities) = (AdamConfig::new().init(), Vec::new());
-    for step in 0..=300 {
+    for step in 0..=100 {
         let losses = semantic.forward_no_reduction(logits.val().repeat_dim(0, 8));
         let missed = semantic.impossible_rows();
         // A missed row has the loss zero here, but the estimate zero.
         probabilities
             .push((losses.clone().neg().exp().sum().into_scalar::<f64>() - missed as f64).max(0.0) / 8.0);
-        if step % 50 == 0 {
+        if step % 20 == 0 {
             println!("step {step:3}: P(constraint) ≈ {:.4}, {missed} of 8 rows missed", probabilities[step]);
         }
         let grads = GradientsParams::from_grads(losses.mean().backward(), &logits);
         logits = optimizer.step(0.1, logits, grads);
     }
-    Ok([probabilities[0], probabilities[300]])
+    Ok([probabilities[0], probabilities[100]])
 }
 
 fn run(Flags { setup }: Flags) -> setup::Result<()> {

@@ -38,7 +38,7 @@ use std::sync::Arc;
 
 pub(crate) use annotation::{Network, Parameter};
 pub use exact::Answer;
-pub(crate) use ground::{GroundAnswer, Grounding};
+pub(crate) use ground::Grounding;
 pub(crate) use translate::Source;
 
 use crate::compile::Budget;
@@ -54,17 +54,6 @@ use term::Terms;
 pub struct Program {
     database: Arc<Database>,
     budget: Budget,
-}
-
-/// A term's text in the form that groundings use, taken apart at the top.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub(crate) struct Goal {
-    /// For a ground term this equals [`GroundAnswer::atom`] of the same term.
-    pub(crate) text: String,
-    /// The term is `name(arguments...)`.
-    pub(crate) name: String,
-    pub(crate) arguments: Vec<String>,
-    pub(crate) is_ground: bool,
 }
 
 impl Program {
@@ -158,16 +147,11 @@ impl Program {
         self.engine().ground_query(goal)
     }
 
-    /// Parses any term, in time linear in its text.
-    pub(crate) fn goal(&self, text: &str) -> Result<Goal> {
+    /// A term's text in the form that groundings use.
+    pub(crate) fn canonical(&self, text: &str) -> Result<String> {
         let mut terms = Terms::extending(&self.database.terms);
         let term = Parser::new(text).only_term(&mut terms)?.term;
-        Ok(Goal {
-            text: terms.text(term),
-            name: terms.text(terms.signature(term).map_or(term, |(name, _)| name)),
-            arguments: terms.arguments(term).iter().map(|&argument| terms.text(argument)).collect(),
-            is_ground: terms.is_ground(term),
-        })
+        Ok(terms.text(term))
     }
 }
 

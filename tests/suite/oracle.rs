@@ -98,6 +98,22 @@ impl World {
         (formula, self.assignments.iter().zip(truth).filter(|(_, t)| *t).map(|(a, _)| a.clone()).collect())
     }
 
+    /// A conjunction of random clauses and, more often than not, any other formula.
+    pub fn formula_with_clauses(&mut self, clauses: usize) -> (Formula, Vec<Vec<usize>>) {
+        let alone = clauses > 0 && self.rng.random_bool(0.4);
+        let (mut formula, mut models) =
+            if alone { (true.into(), self.assignments.clone()) } else { self.formula() };
+        for _ in 0..clauses {
+            let variables: Vec<Variable> =
+                (0..self.rng.random_range(1..=3)).map(|_| self.variable()).collect();
+            let literals: Vec<_> =
+                variables.iter().map(|v| v.is(self.rng.random_range(0..v.values()))).collect();
+            models.retain(|model| literals.iter().any(|l| model[l.variable().index()] == l.value()));
+            formula &= Formula::any(literals);
+        }
+        (formula, models)
+    }
+
     /// One weight per literal: not normalised, with zeros and ties.
     pub fn weights(&mut self) -> Vec<f64> {
         let weight = |rng: &mut StdRng| match rng.random_range(0..8) {

@@ -111,9 +111,14 @@ impl Bits {
         self
     }
 
+    /// Sets the bits of `word`, moved up to start at `start`. They must fit.
     #[inline(always)]
-    pub(super) fn set(&mut self, bit: usize) {
-        self.0[bit / 64] |= 1 << (bit % 64);
+    pub(super) fn insert(&mut self, start: usize, word: u64) {
+        let moved = u128::from(word) << (start % 64);
+        self.0[start / 64] |= moved as u64;
+        if let Some(next) = self.0.get_mut(start / 64 + 1) {
+            *next |= (moved >> 64) as u64;
+        }
     }
 
     /// How many of the bits `start..end`, which is not empty, are set.

@@ -1,69 +1,102 @@
 //! Which single changes to an assignment satisfy a formula that was never compiled.
 //!
 //! Backpropagation in Bool is wrong here: it assumes that a variable reaches a conjunction through
-//! one child only. So each change is really made, but followed only as far as it alters a truth
-//! value. Every gate keeps a weighted count of its true operands, so an operand's change costs
-//! the same however wide the gate is. For clauses and cardinality constraints, all changes
-//! together then cost about as much as one evaluation.
+//! one child only. The formula's clauses have a way of their own. For the rest each change is
+//! really made, but followed only as far as it alters a truth value. Every gate keeps a weighted
+//! count of its true operands, so an operand's change costs the same however wide the gate is. For
+//! cardinality constraints, all changes together then cost about as much as one evaluation.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use serde::{Deserialize, Serialize};
 
+use super::clauses::Clauses;
 use crate::kernel::Layout;
 use crate::logic::Variables;
-use crate::logic::dag::{Dag, Term};
+use crate::logic::dag::{Dag, Term, TermId};
 
-/// A formula as threshold gates. Nodes are the literals, by their index, and then the gates.
+/// A formula as clauses and threshold gates. Nodes are the literals, by their index, and then the
+/// gates. The last gate is the conjunction of all that is not a clause.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Flips {
+    clauses: Clauses,
     literals: usize,
     /// The counts, from and to, at which each gate is true.
     bounds: Vec<(i64, i64)>,
     /// The gates that each node feeds, with its weight there.
     parents: Vec<Vec<(u32, i64)>>,
-    root: usize,
+}
+
+/// The literals of a term that is a clause over distinct variables.
+fn as_clause(variables: &Variables, terms: &[Term], id: TermId) -> Option<Vec<u32>> {
+    let own = [id];
+    let operands = if let Term::Or(operands) = &terms[id as usize] { &operands[..] } else { &own };
+    let literal = |&operand: &TermId| {
+        if let Term::Literal(literal) = terms[operand as usize] { Some(literal) } else { None }
+    };
+    let mut literals = operands.iter().map(literal).collect::<Option<Vec<_>>>()?;
+    literals.sort_unstable();
+    let distinct = literals.windows(2).all(|pair| pair[0].variable() != pair[1].variable());
+    distinct.then(|| literals.into_iter().map(|literal| variables.literal_index(literal) as u32).collect())
 }
 
 impl Flips {
     pub(crate) fn new(variables: &Variables, dag: &Dag) -> Self {
-        let literals = variables.literal_count();
-        let mut flips = Self { literals, bounds: Vec::new(), parents: vec![Vec::new(); literals], root: 0 };
-        let mut nodes: Vec<usize> = Vec::with_capacity(dag.terms().len());
-        for term in dag.terms() {
-            let width = term.operands().len() as i64;
-            let (bounds, weights) = match term {
-                Term::Literal(literal) => {
-                    nodes.push(variables.literal_index(*literal));
-                    continue;
-                }
-                Term::Not(_) => ((0, 0), None),
-                Term::And(_) => ((width, width), None),
-                Term::Or(_) => ((1, width), None),
-                Term::Xor(_) => ((1, 1), None),
-                Term::Linear(linear) => ((linear.low, linear.high), Some(&linear.weights)),
-            };
-            let gate = flips.bounds.len() as u32;
-            for (position, &operand) in term.operands().iter().enumerate() {
-                flips.parents[nodes[operand as usize]]
-                    .push((gate, weights.map_or(1, |weights| weights[position])));
+        let (terms, literals) = (dag.terms(), variables.literal_count());
+        let (mut is_conjunct, mut is_gate) = (vec![false; terms.len()], vec![false; terms.len()]);
+        is_conjunct[dag.roots()[0] as usize] = true;
+        let (mut clauses, mut rest) = (Clauses::default(), Vec::new());
+        for (id, term) in terms.iter().enumerate().rev() {
+            if let (true, Term::And(operands)) = (is_conjunct[id], term) {
+                operands.iter().for_each(|&operand| is_conjunct[operand as usize] = true);
+            } else if is_conjunct[id] {
+                let clause = as_clause(variables, terms, id as TermId);
+                rest.extend(clause.is_none().then_some(id as TermId));
+                is_gate[id] |= clause.is_none();
+                clauses.0.extend(clause);
             }
-            nodes.push(flips.parents.len());
-            flips.bounds.push(bounds);
-            flips.parents.push(Vec::new());
+            term.operands().iter().for_each(|&operand| is_gate[operand as usize] |= is_gate[id]);
         }
-        flips.root = nodes[dag.roots()[0] as usize];
+
+        let mut flips = Self { clauses, literals, bounds: Vec::new(), parents: vec![Vec::new(); literals] };
+        let mut nodes = vec![0; terms.len()];
+        for (id, term) in terms.iter().enumerate().filter(|(id, _)| is_gate[*id]) {
+            nodes[id] = flips.push(variables, term, &nodes);
+        }
+        flips.push(variables, &Term::And(rest), &nodes);
         flips
     }
 
-    /// The nodes and edges.
-    pub(super) fn size(&self) -> usize {
-        self.parents.iter().map(|parents| 1 + parents.len()).sum()
+    /// Returns the node of a term, given those of its operands.
+    fn push(&mut self, variables: &Variables, term: &Term, nodes: &[usize]) -> usize {
+        let width = term.operands().len() as i64;
+        let (bounds, weights) = match term {
+            Term::Literal(literal) => return variables.literal_index(*literal),
+            Term::Not(_) => ((0, 0), None),
+            Term::And(_) => ((width, width), None),
+            Term::Or(_) => ((1, width), None),
+            Term::Xor(_) => ((1, 1), None),
+            Term::Linear(linear) => ((linear.low, linear.high), Some(&linear.weights)),
+        };
+        let gate = self.bounds.len() as u32;
+        for (position, &operand) in term.operands().iter().enumerate() {
+            self.parents[nodes[operand as usize]]
+                .push((gate, weights.map_or(1, |weights| weights[position])));
+        }
+        self.bounds.push(bounds);
+        self.parents.push(Vec::new());
+        self.parents.len() - 1
+    }
+
+    /// About how many operations one sample takes.
+    pub(super) fn cost(&self) -> usize {
+        let gates: usize = self.parents.iter().map(|parents| 1 + parents.len()).sum();
+        gates + self.clauses.0.iter().map(Vec::len).sum::<usize>() / 64
     }
 }
 
-/// The state of a formula under one assignment.
+/// The state of a formula's gates under one assignment.
 pub(super) struct Flipper<'a> {
     flips: &'a Flips,
     truth: Vec<bool>,
@@ -80,21 +113,37 @@ impl<'a> Flipper<'a> {
         Self { flips, truth, counts, stale: BinaryHeap::new(), toggled: Vec::new() }
     }
 
-    /// Adds one to `hits[l]` for each literal `l` that satisfies the formula when it replaces its
-    /// variable's literal in `sample`. Only the variables marked `free` are changed.
-    pub(super) fn tally(
+    /// As [`Clauses::flip`], for the whole formula and the first `samples` bits. Only the variables
+    /// that are marked `free` are changed.
+    pub(super) fn flip(
         &mut self,
         layout: &Layout,
-        sample: &[usize],
         free: &[bool],
-        hits: &mut [u32],
-    ) -> bool {
-        self.evaluate(sample);
-        let satisfied = self.truth[self.flips.root];
-        for ((slot, &current), &free) in layout.slots.iter().zip(sample).zip(free) {
-            hits[current] += u32::from(satisfied);
-            for other in slot.literals.clone().filter(|&other| free && other != current) {
-                hits[other] += u32::from(self.holds_after(current, other));
+        samples: usize,
+        drawn: &[u64],
+        works: &mut [u64],
+    ) -> u64 {
+        let mut satisfied = self.flips.clauses.flip(layout, drawn, works);
+        if self.counts.len() == 1 {
+            return satisfied;
+        }
+        for bit in (0..samples).map(|sample| 1u64 << sample) {
+            let sample: Vec<usize> = (0..drawn.len()).filter(|&literal| drawn[literal] & bit != 0).collect();
+            let holds = self.evaluate(&sample);
+            satisfied &= if holds { u64::MAX } else { !bit };
+            for ((slot, &current), &free) in layout.slots.iter().zip(&sample).zip(free) {
+                for literal in slot.literals.clone() {
+                    let open = works[literal] & bit != 0;
+                    if open
+                        && !(if literal == current {
+                            holds
+                        } else {
+                            free && self.holds_after(current, literal)
+                        })
+                    {
+                        works[literal] &= !bit;
+                    }
+                }
             }
         }
         satisfied
@@ -105,7 +154,11 @@ impl<'a> Flipper<'a> {
         (low <= self.counts[gate] && self.counts[gate] <= high) == self.truth[self.flips.literals + gate]
     }
 
-    fn evaluate(&mut self, sample: &[usize]) {
+    fn holds(&self) -> bool {
+        self.truth.last() == Some(&true)
+    }
+
+    fn evaluate(&mut self, sample: &[usize]) -> bool {
         self.truth.fill(false);
         self.counts.fill(0);
         sample.iter().for_each(|&literal| self.toggle::<false>(literal));
@@ -114,6 +167,7 @@ impl<'a> Flipper<'a> {
                 self.toggle::<false>(self.flips.literals + gate);
             }
         }
+        self.holds()
     }
 
     fn holds_after(&mut self, old: usize, new: usize) -> bool {
@@ -124,7 +178,7 @@ impl<'a> Flipper<'a> {
                 self.toggle::<true>(self.flips.literals + gate as usize);
             }
         }
-        let holds = self.truth[self.flips.root];
+        let holds = self.holds();
         while let Some(node) = self.toggled.pop() {
             self.toggle::<false>(node);
         }

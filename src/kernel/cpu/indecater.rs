@@ -5,6 +5,8 @@
 //! with that variable summed out exactly. The count that is reported is the mean of those
 //! estimates, so it is unbiased, and zero only if no sample and no single change satisfies.
 
+use std::ops::Range;
+
 use super::algebra::{Algebra, Bits, Real};
 use super::batch::{Chunk, Float, gather, scatter};
 use super::flips::{Flipper, Flips};
@@ -17,6 +19,9 @@ use super::wide::Wide;
 use crate::kernel::layout::Slot;
 use crate::kernel::plan::Plan;
 use crate::kernel::{Layout, Logic, Pass, Seed};
+
+/// The samples in a word.
+const WORD: usize = 64;
 
 /// One row: its distribution, and what its samples have shown so far.
 struct Row<'a> {
@@ -51,7 +56,7 @@ pub(super) fn estimate<E: Float>(
     let mut rows: Vec<Row<'_>> = rows.collect();
     match pass.constraint.logic() {
         Logic::Circuit(_) => tally_circuit(isa, pass.constraint.plan(), &mut rows, samples, scratch),
-        Logic::Formula(formula) => tally_formula(&formula.1, &mut rows, samples),
+        Logic::Formula(formula) => tally_formula(isa, &formula.1, &mut rows, samples),
     }
     let width = gradient.len() / batch.rows;
     let mut columns = vec![Lanes::ZERO; layout.columns];
@@ -70,6 +75,7 @@ pub(super) fn estimate<E: Float>(
 fn tally_circuit(isa: Isa, plan: &Plan, rows: &mut [Row<'_>], samples: usize, scratch: &mut Scratch) {
     let values = scratch.values.view::<Bits>(plan.slots());
     let gradients = scratch.gradients.view::<Bits>(plan.slots());
+    let mut drawn = vec![0; plan.literals()];
     let (root, total) = (plan.roots()[0], rows.len() * samples);
     for start in (0..total).step_by(Bits::LEN) {
         let end = total.min(start + Bits::LEN);
@@ -79,19 +85,12 @@ fn tally_circuit(isa: Isa, plan: &Plan, rows: &mut [Row<'_>], samples: usize, sc
             (row, from - row * samples, from - start..to - start)
         });
         values[..plan.literals()].fill(Bits::ZERO);
-        isa.run(
-            #[inline(always)]
-            || {
-                for (row, first_sample, bits) in parts.clone() {
-                    for (variable, slot) in rows[row].layout.slots.iter().enumerate() {
-                        let draw = rows[row].sampler(variable, slot);
-                        for (sample, bit) in (first_sample..).zip(bits.clone()) {
-                            values[draw(sample)].set(bit);
-                        }
-                    }
-                }
-            },
-        );
+        for (row, first_sample, bits) in parts.clone() {
+            for (first, bit) in (first_sample..).zip(bits.clone()).step_by(WORD) {
+                rows[row].draw(isa, first..first + WORD.min(bits.end - bit), &mut drawn);
+                values.iter_mut().zip(&drawn).for_each(|(value, &word)| value.insert(bit, word));
+            }
+        }
         forward(isa, plan, values);
         backward(isa, plan, values, &[(root, Bits::ONE)], gradients);
         isa.run(
@@ -108,20 +107,26 @@ fn tally_circuit(isa: Isa, plan: &Plan, rows: &mut [Row<'_>], samples: usize, sc
     }
 }
 
-fn tally_formula(flips: &Flips, rows: &mut [Row<'_>], samples: usize) {
+fn tally_formula(isa: Isa, flips: &Flips, rows: &mut [Row<'_>], samples: usize) {
     let mut flipper = Flipper::new(flips);
     for row in rows {
-        let slots = &row.layout.slots;
-        let free: Vec<bool> = slots.iter().map(|slot| row.observed(slot).is_none()).collect();
-        for sample in 0..samples {
-            let drawn: Vec<usize> = slots
-                .iter()
-                .enumerate()
-                .map(|(variable, slot)| row.sampler(variable, slot)(sample))
-                .collect();
-            row.satisfied += u32::from(flipper.tally(row.layout, &drawn, &free, &mut row.hits));
+        let free: Vec<bool> = row.layout.slots.iter().map(|slot| row.observed(slot).is_none()).collect();
+        let (mut drawn, mut works) = (vec![0; row.hits.len()], vec![0; row.hits.len()]);
+        for first in (0..samples).step_by(WORD) {
+            let count = WORD.min(samples - first);
+            row.draw(isa, first..first + count, &mut drawn);
+            let satisfied = flipper.flip(row.layout, &free, count, &drawn, &mut works);
+            row.satisfied += (satisfied & low_bits(count)).count_ones();
+            row.hits
+                .iter_mut()
+                .zip(&works)
+                .for_each(|(hits, works)| *hits += (works & low_bits(count)).count_ones());
         }
     }
+}
+
+fn low_bits(count: usize) -> u64 {
+    u64::MAX >> (WORD - count)
 }
 
 impl<'a> Row<'a> {
@@ -149,20 +154,33 @@ impl<'a> Row<'a> {
         (seen >= 0.0).then_some(seen as usize)
     }
 
-    /// The function from a sample's number to the literal that it has for a variable.
-    #[inline(always)]
-    fn sampler(&self, variable: usize, slot: &Slot) -> impl Fn(usize) -> usize {
-        let (seed, first) = (self.seed.child(variable as u32), slot.literals.start);
-        let limits = &self.cumulative[first..slot.literals.end - 1];
-        let observed = self.observed(slot).map(|value| value.min(limits.len()));
-        #[inline(always)]
-        move |sample| {
-            first
-                + observed.unwrap_or_else(|| {
-                    let uniform = seed.uniform(sample as u32);
-                    limits.partition_point(|&limit| limit <= uniform)
-                })
-        }
+    /// For each literal, which of up to 64 samples contain it.
+    fn draw(&self, isa: Isa, samples: Range<usize>, drawn: &mut [u64]) {
+        let (first, count) = (samples.start as u32, samples.len() as u32);
+        drawn.fill(0);
+        isa.run(
+            #[inline(always)]
+            || {
+                for (variable, slot) in (0..).zip(&self.layout.slots) {
+                    let (seed, drawn) = (self.seed.child(variable), &mut drawn[slot.literals.clone()]);
+                    let limits = &self.cumulative[slot.literals.start..slot.literals.end - 1];
+                    if let Some(value) = self.observed(slot) {
+                        drawn[value.min(limits.len())] = low_bits(samples.len());
+                    } else if let &[limit] = limits {
+                        let mut second = 0;
+                        for bit in 0..count {
+                            second |= u64::from(limit <= seed.uniform(first + bit)) << bit;
+                        }
+                        [drawn[0], drawn[1]] = [low_bits(samples.len()) & !second, second];
+                    } else {
+                        for bit in 0..count {
+                            let uniform = seed.uniform(first + bit);
+                            drawn[limits.partition_point(|&limit| limit <= uniform)] |= 1 << bit;
+                        }
+                    }
+                }
+            },
+        );
     }
 
     /// Returns the log of the estimate, and writes its gradient.

@@ -2,6 +2,7 @@
 
 mod algebra;
 mod batch;
+mod clauses;
 mod descend;
 mod exact;
 mod flips;
@@ -69,7 +70,7 @@ fn chunking(pass: &Pass, rows: usize) -> (usize, usize) {
     // A label costs an exponential, a transposition and the chain rule.
     let labels = 8 * pass.layout.literals;
     match (pass.query, pass.constraint.logic()) {
-        (Query::IndeCateR { samples, .. }, Logic::Formula(formula)) => (1, samples * formula.1.size()),
+        (Query::IndeCateR { samples, .. }, Logic::Formula(formula)) => (1, samples * formula.1.cost()),
         (Query::IndeCateR { samples, .. }, _) => {
             let rows = (Bits::LEN / samples).max(1);
             (rows, pass.constraint.plan().slots() + rows * samples * pass.layout.slots.len())

@@ -73,7 +73,7 @@ impl Shapes {
             let goal = placeholders.hide(&query.goal);
             if !known.contains_key(&goal) {
                 // A fault of syntax is shown in the user's own text.
-                self.program.goal(&query.goal)?;
+                self.program.canonical(&query.goal)?;
                 let shape = self.shape(self.program.ground(&goal)?, known.len())?;
                 known.insert(goal.clone(), Arc::new(shape));
             }
@@ -159,7 +159,7 @@ impl Row {
         if let Some(&root) = self.shape.roots.get(&query.answer) {
             return Ok(root);
         }
-        let terms = query.answer.iter().map(|term| Ok(self.placeholders.hide(&program.goal(term)?.text)));
+        let terms = query.answer.iter().map(|term| Ok(self.placeholders.hide(&program.canonical(term)?)));
         let terms = terms.collect::<Result<Vec<String>>>()?;
         Ok(self.shape.roots.get(&terms).copied().unwrap_or(self.shape.no_answer()))
     }

@@ -2,8 +2,9 @@
 
 use burn::nn::loss::Reduction;
 use burn::tensor::{Int, Tensor};
-use burn_amc::logic::exactly;
+use burn_amc::logic::{Literal, exactly};
 use burn_amc::nn::ExpectationConfig;
+use burn_amc::semiring::Prob;
 use burn_amc::{Budget, Error, Estimator, Labels, SemanticLoss, SemanticLossConfig, Variables, compile};
 
 use super::case::Case;
@@ -19,76 +20,48 @@ fn both(config: &SemanticLossConfig, vars: &Variables, formula: &burn_amc::Formu
     [config.init(vars, formula).unwrap(), config.init_with_circuit(&compile(vars, formula).unwrap()).unwrap()]
 }
 
-/// Labels of zero and one leave a single sample to draw, so this checks every possible sample.
+/// Each row's labels leave it one sample to draw, and there is a row for every possible sample.
 #[test]
 fn each_sample_gives_the_quadratic_definition_and_their_mean_is_the_exact_gradient() {
     on_each_backend(|backend| {
-        for seed in 0..40 {
+        for seed in 0..60 {
             println!("seed {seed}");
             let mut world = World::new(seed, 5);
-            let (formula, models) = world.formula();
-            // With this variable at one half, no estimate is zero and hides the others' gradient.
-            let escape = world.vars.boolean("escape");
-            let (vars, own) = (&world.vars, world.vars.len() - 1);
-            let hit = |sample: &[usize], v: usize, k: usize| {
-                let mut changed = sample.to_vec();
-                changed[v] = k;
-                f64::from(u8::from(models.contains(&changed)))
-            };
-            let mut input = Vec::new();
-            for sample in &world.assignments {
-                for (v, &k) in vars.as_slice().iter().zip(sample) {
-                    input.extend(
-                        (0..v.values())
-                            .skip(usize::from(v.is_boolean()))
-                            .map(|value| f64::from(u8::from(value == k))),
-                    );
-                }
-                // The sample has `escape` false, and forcing it true adds a sliver to the estimate.
-                input.push(1e-12);
-            }
-            let rows = world.assignments.len();
-            for loss in both(&sampling(3), vars, &(&formula | escape)) {
-                let (_, gradient) = with_gradient(backend.tensor(rows, &input), |p| {
-                    loss.forward_no_reduction(Labels::probs(p)).neg().exp()
-                });
-                for (sample, gradient) in world.assignments.iter().zip(gradient.chunks(vars.column_count())) {
-                    let expected = vars.as_slice()[..own].iter().flat_map(|v| match v.is_boolean() {
-                        true => vec![hit(sample, v.index(), 1) - hit(sample, v.index(), 0)],
-                        false => (0..v.values()).map(|k| hit(sample, v.index(), k)).collect(),
-                    });
-                    assert_close(
-                        &gradient[..gradient.len() - 1],
-                        &expected.collect::<Vec<_>>(),
-                        backend.tolerance,
-                    );
-                }
-            }
-
-            // That definition, averaged over the samples, is ∇AMC.
-            let world = World::new(seed, 5);
-            let p: Vec<f64> = world
-                .vars
-                .literals()
-                .map(|l| {
-                    (2 + 2 * l.value()) as f64 / (l.variable().values() * (l.variable().values() + 1)) as f64
-                })
-                .collect();
-            let mean = world.vars.literals().map(|l| {
-                let weight = |sample: &Vec<usize>| {
-                    literals_of(&world.vars, sample).iter().map(|&l| p[l]).product::<f64>()
-                };
-                world
-                    .assignments
-                    .iter()
-                    .map(|sample| weight(sample) * hit(sample, l.variable().index(), l.value()))
-                    .sum()
+            let (formula, models) = world.formula_with_clauses(seed as usize % 6);
+            let vars = &world.vars;
+            let labels = world.assignments.iter().flat_map(|sample| {
+                vars.literals().map(|l| if sample[l.variable().index()] == l.value() { 0.0 } else { -30.0 })
             });
-            assert_close(
-                &mean.collect::<Vec<f64>>(),
-                &enumerate(&burn_amc::semiring::Prob, &world.vars, &models, &p).1,
-                1e-12,
-            );
+            let labels: Vec<f64> = labels.collect();
+            let definition = world.assignments.iter().flat_map(|sample| {
+                vars.literals().map(|l| {
+                    let mut changed = sample.clone();
+                    changed[l.variable().index()] = l.value();
+                    f64::from(u8::from(models.contains(&changed)))
+                })
+            });
+            let definition: Vec<f64> = definition.collect();
+            let share = |l: Literal| {
+                (2 + 2 * l.value()) as f64 / (l.variable().values() * (l.variable().values() + 1)) as f64
+            };
+            let p: Vec<f64> = vars.literals().map(share).collect();
+
+            for loss in both(&sampling(3), vars, &formula) {
+                let (_, gradient) =
+                    with_gradient(backend.tensor(world.assignments.len(), &labels), |labels| {
+                        loss.forward_no_reduction(Labels::log_weights(labels)).neg().exp()
+                    });
+                let estimates: Vec<f64> =
+                    gradient.iter().zip(&labels).map(|(slope, label)| slope / label.exp()).collect();
+                assert_close(&estimates, &definition, backend.tolerance);
+
+                let mut mean = vec![0.0; p.len()];
+                for (sample, estimate) in world.assignments.iter().zip(estimates.chunks(p.len())) {
+                    let chance: f64 = literals_of(vars, sample).iter().map(|&l| p[l]).product();
+                    mean.iter_mut().zip(estimate).for_each(|(mean, estimate)| *mean += chance * estimate);
+                }
+                assert_close(&mean, &enumerate(&Prob, vars, &models, &p).1, backend.tolerance);
+            }
         }
     });
 }
@@ -131,7 +104,8 @@ fn estimates_of_the_probability_and_its_gradient_are_unbiased() {
 fn a_circuit_and_its_formula_give_the_same_estimate_for_any_number_of_samples() {
     on_each_backend(|backend| {
         for (seed, samples) in (0..).zip([1, 5, 32, 33, 64, 100, 512, 1300]) {
-            let case = Case::new(seed + 100, 1, true);
+            let mut case = Case::new(seed + 100, 1, true);
+            case.formulas[0] = case.world.formula_with_clauses(2).0;
             let [plain, compiled] =
                 both(&sampling(samples), &case.world.vars, &case.formulas[0]).map(|loss| {
                     with_gradient(case.input(backend), |input| {
