@@ -1,6 +1,7 @@
 //! The one suite that every backend passes.
 //!
 //! Each test runs on all the backends that the build has, or on the one that `AMC_TEST_DEVICE` names.
+//! The name `default` is for a CPU backend that only Burn has, picked with `BURN_DEVICE`.
 
 mod case;
 mod faults;
@@ -34,10 +35,11 @@ pub fn on_each_backend(test: impl Fn(&Backend)) {
         // Burn panics here if there is no adapter, so the test fails.
         #[cfg(feature = "wgpu")]
         ("wgpu", || Device::wgpu(Default::default())),
+        ("default", Device::default),
     ];
     let wanted = std::env::var("AMC_TEST_DEVICE").ok();
     let chosen: Vec<_> =
-        known.iter().filter(|(name, _)| wanted.as_ref().is_none_or(|wanted| wanted == name)).collect();
+        known.iter().filter(|(name, _)| wanted.as_ref().map_or(*name != "default", |wanted| wanted == name)).collect();
     assert!(!chosen.is_empty(), "this build has no backend {wanted:?}");
     for (name, open) in chosen {
         println!("on {name}");
