@@ -82,10 +82,10 @@ fn emit(store: &Store, problem: &Problem, roots: &[Edge], meter: &mut Meter) -> 
         let variable = problem.shown[variable.index()].expect("hidden variables were quantified");
         branches.clear();
         branches.extend(store.branches(edge).filter(|(_, child)| *child != Edge::FALSE));
-        // A sum takes over the scope of its first child. Where a chain of cofactors runs beside the
-        // main one, newest first makes the two share their scopes, which keeps smoothing linear.
-        branches.sort_by_key(|(_, child)| std::cmp::Reverse(*child));
-        if let Some((_, Edge::TRUE)) = branches.last() {
+        // A sum takes over the scope of its first child. With true first and then the newest, chains
+        // that run side by side come to share their scopes, which keeps smoothing linear.
+        branches.sort_by_key(|&(_, child)| (child != Edge::TRUE, std::cmp::Reverse(child)));
+        if let Some((_, Edge::TRUE)) = branches.first() {
             nodes[Edge::TRUE.index()] = free_below(level, &mut free, store, problem, &mut output);
         }
         cases.clear();
