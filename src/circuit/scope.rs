@@ -123,6 +123,8 @@ impl Scope {
             }
         };
         match len {
+            // Of two equal sets the more shared one is kept, so that later unions meet one pointer.
+            _ if len == right.len && Rc::strong_count(right) > Rc::strong_count(left) => other.clone(),
             _ if len == left.len => self.clone(),
             _ if len == right.len => other.clone(),
             _ => Scope::new(len, body),
