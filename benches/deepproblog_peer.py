@@ -94,7 +94,10 @@ def main() -> None:
     own = json.loads(subprocess.check_output([arguments.example, "--json", *flags]).splitlines()[-1])
     other = theirs(arguments.mnist, arguments.images)
     print("| | burn-amc | deepproblog | ratio |\n|---|--:|--:|--:|")
-    for title, key, scale in [("logic per sum (µs)", "logic_seconds", 2e6 / arguments.images), ("epoch (s)", "seconds", 1)]:
+    for title, key, scale in [
+        ("logic per sum (µs)", "logic_seconds", 2e6 / arguments.images),
+        ("epoch (s)", "seconds", 1),
+    ]:
         print(f"| {title} | {own[key] * scale:.1f} | {other[key] * scale:.1f} | {other[key] / own[key]:.1f}× |")
 
 

@@ -167,7 +167,9 @@ def print_table(results: dict[str, dict[str, Figures]]) -> None:
     }
     for name, row in (results | {"**geometric mean**": mean}).items():
         own = row["burn-amc"]
-        cells = (f"{row[who][b]:.3g}" + (f" ({row[who][b] / own[b]:.0f}×)" if who in peers else "") for b, who in columns)
+        cells = (
+            f"{row[who][b]:.3g}" + (f" ({row[who][b] / own[b]:.0f}×)" if who in peers else "") for b, who in columns
+        )
         print(f"| {name} | {own['edges']:,.0f} |", " | ".join(cells), "|")
 
 
