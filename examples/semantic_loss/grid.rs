@@ -19,7 +19,7 @@ pub(crate) fn task(examples: Vec<Example>) -> Task {
     let endpoints = variables.boolean_vec("endpoint", POINTS);
     let edges: Vec<_> = (0..EDGES).map(|edge| (ends(edge)[0], ends(edge)[1], chosen[edge])).collect();
     let rule = simple_path(&edges, &endpoints);
-    let settings = Settings { hidden: vec![50; 5], weight: 0.5, rate: 0.01, epochs: 3000 };
+    let settings = Settings { hidden: vec![50; 5], weight: 0.15, rate: 0.01, epochs: 3000 };
     Task { variables, given: endpoints, rule, examples, settings, draw }
 }
 

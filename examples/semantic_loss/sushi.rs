@@ -13,7 +13,7 @@ pub(crate) fn task(examples: Vec<Example>) -> Task {
     let mut variables = Variables::new();
     let cells = variables.boolean_vec("cell", 16);
     let lines = (0..4).map(|i| one_hot(&cells[4 * i..][..4]) & one_hot(cells.iter().skip(i).step_by(4)));
-    let settings = Settings { hidden: vec![25; 3], weight: 0.25, rate: 0.01, epochs: 1500 };
+    let settings = Settings { hidden: vec![25; 3], weight: 0.03, rate: 0.01, epochs: 1500 };
     Task { rule: Formula::all(lines), variables, given: Vec::new(), examples, settings, draw }
 }
 

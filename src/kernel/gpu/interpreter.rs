@@ -6,7 +6,7 @@ use super::assembler::{op, output};
 use super::number::{
     INFINITY_BITS, SIGN_BIT, Words, complement, dot, exp, float, inverse, lift, ln, number, ratio, to_float,
 };
-use super::schedule::STAGE_WORDS;
+use super::schedule::{Repertoire, STAGE_WORDS};
 
 const NAN_BITS: u32 = 0x7fc0_0000;
 
@@ -29,7 +29,7 @@ pub(super) struct Parameters {
 }
 
 /// `X` runs over rows, and `Y` over the instructions of a stage. The float tensors are bound as
-/// their bits.
+/// their bits. The kernel is compiled for just the `repertoire` that its stages need.
 #[cube(launch_unchecked)]
 #[allow(clippy::too_many_arguments, reason = "each buffer is a binding of its own")]
 pub(super) fn interpret(
@@ -41,101 +41,85 @@ pub(super) fn interpret(
     values: &mut [u32],
     gradient: &mut [u32],
     parameters: Parameters,
+    #[comptime] repertoire: Repertoire,
 ) {
     let (lane, rows) = (ABSOLUTE_POS_X, parameters.rows);
     let row = parameters.first_row + lane;
     for stage in parameters.first_stage..parameters.end_stage {
         let entry = stage as usize * STAGE_WORDS;
-        let kind = code[entry];
-        let end = select(lane < rows, code[entry + 2], 0u32);
-        let mut cell = code[entry + 1] + ABSOLUTE_POS_Y;
+        let (kind, inputs) = (code[entry], code[entry + 1]);
+        let end = select(lane < rows, code[entry + 3], 0u32);
+        let mut cell = code[entry + 2] + ABSOLUTE_POS_Y;
         while cell < end {
             let at = (parameters.operands + 4 * cell) as usize;
             let (a, b, c, d) = (code[at], code[at + 1], code[at + 2], code[at + 3]);
-            if kind == op::DOT {
-                let (left, right) = (load(cells, a, lane, rows), load(cells, b, lane, rows));
-                let sum = dot(left, right, load(cells, c, lane, rows), load(cells, d, lane, rows));
-                store(cells, cell, lane, rows, sum);
-            } else if kind == op::CONSTANT {
-                store(cells, cell, lane, rows, Words { low: a, high: b });
-            } else if kind == op::READ {
-                let bits = if b == 0 {
-                    input[(row * parameters.columns + c) as usize]
-                } else {
-                    incoming[(row * parameters.width + c) as usize]
-                };
-                if (bits & !SIGN_BIT) > INFINITY_BITS {
-                    cells[(2 * a * rows + lane) as usize] = 1u32;
+            let p = load(cells, select(inputs > 0, a, 0u32), lane, rows);
+            let q = load(cells, select(inputs > 1, b, 0u32), lane, rows);
+            let r = load(cells, select(inputs > 2, c, 0u32), lane, rows);
+            let s = load(cells, select(inputs > 2, d, 0u32), lane, rows);
+            let mut result = dot(p, q, r, s);
+            if comptime![repertoire >= Repertoire::Exact] {
+                if kind == op::CONSTANT {
+                    result = Words { low: a, high: b };
+                } else if kind == op::READ {
+                    let bits = if b == 0 {
+                        input[(row * parameters.columns + c) as usize]
+                    } else {
+                        incoming[(row * parameters.width + c) as usize]
+                    };
+                    if (bits & !SIGN_BIT) > INFINITY_BITS {
+                        cells[(2 * a * rows + lane) as usize] = 1u32;
+                    }
+                    result.low = min(bits & !SIGN_BIT, INFINITY_BITS - 1) | (bits & SIGN_BIT);
+                } else if kind == op::WRITE {
+                    let bits = written(p, q, d);
+                    if d == output::GRADIENT {
+                        gradient[(row * parameters.columns + c) as usize] = bits;
+                    } else {
+                        values[(row * parameters.width + c) as usize] = bits;
+                    }
+                } else if kind == op::MASK {
+                    let seen = evidence[(row * parameters.observed + b) as usize];
+                    let kept = seen < 0 || u32::cast_from(seen) == c;
+                    result = Words { low: select(kept, p.low, 0u32), high: select(kept, p.high, 0u32) };
+                } else if kind == op::LARGER {
+                    result.low = select(float(p.low) > float(q.low), p.low, q.low);
+                } else if kind == op::EXP {
+                    result = exp(float(p.low), float(q.low));
+                } else if kind == op::LIFT {
+                    result = lift(p.low);
+                } else if kind == op::COMPLEMENT {
+                    result = complement(float(p.low));
+                } else if kind == op::INVERSE {
+                    result = inverse(p);
+                } else if kind == op::LN {
+                    result = number(ln(p), 0i32);
                 }
-                let finite = min(bits & !SIGN_BIT, INFINITY_BITS - 1) | (bits & SIGN_BIT);
-                store(cells, cell, lane, rows, Words { low: finite, high: 0u32 });
-            } else if kind == op::WRITE {
-                let bits = written(load(cells, a, lane, rows), load(cells, b, lane, rows), d);
-                if d == output::GRADIENT {
-                    gradient[(row * parameters.columns + c) as usize] = bits;
-                } else {
-                    values[(row * parameters.width + c) as usize] = bits;
-                }
-            } else if kind == op::MASK {
-                let seen = evidence[(row * parameters.observed + b) as usize];
-                let kept = load(cells, select(seen < 0 || u32::cast_from(seen) == c, a, 0u32), lane, rows);
-                store(cells, cell, lane, rows, kept);
-            } else if kind == op::DRAW {
-                let share = ratio(load(cells, a, lane, rows), load(cells, b, lane, rows));
-                let seed =
-                    child(child(Words { low: parameters.seed_low, high: parameters.seed_high }, row), c);
-                store(
-                    cells,
-                    cell,
-                    lane,
-                    rows,
-                    Words { low: draw(seed, d, share), high: draw(seed, d + 32, share) },
-                );
-            } else if kind == op::BIT_DOT {
-                let (p, q) = (load(cells, a, lane, rows), load(cells, b, lane, rows));
-                let (r, s) = (load(cells, c, lane, rows), load(cells, d, lane, rows));
-                let sum = Words {
-                    low: (p.low & q.low) | (r.low & s.low),
-                    high: (p.high & q.high) | (r.high & s.high),
-                };
-                store(cells, cell, lane, rows, sum);
-            } else {
-                // An unused operand is cell zero.
-                let (x, y) = (load(cells, a, lane, rows), load(cells, b, lane, rows));
-                compute(cells, cell, lane, rows, kind, x, y);
             }
+            if comptime![repertoire == Repertoire::Sampling] {
+                if kind == op::DRAW {
+                    let seed =
+                        child(child(Words { low: parameters.seed_low, high: parameters.seed_high }, row), c);
+                    let share = ratio(p, q);
+                    result = Words { low: draw(seed, d, share), high: draw(seed, d + 32, share) };
+                } else if kind == op::BIT_DOT {
+                    result = Words {
+                        low: (p.low & q.low) | (r.low & s.low),
+                        high: (p.high & q.high) | (r.high & s.high),
+                    };
+                } else if kind == op::AND_NOT {
+                    result = Words { low: p.low & !q.low, high: p.high & !q.high };
+                } else if kind == op::COUNT {
+                    let shared = (p.low & q.low).count_ones() + (p.high & q.high).count_ones();
+                    result = number(f32::cast_from(shared), 0i32);
+                }
+            }
+            let own = 2 * cell * rows + lane;
+            cells[own as usize] = result.low;
+            cells[(own + rows) as usize] = result.high;
             cell += CUBE_COUNT_Y * CUBE_DIM_Y;
         }
         sync_storage();
-    }
-}
-
-/// The instructions that read one or two cells and nothing else.
-#[cube]
-fn compute(cells: &mut [u32], cell: u32, lane: u32, rows: u32, kind: u32, x: Words, y: Words) {
-    if kind == op::EXP {
-        store(cells, cell, lane, rows, exp(float(x.low), float(y.low)));
-    } else if kind == op::LARGER {
-        store(
-            cells,
-            cell,
-            lane,
-            rows,
-            Words { low: select(float(x.low) > float(y.low), x.low, y.low), high: 0u32 },
-        );
-    } else if kind == op::LIFT {
-        store(cells, cell, lane, rows, lift(x.low));
-    } else if kind == op::COMPLEMENT {
-        store(cells, cell, lane, rows, complement(float(x.low)));
-    } else if kind == op::INVERSE {
-        store(cells, cell, lane, rows, inverse(x));
-    } else if kind == op::LN {
-        store(cells, cell, lane, rows, number(ln(x), 0i32));
-    } else if kind == op::AND_NOT {
-        store(cells, cell, lane, rows, Words { low: x.low & !y.low, high: x.high & !y.high });
-    } else if kind == op::COUNT {
-        let shared = (x.low & y.low).count_ones() + (x.high & y.high).count_ones();
-        store(cells, cell, lane, rows, number(f32::cast_from(shared), 0i32));
     }
 }
 
@@ -143,13 +127,6 @@ fn compute(cells: &mut [u32], cell: u32, lane: u32, rows: u32, kind: u32, x: Wor
 fn load(cells: &mut [u32], cell: u32, lane: u32, rows: u32) -> Words {
     let at = 2 * cell * rows + lane;
     Words { low: cells[at as usize], high: cells[(at + rows) as usize] }
-}
-
-#[cube]
-fn store(cells: &mut [u32], cell: u32, lane: u32, rows: u32, words: Words) {
-    let at = 2 * cell * rows + lane;
-    cells[at as usize] = words.low;
-    cells[(at + rows) as usize] = words.high;
 }
 
 /// The bits of an output.

@@ -12,7 +12,7 @@ use crate::kernel::{Mode, Pass, Query, Seed};
 
 /// The most working memory of a tile of rows, where the device would allow more.
 const MOST_BYTES: usize = 1 << 29;
-const CUBE_THREADS: usize = 128;
+const CUBE_THREADS: usize = 64;
 const MOST_CUBE_ROWS: usize = 16;
 const CELL_BYTES: usize = 8;
 const INSTRUCTION_BYTES: usize = 16;
@@ -124,6 +124,7 @@ impl Resident {
                         bind(&buffers.values),
                         bind(&buffers.gradient),
                         parameters,
+                        launch.repertoire,
                     );
                 }
             }

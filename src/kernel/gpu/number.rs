@@ -15,7 +15,7 @@ pub(super) const SIGN_BIT: u32 = 0x8000_0000;
 const LARGEST_LOG: f32 = 3.0e8;
 
 /// A cell's two words.
-#[derive(CubeType, Clone, Copy)]
+#[derive(CubeType, CubeTypeMut, Clone, Copy)]
 #[expand(derive(Clone, Copy))]
 pub(super) struct Words {
     pub(super) low: u32,

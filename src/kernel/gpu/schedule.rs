@@ -5,8 +5,9 @@ use std::ops::Range;
 use super::assembler::{Assembler, ZERO, op};
 use super::queries::SAMPLES_PER_CELL;
 
-/// The words of a stage in the table at the head of the code: its op, first cell and end.
-pub(super) const STAGE_WORDS: usize = 3;
+/// The words of a stage in the table at the head of the code: its op, how many operands are cells,
+/// its first cell and its end.
+pub(super) const STAGE_WORDS: usize = 4;
 /// A stage with more instructions than this gets the whole device, in a launch of its own.
 const WIDEST_SHARED: usize = 2048;
 /// The most loop iterations of one thread in one launch. Mesa's software device silently ends a
@@ -48,7 +49,12 @@ impl Schedule {
 
         let (mut code, mut stages, mut first) = (Vec::new(), Vec::new(), 0);
         for stage in order.chunk_by(|&a, &b| (levels[a], ops[a]) == (levels[b], ops[b])) {
-            code.extend([op_of(stage[0]), first, first + stage.len() as u32]);
+            code.extend([
+                op_of(stage[0]),
+                op::cells(op_of(stage[0])) as u32,
+                first,
+                first + stage.len() as u32,
+            ]);
             stages.push((op_of(stage[0]), stage.len()));
             first += stage.len() as u32;
         }
@@ -62,11 +68,30 @@ impl Schedule {
     }
 }
 
+/// The instructions that a build of the kernel has. Each has those of the one before.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) enum Repertoire {
+    Dots,
+    Exact,
+    Sampling,
+}
+
+impl Repertoire {
+    fn of(op: u32) -> Self {
+        match op {
+            op::DOT => Self::Dots,
+            op::DRAW | op::BIT_DOT | op::AND_NOT | op::COUNT => Self::Sampling,
+            _ => Self::Exact,
+        }
+    }
+}
+
 /// Adjacent stages that one launch runs.
 pub(super) struct Launch {
     pub(super) stages: Range<usize>,
     /// The cubes that share a row. With several there is one stage, as cubes cannot wait for each other.
     pub(super) cubes: usize,
+    pub(super) repertoire: Repertoire,
 }
 
 /// Groups the stages, for cubes that have this many threads per row.
@@ -75,18 +100,25 @@ pub(super) fn launches(stages: &[(u32, usize)], threads: usize, most_cubes: usiz
     let mut spent = MOST_ITERATIONS;
     for (stage, &(op, width)) in stages.iter().enumerate() {
         let rounds = width.div_ceil(threads);
-        let cost = 2 + rounds * if op == op::DRAW { 2 + SAMPLES_PER_CELL } else { 1 };
+        // A software device also counts the last test of a loop, and the loops that it skips.
+        let cost = 1 + (rounds + 1) * if op == op::DRAW { 3 + SAMPLES_PER_CELL } else { 3 };
+        let repertoire = Repertoire::of(op);
         match launches.last_mut() {
             _ if width > WIDEST_SHARED => {
-                launches.push(Launch { stages: stage..stage + 1, cubes: rounds.div_ceil(8).min(most_cubes) });
+                launches.push(Launch {
+                    stages: stage..stage + 1,
+                    cubes: rounds.div_ceil(8).min(most_cubes),
+                    repertoire,
+                });
                 spent = MOST_ITERATIONS;
             }
             Some(launch) if spent + cost <= MOST_ITERATIONS => {
                 launch.stages.end += 1;
+                launch.repertoire = launch.repertoire.max(repertoire);
                 spent += cost;
             }
             _ => {
-                launches.push(Launch { stages: stage..stage + 1, cubes: 1 });
+                launches.push(Launch { stages: stage..stage + 1, cubes: 1, repertoire });
                 spent = cost;
             }
         }

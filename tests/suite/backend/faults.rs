@@ -168,8 +168,16 @@ fn nan_stays_in_its_row() {
 fn chain(depth: usize) -> Circuit {
     let mut vars = Variables::new();
     let x = vars.boolean_vec("x", depth);
-    let alternate = |inner: Formula, i: usize| if i.is_multiple_of(2) { x[i] & inner } else { x[i] | inner };
-    compile(&vars, &(0..depth - 1).rev().fold(x[depth - 1].into(), alternate)).unwrap()
+    let mut builder = CircuitBuilder::new(vars);
+    let root = (0..depth - 1).rev().fold(builder.literal(x[depth - 1].is(1)), |inner, i| {
+        let [no, yes] = [0, 1].map(|value| builder.literal(x[i].is(value)));
+        if i.is_multiple_of(2) {
+            return builder.product([yes, inner]);
+        }
+        let otherwise = builder.product([no, inner]);
+        builder.sum([yes, otherwise])
+    });
+    builder.finish(&[root]).unwrap()
 }
 
 #[test]

@@ -38,8 +38,10 @@ pub fn on_each_backend(test: impl Fn(&Backend)) {
         ("default", Device::default),
     ];
     let wanted = std::env::var("AMC_TEST_DEVICE").ok();
-    let chosen: Vec<_> =
-        known.iter().filter(|(name, _)| wanted.as_ref().map_or(*name != "default", |wanted| wanted == name)).collect();
+    let chosen: Vec<_> = known
+        .iter()
+        .filter(|(name, _)| wanted.as_ref().map_or(*name != "default", |wanted| wanted == name))
+        .collect();
     assert!(!chosen.is_empty(), "this build has no backend {wanted:?}");
     for (name, open) in chosen {
         println!("on {name}");
