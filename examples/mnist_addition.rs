@@ -27,7 +27,8 @@ fn run(flags: addition::Flags) -> setup::Result<()> {
     let addition = addition(flags.digits(), &config)?;
     println!("the rule was ready in {:.3} s", start.elapsed().as_secs_f64());
 
-    flags.run(|logits, sums| {
+    flags.run(|lenet, images, sums| {
+        let logits = lenet(images).reshape([sums.len(), 2 * flags.digits(), 10]);
         let sums = TensorData::new(sums.concat(), [sums.len(), flags.digits() + 1]);
         let sums = Tensor::from_data(sums, &logits.device());
         Ok(-addition.log_prob(logits, sums).mean())

@@ -38,12 +38,10 @@ fn run(flags: addition::Flags) -> setup::Result<()> {
     let config = ProgramLayerConfig::new().with_estimator(flags.estimator()).with_seed(flags.setup.seed);
     let layer = config.init(&Program::parse(PROGRAM)?, &flags.setup.device())?;
 
-    flags.run(|logits, sums| {
+    flags.run(|lenet, images, sums| {
         let queries: Vec<Query> =
             sums.iter().enumerate().map(|(row, sum)| query(2 * digits * row, digits, sum)).collect();
-        // The shared training loop has already run LeNet, so only its rows are picked here.
-        let networks =
-            Networks::new().bind("mnist_net", |inputs| inputs.select(0, logits.flatten::<2>(0, 1)));
+        let networks = Networks::new().bind("mnist_net", |inputs| lenet(inputs.select(0, images)));
         Ok(-layer.log_prob(&queries, networks)?.mean())
     })
 }

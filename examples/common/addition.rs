@@ -1,5 +1,6 @@
 //! The MNIST-addition task: its sums, its training loop and its measures.
 
+use std::cell::Cell;
 use std::num::NonZeroUsize;
 use std::time::{Duration, Instant};
 
@@ -44,6 +45,9 @@ pub(crate) struct Flags {
 /// The images of two numbers, one after the other, each with its least significant digit first.
 pub(crate) type Pair<'a> = &'a [Image];
 
+/// From images to their digits' logits.
+pub(crate) type Net<'a> = &'a dyn Fn(Tensor<4>) -> Tensor<2>;
+
 /// The digits of the sum of two numbers, least significant first. It has one more than they do.
 fn add(digits: &[u8]) -> Vec<u8> {
     let (left, right) = digits.split_at(digits.len() / 2);
@@ -68,6 +72,13 @@ fn rate(progress: f64) -> f64 {
     PEAK_RATE * if progress < 0.3 { 0.04 + 0.96 * ease(progress / 0.3) } else { ease((1.0 - progress) / 0.7) }
 }
 
+fn timed<R>(total: &Cell<Duration>, work: impl FnOnce() -> R) -> R {
+    let start = Instant::now();
+    let result = work();
+    total.set(total.get() + start.elapsed());
+    result
+}
+
 impl Flags {
     pub(crate) fn digits(&self) -> usize {
         self.digits.get()
@@ -81,10 +92,10 @@ impl Flags {
         }
     }
 
-    /// Trains and tests LeNet. `loss` gets the logits `[sums, 2 N, 10]` and each sum's digits.
+    /// Trains and tests LeNet. `loss` gets the network, the images of some sums, and each sum's digits.
     pub(crate) fn run(
         &self,
-        mut loss: impl FnMut(Tensor<3>, Vec<Vec<u8>>) -> Result<Tensor<1>>,
+        mut loss: impl FnMut(Net<'_>, Tensor<4>, Vec<Vec<u8>>) -> Result<Tensor<1>>,
     ) -> Result<()> {
         let [mut train, test] = self.source.load()?;
         let (width, device) = (2 * self.digits(), self.setup.device());
@@ -105,19 +116,16 @@ impl Flags {
         let style = ProgressStyle::with_template("{bar:40} {pos}/{len} steps, {eta} left")?;
         let bar = ProgressBar::new((epochs * steps) as u64).with_style(style);
         let (mut model, mut optimizer) = (self.setup.init(LeNet::new), AdamWConfig::new().init());
-        let (start, mut in_logic, mut losses) = (Instant::now(), Duration::ZERO, Vec::new());
+        let (start, in_loss, in_net, mut losses) =
+            (Instant::now(), Cell::default(), Cell::default(), Vec::new());
         for epoch in 0..epochs {
             pairs.shuffle(&mut rng);
             let mut total = Tensor::<1>::zeros([1], &device);
             for (step, pairs) in pairs.chunks(per_step).enumerate() {
-                let logits =
-                    model.forward(lenet::batch(pairs.iter().copied().flatten(), Some(&mut rng), &device));
-                let logic = Instant::now();
-                let loss = loss(
-                    logits.reshape([pairs.len(), width, 10]),
-                    pairs.iter().copied().map(true_sum).collect(),
-                )?;
-                in_logic += logic.elapsed();
+                let images = lenet::batch(pairs.iter().copied().flatten(), Some(&mut rng), &device);
+                let net = |images| timed(&in_net, || model.forward(images));
+                let loss =
+                    timed(&in_loss, || loss(&net, images, pairs.iter().copied().map(true_sum).collect()))?;
                 let grads = GradientsParams::from_grads(loss.backward(), &model);
                 model = optimizer.step(
                     rate((epoch * steps + step) as f64 / (epochs * steps) as f64),
@@ -141,7 +149,7 @@ impl Flags {
         );
         self.setup.report(serde_json::json!({
             "sum_accuracy": sums, "digit_accuracy": digits, "seconds": seconds,
-            "logic_seconds": in_logic.as_secs_f64(), "losses": losses,
+            "logic_seconds": (in_loss.get() - in_net.get()).as_secs_f64(), "losses": losses,
         }));
         Ok(())
     }
