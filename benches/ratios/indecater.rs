@@ -32,7 +32,7 @@ fn quadratic(clauses: &[Clause], variables: usize) -> Vec<u32> {
     for (variable, forced) in (0..variables).flat_map(|variable| [(variable, 0), (variable, u64::MAX)]) {
         let drawn = std::mem::replace(&mut samples[variable], forced);
         let holds = |clause: &Clause| {
-            clause.iter().fold(0, |any, &(x, value)| any | if value { samples[x] } else { !samples[x] })
+            clause.iter().fold(0, |any, &(x, value)| any | (samples[x] ^ u64::from(value).wrapping_sub(1)))
         };
         hits.push(clauses.iter().fold(u64::MAX, |all, clause| all & holds(clause)).count_ones());
         samples[variable] = drawn;
@@ -51,7 +51,7 @@ pub(crate) fn run() -> Result<()> {
     let config = SemanticLossConfig::new().with_estimator(Estimator::IndeCateR { samples: SAMPLES });
     println!("Milliseconds per row of {SAMPLES} samples, on one thread.\n");
     println!(
-        "| variables | clauses | definition | uncompiled | circuit | cardinality, uncompiled |\n|--:|--:|--:|--:|--:|--:|"
+        "| variables | clauses | uncompiled | circuit | cardinality, uncompiled |\n|--:|--:|--:|--:|--:|"
     );
     for variables in [1000, 10_000] {
         let mut vars = Variables::new();
@@ -61,19 +61,21 @@ pub(crate) fn run() -> Result<()> {
             clauses.iter().map(|clause| Formula::any(clause.map(|(i, value)| x[i].is(value.into())))),
         );
         let half = at_least(variables / 2, &x) & at_most(variables / 2 + 10, &x);
-        let definition = millis(|| quadratic(&clauses, variables));
         let losses = [
             config.init(&vars, &rule)?,
             config.init_with_circuit(&compile(&vars, &rule)?)?,
             config.init(&vars, &half)?,
         ];
         let [plain, compiled, counted] = losses.map(|loss| per_row(&loss, variables));
-        println!(
-            "| {variables} | {} | {definition:.1} | {plain:.3} ({:.0}×) | {compiled:.3} ({:.0}×) | {counted:.3} |",
-            clauses.len(),
-            definition / plain,
-            definition / compiled
-        );
+        println!("| {variables} | {} | {plain:.3} | {compiled:.3} | {counted:.3} |", clauses.len());
+        if variables == 1000 {
+            let definition = millis(|| quadratic(&clauses, variables));
+            println!(
+                "| the definition takes {definition:.1} | | {:.0}× | {:.0}× | |",
+                definition / plain,
+                definition / compiled
+            );
+        }
     }
     crate::variance::print_table(&Device::flex().autodiff())
 }

@@ -5,7 +5,7 @@ use burn::nn::loss::Reduction;
 use burn::tensor::{Int, Tensor, TensorData};
 
 use super::estimator::check_one_root;
-use super::losses::{finite, log_ratio, reduce};
+use super::losses::{log_ratio, reduce, surprisal};
 use crate::circuit::Circuit;
 use crate::error::Error;
 use crate::kernel::Query;
@@ -100,6 +100,6 @@ impl ConstrainedOutput {
         let joint = labels.clone().with_evidence(&self.predicted(&labels), targets);
         let joint = self.op.call(function, joint).values(Query::LogCount);
         let constraint = self.op.call(function, labels).values(Query::LogCount);
-        finite(log_ratio(joint, constraint).neg().squeeze_dim(1), self.zero_infinity)
+        surprisal(log_ratio(joint, constraint).squeeze_dim(1), self.zero_infinity)
     }
 }

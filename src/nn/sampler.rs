@@ -40,7 +40,7 @@ impl Sampler {
     pub fn forward(&self, labels: impl Into<Labels>) -> Tensor<2> {
         let call = self.op.call("Sampler::forward", labels.into());
         let (_, sample) = call.clone().pick(Query::Sample(self.seeds.next()));
-        if !sample.device().is_autodiff() {
+        if !sample.device().is_autodiff() || sample.dims().contains(&0) {
             return sample;
         }
         let marginals = call.values(Query::Marginals);

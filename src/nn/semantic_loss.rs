@@ -6,7 +6,7 @@ use burn::nn::loss::Reduction;
 use burn::tensor::Tensor;
 
 use super::estimator::{Estimator, Probability};
-use super::losses::{finite, reduce};
+use super::losses::{reduce, surprisal};
 use super::seeds::Seeds;
 use crate::circuit::Circuit;
 use crate::compile::Budget;
@@ -101,6 +101,6 @@ impl SemanticLoss {
 
     #[track_caller]
     fn losses(&self, function: &str, labels: Labels) -> Tensor<1> {
-        finite(self.probability.log(function, labels).neg(), self.zero_infinity)
+        surprisal(self.probability.log(function, labels), self.zero_infinity)
     }
 }

@@ -66,7 +66,8 @@ impl Call {
     pub(crate) fn pick(self, query: Query) -> (Tensor<2, Int>, Tensor<2>) {
         let dtype = self.input.dtype();
         let (values, code) = self.run(query, Mode::Joint);
-        (values.int(), code.cast(dtype))
+        let empty = values.dims().contains(&0).then(|| Tensor::empty(values.dims(), &values.device()));
+        (empty.unwrap_or_else(|| values.int()), code.cast(dtype))
     }
 
     fn run(self, query: Query, mode: Mode) -> (Tensor<2>, Tensor<2>) {

@@ -7,49 +7,48 @@ use serde::{Deserialize, Serialize};
 
 use crate::kernel::Layout;
 
-/// Clauses, as indices of literals. No clause has two literals of one variable.
+/// Clauses, as sorted indices of literals. No clause has two literals of one variable.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Clauses(pub(super) Vec<Vec<u32>>);
 
-/// Adds one, for each sample in `samples`, to a counter that has one word per binary digit.
-fn increment(counter: &mut [u64], mut samples: u64) {
-    for digit in counter {
-        (*digit, samples) = (*digit ^ samples, *digit & samples);
-        if samples == 0 {
-            break;
-        }
-    }
+/// The positions of the bits that are set.
+fn each_bit(word: u64) -> impl Iterator<Item = usize> {
+    let rests = std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
+    rests.take_while(|&rest| rest != 0).map(|rest| rest.trailing_zeros() as usize)
 }
 
 impl Clauses {
     /// `drawn` has, for each literal, the samples that contain it. Fills `works` with the samples
     /// that satisfy the clauses once the literal is forced, and returns those that do as they are.
     pub(super) fn flip(&self, layout: &Layout, drawn: &[u64], works: &mut [u64]) -> u64 {
-        let digits = (self.0.len() + 1).ilog2() as usize + 1;
-        // The broken clauses: all of them, and those with each literal.
-        let (mut broken, mut broken_with) = (vec![0; digits], vec![0; digits * drawn.len()]);
+        // For each sample that breaks a clause, the literals that are in all that it breaks.
+        let mut repairs: [Vec<u32>; 64] = std::array::from_fn(|_| Vec::new());
+        let (mut broken, mut hopeless) = (0u64, 0u64);
         let mut needed = vec![0; drawn.len()];
         for clause in &self.0 {
             let literals = clause.iter().map(|&literal| literal as usize);
             let (once, twice) = literals
                 .clone()
                 .fold((0, 0), |(once, twice), l| (once | drawn[l], twice | (once & drawn[l])));
-            literals.clone().for_each(|literal| needed[literal] |= drawn[literal] & !twice);
-            if once != u64::MAX {
-                increment(&mut broken, !once);
-                literals.for_each(|literal| increment(&mut broken_with[literal * digits..][..digits], !once));
+            literals.for_each(|literal| needed[literal] |= drawn[literal] & !twice);
+            for sample in each_bit(!once & !hopeless) {
+                if broken >> sample & 1 == 0 {
+                    repairs[sample].clone_from(clause);
+                } else {
+                    repairs[sample].retain(|literal| clause.binary_search(literal).is_ok());
+                }
+                hopeless |= u64::from(repairs[sample].is_empty()) << sample;
             }
+            broken |= !once;
+        }
+        works.fill(!broken);
+        for (sample, repairs) in repairs.iter().enumerate() {
+            repairs.iter().for_each(|&literal| works[literal as usize] |= 1 << sample);
         }
         for slot in &layout.slots {
             let pinned = needed[slot.literals.clone()].iter().fold(0, |any, samples| any | samples);
-            for literal in slot.literals.clone() {
-                let differs = broken
-                    .iter()
-                    .zip(&broken_with[literal * digits..])
-                    .fold(0, |any, (all, own)| any | (all ^ own));
-                works[literal] = !differs & (drawn[literal] | !pinned);
-            }
+            slot.literals.clone().for_each(|literal| works[literal] &= drawn[literal] | !pinned);
         }
-        !broken.iter().fold(0, |any, digit| any | digit)
+        !broken
     }
 }

@@ -35,7 +35,7 @@ const LANES: usize = 8;
 /// Up to this many rows are faster one by one than in a tile.
 const FEW_ROWS: usize = 2;
 /// Work on fewer slots than this, over all tiles, is done before another thread would be awake.
-const WORTH_A_THREAD: usize = 30_000;
+const WORTH_A_THREAD: usize = 12_000;
 
 /// Runs a pass, and returns its values and its gradient, row-major. One that it lacks is empty.
 pub(crate) fn run<E: Float>(pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {

@@ -24,7 +24,7 @@ pub(super) fn assemble(pass: &Pass, most_cells: usize) -> Option<Assembler> {
         (Query::Marginals, Mode::Pullback) => program.second_order(false),
         (Query::Marginals, _) => program.marginals(),
         (Query::Entropy, _) => program.second_order(true),
-        (Query::IndeCateR { samples, .. }, _)
+        (Query::IndeCateR { samples, .. }, Mode::Values | Mode::Joint)
             if samples.div_ceil(SAMPLES_PER_CELL) * program.plan.slots() <= most_cells =>
         {
             program.indecater(samples)

@@ -28,12 +28,14 @@ impl<B: AmcOps, C: CheckpointStrategy> AmcOps for Autodiff<B, C> {
             let (values, code) = run(pass);
             return (Self::from_inner(values), Self::from_inner(code));
         }
+        let is_joint =
+            pass.width() == 1 && pass.query != Query::Marginals && input.shape().num_elements() > 0;
         let (values, placeholder) = match Step.prepare::<C>([node]).compute_bound().stateful() {
             OpsKind::UnTracked(step) => {
                 let (values, placeholder) = run(pass);
                 (step.finish(values), placeholder)
             }
-            OpsKind::Tracked(step) if pass.width() == 1 && pass.query != Query::Marginals => {
+            OpsKind::Tracked(step) if is_joint => {
                 let (values, gradient) = run(pass.with_mode(Mode::Joint));
                 (
                     step.finish(

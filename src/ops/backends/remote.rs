@@ -58,7 +58,7 @@ fn fits(operation: &CustomOpIr, pass: &Pass) -> bool {
     input.shape.as_slice() == [rows, pass.layout.columns]
         && (pass.mode != Mode::Pullback
             || (incoming.shape.as_slice() == [rows, pass.width()] && incoming.dtype == input.dtype))
-        && (observed == 0 || evidence.shape.as_slice() == [rows, observed])
+        && (observed == 0 || rows == 0 || evidence.shape.as_slice() == [rows, observed])
 }
 
 /// The constraint as a tensor on a remote device, sent there on first use.

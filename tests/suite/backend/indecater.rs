@@ -154,7 +154,8 @@ fn rows_that_every_sample_misses_are_counted_and_give_no_nan() {
 fn sampling_never_runs_the_compiler() {
     let mut vars = Variables::new();
     let rule = exactly(100, vars.boolean_vec("x", 200));
-    let config = SemanticLossConfig::new().with_budget(Budget::default().with_edges(10));
+    let config =
+        SemanticLossConfig::new().with_budget(Budget::default().with_time(std::time::Duration::ZERO));
     assert!(matches!(config.init(&vars, &rule), Err(Error::OutOfBudget(_))));
     let loss = config.with_estimator(Estimator::IndeCateR { samples: 256 }).init(&vars, &rule).unwrap();
     assert!(sampling(0).init(&vars, &rule).is_err());
