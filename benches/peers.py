@@ -46,11 +46,15 @@ def load_cases(data: Path, folder: Path) -> list[Case]:
     cases = []
     for packed in sorted((data / "circuits/bench").glob("*.nnf.gz")):
         name = packed.name.removesuffix(".nnf.gz")
-        weights, path = data / f"cnf/competition/{name}.cnf.gz", folder / f"{name}.nnf"
-        lines = gzip.decompress(weights.read_bytes()).decode().splitlines()
+        lines = gzip.decompress((data / f"cnf/competition/{name}.cnf.gz").read_bytes()).decode().splitlines()
         weight = {int(line.split()[3]): float(line.split()[4]) for line in lines if line.startswith("c p weight")}
+        # The peers do not smooth, so their counts are right only if each variable's weights sum to one.
+        shares = [weight[v] / (weight[v] + weight[-v]) for v in range(1, max(weight) + 1)]
+        path, weights = folder / f"{name}.nnf", folder / f"{name}.cnf"
         path.write_bytes(gzip.decompress(packed.read_bytes()))
-        cases.append(Case(name[-3:], path, [weight[v] for v in range(1, max(weight) + 1)], weights))
+        stated = (f"c p weight {v} {p} 0\nc p weight {-v} {1 - p} 0\n" for v, p in enumerate(shares, 1))
+        weights.write_text(f"p cnf {len(shares)} 0\n" + "".join(stated))
+        cases.append(Case(name[-3:], path, shares, weights))
     return cases + [Case(name, data / f"circuits/tools/{name}.sdd", [0.5] * count) for name, count in SMALL.items()]
 
 
@@ -74,20 +78,13 @@ def log(p: float) -> float:
 
 
 def ours(amc: Path, case: Case) -> Figures:
-    def bench(*arguments: str | Path) -> Figures:
-        report: Figures = json.loads(subprocess.check_output([amc, "bench", "--json", *arguments]))
-        return report
-
-    with tempfile.NamedTemporaryFile("w") as trivial:
-        print("p cnf 1 0", file=trivial, flush=True)
-        bench(trivial.name)
-    runtime = peak_mib(resource.RUSAGE_CHILDREN)
     weights: list[str | Path] = ["--weights", case.weights] if case.weights else []
     figures: Figures = {}
     for batch in BATCHES:
-        figures |= bench(case.path, f"--vars={len(case.probabilities)}", f"--batch={batch}", *weights)
+        flags = ["--json", f"--vars={len(case.probabilities)}", f"--batch={batch}"]
+        figures |= json.loads(subprocess.check_output([amc, "bench", case.path, *flags, *weights]))
         figures[str(batch)] = figures["ms_per_row"]
-    return figures | {"mib": peak_mib(resource.RUSAGE_CHILDREN) - runtime}
+    return figures | {"mib": peak_mib(resource.RUSAGE_CHILDREN)}
 
 
 def klay(compiled: bool, case: Case) -> Figures:
@@ -211,7 +208,7 @@ def main() -> None:
     print_table({name: results[name] for name in SMALL})
     name, largest = max(large.items(), key=lambda item: item[1]["burn-amc"]["edges"])
     memory = (f"{who} {figures['mib']:.0f} MiB" for who, figures in largest.items() if "mib" in figures)
-    print(f"\nPeak memory on {name}, less the runtime's own:", ", ".join(memory))
+    print(f"\nPeak memory on {name} (our whole process; KLay's less PyTorch's own):", ", ".join(memory))
     if "Kompyle" in largest:
         print_semirings(arguments.data, [row["Kompyle"] for row in large.values()])
     if arguments.chart:

@@ -9,7 +9,10 @@ use crate::kernel::Layout;
 
 /// Clauses, as sorted indices of literals. No clause has two literals of one variable.
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(super) struct Clauses(pub(super) Vec<Vec<u32>>);
+pub(super) struct Clauses {
+    literals: Vec<u32>,
+    lengths: Vec<usize>,
+}
 
 /// The positions of the bits that are set.
 fn each_bit(word: u64) -> impl Iterator<Item = usize> {
@@ -18,6 +21,16 @@ fn each_bit(word: u64) -> impl Iterator<Item = usize> {
 }
 
 impl Clauses {
+    pub(super) fn push(&mut self, clause: &[u32]) {
+        self.literals.extend(clause);
+        self.lengths.push(clause.len());
+    }
+
+    /// The number of literals in all the clauses.
+    pub(super) fn size(&self) -> usize {
+        self.literals.len()
+    }
+
     /// `drawn` has, for each literal, the samples that contain it. Fills `works` with the samples
     /// that satisfy the clauses once the literal is forced, and returns those that do as they are.
     pub(super) fn flip(&self, layout: &Layout, drawn: &[u64], works: &mut [u64]) -> u64 {
@@ -25,7 +38,8 @@ impl Clauses {
         let mut repairs: [Vec<u32>; 64] = std::array::from_fn(|_| Vec::new());
         let (mut broken, mut hopeless) = (0u64, 0u64);
         let mut needed = vec![0; drawn.len()];
-        for clause in &self.0 {
+        let mut rest = &self.literals[..];
+        for clause in self.lengths.iter().map_while(|&length| rest.split_off(..length)) {
             let literals = clause.iter().map(|&literal| literal as usize);
             let (once, twice) = literals
                 .clone()
@@ -33,7 +47,7 @@ impl Clauses {
             literals.for_each(|literal| needed[literal] |= drawn[literal] & !twice);
             for sample in each_bit(!once & !hopeless) {
                 if broken >> sample & 1 == 0 {
-                    repairs[sample].clone_from(clause);
+                    repairs[sample].extend(clause);
                 } else {
                     repairs[sample].retain(|literal| clause.binary_search(literal).is_ok());
                 }

@@ -51,10 +51,13 @@ impl Flips {
             if let (true, Term::And(operands)) = (is_conjunct[id], term) {
                 operands.iter().for_each(|&operand| is_conjunct[operand as usize] = true);
             } else if is_conjunct[id] {
-                let clause = as_clause(variables, terms, id as TermId);
-                rest.extend(clause.is_none().then_some(id as TermId));
-                is_gate[id] |= clause.is_none();
-                clauses.0.extend(clause);
+                match as_clause(variables, terms, id as TermId) {
+                    Some(clause) => clauses.push(&clause),
+                    None => {
+                        rest.push(id as TermId);
+                        is_gate[id] = true;
+                    }
+                }
             }
             term.operands().iter().for_each(|&operand| is_gate[operand as usize] |= is_gate[id]);
         }
@@ -92,7 +95,7 @@ impl Flips {
     /// About how many operations one sample takes.
     pub(super) fn cost(&self) -> usize {
         let gates: usize = self.parents.iter().map(|parents| 1 + parents.len()).sum();
-        gates + self.clauses.0.iter().map(Vec::len).sum::<usize>() / 64
+        gates + self.clauses.size() / 64
     }
 }
 
