@@ -50,18 +50,23 @@ pub(super) fn interpret(
         let (kind, inputs) = (code[entry], code[entry + 1]);
         let end = select(lane < rows, code[entry + 3], 0u32);
         let mut cell = code[entry + 2] + ABSOLUTE_POS_Y;
+        // Nearly all instructions are dots, so they have a loop of their own.
+        let end_of_dots = select(kind == op::DOT, end, 0u32);
+        while cell < end_of_dots {
+            let at = (parameters.operands + 4 * cell) as usize;
+            let (p, q) = (load(cells, code[at], lane, rows), load(cells, code[at + 1], lane, rows));
+            let (r, s) = (load(cells, code[at + 2], lane, rows), load(cells, code[at + 3], lane, rows));
+            store(cells, cell, lane, rows, dot(p, q, r, s));
+            cell += CUBE_COUNT_Y * CUBE_DIM_Y;
+        }
         while cell < end {
             let at = (parameters.operands + 4 * cell) as usize;
             let (a, b, c, d) = (code[at], code[at + 1], code[at + 2], code[at + 3]);
             let p = load(cells, select(inputs > 0, a, 0u32), lane, rows);
             let q = load(cells, select(inputs > 1, b, 0u32), lane, rows);
-            let r = load(cells, select(inputs > 2, c, 0u32), lane, rows);
-            let s = load(cells, select(inputs > 2, d, 0u32), lane, rows);
-            let mut result = dot(p, q, r, s);
+            let mut result = Words { low: a, high: b }; // That is a constant.
             if comptime![repertoire >= Repertoire::Exact] {
-                if kind == op::CONSTANT {
-                    result = Words { low: a, high: b };
-                } else if kind == op::READ {
+                if kind == op::READ {
                     let bits = if b == 0 {
                         input[(row * parameters.columns + c) as usize]
                     } else {
@@ -103,6 +108,7 @@ pub(super) fn interpret(
                     let share = ratio(p, q);
                     result = Words { low: draw(seed, d, share), high: draw(seed, d + 32, share) };
                 } else if kind == op::BIT_DOT {
+                    let (r, s) = (load(cells, c, lane, rows), load(cells, d, lane, rows));
                     result = Words {
                         low: (p.low & q.low) | (r.low & s.low),
                         high: (p.high & q.high) | (r.high & s.high),
@@ -114,9 +120,7 @@ pub(super) fn interpret(
                     result = number(f32::cast_from(shared), 0i32);
                 }
             }
-            let own = 2 * cell * rows + lane;
-            cells[own as usize] = result.low;
-            cells[(own + rows) as usize] = result.high;
+            store(cells, cell, lane, rows, result);
             cell += CUBE_COUNT_Y * CUBE_DIM_Y;
         }
         sync_storage();
@@ -127,6 +131,13 @@ pub(super) fn interpret(
 fn load(cells: &mut [u32], cell: u32, lane: u32, rows: u32) -> Words {
     let at = 2 * cell * rows + lane;
     Words { low: cells[at as usize], high: cells[(at + rows) as usize] }
+}
+
+#[cube]
+fn store(cells: &mut [u32], cell: u32, lane: u32, rows: u32, words: Words) {
+    let at = 2 * cell * rows + lane;
+    cells[at as usize] = words.low;
+    cells[(at + rows) as usize] = words.high;
 }
 
 /// The bits of an output.
