@@ -23,6 +23,7 @@ pub(crate) trait AmcOps: Backend {
     ///
     /// `incoming` is the gradient of the values, and `constraint` the pass's constraint as a remote
     /// server holds it.
+    #[allow(unused_variables, reason = "a build without a backend has nowhere to send the pass")]
     fn amc_pass(
         input: FloatTensor<Self>,
         incoming: FloatTensor<Self>,
