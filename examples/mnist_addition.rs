@@ -31,7 +31,7 @@ fn run(flags: addition::Flags) -> setup::Result<()> {
         let logits = lenet(images).reshape([sums.len(), 2 * flags.digits(), 10]);
         let sums = TensorData::new(sums.concat(), [sums.len(), flags.digits() + 1]);
         let sums = Tensor::from_data(sums, &logits.device());
-        Ok(-addition.log_prob(logits, sums).mean())
+        Ok(addition.log_prob(logits, sums))
     })
 }
 

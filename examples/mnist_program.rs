@@ -42,7 +42,7 @@ fn run(flags: addition::Flags) -> setup::Result<()> {
         let queries: Vec<Query> =
             sums.iter().enumerate().map(|(row, sum)| query(2 * digits * row, digits, sum)).collect();
         let networks = Networks::new().bind("mnist_net", |inputs| lenet(inputs.select(0, images)));
-        Ok(-layer.log_prob(&queries, networks)?.mean())
+        Ok(layer.log_prob(&queries, networks)?)
     })
 }
 

@@ -23,15 +23,15 @@ const PEAK_RATE: f64 = 2e-3;
 pub(crate) struct Flags {
     #[command(flatten)]
     source: Source,
-    /// The digits of each of the two numbers
+    /// The digits of each of the two numbers (at most 3 in `mnist_program`)
     #[arg(long, value_name = "N", default_value = "1")]
     digits: NonZeroUsize,
     /// The passes over the sums [default: 12, or 20 if a pass has under 500 steps]
     #[arg(long)]
     epochs: Option<usize>,
     /// About how many images make a step
-    #[arg(long, default_value_t = 64)]
-    batch: usize,
+    #[arg(long, default_value = "64")]
+    batch: NonZeroUsize,
     /// Exact inference, or sampling
     #[arg(long, default_value = "exact", value_parser = ["exact", "indecater"])]
     estimator: String,
@@ -92,10 +92,11 @@ impl Flags {
         }
     }
 
-    /// Trains and tests LeNet. `loss` gets the network, the images of some sums, and each sum's digits.
+    /// Trains and tests LeNet. From the network, the images of some sums and each sum's digits,
+    /// `log_probs` gives the log-probability of each sum.
     pub(crate) fn run(
         &self,
-        mut loss: impl FnMut(Net<'_>, Tensor<4>, Vec<Vec<u8>>) -> Result<Tensor<1>>,
+        mut log_probs: impl FnMut(Net<'_>, Tensor<4>, Vec<Vec<u8>>) -> Result<Tensor<1>>,
     ) -> Result<()> {
         let [mut train, test] = self.source.load()?;
         let (width, device) = (2 * self.digits(), self.setup.device());
@@ -108,7 +109,7 @@ impl Flags {
         train.shuffle(&mut rng);
         // Each image is in one sum, the same in every epoch.
         let mut pairs: Vec<Pair<'_>> = train.chunks_exact(width).collect();
-        let per_step = (self.batch / width).max(1);
+        let per_step = (self.batch.get() / width).max(1);
         let steps = pairs.len().div_ceil(per_step);
         let epochs = self.epochs.unwrap_or(if steps < 500 { 20 } else { 12 });
         println!("training on {} sums of two {}-digit numbers", pairs.len(), self.digits);
@@ -120,12 +121,17 @@ impl Flags {
             (Instant::now(), Cell::default(), Cell::default(), Vec::new());
         for epoch in 0..epochs {
             pairs.shuffle(&mut rng);
-            let mut total = Tensor::<1>::zeros([1], &device);
+            let [mut total, mut missed] = [(); 2].map(|()| Tensor::<1>::zeros([1], &device));
             for (step, pairs) in pairs.chunks(per_step).enumerate() {
                 let images = lenet::batch(pairs.iter().copied().flatten(), Some(&mut rng), &device);
                 let net = |images| timed(&in_net, || model.forward(images));
-                let loss =
-                    timed(&in_loss, || loss(&net, images, pairs.iter().copied().map(true_sum).collect()))?;
+                let log_probs = timed(&in_loss, || {
+                    log_probs(&net, images, pairs.iter().copied().map(true_sum).collect())
+                })?;
+                // A sum that all of IndeCateR's samples missed has no gradient, and is counted apart.
+                let impossible = log_probs.clone().is_inf();
+                missed = missed + impossible.clone().float().sum();
+                let loss = -log_probs.mask_fill(impossible, 0.0).mean();
                 let grads = GradientsParams::from_grads(loss.backward(), &model);
                 model = optimizer.step(
                     rate((epoch * steps + step) as f64 / (epochs * steps) as f64),
@@ -136,7 +142,13 @@ impl Flags {
                 bar.inc(1);
             }
             losses.push(total.into_scalar::<f64>() / steps as f64);
-            bar.suspend(|| println!("epoch {:2}: loss {:.4}", epoch + 1, losses[epoch]));
+            let missed: f32 = missed.into_scalar();
+            let note = if missed > 0.0 {
+                format!(" ({missed} sums missed: more --samples would help)")
+            } else {
+                String::new()
+            };
+            bar.suspend(|| println!("epoch {:2}: loss {:.4}{note}", epoch + 1, losses[epoch]));
         }
         bar.finish_and_clear();
         let seconds = start.elapsed().as_secs_f64();

@@ -16,16 +16,23 @@ pub(crate) struct Flags {
     #[arg(long, value_name = "FILE", required_if_eq("task", "sushi"))]
     data: Option<PathBuf>,
     /// The weight of the semantic loss [default: the task's]
-    #[arg(long)]
+    #[arg(long, value_parser = not_negative)]
     weight: Option<f64>,
     /// Adam's learning rate [default: the task's]
-    #[arg(long)]
+    #[arg(long, value_parser = not_negative)]
     rate: Option<f64>,
     /// The most steps, each on the whole training set [default: the task's]
     #[arg(long)]
     epochs: Option<usize>,
     #[command(flatten)]
     pub(crate) setup: Setup,
+}
+
+fn not_negative(text: &str) -> std::result::Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|number| (0.0..f64::INFINITY).contains(number))
+        .ok_or("expected a number from 0 up")
 }
 
 impl Flags {

@@ -45,7 +45,9 @@ pub(crate) fn run(args: &Args, session: &Session) -> Result<Report> {
             circuit.variables().len()
         )));
     }
-    // The sign of a weight does not change the cost.
+    if document.weights().is_some_and(|weights| weights.iter().any(|weight| weight.is_negative())) {
+        session.warn("the op takes no negative weights, so it is timed on their absolute values");
+    }
     let row: Vec<f32> = match document.weights() {
         Some(weights) => weights.iter().map(|weight| weight.abs().ln() as f32).collect(),
         None => {

@@ -24,7 +24,12 @@ impl Input {
     pub(crate) fn load(&self, session: &Session) -> Result<(Document, Circuit)> {
         session.stage("reading");
         let reader = self.vars.map_or_else(Reader::new, |count| Reader::new().with_variable_count(count));
-        let document = reader.read(&self.file)?;
+        let document = reader.read(&self.file).map_err(|error| match error {
+            Error::Input { .. } if self.file.extension() == Some("pl".as_ref()) => {
+                Error::Invalid(format!("{error}\n  (a ProbLog program is read by `amc query`)"))
+            }
+            other => other,
+        })?;
         for warning in document.warnings() {
             session.warn(format_args!("{}: {warning}", self.file.display()));
         }

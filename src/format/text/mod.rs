@@ -23,7 +23,8 @@ pub(super) fn read(text: &str) -> Result<Document> {
     if tokens.is_done() {
         return Err(fault("the file has nothing but comments"));
     }
-    let mut file = File { tokens, names: Names::default(), weights: FxHashMap::default() };
+    let mut file =
+        File { tokens, names: Names::default(), weights: FxHashMap::default(), weighted: Vec::new() };
     let mut meaning = Meaning::default();
     let mut formulas = Vec::new();
     while !file.tokens.is_done() {
@@ -36,19 +37,21 @@ pub(super) fn read(text: &str) -> Result<Document> {
             _ => formulas.push(expression::formula(&mut file.tokens, &mut file.names, &mut meaning)?),
         }
     }
-    let weights = file.all_weights();
+    let (weights, warnings) = (file.all_weights(), file.warnings());
     let content = Content::Formula {
         variables: file.names.variables,
         formula: Formula::all(formulas),
         projection: None,
     };
-    Ok(Document { format: Format::Formula, content, weights, warnings: Vec::new() })
+    Ok(Document { format: Format::Formula, content, weights, warnings })
 }
 
 struct File<'a> {
     tokens: Tokens<'a>,
     names: Names<'a>,
     weights: FxHashMap<Literal, Weight>,
+    /// The name and the first literal of each `weight` line.
+    weighted: Vec<(Token<'a>, Literal)>,
 }
 
 impl<'a> File<'a> {
@@ -72,11 +75,12 @@ impl<'a> File<'a> {
         self.tokens.take();
         let is_negated = self.tokens.skip(Symbol::Not);
         let name = self.tokens.expect(Symbol::Name, "a name")?;
-        let variable = self.names.variable(name)?;
+        let variable = self.names.resolve(name)?;
         self.tokens.expect(Symbol::Colon, "`:` and a weight")?;
         let weights = self.list(signed_weight)?;
         self.tokens.expect(Symbol::End, "the end of the line")?;
         let first = first_weighted_value(variable, name, is_negated, weights.len())?;
+        self.weighted.push((name, variable.is(first)));
         for (value, weight) in (first..).zip(weights) {
             if self.weights.insert(variable.is(value), weight).is_some() {
                 return Err(name.fault(format!("{} already has this weight set", quoted(name.name()))));
@@ -91,6 +95,25 @@ impl<'a> File<'a> {
             items.push(item(&mut self.tokens)?);
         }
         Ok(items)
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        let warnings = self.weighted.iter().filter_map(|&(name, literal)| {
+            let (variable, weight) = (literal.variable(), &self.weights[&literal]);
+            let is_alone = variable.literals().any(|other| !self.weights.contains_key(&other));
+            let doubt = if self.names.is_stray(variable) {
+                "has a weight, but is in no formula".to_owned()
+            } else if is_alone && (weight.value.is_negative() || weight.complement.is_negative()) {
+                format!(
+                    "has one weight, which is no probability: the other is taken to be {}",
+                    weight.complement
+                )
+            } else {
+                return None;
+            };
+            Some(format!("line {}: {} {doubt}", name.line, quoted(name.name())))
+        });
+        warnings.collect()
     }
 
     /// A literal without a weight has one minus that of its negation, or else 1.

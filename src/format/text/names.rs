@@ -1,6 +1,6 @@
 //! The variables of a formula text, by name.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::tokens::Token;
 use crate::error::{Error, Result};
@@ -15,6 +15,7 @@ pub(super) struct Names<'a> {
     pub(super) variables: Variables,
     known: FxHashMap<&'a str, Variable>,
     first_undeclared: Option<Token<'a>>,
+    in_formula: FxHashSet<Variable>,
 }
 
 impl<'a> Names<'a> {
@@ -29,7 +30,19 @@ impl<'a> Names<'a> {
         self.add(name, values).map(drop)
     }
 
+    /// The variable of a name in a formula.
     pub(super) fn variable(&mut self, name: Token<'a>) -> Result<Variable> {
+        let variable = self.resolve(name)?;
+        self.in_formula.insert(variable);
+        Ok(variable)
+    }
+
+    /// Whether a variable is neither declared nor in a formula, and so may be misspelt.
+    pub(super) fn is_stray(&self, variable: Variable) -> bool {
+        self.first_undeclared.is_some() && !self.in_formula.contains(&variable)
+    }
+
+    pub(super) fn resolve(&mut self, name: Token<'a>) -> Result<Variable> {
         if let Some(&variable) = self.known.get(name.name()) {
             return Ok(variable);
         }

@@ -109,3 +109,15 @@ fn faults_are_refused_with_their_line() {
     assert_refused("categorical x: 15000000\nx < 2", 2, "limit");
     assert!(Reader::new().with_variable_count(3).parse("a | b").is_err());
 }
+
+#[test]
+fn a_doubtful_weight_is_a_warning() {
+    let warnings = |text: &str| Reader::new().parse(text).unwrap().warnings().to_vec();
+    assert_eq!(
+        warnings("cat | dog\nweight catt: 0.3"),
+        ["line 2: `catt` has a weight, but is in no formula"]
+    );
+    assert!(warnings("weight a: 1.5\na")[0].ends_with("the other is taken to be -5e-1"));
+    assert!(warnings("weight a: 1.5\nweight !a: 2\na").is_empty());
+    assert!(warnings("bool a, b\nweight b: 0.5\na").is_empty());
+}
