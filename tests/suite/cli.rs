@@ -108,7 +108,7 @@ fn grad_knows_the_semirings_by_name() {
 
 #[test]
 fn grad_refuses_what_a_semiring_cannot_hold() {
-    let folder = Folder::with("x & y\nweight x: -1");
+    let folder = Folder::with("x & y\nweight x: -1\nweight !x: 2");
     for semiring in ["log", "viterbi", "tropical", "fuzzy", "grad"] {
         folder.assert_fails(&format!("grad in --semiring {semiring}"), "needs weights");
     }
