@@ -66,9 +66,7 @@ pub(super) fn estimate<E: Float>(
             log_count = f64::NAN;
             columns.fill(Lanes([f64::NAN]));
         }
-        if let Some(value) = values.get_mut(position) {
-            *value = E::from_f64(log_count);
-        }
+        values[position] = E::from_f64(log_count);
         scatter(&columns[..width], 0, &mut gradient[position * width..]);
     }
 }

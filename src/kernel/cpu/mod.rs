@@ -45,6 +45,9 @@ pub(crate) fn run<E: Float>(pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
 fn run_on<E: Float>(isa: Isa, pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
     let [mut values, mut gradient] =
         pass.outputs().map(|width| vec![E::default(); width.unwrap_or(0) * batch.rows]);
+    if values.is_empty() && gradient.is_empty() {
+        return [values, gradient];
+    }
     let (chunk_rows, chunk_cost) = chunking(pass, batch.rows);
     let mut rest = Chunk { first_row: 0, batch, outputs: [&mut values, &mut gradient] };
     let chunks: Vec<Chunk<'_, E>> = std::iter::from_fn(|| rest.take(chunk_rows)).collect();

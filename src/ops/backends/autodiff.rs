@@ -59,7 +59,8 @@ impl<B: AmcOps, C: CheckpointStrategy> AmcOps for Autodiff<B, C> {
 enum Saved<B: Backend> {
     /// With one value per row, the gradient was found along with it.
     Gradient { values: FloatTensor<B>, gradient: FloatTensor<B> },
-    /// With several, the backward pass has to wait for their incoming gradients.
+    /// With several, the backward pass has to wait for their incoming gradients. An empty input
+    /// goes this way too, because not every backend can multiply empty tensors.
     Inputs { input: FloatTensor<B>, evidence: IntTensor<B>, constraint: IntTensor<B>, pass: Pass },
 }
 

@@ -3,7 +3,7 @@
 use burn::nn::loss::Reduction;
 use burn::tensor::{DType, Tensor, s};
 use burn_amc::compile::Compiler;
-use burn_amc::{CircuitOp, Labels, SemanticLossConfig, Variables, compile};
+use burn_amc::{CircuitOp, Estimator, Labels, SemanticLossConfig, Variables, compile};
 
 use super::{on_each_backend, read, with_gradient};
 use crate::oracle::assert_close;
@@ -107,6 +107,16 @@ fn labels_may_have_no_columns() {
         let labels = Labels::logits(none()).given(&[a, b], backend.ints(4, &[0, 0, 0, 1, -1, -1, 2, 1]));
         assert_close(&read(op.log_count(labels).exp()), &[0.0, 1.0, 3.0, 0.0], 1e-5);
         assert_eq!(read(nothing.log_count(none())), [0.0; 4]);
+        let free = |input| Labels::logits(input).given(&[a, b], backend.ints(4, &[-1; 8]));
+        let (entropy, gradient) = with_gradient(none(), |input| op.entropy(free(input)));
+        assert_close(&entropy, &[3f64.ln(); 4], 1e-5);
+        assert!(gradient.is_empty());
+        let config = SemanticLossConfig::new().with_estimator(Estimator::IndeCateR { samples: 4 });
+        let sampled = config.init_with_circuit(op.circuit()).unwrap();
+        let seen = |input| Labels::logits(input).given(&[a, b], backend.ints(4, &[1; 8]));
+        let (losses, gradient) = with_gradient(none(), |input| sampled.forward_no_reduction(seen(input)));
+        assert_close(&losses, &[0.0; 4], 1e-5);
+        assert!(gradient.is_empty());
     });
 }
 
