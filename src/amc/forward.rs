@@ -5,12 +5,27 @@ use crate::semiring::Semiring;
 
 /// `AMC(φ) = ⨁ models ⨂ labels`, over all declared variables. Takes one operation per edge.
 pub fn count<S: Semiring>(circuit: &Circuit, semiring: &S, labels: &[S::Element]) -> S::Element {
-    circuit.factored().only_root();
+    circuit.core().map_or(circuit, |core| &core.1).factored().only_root();
     counts(circuit, semiring, labels).swap_remove(0)
 }
 
 /// The [`count`] of every root, in one pass.
 pub fn counts<S: Semiring>(circuit: &Circuit, semiring: &S, labels: &[S::Element]) -> Vec<S::Element> {
+    if let Some((mentioned, core)) = circuit.core() {
+        let all = circuit.variables();
+        check_length(all.literal_count(), labels.len());
+        let own: Vec<S::Element> = mentioned.literals(all).map(|literal| labels[literal].clone()).collect();
+        let sums = mentioned.free(all).map(|variable| {
+            labels[all.literal_range(variable)]
+                .iter()
+                .fold(semiring.zero(), |sum, label| semiring.add(&sum, label))
+        });
+        let (gap, gates) = (balanced_product(semiring, sums), core.gates());
+        let roots = counts(core, semiring, &own).into_iter().zip(core.roots());
+        return roots
+            .map(|(count, &root)| if gates.is_false(root) { count } else { semiring.mul(&count, &gap) })
+            .collect();
+    }
     let graph = circuit.factored();
     // Each value goes after its last use: the big integers of a long chain would not all fit.
     let mut uses = graph.gates.uses(&graph.roots);
@@ -23,6 +38,20 @@ pub fn counts<S: Semiring>(circuit: &Circuit, semiring: &S, labels: &[S::Element
         }
     });
     graph.roots.iter().map(|&root| values[root as usize].clone()).collect()
+}
+
+/// Multiplies factors of like size, which keeps big integers from taking quadratic time.
+pub(super) fn balanced_product<S: Semiring>(
+    semiring: &S,
+    factors: impl Iterator<Item = S::Element>,
+) -> S::Element {
+    let mut stack: Vec<S::Element> = Vec::new();
+    for (position, factor) in factors.enumerate() {
+        let equals = stack.drain(stack.len() - position.trailing_ones() as usize..).rev();
+        let product = equals.fold(factor, |product, other| semiring.mul(&other, &product));
+        stack.push(product);
+    }
+    stack.iter().rev().fold(semiring.one(), |product, other| semiring.mul(other, &product))
 }
 
 /// The count of every node.
@@ -41,7 +70,7 @@ fn evaluate<S: Semiring>(
     labels: &[S::Element],
     mut after: impl FnMut(&mut [S::Element], &[u32]),
 ) -> Vec<S::Element> {
-    check_length(graph, labels.len());
+    check_length(graph.gates.literal_count(), labels.len());
     let mut values = Vec::with_capacity(graph.gates.node_count());
     values.extend_from_slice(labels);
     for (_, kind, children) in graph.gates.iter() {
@@ -60,8 +89,7 @@ fn evaluate<S: Semiring>(
     values
 }
 
-pub(super) fn check_length(graph: &Graph, length: usize) {
-    let literals = graph.gates.literal_count();
+pub(super) fn check_length(literals: usize, length: usize) {
     assert!(
         length == literals,
         "amc: expected a slice of {literals} elements, one per literal, got {length}"

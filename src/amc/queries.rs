@@ -1,6 +1,8 @@
 //! Counts, marginals and second derivatives.
 
-use super::forward::check_length;
+use std::collections::BTreeMap;
+
+use super::forward::{balanced_product, check_length};
 use super::{count, gradient};
 use crate::circuit::Circuit;
 use crate::error::{Error, Result};
@@ -9,6 +11,14 @@ use crate::semiring::{BigUint, Dual, Grad, Log, Nat, Semiring};
 
 /// The number of models, over all declared variables.
 pub fn model_count(circuit: &Circuit) -> BigUint {
+    if let Some((mentioned, core)) = circuit.core() {
+        let mut sizes: BTreeMap<usize, u32> = BTreeMap::new();
+        mentioned
+            .free(circuit.variables())
+            .for_each(|variable| *sizes.entry(variable.values()).or_default() += 1);
+        let powers = sizes.into_iter().map(|(values, count)| BigUint::from(values).pow(count));
+        return model_count(core) * balanced_product(&Nat, powers);
+    }
     count(circuit, &Nat, &vec![Nat.one(); circuit.variables().literal_count()])
 }
 
@@ -40,8 +50,8 @@ pub(super) fn log_count_and_marginals(circuit: &Circuit, labels: &[f64]) -> Resu
 ///
 /// This is ∇AMC in the Grad semiring, so it takes linear time although the Hessian is quadratic.
 pub fn hessian_vector_product(circuit: &Circuit, weights: &[f64], vector: &[f64]) -> Vec<f64> {
-    check_length(circuit.factored(), weights.len());
-    check_length(circuit.factored(), vector.len());
+    check_length(circuit.variables().literal_count(), weights.len());
+    check_length(circuit.variables().literal_count(), vector.len());
     let labels: Vec<Dual> =
         weights.iter().zip(vector).map(|(&weight, &tangent)| Dual::new(weight, tangent)).collect();
     gradient(circuit, &Grad, &labels).literals.iter().map(|gamma| gamma.tangent).collect()
@@ -60,7 +70,7 @@ pub fn hessian_row(circuit: &Circuit, weights: &[f64], literal: Literal) -> Vec<
 
 /// The logarithms of weights that define a distribution.
 pub(super) fn log_labels(circuit: &Circuit, weights: &[f64]) -> Result<Vec<f64>> {
-    check_length(circuit.factored(), weights.len());
+    check_length(circuit.variables().literal_count(), weights.len());
     let variables = circuit.variables();
     let labels = variables.literals().zip(weights).map(|(literal, &weight)| {
         if weight >= 0.0 && weight.is_finite() {

@@ -1,7 +1,6 @@
 //! Building a circuit node by node.
 
-use super::smooth::{Overlap, smooth};
-use super::{Circuit, Gates, Kind};
+use super::{Circuit, Gates, Halt, Kind, Overlap, Watch};
 use crate::error::{Error, Result};
 use crate::logic::{Literal, Variables};
 
@@ -95,8 +94,12 @@ impl CircuitBuilder {
 
     /// As [`finish`](Self::finish), for a caller that can tell where the node at fault came from.
     pub(crate) fn finish_or_overlap(self, roots: &[Node]) -> Result<Circuit, Overlap> {
+        self.finish_watched(roots, &mut |_, _| true).map_err(Halt::overlap)
+    }
+
+    /// As [`finish`](Self::finish), for as long as `watch` allows.
+    pub(crate) fn finish_watched(self, roots: &[Node], watch: Watch<'_>) -> Result<Circuit, Halt> {
         let roots: Vec<u32> = roots.iter().map(|root| root.0).collect();
-        let graph = smooth(&self.variables, &self.gates, &roots)?;
-        Ok(Circuit::new(self.variables, graph))
+        Circuit::smoothed(self.variables, &self.gates, &roots, watch)
     }
 }

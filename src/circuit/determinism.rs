@@ -9,6 +9,7 @@
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
+use super::mentioned::Mentioned;
 use super::{Gates, Kind, Node};
 use crate::logic::Variables;
 
@@ -21,6 +22,10 @@ const PROBES_PER_CHILD: usize = 64;
 
 /// A sum, reached from the roots of decomposable gates, that was found not to be deterministic.
 pub(crate) fn ambiguous_sum(variables: &Variables, gates: &Gates, roots: &[u32]) -> Option<Node> {
+    if let Some((_, variables, core)) = Mentioned::of(variables, gates, roots) {
+        let dropped = (gates.literal_count() - core.gates.literal_count()) as u32;
+        return ambiguous_sum(&variables, &core.gates, &core.roots).map(|sum| Node(sum.0 + dropped));
+    }
     let doubtful = doubtful_sums(variables, gates, roots);
     let children: usize = doubtful.iter().map(|(_, children)| children.len()).sum();
     let affordable = 1 + PROBING_WORK / (1 + gates.node_count() + gates.edge_count());

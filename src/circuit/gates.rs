@@ -36,6 +36,22 @@ impl Gates {
         node
     }
 
+    /// The same gates after this many literals, with their children renamed in a way that keeps
+    /// them before their parents.
+    pub(super) fn renamed(&self, literals: usize, rename: impl Fn(&u32) -> u32) -> Self {
+        let (kinds, bounds) = (self.kinds.clone(), self.bounds.clone());
+        Self {
+            literals: literals as u32,
+            kinds,
+            bounds,
+            children: self.children.iter().map(rename).collect(),
+        }
+    }
+
+    pub(crate) fn is_false(&self, node: u32) -> bool {
+        matches!(self.get(node), Some((Kind::Sum, [])))
+    }
+
     pub(crate) fn literal_count(&self) -> usize {
         self.literals as usize
     }

@@ -42,12 +42,12 @@ impl Circuit {
     ) -> Result<Circuit> {
         let groups = groups.into_iter().map(|(name, members)| (name.into(), members.as_ref().to_vec()));
         let grouping = Grouping::new(self.variables(), groups.collect())?;
-        if let Some(circuit) = grouping.renamed(&self.0.graph) {
+        if let Some(circuit) = grouping.renamed(self.graph()) {
             return Ok(circuit);
         }
         // With each group's members adjacent, smoothing does not tie the groups to one another.
         let (adjacent, grouping) = grouping.made_adjacent(self)?;
-        let mut graph = adjacent.0.graph.clone();
+        let mut graph = adjacent.graph().clone();
         for (name, members) in &grouping.groups {
             graph = with_one_true(&grouping.old, &graph, members).ok_or_else(|| {
                 Error::OutOfBudget(format!(
@@ -149,7 +149,7 @@ impl Grouping {
             let first = children.first().and_then(variable).filter(|first| first.values() == children.len());
             first.is_some() && children.iter().all(|child| variable(child) == first)
         };
-        Ok((substituted(&circuit.0.graph, new, &image, is_tautology)?, grouping))
+        Ok((substituted(circuit.graph(), new, &image, is_tautology)?, grouping))
     }
 }
 

@@ -6,6 +6,7 @@ mod factor;
 mod gates;
 mod graph;
 mod group;
+mod mentioned;
 mod runs;
 mod scope;
 mod smooth;
@@ -18,8 +19,9 @@ pub use builder::{CircuitBuilder, Node};
 pub(crate) use determinism::ambiguous_sum;
 pub(crate) use gates::{Gates, Kind};
 pub(crate) use graph::Graph;
+pub(crate) use mentioned::Mentioned;
 pub(crate) use runs::in_runs;
-pub(crate) use smooth::Overlap;
+pub(crate) use smooth::{Halt, Overlap, Watch};
 
 use crate::logic::{Literal, Variables};
 
@@ -33,7 +35,10 @@ pub struct Circuit(Arc<Parts>);
 
 struct Parts {
     variables: Variables,
-    graph: Graph,
+    /// If some variables are free: the others, and the circuit over those. The graphs are then
+    /// made from it on first use.
+    core: Option<(Mentioned, Circuit)>,
+    graph: OnceLock<Graph>,
     factored: OnceLock<Graph>,
 }
 
@@ -50,7 +55,44 @@ pub enum NodeView<'a> {
 
 impl Circuit {
     fn new(variables: Variables, graph: Graph) -> Self {
-        Self(Arc::new(Parts { variables, graph, factored: OnceLock::new() }))
+        Self(Arc::new(Parts { variables, core: None, graph: graph.into(), factored: OnceLock::new() }))
+    }
+
+    /// The smooth circuit of some gates, in which false is no child.
+    fn smoothed(variables: Variables, gates: &Gates, roots: &[u32], watch: Watch<'_>) -> Result<Self, Halt> {
+        let Some((mentioned, subset, core)) = Mentioned::of(&variables, gates, roots) else {
+            let graph = smooth::smooth(&variables, gates, roots, watch)?;
+            return Ok(Self::new(variables, graph));
+        };
+        let graph = smooth::smooth(&subset, &core.gates, &core.roots, watch).map_err(|mut halt| {
+            if let Halt::Overlap(overlap) = &mut halt {
+                overlap.product.0 += (gates.literal_count() - core.gates.literal_count()) as u32;
+            }
+            halt
+        })?;
+        let core = Some((mentioned, Self::new(subset, graph)));
+        Ok(Self(Arc::new(Parts { variables, core, graph: OnceLock::new(), factored: OnceLock::new() })))
+    }
+
+    /// If some variables are free: the others, and the circuit over those.
+    pub(crate) fn core(&self) -> Option<&(Mentioned, Circuit)> {
+        self.0.core.as_ref()
+    }
+
+    fn graph(&self) -> &Graph {
+        self.0.graph.get_or_init(|| {
+            let (mentioned, core) = self.core().expect("a circuit has a graph or a core");
+            mentioned.widened(self.variables(), core.graph())
+        })
+    }
+
+    /// The nodes and edges, which are counted without making them.
+    fn size(&self) -> [usize; 2] {
+        let Some((mentioned, core)) = self.core() else {
+            return [self.gates().node_count(), self.gates().edge_count()];
+        };
+        let [nodes, edges] = mentioned.growth(self.variables(), core.graph());
+        [nodes + core.node_count(), edges + core.edge_count()]
     }
 
     /// The circuit of which every assignment is a model.
@@ -67,27 +109,30 @@ impl Circuit {
 
     /// The number of formulas that it stands for.
     pub fn root_count(&self) -> usize {
-        self.0.graph.roots.len()
+        self.core().map_or(self, |core| &core.1).roots().len()
     }
 
     /// The number of nodes: one per literal, and the sums and products.
     pub fn node_count(&self) -> usize {
-        self.0.graph.gates.node_count()
+        self.size()[0]
     }
 
     /// The number of edges, which is what a pass over the circuit costs.
     pub fn edge_count(&self) -> usize {
-        self.0.graph.gates.edge_count()
+        self.size()[1]
     }
 
     /// The sums and products. A root reaches each. False is only ever a root, never a child.
     pub(crate) fn gates(&self) -> &Gates {
-        &self.0.graph.gates
+        &self.graph().gates
     }
 
     /// The same circuit with recurring products shared: the form that is evaluated.
     pub(crate) fn factored(&self) -> &Graph {
-        self.0.factored.get_or_init(|| factor::factor(&self.0.graph))
+        self.0.factored.get_or_init(|| match self.core() {
+            Some((mentioned, core)) => mentioned.widened(self.variables(), core.factored()),
+            None => factor::factor(self.graph()),
+        })
     }
 
     /// The nodes, children first. Every literal leads, in the order of [`Variables::literals`].
@@ -101,7 +146,7 @@ impl Circuit {
 
     /// The position of each root among the [`nodes`](Self::nodes).
     pub fn roots(&self) -> &[u32] {
-        &self.0.graph.roots
+        &self.graph().roots
     }
 
     /// The circuit of one root alone. Takes time linear in the whole circuit.

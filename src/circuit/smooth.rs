@@ -19,8 +19,37 @@ pub(crate) struct Overlap {
     variable: String,
 }
 
+/// Is told the edges so far and about how many bytes are in use, and says whether to go on.
+pub(crate) type Watch<'a> = &'a mut dyn FnMut(usize, usize) -> bool;
+
+/// Why smoothing did not finish.
+#[derive(Debug)]
+pub(crate) enum Halt {
+    Overlap(Overlap),
+    Watch,
+}
+
+impl Halt {
+    /// The cause, where nothing was watching.
+    pub(super) fn overlap(self) -> Overlap {
+        let Self::Overlap(overlap) = self else { unreachable!("nothing was watching") };
+        overlap
+    }
+}
+
 /// The smooth gates that the roots reach, and the roots among them.
-pub(super) fn smooth(variables: &Variables, gates: &Gates, roots: &[u32]) -> Result<Graph, Overlap> {
+pub(super) fn smooth(
+    variables: &Variables,
+    gates: &Gates,
+    roots: &[u32],
+    watch: Watch<'_>,
+) -> Result<Graph, Halt> {
+    let mut check = |output: &Gates| {
+        let (nodes, edges) =
+            (gates.node_count() + output.node_count(), gates.edge_count() + output.edge_count());
+        watch(output.edge_count(), 24 * nodes + 6 * edges).then_some(()).ok_or(Halt::Watch)
+    };
+    check(&Gates::new(gates.literal_count()))?;
     let literals = gates.literal_count();
     let mut smoother = Smoother {
         variables,
@@ -42,27 +71,29 @@ pub(super) fn smooth(variables: &Variables, gates: &Gates, roots: &[u32]) -> Res
         children.clear();
         let scope = match kind {
             Kind::Sum => smoother.sum(old, &mut children),
-            Kind::Product => smoother.product(old, &mut children).map_err(|variable| Overlap {
-                product: Node(node),
-                variable: variables.name(variables.as_slice()[variable]).to_owned(),
+            Kind::Product => smoother.product(old, &mut children).map_err(|variable| {
+                let variable = variables.name(variables.get(variable)).to_owned();
+                Halt::Overlap(Overlap { product: Node(node), variable })
             })?,
         };
         smoother.scopes[node as usize - literals] = scope;
         smoother.renamed[node as usize] = smoother.output.push(kind, &children);
+        check(&smoother.output)?;
     }
 
     let mut everything = Scope::default();
     for variable in 0..variables.len() {
         everything.insert(smoother.span, variable);
     }
-    let roots = roots.iter().map(|&root| match gates.get(root) {
-        Some((Kind::Sum, [])) => smoother.renamed[root as usize],
-        _ => {
-            let scope = smoother.take_scope(root);
-            smoother.padded(root, &scope, &everything)
+    let roots = roots.iter().map(|&root| {
+        if gates.is_false(root) {
+            return Ok(smoother.renamed[root as usize]);
         }
+        let scope = smoother.take_scope(root);
+        let root = smoother.padded(root, &scope, &everything);
+        check(&smoother.output).map(|()| root)
     });
-    let roots = roots.collect();
+    let roots = roots.collect::<Result<_, Halt>>()?;
     Ok(Graph { gates: smoother.output, roots })
 }
 
@@ -163,7 +194,7 @@ impl Smoother<'_> {
         }
         let lowest = mask.trailing_zeros();
         let gap = if mask.is_power_of_two() {
-            let variable = self.variables.as_slice()[start + lowest as usize];
+            let variable = self.variables.get(start + lowest as usize);
             let literals: Vec<u32> =
                 self.variables.literal_range(variable).map(|literal| literal as u32).collect();
             self.output.push(Kind::Sum, &literals)

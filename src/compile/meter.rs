@@ -8,6 +8,7 @@ use crate::error::Error;
 
 /// The work between two looks at the clock. A unit of work is a few nanoseconds.
 const POLL_WORK: u64 = 1 << 16;
+const WATCHED_STEPS: u64 = 1 << 10;
 const REPORT_INTERVAL: Duration = Duration::from_millis(100);
 /// No structure grows past this many edges, so that positions fit in 32 bits.
 const MOST_EDGES: usize = 1 << 29;
@@ -44,6 +45,7 @@ pub(super) struct Meter<'a> {
     started: Instant,
     next_report: Duration,
     work: u64,
+    watched: u64,
     next_poll: u64,
     turn_end: u64,
     edges: usize,
@@ -59,6 +61,7 @@ impl<'a> Meter<'a> {
             started: Instant::now(),
             next_report: Duration::ZERO,
             work: 0,
+            watched: 0,
             next_poll: 0,
             turn_end: u64::MAX,
             edges: 0,
@@ -91,6 +94,16 @@ impl<'a> Meter<'a> {
         }
     }
 
+    /// Holds a step that cannot be resumed against the budget, but not against the turn. Its
+    /// `edges` are those of the finished circuit.
+    #[inline]
+    pub(super) fn watch(&mut self, edges: usize, memory: usize) -> Metered<()> {
+        self.admit(edges)?;
+        self.hold(edges, memory)?;
+        self.watched += 1;
+        if self.watched.is_multiple_of(WATCHED_STEPS) { self.look() } else { Ok(()) }
+    }
+
     /// Lets a task do about this much work. It has no result if it needs more.
     pub(super) fn within<T>(
         &mut self,
@@ -121,6 +134,13 @@ impl<'a> Meter<'a> {
     #[cold]
     pub(super) fn poll(&mut self) -> Metered<()> {
         self.next_poll = (self.work + POLL_WORK).min(self.turn_end);
+        self.look()?;
+        if self.work >= self.turn_end { Err(Stop::Turn) } else { Ok(()) }
+    }
+
+    /// Looks at the clock and the cancel flag, and reports progress.
+    #[cold]
+    fn look(&mut self) -> Metered<()> {
         let elapsed = self.started.elapsed();
         if let Some(report) = self.compiler.progress.as_ref().filter(|_| elapsed >= self.next_report) {
             self.next_report = elapsed + REPORT_INTERVAL;
@@ -130,8 +150,6 @@ impl<'a> Meter<'a> {
             Err(Stop::Cancelled)
         } else if self.compiler.budget.time.is_some_and(|limit| elapsed >= limit) {
             Err(Stop::Time)
-        } else if self.work >= self.turn_end {
-            Err(Stop::Turn)
         } else {
             Ok(())
         }

@@ -32,6 +32,7 @@ pub use meter::Progress;
 
 use crate::circuit::Circuit;
 use crate::error::Result;
+use crate::logic::dag::Dag;
 use crate::logic::{Formula, Variable, Variables};
 use meter::Meter;
 use problem::Problem;
@@ -136,7 +137,10 @@ impl<'a> Compiler<'a> {
         shown: Option<&[Variable]>,
     ) -> Result<Circuit> {
         let mut meter = Meter::new(self);
-        let problem = Problem::new(variables, formulas, shown)?;
+        let dag = Dag::watched(variables, formulas, |bytes| {
+            meter.watch(0, bytes).map_err(|stop| meter.error(stop))
+        })?;
+        let problem = Problem::new(variables, dag, shown)?;
         meter.poll().and_then(|()| portfolio::compile(&problem, &mut meter)).map_err(|stop| meter.error(stop))
     }
 }

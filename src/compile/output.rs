@@ -116,7 +116,13 @@ impl Output {
 
     pub(super) fn finish(self, roots: &[Node], meter: &mut Meter) -> Metered<Circuit> {
         drop(self.keys);
-        let circuit = self.builder.finish(roots).expect("the compiler's products are decomposable");
+        let mut verdict = Ok(());
+        let circuit = self.builder.finish_watched(roots, &mut |edges, bytes| {
+            verdict = meter.watch(edges, bytes);
+            verdict.is_ok()
+        });
+        verdict?;
+        let circuit = circuit.expect("the compiler's products are decomposable");
         meter.admit(circuit.edge_count())?;
         Ok(circuit)
     }

@@ -1,8 +1,10 @@
 //! What is to be compiled.
 
+use std::collections::BTreeSet;
+
 use crate::error::{Error, Result};
 use crate::logic::dag::{Dag, Term, TermId};
-use crate::logic::{Formula, Variable, Variables};
+use crate::logic::{Variable, Variables};
 
 /// Formulas laid out flat, and the variables that their circuit keeps.
 pub(super) struct Problem<'a> {
@@ -10,36 +12,33 @@ pub(super) struct Problem<'a> {
     pub(super) dag: Dag,
     /// The variables of the circuit.
     pub(super) kept: Variables,
-    /// For each variable, what it is among those `kept`, unless it is quantified away.
-    pub(super) shown: Vec<Option<Variable>>,
+    /// Under a projection, the variables that are not quantified away, sorted.
+    projection: Option<Vec<Variable>>,
 }
 
 impl<'a> Problem<'a> {
     /// With `shown`, all other variables are existentially quantified.
-    pub(super) fn new(
-        variables: &'a Variables,
-        formulas: &[Formula],
-        shown: Option<&[Variable]>,
-    ) -> Result<Self> {
-        let mut keep = vec![shown.is_none(); variables.len()];
-        for &variable in shown.unwrap_or_default() {
-            if !variables.contains(variable) {
-                return Err(Error::Invalid(format!(
-                    "the projection shows variable {}, which was declared in other `Variables`",
-                    variable.index()
-                )));
-            }
-            keep[variable.index()] = true;
+    pub(super) fn new(variables: &'a Variables, dag: Dag, shown: Option<&[Variable]>) -> Result<Self> {
+        if let Some(stranger) = shown.unwrap_or_default().iter().find(|&&shown| !variables.contains(shown)) {
+            return Err(Error::Invalid(format!(
+                "the projection shows variable {}, which was declared in other `Variables`",
+                stranger.index()
+            )));
         }
-        let mut kept = Variables::new();
-        let shown = variables.as_slice().iter().zip(keep).map(|(&variable, keep)| {
-            keep.then(|| match variable.is_boolean() {
-                true => kept.boolean(variables.name(variable)),
-                false => kept.categorical(variables.name(variable), variable.values()),
-            })
-        });
-        let shown = shown.collect();
-        Ok(Self { variables, dag: Dag::new(variables, formulas)?, kept, shown })
+        let sorted = shown.map(|shown| Vec::from_iter(BTreeSet::from_iter(shown.iter().copied())));
+        let projection = sorted.filter(|shown| shown.len() < variables.len());
+        let kept = projection.as_ref().map_or_else(|| variables.clone(), |shown| variables.subset(shown));
+        Ok(Self { variables, dag, kept, projection })
+    }
+
+    pub(super) fn is_projected(&self) -> bool {
+        self.projection.is_some()
+    }
+
+    /// What a variable is among those `kept`, unless it is quantified away.
+    pub(super) fn shown(&self, variable: Variable) -> Option<Variable> {
+        let Some(shown) = &self.projection else { return Some(variable) };
+        Some(self.kept.get(shown.binary_search(&variable).ok()?))
     }
 
     pub(super) fn term(&self, id: TermId) -> &Term {

@@ -15,6 +15,7 @@ use super::problem::Problem;
 use super::sat::Solver;
 use super::{Budget, Compiler};
 use crate::circuit::{Circuit, NodeView};
+use crate::logic::dag::Dag;
 use crate::logic::{Formula, Sum, Variable, Variables, at_most, one_hot};
 
 /// The value of each root when each literal has its weight, modulo 2⁶⁴.
@@ -59,7 +60,11 @@ fn models(problem: &Problem) -> Vec<BTreeSet<Vec<usize>>> {
             models.iter_mut().zip(problem.dag.roots()).filter(|(_, root)| truth[**root as usize])
         {
             models.insert(
-                assignment.iter().zip(&problem.shown).filter_map(|(&k, shown)| shown.and(Some(k))).collect(),
+                assignment
+                    .iter()
+                    .zip(variables)
+                    .filter_map(|(&k, &v)| problem.shown(v).and(Some(k)))
+                    .collect(),
             );
         }
     }
@@ -115,7 +120,8 @@ fn every_strategy_agrees_with_enumeration() {
         }
         let formulas = random_formulas(&vars, rng);
         let roots = if seed % 3 == 0 { &formulas[..] } else { &formulas[..1] };
-        let problem = Problem::new(&vars, roots, Some(&random_shown(&vars, rng))).unwrap();
+        let problem =
+            Problem::new(&vars, Dag::new(&vars, roots).unwrap(), Some(&random_shown(&vars, rng))).unwrap();
         let weights = random_weights(&problem.kept, rng);
         let weight =
             |model: &Vec<usize>| model.iter().zip(&weights).map(|(&k, w)| w[k]).fold(1, u64::wrapping_mul);
@@ -145,7 +151,9 @@ fn the_search_agrees_with_a_diagram_on_clauses_that_cause_conflicts() {
             Formula::any((0..len).map(|_| window.choose(rng).unwrap().is(rng.random_range(0..2))))
         });
         let formula = Formula::all(clauses);
-        let problem = Problem::new(&vars, &[formula], Some(&random_shown(&vars, rng))).unwrap();
+        let problem =
+            Problem::new(&vars, Dag::new(&vars, &[formula]).unwrap(), Some(&random_shown(&vars, rng)))
+                .unwrap();
         let weights = random_weights(&problem.kept, rng);
         let [search, diagram] =
             [Strategy::Search(None), Strategy::Diagram(Order::Declared.variables(&problem))]
@@ -179,7 +187,7 @@ fn the_search_counts_the_solutions_of_parities_through_many_conflicts() {
             let even = (0..1usize << members.len()).filter(|signs| signs.count_ones() % 2 == 0);
             even.map(move |signs| Formula::any(members.iter().enumerate().map(|(i, v)| v.is(signs >> i & 1))))
         });
-        let problem = Problem::new(&vars, &[Formula::all(clauses)], None).unwrap();
+        let problem = Problem::new(&vars, Dag::new(&vars, &[Formula::all(clauses)]).unwrap(), None).unwrap();
         let circuit = run(Strategy::Search(None), &problem);
         assert_eq!(totals(&circuit, &vec![vec![1, 1]; VARIABLES]), [1 << FREE], "seed {seed}");
     }
@@ -189,7 +197,9 @@ fn the_search_counts_the_solutions_of_parities_through_many_conflicts() {
 fn resuming_restores_literals_whose_reasons_were_forgotten() {
     let mut vars = Variables::new();
     let [a, x, y] = vars.booleans(["a", "x", "y"]);
-    let problem = Problem::new(&vars, &[Formula::all([!a | x | y, !a | x | !y])], None).unwrap();
+    let problem =
+        Problem::new(&vars, Dag::new(&vars, &[Formula::all([!a | x | y, !a | x | !y])]).unwrap(), None)
+            .unwrap();
     let compiler = Compiler::new();
     let meter = &mut Meter::new(&compiler);
     let cnf = encode(&problem, &mut Output::new(vars.clone()), meter).unwrap();

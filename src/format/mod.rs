@@ -34,5 +34,7 @@ mod writer;
 pub use detect::Format;
 pub use document::Document;
 pub use program::read_program;
+#[cfg(feature = "remote")]
+pub(crate) use reader::native_circuit;
 pub use reader::{Reader, read};
 pub use writer::{Writer, write};

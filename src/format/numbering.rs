@@ -40,17 +40,13 @@ impl Numbering {
             )),
             None => {}
         }
-        let mut variables = Variables::new();
-        for number in 1..=count {
-            variables.boolean(number.to_string());
-        }
-        Ok(variables)
+        Ok(Variables::numbered(count))
     }
 }
 
 /// The literal that a signed number other than 0 stands for.
 pub(super) fn literal(variables: &Variables, number: i32) -> Literal {
-    variables.as_slice()[number.unsigned_abs() as usize - 1].is(usize::from(number > 0))
+    variables.get(number.unsigned_abs() as usize - 1).is(usize::from(number > 0))
 }
 
 /// The position of that literal in a slice of labels.

@@ -100,3 +100,12 @@ pub(super) fn load(path: &Path) -> Result<Vec<u8>> {
     file.take(limits::BYTES as u64 + 1).read_to_end(&mut bytes).map_err(io)?;
     Ok(bytes)
 }
+
+/// The circuit of a plain `.amc` file. Nothing else is unpacked, parsed or compiled.
+#[cfg(feature = "remote")]
+pub(crate) fn native_circuit(bytes: &[u8]) -> Option<crate::circuit::Circuit> {
+    match native::is_native(bytes).then(|| native::read(bytes))?.ok()?.content {
+        super::document::Content::Circuit(circuit) => Some(circuit),
+        super::document::Content::Formula { .. } => None,
+    }
+}

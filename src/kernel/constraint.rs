@@ -27,7 +27,7 @@ pub(crate) struct Constraint {
     plan: OnceLock<Plan>,
     flow: OnceLock<Flow>,
     layouts: Mutex<Vec<Arc<Layout>>>,
-    pub(super) pool: Pool,
+    pub(crate) pool: Pool,
     /// Tells it apart from every other constraint that a remote server meets.
     #[cfg(feature = "remote")]
     id: u128,
@@ -74,11 +74,11 @@ impl Constraint {
         }
     }
 
-    pub(super) fn plan(&self) -> &Plan {
+    pub(crate) fn plan(&self) -> &Plan {
         self.plan.get_or_init(|| Plan::new(self.circuit().factored()))
     }
 
-    pub(super) fn flow(&self) -> &Flow {
+    pub(crate) fn flow(&self) -> &Flow {
         self.flow.get_or_init(|| Flow::new(self.plan()))
     }
 
@@ -105,6 +105,16 @@ impl Constraint {
 
     pub(crate) fn id(&self) -> u128 {
         self.id
+    }
+
+    /// About how much memory it holds, with its plans, layouts and working memory.
+    pub(crate) fn bytes(&self) -> usize {
+        let size = match &self.logic {
+            Logic::Circuit(circuit) => circuit.node_count() + circuit.edge_count(),
+            Logic::Formula(formula) => formula.1.size(),
+        };
+        let variables = self.variables();
+        1024 + 32 * size + 80 * LAYOUTS * variables.len() + variables.bytes() + self.pool.bytes()
     }
 
     pub(crate) fn sent(&self) -> std::sync::MutexGuard<'_, Vec<Box<dyn std::any::Any + Send>>> {

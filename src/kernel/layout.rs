@@ -22,6 +22,8 @@ pub(crate) struct Observed {
     pub(crate) variable: usize,
     /// Whether the input has columns for the variable. If not, its labels are one.
     pub(crate) labelled: bool,
+    /// The value that the column has in the condition, if that is another.
+    pub(crate) in_condition: Option<i32>,
 }
 
 /// How a caller's tensors are to be read.
@@ -29,6 +31,23 @@ pub(crate) struct Observed {
 pub(crate) struct Binding {
     pub(crate) encoding: Encoding,
     pub(crate) observed: Vec<Observed>,
+    /// Whether each count is divided by that of the *condition*: the last root, under evidence
+    /// that admits all that the row's own does.
+    pub(crate) conditional: bool,
+}
+
+impl Binding {
+    /// Labels without evidence.
+    pub(crate) fn new(encoding: Encoding) -> Self {
+        Self { encoding, observed: Vec::new(), conditional: false }
+    }
+
+    /// The evidence of the condition, if it is not that of the rows themselves.
+    pub(crate) fn of_condition<T: Copy>(&self, evidence: &[T], lift: impl Fn(i32) -> T) -> Option<Vec<T>> {
+        let columns = evidence.iter().zip(self.observed.iter().cycle());
+        let replaced = columns.map(|(&seen, observed)| observed.in_condition.map_or(seen, &lift));
+        self.observed.iter().any(|observed| observed.in_condition.is_some()).then(|| replaced.collect())
+    }
 }
 
 /// Where one variable's numbers are.
@@ -66,6 +85,19 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
+    /// Whether `[batch, outer, inner]` can only be a transposed `[batch, inner, outer]`: the
+    /// variables repeat at every `outer` columns and no sooner, and some have several columns.
+    pub(crate) fn is_transposed(&self, [outer, inner]: [usize; 2]) -> bool {
+        let widths: Vec<usize> =
+            self.slots.iter().map(|slot| slot.columns.len()).filter(|&w| w > 0).collect();
+        let repeats = |period: usize| widths.chunks(period).all(|chunk| chunk == &widths[..period]);
+        if outer == inner || outer < 2 || inner < 2 || !widths.len().is_multiple_of(inner) {
+            return false;
+        }
+        let period = widths.len() / inner;
+        widths.len() < self.columns && repeats(period) && !(1..period).any(repeats)
+    }
+
     pub(super) fn new(variables: &Variables, binding: Binding) -> Result<Self, String> {
         let mut evidence = vec![None; variables.len()];
         for (column, observed) in binding.observed.iter().enumerate() {

@@ -13,5 +13,5 @@ mod random;
 
 pub(crate) use constraint::{Constraint, Logic};
 pub(crate) use layout::{Binding, Encoding, Layout, Observed};
-pub(crate) use pass::{Mode, Pass, Query};
+pub(crate) use pass::{Estimate, MOST_SAMPLES, Mode, Pass, Query};
 pub(crate) use random::Seed;

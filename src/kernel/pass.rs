@@ -20,11 +20,26 @@ pub(crate) enum Query {
     MostProbable,
     /// As `MostProbable`, for a model that is drawn.
     Sample(Seed),
-    /// The logarithm of a sampled estimate of the count.
+    /// What samples say of the count.
     IndeCateR {
         samples: usize,
         seed: Seed,
+        estimate: Estimate,
     },
+}
+
+/// The most samples per row. Up to here their counts are exact in `f32`.
+pub(crate) const MOST_SAMPLES: usize = 1 << 24;
+
+/// What is made of IndeCateR's samples.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Estimate {
+    /// The logarithm of an estimate of the count, with the gradient that `Marginals` gives.
+    Bounded,
+    /// The same, with an unbiased estimate of the count's gradient over that of the count.
+    Unbiased,
+    /// Each column's marginal, which has no gradient.
+    Marginals,
 }
 
 /// Which of its two outputs a kernel fills: the *values*, and the *gradient*, shaped as the input.
@@ -56,10 +71,48 @@ impl Pass {
     pub(crate) fn width(&self) -> usize {
         match self.query {
             Query::LogCount | Query::LogMax => self.constraint.circuit().root_count(),
-            Query::Marginals => self.layout.columns,
+            Query::Marginals | Query::IndeCateR { estimate: Estimate::Marginals, .. } => self.layout.columns,
             Query::Entropy | Query::IndeCateR { .. } => 1,
             Query::MostProbable | Query::Sample(_) => self.layout.slots.len(),
         }
+    }
+
+    /// Whether the values have a gradient.
+    pub(crate) fn is_differentiable(&self) -> bool {
+        !matches!(
+            self.query,
+            Query::MostProbable | Query::Sample(_) | Query::IndeCateR { estimate: Estimate::Marginals, .. }
+        )
+    }
+
+    /// Whether the gradient can be found along with the values.
+    pub(crate) fn is_joint(&self) -> bool {
+        self.is_differentiable() && self.width() == 1 && self.query != Query::Marginals
+    }
+
+    /// Whether the constraint has this query in this mode. A pass from another process need not.
+    #[cfg(feature = "remote")]
+    pub(crate) fn is_well_formed(&self) -> bool {
+        let roots = match self.constraint.logic() {
+            super::Logic::Circuit(circuit) => Some(circuit.root_count()),
+            super::Logic::Formula(_) => None,
+        };
+        let conditional = self.layout.binding.conditional;
+        let has_query = match self.query {
+            Query::LogCount => roots.is_some_and(|roots| roots > 0 || !conditional),
+            Query::LogMax => roots.is_some() && !conditional,
+            Query::IndeCateR { samples, .. } => {
+                (1..=MOST_SAMPLES).contains(&samples) && roots.is_none_or(|roots| roots == 1)
+            }
+            _ => roots == Some(1) && !conditional,
+        };
+        let picks = matches!(self.query, Query::MostProbable | Query::Sample(_));
+        has_query
+            && match self.mode {
+                Mode::Values => true,
+                Mode::Joint => picks || self.is_joint(),
+                Mode::Pullback => self.is_differentiable() && !matches!(self.query, Query::IndeCateR { .. }),
+            }
     }
 
     /// The widths of the two outputs, where the mode fills them.

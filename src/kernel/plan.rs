@@ -9,11 +9,11 @@ use std::collections::VecDeque;
 use crate::circuit::{Graph, Kind, in_runs};
 
 /// The slots `[a, b, c, d]` of `a·b + c·d`.
-pub(super) type Step = [u32; 4];
+pub(crate) type Step = [u32; 4];
 
 /// Which operands of a step are not constants.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Shape {
+pub(crate) enum Shape {
     /// `a·b`
     Product,
     /// `a·b + c·d`
@@ -125,35 +125,35 @@ impl Plan {
         self.roots.iter_mut().for_each(|root| *root = moved[*root as usize]);
     }
 
-    pub(super) fn literals(&self) -> usize {
+    pub(crate) fn literals(&self) -> usize {
         self.literals
     }
 
-    pub(super) fn zero(&self) -> u32 {
+    pub(crate) fn zero(&self) -> u32 {
         self.literals as u32
     }
 
-    pub(super) fn one(&self) -> u32 {
+    pub(crate) fn one(&self) -> u32 {
         self.zero() + 1
     }
 
-    pub(super) fn first_step(&self) -> usize {
+    pub(crate) fn first_step(&self) -> usize {
         self.literals + 2
     }
 
-    pub(super) fn slots(&self) -> usize {
+    pub(crate) fn slots(&self) -> usize {
         self.first_step() + self.steps.len()
     }
 
-    pub(super) fn steps(&self) -> &[Step] {
+    pub(crate) fn steps(&self) -> &[Step] {
         &self.steps
     }
 
-    pub(super) fn runs(&self) -> &[(Shape, u32)] {
+    pub(crate) fn runs(&self) -> &[(Shape, u32)] {
         &self.runs
     }
 
-    pub(super) fn roots(&self) -> &[u32] {
+    pub(crate) fn roots(&self) -> &[u32] {
         &self.roots
     }
 }

@@ -65,6 +65,16 @@ pub(crate) struct Dag {
 impl Dag {
     /// Lays out formulas over `variables`, in time linear in their distinct nodes.
     pub(crate) fn new(variables: &Variables, formulas: &[Formula]) -> Result<Self> {
+        Self::watched(variables, formulas, |_| Ok(()))
+    }
+
+    /// The same, until `watch` objects. It is told about how many bytes are in use.
+    pub(crate) fn watched(
+        variables: &Variables,
+        formulas: &[Formula],
+        mut watch: impl FnMut(usize) -> Result<()>,
+    ) -> Result<Self> {
+        let mut operand_count = 0;
         let mut layout = Layout { variables, terms: Vec::new(), known: FxHashMap::default() };
         let mut shared: FxHashMap<*const Node, TermId> = FxHashMap::default();
         let mut results: Vec<TermId> = Vec::new();
@@ -72,7 +82,9 @@ impl Dag {
         while let Some((Formula(node), expanded)) = pending.last().copied() {
             if expanded {
                 let operands = results.split_off(results.len() - node.operands.len());
+                operand_count += operands.len();
                 let id = layout.apply(&node.operator, operands)?;
+                watch(3 * size_of::<Term>() * layout.terms.len() + 8 * operand_count)?;
                 if Arc::strong_count(node) > 1 {
                     shared.insert(Arc::as_ptr(node), id);
                 }

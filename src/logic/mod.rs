@@ -16,10 +16,12 @@ pub(crate) mod dag;
 mod formula;
 mod paths;
 mod sum;
+mod variable;
 mod variables;
 
 pub use constraints::{all_different, at_least, at_most, exactly, one_hot, table};
 pub use formula::Formula;
 pub use paths::simple_path;
 pub use sum::Sum;
-pub use variables::{Literal, Variable, Variables};
+pub use variable::{Literal, Variable};
+pub use variables::Variables;

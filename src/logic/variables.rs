@@ -1,87 +1,78 @@
 //! The declared variables, and the numbering of their literals.
 
 use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
-/// A Boolean or categorical variable, declared in [`Variables`].
-///
-/// A Boolean variable has the values 0 (false) and 1 (true), and can stand wherever a formula can.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Variable {
-    index: u32,
-    values: u32,
-    boolean: bool,
-}
-
-impl Variable {
-    /// Its position in the order of declaration.
-    pub fn index(self) -> usize {
-        self.index as usize
-    }
-
-    /// How many values it can take: 2 for a Boolean variable.
-    pub fn values(self) -> usize {
-        self.values as usize
-    }
-
-    /// Whether it is Boolean. A categorical variable with two values is not.
-    pub fn is_boolean(self) -> bool {
-        self.boolean
-    }
-
-    /// How many outputs of a network describe it: one if Boolean, else one per value.
-    pub fn columns(self) -> usize {
-        if self.boolean { 1 } else { self.values() }
-    }
-
-    /// The literal which says that this variable has `value`.
-    ///
-    /// A formula that mentions a value which the variable lacks is refused when it is compiled.
-    pub fn is(self, value: usize) -> Literal {
-        Literal { variable: self, value }
-    }
-
-    /// Its literals, in the order of their values.
-    pub fn literals(self) -> impl DoubleEndedIterator<Item = Literal> + ExactSizeIterator {
-        (0..self.values()).map(move |value| self.is(value))
-    }
-}
-
-/// A variable with one of its values.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Literal {
-    variable: Variable,
-    value: usize,
-}
-
-impl Literal {
-    /// The variable.
-    pub fn variable(self) -> Variable {
-        self.variable
-    }
-
-    /// The value: 0 or 1 for a Boolean variable.
-    pub fn value(self) -> usize {
-        self.value
-    }
-}
+use super::variable::{Literal, Variable};
 
 /// The variables that a count ranges over, whether a formula mentions them or not.
 ///
 /// The order of declaration fixes the order of everything that is indexed by variable, literal or
 /// column. A variable's literals are adjacent and ordered by value, so `¬x` comes before `x`.
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct Variables {
-    variables: Vec<Variable>,
-    names: Vec<String>,
-    first_literal: Vec<u32>,
-    literals: u32,
+/// A clone is cheap.
+#[derive(Debug, Clone, Default)]
+pub struct Variables(Arc<Declared>);
+
+#[derive(Debug, Clone, Default)]
+struct Declared {
+    len: usize,
+    literals: usize,
     columns: usize,
+    /// Empty while all variables are numbered ones.
+    first_literal: Vec<u32>,
+    /// Numbered variables get these two when they are first asked for, since a file may declare
+    /// millions and mention few.
+    list: OnceLock<Vec<Variable>>,
+    names: OnceLock<Names>,
 }
+
+/// Names, end to end.
+#[derive(Debug, Clone, Default, PartialEq)]
+struct Names {
+    text: String,
+    ends: Vec<usize>,
+}
+
+impl Names {
+    fn push(&mut self, name: &str) {
+        self.text += name;
+        self.ends.push(self.text.len());
+    }
+
+    fn get(&self, index: usize) -> &str {
+        &self.text[index.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[index]]
+    }
+}
+
+impl PartialEq for Variables {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+            || (self.as_slice() == other.as_slice() && self.names() == other.names())
+    }
+}
+
+impl Eq for Variables {}
 
 impl Variables {
     /// No variables yet.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// Boolean variables named `1`, `2` and so on, which take no memory until they are listed.
+    pub(crate) fn numbered(len: usize) -> Self {
+        Self(Arc::new(Declared { len, literals: 2 * len, columns: len, ..Declared::default() }))
+    }
+
+    /// Some of the variables, with their names and kinds, declared on their own.
+    pub(crate) fn subset(&self, variables: &[Variable]) -> Self {
+        let mut subset = Self::new();
+        for &variable in variables {
+            let name = self.0.names.get().map(|names| names.get(variable.index()).to_owned());
+            let name = name.unwrap_or_else(|| (variable.index() + 1).to_string());
+            subset.declare(name, variable.values(), variable.boolean);
+        }
+        subset
     }
 
     /// Declares a Boolean variable.
@@ -124,32 +115,68 @@ impl Variables {
             "Variables: `{name}` takes the number of literals past 2^31"
         );
         let variable = Variable { index: self.len() as u32, values: values as u32, boolean };
-        self.variables.push(variable);
-        self.names.push(name);
-        self.first_literal.push(self.literals);
-        self.literals += variable.values;
-        self.columns += variable.columns();
+        self.as_slice();
+        self.names();
+        let declared = Arc::make_mut(&mut self.0);
+        declared.list.get_mut().expect("it was just listed").push(variable);
+        declared.names.get_mut().expect("they were just named").push(&name);
+        let numbered = declared.first_literal.len() as u32..variable.index;
+        declared.first_literal.extend(numbered.map(|index| 2 * index).chain([declared.literals as u32]));
+        declared.len += 1;
+        declared.literals += values;
+        declared.columns += variable.columns();
         variable
+    }
+
+    fn names(&self) -> &Names {
+        self.0.names.get_or_init(|| {
+            let mut names = Names::default();
+            (1..=self.len()).for_each(|number| names.push(&number.to_string()));
+            names
+        })
+    }
+
+    /// The variable at a position below [`len`](Self::len).
+    pub(crate) fn get(&self, index: usize) -> Variable {
+        assert!(index < self.len(), "there is no variable {index}");
+        match self.0.first_literal.is_empty() {
+            true => Variable { index: index as u32, values: 2, boolean: true },
+            false => self.as_slice()[index],
+        }
+    }
+
+    /// The variables, without a list of them.
+    pub(crate) fn iter(&self) -> impl Iterator<Item = Variable> + '_ {
+        (0..self.len()).map(|index| self.get(index))
+    }
+
+    /// The literal at a position in a slice of labels.
+    pub(crate) fn literal_at(&self, index: usize) -> Literal {
+        let variable = self.get(match &self.0.first_literal[..] {
+            [] => index / 2,
+            firsts => firsts.partition_point(|&first| first as usize <= index) - 1,
+        });
+        variable.is(index - self.literal_range(variable).start)
     }
 
     /// The number of variables.
     pub fn len(&self) -> usize {
-        self.variables.len()
+        self.0.len
     }
 
     /// Whether no variable is declared.
     pub fn is_empty(&self) -> bool {
-        self.variables.is_empty()
+        self.len() == 0
     }
 
     /// The variables, in the order of declaration.
     pub fn as_slice(&self) -> &[Variable] {
-        &self.variables
+        self.0.list.get_or_init(|| self.iter().collect())
     }
 
     /// The first variable with this name. Takes time linear in the number of variables.
     pub fn find(&self, name: &str) -> Option<Variable> {
-        Some(self.variables[self.names.iter().position(|known| known == name)?])
+        self.iter().find(|&variable| self.name(variable) == name)
     }
 
     /// The name of a variable.
@@ -158,7 +185,7 @@ impl Variables {
     ///
     /// If the variable was not declared here.
     pub fn name(&self, variable: Variable) -> &str {
-        &self.names[self.position(variable)]
+        self.names().get(self.position(variable))
     }
 
     /// A literal as people write it: `x`, `!x` or `digit=3`.
@@ -177,17 +204,17 @@ impl Variables {
 
     /// The width of a network's output for all the variables: see [`Variable::columns`].
     pub fn column_count(&self) -> usize {
-        self.columns
+        self.0.columns
     }
 
     /// The number of literals, which is the length of a slice of labels.
     pub fn literal_count(&self) -> usize {
-        self.literals as usize
+        self.0.literals
     }
 
     /// All literals, in the order of a slice of labels.
     pub fn literals(&self) -> impl Iterator<Item = Literal> + '_ {
-        self.variables.iter().flat_map(|variable| variable.literals())
+        self.iter().flat_map(|variable| variable.literals())
     }
 
     /// The position of a literal in a slice of labels.
@@ -212,13 +239,20 @@ impl Variables {
     ///
     /// If the variable was not declared here.
     pub fn literal_range(&self, variable: Variable) -> Range<usize> {
-        let first = self.first_literal[self.position(variable)] as usize;
+        let index = self.position(variable);
+        let first = self.0.first_literal.get(index).map_or(2 * index, |&first| first as usize);
         first..first + variable.values()
+    }
+
+    /// About how much memory they take.
+    #[cfg(feature = "remote")]
+    pub(crate) fn bytes(&self) -> usize {
+        24 * self.len() + self.names().text.len()
     }
 
     /// Whether a variable of this position and kind was declared here.
     pub(crate) fn contains(&self, variable: Variable) -> bool {
-        self.variables.get(variable.index()) == Some(&variable)
+        variable.index() < self.len() && self.get(variable.index()) == variable
     }
 
     fn position(&self, variable: Variable) -> usize {

@@ -5,7 +5,7 @@ use burn::nn::loss::Reduction;
 use burn::tensor::{Int, Tensor, TensorData};
 
 use super::estimator::check_one_root;
-use super::losses::{log_ratio, reduce, surprisal};
+use super::losses::{reduce, surprisal};
 use crate::circuit::Circuit;
 use crate::error::Error;
 use crate::kernel::Query;
@@ -66,7 +66,7 @@ impl ConstrainedOutput {
         reduce(self.losses("ConstrainedOutput::forward", labels.into(), targets), reduction)
     }
 
-    /// `−log P(target | φ)` for each row, `[batch]`. A negative target stands for any value.
+    /// `−log P(target | φ)` for each row, `[batch]`. A negative target is summed over: any value will do.
     ///
     /// The targets are the evidence on the predicted variables, so the labels must carry none.
     #[track_caller]
@@ -97,9 +97,8 @@ impl ConstrainedOutput {
 
     #[track_caller]
     fn losses(&self, function: &str, labels: Labels, targets: Tensor<2, Int>) -> Tensor<1> {
-        let joint = labels.clone().with_evidence(&self.predicted(&labels), targets);
-        let joint = self.op.call(function, joint).values(Query::LogCount);
-        let constraint = self.op.call(function, labels).values(Query::LogCount);
-        surprisal(log_ratio(joint, constraint).squeeze_dim(1), self.zero_infinity)
+        let predicted = self.predicted(&labels);
+        let call = self.op.call(function, labels.with_evidence(&predicted, targets).conditional_on(-1));
+        surprisal(call.values(Query::LogCount).squeeze_dim(1), self.zero_infinity)
     }
 }

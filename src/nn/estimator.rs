@@ -9,7 +9,7 @@ use super::seeds::Seeds;
 use crate::circuit::Circuit;
 use crate::compile::{Budget, Compiler};
 use crate::error::{Error, Result};
-use crate::kernel::{Constraint, Logic, Query};
+use crate::kernel::{Constraint, Estimate, Logic, MOST_SAMPLES, Query};
 use crate::logic::{Formula, Variables};
 use crate::ops::{Call, Labels};
 
@@ -22,17 +22,32 @@ pub enum Estimator {
     Exact,
     /// Sample, and never run the compiler (De Smet et al., 2023).
     ///
-    /// The estimates of `P` and `∇P` are unbiased, but `−log` of an estimate is not. A row in
-    /// which no sample, and no change of one variable in a sample, satisfies the formula counts
-    /// as impossible for that step.
+    /// The estimate of `P` is unbiased, but `−log` of it is not. The gradient in a logit is between
+    /// −1 and 1, as the true one is. A row in which no sample, and no change of one variable in a
+    /// sample, satisfies the formula counts as impossible for that step.
     IndeCateR {
+        /// The samples per row and step.
+        samples: usize,
+    },
+    /// The same samples and `P`, with a gradient of `P` that is unbiased too.
+    ///
+    /// Take `exp` of the log-probability to use it. The gradient of the logarithm itself can be too
+    /// large by a factor of the number of variables.
+    UnbiasedIndeCateR {
         /// The samples per row and step.
         samples: usize,
     },
 }
 
-/// The most samples per row. Up to here their counts are exact in `f32`.
-const MOST_SAMPLES: usize = 1 << 24;
+impl Estimator {
+    /// The samples per row, if it samples.
+    pub(super) fn samples(self) -> Option<usize> {
+        match self {
+            Self::IndeCateR { samples } | Self::UnbiasedIndeCateR { samples } => Some(samples),
+            Self::Exact => None,
+        }
+    }
+}
 
 pub(super) fn check_samples(samples: usize) -> Result<()> {
     if (1..=MOST_SAMPLES).contains(&samples) {
@@ -83,9 +98,7 @@ impl Probability {
     }
 
     fn new(constraint: Arc<Constraint>, estimator: Estimator, seeds: Seeds) -> Result<Self> {
-        if let Estimator::IndeCateR { samples } = estimator {
-            check_samples(samples)?;
-        }
+        estimator.samples().map_or(Ok(()), check_samples)?;
         Ok(Self { constraint, estimator, seeds, latest: Latest::default() })
     }
 
@@ -96,13 +109,20 @@ impl Probability {
     /// `log P(φ ∧ evidence)` for each row.
     #[track_caller]
     pub(super) fn log(&self, function: &str, labels: Labels) -> Tensor<1> {
+        let sampled = |samples, estimate| Query::IndeCateR { samples, estimate, seed: self.seeds.next() };
         let query = match self.estimator {
             Estimator::Exact => Query::LogCount,
-            Estimator::IndeCateR { samples } => Query::IndeCateR { samples, seed: self.seeds.next() },
+            Estimator::IndeCateR { samples } => sampled(samples, Estimate::Bounded),
+            Estimator::UnbiasedIndeCateR { samples } => sampled(samples, Estimate::Unbiased),
         };
-        let log_probs = Call::new(function, &self.constraint, labels).values(query).squeeze_dim(1);
-        self.latest.record(&log_probs);
-        log_probs
+        let log_probs = Call::new(function, &self.constraint, labels).values(query);
+        self.record(&log_probs);
+        log_probs.squeeze_dim(1)
+    }
+
+    /// Notes `[rows, answers]` as the latest batch.
+    pub(super) fn record(&self, log_probs: &Tensor<2>) {
+        self.latest.record(log_probs);
     }
 
     pub(super) fn impossible_rows(&self) -> usize {
@@ -110,19 +130,27 @@ impl Probability {
     }
 }
 
-/// A layer's latest log-probabilities. They stay on their device until someone asks about them.
+/// A layer's latest log-probabilities, `[rows, answers]`. They stay on their device until someone
+/// asks about them.
 #[derive(Clone, Default)]
-pub(super) struct Latest(Arc<Mutex<Option<Tensor<1>>>>);
+pub(super) struct Latest(Arc<Mutex<Option<Tensor<2>>>>);
 
 impl Latest {
-    pub(super) fn record(&self, log_probs: &Tensor<1>) {
+    pub(super) fn record(&self, log_probs: &Tensor<2>) {
         *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(log_probs.clone().without_autodiff());
     }
 
+    /// The rows in which no answer is possible.
     pub(super) fn impossible_rows(&self) -> usize {
         let latest = self.0.lock().unwrap_or_else(PoisonError::into_inner).clone();
-        latest
-            .map_or(0, |rows| rows.into_data().iter::<f64>().filter(|&row| row == f64::NEG_INFINITY).count())
+        match latest.as_ref().map(Tensor::dims).zip(latest) {
+            None | Some(([0, _], _)) => 0,
+            Some(([rows, 0], _)) => rows,
+            Some(([_, answers], log_probs)) => {
+                let log_probs: Vec<f64> = log_probs.into_data().iter().collect();
+                log_probs.chunks(answers).filter(|row| row.iter().all(|&x| x == f64::NEG_INFINITY)).count()
+            }
+        }
     }
 }
 

@@ -1,9 +1,9 @@
 //! IndeCateR for any function of the samples.
 
-use burn::config::Config;
 use burn::module::Module;
 use burn::tensor::{Int, Tensor, TensorData};
 
+use super::config::config;
 use super::estimator::check_samples;
 use super::seeds::Seeds;
 use crate::circuit::Circuit;
@@ -15,15 +15,15 @@ use crate::ops::{CircuitOp, Labels};
 /// About the most elements that the function is handed at once.
 const CHUNK: usize = 1 << 22;
 
-/// The settings of an [`Expectation`].
-#[derive(Config, Debug)]
-#[non_exhaustive]
-pub struct ExpectationConfig {
-    /// The samples per row and step.
-    pub samples: usize,
-    /// The seed of the samples.
-    #[config(default = 0)]
-    pub seed: u64,
+config! {
+    /// The settings of an [`Expectation`].
+    ExpectationConfig(
+        /// The samples per row and step.
+        samples: usize
+    ) {
+        /// The seed of the samples.
+        seed / with_seed: u64 = 0,
+    }
 }
 
 impl ExpectationConfig {
@@ -72,6 +72,9 @@ impl Expectation {
     /// `function` maps assignments `[batch, n, variables]` to values `[batch, n]`, and is called
     /// several times with different `n`. Gradients also reach the tensors that it uses.
     ///
+    /// It only ever sees values that the variables have. A row that has none to draw, because all
+    /// labels of a variable are zero, gives zero and has no gradient.
+    ///
     /// # Panics
     ///
     /// If the labels do not fit the variables, or `function` returns another shape.
@@ -100,7 +103,14 @@ impl Expectation {
         let repeated = self.op.call(FUNCTION, labels.clone().repeated(self.samples));
         let samples = repeated.pick(Query::Sample(self.seeds.next())).0;
         let samples = samples.reshape([self.samples, rows, variables]).swap_dims(0, 1);
-        let mean = checked(samples.clone()).mean_dim(1);
+        let nothing = Tensor::<3, Int>::zeros([rows, 1, 1], (&samples.device(), samples.dtype()));
+        let first = if variables == 0 { nothing } else { samples.clone().slice([0..rows, 0..1, 0..1]) };
+        let undrawn = first.reshape([rows, 1]).lower_scalar(0);
+        let samples = if variables == 0 { samples } else { samples.clamp_min(0) };
+        let mut mean = checked(samples.clone()).mean_dim(1).mask_fill(undrawn.clone(), 0.0);
+        if probs.dims()[1] > 0 {
+            mean = mean.mask_fill(probs.clone().slice_dim(1, 0..1).is_nan(), f32::NAN);
+        }
         if !probs.device().is_autodiff() || labels.tensor.dims()[1] == 0 {
             return mean.squeeze_dim(1);
         }
@@ -125,7 +135,7 @@ impl Expectation {
         let pick = |columns: &[i32]| {
             means.clone().select(1, Tensor::from_data(TensorData::from(columns), &means.device()))
         };
-        let slopes = pick(&own) - pick(&opposite);
+        let slopes = (pick(&own) - pick(&opposite)).mask_fill(undrawn.expand([rows, own.len()]), 0.0);
         let change = (probs.clone() - probs.detach()).cast(slopes.dtype());
         (mean + (change * slopes).sum_dim(1)).squeeze_dim(1)
     }

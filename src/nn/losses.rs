@@ -11,17 +11,6 @@ pub(super) fn reduce(losses: Tensor<1>, reduction: Reduction) -> Tensor<1> {
     }
 }
 
-/// `ln(part / whole)` from their logarithms, where `whole` has one column. It is −∞, with a zero
-/// gradient, wherever either is.
-pub(super) fn log_ratio(part: Tensor<2>, whole: Tensor<2>) -> Tensor<2> {
-    if part.dims().contains(&0) {
-        return part;
-    }
-    let (nothing, no_whole) = (part.clone().is_inf(), whole.clone().is_inf());
-    let impossible = nothing.bool_or(no_whole.clone());
-    (part - whole.mask_fill(no_whole, 0.0)).mask_fill(impossible, f32::NEG_INFINITY)
-}
-
 /// `−log P` for each row, with zero for ∞ if `zero_infinity`.
 pub(super) fn surprisal(log_probs: Tensor<1>, zero_infinity: bool) -> Tensor<1> {
     match log_probs.dims() {

@@ -3,6 +3,7 @@
 //! Each is a Burn module that is built from a config. The logic is not part of a module's record:
 //! as with any layer, build it again and then load the parameters.
 
+mod config;
 mod constrained;
 mod entropy;
 mod estimator;

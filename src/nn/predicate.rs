@@ -1,9 +1,9 @@
 //! Neural predicates under a rule that is written in Rust.
 
-use burn::config::Config;
 use burn::module::Module;
 use burn::tensor::{Int, Tensor, TensorData};
 
+use super::config::config;
 use super::estimator::{Estimator, Probability};
 use super::seeds::Seeds;
 use crate::circuit::Circuit;
@@ -15,19 +15,16 @@ use crate::ops::Labels;
 /// The most answers that [`NeuralPredicate::log_distribution`] lists.
 const MOST_ANSWERS: usize = 1 << 20;
 
-/// The settings of a [`NeuralPredicate`].
-#[derive(Config, Debug)]
-#[non_exhaustive]
-pub struct NeuralPredicateConfig {
-    /// Exact inference, or sampling.
-    #[config(default = "Estimator::Exact")]
-    pub estimator: Estimator,
-    /// The limits of the compiler.
-    #[config(default = "Budget::default()")]
-    pub budget: Budget,
-    /// The seed of a sampling estimator.
-    #[config(default = 0)]
-    pub seed: u64,
+config! {
+    /// The settings of a [`NeuralPredicate`].
+    NeuralPredicateConfig {
+        /// How the rule's probability is found.
+        estimator / with_estimator: Estimator = Estimator::Exact,
+        /// The limits of the compiler.
+        budget / with_budget: Budget = Budget::default(),
+        /// The seed of a sampling estimator.
+        seed / with_seed: u64 = 0,
+    }
 }
 
 impl NeuralPredicateConfig {
@@ -107,10 +104,18 @@ impl NeuralPredicate {
 
     /// The log-probability of each row's own answer, `[batch]`.
     ///
-    /// `answers` is `[batch, answer variables]`. A negative value stands for any value.
+    /// `answers` is `[batch, answer variables]`. A negative value sums over that variable's values,
+    /// which is "any answer" if the rule allows one answer for each input: see [`Labels::given`].
     #[track_caller]
     pub fn log_prob(&self, labels: impl Into<Labels>, answers: Tensor<2, Int>) -> Tensor<1> {
         self.probability.log("NeuralPredicate::log_prob", labels.into().given(&self.answer, answers))
+    }
+
+    /// The log-probability of each row's answer, over that of the answer that is `whole` throughout.
+    #[track_caller]
+    pub(super) fn log_share(&self, labels: Labels, answers: Tensor<2, Int>, whole: i32) -> Tensor<1> {
+        self.probability
+            .log("NeuralPredicate::log_prob", labels.given(&self.answer, answers).conditional_on(whole))
     }
 
     /// The log-probability of every answer, `[batch, answers]`.
@@ -141,7 +146,14 @@ impl NeuralPredicate {
         let answers =
             Tensor::from_data(TensorData::new(answers, [count * rows, width]), &labels.tensor.device());
         let log_probs = self.probability.log(FUNCTION, labels.repeated(count).given(&self.answer, answers));
-        log_probs.reshape([count, rows]).transpose()
+        // A size of zero in a new shape stands for the old size at its place.
+        let log_probs = if rows == 0 {
+            log_probs.reshape([0, count])
+        } else {
+            log_probs.reshape([count, rows]).transpose()
+        };
+        self.probability.record(&log_probs);
+        log_probs
     }
 
     /// How many rows of the latest batch were impossible, or were missed by every sample and flip.

@@ -40,10 +40,13 @@ impl Sampler {
     pub fn forward(&self, labels: impl Into<Labels>) -> Tensor<2> {
         let call = self.op.call("Sampler::forward", labels.into());
         let (_, sample) = call.clone().pick(Query::Sample(self.seeds.next()));
-        if !sample.device().is_autodiff() || sample.dims().contains(&0) {
+        if !sample.device().is_autodiff() {
             return sample;
         }
         let marginals = call.values(Query::Marginals);
+        if sample.dims().contains(&0) {
+            return marginals;
+        }
         sample + (marginals.clone() - marginals.detach())
     }
 }

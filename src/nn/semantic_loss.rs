@@ -1,10 +1,10 @@
 //! The semantic loss.
 
-use burn::config::Config;
 use burn::module::Module;
 use burn::nn::loss::Reduction;
 use burn::tensor::Tensor;
 
+use super::config::config;
 use super::estimator::{Estimator, Probability};
 use super::losses::{reduce, surprisal};
 use super::seeds::Seeds;
@@ -14,22 +14,18 @@ use crate::error::Error;
 use crate::logic::{Formula, Variables};
 use crate::ops::Labels;
 
-/// The settings of a [`SemanticLoss`].
-#[derive(Config, Debug)]
-#[non_exhaustive]
-pub struct SemanticLossConfig {
-    /// Exact inference, or sampling.
-    #[config(default = "Estimator::Exact")]
-    pub estimator: Estimator,
-    /// Whether an impossible row has the loss zero, not ∞. Its gradient is zero either way.
-    #[config(default = false)]
-    pub zero_infinity: bool,
-    /// The limits of the compiler.
-    #[config(default = "Budget::default()")]
-    pub budget: Budget,
-    /// The seed of a sampling estimator.
-    #[config(default = 0)]
-    pub seed: u64,
+config! {
+    /// The settings of a [`SemanticLoss`].
+    SemanticLossConfig {
+        /// How the rule's probability is found.
+        estimator / with_estimator: Estimator = Estimator::Exact,
+        /// Whether an impossible row has the loss zero, not ∞. Its gradient is zero either way.
+        zero_infinity / with_zero_infinity: bool = false,
+        /// The limits of the compiler.
+        budget / with_budget: Budget = Budget::default(),
+        /// The seed of a sampling estimator.
+        seed / with_seed: u64 = 0,
+    }
 }
 
 impl SemanticLossConfig {

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use burn::backend::{Dispatch, DispatchDevice};
 use burn::tensor::{DType, Device, Int, Tensor};
 
-use super::Labels;
 use super::extension::AmcOps;
+use super::labels::{Evidence, Labels};
 use crate::kernel::{Binding, Constraint, Layout, Mode, Observed, Pass, Query};
 
 /// Labels that were checked against a constraint.
@@ -22,7 +22,7 @@ impl Call {
     /// Panics, in the name of `function`, if the labels do not fit the constraint.
     #[track_caller]
     pub(crate) fn new(function: &str, constraint: &Arc<Constraint>, labels: Labels) -> Self {
-        let Labels { tensor: input, encoding, mut evidence } = labels;
+        let Labels { tensor: input, encoding, mut evidence, unflattened, conditional } = labels;
         let [rows, columns] = input.dims();
         let mut observed = Vec::new();
         for part in &evidence {
@@ -34,10 +34,11 @@ impl Call {
             for &variable in &part.variables {
                 let known = constraint.variables().contains(variable);
                 assert!(known, "{function}: the evidence names a variable of other `Variables`");
-                observed.push(Observed { variable: variable.index(), labelled: part.labelled });
+                let Evidence { labelled, in_condition, .. } = *part;
+                observed.push(Observed { variable: variable.index(), labelled, in_condition });
             }
         }
-        let layout = match constraint.layout(Binding { encoding, observed }) {
+        let layout = match constraint.layout(Binding { observed, conditional, ..Binding::new(encoding) }) {
             Ok(layout) => layout,
             Err(cause) => panic!("{function}: {cause}"),
         };
@@ -47,6 +48,14 @@ impl Call {
             [rows, layout.columns],
             [rows, columns]
         );
+        if let Some([outer, inner]) = unflattened.filter(|&sizes| layout.is_transposed(sizes)) {
+            panic!(
+                "{function}: expected labels of shape {:?} (batch, positions, classes), got {:?}, which has \
+                 the classes first, as a convolution does: call `swap_dims(1, 2)` on it",
+                [rows, inner, outer],
+                [rows, outer, inner]
+            );
+        }
         evidence.retain(|part| rows > 0 && !part.variables.is_empty());
         let parts = evidence.into_iter().map(|part| part.values.to_device(&input.device()));
         let evidence = parts.reduce(|left, right| {

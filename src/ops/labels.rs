@@ -10,7 +10,8 @@ use crate::logic::Variable;
 /// The tensor is `[batch, columns]`. The variables take their columns in the order of declaration:
 /// a Boolean variable takes one, for its being true, and a categorical variable one per value.
 /// A plain tensor converts to `Labels` as logits, and so does one of shape
-/// `[batch, variables, values]`.
+/// `[batch, variables, values]`. A convolution's `[batch, values, variables]` needs `swap_dims(1, 2)`
+/// first. It is refused without, unless the two sizes are equal and so cannot be told apart.
 ///
 /// ```
 /// use burn::tensor::{Device, Int, Tensor};
@@ -32,6 +33,10 @@ pub struct Labels {
     pub(crate) tensor: Tensor<2>,
     pub(crate) encoding: Encoding,
     pub(crate) evidence: Vec<Evidence>,
+    /// The last two sizes of the tensor, if it came with three.
+    pub(super) unflattened: Option<[usize; 2]>,
+    /// See [`Binding::conditional`](crate::kernel::Binding::conditional).
+    pub(super) conditional: bool,
 }
 
 /// The values that some variables have in each row.
@@ -41,11 +46,13 @@ pub(crate) struct Evidence {
     pub(crate) values: Tensor<2, Int>,
     /// Whether the variables also have columns in the tensor.
     pub(crate) labelled: bool,
+    /// The value that they all have in the condition, if that is another.
+    pub(super) in_condition: Option<i32>,
 }
 
 impl Labels {
     fn new(tensor: Tensor<2>, encoding: Encoding) -> Self {
-        Self { tensor, encoding, evidence: Vec::new() }
+        Self { tensor, encoding, evidence: Vec::new(), unflattened: None, conditional: false }
     }
 
     /// A network's raw outputs: Boolean variables go through a sigmoid, and categorical ones
@@ -74,21 +81,39 @@ impl Labels {
     /// Fixes variables that the network does **not** predict, such as an input or the label of a
     /// row. They have no columns in the tensor, and their labels are one.
     ///
-    /// `values` is `[batch, variables.len()]`. A negative value leaves its variable free in that
-    /// row, and a value that the variable lacks makes the row impossible.
+    /// `values` is `[batch, variables.len()]`. A value that the variable lacks makes the row impossible.
+    ///
+    /// A negative value **sums** the count over all of that variable's values, each with the label
+    /// one. That is a probability only if the other variables fix its value, as they do an answer's.
+    /// Otherwise it can exceed one, which makes a loss negative. To average over an unknown value,
+    /// give the variable columns that hold its prior.
     pub fn given(self, variables: &[Variable], values: Tensor<2, Int>) -> Self {
         self.observing(variables, values, false)
     }
 
     /// Fixes variables that the network **does** predict. They keep their columns, so a count is
-    /// that of the constraint and the evidence together. `values` is as for [`given`](Self::given).
+    /// that of the constraint and the evidence together.
+    ///
+    /// `values` is as for [`given`](Self::given). A negative value sums over the variable's values
+    /// with their labels, so it is no evidence.
     pub fn with_evidence(self, variables: &[Variable], values: Tensor<2, Int>) -> Self {
         self.observing(variables, values, true)
     }
 
     fn observing(mut self, variables: &[Variable], values: Tensor<2, Int>, labelled: bool) -> Self {
-        self.evidence.push(Evidence { variables: variables.to_vec(), values, labelled });
+        self.evidence.push(Evidence { variables: variables.to_vec(), values, labelled, in_condition: None });
         self
+    }
+
+    /// Divides each count by that of the last root.
+    pub(crate) fn conditional(self) -> Self {
+        Self { conditional: true, ..self }
+    }
+
+    /// The same, where the variables of the latest evidence have the value `instead` in the divisor.
+    pub(crate) fn conditional_on(mut self, instead: i32) -> Self {
+        self.evidence.last_mut().expect("there is evidence to replace").in_condition = Some(instead);
+        self.conditional()
     }
 
     pub(crate) fn rows(&self) -> usize {
@@ -105,9 +130,18 @@ impl Labels {
 
     /// The whole batch, `times` times over.
     pub(crate) fn repeated(mut self, times: usize) -> Self {
-        self.tensor = self.tensor.repeat_dim(0, times);
-        for evidence in &mut self.evidence {
-            evidence.values = evidence.values.clone().repeat_dim(0, times);
+        let rows = self.rows() * times;
+        // Not every backend can repeat an empty tensor.
+        self.tensor = match self.tensor.dims() {
+            [0, _] => self.tensor,
+            [_, 0] => self.tensor.reshape([rows, 0]),
+            _ => self.tensor.repeat_dim(0, times),
+        };
+        for Evidence { values, .. } in &mut self.evidence {
+            *values = match values.dims() {
+                [own, width] if own * width == 0 => Tensor::empty([own * times, width], &values.device()),
+                _ => values.clone().repeat_dim(0, times),
+            };
         }
         self
     }
@@ -121,6 +155,7 @@ impl From<Tensor<2>> for Labels {
 
 impl From<Tensor<3>> for Labels {
     fn from(logits: Tensor<3>) -> Self {
-        Self::logits(logits.flatten(1, 2))
+        let [_, outer, inner] = logits.dims();
+        Self { unflattened: Some([outer, inner]), ..Self::logits(logits.flatten(1, 2)) }
     }
 }

@@ -7,7 +7,7 @@ mod extension;
 mod labels;
 
 #[cfg(feature = "remote")]
-pub use backends::remote::register_remote_ops;
+pub use backends::server::register_remote_ops;
 pub(crate) use call::Call;
 pub use circuit_op::CircuitOp;
 pub use labels::Labels;

@@ -195,3 +195,10 @@ fn query_names_the_file_and_the_limit() {
     Folder::with("a('\u{fffd}').").assert_fails("query in", "in: line 1, column 4: this character");
     Folder::with("p(X) :- p(f(X)). query(p(a)).").assert_fails("query in --memory 8", "ran out of memory");
 }
+
+#[test]
+fn the_limit_on_memory_holds_for_steps_beside_the_compiler() {
+    let folder = Folder::with("p cnf 9999999 1\n1 0\n");
+    assert_eq!(folder.json("info in --memory 64")["variables"], 9_999_999);
+    folder.assert_fails("grad in --memory 64", "the memory limit of 64 MiB ran out while evaluating");
+}

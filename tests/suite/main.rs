@@ -12,5 +12,6 @@ mod format;
 mod logic;
 mod oracle;
 mod program;
+mod stored;
 #[cfg(feature = "train")]
 mod training;

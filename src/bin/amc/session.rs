@@ -10,6 +10,10 @@ use crate::report;
 
 /// How long after the deadline the compiler has to stop by itself, which makes a better message.
 const GRACE: Duration = Duration::from_millis(500);
+/// The same in bytes, above the limit on memory.
+const SLACK: usize = 32 << 20;
+const COMPILER_MIB: usize = 4096;
+const WATCH_INTERVAL: Duration = Duration::from_millis(5);
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Options of every command")]
@@ -17,9 +21,9 @@ pub(crate) struct Options {
     /// Give up after this long [default: never]
     #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds)]
     timeout: Option<Duration>,
-    /// Give up once the compiler needs more memory than this
-    #[arg(long, global = true, value_name = "MIB", default_value_t = 4096)]
-    memory: usize,
+    /// Give up once any step needs more memory than this [default: 4096, for compiling alone]
+    #[arg(long, global = true, value_name = "MIB")]
+    memory: Option<usize>,
     /// Print one JSON object
     #[arg(long, global = true)]
     pub(crate) json: bool,
@@ -30,7 +34,7 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
     duration.filter(|duration| !duration.is_zero()).ok_or("expected a positive number of seconds")
 }
 
-/// One run of a command. Until it is dropped, passing the deadline ends the process.
+/// One run of a command. Until it is dropped, passing a limit ends the process.
 pub(crate) struct Session<'a> {
     options: &'a Options,
     started: Instant,
@@ -48,30 +52,40 @@ impl<'a> Session<'a> {
             progress.enable_steady_tick(Duration::from_millis(100));
         }
         let session = Self { options, started: Instant::now(), progress, armed: Arc::new(Mutex::new(true)) };
-        if let Some(timeout) = options.timeout {
-            session.watch(timeout);
+        if options.timeout.is_some() || options.memory.is_some() {
+            session.watch();
         }
         session
     }
 
-    /// Reading and evaluating have no budget of their own, so a thread keeps the time for them.
-    fn watch(&self, timeout: Duration) {
-        let (armed, progress) = (Arc::clone(&self.armed), self.progress.clone());
+    /// Reading, evaluating and writing have no budget of their own, so a thread keeps one for them.
+    fn watch(&self) {
+        let (armed, progress, started) = (Arc::clone(&self.armed), self.progress.clone(), self.started);
+        let Options { timeout, memory, .. } = *self.options;
+        let resident = || memory_stats::memory_stats().map_or(0, |stats| stats.physical_mem);
+        let idle = resident() + SLACK;
         std::thread::spawn(move || {
-            std::thread::sleep(timeout.saturating_add(GRACE));
+            let passed = loop {
+                std::thread::sleep(WATCH_INTERVAL);
+                if let Some(timeout) =
+                    timeout.filter(|&limit| started.elapsed() > limit.saturating_add(GRACE))
+                {
+                    break format!("time limit of {timeout:?}");
+                }
+                if let Some(mib) = memory.filter(|&mib| resident().saturating_sub(idle) >> 20 >= mib) {
+                    break format!("memory limit of {mib} MiB");
+                }
+            };
             let armed = armed.lock().unwrap_or_else(PoisonError::into_inner);
             if *armed {
                 progress.finish_and_clear();
-                report::error(format_args!(
-                    "the time limit of {timeout:?} ran out while {}",
-                    progress.message()
-                ));
+                report::error(format_args!("the {passed} ran out while {}", progress.message()));
                 std::process::exit(1);
             }
         });
     }
 
-    /// Lifts the deadline, for work that must not be cut short.
+    /// Lifts the limits, for work that must not be cut short.
     pub(crate) fn disarm(&self) {
         *self.armed.lock().unwrap_or_else(PoisonError::into_inner) = false;
     }
@@ -87,7 +101,8 @@ impl<'a> Session<'a> {
 
     /// The limit on memory, and the time that is left.
     pub(crate) fn budget(&self) -> Budget {
-        let mut budget = Budget::unlimited().with_memory(self.options.memory.saturating_mul(1 << 20));
+        let mut budget = Budget::unlimited()
+            .with_memory(self.options.memory.unwrap_or(COMPILER_MIB).saturating_mul(1 << 20));
         let spent = Duration::from_millis(self.started.elapsed().as_millis() as u64);
         budget.time = self.options.timeout.map(|timeout| timeout.saturating_sub(spent));
         budget

@@ -70,7 +70,7 @@ impl<'a> Encoder<'a> {
     /// The literals for the mentioned `values` of a variable. With more than two values, each that
     /// is mentioned gets a variable of its own, and all the others share one.
     fn declare_input(&mut self, variable: Variable, values: &[usize], output: &mut Output) -> Vec<Lit> {
-        let shown = self.problem.shown[variable.index()];
+        let shown = self.problem.shown(variable);
         let role = Role { shown: shown.is_some(), gate: false };
         let meaning = |output: &Output, value| shown.map(|variable| output.literal(variable.is(value)));
         if variable.values() == 2 {

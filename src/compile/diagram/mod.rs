@@ -27,7 +27,7 @@ pub(super) fn compile(
     meter.spend(RUN_WORK * problem.dag.terms().len())?;
     let mut store = Store::new(order.to_vec());
     let mut roots = build(&mut store, problem, meter)?;
-    if problem.shown.contains(&None) {
+    if problem.is_projected() {
         roots = project(&mut store, problem, &roots, meter)?;
     }
     emit(&store, problem, &roots, meter)
@@ -62,7 +62,7 @@ fn project(store: &mut Store, problem: &Problem, roots: &[Edge], meter: &mut Met
         let runs: Vec<Run> =
             store.runs(edge).map(|run| Run { child: projected[run.child.index()], ..run }).collect();
         meter.spend(RUN_WORK * runs.len())?;
-        projected[edge.index()] = match problem.shown[store.variable_at(level).index()] {
+        projected[edge.index()] = match problem.shown(store.variable_at(level)) {
             Some(_) => store.node(level, &runs),
             None => store.any(runs.iter().map(|run| run.child), meter)?,
         };
@@ -79,7 +79,7 @@ fn emit(store: &Store, problem: &Problem, roots: &[Edge], meter: &mut Meter) -> 
     for edge in store.reached(roots) {
         let level = store.level(edge);
         let variable = store.variable_at(level);
-        let variable = problem.shown[variable.index()].expect("hidden variables were quantified");
+        let variable = problem.shown(variable).expect("hidden variables were quantified");
         branches.clear();
         branches.extend(store.branches(edge).filter(|(_, child)| *child != Edge::FALSE));
         // A sum takes over the scope of its first child. With true first and then the newest, chains
@@ -112,7 +112,7 @@ fn free_below(
     output: &mut Output,
 ) -> Node {
     for below in known.len()..level as usize {
-        let any = match problem.shown[store.variable_at(below as u32).index()] {
+        let any = match problem.shown(store.variable_at(below as u32)) {
             Some(variable) => output.one_of(variable, std::iter::once(0..variable.values())),
             None => output.constant(true),
         };

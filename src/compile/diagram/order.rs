@@ -21,11 +21,8 @@ pub(crate) enum Order {
 }
 
 impl Order {
-    /// The variables, or at least the mentioned ones, from the bottom of the diagram up.
+    /// The mentioned variables, from the bottom of the diagram up.
     pub(crate) fn variables(self, problem: &Problem) -> Vec<Variable> {
-        if self == Order::Declared {
-            return problem.variables.as_slice().iter().rev().copied().collect();
-        }
         let heights = heights(problem.dag.terms());
         let mut order = Vec::new();
         let mut placed = vec![false; problem.variables.len()];
@@ -50,6 +47,9 @@ impl Order {
                 pending[first..].sort_by_key(|&(operand, _)| heights[operand as usize]);
             }
             pending[first..].reverse();
+        }
+        if self == Order::Declared {
+            order.sort_unstable_by_key(|&variable| Reverse(variable));
         }
         order
     }

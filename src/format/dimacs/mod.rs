@@ -190,10 +190,17 @@ impl<'a> File<'a> {
         numbers.sort_unstable();
         numbers.dedup();
         let shown: Vec<Variable> = numbers.iter().map(|&n| numbering::literal(all, n).variable()).collect();
-        let mut variables = Variables::new();
-        for &variable in &shown {
-            variables.boolean(all.name(variable));
+        if shown.len() == all.len() {
+            return None;
         }
-        (shown.len() < all.len()).then_some(Projection { shown, variables })
+        if let Some(task) = self.task.filter(|task| !task.contains('p')) {
+            self.warnings.push(format!(
+                "the task is `{task}`, but the count is projected on the {} of {} variables that `c ind`, \
+                 `c p show` or `vp` lists: remove those lines to count over all",
+                shown.len(),
+                all.len()
+            ));
+        }
+        Some(Projection { variables: all.subset(&shown), shown })
     }
 }

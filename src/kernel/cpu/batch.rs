@@ -2,7 +2,7 @@
 
 use num_traits::AsPrimitive;
 
-use super::lanes::Lanes;
+use super::numbers::Lanes;
 
 /// A tensor's element type: `f32` or `f64`.
 pub(crate) trait Float: AsPrimitive<f64> + Default + Send + Sync {

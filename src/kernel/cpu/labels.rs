@@ -4,10 +4,8 @@
 //! each variable's labels, so the sums come out as one factor, the *scale*. Evidence then zeroes
 //! the literals that it rules out.
 
-use super::algebra::{Algebra, Real};
 use super::isa::Isa;
-use super::lanes::{Lanes, larger};
-use super::wide::Wide;
+use super::numbers::{Algebra, Lanes, Real, Wide, larger};
 use crate::kernel::layout::Slot;
 use crate::kernel::{Encoding, Layout};
 
@@ -37,6 +35,11 @@ impl<const N: usize> Scale<N> {
             self.shift,
             |scaled, shift| if scaled == f64::NEG_INFINITY { scaled } else { scaled + shift },
         )
+    }
+
+    /// The logarithm of one count over another, which has the same scale: −∞ if either is zero.
+    pub(super) fn log_ratio<T: Real<N>>(&self, part: T, whole: T) -> Lanes<N> {
+        part.scaled(self.possible).times(whole.inverse()).ln().map(|log| if log > 0.0 { 0.0 } else { log })
     }
 }
 
@@ -104,6 +107,17 @@ impl<const N: usize> Rows<'_, N> {
                 }
             },
         );
+    }
+
+    /// Each column's marginal, from the derivatives `gamma` of the log count in the masked priors.
+    pub(super) fn marginals<T: Real<N>>(
+        &self,
+        priors: &[T],
+        gamma: &mut [T],
+    ) -> impl Iterator<Item = Lanes<N>> {
+        self.mask(gamma);
+        let literals = self.layout.slots.iter().flat_map(|slot| slot.column_literals());
+        literals.map(|(_, literal)| priors[literal].times(gamma[literal]).to_lanes())
     }
 
     /// Turns the derivatives `gamma` in the masked priors into those in the input.
@@ -213,8 +227,7 @@ fn softmax<T: Real<N>, const N: usize>(input: &[Lanes<N>], priors: &mut [T]) -> 
     }
     let mut sum = T::ZERO;
     for (prior, &x) in priors.iter_mut().zip(input) {
-        // The comparison keeps ∞ − ∞ out.
-        *prior = T::exp(x.zip(top, |x, top| if x == top { 0.0 } else { x - top }));
+        *prior = T::exp_below(x, top);
         sum = sum.plus(*prior);
     }
     let inverse = sum.inverse();

@@ -55,6 +55,16 @@ impl Pool {
         self.idle().push(workspace);
     }
 
+    #[cfg(feature = "remote")]
+    pub(crate) fn bytes(&self) -> usize {
+        let idle = self.idle();
+        let buffers = idle.iter().flat_map(|Workspace { inputs, outputs, scratch }| {
+            let Scratch { priors, literals, extra, values, gradients } = scratch;
+            inputs.iter().chain(outputs).chain([priors, literals, extra, values, gradients])
+        });
+        buffers.map(|buffer| size_of_val(&buffer.0[..])).sum()
+    }
+
     fn idle(&self) -> MutexGuard<'_, Vec<Workspace>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -1,33 +1,28 @@
 //! The CPU kernel: rows in SIMD lanes, and tiles of rows on threads.
 
-mod algebra;
 mod batch;
-mod clauses;
-mod descend;
 mod exact;
-mod flips;
-mod flow;
-mod indecater;
 mod isa;
 mod labels;
-mod lanes;
 mod memory;
+mod numbers;
+mod sampling;
 mod slots;
 mod sweep;
 #[cfg(test)]
 mod tests;
 mod tile;
-mod wide;
 
 use rayon::prelude::*;
 
-use self::algebra::Bits;
 use self::batch::Chunk;
 pub(crate) use self::batch::{Batch, Float};
-pub(crate) use self::flips::Flips;
-pub(crate) use self::flow::Flow;
+pub(crate) use self::exact::Flow;
 use self::isa::Isa;
 pub(crate) use self::memory::Pool;
+use self::numbers::Bits;
+pub(crate) use self::sampling::Flips;
+use self::sampling::Sampling;
 use super::{Logic, Pass, Query};
 
 /// The rows of a tile: one cache line of `f64`.
@@ -53,11 +48,11 @@ fn run_on<E: Float>(isa: Isa, pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
     let chunks: Vec<Chunk<'_, E>> = std::iter::from_fn(|| rest.take(chunk_rows)).collect();
     let work = |chunk: Chunk<'_, E>| {
         pass.constraint.pool.with(|workspace| match (pass.query, chunk.batch.rows) {
-            (Query::IndeCateR { samples, seed }, _) => {
-                indecater::estimate(isa, pass, samples, seed, chunk, &mut workspace.scratch)
+            (Query::IndeCateR { samples, seed, estimate }, _) => {
+                Sampling { isa, pass, samples, seed, estimate }.run(chunk, &mut workspace.scratch)
             }
-            (_, 1) => tile::run::<E, 1>(Isa::BASELINE, pass, chunk, workspace),
-            _ => tile::run::<E, LANES>(isa, pass, chunk, workspace),
+            (_, 1) => tile::run::<E, 1>(Isa::BASELINE, pass, chunk, workspace, exact::answer),
+            _ => tile::run::<E, LANES>(isa, pass, chunk, workspace, exact::answer),
         });
     };
     if chunks.len() > 1 && chunks.len() * chunk_cost > WORTH_A_THREAD {

@@ -2,7 +2,7 @@
 
 use std::ops::Deref;
 
-use super::algebra::Algebra;
+use super::numbers::Algebra;
 
 /// One value per slot of a `Plan` or a `Flow`. It may be indexed by that one's slots only.
 pub(super) struct Slots<T>(T);

@@ -1,10 +1,9 @@
 //! The forward pass and algebraic backpropagation over a plan, in any semiring.
 
-use super::algebra::Algebra;
 use super::isa::Isa;
-use crate::kernel::plan::{Plan, Shape};
-
+use super::numbers::Algebra;
 use super::slots::Slots;
+use crate::kernel::plan::{Plan, Shape};
 
 /// Fills in the value of every slot after the literals.
 pub(super) fn forward<A: Algebra>(isa: Isa, plan: &Plan, values: &mut [A]) {

@@ -1,11 +1,9 @@
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use super::algebra::Real;
-use super::lanes::Lanes;
-use super::wide::Wide;
+use super::numbers::{Lanes, Real, Wide};
 use super::*;
-use crate::kernel::{Binding, Constraint, Encoding, Mode, Seed};
+use crate::kernel::{Binding, Constraint, Encoding, Estimate, Mode, Seed};
 use crate::logic::{Variables, at_most, exactly};
 use crate::semiring::Log;
 use crate::{amc, compile};
@@ -20,7 +18,7 @@ fn example(query: Query) -> (Pass, Vec<f64>) {
     let colours = vars.categorical_vec("colour", 6, 5);
     let formula = exactly(30, &bits) & at_most(2, colours.iter().map(|colour| colour.is(1)));
     let constraint = Constraint::new(Logic::Circuit(compile(&vars, &formula).unwrap()));
-    let layout = constraint.layout(Binding { encoding: Encoding::LogWeights, observed: Vec::new() }).unwrap();
+    let layout = constraint.layout(Binding::new(Encoding::LogWeights)).unwrap();
     let mut rng = StdRng::seed_from_u64(1);
     let width = layout.columns;
     let input =
@@ -37,7 +35,7 @@ fn bits(isa: Isa, pass: &Pass, input: &[f64]) -> [Vec<u64>; 2] {
 
 fn queries() -> [Query; 7] {
     let seed = Seed::new(3);
-    let indecater = Query::IndeCateR { samples: 50, seed };
+    let indecater = Query::IndeCateR { samples: 50, seed, estimate: Estimate::Bounded };
     [
         Query::LogCount,
         Query::LogMax,

@@ -1,22 +1,54 @@
-//! An exact query on one tile: transposed into lanes, solved, and written back.
+//! A tile of rows: transposed into lanes, solved, and written back.
 
-use super::algebra::Algebra;
 use super::batch::{Chunk, Float, gather, scatter};
-use super::exact::{Tile, solve};
 use super::isa::Isa;
 use super::labels::Rows;
-use super::lanes::Lanes;
-use super::memory::Workspace;
-use super::wide::Wide;
+use super::memory::{Scratch, Workspace};
+use super::numbers::{Algebra, Lanes, Real};
 use crate::kernel::{Pass, Query};
 
-/// Answers a query for up to `N` rows: in plain `f64`, and again in [`Wide`] numbers for the rows
-/// where that may have underflowed. A row's result does not depend on its neighbours.
+/// Up to `N` rows of a pass, transposed.
+pub(super) struct Tile<'a, const N: usize> {
+    pub(super) pass: &'a Pass,
+    pub(super) rows: Rows<'a, N>,
+    pub(super) first_row: usize,
+    /// The lanes that are in use. The others repeat the last row.
+    pub(super) len: usize,
+    pub(super) incoming: &'a [Lanes<N>],
+    pub(super) values: &'a mut [Lanes<N>],
+    pub(super) gradient: &'a mut [Lanes<N>],
+}
+
+/// Takes the outputs of one lane as final.
+pub(super) type Write<'a, const N: usize> = &'a mut dyn FnMut(&mut Tile<'_, N>, usize);
+
+impl<const N: usize> Tile<'_, N> {
+    /// Has `solve` fill in the outputs of one lane, as a tile of its own.
+    pub(super) fn alone(&mut self, lane: usize, solve: impl FnOnce(&mut Tile<'_, 1>)) {
+        let columns = [self.rows.input, self.rows.evidence, self.incoming, self.values, self.gradient];
+        let [input, evidence, incoming, mut values, mut gradient]: [Vec<Lanes<1>>; 5] =
+            columns.map(|columns| columns.iter().map(|column| column.lane(lane)).collect());
+        solve(&mut Tile {
+            pass: self.pass,
+            rows: Rows { isa: Isa::BASELINE, layout: self.rows.layout, input: &input, evidence: &evidence },
+            first_row: self.first_row + lane,
+            len: 1,
+            incoming: &incoming,
+            values: &mut values,
+            gradient: &mut gradient,
+        });
+        let outputs = self.values.iter_mut().zip(values).chain(self.gradient.iter_mut().zip(gradient));
+        outputs.for_each(|(column, Lanes([x]))| column.0[lane] = x);
+    }
+}
+
+/// Has `answer` write each row of a chunk of up to `N`. A row with a NaN gives NaN.
 pub(super) fn run<E: Float, const N: usize>(
     isa: Isa,
     pass: &Pass,
     chunk: Chunk<'_, E>,
     workspace: &mut Workspace,
+    answer: fn(&mut Tile<'_, N>, &mut Scratch, Write<'_, N>),
 ) {
     let Chunk { first_row, batch, outputs: [values, gradient] } = chunk;
     let Workspace { inputs: [input, evidence, incoming], outputs, scratch } = workspace;
@@ -43,6 +75,7 @@ pub(super) fn run<E: Float, const N: usize>(
         pass,
         rows: Rows { isa, layout: &pass.layout, input, evidence },
         first_row,
+        len: batch.rows,
         incoming,
         values: tile_values.view(values.len() / batch.rows),
         gradient: tile_gradient.view(gradient.len() / batch.rows),
@@ -56,10 +89,5 @@ pub(super) fn run<E: Float, const N: usize>(
         scatter(tile.values, lane, values);
         scatter(tile.gradient, lane, gradient);
     };
-    let trusted = solve::<Lanes<N>, N>(&mut tile, scratch);
-    (0..batch.rows).filter(|&lane| trusted[lane]).for_each(|lane| write(&mut tile, lane));
-    if trusted.contains(&false) {
-        solve::<Wide<N>, N>(&mut tile, scratch);
-        (0..batch.rows).filter(|&lane| !trusted[lane]).for_each(|lane| write(&mut tile, lane));
-    }
+    answer(&mut tile, scratch, &mut write);
 }

@@ -39,12 +39,14 @@ pub(super) mod op {
     pub(crate) const COUNT: u32 = 13;
     /// Writes `a`, or NaN if flag `b` is set, to column `c` of the output `d`.
     pub(crate) const WRITE: u32 = 14;
+    /// One if `a` is zero, and else zero.
+    pub(crate) const IS_ZERO: u32 = 15;
 
     /// How many of an instruction's operands are cells.
     pub(crate) fn cells(op: u32) -> usize {
         match op {
             CONSTANT => 0,
-            READ | LIFT | COMPLEMENT | MASK | INVERSE | LN => 1,
+            READ | LIFT | COMPLEMENT | MASK | INVERSE | LN | IS_ZERO => 1,
             DOT | BIT_DOT => 4,
             _ => 2,
         }
@@ -57,6 +59,8 @@ pub(super) mod output {
     /// The values, as a logarithm.
     pub(crate) const LOG_VALUES: u32 = 1;
     pub(crate) const GRADIENT: u32 = 2;
+    /// The values, as the logarithm of a share of at most one.
+    pub(crate) const LOG_SHARES: u32 = 3;
 }
 
 /// Exponents are stored with this added, so that two zero words are the number zero.

@@ -97,6 +97,8 @@ pub(super) fn interpret(
                     result = complement(float(p.low));
                 } else if kind == op::INVERSE {
                     result = inverse(p);
+                } else if kind == op::IS_ZERO {
+                    result = number(select(p.high == 0, 1.0f32, 0.0f32), 0i32);
                 } else if kind == op::LN {
                     result = number(ln(p), 0i32);
                 }
@@ -143,9 +145,11 @@ fn store(cells: &mut [u32], cell: u32, lane: u32, rows: u32, words: Words) {
 /// The bits of an output.
 #[cube]
 fn written(x: Words, nan_flag: Words, target: u32) -> u32 {
-    let log = select(x.high == 0, INFINITY_BITS | SIGN_BIT, u32::reinterpret(ln(x)));
+    let log = select(target == output::LOG_SHARES, min(ln(x), 0.0f32), ln(x));
+    let log = select(x.high == 0, INFINITY_BITS | SIGN_BIT, u32::reinterpret(log));
     let log = select((x.low & SIGN_BIT) == 0, log, NAN_BITS);
-    let bits = select(target == output::LOG_VALUES, log, u32::reinterpret(to_float(x)));
+    let is_log = target == output::LOG_VALUES || target == output::LOG_SHARES;
+    let bits = select(is_log, log, u32::reinterpret(to_float(x)));
     select(nan_flag.low == 0, bits, NAN_BITS)
 }
 

@@ -16,12 +16,31 @@ impl<'a> Labels<'a> {
     pub(super) fn new(code: &mut Assembler, layout: &'a Layout) -> Self {
         let priors: Vec<Cell> =
             layout.slots.iter().flat_map(|slot| priors(code, layout.binding.encoding, slot)).collect();
-        Self { layout, masked: mask(code, layout, &priors), priors }
+        Self { layout, masked: mask(code, layout, &priors, false), priors }
+    }
+
+    /// The labels of the condition, if they are not the masked ones.
+    pub(super) fn of_condition(&self, code: &mut Assembler) -> Option<Vec<Cell>> {
+        let differs = self.layout.binding.observed.iter().any(|observed| observed.in_condition.is_some());
+        differs.then(|| mask(code, self.layout, &self.priors, true))
     }
 
     /// Turns the derivatives in the masked labels into those in the input, and writes them.
     pub(super) fn write_gradient(&self, code: &mut Assembler, gamma: &[Cell]) {
-        let (encoding, gamma) = (self.layout.binding.encoding, mask(code, self.layout, gamma));
+        let gamma = mask(code, self.layout, gamma, false);
+        self.chain(code, &gamma);
+    }
+
+    /// The same for a function that also has derivatives in the labels of the condition.
+    pub(super) fn write_joint_gradient(&self, code: &mut Assembler, gamma: &[Cell], of_condition: &[Cell]) {
+        let own = mask(code, self.layout, gamma, false).into_iter();
+        let pairs = own.zip(mask(code, self.layout, of_condition, true));
+        let gamma: Vec<Cell> = pairs.map(|(own, other)| code.sum(&[own, other])).collect();
+        self.chain(code, &gamma);
+    }
+
+    fn chain(&self, code: &mut Assembler, gamma: &[Cell]) {
+        let encoding = self.layout.binding.encoding;
         for slot in self.layout.slots.iter().filter(|slot| !slot.columns.is_empty()) {
             let (priors, gamma) = (&self.priors[slot.literals.clone()], &gamma[slot.literals.clone()]);
             if slot.is_folded() {
@@ -70,12 +89,17 @@ fn softmax(code: &mut Assembler, input: &[Cell]) -> Vec<Cell> {
     powers.iter().map(|&power| code.times(power, inverse)).collect()
 }
 
-fn mask(code: &mut Assembler, layout: &Layout, literals: &[Cell]) -> Vec<Cell> {
+fn mask(code: &mut Assembler, layout: &Layout, literals: &[Cell], in_condition: bool) -> Vec<Cell> {
     let mut masked = literals.to_vec();
     for slot in &layout.slots {
         let Some(column) = slot.evidence else { continue };
+        let fixed = layout.binding.observed[column].in_condition.filter(|_| in_condition);
         for (value, cell) in (0..).zip(&mut masked[slot.literals.clone()]) {
-            *cell = code.emit(op::MASK, [*cell, column as u32, value]);
+            *cell = match fixed.map(u32::try_from) {
+                None => code.emit(op::MASK, [*cell, column as u32, value]),
+                Some(Ok(fixed)) if fixed != value => ZERO,
+                Some(_) => *cell,
+            };
         }
     }
     masked

@@ -45,11 +45,21 @@ fn most_bytes(client: &Client) -> usize {
     client.properties().memory.max_page_size.min(MOST_BYTES as u64) as usize
 }
 
+/// CubeCL's CPU runtime has no barrier over storage, which the kernel needs between its stages.
+fn runs_the_kernel(device: &cubecl::Device) -> bool {
+    !matches!(device, cubecl::Device::Cpu(_))
+}
+
 impl Resident {
     /// The program of a pass, uploaded on first use, unless it has none that fits the device.
     pub(crate) fn of(pass: &Pass, device: &cubecl::Device, client: &Client) -> Option<Arc<Self>> {
+        if !runs_the_kernel(device) {
+            return None;
+        }
         let query = match pass.query {
-            Query::IndeCateR { samples, .. } => Query::IndeCateR { samples, seed: Seed(0, 0) },
+            Query::IndeCateR { samples, estimate, .. } => {
+                Query::IndeCateR { samples, estimate, seed: Seed(0, 0) }
+            }
             Query::Sample(_) => Query::Sample(Seed(0, 0)),
             query => query,
         };
@@ -129,5 +139,16 @@ impl Resident {
                 }
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use cubecl::Device;
+
+    #[test]
+    fn the_cpu_runtime_is_left_to_the_cpu_kernel() {
+        assert!(!super::runs_the_kernel(&Device::Cpu(Default::default())));
+        assert!(super::runs_the_kernel(&Device::Wgpu(Default::default())));
     }
 }

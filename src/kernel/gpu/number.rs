@@ -1,4 +1,4 @@
-//! The GPU's numbers: `mantissa · 2^(exponent − BIAS)`, with an `f32` mantissa of size 1 to 2.
+//! The GPU's numbers: `mantissa · 2^(32·(exponent − BIAS))`, with an `f32` mantissa of size 2⁻¹⁶ to 2¹⁶.
 //!
 //! Zero is two zero words. Shader compilers may assume that no float is infinite or NaN, so none
 //! ever is: those are told and made by their bits.
@@ -12,7 +12,9 @@ const ONE_BITS: u32 = 0x3f80_0000;
 pub(super) const INFINITY_BITS: u32 = 0x7f80_0000;
 pub(super) const SIGN_BIT: u32 = 0x8000_0000;
 /// A log label beyond this is as good as infinite: its exponent would not fit.
-const LARGEST_LOG: f32 = 3.0e8;
+const LARGEST_LOG: f32 = 4.0e9;
+/// `log₂ e − 1` as a binary fraction of 64 digits, in pieces of 16.
+const LOG2_E_FRACTION: [u32; 4] = [0x7154, 0x7652, 0xb82f, 0xe177];
 
 /// A cell's two words.
 #[derive(CubeType, CubeTypeMut, Clone, Copy)]
@@ -33,15 +35,23 @@ fn power_of_two(exponent: i32) -> f32 {
     float(u32::cast_from(clamp(exponent, -127, 127) + 127) << 23)
 }
 
-/// The number `mantissa · 2^exponent`.
+/// `2^(32·exponent)`, and zero where that is below the normal numbers.
+#[cube]
+fn unit_power(exponent: i32) -> f32 {
+    power_of_two(32 * clamp(exponent, -4, 4))
+}
+
+/// The number `mantissa · 2^(32·exponent)`.
 #[cube]
 pub(super) fn number(mantissa: f32, exponent: i32) -> Words {
     let bits = u32::reinterpret(mantissa);
-    let own = i32::cast_from((bits >> 23) & 0xff);
-    let biased = exponent + own - 127 + BIAS as i32;
+    let own = (bits >> 23) & 0xff;
+    // The mantissa's own exponent, plus 16, plus 4 units: whole units move over.
+    let raised = own + 17;
+    let biased = exponent + i32::cast_from(raised >> 5) - 4 + BIAS as i32;
     let zero = own == 0 || biased <= 0;
     Words {
-        low: select(zero, 0u32, (bits & SIGN_AND_FRACTION) | ONE_BITS),
+        low: select(zero, 0u32, (bits & SIGN_AND_FRACTION) | (((raised & 31) + 111) << 23)),
         high: select(zero, 0u32, min(u32::cast_from(biased), 2 * BIAS)),
     }
 }
@@ -56,13 +66,16 @@ fn exponent(x: Words) -> i32 {
 pub(super) fn lift(bits: u32) -> Words {
     let subnormal = (bits & INFINITY_BITS) == 0;
     let fraction = f32::cast_from(bits & !SIGN_BIT) * select((bits & SIGN_BIT) == 0, 1.0f32, -1.0f32);
-    number(select(subnormal, fraction, float(bits)), select(subnormal, -149i32, 0i32))
+    // 2⁻¹⁴⁹ is 2¹¹ times five units down.
+    number(select(subnormal, fraction * 2048.0f32, float(bits)), select(subnormal, -5i32, 0i32))
 }
 
 /// The nearest `f32`, short of the infinite and the subnormal ones.
 #[cube]
 pub(super) fn to_float(x: Words) -> f32 {
-    float(x.low) * power_of_two(exponent(x))
+    let own = i32::cast_from((x.low >> 23) & 0xff) - 127;
+    let size = power_of_two(own + 32 * clamp(exponent(x), -8, 8));
+    float((x.low & SIGN_AND_FRACTION) | ONE_BITS) * size
 }
 
 #[cube]
@@ -71,8 +84,8 @@ pub(super) fn dot(a: Words, b: Words, c: Words, d: Words) -> Words {
     let left = select(a.high == 0 || b.high == 0, least, exponent(a) + exponent(b));
     let right = select(c.high == 0 || d.high == 0, least, exponent(c) + exponent(d));
     let top = max(left, right);
-    let first = float(a.low) * float(b.low) * power_of_two(left - top);
-    number(first + float(c.low) * float(d.low) * power_of_two(right - top), top)
+    let first = float(a.low) * float(b.low) * unit_power(max(left, top - 4) - top);
+    number(first + float(c.low) * float(d.low) * unit_power(max(right, top - 4) - top), top)
 }
 
 #[cube]
@@ -86,7 +99,7 @@ pub(super) fn inverse(x: Words) -> Words {
 pub(super) fn ratio(a: Words, b: Words) -> f32 {
     let same = a.low == b.low && a.high == b.high;
     let quotient =
-        float(a.low) / select(b.high == 0, 1.0f32, float(b.low)) * power_of_two(exponent(a) - exponent(b));
+        float(a.low) / select(b.high == 0, 1.0f32, float(b.low)) * unit_power(exponent(a) - exponent(b));
     // A GPU's division need not give exactly one here.
     select(same, 1.0f32, quotient)
 }
@@ -94,8 +107,8 @@ pub(super) fn ratio(a: Words, b: Words) -> f32 {
 /// `ln |x|`, and zero for zero.
 #[cube]
 pub(super) fn ln(x: Words) -> f32 {
-    let log =
-        float((x.low & !SIGN_BIT) | ONE_BITS).ln() + f32::cast_from(exponent(x)) * core::f32::consts::LN_2;
+    let size = float(select(x.high == 0, ONE_BITS, x.low & !SIGN_BIT));
+    let log = size.ln() + f32::cast_from(exponent(x)) * (32.0f32 * core::f32::consts::LN_2);
     select(x.high == 0, 0.0f32, log)
 }
 
@@ -106,18 +119,45 @@ fn series(r: f32) -> f32 {
     1.0f32 + r * (0.5f32 + r * (1.0f32 / 6.0f32 + r * (1.0f32 / 24.0f32 + r * tail)))
 }
 
-/// `e^(a − b)`, where the lowest `f32` stands for −∞.
+/// `x · log₂ e` for `|x|` below 2³², in fixed point: whole units of 32 in the high word, as an `i32`,
+/// and the rest in the low word with 27 binary places. Integers keep the digits that floats would lose.
+#[cube]
+fn binary_log(x: f32) -> Words {
+    let whole = x.abs().floor();
+    let n = u32::cast_from(whole);
+    let (n1, n0) = (n >> 16, n & 0xffff);
+    let (c1, c2) = (comptime![LOG2_E_FRACTION[0]], comptime![LOG2_E_FRACTION[1]]);
+    let (c3, c4) = (comptime![LOG2_E_FRACTION[2]], comptime![LOG2_E_FRACTION[3]]);
+    // Long multiplication, from the column of 2⁻³² up. No column overflows, as c1 + c2 < 2¹⁶.
+    let fraction = u32::cast_from((x.abs() - whole) * (core::f32::consts::LOG2_E * 134_217_728.0f32));
+    let second = n0 * c2 + ((n1 * c4) >> 16) + ((n0 * c3) >> 16);
+    let lowest = (second >> 5) + ((n1 * c3) >> 5) + fraction;
+    let first = n0 * c1 + n1 * c2;
+    let ones = n1 * c1 + (first >> 16) + (n & 31);
+    let places = lowest + ((first & 0xffff) << 11);
+    let ones = ones + (places >> 27);
+    let low = (ones << 27) | (places & 0x07ff_ffff);
+    let high = (ones >> 5) + (n >> 5);
+    let negative = x < 0.0f32;
+    Words {
+        low: select(negative, !low + 1, low),
+        high: select(negative, !high + select(low == 0, 1u32, 0u32), high),
+    }
+}
+
+/// `e^(a − b)`, where the lowest `f32` stands for −∞. The difference is not rounded.
 #[cube]
 pub(super) fn exp(a: f32, b: f32) -> Words {
-    let half = a * 0.5f32 - b * 0.5f32;
-    let x = 2.0f32 * clamp(half, -LARGEST_LOG / 2.0f32, LARGEST_LOG / 2.0f32);
-    let k = (x * core::f32::consts::LOG2_E).round();
-    // ln 2 in two parts, the first so short that its product with `k` is exact. The clamp keeps a
-    // compiler from adding them up again.
-    let r = clamp(x - k * 0.693_359_4_f32, -1.0e6f32, 1.0e6f32) + k * 2.121_944_4e-4_f32;
-    let r = clamp(r, -0.5f32, 0.5f32);
-    let vanishes = x <= -LARGEST_LOG || a <= f32::MIN;
-    number(select(vanishes, 0.0f32, 1.0f32 + r * series(r)), i32::cast_from(k))
+    let x = 2.0f32 * clamp(a * 0.5f32 - b * 0.5f32, -LARGEST_LOG / 2.0f32, LARGEST_LOG / 2.0f32);
+    let fits = a.abs() < LARGEST_LOG && b.abs() < LARGEST_LOG;
+    let (p, q) = (binary_log(select(fits, a, x)), binary_log(select(fits, b, 0.0f32)));
+    let low = p.low - q.low;
+    let units = i32::reinterpret(p.high - q.high - select(p.low < q.low, 1u32, 0u32));
+    let ones = ((low >> 26) + 1) >> 1;
+    let places = i32::reinterpret(low - (ones << 27));
+    let r = f32::cast_from(places) * (core::f32::consts::LN_2 / 134_217_728.0f32);
+    let power = (1.0f32 + r * series(r)) * power_of_two(i32::cast_from(ones));
+    number(select(x <= -LARGEST_LOG || a <= f32::MIN, 0.0f32, power), units)
 }
 
 /// `1 − e^x`.

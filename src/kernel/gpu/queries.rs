@@ -4,7 +4,7 @@ use super::assembler::{ALL_BITS, Assembler, BITS, Cell, MINUS_ONE, NUMBERS, ONE,
 use super::labels::Labels;
 use super::sweep::Sweep;
 use crate::kernel::plan::Plan;
-use crate::kernel::{Layout, Logic, Mode, Pass, Query};
+use crate::kernel::{Estimate, Layout, Logic, Mode, Pass, Query};
 
 /// The samples in one cell.
 pub(super) const SAMPLES_PER_CELL: usize = 64;
@@ -20,14 +20,16 @@ pub(super) fn assemble(pass: &Pass, most_cells: usize) -> Option<Assembler> {
     let mut program =
         Program { code, plan: pass.constraint.plan(), layout: &pass.layout, labels, mode: pass.mode };
     match (pass.query, pass.mode) {
+        (Query::LogCount, _) if pass.layout.binding.conditional => program.conditional(),
         (Query::LogCount, _) => program.log_count(),
         (Query::Marginals, Mode::Pullback) => program.second_order(false),
         (Query::Marginals, _) => program.marginals(),
         (Query::Entropy, _) => program.second_order(true),
-        (Query::IndeCateR { samples, .. }, Mode::Values | Mode::Joint)
-            if samples.div_ceil(SAMPLES_PER_CELL) * program.plan.slots() <= most_cells =>
+        (Query::IndeCateR { samples, estimate, .. }, Mode::Values | Mode::Joint)
+            if samples.div_ceil(SAMPLES_PER_CELL) * program.plan.slots() <= most_cells
+                && !pass.layout.binding.conditional =>
         {
-            program.indecater(samples)
+            program.indecater(samples, estimate)
         }
         _ => return None,
     }
@@ -66,12 +68,54 @@ impl<'a> Program<'a> {
         }
     }
 
+    fn conditional(&mut self) {
+        let sweep = self.forward();
+        let (code, last) = (&mut self.code, self.plan.roots().len() - 1);
+        let labels = self.labels.of_condition(code);
+        let condition =
+            labels.map(|labels| Sweep::forward(code, self.plan, NUMBERS, labels.into_iter().map(|l| [l])));
+        let over_whole = code.inverse(condition.as_ref().unwrap_or(&sweep).root(last)[0]);
+        let (mut seeds, mut weights) = (Vec::new(), Vec::new());
+        for root in 0..=last {
+            let [count] = sweep.root(root);
+            let share = code.times(count, over_whole);
+            if self.mode != Mode::Pullback {
+                code.write(output::LOG_SHARES, root, share);
+            }
+            let incoming = if self.mode == Mode::Pullback { code.incoming(root) } else { ONE };
+            let impossible = code.emit(op::IS_ZERO, [share]);
+            let (possible, inverse) = (code.minus(ONE, impossible), code.inverse(count));
+            weights.push(code.times(incoming, possible));
+            seeds.push([code.times(inverse, weights[root])]);
+        }
+        if self.mode == Mode::Values {
+            return;
+        }
+        let total = code.sum(&weights);
+        let of_whole = code.product(&[total, over_whole, MINUS_ONE]);
+        if let Some(condition) = condition {
+            let gamma = sweep.backward(code, &seeds);
+            seeds.fill([ZERO]);
+            seeds[last] = [of_whole];
+            let other = condition.backward(code, &seeds);
+            self.labels.write_joint_gradient(code, gamma.as_flattened(), other.as_flattened());
+        } else {
+            seeds[last] = [code.sum(&[seeds[last][0], of_whole])];
+            let gamma = sweep.backward(code, &seeds);
+            self.labels.write_gradient(code, gamma.as_flattened());
+        }
+    }
+
     fn marginals(&mut self) {
         let sweep = self.forward();
         let seed = self.code.inverse(sweep.root(0)[0]);
         let gamma = sweep.backward(&mut self.code, &[[seed]]);
+        self.write_marginals(gamma.as_flattened());
+    }
+
+    fn write_marginals(&mut self, gamma: &[Cell]) {
         for (column, literal) in self.layout.slots.iter().flat_map(|slot| slot.column_literals()) {
-            let marginal = self.code.times(self.labels.masked[literal], gamma[literal][0]);
+            let marginal = self.code.times(self.labels.masked[literal], gamma[literal]);
             self.code.write(output::VALUES, column, marginal);
         }
     }
@@ -111,7 +155,7 @@ impl<'a> Program<'a> {
         }
     }
 
-    fn indecater(&mut self, samples: usize) {
+    fn indecater(&mut self, samples: usize, estimate: Estimate) {
         let (code, labels, slots) = (&mut self.code, &self.labels.masked, &self.layout.slots);
         let mut cumulative = labels.clone();
         for literal in slots.iter().flat_map(|slot| slot.literals.clone().skip(1)) {
@@ -122,17 +166,19 @@ impl<'a> Program<'a> {
 
         let (mut gamma, mut summed_out, mut free, mut observed) =
             (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let mut bounded = Vec::new();
         for (slot, &total) in slots.iter().zip(&totals) {
             let inverse = code.inverse(total);
             gamma.extend(slot.literals.clone().map(|literal| code.times(hits[literal], inverse)));
             let is_free =
                 slot.evidence.map_or(ONE, |column| code.emit(op::MASK, [ONE, column as u32, u32::MAX]));
-            summed_out.push([
-                code.dot(slot.literals.clone().map(|literal| [labels[literal], gamma[literal]])),
-                is_free,
-            ]);
+            let own = code.dot(slot.literals.clone().map(|literal| [labels[literal], gamma[literal]]));
+            summed_out.push([own, is_free]);
             free.push(is_free);
             observed.push(code.minus(ONE, is_free));
+            let (over_own, no_hits) = (code.inverse(own), code.emit(op::IS_ZERO, [own]));
+            let terms = slot.literals.clone().map(|literal| [[gamma[literal], over_own], [inverse, no_hits]]);
+            bounded.extend(terms.map(|terms| code.dot(terms)));
         }
         let (summed_out, free, none_free) = (code.dot(summed_out), code.sum(&free), code.product(&observed));
         let per_variable = code.inverse(free);
@@ -140,11 +186,19 @@ impl<'a> Program<'a> {
         let per_sample = code.words((1.0 / samples as f32).to_bits(), 0);
         let (per_sample, scale) = (code.emit(op::LIFT, [per_sample]), code.product(&totals));
         let count = code.product(&[mean_hits, per_sample, scale]);
+        let (gamma, seed) = if estimate == Estimate::Unbiased {
+            let inverse = code.inverse(count);
+            (gamma, code.product(&[inverse, per_sample, scale]))
+        } else {
+            let missed = code.emit(op::IS_ZERO, [count]);
+            (bounded, code.minus(ONE, missed))
+        };
+        let gamma: Vec<Cell> = gamma.iter().map(|&gamma| code.times(gamma, seed)).collect();
+        if estimate == Estimate::Marginals {
+            return self.write_marginals(&gamma);
+        }
         code.write(output::LOG_VALUES, 0, count);
         if self.mode != Mode::Values {
-            let inverse = code.inverse(count);
-            let seed = code.product(&[inverse, per_sample, scale]);
-            let gamma: Vec<Cell> = gamma.iter().map(|&gamma| code.times(gamma, seed)).collect();
             self.labels.write_gradient(code, &gamma);
         }
     }

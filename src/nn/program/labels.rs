@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use burn::module::Param;
 use burn::tensor::activation::{sigmoid, softmax};
-use burn::tensor::{Tensor, TensorData};
+use burn::tensor::{DType, Tensor, TensorData};
 use rustc_hash::FxHashMap;
 
 use super::indices;
@@ -19,7 +19,10 @@ use crate::program::{Network, Program, Source};
 ///
 /// They are logits if all networks give logits, and else probabilities.
 pub(super) struct Table {
+    /// In `f32` or `f64`: a half type would round the constants, and take small ones for zero.
     numbers: Tensor<1>,
+    /// The type of the networks' outputs.
+    pub(super) dtype: DType,
     as_logits: bool,
     columns: Vec<Vec<i32>>,
 }
@@ -132,12 +135,15 @@ impl Table {
         let as_logits = outputs.iter().flatten().all(|output| output.encoding == Encoding::Logits);
         let like =
             outputs.iter().flatten().map(|output| (output.tensor.device(), output.tensor.dtype())).next();
-        let (device, dtype) = like.unwrap_or_else(|| (home.device(), home.dtype()));
+        let (device, outer) = like.unwrap_or_else(|| (home.device(), home.dtype()));
+        let dtype = if outer == DType::F64 { outer } else { DType::F32 };
 
         let outputs = outputs.into_iter().zip(program.networks()).map(|(output, network)| {
             output.map(|Labels { tensor, encoding, .. }| match encoding {
-                Encoding::Logits if !as_logits => probabilities(tensor, network.outputs.is_none()),
-                Encoding::LogProbs => tensor.exp(),
+                Encoding::Logits if !as_logits => {
+                    probabilities(tensor.cast(dtype), network.outputs.is_none())
+                }
+                Encoding::LogProbs => tensor.cast(dtype).exp(),
                 _ => tensor,
             })
         });
@@ -159,7 +165,7 @@ impl Table {
         let numbers = if blocks.len() > 1 {
             Tensor::cat(blocks, 0)
         } else {
-            blocks.pop().unwrap_or_else(|| home.clone())
+            blocks.pop().unwrap_or_else(|| home.clone().cast(dtype))
         };
         let columns = |places: Vec<Place>| {
             places
@@ -168,7 +174,7 @@ impl Table {
                 .map(|at| at as i32)
                 .collect()
         };
-        Ok(Self { numbers, as_logits, columns: places.into_iter().map(columns).collect() })
+        Ok(Self { numbers, dtype: outer, as_logits, columns: places.into_iter().map(columns).collect() })
     }
 
     /// The labels of some rows of one shape.

@@ -1,39 +1,37 @@
 //! A DeepProbLog program as a layer.
 
 mod labels;
+mod learned;
 mod networks;
+mod numbers;
 mod query;
 mod shape;
 
 use std::sync::Arc;
 
-use burn::config::Config;
-use burn::module::{Module, Param};
+use burn::module::Module;
 use burn::tensor::{Device, Int, Tensor, TensorData};
 use rustc_hash::FxHashMap;
 
 use self::labels::Table;
+use self::learned::Learned;
 pub use self::networks::{Inputs, Networks};
 pub use self::query::Query;
 use self::shape::{Row, Shape, Shapes};
+use super::config::config;
 use super::estimator::{Estimator, Latest};
 use crate::error::Error;
 use crate::ops::Labels;
 use crate::program::Program;
 
-/// No learnable probability starts nearer to 0 or 1 than this, since its logit could never move.
-const SMALLEST_INITIAL: f64 = 1e-6;
-
-/// The settings of a [`ProgramLayer`]. The budget of grounding and compiling is the program's own.
-#[derive(Config, Debug)]
-#[non_exhaustive]
-pub struct ProgramLayerConfig {
-    /// Exact inference, or sampling.
-    #[config(default = "Estimator::Exact")]
-    pub estimator: Estimator,
-    /// The seed of a sampling estimator.
-    #[config(default = 0)]
-    pub seed: u64,
+config! {
+    /// The settings of a [`ProgramLayer`]. The budget of grounding and compiling is the program's own.
+    ProgramLayerConfig {
+        /// Exact inference, or sampling.
+        estimator / with_estimator: Estimator = Estimator::Exact,
+        /// The seed of a sampling estimator.
+        seed / with_seed: u64 = 0,
+    }
 }
 
 impl ProgramLayerConfig {
@@ -43,13 +41,8 @@ impl ProgramLayerConfig {
     ///
     /// If the estimator has no samples.
     pub fn init(&self, program: &Program, device: &Device) -> Result<ProgramLayer, Error> {
-        let logits = program.parameters().iter().map(|parameter| {
-            let logs: Vec<f64> = parameter.initial.iter().map(|p| p.max(SMALLEST_INITIAL).ln()).collect();
-            let logits = if parameter.heads.len() == 1 { vec![logs[1] - logs[0]] } else { logs };
-            Param::from_tensor(Tensor::from_data(TensorData::from(&logits[..]), device))
-        });
         Ok(ProgramLayer {
-            logits: logits.collect(),
+            logits: Learned::new(program.parameters(), device),
             home: Tensor::zeros([1], device),
             shapes: Arc::new(Shapes::new(program, self.estimator, self.seed)?),
             latest: Latest::default(),
@@ -83,7 +76,7 @@ impl ProgramLayerConfig {
 /// ```
 #[derive(Module, Debug)]
 pub struct ProgramLayer {
-    logits: Vec<Param<Tensor<1>>>,
+    logits: Learned,
     /// Follows the layer from device to device, for queries that need no network.
     home: Tensor<1>,
     #[module(skip)]
@@ -118,9 +111,7 @@ impl ProgramLayer {
             let device = labels.tensor.device();
             shape.log_prob(labels, indices(members.iter().map(|&row| roots[row]), members.len(), &device))
         })?;
-        let log_probs = log_probs.squeeze_dim(1);
-        self.latest.record(&log_probs);
-        Ok(log_probs)
+        Ok(log_probs.squeeze_dim(1))
     }
 
     /// The log-probability of every answer of each query. An answer that a query carries is ignored.
@@ -153,7 +144,7 @@ impl ProgramLayer {
 
     /// The head of each `t(_)` annotation, with its probability now.
     pub fn probabilities(&self) -> Vec<(String, f64)> {
-        let parameters = self.shapes.program().parameters().iter().zip(&self.logits);
+        let parameters = self.shapes.program().parameters().iter().zip(&self.logits.logits);
         let heads = parameters.flat_map(|(parameter, logits)| {
             let probabilities = labels::parameter_probabilities(logits).into_data();
             parameter.heads.iter().cloned().zip(probabilities.iter::<f64>()).collect::<Vec<_>>()
@@ -161,8 +152,9 @@ impl ProgramLayer {
         heads.collect()
     }
 
-    /// How many queries of the latest [`log_prob`](Self::log_prob) were impossible, or were missed by
-    /// every sample and flip. This waits for the device.
+    /// How many queries of the latest batch were impossible, or were missed by every sample and flip.
+    ///
+    /// This waits for the device.
     pub fn impossible_rows(&self) -> usize {
         self.latest.impossible_rows()
     }
@@ -181,27 +173,33 @@ impl ProgramLayer {
         width: usize,
         solve: impl Fn(&Shape, Labels, &[usize]) -> Tensor<2>,
     ) -> Result<Tensor<2>, Error> {
-        if rows.is_empty() || width == 0 {
-            return Ok(Tensor::zeros([rows.len(), width], &self.home.device()));
-        }
-        let mut order: Vec<usize> = (0..rows.len()).collect();
-        order.sort_by_key(|&row| rows[row].shape.number);
-        let groups: Vec<&[usize]> =
-            order.chunk_by(|&a, &b| rows[a].shape.number == rows[b].shape.number).collect();
-        let table = Table::new(self.shapes.program(), rows, networks, &self.logits, &self.home)?;
-        let mut parts: Vec<Tensor<2>> = groups
-            .iter()
-            .map(|members| solve(&rows[members[0]].shape, table.labels(members), members))
-            .collect();
-        if parts.len() == 1 {
-            return Ok(parts.remove(0));
-        }
-        let mut places = vec![0; rows.len()];
-        (0..).zip(&order).for_each(|(place, &row)| places[row] = place);
-        let sorted = Tensor::cat(parts, 0);
-        let places = indices(places, 1, &sorted.device()).squeeze_dim(0);
-        Ok(sorted.select(0, places))
+        let log_probs = if rows.is_empty() || width == 0 {
+            Tensor::zeros([rows.len(), width], &self.home.device())
+        } else {
+            let mut order: Vec<usize> = (0..rows.len()).collect();
+            order.sort_by_key(|&row| rows[row].shape.number);
+            let table = Table::new(self.shapes.program(), rows, networks, &self.logits.logits, &self.home)?;
+            let groups = order.chunk_by(|&a, &b| rows[a].shape.number == rows[b].shape.number);
+            let parts = groups.map(|members| solve(&rows[members[0]].shape, table.labels(members), members));
+            in_order(parts.collect(), &order).cast(table.dtype)
+        };
+        self.latest.record(&log_probs);
+        // A batch that needs no network and no parameter still has a backward pass, with nothing in it.
+        let is_off_the_tape = log_probs.device().is_autodiff() && !log_probs.is_tracked();
+        Ok(if is_off_the_tape { log_probs.detach().require_grad() } else { log_probs })
     }
+}
+
+/// The rows of the parts, where `order` has each one's place.
+fn in_order(mut parts: Vec<Tensor<2>>, order: &[usize]) -> Tensor<2> {
+    if parts.len() == 1 {
+        return parts.remove(0);
+    }
+    let mut places = vec![0; order.len()];
+    (0..).zip(order).for_each(|(place, &row)| places[row] = place);
+    let sorted = Tensor::cat(parts, 0);
+    let places = indices(places, 1, &sorted.device()).squeeze_dim(0);
+    sorted.select(0, places)
 }
 
 /// The values as a matrix with this many rows.

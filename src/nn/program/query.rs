@@ -1,5 +1,7 @@
 //! Queries, and the placeholders that stand for their tensors.
 
+use super::numbers::Precision;
+
 /// What a placeholder starts with. It ends with its number and a parenthesis.
 const PLACEHOLDER: &str = "tensor(amc_placeholder_";
 const TENSOR: &str = "tensor(";
@@ -13,17 +15,27 @@ const TENSOR: &str = "tensor(";
 pub struct Query {
     pub(super) goal: String,
     pub(super) answer: Vec<String>,
+    pub(super) precision: Precision,
 }
 
 impl Query {
     /// A goal, as text.
     pub fn new(goal: impl Into<String>) -> Self {
-        Self { goal: goal.into(), answer: Vec::new() }
+        Self { goal: goal.into(), answer: Vec::new(), precision: Precision::Text }
     }
 
     /// The value of each of the goal's named variables, in their order of appearance.
+    ///
+    /// Each is read as a term. If no answer is that very term, a number also finds one of equal
+    /// value, so `1` finds `1.0`.
     pub fn with_answer(self, terms: impl IntoIterator<Item = impl ToString>) -> Self {
-        Self { answer: terms.into_iter().map(|term| term.to_string()).collect(), ..self }
+        let terms: Vec<_> = terms.into_iter().collect();
+        let precision = terms.first().map_or(Precision::Text, Precision::of);
+        Self {
+            answer: terms.iter().map(|term| precision.term(term.to_string())).collect(),
+            precision,
+            ..self
+        }
     }
 }
 

@@ -6,12 +6,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 use burn::tensor::{Int, Tensor};
 use rustc_hash::FxHashMap;
 
+use super::numbers::same_numbers;
 use super::query::{Placeholders, Query};
 use crate::compile::Compiler;
 use crate::error::{Error, Result};
 use crate::logic::{Formula, Variables};
 use crate::nn::estimator::{Estimator, Probability, check_samples};
-use crate::nn::losses::log_ratio;
 use crate::nn::predicate::NeuralPredicate;
 use crate::nn::seeds::Seeds;
 use crate::ops::{CircuitOp, Labels};
@@ -52,9 +52,7 @@ pub(super) struct Row {
 
 impl Shapes {
     pub(super) fn new(program: &Program, estimator: Estimator, seed: u64) -> Result<Self> {
-        if let Estimator::IndeCateR { samples } = estimator {
-            check_samples(samples)?;
-        }
+        estimator.samples().map_or(Ok(()), check_samples)?;
         Ok(Self { program: program.clone(), estimator, seeds: Seeds::new(seed), known: Mutex::default() })
     }
 
@@ -127,20 +125,22 @@ impl Shape {
         let Solver::Sampled(predicate) = &self.solver else {
             return self.log_distribution(labels).gather(1, roots);
         };
-        let evidence = self
-            .has_evidence
-            .then(|| predicate.log_prob(labels.clone(), roots.full_like(self.no_answer() + 1)));
-        let joint = predicate.log_prob(labels, roots).unsqueeze_dim(1);
-        evidence.into_iter().fold(joint, |joint, evidence| log_ratio(joint, evidence.unsqueeze_dim(1)))
+        let log_probs = match self.has_evidence {
+            true => predicate.log_share(labels, roots, self.no_answer() + 1),
+            false => predicate.log_prob(labels, roots),
+        };
+        log_probs.unsqueeze_dim(1)
     }
 
     /// The same for all roots: `[rows, roots]`.
     pub(super) fn log_distribution(&self, labels: Labels) -> Tensor<2> {
-        let joint = match &self.solver {
-            Solver::Exact(op) => op.log_count(labels),
-            Solver::Sampled(predicate) => predicate.log_distribution(labels),
-        };
-        if self.has_evidence { log_ratio(joint.clone(), joint.slice_dim(1, -1..)) } else { joint }
+        if let Solver::Exact(op) = &self.solver {
+            return op.log_count(if self.has_evidence { labels.conditional() } else { labels });
+        }
+        let (rows, count) = (labels.rows(), self.answers.len() + 1);
+        let roots = (0..count as i32).flat_map(|root| std::iter::repeat_n(root, rows));
+        let roots = super::indices(roots, count * rows, &labels.tensor.device());
+        self.log_prob(labels.repeated(count), roots).reshape([count, rows]).transpose()
     }
 }
 
@@ -161,7 +161,12 @@ impl Row {
         }
         let terms = query.answer.iter().map(|term| Ok(self.placeholders.hide(&program.canonical(term)?)));
         let terms = terms.collect::<Result<Vec<String>>>()?;
-        Ok(self.shape.roots.get(&terms).copied().unwrap_or(self.shape.no_answer()))
+        let alike = |answer: &Vec<String>| {
+            answer.iter().zip(&terms).all(|(known, term)| same_numbers(known, term, query.precision))
+        };
+        let root = self.shape.roots.get(&terms).copied();
+        let root = root.or_else(|| Some(self.shape.answers.iter().position(alike)? as i32));
+        Ok(root.unwrap_or(self.shape.no_answer()))
     }
 
     /// The answer of each root before the false one.

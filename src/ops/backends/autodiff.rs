@@ -9,7 +9,7 @@ use burn::backend::autodiff::ops::{Backward, Ops, OpsKind, unary};
 use burn::backend::tensor::{FloatTensor, IntTensor};
 use burn::backend::{AutodiffBackend, Backend, TensorMetadata, get_device_settings};
 
-use crate::kernel::{Mode, Pass, Query};
+use crate::kernel::{Mode, Pass};
 use crate::ops::extension::AmcOps;
 
 impl<B: AmcOps, C: CheckpointStrategy> AmcOps for Autodiff<B, C> {
@@ -24,12 +24,11 @@ impl<B: AmcOps, C: CheckpointStrategy> AmcOps for Autodiff<B, C> {
         let run = |pass: Pass| {
             B::amc_pass(input.clone(), input.clone(), evidence.clone(), constraint.clone(), pass)
         };
-        if matches!(pass.query, Query::MostProbable | Query::Sample(_)) {
+        if !pass.is_differentiable() {
             let (values, code) = run(pass);
             return (Self::from_inner(values), Self::from_inner(code));
         }
-        let is_joint =
-            pass.width() == 1 && pass.query != Query::Marginals && input.shape().num_elements() > 0;
+        let is_joint = pass.is_joint() && input.shape().num_elements() > 0;
         let (values, placeholder) = match Step.prepare::<C>([node]).compute_bound().stateful() {
             OpsKind::UnTracked(step) => {
                 let (values, placeholder) = run(pass);
@@ -78,6 +77,7 @@ impl<B: AmcOps> Backward<B, 1> for Step {
                 let impossible = B::float_equal_elem(values, f32::NEG_INFINITY.into(), bool_dtype);
                 B::float_mul(gradient, B::float_mask_fill(incoming, impossible, 0.0.into()))
             }
+            Saved::Inputs { input, .. } if input.shape().num_elements() == 0 => input,
             Saved::Inputs { input, evidence, constraint, pass } => {
                 B::amc_pass(input, incoming, evidence, constraint, pass.with_mode(Mode::Pullback)).1
             }

@@ -1,6 +1,7 @@
 //! The pass as one of Burn's custom operations, which fusion and remote servers both deal in.
 
 use burn::backend::ir::{BackendIr, CustomOpIr, HandleContainer, TensorId, TensorIr};
+use burn::backend::tensor::{FloatTensor, IntTensor};
 
 use crate::kernel::Pass;
 use crate::ops::extension::{AmcOps, output_shapes};
@@ -22,18 +23,29 @@ pub(super) fn describe(
     CustomOpIr::with_scalars(NAME, &inputs, &outputs, scalars)
 }
 
-/// Runs the operation. `pass` makes the pass, and may look at the constraint's tensor for it.
+/// The four tensors of an operation, as the backend really holds them.
+pub(super) struct Inputs<B: BackendIr> {
+    pub(super) input: FloatTensor<B>,
+    pub(super) incoming: FloatTensor<B>,
+    pub(super) evidence: IntTensor<B>,
+    pub(super) constraint: IntTensor<B>,
+}
+
+/// Runs the operation. `pass` makes the pass, and may look at the tensors for it.
 pub(super) fn execute<B: BackendIr + AmcOps>(
     handles: &mut HandleContainer<B::Handle>,
     operation: &CustomOpIr,
-    pass: impl FnOnce(&B::IntTensorPrimitive) -> Pass,
+    pass: impl FnOnce(&Inputs<B>) -> Pass,
 ) {
     let ([input, incoming, evidence, constraint], [values, gradient]) = operation.as_fixed();
-    let (input, incoming) = (handles.get_float_tensor::<B>(input), handles.get_float_tensor::<B>(incoming));
-    let (evidence, constraint) =
-        (handles.get_int_tensor::<B>(evidence), handles.get_int_tensor::<B>(constraint));
-    let pass = pass(&constraint);
-    let outputs = B::amc_pass(input, incoming, evidence, constraint, pass);
+    let inputs = Inputs::<B> {
+        input: handles.get_float_tensor::<B>(input),
+        incoming: handles.get_float_tensor::<B>(incoming),
+        evidence: handles.get_int_tensor::<B>(evidence),
+        constraint: handles.get_int_tensor::<B>(constraint),
+    };
+    let pass = pass(&inputs);
+    let outputs = B::amc_pass(inputs.input, inputs.incoming, inputs.evidence, inputs.constraint, pass);
     handles.register_float_tensor::<B>(&values.id, outputs.0);
     handles.register_float_tensor::<B>(&gradient.id, outputs.1);
 }

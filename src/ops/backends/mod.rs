@@ -16,4 +16,6 @@ mod ndarray;
 #[cfg(feature = "remote")]
 pub(super) mod remote;
 #[cfg(feature = "remote")]
+pub(super) mod server;
+#[cfg(feature = "remote")]
 mod wire;

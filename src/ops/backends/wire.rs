@@ -7,8 +7,7 @@ use bytemuck::Pod;
 use serde::{Deserialize, Serialize};
 
 use crate::circuit::Circuit;
-use crate::compile::Compiler;
-use crate::format::{Format, Reader, Writer};
+use crate::format::{Format, Writer, native_circuit};
 use crate::kernel::cpu::Flips;
 use crate::kernel::{Binding, Constraint, Logic, Mode, Pass, Query};
 
@@ -21,7 +20,15 @@ pub(super) struct Request {
     pub(super) mode: Mode,
 }
 
-fn pack<W: Pod>(message: &impl Serialize) -> Vec<W> {
+/// A constraint, with each circuit as an `.amc` file.
+#[derive(Serialize, Deserialize)]
+pub(super) enum Sent {
+    Circuit(Vec<u8>),
+    /// The file only declares the variables.
+    Formula(Vec<u8>, Flips),
+}
+
+pub(super) fn pack<W: Pod>(message: &impl Serialize) -> Vec<W> {
     let mut bytes = rmp_serde::to_vec(message).expect("a message can be encoded");
     bytes.resize(bytes.len().next_multiple_of(size_of::<W>()), 0);
     bytes.chunks(size_of::<W>()).map(bytemuck::pod_read_unaligned).collect()
@@ -40,23 +47,23 @@ pub(super) fn decode_request(scalars: &[ScalarIr]) -> Option<Request> {
     rmp_serde::from_slice(bytemuck::cast_slice(&words.collect::<Option<Vec<u64>>>()?)).ok()
 }
 
-/// An `.amc` file. For a formula it only declares the variables, and the formula follows.
 pub(super) fn encode_constraint(constraint: &Constraint) -> Vec<i32> {
-    let (circuit, flips) = match constraint.logic() {
-        Logic::Circuit(circuit) => (circuit.clone(), None),
-        Logic::Formula(formula) => (Circuit::tautology(&formula.0), Some(&formula.1)),
+    let file = |circuit: &Circuit| {
+        Writer::new(circuit).to_bytes(Format::Amc).expect("burn-amc: the circuit is too large to send")
     };
-    let file =
-        Writer::new(&circuit).to_bytes(Format::Amc).expect("burn-amc: the circuit is too large to send");
-    pack(&(file, flips))
+    pack(&match constraint.logic() {
+        Logic::Circuit(circuit) => Sent::Circuit(file(circuit)),
+        Logic::Formula(formula) => Sent::Formula(file(&Circuit::tautology(&formula.0)), formula.1.clone()),
+    })
 }
 
 pub(super) fn decode_constraint(words: &[i32], id: u128) -> Option<Arc<Constraint>> {
-    let (file, flips): (Vec<u8>, Option<Flips>) = rmp_serde::from_slice(bytemuck::cast_slice(words)).ok()?;
-    let circuit = Reader::new().parse(file).ok()?.circuit(&Compiler::new()).ok()?;
-    let logic = match flips {
-        None => Logic::Circuit(circuit),
-        Some(flips) => Logic::Formula(Box::new((circuit.variables().clone(), flips))),
+    let logic = match rmp_serde::from_slice(bytemuck::cast_slice(words)).ok()? {
+        Sent::Circuit(file) => Logic::Circuit(native_circuit(&file)?),
+        Sent::Formula(file, flips) => {
+            let variables = native_circuit(&file)?.variables().clone();
+            flips.fits(&variables).then(|| Logic::Formula(Box::new((variables, flips))))?
+        }
     };
     Some(Constraint::with_id(logic, id))
 }

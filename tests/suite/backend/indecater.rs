@@ -7,12 +7,16 @@ use burn_amc::nn::ExpectationConfig;
 use burn_amc::semiring::Prob;
 use burn_amc::{Budget, Error, Estimator, Labels, SemanticLoss, SemanticLossConfig, Variables, compile};
 
-use super::case::Case;
+use super::case::{Case, Input};
 use super::{on_each_backend, read, with_gradient};
 use crate::oracle::{World, assert_close, enumerate, literals_of};
 
 fn sampling(samples: usize) -> SemanticLossConfig {
     SemanticLossConfig::new().with_estimator(Estimator::IndeCateR { samples })
+}
+
+fn unbiased(samples: usize) -> SemanticLossConfig {
+    SemanticLossConfig::new().with_estimator(Estimator::UnbiasedIndeCateR { samples })
 }
 
 /// The estimator on the plain formula and on its circuit.
@@ -46,7 +50,7 @@ fn each_sample_gives_the_quadratic_definition_and_their_mean_is_the_exact_gradie
             };
             let p: Vec<f64> = vars.literals().map(share).collect();
 
-            for loss in both(&sampling(3), vars, &formula) {
+            for loss in both(&unbiased(3), vars, &formula) {
                 let (_, gradient) =
                     with_gradient(backend.tensor(world.assignments.len(), &labels), |labels| {
                         loss.forward_no_reduction(Labels::log_weights(labels)).neg().exp()
@@ -77,7 +81,7 @@ fn estimates_of_the_probability_and_its_gradient_are_unbiased() {
             let count = |input: &[f64], evidence: &[i32]| vec![case.count(0, input, evidence)];
             let exact = [case.values(count), case.differences(&[1.0], count, |_, _, _| true)].concat();
             case.rows = vec![case.rows[0].clone(); ROWS];
-            for loss in both(&sampling(3).with_seed(seed), &case.world.vars, &case.formulas[0]) {
+            for loss in both(&unbiased(3).with_seed(seed), &case.world.vars, &case.formulas[0]) {
                 let (values, gradient) = with_gradient(case.input(backend), |input| {
                     loss.forward_no_reduction(case.labels(backend, input)).neg().exp()
                 });
@@ -145,7 +149,48 @@ fn rows_that_every_sample_misses_are_counted_and_give_no_nan() {
             let (losses, gradient) = with_gradient(logits, |x| loss.forward_no_reduction(x));
             assert_eq!(loss.impossible_rows(), 2);
             assert_close(&losses, &[0.0, 40.0 + 3f64.ln(), 0.0], backend.tolerance);
-            assert_close(&gradient, &[0.0, 0.0, 0.0, 0.0, 0.0, -3.0, 0.0, 0.0, 0.0], backend.tolerance);
+            assert_close(&gradient, &[0.0, 0.0, 0.0, 0.0, 0.0, -1.0, 0.0, 0.0, 0.0], backend.tolerance);
+        }
+    });
+}
+
+#[test]
+fn the_one_wrong_conjunct_of_a_thousand_gets_its_true_gradient() {
+    let mut vars = Variables::new();
+    let rule = burn_amc::Formula::all(vars.boolean_vec("x", 1000));
+    let mut logits = vec![12.0; 1000];
+    logits[7] = -12.0;
+    let exact: Vec<f64> = logits.iter().map(|logit: &f64| -1.0 / (1.0 + logit.exp())).collect();
+    on_each_backend(|backend| {
+        for loss in both(&sampling(256), &vars, &rule) {
+            assert_close(
+                &with_gradient(backend.tensor(1, &logits), |x| loss.forward_no_reduction(x)).1,
+                &exact,
+                1e-4,
+            );
+        }
+    });
+}
+
+#[test]
+fn the_gradient_in_a_logit_is_bounded_and_tends_to_the_exact_one() {
+    on_each_backend(|backend| {
+        for seed in 0..40 {
+            println!("seed {seed}");
+            let case = Case::new(seed, 1, false);
+            let run = |config: &SemanticLossConfig| {
+                both(config, &case.world.vars, &case.formulas[0]).map(|loss| {
+                    with_gradient(case.input(backend), |x| loss.forward_no_reduction(case.labels(backend, x)))
+                })
+            };
+            for (few, unbounded) in run(&sampling(2)).iter().zip(run(&unbiased(2))) {
+                assert_eq!(few.0, unbounded.0);
+                assert!(case.kind != Input::Logits || few.1.iter().all(|slope| slope.abs() <= 1.0 + 1e-5));
+            }
+            if seed < 8 {
+                let [exact, _] = run(&SemanticLossConfig::new());
+                run(&sampling(20_000)).iter().for_each(|many| assert_close(&many.1, &exact.1, 0.1));
+            }
         }
     });
 }

@@ -4,6 +4,8 @@
 //! The name `default` is for a CPU backend that only Burn has, picked with `BURN_DEVICE`.
 
 mod case;
+mod conditional;
+mod edges;
 mod faults;
 mod indecater;
 pub mod layers;
@@ -54,6 +56,10 @@ pub fn on_each_backend(test: impl Fn(&Backend)) {
 }
 
 impl Backend {
+    pub fn has(&self, dtype: DType) -> bool {
+        self.device.supports_dtype(dtype)
+    }
+
     pub fn tensor(&self, rows: usize, values: &[f64]) -> Tensor<2> {
         self.typed(rows, values, self.dtype)
     }

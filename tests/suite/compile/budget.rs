@@ -4,11 +4,16 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use burn_amc::circuit::NodeView;
 use burn_amc::compile::Compiler;
+use burn_amc::format::Reader;
 use burn_amc::logic::{Formula, Variables, exactly};
-use burn_amc::{Budget, Error, compile};
+use burn_amc::semiring::BigUint;
+use burn_amc::{Budget, Error, amc, compile};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
+
+use crate::oracle::World;
 
 /// Twice as many random clauses of three literals as variables: hopeless beyond a hundred or so.
 fn random_clauses(variables: usize) -> (Variables, Formula) {
@@ -80,4 +85,51 @@ fn a_projection_keeps_the_names_in_their_order_and_refuses_strangers() {
     let stranger = vars.clone().boolean("w");
     let error = Compiler::new().compile_projected(&vars, &(x & y), &[stranger]).unwrap_err();
     assert!(error.to_string().contains("declared in other `Variables`"));
+}
+
+#[test]
+fn unmentioned_variables_fit_the_smallest_budget_of_memory() {
+    let compiler = Compiler::new().with_budget(Budget::default().with_memory(100_000));
+    for text in ["p cnf 9999999 1\n5 0\n", "nnf 1 0 9999999\nL 5\n"] {
+        let circuit = Reader::new().parse(text).unwrap().circuit(&compiler).unwrap();
+        assert_eq!(amc::model_count(&circuit), BigUint::from(1u8) << 9_999_998);
+        assert_eq!((circuit.root_count(), circuit.edge_count()), (1, 3 * 9_999_998 + 2));
+    }
+    let small = Compiler::new().with_budget(Budget::default().with_edges(1000));
+    let error = Reader::new().parse("p cnf 9999999 1\n5 0\n").unwrap().circuit(&small).unwrap_err();
+    assert!(matches!(error, Error::OutOfBudget(_)));
+}
+
+#[test]
+fn the_size_of_a_circuit_is_known_before_its_free_variables_have_nodes() {
+    for seed in 0..200 {
+        let mut world = World::new(seed, 6);
+        let formulas = [world.formula().0, world.formula().0, false.into()];
+        let circuit = Compiler::new().compile_all(&world.vars, &formulas[seed as usize % 3..]).unwrap();
+        let size = (circuit.node_count(), circuit.edge_count());
+        let edges = circuit.nodes().map(|node| match node {
+            NodeView::Literal(_) => 0,
+            NodeView::Sum(children) | NodeView::Product(children) => children.len(),
+        });
+        assert_eq!(size, (circuit.nodes().count(), edges.sum()), "seed {seed}");
+    }
+}
+
+#[test]
+fn laying_out_and_smoothing_are_under_the_budget_too() {
+    // The last term is bad, so only a stop on the way can come before that error.
+    let (mut vars, formula) = random_clauses(20_000);
+    let spoilt = Formula::all([formula, vars.categorical("no truth value", 3).into()]);
+    for budget in [Budget::unlimited().with_memory(100_000), Budget::unlimited().with_time(Duration::ZERO)] {
+        let outcome = Compiler::new().with_budget(budget).compile(&vars, &spoilt);
+        assert!(matches!(outcome, Err(Error::OutOfBudget(_))), "{outcome:?}");
+    }
+
+    // A few gates mention wide variables, which smoothing then has to spell out.
+    let mut vars = Variables::new();
+    let wide = vars.categorical_vec("wide", 2, 500_000);
+    let roots = [wide[0].is(0).into(), wide[1].is(0).into()];
+    let within = |budget: Budget| Compiler::new().with_budget(budget).compile_all(&vars, &roots);
+    assert!(matches!(within(Budget::default().with_memory(1 << 20)), Err(Error::OutOfBudget(_))));
+    assert!(within(Budget::default()).is_ok());
 }

@@ -172,3 +172,18 @@ fn billions_of_variables_are_refused_in_every_format() {
         assert_refused(text, line, "limit");
     }
 }
+
+#[test]
+fn a_projection_that_the_task_does_not_ask_for_is_a_warning() {
+    for (task, warnings) in
+        [("c t mc", 1), ("c t wmc\nc p weight 1 0.5 0\nc p weight -1 0.5 0", 1), ("c t pmc", 0), ("", 0)]
+    {
+        for list in ["c ind 1 0", "c p show 1 0"] {
+            let document = parse(format!("p cnf 2 1\n{task}\n{list}\n1 2 0\n"));
+            let found =
+                document.warnings().iter().filter(|warning| warning.contains("projected on the 1 of 2"));
+            assert_eq!((found.count(), document.variables().len()), (warnings, 1), "{task}, {list}");
+        }
+    }
+    assert!(parse("p cnf 2 1\nc t mc\nc ind 1 2 0\n1 2 0\n").warnings().is_empty());
+}

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::kernel::Layout;
 
 /// Clauses, as sorted indices of literals. No clause has two literals of one variable.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Clauses {
     literals: Vec<u32>,
     lengths: Vec<usize>,
@@ -29,6 +29,12 @@ impl Clauses {
     /// The number of literals in all the clauses.
     pub(super) fn size(&self) -> usize {
         self.literals.len()
+    }
+
+    #[cfg(feature = "remote")]
+    pub(super) fn fits(&self, literals: usize) -> bool {
+        let total = self.lengths.iter().try_fold(0usize, |total, &length| total.checked_add(length));
+        total == Some(self.size()) && self.literals.iter().all(|&literal| (literal as usize) < literals)
     }
 
     /// `drawn` has, for each literal, the samples that contain it. Fills `works` with the samples

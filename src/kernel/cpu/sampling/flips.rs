@@ -18,7 +18,7 @@ use crate::logic::dag::{Dag, Term, TermId};
 
 /// A formula as clauses and threshold gates. Nodes are the literals, by their index, and then the
 /// gates. The last gate is the conjunction of all that is not a clause.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Flips {
     clauses: Clauses,
     literals: usize,
@@ -92,15 +92,35 @@ impl Flips {
         self.parents.len() - 1
     }
 
+    /// Whether it is a formula over these variables, which one from another process need not be.
+    #[cfg(feature = "remote")]
+    pub(crate) fn fits(&self, variables: &Variables) -> bool {
+        let nodes = self.literals.saturating_add(self.bounds.len());
+        let feeds_later = |(node, parents): (usize, &Vec<(u32, i64)>)| {
+            parents.iter().all(|&(gate, _)| (node + 1..nodes).contains(&(self.literals + gate as usize)))
+        };
+        self.literals == variables.literal_count()
+            && !self.bounds.is_empty()
+            && self.parents.len() == nodes
+            && self.parents.iter().enumerate().all(feeds_later)
+            && self.clauses.fits(self.literals)
+    }
+
+    /// The nodes, edges and literals of clauses.
+    #[cfg(feature = "remote")]
+    pub(crate) fn size(&self) -> usize {
+        self.cost() + self.clauses.size()
+    }
+
     /// About how many operations one sample takes.
-    pub(super) fn cost(&self) -> usize {
+    pub(crate) fn cost(&self) -> usize {
         let gates: usize = self.parents.iter().map(|parents| 1 + parents.len()).sum();
         gates + self.clauses.size() / 64
     }
 }
 
 /// The state of a formula's gates under one assignment.
-pub(super) struct Flipper<'a> {
+pub(crate) struct Flipper<'a> {
     flips: &'a Flips,
     truth: Vec<bool>,
     counts: Vec<i64>,
@@ -111,14 +131,14 @@ pub(super) struct Flipper<'a> {
 }
 
 impl<'a> Flipper<'a> {
-    pub(super) fn new(flips: &'a Flips) -> Self {
+    pub(crate) fn new(flips: &'a Flips) -> Self {
         let (truth, counts) = (vec![false; flips.parents.len()], vec![0; flips.bounds.len()]);
         Self { flips, truth, counts, stale: BinaryHeap::new(), toggled: Vec::new() }
     }
 
     /// As [`Clauses::flip`], for the whole formula and the first `samples` bits. Only the variables
     /// that are marked `free` are changed.
-    pub(super) fn flip(
+    pub(crate) fn flip(
         &mut self,
         layout: &Layout,
         free: &[bool],

@@ -2,11 +2,8 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::lanes::Lanes;
-use super::wide::Wide;
-
 /// A semiring whose elements fit in vector registers.
-pub(super) trait Algebra: Pod {
+pub(crate) trait Algebra: Pod {
     const ZERO: Self;
     const ONE: Self;
 
@@ -20,56 +17,12 @@ pub(super) trait Algebra: Pod {
     }
 }
 
-/// Real numbers for `N` rows: [`Lanes`], which is fast, or [`Wide`], which cannot underflow.
-pub(super) trait Real<const N: usize>: Algebra {
-    fn from_lanes(lanes: Lanes<N>) -> Self;
-    fn to_lanes(self) -> Lanes<N>;
-    fn exp(exponent: Lanes<N>) -> Self;
-    fn ln(self) -> Lanes<N>;
-    /// `1 / self`, but zero for zero: an impossible row has no gradient.
-    fn inverse(self) -> Self;
-    /// The larger of two numbers that are not negative.
-    fn max(self, other: Self) -> Self;
-    /// The sum, not normalised, and its two terms in one common scale.
-    fn aligned_sum(self, other: Self) -> (Self, Lanes<N>, Lanes<N>);
-    /// Normalises a term or an aligned sum, but only if it could not go through another as it is.
-    fn settled(self) -> Self;
-    fn lane(self, lane: usize) -> Wide<1>;
-    /// Whether a root with this value, and its gradient, have lost nothing to underflow.
-    fn is_trusted(self, lane: usize) -> bool;
-
-    #[inline(always)]
-    fn scaled(self, factor: Lanes<N>) -> Self {
-        self.times(Self::from_lanes(factor))
-    }
-}
-
-/// The Viterbi semiring `(max, ×)`, whose logarithm is the Tropical one.
-#[derive(Debug, Clone, Copy, Pod, Zeroable)]
-#[repr(transparent)]
-pub(super) struct Max<T, const N: usize>(T);
-
-impl<T: Real<N>, const N: usize> Algebra for Max<T, N> {
-    const ZERO: Self = Self(T::ZERO);
-    const ONE: Self = Self(T::ONE);
-
-    #[inline(always)]
-    fn plus(self, other: Self) -> Self {
-        Self(self.0.max(other.0))
-    }
-
-    #[inline(always)]
-    fn times(self, other: Self) -> Self {
-        Self(self.0.times(other.0))
-    }
-}
-
 /// The Grad semiring.
 #[derive(Debug, Clone, Copy)]
 #[repr(C)]
-pub(super) struct Dual<T> {
-    pub(super) value: T,
-    pub(super) tangent: T,
+pub(crate) struct Dual<T> {
+    pub(crate) value: T,
+    pub(crate) tangent: T,
 }
 
 // SAFETY: two fields of one `Pod` type in a `repr(C)` struct leave no padding.
@@ -98,10 +51,10 @@ impl<T: Algebra> Algebra for Dual<T> {
 /// The Bool semiring on 512 samples.
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(transparent)]
-pub(super) struct Bits(pub(super) [u64; 8]);
+pub(crate) struct Bits(pub(super) [u64; 8]);
 
 impl Bits {
-    pub(super) const LEN: usize = 512;
+    pub(crate) const LEN: usize = 512;
 
     #[inline(always)]
     fn zip(mut self, other: Self, f: impl Fn(u64, u64) -> u64) -> Self {
@@ -113,7 +66,7 @@ impl Bits {
 
     /// Sets the bits of `word`, moved up to start at `start`. They must fit.
     #[inline(always)]
-    pub(super) fn insert(&mut self, start: usize, word: u64) {
+    pub(crate) fn insert(&mut self, start: usize, word: u64) {
         let moved = u128::from(word) << (start % 64);
         self.0[start / 64] |= moved as u64;
         if let Some(next) = self.0.get_mut(start / 64 + 1) {
@@ -123,7 +76,7 @@ impl Bits {
 
     /// How many of the bits `start..end`, which is not empty, are set.
     #[inline(always)]
-    pub(super) fn count(&self, start: usize, end: usize) -> u32 {
+    pub(crate) fn count(&self, start: usize, end: usize) -> u32 {
         let (first, last) = (start / 64, (end - 1) / 64);
         let mut count = 0;
         for word in first..last + 1 {

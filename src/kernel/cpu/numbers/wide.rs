@@ -1,21 +1,22 @@
 //! Numbers of any magnitude: the Log semiring without an `exp` or `ln` per edge.
 
-use std::f64::consts::{LN_2, LOG2_E};
+use std::f64::consts::LN_2;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::algebra::{Algebra, Real};
+use super::algebra::Algebra;
 use super::lanes::{Lanes, larger};
+use super::powers::{BIAS, TWO_52, exp_parts, joined, power_of_two};
+use super::real::Real;
 
 const EXPONENT_BITS: u64 = 0x7ff << 52;
-const BIAS: f64 = 1023.0;
-/// Adding this to a small whole number puts that number in the low bits.
-const TWO_52: f64 = (1u64 << 52) as f64;
+/// A label this small is off by 1e-8 of itself, from the rounding of its logarithm.
+const LEAST_SHARP_EXPONENT: f64 = -1e8;
 
 /// `mantissa · 2^exponent` in each lane, with a mantissa of size 1 to 2. Zero has the exponent −∞.
 #[derive(Debug, Clone, Copy)]
 #[repr(C)]
-pub(super) struct Wide<const N: usize> {
+pub(crate) struct Wide<const N: usize> {
     mantissa: Lanes<N>,
     exponent: Lanes<N>,
 }
@@ -24,12 +25,6 @@ pub(super) struct Wide<const N: usize> {
 unsafe impl<const N: usize> Zeroable for Wide<N> {}
 // SAFETY: as above.
 unsafe impl<const N: usize> Pod for Wide<N> {}
-
-/// `2^exponent` for a whole exponent up to 1023. It is zero below −1022, and for NaN.
-#[inline(always)]
-fn power_of_two(exponent: f64) -> f64 {
-    f64::from_bits((larger(exponent, -BIAS) + (BIAS + TWO_52)).to_bits() << 52)
-}
 
 impl<const N: usize> Wide<N> {
     /// Moves the mantissa's own exponent over.
@@ -48,39 +43,7 @@ impl<const N: usize> Wide<N> {
     fn times_untidy(self, other: Self) -> Self {
         Self { mantissa: self.mantissa * other.mantissa, exponent: self.exponent + other.exponent }
     }
-
-    /// `e^x` as `e^r · 2^k` with `|r| ≤ ln 2 / 2`, where twelve terms of the series reach 2e-16.
-    #[inline(always)]
-    pub(super) fn exp_untidy(x: Lanes<N>) -> Self {
-        const ROUND: f64 = 1.5 * TWO_52;
-        const LN_2_HIGH: f64 = f64::from_bits(LN_2.to_bits() & !0xff_ffff);
-        // The second term is what `LN_2` itself lacks.
-        const LN_2_LOW: f64 = (LN_2 - LN_2_HIGH) + 2.319_046_813_846_3e-17;
-        // From here on `x` has no fraction worth keeping. Short exponents still add up exactly.
-        const HUGE: f64 = 1e15;
-        let coarse = |k: f64| f64::from_bits(k.to_bits() & !0xff_ffff);
-
-        let k = x.map(|x| if x.abs() < HUGE { (x * LOG2_E + ROUND) - ROUND } else { coarse(x * LOG2_E) });
-        let r = x.zip(k, |x, k| if x.abs() < HUGE { (x - k * LN_2_HIGH) - k * LN_2_LOW } else { 0.0 });
-        let mut series = Lanes::splat(INVERSE_FACTORIALS[12]);
-        let mut term = 12;
-        while term > 0 {
-            term -= 1;
-            series = series * r + Lanes::splat(INVERSE_FACTORIALS[term]);
-        }
-        Self { mantissa: series, exponent: k }
-    }
 }
-
-const INVERSE_FACTORIALS: [f64; 13] = {
-    let mut table = [1.0; 13];
-    let mut n = 2;
-    while n < table.len() {
-        table[n] = table[n - 1] / n as f64;
-        n += 1;
-    }
-    table
-};
 
 impl<const N: usize> Algebra for Wide<N> {
     const ZERO: Self = Self { mantissa: Lanes::ONE, exponent: Lanes::splat(f64::NEG_INFINITY) };
@@ -103,6 +66,8 @@ impl<const N: usize> Algebra for Wide<N> {
 }
 
 impl<const N: usize> Real<N> for Wide<N> {
+    type Lane = Wide<1>;
+
     #[inline(always)]
     fn from_lanes(lanes: Lanes<N>) -> Self {
         // A subnormal number has no exponent to read until it is scaled up.
@@ -115,15 +80,15 @@ impl<const N: usize> Real<N> for Wide<N> {
         .tidy()
     }
 
-    /// Saturates at the largest numbers, and flushes subnormal ones to zero.
     #[inline(always)]
     fn to_lanes(self) -> Lanes<N> {
-        self.mantissa * self.exponent.map(|e| power_of_two(if e > BIAS { BIAS } else { e }))
+        joined(self.mantissa, self.exponent)
     }
 
     #[inline(always)]
     fn exp(exponent: Lanes<N>) -> Self {
-        Self::exp_untidy(exponent).tidy()
+        let (mantissa, exponent) = exp_parts(exponent);
+        Self { mantissa, exponent }.tidy()
     }
 
     #[inline(always)]
@@ -172,5 +137,11 @@ impl<const N: usize> Real<N> for Wide<N> {
     #[inline(always)]
     fn is_trusted(self, _: usize) -> bool {
         true
+    }
+
+    #[inline(always)]
+    fn is_sharp(self, lane: usize) -> bool {
+        let exponent = self.exponent.0[lane];
+        !exponent.is_finite() || exponent > LEAST_SHARP_EXPONENT
     }
 }

@@ -1,9 +1,8 @@
 //! Picking a model for each row: a walk down from the root that takes one term of each step.
 
-use super::algebra::{Algebra, Real};
-use super::exact::Tile;
-use super::lanes::Lanes;
 use crate::kernel::Seed;
+use crate::kernel::cpu::numbers::{Algebra, Lanes, Real};
+use crate::kernel::cpu::tile::Tile;
 
 /// Writes each variable's value and the one-hot code. Terms are drawn in proportion to their
 /// `values` if there is a `seed`, and else the larger is taken.

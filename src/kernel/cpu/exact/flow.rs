@@ -8,10 +8,9 @@
 //! A literal whose label is zero has no flow, so its gradient is lost. That matters only for
 //! probabilities as input, and those take the general sweeps.
 
-use super::algebra::Real;
-use super::isa::Isa;
-use super::lanes::{Lanes, larger};
-use super::slots::Slots;
+use crate::kernel::cpu::isa::Isa;
+use crate::kernel::cpu::numbers::{Lanes, Real, larger};
+use crate::kernel::cpu::slots::Slots;
 use crate::kernel::plan::{Plan, Shape};
 
 /// A plan's steps as `[a, b, c, d, result]`, in slots that are reused. All are below `slots`.

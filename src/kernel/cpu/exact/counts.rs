@@ -1,0 +1,134 @@
+//! Log counts, their ratios, and marginals.
+
+use super::solver::Solver;
+use crate::kernel::cpu::labels::Rows;
+use crate::kernel::cpu::memory::Scratch;
+use crate::kernel::cpu::numbers::{Algebra, Lanes, Real};
+use crate::kernel::cpu::sweep::{backward, forward};
+use crate::kernel::{Mode, Query};
+
+impl<const N: usize> Solver<'_, '_, N> {
+    pub(super) fn log_count<T: Real<N>>(&mut self, scratch: &mut Scratch) -> [bool; N] {
+        let (counts, trusted) = self.counts::<T>(self.tile.rows, scratch);
+        if trusted.contains(&true) {
+            let weights = self.report(counts.iter().map(|&count| self.scale.log_of(count)).collect());
+            self.count_gradient(self.tile.rows, &counts, &weights, scratch);
+        }
+        trusted
+    }
+
+    pub(super) fn marginals<T: Real<N>>(&mut self, scratch: &mut Scratch) -> [bool; N] {
+        let rows = self.tile.rows;
+        let (counts, trusted) = self.counts::<T>(rows, scratch);
+        if trusted.contains(&true) {
+            let flows = self.flows(&[self.incoming(0, self.scale.log_of(counts[0]))], scratch);
+            for (column, literal) in rows.layout.slots.iter().flat_map(|slot| slot.column_literals()) {
+                self.tile.values[column] = flows[literal];
+            }
+        }
+        trusted
+    }
+
+    /// Each root's count over that of the condition. The division comes before any logarithm, so
+    /// the result is as accurate as its own size allows.
+    pub(super) fn conditional<T: Real<N>>(&mut self, scratch: &mut Scratch) -> [bool; N] {
+        let rows = self.tile.rows;
+        let evidence = rows.layout.binding.of_condition(rows.evidence, |value| Lanes::splat(value.into()));
+        let condition = evidence.as_deref().map(|evidence| Rows { evidence, ..rows });
+        let (counts, mut trusted) = self.counts::<T>(condition.unwrap_or(rows), scratch);
+        let last = counts.len() - 1;
+        let whole = counts[last];
+        for (lane, trusted) in trusted.iter_mut().enumerate() {
+            *trusted &= self.scale.possible.0[lane] == 0.0 || whole.is_sharp(lane);
+        }
+        if !trusted.contains(&true) {
+            return trusted;
+        }
+        let mut weights = vec![Lanes::ZERO; counts.len()];
+        let (parts, of_whole) = match condition {
+            None => (counts, Vec::new()),
+            Some(condition) => {
+                weights[last] = Lanes::ONE;
+                self.count_gradient(condition, &counts, &weights, scratch);
+                let (parts, also) = self.counts::<T>(rows, scratch);
+                trusted = std::array::from_fn(|lane| trusted[lane] && also[lane]);
+                (parts, self.tile.gradient.to_vec())
+            }
+        };
+        weights = self.report(parts.iter().map(|&part| self.scale.log_ratio(part, whole)).collect());
+        let total = weights.iter().fold(Lanes::ZERO, |total, &weight| total + weight);
+        if condition.is_none() {
+            weights[last] = weights[last] - total;
+        }
+        self.count_gradient(rows, &parts, &weights, scratch);
+        for (slope, &of_whole) in self.tile.gradient.iter_mut().zip(&of_whole) {
+            *slope = *slope - of_whole.zip(total, |x, total| if total == 0.0 { 0.0 } else { x * total });
+        }
+        trusted
+    }
+
+    /// Whether backprop with cancellation will do: see `flow`.
+    fn takes_flows(&self) -> bool {
+        let pass = self.tile.pass;
+        pass.mode == Mode::Values || pass.query == Query::Marginals || pass.layout.is_logarithmic
+    }
+
+    /// The forward pass: each root's count, short of the scale.
+    fn counts<T: Real<N>>(&self, rows: Rows<'_, N>, scratch: &mut Scratch) -> (Vec<T>, [bool; N]) {
+        let flow = self.takes_flows().then(|| self.tile.pass.constraint.flow());
+        let priors = scratch.priors.view::<T>(self.plan.literals());
+        let values = scratch.values.view::<T>(flow.map_or(self.plan.slots(), |flow| flow.slots()));
+        values[..priors.len()].copy_from_slice(priors);
+        rows.mask(values);
+        match flow {
+            Some(flow) => flow.forward(rows.isa, values, scratch.extra.view(flow.sums())),
+            None => forward(rows.isa, self.plan, values),
+        }
+        let roots = flow.map_or(self.plan.roots(), |flow| flow.roots());
+        let counts = roots.iter().map(|&root| values[root as usize]).collect();
+        (counts, self.trusted(roots, |root| values[root as usize]))
+    }
+
+    /// Writes the values, and returns the gradient that comes in for each.
+    fn report(&mut self, values: Vec<Lanes<N>>) -> Vec<Lanes<N>> {
+        self.tile.values.iter_mut().zip(&values).for_each(|(out, &value)| *out = value);
+        values.into_iter().enumerate().map(|(position, value)| self.incoming(position, value)).collect()
+    }
+
+    /// After [`counts`](Self::counts), the gradient of the log counts times their weights.
+    fn count_gradient<T: Real<N>>(
+        &mut self,
+        rows: Rows<'_, N>,
+        counts: &[T],
+        weights: &[Lanes<N>],
+        scratch: &mut Scratch,
+    ) {
+        let plan = self.plan;
+        if self.tile.pass.mode == Mode::Values {
+            return;
+        }
+        if self.takes_flows() {
+            self.flows(weights, scratch);
+            let (priors, flows) =
+                (scratch.priors.view::<T>(plan.literals()), scratch.values.view(plan.literals()));
+            return rows.chain_flows(priors, flows, self.tile.gradient);
+        }
+        let seeds = counts.iter().zip(weights).map(|(&count, &weight)| self.seed(count).scaled(weight));
+        let seeds: Vec<(u32, T)> = plan.roots().iter().copied().zip(seeds).collect();
+        let gamma = scratch.gradients.view::<T>(plan.slots());
+        backward(rows.isa, plan, scratch.values.view::<T>(plan.slots()), &seeds, gamma);
+        rows.chain(scratch.priors.view::<T>(plan.literals()), gamma, self.tile.gradient);
+    }
+
+    /// Each literal's flow, from those of the roots. They take the place of the values.
+    fn flows<'s>(&self, weights: &[Lanes<N>], scratch: &'s mut Scratch) -> &'s [Lanes<N>] {
+        let flow = self.tile.pass.constraint.flow();
+        let flows = scratch.values.view::<Lanes<N>>(flow.slots());
+        flows.fill(Lanes::ZERO);
+        for (&root, &weight) in flow.roots().iter().zip(weights) {
+            flows[root as usize] = flows[root as usize] + weight;
+        }
+        flow.backward(self.tile.rows.isa, scratch.extra.view(flow.sums()), flows);
+        flows
+    }
+}

@@ -1,0 +1,14 @@
+//! The numbers that the sweeps run in.
+
+mod algebra;
+mod lanes;
+mod powers;
+mod real;
+mod vast;
+mod wide;
+
+pub(crate) use algebra::{Algebra, Bits, Dual};
+pub(crate) use lanes::{Lanes, larger};
+pub(crate) use real::{Max, Real};
+pub(crate) use vast::Vast;
+pub(crate) use wide::Wide;

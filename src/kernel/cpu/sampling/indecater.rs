@@ -1,0 +1,112 @@
+//! IndeCateR (De Smet et al., 2023): ∇AMC in the Bool semiring, with sampled labels.
+//!
+//! The derivative in a literal is estimated by the share of the samples that satisfy the formula
+//! once that literal is forced.
+
+use super::flips::{Flipper, Flips};
+use super::row::{Row, WORD, low_bits};
+use crate::kernel::cpu::batch::{Chunk, Float, scatter};
+use crate::kernel::cpu::isa::Isa;
+use crate::kernel::cpu::memory::Scratch;
+use crate::kernel::cpu::numbers::{Algebra, Bits, Lanes};
+use crate::kernel::cpu::sweep::{backward, forward};
+use crate::kernel::plan::Plan;
+use crate::kernel::{Estimate, Logic, Pass, Seed};
+
+/// A pass of [`Query::IndeCateR`](crate::kernel::Query::IndeCateR).
+pub(in crate::kernel::cpu) struct Sampling<'a> {
+    pub(crate) isa: Isa,
+    pub(crate) pass: &'a Pass,
+    pub(crate) samples: usize,
+    pub(crate) seed: Seed,
+    pub(crate) estimate: Estimate,
+}
+
+impl Sampling<'_> {
+    /// Fills in the estimates for each row of the chunk.
+    pub(crate) fn run<E: Float>(&self, chunk: Chunk<'_, E>, scratch: &mut Scratch) {
+        let Chunk { first_row, batch, outputs: [values, gradient] } = chunk;
+        let layout = &*self.pass.layout;
+        let mut tally = |evidence: &[i64]| {
+            let rows = (0..batch.rows).map(|row| {
+                let (input, evidence) =
+                    (&batch.input[row * layout.columns..], &evidence[row * layout.binding.observed.len()..]);
+                Row::new(layout, self.seed.child((first_row + row) as u32), input, evidence)
+            });
+            let mut rows: Vec<Row<'_>> = rows.collect();
+            match self.pass.constraint.logic() {
+                Logic::Formula(formula) => tally_formula(self.isa, &formula.1, &mut rows, self.samples),
+                _ => tally_circuit(self.isa, self.pass.constraint.plan(), &mut rows, self.samples, scratch),
+            }
+            rows
+        };
+        let rows = tally(batch.evidence);
+        // The condition gets the same samples, so that the two estimates err together.
+        let conditions =
+            layout.binding.of_condition(batch.evidence, i64::from).map(|evidence| tally(&evidence));
+        let (width, columns) = (values.len() / batch.rows, gradient.len() / batch.rows);
+        for (position, row) in rows.iter().enumerate() {
+            let condition = conditions.as_ref().map(|rows| &rows[position]);
+            let (mut value, mut slopes) = row.estimate(self.samples, self.estimate, condition);
+            if row.has_nan() {
+                value.iter_mut().chain(&mut slopes).for_each(|x| *x = Lanes([f64::NAN]));
+            }
+            scatter(&value, 0, &mut values[position * width..]);
+            scatter(&slopes[..columns], 0, &mut gradient[position * columns..]);
+        }
+    }
+}
+
+/// One forward and one backward pass for every 512 samples, of whichever rows.
+fn tally_circuit(isa: Isa, plan: &Plan, rows: &mut [Row<'_>], samples: usize, scratch: &mut Scratch) {
+    let values = scratch.values.view::<Bits>(plan.slots());
+    let gradients = scratch.gradients.view::<Bits>(plan.slots());
+    let mut drawn = vec![0; plan.literals()];
+    let (root, total) = (plan.roots()[0], rows.len() * samples);
+    for start in (0..total).step_by(Bits::LEN) {
+        let end = total.min(start + Bits::LEN);
+        // Each row that has samples in this word, with the first of them and its bits.
+        let parts = (start / samples..end.div_ceil(samples)).map(|row| {
+            let (from, to) = (start.max(row * samples), end.min((row + 1) * samples));
+            (row, from - row * samples, from - start..to - start)
+        });
+        values[..plan.literals()].fill(Bits::ZERO);
+        for (row, first_sample, bits) in parts.clone() {
+            for (first, bit) in (first_sample..).zip(bits.clone()).step_by(WORD) {
+                rows[row].draw(isa, first..first + WORD.min(bits.end - bit), &mut drawn);
+                values.iter_mut().zip(&drawn).for_each(|(value, &word)| value.insert(bit, word));
+            }
+        }
+        forward(isa, plan, values);
+        backward(isa, plan, values, &[(root, Bits::ONE)], gradients);
+        isa.run(
+            #[inline(always)]
+            || {
+                for (row, _, bits) in parts {
+                    rows[row].satisfied += values[root as usize].count(bits.start, bits.end);
+                    for (hits, gradient) in rows[row].hits.iter_mut().zip(&*gradients) {
+                        *hits += gradient.count(bits.start, bits.end);
+                    }
+                }
+            },
+        );
+    }
+}
+
+fn tally_formula(isa: Isa, flips: &Flips, rows: &mut [Row<'_>], samples: usize) {
+    let mut flipper = Flipper::new(flips);
+    for row in rows {
+        let free: Vec<bool> = row.layout.slots.iter().map(|slot| row.observed(slot).is_none()).collect();
+        let (mut drawn, mut works) = (vec![0; row.hits.len()], vec![0; row.hits.len()]);
+        for first in (0..samples).step_by(WORD) {
+            let count = WORD.min(samples - first);
+            row.draw(isa, first..first + count, &mut drawn);
+            let satisfied = flipper.flip(row.layout, &free, count, &drawn, &mut works);
+            row.satisfied += (satisfied & low_bits(count)).count_ones();
+            row.hits
+                .iter_mut()
+                .zip(&works)
+                .for_each(|(hits, works)| *hits += (works & low_bits(count)).count_ones());
+        }
+    }
+}

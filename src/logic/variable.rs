@@ -1,0 +1,64 @@
+//! A variable, and its literals.
+
+/// A Boolean or categorical variable, declared in [`Variables`](super::Variables).
+///
+/// A Boolean variable has the values 0 (false) and 1 (true), and can stand wherever a formula can.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Variable {
+    pub(super) index: u32,
+    pub(super) values: u32,
+    pub(super) boolean: bool,
+}
+
+impl Variable {
+    /// Its position in the order of declaration.
+    pub fn index(self) -> usize {
+        self.index as usize
+    }
+
+    /// How many values it can take: 2 for a Boolean variable.
+    pub fn values(self) -> usize {
+        self.values as usize
+    }
+
+    /// Whether it is Boolean. A categorical variable with two values is not.
+    pub fn is_boolean(self) -> bool {
+        self.boolean
+    }
+
+    /// How many outputs of a network describe it: one if Boolean, else one per value.
+    pub fn columns(self) -> usize {
+        if self.boolean { 1 } else { self.values() }
+    }
+
+    /// The literal which says that this variable has `value`.
+    ///
+    /// A formula that mentions a value which the variable lacks is refused when it is compiled.
+    pub fn is(self, value: usize) -> Literal {
+        Literal { variable: self, value }
+    }
+
+    /// Its literals, in the order of their values.
+    pub fn literals(self) -> impl DoubleEndedIterator<Item = Literal> + ExactSizeIterator {
+        (0..self.values()).map(move |value| self.is(value))
+    }
+}
+
+/// A variable with one of its values.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Literal {
+    pub(super) variable: Variable,
+    pub(super) value: usize,
+}
+
+impl Literal {
+    /// The variable.
+    pub fn variable(self) -> Variable {
+        self.variable
+    }
+
+    /// The value: 0 or 1 for a Boolean variable.
+    pub fn value(self) -> usize {
+        self.value
+    }
+}

@@ -1,0 +1,132 @@
+//! The learnable probabilities, which a record hands back to their own clauses.
+//!
+//! A record names a parameter by its position, and keeps its id. So the id says which clause the
+//! parameter is of: 20 bits of a mark, 28 of the clause's fingerprint, and 16 that tell layers
+//! apart. An id without the mark is from a record that has no fingerprints, and goes by position.
+
+use std::sync::atomic::{AtomicU16, Ordering};
+use std::sync::{Arc, LazyLock};
+
+use burn::module::{
+    Content, Devices, Module, ModuleDisplay, ModuleDisplayDefault, ModuleMapper, ModuleVisitor, Param,
+    ParamId,
+};
+use burn::tensor::{Device, Tensor, TensorData};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::program::Parameter;
+
+/// No learnable probability starts nearer to 0 or 1 than this, since its logit could never move.
+const SMALLEST_INITIAL: f64 = 1e-6;
+const MARK: u64 = 0xa3c71;
+const FINGERPRINT: u32 = (1 << 28) - 1;
+
+/// An optimiser keeps its state by id, so two layers of one program must differ in theirs.
+static LAYERS: LazyLock<AtomicU16> = LazyLock::new(|| AtomicU16::new(rand::random()));
+
+/// The logits of each learnable clause.
+#[derive(Debug, Clone)]
+pub(super) struct Learned {
+    pub(super) logits: Vec<Param<Tensor<1>>>,
+    /// Each clause's fingerprint and text.
+    clauses: Arc<[(u32, String)]>,
+}
+
+fn fingerprint_in(id: ParamId) -> Option<u32> {
+    (id.val() >> 44 == MARK).then_some((id.val() >> 16) as u32 & FINGERPRINT)
+}
+
+/// Distinct fingerprints that do not depend on the order of the clauses.
+fn fingerprinted(mut clauses: Vec<(u32, String)>) -> Arc<[(u32, String)]> {
+    let mut sorted: Vec<&mut (u32, String)> = clauses.iter_mut().collect();
+    sorted.sort();
+    let mut taken = FxHashSet::default();
+    for (fingerprint, text) in sorted {
+        *fingerprint = crc32fast::hash(text.as_bytes()) & FINGERPRINT;
+        while !taken.insert(*fingerprint) {
+            *fingerprint = (*fingerprint + 1) & FINGERPRINT;
+        }
+    }
+    clauses.into()
+}
+
+impl Learned {
+    pub(super) fn new(parameters: &[Parameter], device: &Device) -> Self {
+        let clauses =
+            fingerprinted(parameters.iter().map(|parameter| (0, parameter.heads.join("; "))).collect());
+        let layer = LAYERS.fetch_add(1, Ordering::Relaxed);
+        let logits = parameters.iter().zip(&*clauses).map(|(parameter, (fingerprint, _))| {
+            let logs: Vec<f64> = parameter.initial.iter().map(|p| p.max(SMALLEST_INITIAL).ln()).collect();
+            let logits = if parameter.heads.len() == 1 { vec![logs[1] - logs[0]] } else { logs };
+            let mut logits = Param::from_tensor(Tensor::from_data(TensorData::from(&logits[..]), device));
+            logits.id = (MARK << 44 | u64::from(*fingerprint) << 16 | u64::from(layer)).into();
+            logits
+        });
+        Self { logits: logits.collect(), clauses }
+    }
+
+    fn with(self, change: impl FnOnce(Vec<Param<Tensor<1>>>) -> Vec<Param<Tensor<1>>>) -> Self {
+        Self { logits: change(self.logits), ..self }
+    }
+}
+
+impl Module for Learned {
+    /// Loading is the one mapping that changes ids. A clause that the record lacks is then asked of
+    /// the mapper by its text, so that Burn reports it as it does any missing tensor.
+    fn map<M: ModuleMapper>(self, mapper: &mut M) -> Self {
+        let Self { logits: old, clauses } = self;
+        let new = old.clone().map(mapper);
+        let loaded: Vec<_> = new.iter().zip(&old).filter(|(new, old)| new.id != old.id).collect();
+        if loaded.is_empty() || loaded.iter().any(|(new, _)| fingerprint_in(new.id).is_none()) {
+            return Self { logits: new, clauses };
+        }
+        let kept = new.iter().zip(&old).filter(|(new, old)| new.id == old.id);
+        let by_clause: FxHashMap<Option<u32>, &Param<Tensor<1>>> =
+            kept.chain(loaded).map(|(new, _)| (fingerprint_in(new.id), new)).collect();
+        let logits = old.iter().zip(&*clauses).map(|(old, (fingerprint, text))| {
+            by_clause.get(&Some(*fingerprint)).map(|&found| found.clone()).unwrap_or_else(|| {
+                mapper.enter_module(text, "Vec");
+                let missing = Module::map(old.clone(), mapper);
+                mapper.exit_module(text, "Vec");
+                missing
+            })
+        });
+        Self { logits: logits.collect(), clauses }
+    }
+
+    fn visit<V: ModuleVisitor>(&self, visitor: &mut V) {
+        self.logits.visit(visitor);
+    }
+
+    fn collect_devices(&self, devices: Devices) -> Devices {
+        self.logits.collect_devices(devices)
+    }
+
+    fn fork(self, device: &Device) -> Self {
+        self.with(|logits| logits.fork(device))
+    }
+
+    fn to_device(self, device: &Device) -> Self {
+        self.with(|logits| logits.to_device(device))
+    }
+
+    fn train(self) -> Self {
+        self.with(Module::train)
+    }
+
+    fn valid(&self) -> Self {
+        Self { logits: self.logits.valid(), clauses: self.clauses.clone() }
+    }
+
+    fn materialize(self) -> Self {
+        self.with(Module::materialize)
+    }
+}
+
+impl ModuleDisplayDefault for Learned {
+    fn content(&self, content: Content) -> Option<Content> {
+        self.logits.content(content)
+    }
+}
+
+impl ModuleDisplay for Learned {}

@@ -1,0 +1,65 @@
+//! Numbers in answers. Rust prints the float 1.0 as `1`, which a program takes for an integer.
+
+/// The Rust type that an answer's terms came as.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Precision {
+    Text,
+    Single,
+    Double,
+}
+
+impl Precision {
+    /// Answers may be of any type that prints, so only its name tells a float from an integer.
+    pub(super) fn of<T>(_: &T) -> Self {
+        match std::any::type_name::<T>().trim_start_matches('&') {
+            "f32" => Self::Single,
+            "f64" => Self::Double,
+            _ => Self::Text,
+        }
+    }
+
+    /// What Rust printed, as a program would write it.
+    pub(super) fn term(self, printed: String) -> String {
+        let is_whole = printed.bytes().all(|byte| byte.is_ascii_digit() || byte == b'-');
+        if self != Self::Text && is_whole { printed + ".0" } else { printed }
+    }
+}
+
+/// Whether two canonical terms are the same, but for numbers that have the same value.
+pub(super) fn same_numbers(first: &str, second: &str, precision: Precision) -> bool {
+    let (first, second) = (pieces(first), pieces(second));
+    let equal = |(a, b): (&&str, &&str)| match (number(a), number(b)) {
+        _ if a == b => true,
+        // Integers too long for a float differ if their text does.
+        _ if a.parse::<i64>().is_ok() && b.parse::<i64>().is_ok() => false,
+        (Some(a), Some(b)) if precision == Precision::Single => a as f32 == b as f32,
+        (Some(a), Some(b)) => a == b,
+        _ => false,
+    };
+    first.len() == second.len() && first.iter().zip(&second).all(equal)
+}
+
+fn number(piece: &str) -> Option<f64> {
+    piece.parse().ok().filter(|_| piece.starts_with(|c: char| c.is_ascii_digit()))
+}
+
+/// The text, cut into names, numbers, quoted texts and single other characters.
+fn pieces(mut text: &str) -> Vec<&str> {
+    let mut pieces = Vec::new();
+    while let Some(first) = text.chars().next() {
+        let (mut previous, mut closed) = (first, false);
+        let is_word = |c: char| c.is_alphanumeric() || c == '_';
+        let rest = text[first.len_utf8()..].trim_start_matches(|c: char| {
+            let goes_on = match first {
+                '\'' | '"' => !std::mem::replace(&mut closed, c == first && previous != '\\'),
+                '0'..='9' => is_word(c) || c == '.' || (previous == 'e' && matches!(c, '+' | '-')),
+                _ => is_word(first) && is_word(c),
+            };
+            previous = if previous == '\\' { ' ' } else { c };
+            goes_on
+        });
+        pieces.push(&text[..text.len() - rest.len()]);
+        text = rest;
+    }
+    pieces
+}
