@@ -47,3 +47,5 @@ mod lenet;
 mod mnist;
 #[path = "common/setup.rs"]
 mod setup;
+#[path = "common/training.rs"]
+mod training;

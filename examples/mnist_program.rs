@@ -58,3 +58,5 @@ mod lenet;
 mod mnist;
 #[path = "common/setup.rs"]
 mod setup;
+#[path = "common/training.rs"]
+mod training;

@@ -9,6 +9,10 @@ mod clauses;
 mod device;
 mod indecater;
 mod measure;
+mod parts;
+#[allow(unreachable_pub)]
+#[path = "../../tests/suite/parts/rules.rs"]
+mod rules;
 mod scaling;
 mod semirings;
 mod tape;
@@ -18,9 +22,10 @@ mod variants;
 
 fn main() -> burn_amc::Result<()> {
     type Part = fn() -> burn_amc::Result<()>;
-    let parts: [(&str, Part); 4] = [
+    let parts: [(&str, Part); 5] = [
         ("tape", tape::run),
         ("indecater", indecater::run),
+        ("parts", parts::run),
         ("scaling", scaling::run),
         ("semirings", semirings::run),
     ];

@@ -18,6 +18,11 @@ pub(crate) fn millis<R>(mut work: impl FnMut() -> R) -> f64 {
     times[times.len() / 2].as_secs_f64() * 1e3
 }
 
+/// The memory of this process.
+pub(crate) fn resident_mib() -> f64 {
+    memory_stats::memory_stats().map_or(f64::NAN, |stats| stats.physical_mem as f64 / f64::from(1 << 20))
+}
+
 pub(crate) fn geometric_mean(values: &[f64]) -> f64 {
     (values.iter().map(|value| value.ln()).sum::<f64>() / values.len() as f64).exp()
 }

@@ -1,13 +1,11 @@
-//! The MNIST-addition task: its sums, its training loop and its measures.
+//! The MNIST-addition task: its sums, its settings and its measures.
 
 use std::cell::Cell;
 use std::num::NonZeroUsize;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use burn::optim::{AdamWConfig, GradientsParams};
 use burn::prelude::*;
 use burn_amc::Estimator;
-use indicatif::{ProgressBar, ProgressStyle};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
@@ -15,8 +13,7 @@ use rand::seq::SliceRandom;
 use crate::lenet::{self, LeNet};
 use crate::mnist::{Image, Source};
 use crate::setup::{Result, Setup};
-
-const PEAK_RATE: f64 = 2e-3;
+use crate::training::{Stopwatch, Training};
 
 /// LeNet learns to read digits from the sums of two numbers alone.
 #[derive(clap::Parser)]
@@ -66,19 +63,6 @@ fn true_sum(pair: Pair<'_>) -> Vec<u8> {
     add(&pair.iter().map(|image| image.digit).collect::<Vec<u8>>())
 }
 
-/// The one-cycle schedule: up for 30% of the steps, then down to nothing.
-fn rate(progress: f64) -> f64 {
-    let ease = |x: f64| (1.0 - (x * std::f64::consts::PI).cos()) / 2.0;
-    PEAK_RATE * if progress < 0.3 { 0.04 + 0.96 * ease(progress / 0.3) } else { ease((1.0 - progress) / 0.7) }
-}
-
-fn timed<R>(total: &Cell<Duration>, work: impl FnOnce() -> R) -> R {
-    let start = Instant::now();
-    let result = work();
-    total.set(total.get() + start.elapsed());
-    result
-}
-
 impl Flags {
     pub(crate) fn digits(&self) -> usize {
         self.digits.get()
@@ -114,43 +98,24 @@ impl Flags {
         let epochs = self.epochs.unwrap_or(if steps < 500 { 20 } else { 12 });
         println!("training on {} sums of two {}-digit numbers", pairs.len(), self.digits);
 
-        let style = ProgressStyle::with_template("{bar:40} {pos}/{len} steps, {eta} left")?;
-        let bar = ProgressBar::new((epochs * steps) as u64).with_style(style);
-        let (mut model, mut optimizer) = (self.setup.init(LeNet::new), AdamWConfig::new().init());
-        let (start, in_loss, in_net, mut losses) =
-            (Instant::now(), Cell::default(), Cell::default(), Vec::new());
-        for epoch in 0..epochs {
-            pairs.shuffle(&mut rng);
-            let [mut total, mut missed] = [(); 2].map(|()| Tensor::<1>::zeros([1], &device));
-            for (step, pairs) in pairs.chunks(per_step).enumerate() {
-                let images = lenet::batch(pairs.iter().copied().flatten(), Some(&mut rng), &device);
-                let net = |images| timed(&in_net, || model.forward(images));
-                let log_probs = timed(&in_loss, || {
-                    log_probs(&net, images, pairs.iter().copied().map(true_sum).collect())
-                })?;
-                // A sum that all of IndeCateR's samples missed has no gradient, and is counted apart.
-                let impossible = log_probs.clone().is_inf();
-                missed = missed + impossible.clone().float().sum();
-                let loss = -log_probs.mask_fill(impossible, 0.0).mean();
-                let grads = GradientsParams::from_grads(loss.backward(), &model);
-                model = optimizer.step(
-                    rate((epoch * steps + step) as f64 / (epochs * steps) as f64),
-                    model,
-                    grads,
-                );
-                total = total + loss.detach();
-                bar.inc(1);
-            }
-            losses.push(total.into_scalar::<f64>() / steps as f64);
-            let missed: f32 = missed.into_scalar();
-            let note = if missed > 0.0 {
-                format!(" ({missed} sums missed: more --samples would help)")
-            } else {
-                String::new()
-            };
-            bar.suspend(|| println!("epoch {:2}: loss {:.4}{note}", epoch + 1, losses[epoch]));
-        }
-        bar.finish_and_clear();
+        let (start, [in_loss, in_net]) = (Instant::now(), <[Stopwatch; 2]>::default());
+        let missed: Cell<Vec<Tensor<1>>> = Cell::default();
+        let loss = |model: &LeNet, pairs: &[Pair<'_>], rng: &mut StdRng| {
+            let images = lenet::batch(pairs.iter().copied().flatten(), Some(rng), &device);
+            let net = |images| in_net.time(|| model.forward(images));
+            let log_probs =
+                in_loss.time(|| log_probs(&net, images, pairs.iter().copied().map(true_sum).collect()))?;
+            // A sum that all of IndeCateR's samples missed has no gradient, and is counted apart.
+            let impossible = log_probs.clone().is_inf();
+            missed.set(vec![missed.take().into_iter().fold(impossible.clone().float().sum(), |a, b| a + b)]);
+            Ok(-log_probs.mask_fill(impossible, 0.0).mean())
+        };
+        let note = |_: &LeNet| match missed.take().pop().map_or(0.0, Tensor::into_scalar::<f32>) {
+            0.0 => String::new(),
+            missed => format!(" ({missed} sums missed: more --samples would help)"),
+        };
+        let model = self.setup.init(|device| LeNet::new(10, device));
+        let (model, losses) = Training::new(epochs, per_step).fit(model, &mut pairs, &mut rng, loss, note)?;
         let seconds = start.elapsed().as_secs_f64();
 
         let [sums, digits] = accuracies(&model.valid(), &test, width, &device.without_autodiff());
@@ -161,7 +126,7 @@ impl Flags {
         );
         self.setup.report(serde_json::json!({
             "sum_accuracy": sums, "digit_accuracy": digits, "seconds": seconds,
-            "logic_seconds": (in_loss.get() - in_net.get()).as_secs_f64(), "losses": losses,
+            "logic_seconds": in_loss.seconds() - in_net.seconds(), "losses": losses,
         }));
         Ok(())
     }

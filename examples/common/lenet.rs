@@ -19,25 +19,25 @@ pub(crate) struct LeNet {
 }
 
 impl LeNet {
-    pub(crate) fn new(device: &Device) -> Self {
+    pub(crate) fn new(classes: usize, device: &Device) -> Self {
         Self {
             convolutions: [[1, 6], [6, 16]]
                 .map(|channels| Conv2dConfig::new(channels, [5, 5]).init(device))
                 .into(),
             pool: MaxPool2dConfig::new([2, 2]).init(),
             hidden: [[256, 120], [120, 84]].map(|[from, to]| LinearConfig::new(from, to).init(device)).into(),
-            output: LinearConfig::new(84, 10).init(device),
+            output: LinearConfig::new(84, classes).init(device),
         }
     }
 
-    /// From images `[batch, 1, 28, 28]` to logits `[batch, 10]`.
+    /// From images `[batch, 1, 28, 28]` to logits `[batch, classes]`.
     pub(crate) fn forward(&self, images: Tensor<4>) -> Tensor<2> {
         let maps =
             self.convolutions.iter().fold(images, |x, layer| relu(self.pool.forward(layer.forward(x))));
         self.output.forward(self.hidden.iter().fold(maps.flatten(1, 3), |x, layer| relu(layer.forward(x))))
     }
 
-    /// The likeliest digit of each image.
+    /// The likeliest class of each image.
     pub(crate) fn read(&self, images: &[Image], device: &Device) -> Vec<u8> {
         let digits = |images| {
             self.forward(batch(images, None, device)).argmax(1).into_data().iter::<u8>().collect::<Vec<u8>>()

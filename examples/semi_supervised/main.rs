@@ -59,7 +59,7 @@ fn run(flags: Flags) -> setup::Result<()> {
 fn train(flags: &Flags, data: &Data, circuit: &Circuit, name: &str, weight: f64) -> setup::Result<f64> {
     let (device, folder) = (flags.setup.device(), flags.out.join(name));
     let semantic = SemanticLossConfig::new().init_with_circuit(circuit)?;
-    let model = Model { lenet: flags.setup.init(LeNet::new), semantic, weight };
+    let model = Model { lenet: flags.setup.init(|device| LeNet::new(10, device)), semantic, weight };
     let satisfaction = SatisfactionMetric::new(circuit)?;
     let mut training = SupervisedTraining::new(&folder, data.training(flags.setup.seed), data.validation())
         .metrics((AccuracyMetric::new(), satisfaction, LossMetric::new()))

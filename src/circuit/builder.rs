@@ -78,6 +78,10 @@ impl CircuitBuilder {
         }
     }
 
+    pub(crate) fn variables(&self) -> &Variables {
+        &self.variables
+    }
+
     /// The gates so far, those that no root will reach included.
     pub(crate) fn gates(&self) -> &Gates {
         &self.gates

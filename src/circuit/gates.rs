@@ -12,7 +12,7 @@ pub(crate) enum Kind {
 /// Gates, children before parents.
 ///
 /// Nodes are numbered: first the literals, by their index in a slice of labels, then the gates.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Gates {
     literals: u32,
     kinds: Vec<Kind>,

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::{Gates, Kind, in_runs};
 
 /// Gates, and the node of each root.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Graph {
     pub(crate) gates: Gates,
     pub(crate) roots: Vec<u32>,

@@ -7,6 +7,8 @@ mod gates;
 mod graph;
 mod group;
 mod mentioned;
+mod parts;
+mod roots;
 mod runs;
 mod scope;
 mod smooth;
@@ -20,6 +22,7 @@ pub(crate) use determinism::ambiguous_sum;
 pub(crate) use gates::{Gates, Kind};
 pub(crate) use graph::Graph;
 pub(crate) use mentioned::Mentioned;
+pub(crate) use parts::{Part, Parts};
 pub(crate) use runs::in_runs;
 pub(crate) use smooth::{Halt, Overlap, Watch};
 
@@ -31,9 +34,9 @@ use crate::logic::{Literal, Variables};
 /// model (deterministic) and mention the same variables (smooth), and each root that is not false
 /// mentions every declared variable. A clone is cheap.
 #[derive(Clone)]
-pub struct Circuit(Arc<Parts>);
+pub struct Circuit(Arc<Shared>);
 
-struct Parts {
+struct Shared {
     variables: Variables,
     /// If some variables are free: the others, and the circuit over those. The graphs are then
     /// made from it on first use.
@@ -55,7 +58,7 @@ pub enum NodeView<'a> {
 
 impl Circuit {
     fn new(variables: Variables, graph: Graph) -> Self {
-        Self(Arc::new(Parts { variables, core: None, graph: graph.into(), factored: OnceLock::new() }))
+        Self(Arc::new(Shared { variables, core: None, graph: graph.into(), factored: OnceLock::new() }))
     }
 
     /// The smooth circuit of some gates, in which false is no child.
@@ -71,7 +74,7 @@ impl Circuit {
             halt
         })?;
         let core = Some((mentioned, Self::new(subset, graph)));
-        Ok(Self(Arc::new(Parts { variables, core, graph: OnceLock::new(), factored: OnceLock::new() })))
+        Ok(Self(Arc::new(Shared { variables, core, graph: OnceLock::new(), factored: OnceLock::new() })))
     }
 
     /// If some variables are free: the others, and the circuit over those.
@@ -125,6 +128,11 @@ impl Circuit {
     /// The sums and products. A root reaches each. False is only ever a root, never a child.
     pub(crate) fn gates(&self) -> &Gates {
         &self.graph().gates
+    }
+
+    /// Whether no root has a model.
+    pub(crate) fn is_false(&self) -> bool {
+        self.roots().iter().all(|&root| self.gates().is_false(root))
     }
 
     /// The same circuit with recurring products shared: the form that is evaluated.

@@ -26,6 +26,9 @@ pub struct Budget {
     pub edges: Option<usize>,
     /// The most bytes of working memory, by the compiler's own estimate, if there is a limit.
     pub memory: Option<usize>,
+    /// For a rule in parts: the most edges up to which parts are merged. A conjunct that is larger
+    /// by itself stays a part of its own, if the other limits allow.
+    pub part_edges: usize,
 }
 
 impl Default for Budget {
@@ -38,9 +41,9 @@ impl Default for Budget {
 }
 
 impl Budget {
-    /// No limits.
+    /// No limits, and parts of the default 50,000 edges.
     pub fn unlimited() -> Self {
-        Self { time: None, edges: None, memory: None }
+        Self { time: None, edges: None, memory: None, part_edges: 50_000 }
     }
 
     /// Sets the limit on time.
@@ -59,5 +62,11 @@ impl Budget {
     #[must_use]
     pub fn with_memory(self, bytes: usize) -> Self {
         Self { memory: Some(bytes), ..self }
+    }
+
+    /// Sets the size up to which the parts of a rule are merged. Larger parts are more exact, and slower.
+    #[must_use]
+    pub fn with_part_edges(self, edges: usize) -> Self {
+        Self { part_edges: edges, ..self }
     }
 }

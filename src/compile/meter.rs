@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use super::Compiler;
+use super::{Budget, Compiler};
 use crate::error::Error;
 
 /// The work between two looks at the clock. A unit of work is a few nanoseconds.
@@ -42,6 +42,7 @@ pub(super) type Metered<T> = Result<T, Stop>;
 /// The running account of one compilation.
 pub(super) struct Meter<'a> {
     compiler: &'a Compiler<'a>,
+    budget: Budget,
     started: Instant,
     next_report: Duration,
     work: u64,
@@ -58,6 +59,7 @@ impl<'a> Meter<'a> {
     pub(super) fn new(compiler: &'a Compiler<'a>) -> Self {
         Self {
             compiler,
+            budget: compiler.budget,
             started: Instant::now(),
             next_report: Duration::ZERO,
             work: 0,
@@ -82,7 +84,7 @@ impl<'a> Meter<'a> {
     pub(super) fn hold(&mut self, edges: usize, memory: usize) -> Metered<()> {
         let memory = memory + self.set_aside;
         (self.edges, self.memory) = (edges, memory);
-        let budget = &self.compiler.budget;
+        let budget = &self.budget;
         // Intermediate results may well be larger than the circuit that comes of them.
         let scratch = |limit: usize| limit.saturating_mul(16).saturating_add(1 << 18).min(MOST_EDGES);
         if edges > budget.edges.map_or(MOST_EDGES, scratch) {
@@ -128,7 +130,7 @@ impl<'a> Meter<'a> {
 
     /// Holds the finished circuit against the budget.
     pub(super) fn admit(&self, edges: usize) -> Metered<()> {
-        if self.compiler.budget.edges.is_some_and(|limit| edges > limit) { Err(Stop::Edges) } else { Ok(()) }
+        if self.budget.edges.is_some_and(|limit| edges > limit) { Err(Stop::Edges) } else { Ok(()) }
     }
 
     #[cold]
@@ -148,16 +150,22 @@ impl<'a> Meter<'a> {
         }
         if self.compiler.cancel.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
             Err(Stop::Cancelled)
-        } else if self.compiler.budget.time.is_some_and(|limit| elapsed >= limit) {
+        } else if self.budget.time.is_some_and(|limit| elapsed >= limit) {
             Err(Stop::Time)
         } else {
             Ok(())
         }
     }
 
-    /// What the user is told of a stop.
-    pub(super) fn error(&self, stop: Stop) -> Error {
-        let budget = &self.compiler.budget;
+    /// A meter for a side task: it has the same clock and memory, its own work, and this many edges.
+    pub(super) fn for_trial(&self, edges: usize) -> Self {
+        let budget = Budget { edges: Some(edges), ..self.budget };
+        Self { budget, started: self.started, ..Self::new(self.compiler) }
+    }
+
+    /// What the user is told of a stop: that `subject` did not fit, and what to do about it.
+    pub(super) fn error(&self, stop: Stop, subject: &str, advice: &str) -> Error {
+        let budget = &self.budget;
         let limit = match stop {
             Stop::Cancelled => return Error::Cancelled,
             Stop::Time | Stop::Turn => format!("time limit of {:?}", budget.time.unwrap_or_default()),
@@ -167,8 +175,7 @@ impl<'a> Meter<'a> {
             Stop::Memory => format!("memory limit of {} bytes", budget.memory.unwrap_or(usize::MAX)),
         };
         Error::OutOfBudget(format!(
-            "the formula did not compile within the {limit}: raise the `Budget`, or train with \
-             `Estimator::IndeCateR`, which samples and needs no circuit"
+            "{subject} did not compile within the {limit}: raise the `Budget`{advice}"
         ))
     }
 }

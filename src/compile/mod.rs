@@ -13,9 +13,11 @@
 mod budget;
 mod cnf;
 mod diagram;
+mod finder;
 mod interner;
 mod meter;
 mod output;
+mod parts;
 mod portfolio;
 mod problem;
 mod sat;
@@ -28,7 +30,9 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 pub use budget::Budget;
+pub(crate) use finder::{Finder, Hunt};
 pub use meter::Progress;
+pub(crate) use parts::Split;
 
 use crate::circuit::Circuit;
 use crate::error::Result;
@@ -137,12 +141,24 @@ impl<'a> Compiler<'a> {
         shown: Option<&[Variable]>,
     ) -> Result<Circuit> {
         let mut meter = Meter::new(self);
-        let dag = Dag::watched(variables, formulas, |bytes| {
-            meter.watch(0, bytes).map_err(|stop| meter.error(stop))
-        })?;
-        let problem = Problem::new(variables, dag, shown)?;
-        meter.poll().and_then(|()| portfolio::compile(&problem, &mut meter)).map_err(|stop| meter.error(stop))
+        let problem = Problem::new(variables, lay_out(variables, formulas, &mut meter)?, shown)?;
+        meter.poll().and_then(|()| portfolio::compile(&problem, &mut meter)).map_err(|stop| {
+            let is_conjunction =
+                matches!(*problem.dag.roots(), [root] if problem.dag.conjuncts(root).len() > 1);
+            meter.error(stop, "the formula", if is_conjunction { IN_PARTS } else { RESTATED })
+        })
     }
+}
+
+const IN_PARTS: &str = ", or train and predict with `Estimator::Parts`, which compiles a few conjuncts at a \
+                        time (`Estimator::IndeCateR` learns only where samples come close to satisfying it)";
+const RESTATED: &str = ", or state it as a conjunction of smaller rules, for `Estimator::Parts` \
+                        (`Estimator::IndeCateR` learns only where samples come close to satisfying it)";
+
+fn lay_out(variables: &Variables, formulas: &[Formula], meter: &mut Meter) -> Result<Dag> {
+    Dag::watched(variables, formulas, |bytes| {
+        meter.watch(0, bytes).map_err(|stop| meter.error(stop, "the formula", ""))
+    })
 }
 
 impl fmt::Debug for Compiler<'_> {

@@ -15,6 +15,8 @@ use crate::logic::dag::Term;
 
 /// How much longer the turns of each round are than those of the round before.
 const GROWTH: u64 = 4;
+/// The work that a mere attempt may spend for each edge that it is allowed.
+const ATTEMPT_WORK: u64 = 100;
 
 pub(super) enum Strategy {
     /// Decision diagrams with this order, from the bottom up. Each turn starts afresh.
@@ -69,11 +71,31 @@ pub(super) fn compile(problem: &Problem, meter: &mut Meter) -> Metered<Circuit> 
     }
 }
 
+/// The circuit of the first strategy that finds one of up to `edges` in about the time that takes.
+pub(super) fn attempt(problem: &Problem, edges: usize, meter: &mut Meter) -> Metered<Option<Circuit>> {
+    let turn =
+        (edges as u64).saturating_mul(ATTEMPT_WORK).saturating_add(ATTEMPT_WORK * size(problem) + (1 << 14));
+    let [written, declared] = [Order::Written, Order::Declared].map(|order| order.variables(problem));
+    // A diagram that was written in the order of declaration is about as large either way up.
+    let other = (!written.iter().eq(declared.iter().rev()) && written != declared).then_some(declared);
+    let diagrams = [written].into_iter().chain(other).map(Strategy::Diagram);
+    for mut strategy in diagrams.chain([Strategy::Search(None)]) {
+        match meter.within(turn, |meter| strategy.run(problem, meter)) {
+            Ok(None) | Err(Stop::Edges | Stop::Memory) => {}
+            outcome => return outcome,
+        }
+    }
+    Ok(None)
+}
+
+fn size(problem: &Problem) -> u64 {
+    problem.dag.terms().iter().map(|term| 1 + term.operands().len() as u64).sum()
+}
+
 /// The strategies, each with its first turn. The very first is enough for a diagram that grows
 /// linearly. If that fails on clauses, the search is much the better bet.
 fn first_turns(problem: &Problem) -> Vec<(Strategy, u64)> {
-    let size: u64 = problem.dag.terms().iter().map(|term| 1 + term.operands().len() as u64).sum();
-    let linear = 200 * size;
+    let linear = 200 * size(problem);
     let diagram = |order: Order| Strategy::Diagram(order.variables(problem));
     if is_clausal(problem) {
         return vec![(diagram(Order::Written), linear / 2 + (1 << 18)), (Strategy::Search(None), u64::MAX)];

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::cpu::{Flips, Flow, Pool};
 use super::plan::Plan;
-use super::{Binding, Layout};
+use super::{Binding, Factors, Layout};
 use crate::circuit::Circuit;
 use crate::error::Result;
 use crate::logic::dag::Dag;
@@ -19,6 +19,8 @@ pub(crate) enum Logic {
     Circuit(Circuit),
     /// A formula that was never compiled. Only IndeCateR runs on it.
     Formula(Box<(Variables, Flips)>),
+    /// A rule in parts. It has a log count and marginals, both by belief propagation.
+    Parts(Box<Factors>),
 }
 
 /// Shared by all clones of a layer, so that a circuit is lowered and uploaded once.
@@ -63,14 +65,23 @@ impl Constraint {
     pub(crate) fn circuit(&self) -> &Circuit {
         match &self.logic {
             Logic::Circuit(circuit) => circuit,
-            Logic::Formula(_) => unreachable!("exact queries are only built on circuits"),
+            _ => unreachable!("exact queries are only built on circuits"),
         }
+    }
+
+    pub(crate) fn root_count(&self) -> usize {
+        if let Logic::Circuit(circuit) = &self.logic { circuit.root_count() } else { 1 }
+    }
+
+    pub(crate) fn factors(&self) -> Option<&Factors> {
+        if let Logic::Parts(factors) = &self.logic { Some(factors) } else { None }
     }
 
     pub(crate) fn variables(&self) -> &Variables {
         match &self.logic {
             Logic::Circuit(circuit) => circuit.variables(),
             Logic::Formula(formula) => &formula.0,
+            Logic::Parts(factors) => &factors.parts.variables,
         }
     }
 
@@ -112,6 +123,7 @@ impl Constraint {
         let size = match &self.logic {
             Logic::Circuit(circuit) => circuit.node_count() + circuit.edge_count(),
             Logic::Formula(formula) => formula.1.size(),
+            Logic::Parts(factors) => 3 * factors.cost(),
         };
         let variables = self.variables();
         1024 + 32 * size + 80 * LAYOUTS * variables.len() + variables.bytes() + self.pool.bytes()
@@ -128,6 +140,13 @@ impl fmt::Debug for Constraint {
             Logic::Circuit(circuit) => circuit.fmt(f),
             Logic::Formula(formula) => {
                 f.debug_struct("Formula").field("variables", &formula.0.len()).finish()
+            }
+            Logic::Parts(factors) => {
+                let parts = &factors.parts;
+                f.debug_struct("Parts")
+                    .field("parts", &parts.parts.len())
+                    .field("circuits", &parts.circuits.len())
+                    .finish()
             }
         }
     }

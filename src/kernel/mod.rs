@@ -4,6 +4,7 @@
 
 mod constraint;
 pub(crate) mod cpu;
+mod factors;
 #[cfg(feature = "cubecl")]
 pub(crate) mod gpu;
 mod layout;
@@ -12,6 +13,7 @@ mod plan;
 mod random;
 
 pub(crate) use constraint::{Constraint, Logic};
+pub(crate) use factors::{Factors, MOST_ROUNDS};
 pub(crate) use layout::{Binding, Encoding, Layout, Observed};
 pub(crate) use pass::{Estimate, MOST_SAMPLES, Mode, Pass, Query};
 pub(crate) use random::Seed;

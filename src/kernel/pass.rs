@@ -70,7 +70,7 @@ impl Pass {
     /// The number of values per row that the query has.
     pub(crate) fn width(&self) -> usize {
         match self.query {
-            Query::LogCount | Query::LogMax => self.constraint.circuit().root_count(),
+            Query::LogCount | Query::LogMax => self.constraint.root_count(),
             Query::Marginals | Query::IndeCateR { estimate: Estimate::Marginals, .. } => self.layout.columns,
             Query::Entropy | Query::IndeCateR { .. } => 1,
             Query::MostProbable | Query::Sample(_) => self.layout.slots.len(),
@@ -79,10 +79,12 @@ impl Pass {
 
     /// Whether the values have a gradient.
     pub(crate) fn is_differentiable(&self) -> bool {
-        !matches!(
-            self.query,
-            Query::MostProbable | Query::Sample(_) | Query::IndeCateR { estimate: Estimate::Marginals, .. }
-        )
+        match self.query {
+            Query::MostProbable | Query::Sample(_) => false,
+            Query::IndeCateR { estimate, .. } => estimate != Estimate::Marginals,
+            Query::Marginals => self.constraint.factors().is_none(),
+            _ => true,
+        }
     }
 
     /// Whether the gradient can be found along with the values.
@@ -96,6 +98,12 @@ impl Pass {
         let roots = match self.constraint.logic() {
             super::Logic::Circuit(circuit) => Some(circuit.root_count()),
             super::Logic::Formula(_) => None,
+            super::Logic::Parts(_) => {
+                let modes = [(Query::LogCount, Mode::Values), (Query::LogCount, Mode::Joint)];
+                return modes.contains(&(self.query, self.mode))
+                    || (self.query, self.mode, self.layout.binding.conditional)
+                        == (Query::Marginals, Mode::Values, false);
+            }
         };
         let conditional = self.layout.binding.conditional;
         let has_query = match self.query {

@@ -56,10 +56,10 @@ impl Term {
 }
 
 /// Terms, operands first. Simplification may leave terms that no root reaches.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Dag {
-    terms: Vec<Term>,
-    roots: Vec<TermId>,
+    pub(super) terms: Vec<Term>,
+    pub(super) roots: Vec<TermId>,
 }
 
 impl Dag {

@@ -11,6 +11,7 @@
 //! # Ok::<(), burn_amc::Error>(())
 //! ```
 
+pub(crate) mod conjuncts;
 mod constraints;
 pub(crate) mod dag;
 mod formula;

@@ -4,13 +4,73 @@ use burn::module::Module;
 use burn::nn::loss::Reduction;
 use burn::tensor::{Int, Tensor, TensorData};
 
-use super::estimator::check_one_root;
+use super::config::config;
+use super::estimator::Estimator;
 use super::losses::{reduce, surprisal};
+use super::prediction::{Prediction, Predictor};
+use super::probability::{Probability, Rule};
+use super::seeds::Seeds;
 use crate::circuit::Circuit;
+use crate::compile::Budget;
 use crate::error::Error;
-use crate::kernel::Query;
-use crate::logic::Variable;
-use crate::ops::{CircuitOp, Labels};
+use crate::logic::{Formula, Variable, Variables};
+use crate::ops::Labels;
+
+config! {
+    /// The settings of a [`ConstrainedOutput`].
+    ConstrainedOutputConfig {
+        /// How the rule's probability is found.
+        estimator / with_estimator: Estimator = Estimator::Exact,
+        /// Whether a target that breaks the rule has the loss zero, not ∞. Its gradient is zero either way.
+        zero_infinity / with_zero_infinity: bool = false,
+        /// The limits of the compiler.
+        budget / with_budget: Budget = Budget::default(),
+        /// The seed of a sampling estimator.
+        seed / with_seed: u64 = 0,
+        /// For a rule without a circuit: how long the search for one row's prediction may go on, in
+        /// steps of a few nanoseconds. It takes up to 32 times as many if it has found nothing by then.
+        search_steps / with_search_steps: u64 = 30_000_000,
+    }
+}
+
+impl ConstrainedOutputConfig {
+    /// The layer of a formula, which is compiled as far as the estimator needs.
+    ///
+    /// # Errors
+    ///
+    /// If the formula is not one over `variables`, the budget runs out, or there are no samples.
+    pub fn init(&self, variables: &Variables, formula: &Formula) -> Result<ConstrainedOutput, Error> {
+        self.layer(Rule::Formula(variables, formula))
+    }
+
+    /// The layer of formulas that must all hold. With [`Estimator::Parts`] each is one part.
+    ///
+    /// # Errors
+    ///
+    /// As [`init`](Self::init).
+    pub fn init_with_parts(
+        &self,
+        variables: &Variables,
+        parts: &[Formula],
+    ) -> Result<ConstrainedOutput, Error> {
+        self.layer(Rule::Parts(variables, parts))
+    }
+
+    /// The layer of a circuit that is already compiled. With [`Estimator::Parts`] each root is one part.
+    ///
+    /// # Errors
+    ///
+    /// If another estimator gets a circuit that does not have exactly one root, or no samples.
+    pub fn init_with_circuit(&self, circuit: &Circuit) -> Result<ConstrainedOutput, Error> {
+        self.layer(Rule::Circuit(circuit))
+    }
+
+    fn layer(&self, rule: Rule<'_>) -> Result<ConstrainedOutput, Error> {
+        let probability = Probability::new(rule, self.estimator, self.budget, Seeds::new(self.seed))?;
+        let predictor = Predictor::new(rule, &probability, self.budget, self.search_steps)?;
+        Ok(ConstrainedOutput { probability, predictor, zero_infinity: self.zero_infinity })
+    }
+}
 
 /// A network's distribution, conditioned on a constraint: every prediction satisfies it.
 ///
@@ -19,11 +79,11 @@ use crate::ops::{CircuitOp, Labels};
 ///
 /// ```
 /// use burn::tensor::{Device, Tensor};
-/// use burn_amc::{Variables, compile, logic::exactly, nn::ConstrainedOutput};
+/// use burn_amc::{Variables, logic::exactly, nn::ConstrainedOutputConfig};
 ///
 /// let mut vars = Variables::new();
 /// let bits = vars.boolean_vec("bit", 3);
-/// let layer = ConstrainedOutput::new(&compile(&vars, &exactly(2, &bits))?)?;
+/// let layer = ConstrainedOutputConfig::new().init(&vars, &exactly(2, &bits))?;
 /// let logits = Tensor::<2>::from_floats([[-1.0, -3.0, -2.0]], &Device::flex());
 /// assert_eq!(layer.predict(logits).into_data().iter::<i32>().collect::<Vec<_>>(), [1, 0, 1]);
 /// # Ok::<(), burn_amc::Error>(())
@@ -34,19 +94,21 @@ use crate::ops::{CircuitOp, Labels};
 /// Its functions panic if the shapes of their tensors do not fit the variables.
 #[derive(Module, Debug)]
 pub struct ConstrainedOutput {
-    op: CircuitOp,
+    #[module(skip)]
+    probability: Probability,
+    #[module(skip)]
+    predictor: Predictor,
     zero_infinity: bool,
 }
 
 impl ConstrainedOutput {
-    /// The layer of a circuit.
+    /// The layer of a circuit, with the default [`ConstrainedOutputConfig`].
     ///
     /// # Errors
     ///
     /// If the circuit does not have exactly one root.
     pub fn new(circuit: &Circuit) -> Result<Self, Error> {
-        check_one_root(circuit)?;
-        Ok(Self { op: CircuitOp::new(circuit), zero_infinity: false })
+        ConstrainedOutputConfig::new().init_with_circuit(circuit)
     }
 
     /// Whether a target that breaks the constraint has the loss zero, not ∞. Its gradient is zero
@@ -74,31 +136,64 @@ impl ConstrainedOutput {
         self.losses("ConstrainedOutput::forward_no_reduction", labels.into(), targets)
     }
 
-    /// Each row's most probable output that satisfies the constraint, or all −1 if none does.
+    /// Each row's most probable output that satisfies the constraint, or all −1 if none was found.
+    ///
+    /// For a rule without a circuit that is the best that a search finds: see [`search`](Self::search).
     #[track_caller]
     pub fn predict(&self, labels: impl Into<Labels>) -> Tensor<2, Int> {
         let labels = labels.into();
-        let predicted: Vec<i32> =
-            self.predicted(&labels).iter().map(|variable| variable.index() as i32).collect();
-        let model = self.op.call("ConstrainedOutput::predict", labels).pick(Query::MostProbable).0;
-        let [rows, variables] = model.dims();
-        match predicted.len() {
-            all if all == variables => model,
-            width if rows == 0 || width == 0 => Tensor::empty([rows, width], &model.device()),
-            _ => {
-                model.clone().select(1, Tensor::from_data(TensorData::from(&predicted[..]), &model.device()))
-            }
-        }
+        let predicted = self.predicted(&labels);
+        columns(self.predictor.models("ConstrainedOutput::predict", &self.probability, labels).0, &predicted)
+    }
+
+    /// As [`predict`](Self::predict), with what is known of each row. This waits for the device.
+    #[track_caller]
+    pub fn search(&self, labels: impl Into<Labels>) -> Prediction {
+        let labels = labels.into();
+        let predicted = self.predicted(&labels);
+        let prediction = self.predictor.predict("ConstrainedOutput::search", &self.probability, labels);
+        Prediction { values: columns(prediction.values, &predicted), ..prediction }
+    }
+
+    /// For each column of the labels, its literal's probability given the rule and the evidence.
+    ///
+    /// They are zero in an impossible row. Those of several parts or of samples have no gradient.
+    #[track_caller]
+    pub fn marginals(&self, labels: impl Into<Labels>) -> Tensor<2> {
+        self.probability.marginals("ConstrainedOutput::marginals", labels.into())
+    }
+
+    /// How many parts the rule is in: one, unless [`Estimator::Parts`] had to split it.
+    pub fn part_count(&self) -> usize {
+        self.probability.part_count()
+    }
+
+    /// How many targets of the latest batch broke the rule, or had a rule that every sample missed.
+    ///
+    /// This waits for the device.
+    pub fn impossible_rows(&self) -> usize {
+        self.probability.impossible_rows()
     }
 
     fn predicted(&self, labels: &Labels) -> Vec<Variable> {
-        labels.predicted(self.op.circuit().variables().as_slice())
+        labels.predicted(self.probability.variables().as_slice())
     }
 
     #[track_caller]
     fn losses(&self, function: &str, labels: Labels, targets: Tensor<2, Int>) -> Tensor<1> {
         let predicted = self.predicted(&labels);
-        let call = self.op.call(function, labels.with_evidence(&predicted, targets).conditional_on(-1));
-        surprisal(call.values(Query::LogCount).squeeze_dim(1), self.zero_infinity)
+        let labels = labels.with_evidence(&predicted, targets).conditional_on(-1);
+        surprisal(self.probability.log(function, labels), self.zero_infinity)
+    }
+}
+
+/// Some variables' columns of `[batch, variables]`.
+fn columns(models: Tensor<2, Int>, variables: &[Variable]) -> Tensor<2, Int> {
+    let [rows, all] = models.dims();
+    let indices: Vec<i32> = variables.iter().map(|variable| variable.index() as i32).collect();
+    match indices.len() {
+        width if width == all => models,
+        width if rows == 0 || width == 0 => Tensor::empty([rows, width], &models.device()),
+        _ => models.clone().select(1, Tensor::from_data(TensorData::from(&indices[..]), &models.device())),
     }
 }

@@ -4,7 +4,8 @@ use burn::module::Module;
 use burn::tensor::{Int, Tensor, TensorData};
 
 use super::config::config;
-use super::estimator::{Estimator, Probability};
+use super::estimator::Estimator;
+use super::probability::{Probability, Rule};
 use super::seeds::Seeds;
 use crate::circuit::Circuit;
 use crate::compile::Budget;
@@ -39,23 +40,42 @@ impl NeuralPredicateConfig {
         rule: &Formula,
         answer: &[Variable],
     ) -> Result<NeuralPredicate, Error> {
-        let probability =
-            Probability::of_formula(variables, rule, self.estimator, self.budget, Seeds::new(self.seed))?;
-        NeuralPredicate::new(probability, answer)
+        self.layer(Rule::Formula(variables, rule), answer)
     }
 
-    /// The same for a rule that is already compiled.
+    /// The same for formulas that must all hold. With [`Estimator::Parts`] each is one part.
     ///
     /// # Errors
     ///
-    /// If the circuit does not have exactly one root, the answer is not over its variables, or
-    /// there are no samples.
+    /// As [`init`](Self::init).
+    pub fn init_with_parts(
+        &self,
+        variables: &Variables,
+        parts: &[Formula],
+        answer: &[Variable],
+    ) -> Result<NeuralPredicate, Error> {
+        self.layer(Rule::Parts(variables, parts), answer)
+    }
+
+    /// The same for a rule that is already compiled. With [`Estimator::Parts`] each root is one part.
+    ///
+    /// # Errors
+    ///
+    /// If the answer is not over the circuit's variables, or another estimator gets a circuit that
+    /// does not have exactly one root, or no samples.
     pub fn init_with_circuit(
         &self,
         circuit: &Circuit,
         answer: &[Variable],
     ) -> Result<NeuralPredicate, Error> {
-        NeuralPredicate::new(Probability::of_circuit(circuit, self.estimator, Seeds::new(self.seed))?, answer)
+        self.layer(Rule::Circuit(circuit), answer)
+    }
+
+    fn layer(&self, rule: Rule<'_>, answer: &[Variable]) -> Result<NeuralPredicate, Error> {
+        NeuralPredicate::new(
+            Probability::new(rule, self.estimator, self.budget, Seeds::new(self.seed))?,
+            answer,
+        )
     }
 }
 
@@ -154,6 +174,19 @@ impl NeuralPredicate {
         };
         self.probability.record(&log_probs);
         log_probs
+    }
+
+    /// For each column of the labels, its literal's probability given the rule and the row's answer.
+    ///
+    /// They are zero in an impossible row. Those of several parts or of samples have no gradient.
+    #[track_caller]
+    pub fn marginals(&self, labels: impl Into<Labels>, answers: Tensor<2, Int>) -> Tensor<2> {
+        self.probability.marginals("NeuralPredicate::marginals", labels.into().given(&self.answer, answers))
+    }
+
+    /// How many parts the rule is in: one, unless [`Estimator::Parts`] had to split it.
+    pub fn part_count(&self) -> usize {
+        self.probability.part_count()
     }
 
     /// How many rows of the latest batch were impossible, or were missed by every sample and flip.

@@ -5,8 +5,9 @@ use burn::nn::loss::Reduction;
 use burn::tensor::Tensor;
 
 use super::config::config;
-use super::estimator::{Estimator, Probability};
+use super::estimator::Estimator;
 use super::losses::{reduce, surprisal};
+use super::probability::{Probability, Rule};
 use super::seeds::Seeds;
 use crate::circuit::Circuit;
 use crate::compile::Budget;
@@ -29,24 +30,35 @@ config! {
 }
 
 impl SemanticLossConfig {
-    /// The loss of a formula, which is compiled if the estimator is exact.
+    /// The loss of a formula, which is compiled as far as the estimator needs.
     ///
     /// # Errors
     ///
     /// If the formula is not one over `variables`, the budget runs out, or there are no samples.
     pub fn init(&self, variables: &Variables, formula: &Formula) -> Result<SemanticLoss, Error> {
-        let probability =
-            Probability::of_formula(variables, formula, self.estimator, self.budget, Seeds::new(self.seed))?;
-        Ok(SemanticLoss { probability, zero_infinity: self.zero_infinity })
+        self.layer(Rule::Formula(variables, formula))
     }
 
-    /// The loss of a circuit that is already compiled.
+    /// The loss of formulas that must all hold. With [`Estimator::Parts`] each is one part.
     ///
     /// # Errors
     ///
-    /// If the circuit does not have exactly one root, or there are no samples.
+    /// As [`init`](Self::init).
+    pub fn init_with_parts(&self, variables: &Variables, parts: &[Formula]) -> Result<SemanticLoss, Error> {
+        self.layer(Rule::Parts(variables, parts))
+    }
+
+    /// The loss of a circuit that is already compiled. With [`Estimator::Parts`] each root is one part.
+    ///
+    /// # Errors
+    ///
+    /// If another estimator gets a circuit that does not have exactly one root, or no samples.
     pub fn init_with_circuit(&self, circuit: &Circuit) -> Result<SemanticLoss, Error> {
-        let probability = Probability::of_circuit(circuit, self.estimator, Seeds::new(self.seed))?;
+        self.layer(Rule::Circuit(circuit))
+    }
+
+    fn layer(&self, rule: Rule<'_>) -> Result<SemanticLoss, Error> {
+        let probability = Probability::new(rule, self.estimator, self.budget, Seeds::new(self.seed))?;
         Ok(SemanticLoss { probability, zero_infinity: self.zero_infinity })
     }
 }
@@ -86,6 +98,19 @@ impl SemanticLoss {
     #[track_caller]
     pub fn forward_no_reduction(&self, labels: impl Into<Labels>) -> Tensor<1> {
         self.losses("SemanticLoss::forward_no_reduction", labels.into())
+    }
+
+    /// For each column of the labels, its literal's probability given the rule and the evidence.
+    ///
+    /// They are zero in an impossible row. Those of several parts or of samples have no gradient.
+    #[track_caller]
+    pub fn marginals(&self, labels: impl Into<Labels>) -> Tensor<2> {
+        self.probability.marginals("SemanticLoss::marginals", labels.into())
+    }
+
+    /// How many parts the rule is in: one, unless [`Estimator::Parts`] had to split it.
+    pub fn part_count(&self) -> usize {
+        self.probability.part_count()
     }
 
     /// How many rows of the latest batch were impossible, or were missed by every sample and flip.

@@ -7,6 +7,8 @@ use burn::tensor::{DType, Device, Int, Tensor};
 
 use super::extension::AmcOps;
 use super::labels::{Evidence, Labels};
+use crate::compile::Finder;
+use crate::kernel::cpu::{Batch, Found, most_probable};
 use crate::kernel::{Binding, Constraint, Layout, Mode, Observed, Pass, Query};
 
 /// Labels that were checked against a constraint.
@@ -77,6 +79,19 @@ impl Call {
         let (values, code) = self.run(query, Mode::Joint);
         let empty = values.dims().contains(&0).then(|| Tensor::empty(values.dims(), &values.device()));
         (empty.unwrap_or_else(|| values.int()), code.cast(dtype))
+    }
+
+    /// Each row's most probable model, by a search on the host.
+    pub(crate) fn search(self, finder: &Finder, steps: u64) -> Vec<Found> {
+        let rows = self.input.dims()[0];
+        let input: Vec<f64> = match self.input.dims().contains(&0) {
+            true => Vec::new(),
+            false => self.input.into_data().iter().collect(),
+        };
+        let evidence: Vec<i64> =
+            self.evidence.map_or(Vec::new(), |evidence| evidence.into_data().iter().collect());
+        let batch = Batch { rows, input: &input, evidence: &evidence, incoming: &[] };
+        most_probable(finder, self.constraint.factors(), &self.layout, batch, steps)
     }
 
     fn run(self, query: Query, mode: Mode) -> (Tensor<2>, Tensor<2>) {

@@ -96,12 +96,21 @@ fn a_server_on_loopback_gives_the_local_gradients_and_gets_a_circuit_once() {
 
     let mut vars = Variables::new();
     let rule = exactly(1, vars.boolean_vec("x", 3));
-    let [there, here] = [remote, Device::flex()].map(|device| {
+    let [there, here] = [remote.clone(), Device::flex()].map(|device| {
         let loss = SemanticLossConfig::new()
             .with_estimator(Estimator::IndeCateR { samples: 9 })
             .init(&vars, &rule)
             .unwrap();
         with_gradient(Tensor::zeros([2, 3], &device.autodiff()), |x| loss.forward_no_reduction(x))
+    });
+    assert_eq!(there, here);
+
+    let x = vars.as_slice();
+    let parts = [x[0] | x[1], x[1] | x[2], !x[0] | !x[2]];
+    let config = SemanticLossConfig::new().with_estimator(Estimator::Parts { rounds: 3 });
+    let loss = config.init_with_parts(&vars, &parts).unwrap();
+    let [there, here] = [remote, Device::flex()].map(|device| {
+        with_gradient(Tensor::ones([2, 3], &device.autodiff()), |x| loss.forward_no_reduction(x))
     });
     assert_eq!(there, here);
 }

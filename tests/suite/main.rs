@@ -11,6 +11,7 @@ mod devices;
 mod format;
 mod logic;
 mod oracle;
+mod parts;
 mod program;
 mod stored;
 #[cfg(feature = "train")]

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Cnf, Lit, Role};
+use super::{Cnf, Input, Lit, Role};
 use crate::compile::meter::{Meter, Metered};
 use crate::compile::output::Output;
 use crate::compile::problem::Problem;
@@ -77,6 +77,7 @@ impl<'a> Encoder<'a> {
             let lit = self.cnf.declare(role);
             self.cnf.meanings[lit.index()] = meaning(output, 1);
             self.cnf.meanings[(!lit).index()] = meaning(output, 0);
+            self.cnf.inputs.push(Input { variable, values: vec![0, 1], lits: vec![!lit, lit] });
             return values.iter().map(|&value| lit.negated_if(value == 0)).collect();
         }
         let mut meanings: Vec<_> = values.iter().map(|&value| meaning(output, value)).collect();
@@ -89,6 +90,7 @@ impl<'a> Encoder<'a> {
         let lits: Vec<Lit> = meanings.iter().map(|_| self.cnf.declare(role)).collect();
         lits.iter().zip(meanings).for_each(|(lit, meaning)| self.cnf.meanings[lit.index()] = meaning);
         self.cnf.require_one(lits.clone(), true);
+        self.cnf.inputs.push(Input { variable, values: values.to_vec(), lits: lits.clone() });
         lits
     }
 

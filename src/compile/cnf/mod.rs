@@ -9,6 +9,7 @@ use std::ops::Not;
 pub(super) use encode::encode;
 
 use crate::circuit::Node;
+use crate::logic::Variable;
 
 /// A Boolean variable of the clauses, or its negation if the lowest bit is set.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -56,10 +57,21 @@ pub(super) struct Role {
     pub(super) gate: bool,
 }
 
+/// A variable of the formula, as literals of which exactly one is true.
+#[derive(Debug, Clone)]
+pub(super) struct Input {
+    pub(super) variable: Variable,
+    /// The values that have a literal of their own, in order.
+    pub(super) values: Vec<usize>,
+    /// One for each of those, and a last one for all the other values if there are any.
+    pub(super) lits: Vec<Lit>,
+}
+
 /// Clauses, with what their variables mean in the circuit.
 #[derive(Default)]
 pub(super) struct Cnf {
     pub(super) roles: Vec<Role>,
+    pub(super) inputs: Vec<Input>,
     /// By literal: what the circuit says where that literal is true.
     pub(super) meanings: Vec<Option<Node>>,
     /// By variable: what the circuit says where it is free. Smoothing sees to that, except where

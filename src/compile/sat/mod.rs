@@ -4,12 +4,15 @@
 //! model. The solver never undoes an assumption itself. A learnt clause that would have propagated
 //! beneath one therefore does so late, which loses some propagation but no conflict.
 
+mod cheapest;
 mod learn;
+mod ledger;
 mod propagate;
 mod solve;
 
 use std::collections::BinaryHeap;
 
+pub(super) use self::cheapest::{Cheapest, Step};
 use super::cnf::{Cnf, Lit};
 use super::meter::{Meter, Metered};
 
@@ -41,6 +44,7 @@ struct Watch {
     clause: ClauseRef,
 }
 
+#[derive(Clone)]
 pub(super) struct Solver {
     /// By literal: 1 if true, -1 if false, else 0.
     values: Vec<i8>,

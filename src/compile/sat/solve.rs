@@ -7,9 +7,32 @@ use crate::compile::meter::{Meter, Metered};
 /// In place of a key in the queue: the variable is not to be decided.
 pub(super) const OUT_OF_SCOPE: u64 = u64::MAX;
 /// In place of a key in the queue: the variable is to be decided once it has no value.
-const ABSENT: u64 = u64::MAX - 1;
+pub(super) const ABSENT: u64 = u64::MAX - 1;
 /// The conflicts between restarts are this many times the Luby sequence.
 const RESTART_UNIT: u64 = 100;
+
+/// When to start the search afresh.
+pub(super) struct Restarts {
+    luby: (u64, u64),
+    next: u64,
+}
+
+impl Restarts {
+    pub(super) fn after(conflicts: u64) -> Self {
+        Self { luby: (1, 1), next: conflicts + RESTART_UNIT }
+    }
+
+    pub(super) fn is_due(&mut self, conflicts: u64) -> bool {
+        let ((round, length), is_due) = (self.luby, conflicts >= self.next);
+        if is_due {
+            // Knuth's "reluctant doubling".
+            self.luby =
+                if round & round.wrapping_neg() == length { (round + 1, 1) } else { (round, 2 * length) };
+            self.next = conflicts + RESTART_UNIT * self.luby.1;
+        }
+        is_due
+    }
+}
 
 impl Solver {
     /// Whether the variables of `scope` can all be given values without a conflict. If so, their
@@ -41,8 +64,7 @@ impl Solver {
     }
 
     fn search(&mut self, floor: usize, meter: &mut Meter) -> Metered<bool> {
-        let mut luby = (1u64, 1);
-        let mut restart = self.conflicts + RESTART_UNIT;
+        let mut restarts = Restarts::after(self.conflicts);
         loop {
             if let Some(conflict) = self.propagate() {
                 let failed = self.level() == floor;
@@ -57,14 +79,7 @@ impl Solver {
             }
             // Only here may the meter stop the work, so that no literal is left unpropagated.
             meter.spend(self.take_work())?;
-            if self.conflicts >= restart {
-                // Knuth's "reluctant doubling".
-                luby = if luby.0 & luby.0.wrapping_neg() == luby.1 {
-                    (luby.0 + 1, 1)
-                } else {
-                    (luby.0, 2 * luby.1)
-                };
-                restart = self.conflicts + RESTART_UNIT * luby.1;
+            if restarts.is_due(self.conflicts) {
                 self.unwind(floor);
             } else if let Some(var) = self.most_active() {
                 self.decide(var);
@@ -80,7 +95,7 @@ impl Solver {
     }
 
     /// The unassigned variable in scope with the highest activity. Stale entries are skipped.
-    fn most_active(&mut self) -> Option<usize> {
+    pub(super) fn most_active(&mut self) -> Option<usize> {
         loop {
             let (key, var) = self.queue.pop()?;
             self.work += 10;
@@ -96,7 +111,7 @@ impl Solver {
 
     /// Queues a variable that is in scope under its present activity. The bits of a float that is
     /// not negative are ordered as the float is.
-    fn offer(&mut self, lit: Lit) {
+    pub(super) fn offer(&mut self, lit: Lit) {
         let (key, queued) = (self.activities[lit.var()].to_bits(), &mut self.queued[lit.var()]);
         if *queued != OUT_OF_SCOPE && std::mem::replace(queued, key) != key {
             self.queue.push((key, lit.var() as u32));

@@ -6,6 +6,7 @@ mod isa;
 mod labels;
 mod memory;
 mod numbers;
+mod parts;
 mod sampling;
 mod slots;
 mod sweep;
@@ -20,13 +21,12 @@ pub(crate) use self::batch::{Batch, Float};
 pub(crate) use self::exact::Flow;
 use self::isa::Isa;
 pub(crate) use self::memory::Pool;
-use self::numbers::Bits;
+use self::numbers::{Bits, LANES};
+pub(crate) use self::parts::{Found, most_probable};
 pub(crate) use self::sampling::Flips;
 use self::sampling::Sampling;
 use super::{Logic, Pass, Query};
 
-/// The rows of a tile: one cache line of `f64`.
-const LANES: usize = 8;
 /// Up to this many rows are faster one by one than in a tile.
 const FEW_ROWS: usize = 2;
 /// Work on fewer slots than this, over all tiles, is done before another thread would be awake.
@@ -46,11 +46,14 @@ fn run_on<E: Float>(isa: Isa, pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
     let (chunk_rows, chunk_cost) = chunking(pass, batch.rows);
     let mut rest = Chunk { first_row: 0, batch, outputs: [&mut values, &mut gradient] };
     let chunks: Vec<Chunk<'_, E>> = std::iter::from_fn(|| rest.take(chunk_rows)).collect();
+    let in_parts = pass.constraint.factors().is_some();
     let work = |chunk: Chunk<'_, E>| {
         pass.constraint.pool.with(|workspace| match (pass.query, chunk.batch.rows) {
             (Query::IndeCateR { samples, seed, estimate }, _) => {
                 Sampling { isa, pass, samples, seed, estimate }.run(chunk, &mut workspace.scratch)
             }
+            (_, 1) if in_parts => tile::run::<E, 1>(isa, pass, chunk, workspace, parts::answer),
+            _ if in_parts => tile::run::<E, LANES>(isa, pass, chunk, workspace, parts::answer),
             (_, 1) => tile::run::<E, 1>(Isa::BASELINE, pass, chunk, workspace, exact::answer),
             _ => tile::run::<E, LANES>(isa, pass, chunk, workspace, exact::answer),
         });
@@ -67,12 +70,14 @@ fn run_on<E: Float>(isa: Isa, pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
 fn chunking(pass: &Pass, rows: usize) -> (usize, usize) {
     // A label costs an exponential, a transposition and the chain rule.
     let labels = 8 * pass.layout.literals;
+    let tile = if rows <= FEW_ROWS { 1 } else { LANES };
     match (pass.query, pass.constraint.logic()) {
         (Query::IndeCateR { samples, .. }, Logic::Formula(formula)) => (1, samples * formula.1.cost()),
         (Query::IndeCateR { samples, .. }, _) => {
             let rows = (Bits::LEN / samples).max(1);
             (rows, pass.constraint.plan().slots() + rows * samples * pass.layout.slots.len())
         }
-        _ => (if rows <= FEW_ROWS { 1 } else { LANES }, pass.constraint.plan().slots() + labels),
+        (_, Logic::Parts(factors)) => (tile, factors.cost() * factors.rounds.max(1) + labels),
+        _ => (tile, pass.constraint.plan().slots() + labels),
     }
 }

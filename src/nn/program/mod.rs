@@ -19,7 +19,8 @@ pub use self::networks::{Inputs, Networks};
 pub use self::query::Query;
 use self::shape::{Row, Shape, Shapes};
 use super::config::config;
-use super::estimator::{Estimator, Latest};
+use super::estimator::Estimator;
+use super::latest::Latest;
 use crate::error::Error;
 use crate::ops::Labels;
 use crate::program::Program;
@@ -39,7 +40,7 @@ impl ProgramLayerConfig {
     ///
     /// # Errors
     ///
-    /// If the estimator has no samples.
+    /// If the estimator has no samples, or is [`Estimator::Parts`].
     pub fn init(&self, program: &Program, device: &Device) -> Result<ProgramLayer, Error> {
         Ok(ProgramLayer {
             logits: Learned::new(program.parameters(), device),

@@ -11,8 +11,9 @@ use super::query::{Placeholders, Query};
 use crate::compile::Compiler;
 use crate::error::{Error, Result};
 use crate::logic::{Formula, Variables};
-use crate::nn::estimator::{Estimator, Probability, check_samples};
+use crate::nn::estimator::Estimator;
 use crate::nn::predicate::NeuralPredicate;
+use crate::nn::probability::{Probability, Rule};
 use crate::nn::seeds::Seeds;
 use crate::ops::{CircuitOp, Labels};
 use crate::program::{Grounding, Program, Source};
@@ -52,7 +53,10 @@ pub(super) struct Row {
 
 impl Shapes {
     pub(super) fn new(program: &Program, estimator: Estimator, seed: u64) -> Result<Self> {
-        estimator.samples().map_or(Ok(()), check_samples)?;
+        estimator.check()?;
+        if let Estimator::Parts { .. } = estimator {
+            return Err(Error::Invalid("a query is no conjunction, so a program cannot run in parts".into()));
+        }
         Ok(Self { program: program.clone(), estimator, seeds: Seeds::new(seed), known: Mutex::default() })
     }
 
@@ -103,7 +107,7 @@ impl Shapes {
         let root = variables.categorical("root", formulas.len());
         let picked = Formula::any(root.literals().zip(formulas).map(|(root, formula)| root & formula));
         let probability =
-            Probability::of_formula(&variables, &picked, self.estimator, budget, self.seeds.clone())?;
+            Probability::new(Rule::Formula(&variables, &picked), self.estimator, budget, self.seeds.clone())?;
         Ok(Solver::Sampled(NeuralPredicate::new(probability, &[root])?))
     }
 }

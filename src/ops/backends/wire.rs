@@ -6,10 +6,10 @@ use burn::backend::ir::ScalarIr;
 use bytemuck::Pod;
 use serde::{Deserialize, Serialize};
 
-use crate::circuit::Circuit;
+use crate::circuit::{Circuit, Part, Parts};
 use crate::format::{Format, Writer, native_circuit};
 use crate::kernel::cpu::Flips;
-use crate::kernel::{Binding, Constraint, Logic, Mode, Pass, Query};
+use crate::kernel::{Binding, Constraint, Factors, Logic, MOST_ROUNDS, Mode, Pass, Query};
 
 /// A pass, with its constraint by id.
 #[derive(Serialize, Deserialize)]
@@ -26,6 +26,12 @@ pub(super) enum Sent {
     Circuit(Vec<u8>),
     /// The file only declares the variables.
     Formula(Vec<u8>, Flips),
+    Parts {
+        variables: Vec<u8>,
+        circuits: Vec<Vec<u8>>,
+        parts: Vec<Part>,
+        rounds: usize,
+    },
 }
 
 pub(super) fn pack<W: Pod>(message: &impl Serialize) -> Vec<W> {
@@ -54,6 +60,12 @@ pub(super) fn encode_constraint(constraint: &Constraint) -> Vec<i32> {
     pack(&match constraint.logic() {
         Logic::Circuit(circuit) => Sent::Circuit(file(circuit)),
         Logic::Formula(formula) => Sent::Formula(file(&Circuit::tautology(&formula.0)), formula.1.clone()),
+        Logic::Parts(factors) => Sent::Parts {
+            variables: file(&Circuit::tautology(&factors.parts.variables)),
+            circuits: factors.parts.circuits.iter().map(file).collect(),
+            parts: factors.parts.parts.clone(),
+            rounds: factors.rounds,
+        },
     })
 }
 
@@ -63,6 +75,12 @@ pub(super) fn decode_constraint(words: &[i32], id: u128) -> Option<Arc<Constrain
         Sent::Formula(file, flips) => {
             let variables = native_circuit(&file)?.variables().clone();
             flips.fits(&variables).then(|| Logic::Formula(Box::new((variables, flips))))?
+        }
+        Sent::Parts { variables, circuits, parts, rounds } => {
+            let circuits = circuits.iter().map(|file| native_circuit(file)).collect::<Option<_>>()?;
+            let parts = Parts { variables: native_circuit(&variables)?.variables().clone(), circuits, parts };
+            let is_sound = parts.is_well_formed() && rounds <= MOST_ROUNDS;
+            is_sound.then(|| Logic::Parts(Box::new(Factors::new(parts, rounds))))?
         }
     };
     Some(Constraint::with_id(logic, id))

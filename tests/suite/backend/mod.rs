@@ -10,6 +10,7 @@ mod faults;
 mod indecater;
 pub mod layers;
 mod op;
+mod parts;
 mod program;
 mod queries;
 mod tensors;

@@ -6,6 +6,9 @@ use bytemuck::{Pod, Zeroable};
 
 use super::algebra::Algebra;
 
+/// The rows of a tile: one cache line of `f64`.
+pub(crate) const LANES: usize = 8;
+
 /// A number for each of `N` rows. Rows never mix.
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(transparent)]

@@ -27,6 +27,44 @@ unsafe impl<const N: usize> Zeroable for Wide<N> {}
 unsafe impl<const N: usize> Pod for Wide<N> {}
 
 impl<const N: usize> Wide<N> {
+    /// Each lane from one lane of another number.
+    #[inline(always)]
+    pub(crate) fn gathered<const M: usize>(source: impl Fn(usize) -> (Wide<M>, usize)) -> Self {
+        let mut number = Self::ZERO;
+        for lane in 0..N {
+            let (other, from) = source(lane);
+            (number.mantissa.0[lane], number.exponent.0[lane]) =
+                (other.mantissa.0[from], other.exponent.0[from]);
+        }
+        number
+    }
+
+    /// One in the lanes that are not zero, and zero in those that are.
+    #[inline(always)]
+    pub(crate) fn support(self) -> Lanes<N> {
+        self.exponent.map(|e| if e == f64::NEG_INFINITY { 0.0 } else { 1.0 })
+    }
+
+    /// The binary exponent, but zero for zero.
+    #[inline(always)]
+    pub(crate) fn magnitude(self) -> Lanes<N> {
+        self.exponent.map(|e| if e == f64::NEG_INFINITY { 0.0 } else { e })
+    }
+
+    /// The geometric mean of two sizes. Unless it is zero, its exponent is held within `±reach`.
+    #[inline(always)]
+    pub(crate) fn halfway(self, other: Self, reach: f64) -> Self {
+        let Self { mantissa, exponent } = self.times_untidy(other);
+        let held = exponent.map(|e| larger(if e < 2.0 * reach { e } else { 2.0 * reach }, -2.0 * reach));
+        let half = held.map(|e| (0.5 * e - 0.25 + 1.5 * TWO_52) - 1.5 * TWO_52);
+        let odd = held.zip(half, |e, half| 1.0 + (e - 2.0 * half));
+        Self {
+            mantissa: (mantissa * odd).map(|m| m.abs().sqrt()),
+            exponent: half.zip(exponent, |half, e| if e == f64::NEG_INFINITY { e } else { half }),
+        }
+        .tidy()
+    }
+
     /// Moves the mantissa's own exponent over.
     #[inline(always)]
     fn tidy(self) -> Self {

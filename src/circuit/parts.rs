@@ -1,0 +1,65 @@
+//! A rule in parts: small circuits that must all hold.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Circuit, NodeView};
+use crate::logic::{Formula, Variables};
+
+/// The conjunction of some parts. Parts of one structure share a circuit.
+#[derive(Debug, Clone)]
+pub(crate) struct Parts {
+    pub(crate) variables: Variables,
+    /// Each has one root, and variables of its own.
+    pub(crate) circuits: Vec<Circuit>,
+    pub(crate) parts: Vec<Part>,
+}
+
+/// A circuit, applied to some of the rule's variables.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Part {
+    pub(crate) circuit: usize,
+    /// For each variable of the circuit: the rule's variable, by its index, and the *class* of each
+    /// of that one's values. A class is a value of the circuit's variable, and stands for all the
+    /// values that the part does not tell apart.
+    pub(crate) scope: Vec<(usize, Vec<u32>)>,
+}
+
+impl Parts {
+    /// The whole rule.
+    pub(crate) fn formula(&self) -> Formula {
+        Formula::all(self.parts.iter().map(|part| {
+            let circuit = &self.circuits[part.circuit];
+            let mut nodes: Vec<Formula> = Vec::with_capacity(circuit.node_count());
+            for node in circuit.nodes() {
+                let formula = match node {
+                    NodeView::Literal(class) => {
+                        let (variable, classes) = &part.scope[class.variable().index()];
+                        let literals = self.variables.get(*variable).literals();
+                        Formula::any(literals.filter(|l| classes[l.value()] as usize == class.value()))
+                    }
+                    NodeView::Sum(children) => Formula::any(children.iter().map(|&c| &nodes[c as usize])),
+                    NodeView::Product(children) => Formula::all(children.iter().map(|&c| &nodes[c as usize])),
+                };
+                nodes.push(formula);
+            }
+            nodes.swap_remove(circuit.roots()[0] as usize)
+        }))
+    }
+
+    /// Whether all indices and sizes agree, which those from another process need not.
+    #[cfg(feature = "remote")]
+    pub(crate) fn is_well_formed(&self) -> bool {
+        let fits = |part: &Part, circuit: &Circuit| {
+            let mut pairs = part.scope.iter().zip(circuit.variables().iter());
+            part.scope.len() == circuit.variables().len()
+                && part.scope.is_sorted_by(|a, b| a.0 < b.0)
+                && pairs.all(|((variable, classes), own)| {
+                    *variable < self.variables.len()
+                        && classes.len() == self.variables.get(*variable).values()
+                        && classes.iter().all(|&class| (class as usize) < own.values())
+                })
+        };
+        self.circuits.iter().all(|circuit| circuit.root_count() == 1)
+            && self.parts.iter().all(|part| self.circuits.get(part.circuit).is_some_and(|c| fits(part, c)))
+    }
+}

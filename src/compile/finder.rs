@@ -1,0 +1,120 @@
+//! The cheapest model of a formula that was never compiled, for one row of costs after another.
+
+use std::fmt;
+
+use super::cnf::{Input, Lit, encode};
+use super::meter::Meter;
+use super::output::Output;
+use super::problem::Problem;
+use super::sat::{Cheapest, Solver, Step};
+use super::{Compiler, lay_out};
+use crate::error::Result;
+use crate::logic::{Formula, Variable, Variables};
+
+/// A formula as clauses, ready to be searched.
+pub(crate) struct Finder {
+    variables: Variables,
+    solver: Solver,
+    inputs: Vec<Input>,
+    /// By variable of the clauses: the input that it is a literal of.
+    owners: Vec<Option<u32>>,
+}
+
+impl Compiler<'_> {
+    pub(crate) fn finder(&self, variables: &Variables, formula: &Formula) -> Result<Finder> {
+        let mut meter = Meter::new(self);
+        let problem =
+            Problem::new(variables, lay_out(variables, std::slice::from_ref(formula), &mut meter)?, None)?;
+        let encoded = encode(&problem, &mut Output::new(variables.clone()), &mut meter)
+            .and_then(|cnf| Ok((Solver::new(&cnf, &mut meter)?, cnf)));
+        let (mut solver, cnf) =
+            encoded.map_err(|stop| meter.error(stop, "the search for predictions", ""))?;
+        solver.take_work();
+        let mut owners = vec![None; cnf.var_count()];
+        for (input, position) in cnf.inputs.iter().zip(0..) {
+            input.lits.iter().for_each(|lit| owners[lit.var()] = Some(position));
+        }
+        Ok(Finder { variables: variables.clone(), solver, inputs: cnf.inputs, owners })
+    }
+}
+
+impl Finder {
+    /// A search under a cost per literal. Each variable has one of zero, and none below.
+    pub(crate) fn hunt<'a>(&'a self, costs: &'a [f64]) -> Hunt<'a> {
+        let search = Cheapest::new(self.solver.clone(), &self.owners, self.choices(costs));
+        Hunt { finder: self, costs, search, best: None }
+    }
+
+    /// Each input's literals with their costs.
+    fn choices(&self, costs: &[f64]) -> Vec<Vec<(Lit, f64)>> {
+        let choices = self.inputs.iter().map(|input| {
+            let own = &costs[self.variables.literal_range(input.variable)];
+            (0..input.lits.len())
+                .map(|choice| (input.lits[choice], own[value_of(input, choice, own)]))
+                .collect()
+        });
+        choices.collect()
+    }
+}
+
+impl fmt::Debug for Finder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Finder").field("variables", &self.variables.len()).finish_non_exhaustive()
+    }
+}
+
+/// The cheapest value that a choice stands for.
+fn value_of(input: &Input, choice: usize, costs: &[f64]) -> usize {
+    let others = || (0..costs.len()).filter(|value| input.values.binary_search(value).is_err());
+    input.values.get(choice).copied().unwrap_or_else(|| cheapest(others(), costs))
+}
+
+fn cheapest(values: impl Iterator<Item = usize>, costs: &[f64]) -> usize {
+    values.min_by(|&a, &b| costs[a].total_cmp(&costs[b])).expect("a choice has a value")
+}
+
+/// The search of one row.
+pub(crate) struct Hunt<'a> {
+    finder: &'a Finder,
+    costs: &'a [f64],
+    search: Cheapest<'a>,
+    /// The cheapest model so far, and its cost.
+    pub(crate) best: Option<(Vec<usize>, f64)>,
+}
+
+impl Hunt<'_> {
+    /// Goes on for about this much work. Tells whether no model is cheaper than the best, as far as
+    /// rounding lets the costs tell.
+    pub(crate) fn run(&mut self, mut work: u64) -> bool {
+        loop {
+            match self.search.advance(&mut work) {
+                Step::Model => self.take_model(),
+                step => return step == Step::Exhausted,
+            }
+        }
+    }
+
+    /// Takes a second bound and a model to try next. Each model that beats the best costs at least
+    /// `floor` plus its `reduced` costs, of which each variable has one of zero.
+    pub(crate) fn advise(&mut self, reduced: &[f64], floor: f64, wish: &[usize]) {
+        let wishes = self.finder.inputs.iter().map(|input| {
+            input.lits
+                [input.values.binary_search(&wish[input.variable.index()]).unwrap_or(input.values.len())]
+        });
+        self.search.bound(self.finder.choices(reduced), floor, wishes.collect());
+    }
+
+    fn take_model(&mut self) {
+        let variables = &self.finder.variables;
+        let costs = |variable: Variable| &self.costs[variables.literal_range(variable)];
+        let mut model: Vec<usize> = variables.iter().map(|v| cheapest(0..v.values(), costs(v))).collect();
+        for input in &self.finder.inputs {
+            let choice =
+                input.lits.iter().position(|&lit| self.search.holds(lit)).expect("one literal is true");
+            model[input.variable.index()] = value_of(input, choice, costs(input.variable));
+        }
+        let cost: f64 = variables.iter().zip(&model).map(|(variable, &value)| costs(variable)[value]).sum();
+        self.search.tighten(cost * (1.0 - 1e-12) - 1e-7);
+        self.best = Some((model, cost));
+    }
+}

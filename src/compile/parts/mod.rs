@@ -1,0 +1,80 @@
+//! Splitting a rule into parts that compile.
+
+mod merge;
+mod workshop;
+
+use rustc_hash::FxHashMap;
+
+use self::workshop::{Piece, Workshop};
+use super::meter::Meter;
+use super::{Compiler, lay_out};
+use crate::circuit::{Circuit, Parts};
+use crate::error::Result;
+use crate::logic::{Formula, Variable, Variables};
+
+/// A rule that may have had to be split.
+pub(crate) enum Split {
+    Whole(Circuit),
+    Parts(Parts),
+}
+
+impl Compiler<'_> {
+    /// The rule in parts that are as few and as large as the budget's `part_edges` allows.
+    pub(crate) fn split(&self, variables: &Variables, formula: &Formula) -> Result<Split> {
+        let mut meter = Meter::new(self);
+        let dag = lay_out(variables, std::slice::from_ref(formula), &mut meter)?;
+        let limit = self.budget.part_edges.min(self.budget.edges.unwrap_or(usize::MAX));
+        let conjuncts = dag.conjuncts(dag.roots()[0]);
+        let mut workshop = Workshop::new(variables, &dag, conjuncts, limit, meter);
+        if let Some(circuit) = workshop.whole()? {
+            return Ok(Split::Whole(circuit));
+        }
+        let (mut groups, mut places) =
+            (Vec::<Vec<usize>>::new(), FxHashMap::<Vec<Variable>, usize>::default());
+        for (position, &conjunct) in workshop.conjuncts().iter().enumerate() {
+            let place = *places.entry(dag.scope(conjunct)).or_insert(groups.len());
+            groups.resize_with(groups.len().max(place + 1), Vec::new);
+            groups[place].push(position);
+        }
+        let mut pieces = Vec::new();
+        for (group, whole) in groups.iter().zip(workshop.attempt(&groups)?) {
+            match whole {
+                Some(piece) => pieces.push(piece),
+                None => pieces.extend(in_stretches(group, &mut workshop)?),
+            }
+        }
+        let pieces = merge::merged(pieces, &mut workshop)?;
+        Ok(Split::Parts(workshop.into_parts(pieces)))
+    }
+
+    /// One part per formula.
+    pub(crate) fn parts(&self, variables: &Variables, formulas: &[Formula]) -> Result<Parts> {
+        let mut meter = Meter::new(self);
+        let dag = lay_out(variables, formulas, &mut meter)?;
+        let conjuncts = dag.roots().iter().map(|&root| (root, true)).collect();
+        let mut workshop = Workshop::new(variables, &dag, conjuncts, 0, meter);
+        let pieces = (0..formulas.len()).map(|position| workshop.insist(position)).collect::<Result<_>>()?;
+        Ok(workshop.into_parts(pieces))
+    }
+}
+
+/// Conjuncts over the same variables that are too many for one part, as the longest stretches that fit.
+fn in_stretches(mut rest: &[usize], workshop: &mut Workshop<'_>) -> Result<Vec<Piece>> {
+    let (mut pieces, mut guess) = (Vec::new(), 2);
+    while let Some(&first) = rest.first() {
+        let (mut best, mut too_long, mut stride) = (workshop.insist(first)?, rest.len() + 1, 1);
+        // Up from the length of the stretch before in growing strides, and then by halving.
+        while best.members.len() + 1 < too_long && best.edges <= workshop.limit() {
+            let length = guess
+                .clamp(best.members.len() + 1, (best.members.len() + too_long).div_ceil(2).min(too_long - 1));
+            match workshop.attempt(&[rest[..length].to_vec()])?.remove(0) {
+                Some(longer) => (best, guess, stride) = (longer, length + stride, 2 * stride),
+                None => (too_long, guess) = (length, (best.members.len() + length) / 2),
+            }
+        }
+        guess = best.members.len();
+        rest = &rest[guess..];
+        pieces.push(best);
+    }
+    Ok(pieces)
+}

@@ -1,0 +1,115 @@
+//! What one part tells its variables: ∇AMC, which counts over the part's *other* variables.
+
+use crate::kernel::cpu::isa::Isa;
+use crate::kernel::cpu::memory::Buffer;
+use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, Wide};
+use crate::kernel::cpu::sweep::{backward, forward};
+use crate::kernel::plan::Plan;
+use crate::logic::Variables;
+
+/// A product of labels whose exponents add up to more than this cannot underflow.
+const SAFE_EXPONENT: f64 = -1000.0;
+/// With labels that sum to one, a derivative above this has lost nothing to underflow.
+const SMALLEST_TRUSTED: f64 = 1e-250;
+/// Round a loop, certainty can grow doubly exponentially. This keeps exponents whole numbers.
+const REACH: f64 = 1e13;
+
+/// The circuit of some parts, and the memory for a pass over it.
+pub(super) struct Sender<'a> {
+    pub(super) isa: Isa,
+    pub(super) plan: &'a Plan,
+    pub(super) variables: &'a Variables,
+    pub(super) buffers: [&'a mut Buffer; 2],
+    /// Whether a message only moves halfway from the old one, in logarithms.
+    pub(super) damped: bool,
+}
+
+impl Sender<'_> {
+    /// Normalises the labels, and renews the messages. Returns the part's factor of Bethe's count:
+    /// its own count, over each variable's labels times its messages.
+    pub(super) fn send<const N: usize>(
+        &mut self,
+        labels: &mut [Wide<N>],
+        messages: &mut [Wide<N>],
+    ) -> Wide<N> {
+        let Self { isa, plan, variables, damped, .. } = *self;
+        let ranges = || variables.as_slice().iter().map(|&variable| variables.literal_range(variable));
+        let least = isa.run(
+            #[inline(always)]
+            || {
+                let mut least = Lanes::<N>::ZERO;
+                for range in ranges() {
+                    least = least + normalise(&mut labels[range]);
+                }
+                least
+            },
+        );
+        let root = plan.roots()[0];
+        let [values, slopes] = self.buffers.each_mut().map(|buffer| buffer.view::<Lanes<N>>(plan.slots()));
+        isa.run(
+            #[inline(always)]
+            || values.iter_mut().zip(&*labels).for_each(|(value, label)| *value = label.to_lanes()),
+        );
+        forward(isa, plan, values);
+        backward(isa, plan, values, &[(root, Lanes::ONE)], slopes);
+        let is_sound = |lane: usize| {
+            let mut results = slopes[..labels.len()].iter().chain([&values[root as usize]]);
+            least.0[lane] > SAFE_EXPONENT || results.all(|x| x.0[lane] >= SMALLEST_TRUSTED)
+        };
+        if (0..N).all(is_sound) {
+            let count = Wide::from_lanes(values[root as usize]);
+            return renew(isa, damped, ranges(), labels, messages, count, |l| Wide::from_lanes(slopes[l]));
+        }
+        let [values, slopes] = self.buffers.each_mut().map(|buffer| buffer.view::<Wide<N>>(plan.slots()));
+        values[..labels.len()].copy_from_slice(labels);
+        forward(isa, plan, values);
+        backward(isa, plan, values, &[(root, Wide::ONE)], slopes);
+        renew(isa, damped, ranges(), labels, messages, values[root as usize], |literal| slopes[literal])
+    }
+}
+
+/// Makes one variable's labels sum to one. Returns the least exponent of those that are not zero.
+#[inline(always)]
+fn normalise<const N: usize>(labels: &mut [Wide<N>]) -> Lanes<N> {
+    let mut sum = labels[0];
+    for &label in &labels[1..] {
+        sum = sum.plus(label);
+    }
+    let (inverse, mut least) = (sum.inverse(), Lanes::ZERO);
+    for label in labels {
+        *label = label.times(inverse);
+        least = least.zip(label.magnitude(), |least, own| if own < least { own } else { least });
+    }
+    least
+}
+
+#[inline(always)]
+fn renew<const N: usize>(
+    isa: Isa,
+    damped: bool,
+    ranges: impl Iterator<Item = std::ops::Range<usize>>,
+    labels: &[Wide<N>],
+    messages: &mut [Wide<N>],
+    count: Wide<N>,
+    slope: impl Fn(usize) -> Wide<N>,
+) -> Wide<N> {
+    isa.run(
+        #[inline(always)]
+        || {
+            let (inverse, mut shared) = (count.inverse(), Wide::ONE);
+            for (literal, message) in messages.iter_mut().enumerate() {
+                let new = slope(literal).times(inverse);
+                *message = if damped { message.halfway(new, REACH) } else { new };
+            }
+            // Without damping each of these sums is one.
+            for range in ranges.take(if damped { usize::MAX } else { 0 }) {
+                let mut sum = Wide::ZERO;
+                for literal in range {
+                    sum = sum.plus(labels[literal].term(messages[literal]));
+                }
+                shared = shared.times(sum);
+            }
+            count.times(shared.inverse())
+        },
+    )
+}

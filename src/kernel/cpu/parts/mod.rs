@@ -1,0 +1,52 @@
+//! A rule in parts: its count and marginals by belief propagation, and its most probable model.
+
+mod dual;
+mod messages;
+mod propagation;
+mod search;
+
+use self::propagation::Propagation;
+pub(crate) use self::search::{Found, most_probable};
+use super::labels::Rows;
+use super::memory::Scratch;
+use super::numbers::{Algebra, Lanes, Real, Wide};
+use super::tile::{Tile, Write};
+use crate::kernel::{Mode, Query};
+
+/// Answers the query for each row of the tile.
+pub(super) fn answer<const N: usize>(tile: &mut Tile<'_, N>, scratch: &mut Scratch, write: Write<'_, N>) {
+    let (pass, rows) = (tile.pass, tile.rows);
+    let factors = pass.constraint.factors().expect("the rule is in parts");
+    let Scratch { priors, literals, extra, values, gradients } = scratch;
+    let priors = priors.view::<Wide<N>>(rows.layout.literals);
+    let scale = rows.priors(priors);
+    let mut propagation = Propagation::new(factors, rows, priors, [literals, extra, values, gradients]);
+    let count = propagation.run(rows).scaled(scale.possible);
+    if pass.query == Query::Marginals {
+        let beliefs = propagation.beliefs(count.support());
+        for (column, literal) in rows.layout.slots.iter().flat_map(|slot| slot.column_literals()) {
+            tile.values[column] = beliefs[literal];
+        }
+    } else {
+        let wants_gradient = pass.mode != Mode::Values;
+        tile.values[0] = scale.log_of(count);
+        if wants_gradient {
+            propagation.gradient(rows, count.support(), tile.gradient);
+        }
+        if let Some(evidence) =
+            rows.layout.binding.of_condition(rows.evidence, |value| Lanes::splat(value.into()))
+        {
+            let condition = Rows { evidence: &evidence, ..rows };
+            tile.values[0] = scale.log_ratio(count, propagation.run(condition));
+            if wants_gradient {
+                let mut of_whole = vec![Lanes::ZERO; tile.gradient.len()];
+                propagation.gradient(condition, count.support(), &mut of_whole);
+                tile.gradient
+                    .iter_mut()
+                    .zip(of_whole)
+                    .for_each(|(slope, of_whole)| *slope = *slope - of_whole);
+            }
+        }
+    }
+    (0..tile.len).for_each(|lane| write(tile, lane));
+}

@@ -1,0 +1,101 @@
+//! Each row's most probable model of a rule that has no circuit.
+
+use rayon::prelude::*;
+
+use super::dual::Dual;
+use crate::compile::{Finder, Hunt};
+use crate::kernel::cpu::batch::{Batch, gather};
+use crate::kernel::cpu::isa::Isa;
+use crate::kernel::cpu::labels::Rows;
+use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, Wide};
+use crate::kernel::{Factors, Layout};
+
+/// A row without any model yet may take this many times its steps.
+const PATIENCE: u64 = 32;
+/// The search's own first turn is this share of the steps. Most rows end there.
+const FIRST_TURN: u64 = 16;
+
+/// What the search of one row came to.
+pub(crate) struct Found {
+    pub(crate) model: Option<Vec<usize>>,
+    /// Whether there is no better model, or none at all.
+    pub(crate) is_final: bool,
+}
+
+/// Searches the rows in parallel. A step takes a few nanoseconds, and no clock has a say.
+pub(crate) fn most_probable(
+    finder: &Finder,
+    factors: Option<&Factors>,
+    layout: &Layout,
+    batch: Batch<'_, f64>,
+    steps: u64,
+) -> Vec<Found> {
+    let rows = (0..batch.rows).into_par_iter().map(|row| {
+        let (input, evidence) =
+            (&batch.input[row * layout.columns..], &batch.evidence[row * layout.binding.observed.len()..]);
+        let Some(costs) = costs(layout, input, evidence) else {
+            return Found { model: None, is_final: true };
+        };
+        let mut hunt = finder.hunt(&costs);
+        let mut left = steps - steps / FIRST_TURN;
+        let is_final = hunt.run(steps / FIRST_TURN)
+            || factors.is_some_and(|factors| guided(&mut hunt, factors, &costs, &mut left))
+            || hunt.run(left)
+            || (0..PATIENCE)
+                .map_while(|_| hunt.best.is_none().then(|| hunt.run(steps)))
+                .any(|is_final| is_final);
+        Found { model: hunt.best.map(|best| best.0), is_final }
+    });
+    rows.collect()
+}
+
+/// Has the parts' bound and guess take turns with the search, with more sweeps each time.
+fn guided(hunt: &mut Hunt<'_>, factors: &Factors, costs: &[f64], left: &mut u64) -> bool {
+    // A literal that is dearer than the best model is in no better one. That also keeps the
+    // rounding of huge masks out of the bound.
+    let most = hunt.best.as_ref().map_or(1e6, |best| best.1);
+    let is_sound = hunt.best.is_some() || costs.iter().all(|&cost| cost <= most || cost == f64::INFINITY);
+    let mut dual = Dual::new(
+        factors,
+        costs.iter().map(|&cost| if cost > most { f64::INFINITY } else { cost }).collect(),
+    );
+    let (sweep, mut sweeps) = (factors.cost() as u64 + 1, 1);
+    while *left / 2 > sweeps * sweep {
+        (0..sweeps).for_each(|_| dual.sweep());
+        let (mut reduced, mut floor) = dual.reduced();
+        if !is_sound {
+            (reduced, floor) = (costs.to_vec(), 0.0);
+        }
+        hunt.advise(&reduced, floor, &dual.guess());
+        let turn = (sweeps * sweep / 4 + 100 * costs.len() as u64).min(*left - sweeps * sweep);
+        *left -= sweeps * sweep + turn;
+        if hunt.run(turn) {
+            return true;
+        }
+        sweeps = (2 * sweeps).min(16);
+    }
+    false
+}
+
+/// How much less likely each literal is than its variable's likeliest, as a logarithm. There are
+/// none for a row with a NaN, or with a variable that has no value left.
+fn costs(layout: &Layout, input_row: &[f64], evidence_row: &[i64]) -> Option<Vec<f64>> {
+    let (mut input, mut evidence) =
+        (vec![Lanes::ZERO; layout.columns], vec![Lanes::ZERO; layout.binding.observed.len()]);
+    gather(input_row, 1, &mut input);
+    gather(evidence_row, 1, &mut evidence);
+    let rows = Rows { isa: Isa::BASELINE, layout, input: &input, evidence: &evidence };
+    let mut labels = vec![Wide::<1>::ZERO; layout.literals];
+    let possible = rows.priors(&mut labels).possible.0[0] > 0.0;
+    rows.mask(&mut labels);
+    let mut costs = Vec::with_capacity(labels.len());
+    for slot in &layout.slots {
+        let labels = &labels[slot.literals.clone()];
+        let top = labels.iter().copied().fold(Wide::ZERO, Wide::max);
+        costs.extend(labels.iter().map(|label| label.times(top.inverse()).ln().0[0]).map(|log| log.abs()));
+    }
+    let has_value =
+        |slot: &crate::kernel::layout::Slot| costs[slot.literals.clone()].iter().any(|cost| cost.is_finite());
+    let is_number = input.iter().all(|x| !x.0[0].is_nan()) && costs.iter().all(|cost| !cost.is_nan());
+    (possible && is_number && layout.slots.iter().all(has_value)).then_some(costs)
+}

@@ -1,0 +1,35 @@
+//! What a layer remembers of its latest batch.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use burn::tensor::Tensor;
+
+/// A layer's latest log-probabilities, `[rows, answers]`. They stay on their device until someone
+/// asks about them.
+#[derive(Clone, Default)]
+pub(super) struct Latest(Arc<Mutex<Option<Tensor<2>>>>);
+
+impl Latest {
+    pub(super) fn record(&self, log_probs: &Tensor<2>) {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(log_probs.clone().without_autodiff());
+    }
+
+    /// The rows in which no answer is possible.
+    pub(super) fn impossible_rows(&self) -> usize {
+        let latest = self.0.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        match latest.as_ref().map(Tensor::dims).zip(latest) {
+            None | Some(([0, _], _)) => 0,
+            Some(([rows, 0], _)) => rows,
+            Some(([_, answers], log_probs)) => {
+                let log_probs: Vec<f64> = log_probs.into_data().iter().collect();
+                log_probs.chunks(answers).filter(|row| row.iter().all(|&x| x == f64::NEG_INFINITY)).count()
+            }
+        }
+    }
+}
+
+impl std::fmt::Debug for Latest {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("..")
+    }
+}

@@ -1,0 +1,119 @@
+//! The probability of a rule, by whichever estimator.
+
+use std::sync::Arc;
+
+use burn::tensor::Tensor;
+
+use super::estimator::{Estimator, check_one_root};
+use super::latest::Latest;
+use super::seeds::Seeds;
+use crate::circuit::{Circuit, Parts};
+use crate::compile::{Budget, Compiler, Split};
+use crate::error::Result;
+use crate::kernel::{Constraint, Estimate, Factors, Logic, Query};
+use crate::logic::{Formula, Variables};
+use crate::ops::{Call, Labels};
+
+/// The ways in which a layer is given its rule.
+#[derive(Clone, Copy)]
+pub(super) enum Rule<'a> {
+    Formula(&'a Variables, &'a Formula),
+    /// Formulas that must all hold.
+    Parts(&'a Variables, &'a [Formula]),
+    Circuit(&'a Circuit),
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Probability {
+    constraint: Arc<Constraint>,
+    estimator: Estimator,
+    seeds: Seeds,
+    latest: Latest,
+}
+
+impl Probability {
+    pub(super) fn new(rule: Rule<'_>, estimator: Estimator, budget: Budget, seeds: Seeds) -> Result<Self> {
+        estimator.check()?;
+        let compiler = Compiler::new().with_budget(budget);
+        let whole =
+            |circuit: Circuit| check_one_root(&circuit).map(|()| Constraint::new(Logic::Circuit(circuit)));
+        let in_parts = |parts, rounds| Constraint::new(Logic::Parts(Box::new(Factors::new(parts, rounds))));
+        let constraint = match (rule, estimator) {
+            (Rule::Formula(variables, formula), Estimator::Exact) => {
+                whole(compiler.compile(variables, formula)?)?
+            }
+            (Rule::Formula(variables, formula), Estimator::Parts { rounds }) => {
+                match compiler.split(variables, formula)? {
+                    Split::Whole(circuit) => whole(circuit)?,
+                    Split::Parts(parts) => in_parts(parts, rounds),
+                }
+            }
+            (Rule::Formula(variables, formula), _) => Constraint::uncompiled(variables, formula)?,
+            (Rule::Parts(variables, parts), Estimator::Parts { rounds }) => {
+                in_parts(compiler.parts(variables, parts)?, rounds)
+            }
+            (Rule::Parts(variables, parts), _) => {
+                return Self::new(Rule::Formula(variables, &Formula::all(parts)), estimator, budget, seeds);
+            }
+            (Rule::Circuit(circuit), Estimator::Parts { rounds }) if circuit.root_count() != 1 => {
+                in_parts(Parts::of_roots(circuit), rounds)
+            }
+            (Rule::Circuit(circuit), _) => whole(circuit.clone())?,
+        };
+        Ok(Self { constraint, estimator, seeds, latest: Latest::default() })
+    }
+
+    pub(super) fn constraint(&self) -> &Constraint {
+        &self.constraint
+    }
+
+    pub(super) fn variables(&self) -> &Variables {
+        self.constraint.variables()
+    }
+
+    pub(super) fn part_count(&self) -> usize {
+        self.constraint.factors().map_or(1, |factors| factors.parts.parts.len())
+    }
+
+    /// The labels, checked against the rule.
+    #[track_caller]
+    pub(super) fn call(&self, function: &str, labels: Labels) -> Call {
+        Call::new(function, &self.constraint, labels)
+    }
+
+    /// `log P(φ ∧ evidence)` for each row.
+    #[track_caller]
+    pub(super) fn log(&self, function: &str, labels: Labels) -> Tensor<1> {
+        let estimate = match self.estimator {
+            Estimator::UnbiasedIndeCateR { .. } => Estimate::Unbiased,
+            _ => Estimate::Bounded,
+        };
+        let log_probs = self.call(function, labels).values(self.sampled(estimate).unwrap_or(Query::LogCount));
+        self.record(&log_probs);
+        log_probs.squeeze_dim(1)
+    }
+
+    /// The probability of each column's literal, given the rule and the evidence.
+    #[track_caller]
+    pub(super) fn marginals(&self, function: &str, labels: Labels) -> Tensor<2> {
+        self.call(function, labels).values(self.sampled(Estimate::Marginals).unwrap_or(Query::Marginals))
+    }
+
+    fn sampled(&self, estimate: Estimate) -> Option<Query> {
+        match self.estimator {
+            Estimator::IndeCateR { samples } | Estimator::UnbiasedIndeCateR { samples } => {
+                Some(Query::IndeCateR { samples, estimate, seed: self.seeds.next() })
+            }
+            Estimator::Exact | Estimator::Parts { .. } => None,
+        }
+    }
+
+    /// Notes `[rows, answers]` as the latest batch.
+    pub(super) fn record(&self, log_probs: &Tensor<2>) {
+        self.latest.record(log_probs);
+    }
+
+    pub(super) fn impossible_rows(&self) -> usize {
+        self.latest.impossible_rows()
+    }
+}
