@@ -41,6 +41,8 @@ fn main() -> std::process::ExitCode {
 
 #[path = "common/addition.rs"]
 mod addition;
+#[path = "common/images.rs"]
+mod images;
 #[path = "common/lenet.rs"]
 mod lenet;
 #[path = "common/mnist.rs"]

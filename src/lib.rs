@@ -22,7 +22,9 @@
 //! | --- | --- |
 //! | build constraints | [`logic`] |
 //! | find other losses and layers | [`nn`] |
-//! | sample instead of compiling | [`Estimator`] |
+//! | state a rule as a function or an expression | [`logic::fold`], [`logic::regex`] |
+//! | run a rule over sequences or images | [`Labels::with_lengths`], [`Positions`] |
+//! | train through a rule that is too big to compile | [`Estimator`] |
 //! | get counts, marginals and samples on tensors | [`CircuitOp`] and [`Labels`] |
 //! | do so on slices, in any semiring | [`amc`] and [`semiring`] |
 //! | read and write files | [`mod@format`] |
@@ -31,6 +33,7 @@
 //! Bad data is an [`Error`] that says where and why. A tensor of the wrong shape panics, as in Burn.
 
 pub mod amc;
+mod budget;
 pub mod circuit;
 pub mod compile;
 mod error;
@@ -49,7 +52,7 @@ pub use logic::{Formula, Variable, Variables};
 pub use nn::{Estimator, NeuralPredicate, NeuralPredicateConfig, SemanticLoss, SemanticLossConfig};
 #[cfg(feature = "remote")]
 pub use ops::register_remote_ops;
-pub use ops::{CircuitOp, Labels};
+pub use ops::{CircuitOp, Labels, Positions};
 
 /// Runs the manual's code as doctests.
 #[cfg(doctest)]
@@ -71,5 +74,6 @@ mod manual {
         programs "../docs/programs.md"
         semantic_loss "../docs/semantic-loss.md"
         semirings "../docs/semirings.md"
+        sequences "../docs/sequences.md"
     }
 }

@@ -7,6 +7,7 @@
 mod clauses;
 #[path = "../../src/bin/amc/device.rs"]
 mod device;
+mod folds;
 mod indecater;
 mod measure;
 mod parts;
@@ -21,10 +22,14 @@ mod variance;
 mod variants;
 
 fn main() -> burn_amc::Result<()> {
+    if let Ok(case) = std::env::var(folds::CASE) {
+        return folds::alone(&case);
+    }
     type Part = fn() -> burn_amc::Result<()>;
-    let parts: [(&str, Part); 5] = [
+    let parts: [(&str, Part); 6] = [
         ("tape", tape::run),
         ("indecater", indecater::run),
+        ("folds", folds::run),
         ("parts", parts::run),
         ("scaling", scaling::run),
         ("semirings", semirings::run),

@@ -10,8 +10,9 @@ use rand::SeedableRng;
 use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
 
+use crate::images::Image;
 use crate::lenet::{self, LeNet};
-use crate::mnist::{Image, Source};
+use crate::mnist::Source;
 use crate::setup::{Result, Setup};
 use crate::training::{Stopwatch, Training};
 

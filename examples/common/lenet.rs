@@ -8,7 +8,7 @@ use burn::tensor::activation::relu;
 use rand::RngExt;
 use rand::rngs::StdRng;
 
-use crate::mnist::{Image, SIDE};
+use crate::images::{Image, SIDE};
 
 #[derive(Module, Debug)]
 pub(crate) struct LeNet {

@@ -1,14 +1,8 @@
 //! MNIST: the sample in this folder, the four IDX files, or Burn's download.
 
-use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use flate2::read::MultiGzDecoder;
-
-pub(crate) const SIDE: usize = 28;
-const PIXELS: usize = SIDE * SIDE;
-/// No file is unpacked past this size, which is far above that of MNIST.
-const MOST_BYTES: u64 = 1 << 30;
+use crate::images::{self, Image};
 
 const NAMES: [&str; 4] = [
     "train-images-idx3-ubyte",
@@ -22,12 +16,6 @@ const SAMPLE: [&[u8]; 4] = [
     include_bytes!("mnist_sample/t10k-images-idx3-ubyte.gz"),
     include_bytes!("mnist_sample/t10k-labels-idx1-ubyte.gz"),
 ];
-
-#[derive(Debug, Clone)]
-pub(crate) struct Image {
-    pub(crate) pixels: Vec<u8>,
-    pub(crate) digit: u8,
-}
 
 #[derive(clap::Args)]
 pub(crate) struct Source {
@@ -51,72 +39,12 @@ impl Source {
     }
 
     fn set(&self, first: usize) -> Result<Vec<Image>, String> {
-        let (pixels, digits) = (self.items(first, &[SIDE, SIDE])?, self.items(first + 1, &[])?);
-        if pixels.len() != digits.len() * PIXELS {
-            return Err(format!(
-                "{} has {} images, for {} labels",
-                NAMES[first],
-                pixels.len() / PIXELS,
-                digits.len()
-            ));
+        let names = [NAMES[first], NAMES[first + 1]];
+        match &self.data {
+            Some(folder) => images::read(folder, names, 10),
+            None => images::parse([0, 1].map(|i| (names[i].to_owned(), SAMPLE[first + i].to_vec())), 10),
         }
-        if let Some(position) = digits.iter().position(|&digit| digit > 9) {
-            return Err(format!(
-                "{}: label {position} is {}, not a digit",
-                NAMES[first + 1],
-                digits[position]
-            ));
-        }
-        Ok(pixels
-            .chunks(PIXELS)
-            .zip(digits)
-            .map(|(pixels, digit)| Image { pixels: pixels.to_vec(), digit })
-            .collect())
     }
-
-    fn items(&self, file: usize, shape: &[usize]) -> Result<Vec<u8>, String> {
-        let Some(folder) = &self.data else {
-            return parse_idx(SAMPLE[file].to_vec(), shape);
-        };
-        let path = locate(folder, NAMES[file])?;
-        let items =
-            std::fs::read(&path).map_err(|cause| cause.to_string()).and_then(|bytes| parse_idx(bytes, shape));
-        items.map_err(|cause| format!("{}: {cause}", path.display()))
-    }
-}
-
-/// Some archivers unpack `images-idx3-ubyte.gz` as `images.idx3-ubyte`.
-fn locate(folder: &Path, name: &str) -> Result<PathBuf, String> {
-    let spellings = [name.to_owned(), name.replace("-idx", ".idx")];
-    let mut paths = spellings.iter().flat_map(|name| [folder.join(name), folder.join(format!("{name}.gz"))]);
-    paths
-        .find(|path| path.is_file())
-        .ok_or_else(|| format!("{} has no {name} or {name}.gz", folder.display()))
-}
-
-/// The bytes of an IDX file whose items have this shape.
-fn parse_idx(mut bytes: Vec<u8>, shape: &[usize]) -> Result<Vec<u8>, String> {
-    if bytes.starts_with(&[0x1f, 0x8b]) {
-        let packed = std::mem::take(&mut bytes);
-        let unpacked = MultiGzDecoder::new(&packed[..]).take(MOST_BYTES).read_to_end(&mut bytes);
-        unpacked.map_err(|cause| format!("the gzip data is damaged: {cause}"))?;
-    }
-    let words = bytes.as_chunks().0.iter().take(2 + shape.len());
-    let header: Vec<usize> = words.map(|&word| u32::from_be_bytes(word) as usize).collect();
-    let count = match &header[..] {
-        [magic, count, rest @ ..] if *magic == 0x801 + shape.len() && rest == shape => *count,
-        _ => {
-            return Err(format!(
-                "not an IDX file of MNIST {}",
-                if shape.is_empty() { "labels" } else { "images" }
-            ));
-        }
-    };
-    let (items, expected) = (bytes.split_off(4 * header.len()), count * shape.iter().product::<usize>());
-    if items.len() != expected {
-        return Err(format!("the header promises {expected} bytes, and there are {}", items.len()));
-    }
-    Ok(items)
 }
 
 #[cfg(feature = "download")]

@@ -10,8 +10,8 @@ use rand::SeedableRng;
 use rand::rngs::StdRng;
 use rand::seq::{IndexedRandom, SliceRandom};
 
+use crate::images::Image;
 use crate::lenet::{self, LeNet};
-use crate::mnist::Image;
 use crate::setup::Result;
 
 /// The training images that are held out for the dashboard.

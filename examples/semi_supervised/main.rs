@@ -104,6 +104,8 @@ fn main() -> std::process::ExitCode {
 
 mod data;
 mod flags;
+#[path = "../common/images.rs"]
+mod images;
 #[path = "../common/lenet.rs"]
 mod lenet;
 #[path = "../common/mnist.rs"]

@@ -4,8 +4,8 @@ use burn::prelude::*;
 use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
 
+use crate::images::Image;
 use crate::lenet::{self, LeNet};
-use crate::mnist::Image;
 use crate::puzzles::Grid;
 
 pub(crate) struct Board<'a> {

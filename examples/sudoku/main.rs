@@ -32,6 +32,8 @@ fn main() -> std::process::ExitCode {
 }
 
 mod board;
+#[path = "../common/images.rs"]
+mod images;
 #[path = "../common/lenet.rs"]
 mod lenet;
 #[path = "../common/mnist.rs"]

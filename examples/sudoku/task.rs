@@ -10,8 +10,9 @@ use rand::SeedableRng;
 use rand::rngs::StdRng;
 
 use crate::board::{self, Board, Deck};
+use crate::images::Image;
 use crate::lenet::LeNet;
-use crate::mnist::{Image, Source};
+use crate::mnist::Source;
 use crate::puzzles::{self, GIVENS, Grid};
 use crate::setup::{Result, Setup};
 use crate::training::Training;

@@ -105,8 +105,7 @@ impl Grouping {
     /// Declares an old variable anew, and notes what its literals become.
     fn keep(&self, variable: Variable, new: &mut Variables, image: &mut [Option<Literal>]) -> Variable {
         let name = self.old.name(variable);
-        let kept =
-            if variable.is_boolean() { new.boolean(name) } else { new.categorical(name, variable.values()) };
+        let kept = new.declare_like(name.to_owned(), variable);
         for (old, new) in self.old.literal_range(variable).zip(kept.literals()) {
             image[old] = Some(new);
         }

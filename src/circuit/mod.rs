@@ -13,6 +13,7 @@ mod runs;
 mod scope;
 mod smooth;
 mod stored;
+mod transpose;
 
 use std::fmt;
 use std::sync::{Arc, OnceLock};
@@ -42,7 +43,8 @@ struct Shared {
     /// made from it on first use.
     core: Option<(Mentioned, Circuit)>,
     graph: OnceLock<Graph>,
-    factored: OnceLock<Graph>,
+    /// `None` where the graph itself is in the form that is evaluated.
+    factored: OnceLock<Option<Graph>>,
 }
 
 /// One of a circuit's [`nodes`](Circuit::nodes). Children are positions in that sequence.
@@ -75,6 +77,21 @@ impl Circuit {
         })?;
         let core = Some((mentioned, Self::new(subset, graph)));
         Ok(Self(Arc::new(Shared { variables, core, graph: OnceLock::new(), factored: OnceLock::new() })))
+    }
+
+    /// The circuit of gates that are smooth over the variables that they mention, and have nothing
+    /// to gain from factoring. A root reaches each, and false is no child.
+    pub(crate) fn ready_made(variables: Variables, graph: Graph) -> Self {
+        let Some((mentioned, subset, core)) = Mentioned::of(&variables, &graph.gates, &graph.roots) else {
+            return Self(Arc::new(Shared {
+                variables,
+                core: None,
+                graph: graph.into(),
+                factored: None.into(),
+            }));
+        };
+        let core = Some((mentioned, Self::ready_made(subset, core)));
+        Self(Arc::new(Shared { variables, core, graph: OnceLock::new(), factored: OnceLock::new() }))
     }
 
     /// If some variables are free: the others, and the circuit over those.
@@ -137,10 +154,11 @@ impl Circuit {
 
     /// The same circuit with recurring products shared: the form that is evaluated.
     pub(crate) fn factored(&self) -> &Graph {
-        self.0.factored.get_or_init(|| match self.core() {
-            Some((mentioned, core)) => mentioned.widened(self.variables(), core.factored()),
-            None => factor::factor(self.graph()),
-        })
+        let factored = self.0.factored.get_or_init(|| match self.core() {
+            Some((mentioned, core)) => Some(mentioned.widened(self.variables(), core.factored())),
+            None => Some(factor::factor(self.graph())),
+        });
+        factored.as_ref().unwrap_or_else(|| self.graph())
     }
 
     /// The nodes, children first. Every literal leads, in the order of [`Variables::literals`].

@@ -10,11 +10,11 @@
 //! # Ok::<(), burn_amc::Error>(())
 //! ```
 
-mod budget;
 mod cnf;
 mod diagram;
 mod finder;
 mod interner;
+mod layered;
 mod meter;
 mod output;
 mod parts;
@@ -29,11 +29,11 @@ use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-pub use budget::Budget;
 pub(crate) use finder::{Finder, Hunt};
 pub use meter::Progress;
 pub(crate) use parts::Split;
 
+pub use crate::budget::Budget;
 use crate::circuit::Circuit;
 use crate::error::Result;
 use crate::logic::dag::Dag;
@@ -141,6 +141,12 @@ impl<'a> Compiler<'a> {
         shown: Option<&[Variable]>,
     ) -> Result<Circuit> {
         let mut meter = Meter::new(self);
+        if let ([formula], None) = (formulas, shown)
+            && let Some(fold) = formula.as_layers().filter(|fold| layered::is_direct(variables, fold))
+        {
+            meter.poll().map_err(|stop| meter.error(stop, "the fold", ""))?;
+            return layered::compile(variables, fold, &mut meter);
+        }
         let problem = Problem::new(variables, lay_out(variables, formulas, &mut meter)?, shown)?;
         meter.poll().and_then(|()| portfolio::compile(&problem, &mut meter)).map_err(|stop| {
             let is_conjunction =

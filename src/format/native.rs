@@ -13,7 +13,8 @@ use crate::semiring::WideFloat;
 
 /// As in PNG, these bytes do not survive a transfer as text.
 const MAGIC: &[u8; 8] = b"\x89AMC\r\n\x1a\n";
-const VERSION: u32 = 1;
+/// Version 2 adds sequences, and is only written for a circuit that has one.
+const VERSION: u32 = 2;
 /// The magic, the version and the length of the body.
 const HEADER_LENGTH: usize = 20;
 const CHECKSUM_LENGTH: usize = 4;
@@ -23,8 +24,9 @@ pub(super) fn is_native(bytes: &[u8]) -> bool {
 }
 
 pub(super) fn write(circuit: &Circuit, weights: Option<&[WideFloat]>) -> Result<Vec<u8>> {
-    let body = body(circuit, weights);
     let variables = circuit.variables();
+    let version = if variables.iter().any(|variable| variable.position().is_some()) { VERSION } else { 1 };
+    let body = body(circuit, weights, version);
     if variables.len() > limits::VARIABLES
         || variables.literal_count() > limits::LITERALS
         || HEADER_LENGTH + body.len() + CHECKSUM_LENGTH > limits::BYTES
@@ -36,12 +38,12 @@ pub(super) fn write(circuit: &Circuit, weights: Option<&[WideFloat]>) -> Result<
             limits::BYTES >> 30
         )));
     }
-    let mut file = [MAGIC, &VERSION.to_le_bytes()[..], &(body.len() as u64).to_le_bytes(), &body].concat();
+    let mut file = [MAGIC, &version.to_le_bytes()[..], &(body.len() as u64).to_le_bytes(), &body].concat();
     file.extend(crc32fast::hash(&file).to_le_bytes());
     Ok(file)
 }
 
-fn body(circuit: &Circuit, weights: Option<&[WideFloat]>) -> Vec<u8> {
+fn body(circuit: &Circuit, weights: Option<&[WideFloat]>, version: u32) -> Vec<u8> {
     let count = |count: usize| (count as u32).to_le_bytes();
     let list = |body: &mut Vec<u8>, nodes: &[u32]| {
         body.extend(count(nodes.len()));
@@ -50,7 +52,10 @@ fn body(circuit: &Circuit, weights: Option<&[WideFloat]>) -> Vec<u8> {
     let (variables, gates) = (circuit.variables(), circuit.gates());
     let mut body = count(variables.len()).to_vec();
     for &variable in variables.as_slice() {
-        body.extend(count(if variable.is_boolean() { 0 } else { variable.values() }));
+        if version >= 2 {
+            body.extend(count(variable.position().map_or(0, |position| position + 1)));
+        }
+        body.extend(count(if variable.is_truth() { 0 } else { variable.own_values() }));
         body.extend(count(variables.name(variable).len()));
         body.extend(variables.name(variable).bytes());
     }
@@ -69,8 +74,8 @@ fn body(circuit: &Circuit, weights: Option<&[WideFloat]>) -> Vec<u8> {
 }
 
 pub(super) fn read(file: &[u8]) -> Result<Document> {
-    let mut body = open(file)?;
-    let variables = body.variables()?;
+    let (mut body, version) = open(file)?;
+    let variables = body.variables(version)?;
     let gates = body.gates(variables.literal_count())?;
     let roots = body.nodes(gates.node_count())?;
     let weights = body.flag()?.then(|| variables.literals().map(|_| body.weight()).collect()).transpose()?;
@@ -85,8 +90,8 @@ pub(super) fn read(file: &[u8]) -> Result<Document> {
     Ok(Document { weights, ..Document::of_circuit(Format::Amc, circuit, Vec::new()) })
 }
 
-/// Checks the header and the checksum, and gives a cursor on the body.
-fn open(file: &[u8]) -> Result<Cursor<'_>> {
+/// Checks the header and the checksum, and gives a cursor on the body, and the version.
+fn open(file: &[u8]) -> Result<(Cursor<'_>, u32)> {
     if file.len() < HEADER_LENGTH + CHECKSUM_LENGTH {
         return Err(fault("the .amc file is truncated inside its header"));
     }
@@ -109,7 +114,7 @@ fn open(file: &[u8]) -> Result<Cursor<'_>> {
     if version == 0 || crc32fast::hash(bytes).to_le_bytes() != checksum {
         return Err(fault("the .amc file is damaged: its version or checksum is wrong"));
     }
-    Ok(cursor)
+    Ok((cursor, version))
 }
 
 /// Nothing is allocated for a count before the bytes that it counts are seen.
@@ -144,7 +149,7 @@ impl<'a> Cursor<'a> {
         }
     }
 
-    fn variables(&mut self) -> Result<Variables> {
+    fn variables(&mut self, version: u32) -> Result<Variables> {
         let count = self.count()?;
         if count > limits::VARIABLES {
             return Err(
@@ -153,17 +158,19 @@ impl<'a> Cursor<'a> {
         }
         let mut variables = Variables::new();
         for _ in 0..count {
+            let position = if version >= 2 { self.count()?.checked_sub(1) } else { None };
+            if position.is_some_and(|position| position > variables.len()) {
+                return Err(self.invalid("a sequence has more positions than there are variables"));
+            }
             let (values, length) = (self.count()?, self.count()?);
+            let own = if values == 0 { 2 } else { values };
             let name = str::from_utf8(self.take(length)?).map_err(|_| self.invalid("a name is not UTF-8"))?;
-            if (if values == 0 { 2 } else { values }) > limits::LITERALS - variables.literal_count() {
+            if own + usize::from(position.is_some()) > limits::LITERALS - variables.literal_count() {
                 return Err(
                     self.invalid(format_args!("it is beyond the limit of {} literals", limits::LITERALS))
                 );
             }
-            match values {
-                0 => variables.boolean(name),
-                _ => variables.categorical(name, values),
-            };
+            variables.declare(name.to_owned(), own, values == 0, position.map(|position| position as u32));
         }
         Ok(variables)
     }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::logic::Variables;
+use crate::logic::{Variable, Variables};
 
 /// What the numbers in the input mean.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -14,6 +14,13 @@ pub(crate) enum Encoding {
     Probs,
     /// One column per literal, also for a Boolean variable.
     LogWeights,
+}
+
+impl Encoding {
+    /// The columns of a variable that is not given.
+    pub(crate) fn columns(self, variable: Variable) -> usize {
+        if self == Self::LogWeights { variable.own_values() } else { variable.columns() }
+    }
 }
 
 /// A column of the evidence.
@@ -41,13 +48,6 @@ impl Binding {
     pub(crate) fn new(encoding: Encoding) -> Self {
         Self { encoding, observed: Vec::new(), conditional: false }
     }
-
-    /// The evidence of the condition, if it is not that of the rows themselves.
-    pub(crate) fn of_condition<T: Copy>(&self, evidence: &[T], lift: impl Fn(i32) -> T) -> Option<Vec<T>> {
-        let columns = evidence.iter().zip(self.observed.iter().cycle());
-        let replaced = columns.map(|(&seen, observed)| observed.in_condition.map_or(seen, &lift));
-        self.observed.iter().any(|observed| observed.in_condition.is_some()).then(|| replaced.collect())
-    }
 }
 
 /// Where one variable's numbers are.
@@ -57,17 +57,30 @@ pub(crate) struct Slot {
     /// Empty for a variable that is given.
     pub(crate) columns: Range<usize>,
     pub(crate) evidence: Option<usize>,
+    /// Whether its last value is padding. That has no column, and a label of one where the evidence
+    /// names it, and else of zero. Such a position's columns are never looked at.
+    pub(crate) is_padded: bool,
 }
 
 impl Slot {
+    /// The literals beside the padding.
+    pub(crate) fn own_literals(&self) -> Range<usize> {
+        self.literals.start..self.literals.end - usize::from(self.is_padded)
+    }
+
+    /// If it can be padded: the column of its evidence, and the value that says so.
+    pub(crate) fn padding(&self) -> Option<(usize, usize)> {
+        self.evidence.filter(|_| self.is_padded).map(|column| (column, self.literals.len() - 1))
+    }
+
     /// Whether one column, that of the true literal, stands for two literals.
     pub(crate) fn is_folded(&self) -> bool {
-        self.columns.len() == 1 && self.literals.len() == 2
+        self.columns.len() == 1 && self.own_literals().len() == 2
     }
 
     /// Each column with the literal that it describes.
     pub(crate) fn column_literals(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
-        self.columns.clone().zip(self.literals.end - self.columns.len()..)
+        self.columns.clone().zip(self.own_literals().end - self.columns.len()..)
     }
 }
 
@@ -85,6 +98,21 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
+    /// The evidence of the condition, if it is not that of the rows themselves. Padding stays:
+    /// `replace` gets the old evidence, the new value, and the value that is padding.
+    pub(crate) fn condition<T: Copy>(
+        &self,
+        evidence: &[T],
+        replace: impl Fn(T, i64, Option<i64>) -> T,
+    ) -> Option<Vec<T>> {
+        let observed = &self.binding.observed;
+        let replaced = evidence.iter().zip(observed.iter().cycle()).map(|(&seen, observed)| {
+            let padding = self.slots[observed.variable].padding().map(|padding| padding.1 as i64);
+            observed.in_condition.map_or(seen, |value| replace(seen, value.into(), padding))
+        });
+        observed.iter().any(|observed| observed.in_condition.is_some()).then(|| replaced.collect())
+    }
+
     /// Whether `[batch, outer, inner]` can only be a transposed `[batch, inner, outer]`: the
     /// variables repeat at every `outer` columns and no sooner, and some have several columns.
     pub(crate) fn is_transposed(&self, [outer, inner]: [usize; 2]) -> bool {
@@ -112,10 +140,14 @@ impl Layout {
             let first = columns;
             columns += match evidence {
                 Some(column) if !binding.observed[column].labelled => 0,
-                _ if binding.encoding == Encoding::LogWeights => variable.values(),
-                _ => variable.columns(),
+                _ => binding.encoding.columns(variable),
             };
-            Slot { literals: variables.literal_range(variable), columns: first..columns, evidence }
+            Slot {
+                literals: variables.literal_range(variable),
+                columns: first..columns,
+                evidence,
+                is_padded: variable.padding().is_some(),
+            }
         });
         let slots: Vec<Slot> = slots.collect();
         let is_logarithmic = match binding.encoding {

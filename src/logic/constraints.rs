@@ -28,11 +28,11 @@ pub fn one_hot(formulas: impl IntoIterator<Item = impl Into<Formula>>) -> Formul
     exactly(1, formulas)
 }
 
-/// True when no two of the variables have the same value.
+/// True when no two of the variables have the same value. Padding does not count.
 pub fn all_different(variables: &[Variable]) -> Formula {
-    let values = variables.iter().map(|variable| variable.values()).max().unwrap_or(0);
+    let values = variables.iter().map(|variable| variable.own_values()).max().unwrap_or(0);
     Formula::all((0..values).map(|value| {
-        let candidates = variables.iter().filter(|variable| value < variable.values());
+        let candidates = variables.iter().filter(|variable| value < variable.own_values());
         at_most(1, candidates.map(|variable| variable.is(value)))
     }))
 }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::formula::{Node, Operator};
+use super::layers::Layers;
 use super::{Formula, Literal, Variable, Variables};
 use crate::error::{Error, Result};
 
@@ -83,7 +84,10 @@ impl Dag {
             if expanded {
                 let operands = results.split_off(results.len() - node.operands.len());
                 operand_count += operands.len();
-                let id = layout.apply(&node.operator, operands)?;
+                let id = match &node.operator {
+                    Operator::Layers(layers) => layout.unroll(layers, &mut watch)?,
+                    operator => layout.apply(operator, operands)?,
+                };
                 watch(3 * size_of::<Term>() * layout.terms.len() + 8 * operand_count)?;
                 if Arc::strong_count(node) > 1 {
                     shared.insert(Arc::as_ptr(node), id);
@@ -131,6 +135,29 @@ impl Dag {
     }
 }
 
+impl Formula {
+    /// Whether the formula is true when each variable has the value at its index in `assignment`.
+    ///
+    /// # Errors
+    ///
+    /// If the formula is not one over `variables`, or the assignment does not fit them.
+    pub fn holds(&self, variables: &Variables, assignment: &[usize]) -> Result<bool> {
+        let declared = variables.as_slice();
+        if assignment.len() != declared.len() {
+            return Err(Error::Invalid(format!(
+                "the assignment has {} values, but there are {} variables",
+                assignment.len(),
+                declared.len()
+            )));
+        }
+        if let Some((&variable, value)) = declared.iter().zip(assignment).find(|(v, k)| **k >= v.values()) {
+            return Err(Error::Invalid(format!("`{}` has no value {value}", variables.name(variable))));
+        }
+        let dag = Dag::new(variables, std::slice::from_ref(self))?;
+        Ok(dag.evaluate(assignment)[dag.roots()[0] as usize])
+    }
+}
+
 struct Layout<'a> {
     variables: &'a Variables,
     terms: Vec<Term>,
@@ -141,6 +168,8 @@ impl Layout<'_> {
     fn apply(&mut self, operator: &Operator, operands: Vec<TermId>) -> Result<TermId> {
         let term = match operator {
             Operator::Invalid(message) => return Err(Error::Invalid(message.clone())),
+            Operator::Overrun(overrun) => return Err(overrun.error(self.variables)),
+            Operator::Layers(_) => unreachable!("layers are unrolled"),
             Operator::Literal(literal) => Term::Literal(self.checked(*literal)?),
             Operator::Truth(variable) => Term::Literal(self.truth(*variable)?),
             Operator::Not => match self.terms[operands[0] as usize] {
@@ -171,9 +200,33 @@ impl Layout<'_> {
         }))
     }
 
+    /// A state is true if the variable's value leads to a state that is.
+    fn unroll(&mut self, fold: &Layers, watch: &mut impl FnMut(usize) -> Result<()>) -> Result<TermId> {
+        let mut states = vec![self.apply(&Operator::And, Vec::new())?];
+        for layer in fold.layers.iter().rev() {
+            self.checked(layer.variable.is(0))?;
+            let mut before = Vec::new();
+            for arrows in layer.states() {
+                let mut cases = Vec::new();
+                for group in arrows.chunk_by(|a, b| a.1 == b.1) {
+                    let literals =
+                        group.iter().map(|arrow| Operator::Literal(layer.variable.is(arrow.0 as usize)));
+                    let literals =
+                        literals.map(|literal| self.apply(&literal, Vec::new())).collect::<Result<_>>()?;
+                    let values = self.apply(&Operator::Or, literals)?;
+                    cases.push(self.apply(&Operator::And, vec![values, states[group[0].1 as usize]])?);
+                }
+                before.push(self.apply(&Operator::Or, cases)?);
+                watch(4 * size_of::<Term>() * self.terms.len())?;
+            }
+            states = before;
+        }
+        if fold.accepts_any { Ok(states[0]) } else { self.apply(&Operator::Or, Vec::new()) }
+    }
+
     fn truth(&self, variable: Variable) -> Result<Literal> {
         self.checked(variable.is(0))?;
-        if variable.is_boolean() {
+        if variable.is_truth() {
             return Ok(variable.is(1));
         }
         let name = self.variables.name(variable);

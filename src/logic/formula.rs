@@ -4,9 +4,9 @@ use std::fmt;
 use std::ops::{BitAnd, BitAndAssign, BitOr, BitOrAssign, BitXor, Not};
 use std::sync::Arc;
 
-use super::dag::Dag;
+use super::layers::Layers;
 use super::{Literal, Variable, Variables};
-use crate::error::{Error, Result};
+use crate::error::Error;
 
 /// A propositional formula over Boolean and categorical variables.
 ///
@@ -36,6 +36,30 @@ pub(super) enum Operator {
     },
     /// A builder's complaint, which becomes an error once the formula is used.
     Invalid(String),
+    Layers(Layers),
+    /// A fold that passed its budget, which also becomes an error then.
+    Overrun(Overrun),
+}
+
+/// Where a fold had too many states.
+#[derive(Clone)]
+pub(crate) struct Overrun {
+    pub(super) variable: Variable,
+    pub(super) position: usize,
+    pub(super) states: usize,
+    pub(super) limit: String,
+}
+
+impl Overrun {
+    pub(crate) fn error(&self, variables: &Variables) -> Error {
+        let Self { variable, position, states, limit } = self;
+        let name =
+            if variables.contains(*variable) { variables.name(*variable) } else { "a foreign variable" };
+        Error::OutOfBudget(format!(
+            "the fold has {states} states or more after `{name}`, at position {position}, and passes the {limit}: \
+             keep in the state only what the rest depends on, or raise the `Budget`"
+        ))
+    }
 }
 
 impl Formula {
@@ -57,25 +81,14 @@ impl Formula {
         Self::new(Operator::Or, formulas.into_iter().map(Into::into).collect())
     }
 
-    /// Whether the formula is true when each variable has the value at its index in `assignment`.
-    ///
-    /// # Errors
-    ///
-    /// If the formula is not one over `variables`, or the assignment does not fit them.
-    pub fn holds(&self, variables: &Variables, assignment: &[usize]) -> Result<bool> {
-        let declared = variables.as_slice();
-        if assignment.len() != declared.len() {
-            return Err(Error::Invalid(format!(
-                "the assignment has {} values, but there are {} variables",
-                assignment.len(),
-                declared.len()
-            )));
-        }
-        if let Some((&variable, value)) = declared.iter().zip(assignment).find(|(v, k)| **k >= v.values()) {
-            return Err(Error::Invalid(format!("`{}` has no value {value}", variables.name(variable))));
-        }
-        let dag = Dag::new(variables, std::slice::from_ref(self))?;
-        Ok(dag.evaluate(assignment)[dag.roots()[0] as usize])
+    /// The formula of an unrolled automaton.
+    pub(crate) fn of_layers(layers: Layers) -> Self {
+        Self::new(Operator::Layers(layers), Vec::new())
+    }
+
+    /// That automaton, if it is nothing else.
+    pub(crate) fn as_layers(&self) -> Option<&Layers> {
+        if let Operator::Layers(layers) = &self.0.operator { Some(layers) } else { None }
     }
 
     /// Joins two formulas. A side that is an unshared node of the same operator takes the other
@@ -114,6 +127,8 @@ impl fmt::Debug for Formula {
             Operator::Literal(literal) => return write!(f, "Formula({literal:?})"),
             Operator::Truth(variable) => return write!(f, "Formula({variable:?})"),
             Operator::Invalid(message) => return write!(f, "Formula(invalid: {message})"),
+            Operator::Overrun(_) => return write!(f, "Formula(a fold with too many states)"),
+            Operator::Layers(fold) => return write!(f, "Formula(fold over {} variables)", fold.layers.len()),
             Operator::Not => "not",
             Operator::And => "and",
             Operator::Or => "or",

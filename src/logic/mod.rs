@@ -11,18 +11,25 @@
 //! # Ok::<(), burn_amc::Error>(())
 //! ```
 
+mod automata;
 pub(crate) mod conjuncts;
 mod constraints;
 pub(crate) mod dag;
+mod fold;
 mod formula;
+pub(crate) mod layers;
 mod paths;
+mod regex;
 mod sum;
 mod variable;
 mod variables;
 
+pub use automata::{automaton, bio};
 pub use constraints::{all_different, at_least, at_most, exactly, one_hot, table};
+pub use fold::{Fold, fold, function};
 pub use formula::Formula;
 pub use paths::simple_path;
+pub use regex::{regex, regex_of_names};
 pub use sum::Sum;
 pub use variable::{Literal, Variable};
 pub use variables::Variables;

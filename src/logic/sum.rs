@@ -5,7 +5,7 @@ use std::ops::{Add, Mul, Neg, Sub};
 use super::formula::Operator;
 use super::{Formula, Literal, Variable};
 
-/// A linear integer expression. A variable counts as its value, and a formula as 0 or 1.
+/// A linear integer expression. A variable counts as its value, and a formula as 0 or 1. Padding is 0.
 ///
 /// ```
 /// use burn_amc::logic::{Sum, Variables};
@@ -78,7 +78,11 @@ impl From<Literal> for Sum {
 
 impl From<Variable> for Sum {
     fn from(variable: Variable) -> Self {
-        let terms = variable.literals().skip(1).map(|literal| (literal.value() as i128, literal.into()));
+        let terms = variable
+            .literals()
+            .take(variable.own_values())
+            .skip(1)
+            .map(|literal| (literal.value() as i128, literal.into()));
         Self { terms: terms.collect(), ..Self::default() }
     }
 }

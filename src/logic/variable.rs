@@ -7,7 +7,9 @@
 pub struct Variable {
     pub(super) index: u32,
     pub(super) values: u32,
+    /// Whether its own values are false and true.
     pub(super) boolean: bool,
+    pub(super) position: Option<u32>,
 }
 
 impl Variable {
@@ -16,19 +18,40 @@ impl Variable {
         self.index as usize
     }
 
-    /// How many values it can take: 2 for a Boolean variable.
+    /// How many values it can take: 2 for a Boolean variable. In a sequence, the padding is one more.
     pub fn values(self) -> usize {
         self.values as usize
     }
 
-    /// Whether it is Boolean. A categorical variable with two values is not.
+    /// Whether it is Boolean. A categorical variable with two values is not, and nor is one of a sequence.
     pub fn is_boolean(self) -> bool {
+        self.boolean && self.position.is_none()
+    }
+
+    /// How many outputs of a network describe it: one if Boolean, else one per value. Padding has none.
+    pub fn columns(self) -> usize {
+        if self.boolean { 1 } else { self.own_values() }
+    }
+
+    /// If it is one of a [sequence](super::Variables::sequence), the literal that says "past the end".
+    /// That is its last value.
+    pub fn padding(self) -> Option<Literal> {
+        self.position.map(|_| self.is(self.own_values()))
+    }
+
+    /// How many values it has beside the padding.
+    pub(crate) fn own_values(self) -> usize {
+        self.values() - usize::from(self.position.is_some())
+    }
+
+    /// Whether it can stand for a truth value.
+    pub(crate) fn is_truth(self) -> bool {
         self.boolean
     }
 
-    /// How many outputs of a network describe it: one if Boolean, else one per value.
-    pub fn columns(self) -> usize {
-        if self.boolean { 1 } else { self.values() }
+    /// Its place in its sequence, if it has one.
+    pub(crate) fn position(self) -> Option<usize> {
+        self.position.map(|position| position as usize)
     }
 
     /// The literal which says that this variable has `value`.

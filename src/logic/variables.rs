@@ -70,14 +70,14 @@ impl Variables {
         for &variable in variables {
             let name = self.0.names.get().map(|names| names.get(variable.index()).to_owned());
             let name = name.unwrap_or_else(|| (variable.index() + 1).to_string());
-            subset.declare(name, variable.values(), variable.boolean);
+            subset.declare_like(name, variable);
         }
         subset
     }
 
     /// Declares a Boolean variable.
     pub fn boolean(&mut self, name: impl Into<String>) -> Variable {
-        self.declare(name.into(), 2, true)
+        self.declare(name.into(), 2, true, None)
     }
 
     /// Declares one Boolean variable per name.
@@ -96,7 +96,7 @@ impl Variables {
     ///
     /// If `values` is zero, or takes the number of literals past 2³¹.
     pub fn categorical(&mut self, name: impl Into<String>, values: usize) -> Variable {
-        self.declare(name.into(), values, false)
+        self.declare(name.into(), values, false, None)
     }
 
     /// Declares `count` categorical variables, named `name0`, `name1` and so on.
@@ -108,13 +108,42 @@ impl Variables {
         (0..count).map(|i| self.categorical(format!("{name}{i}"), values)).collect()
     }
 
-    fn declare(&mut self, name: String, values: usize, boolean: bool) -> Variable {
+    /// Declares the categorical variables of a sequence that may end early, named `name0`, `name1` and so on.
+    ///
+    /// Each has `values` columns. Past a row's end it takes one more value, its
+    /// [`padding`](Variable::padding): see [`Labels::with_lengths`](crate::Labels::with_lengths).
+    ///
+    /// # Panics
+    ///
+    /// As [`Variables::categorical`].
+    pub fn sequence(&mut self, name: &str, positions: usize, values: usize) -> Vec<Variable> {
+        (0..positions).map(|i| self.declare(format!("{name}{i}"), values, false, Some(i as u32))).collect()
+    }
+
+    /// The same with one column per position. As a truth value, padding is false.
+    pub fn boolean_sequence(&mut self, name: &str, positions: usize) -> Vec<Variable> {
+        (0..positions).map(|i| self.declare(format!("{name}{i}"), 2, true, Some(i as u32))).collect()
+    }
+
+    /// Declares a variable of the same kind as another.
+    pub(crate) fn declare_like(&mut self, name: String, other: Variable) -> Variable {
+        self.declare(name, other.own_values(), other.boolean, other.position)
+    }
+
+    pub(crate) fn declare(
+        &mut self,
+        name: String,
+        values: usize,
+        boolean: bool,
+        position: Option<u32>,
+    ) -> Variable {
         assert!(values > 0, "Variables::categorical: `{name}` needs at least one value");
+        let values = values.saturating_add(usize::from(position.is_some()));
         assert!(
             values <= (1 << 31) - self.literal_count(),
             "Variables: `{name}` takes the number of literals past 2^31"
         );
-        let variable = Variable { index: self.len() as u32, values: values as u32, boolean };
+        let variable = Variable { index: self.len() as u32, values: values as u32, boolean, position };
         self.as_slice();
         self.names();
         let declared = Arc::make_mut(&mut self.0);
@@ -140,7 +169,7 @@ impl Variables {
     pub(crate) fn get(&self, index: usize) -> Variable {
         assert!(index < self.len(), "there is no variable {index}");
         match self.0.first_literal.is_empty() {
-            true => Variable { index: index as u32, values: 2, boolean: true },
+            true => Variable { index: index as u32, values: 2, boolean: true, position: None },
             false => self.as_slice()[index],
         }
     }
@@ -198,6 +227,7 @@ impl Variables {
         match (literal.variable.boolean, literal.value) {
             (true, 0) => format!("!{name}"),
             (true, 1) => name.to_owned(),
+            _ if literal.variable.padding() == Some(literal) => format!("{name}=padding"),
             (_, value) => format!("{name}={value}"),
         }
     }

@@ -14,7 +14,7 @@ use crate::circuit::Circuit;
 use crate::compile::Budget;
 use crate::error::Error;
 use crate::logic::{Formula, Variable, Variables};
-use crate::ops::Labels;
+use crate::ops::{Labels, Positions};
 
 config! {
     /// The settings of a [`ConstrainedOutput`].
@@ -75,7 +75,8 @@ impl ConstrainedOutputConfig {
 /// A network's distribution, conditioned on a constraint: every prediction satisfies it.
 ///
 /// Targets and predictions are `[batch, predicted variables]`: one value for each variable that is
-/// not [`given`](Labels::given), in the order of declaration.
+/// not [`given`](Labels::given), in the order of declaration. Past the end of a
+/// [sequence](Labels::with_lengths), a target is ignored and a prediction is the padding value.
 ///
 /// ```
 /// use burn::tensor::{Device, Tensor};
@@ -125,7 +126,8 @@ impl ConstrainedOutput {
         targets: Tensor<2, Int>,
         reduction: Reduction,
     ) -> Tensor<1> {
-        reduce(self.losses("ConstrainedOutput::forward", labels.into(), targets), reduction)
+        let labels = labels.into();
+        reduce(self.losses("ConstrainedOutput::forward", labels.clone(), targets), labels, reduction)
     }
 
     /// `−log P(target | φ)` for each row, `[batch]`. A negative target is summed over: any value will do.
@@ -161,6 +163,33 @@ impl ConstrainedOutput {
     #[track_caller]
     pub fn marginals(&self, labels: impl Into<Labels>) -> Tensor<2> {
         self.probability.marginals("ConstrainedOutput::marginals", labels.into())
+    }
+
+    /// [`forward`](Self::forward) at every position. `targets` has a column per predicted variable.
+    #[track_caller]
+    pub fn forward_at<const D: usize>(
+        &self,
+        positions: Positions<D>,
+        targets: Tensor<D, Int>,
+        reduction: Reduction,
+    ) -> Tensor<1> {
+        self.forward(
+            positions.labels,
+            positions.grid.rows("ConstrainedOutput::forward_at", targets),
+            reduction,
+        )
+    }
+
+    /// [`predict`](Self::predict) at every position, with a column per predicted variable.
+    #[track_caller]
+    pub fn predict_at<const D: usize>(&self, positions: Positions<D>) -> Tensor<D, Int> {
+        positions.grid.arranged(self.predict(positions.labels))
+    }
+
+    /// [`marginals`](Self::marginals) at every position, in the shape of the labels.
+    #[track_caller]
+    pub fn marginals_at<const D: usize>(&self, positions: Positions<D>) -> Tensor<D> {
+        positions.grid.arranged(self.marginals(positions.labels))
     }
 
     /// How many parts the rule is in: one, unless [`Estimator::Parts`] had to split it.

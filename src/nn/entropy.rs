@@ -36,7 +36,8 @@ impl EntropyRegularizer {
     /// The loss of a batch, `[1]`.
     #[track_caller]
     pub fn forward(&self, labels: impl Into<Labels>, reduction: Reduction) -> Tensor<1> {
-        reduce(self.losses("EntropyRegularizer::forward", labels.into()), reduction)
+        let labels = labels.into();
+        reduce(self.losses("EntropyRegularizer::forward", labels.clone()), labels, reduction)
     }
 
     /// The loss of each row, `[batch]`.

@@ -72,7 +72,7 @@ impl Expectation {
     /// `function` maps assignments `[batch, n, variables]` to values `[batch, n]`, and is called
     /// several times with different `n`. Gradients also reach the tensors that it uses.
     ///
-    /// It only ever sees values that the variables have. A row that has none to draw, because all
+    /// It only ever sees values that the variables have, padding included. A row that has none to draw, because all
     /// labels of a variable are zero, gives zero and has no gradient.
     ///
     /// # Panics
@@ -119,11 +119,11 @@ impl Expectation {
         // forced if the column stands for both.
         let predicted = labels.predicted(self.op.circuit().variables().as_slice());
         let (mut forced, mut own, mut opposite) = (Vec::new(), Vec::new(), Vec::new());
-        let zero = predicted.iter().map(|variable| variable.values()).sum::<usize>() as i32;
+        let zero = predicted.iter().map(|variable| variable.own_values()).sum::<usize>() as i32;
         for variable in predicted {
-            let folded = variable.is_boolean() && labels.encoding != Encoding::LogWeights;
+            let folded = variable.is_truth() && labels.encoding != Encoding::LogWeights;
             let first = forced.len() as i32;
-            forced.extend(variable.literals());
+            forced.extend(variable.literals().take(variable.own_values()));
             own.extend(first + i32::from(folded)..forced.len() as i32);
             opposite.resize(own.len(), if folded { first } else { zero });
         }

@@ -3,11 +3,24 @@
 use burn::nn::loss::Reduction;
 use burn::tensor::Tensor;
 
-/// The sum or the mean. The mean of no rows is zero, not NaN.
-pub(super) fn reduce(losses: Tensor<1>, reduction: Reduction) -> Tensor<1> {
-    match reduction {
-        Reduction::Mean | Reduction::BatchMean | Reduction::Auto if losses.dims() != [0] => losses.mean(),
-        _ => losses.sum(),
+use crate::ops::Labels;
+
+/// The sum or the mean of the losses of some labels. The mean of no rows is zero, not NaN.
+///
+/// Of the positions of sequences or images, padding does not count, and `BatchMean` is the sum over
+/// the size of the batch.
+pub(super) fn reduce(losses: Tensor<1>, labels: Labels, reduction: Reduction) -> Tensor<1> {
+    let (rows, Labels { skipped, batch, .. }) = (labels.rows(), labels);
+    match (reduction, batch, skipped) {
+        (Reduction::Sum, ..) => losses.sum(),
+        _ if rows == 0 => losses.sum(),
+        (Reduction::BatchMean, Some(batch), _) => losses.mean() * (rows / batch) as f64,
+        (.., Some(skipped)) => {
+            let counted = skipped.to_device(&losses.device()).bool_not().int().sum().clamp_min(1);
+            let stretch = counted.float().recip() * rows as f64;
+            losses.clone().mean() * stretch.cast(losses.dtype())
+        }
+        _ => losses.mean(),
     }
 }
 

@@ -75,7 +75,9 @@ impl Metric for SatisfactionMetric {
         input: &SatisfactionInput,
         _: &MetricMetadata,
     ) -> Result<SerializedEntry, TensorReadError> {
-        let rows = input.0.rows();
+        let skipped = input.0.skipped.clone().filter(|_| input.0.rows() > 0);
+        let skipped = skipped.map_or(Ok(0.0), |skipped| skipped.int().sum().try_into_scalar::<f64>())?;
+        let rows = input.0.rows() - skipped as usize;
         if rows > 0 {
             let prediction = self.unconstrained.most_probable(input.0.clone());
             let satisfied = self.constraint.accepts(prediction).int().sum().try_into_scalar::<f64>()?;

@@ -1,6 +1,6 @@
 //! The probability of a rule, by whichever estimator.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use burn::tensor::Tensor;
 
@@ -11,7 +11,7 @@ use crate::circuit::{Circuit, Parts};
 use crate::compile::{Budget, Compiler, Split};
 use crate::error::Result;
 use crate::kernel::{Constraint, Estimate, Factors, Logic, Query};
-use crate::logic::{Formula, Variables};
+use crate::logic::{Formula, Variable, Variables};
 use crate::ops::{Call, Labels};
 
 /// The ways in which a layer is given its rule.
@@ -26,6 +26,8 @@ pub(super) enum Rule<'a> {
 #[derive(Debug, Clone)]
 pub(super) struct Probability {
     constraint: Arc<Constraint>,
+    /// The same with a root for each value of a predicate's one answer variable.
+    by_value: Arc<OnceLock<Arc<Constraint>>>,
     estimator: Estimator,
     seeds: Seeds,
     latest: Latest,
@@ -60,7 +62,7 @@ impl Probability {
             }
             (Rule::Circuit(circuit), _) => whole(circuit.clone())?,
         };
-        Ok(Self { constraint, estimator, seeds, latest: Latest::default() })
+        Ok(Self { constraint, by_value: Arc::default(), estimator, seeds, latest: Latest::default() })
     }
 
     pub(super) fn constraint(&self) -> &Constraint {
@@ -106,6 +108,25 @@ impl Probability {
             }
             Estimator::Exact | Estimator::Parts { .. } => None,
         }
+    }
+
+    /// The log-probability of every value of one variable in one pass, if the rule has a circuit.
+    #[track_caller]
+    pub(super) fn log_by_value(
+        &self,
+        function: &str,
+        labels: Labels,
+        variable: Variable,
+    ) -> Option<Tensor<2>> {
+        let Logic::Circuit(circuit) = self.constraint.logic() else { return None };
+        let by_value =
+            self.by_value.get_or_init(|| Constraint::new(Logic::Circuit(circuit.by_value(variable))));
+        let zeros = Tensor::zeros([labels.rows(), 1], &labels.tensor.device());
+        Some(Call::new(function, by_value, labels.given(&[variable], zeros)).values(Query::LogCount))
+    }
+
+    pub(super) fn is_sampled(&self) -> bool {
+        matches!(self.estimator, Estimator::IndeCateR { .. } | Estimator::UnbiasedIndeCateR { .. })
     }
 
     /// Notes `[rows, answers]` as the latest batch.

@@ -13,7 +13,7 @@ use crate::circuit::Circuit;
 use crate::compile::Budget;
 use crate::error::Error;
 use crate::logic::{Formula, Variables};
-use crate::ops::Labels;
+use crate::ops::{Labels, Positions};
 
 config! {
     /// The settings of a [`SemanticLoss`].
@@ -91,13 +91,20 @@ impl SemanticLoss {
     /// The loss of a batch, `[1]`. A plain tensor is taken as logits.
     #[track_caller]
     pub fn forward(&self, labels: impl Into<Labels>, reduction: Reduction) -> Tensor<1> {
-        reduce(self.losses("SemanticLoss::forward", labels.into()), reduction)
+        let labels = labels.into();
+        reduce(self.losses("SemanticLoss::forward", labels.clone()), labels, reduction)
     }
 
     /// The loss of each row, `[batch]`.
     #[track_caller]
     pub fn forward_no_reduction(&self, labels: impl Into<Labels>) -> Tensor<1> {
         self.losses("SemanticLoss::forward_no_reduction", labels.into())
+    }
+
+    /// The loss at every position, as one column.
+    #[track_caller]
+    pub fn forward_at<const D: usize>(&self, positions: Positions<D>) -> Tensor<D> {
+        positions.grid.arranged(self.losses("SemanticLoss::forward_at", positions.labels).unsqueeze_dim(1))
     }
 
     /// For each column of the labels, its literal's probability given the rule and the evidence.

@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use burn::backend::{Dispatch, DispatchDevice};
-use burn::tensor::{DType, Device, Int, Tensor};
+use burn::tensor::{Bool, DType, Device, Int, Tensor};
 
+use super::evidence;
 use super::extension::AmcOps;
-use super::labels::{Evidence, Labels};
+use super::labels::Labels;
 use crate::compile::Finder;
 use crate::kernel::cpu::{Batch, Found, most_probable};
-use crate::kernel::{Binding, Constraint, Layout, Mode, Observed, Pass, Query};
+use crate::kernel::{Binding, Constraint, Encoding, Layout, Mode, Pass, Query};
 
 /// Labels that were checked against a constraint.
 #[derive(Clone)]
@@ -18,28 +19,16 @@ pub(crate) struct Call {
     layout: Arc<Layout>,
     input: Tensor<2>,
     evidence: Option<Tensor<2, Int>>,
+    skipped: Option<Tensor<2, Bool>>,
 }
 
 impl Call {
     /// Panics, in the name of `function`, if the labels do not fit the constraint.
     #[track_caller]
     pub(crate) fn new(function: &str, constraint: &Arc<Constraint>, labels: Labels) -> Self {
-        let Labels { tensor: input, encoding, mut evidence, unflattened, conditional } = labels;
+        let (observed, evidence) = evidence::gather(function, constraint.variables(), &labels);
+        let Labels { tensor: input, encoding, unflattened, conditional, skipped, .. } = labels;
         let [rows, columns] = input.dims();
-        let mut observed = Vec::new();
-        for part in &evidence {
-            let (expected, actual) = ([rows, part.variables.len()], part.values.dims());
-            assert!(
-                expected == actual,
-                "{function}: expected evidence of shape {expected:?}, got {actual:?}"
-            );
-            for &variable in &part.variables {
-                let known = constraint.variables().contains(variable);
-                assert!(known, "{function}: the evidence names a variable of other `Variables`");
-                let Evidence { labelled, in_condition, .. } = *part;
-                observed.push(Observed { variable: variable.index(), labelled, in_condition });
-            }
-        }
         let layout = match constraint.layout(Binding { observed, conditional, ..Binding::new(encoding) }) {
             Ok(layout) => layout,
             Err(cause) => panic!("{function}: {cause}"),
@@ -58,25 +47,22 @@ impl Call {
                 [rows, outer, inner]
             );
         }
-        evidence.retain(|part| rows > 0 && !part.variables.is_empty());
-        let parts = evidence.into_iter().map(|part| part.values.to_device(&input.device()));
-        let evidence = parts.reduce(|left, right| {
-            let dtype = if left.dtype() == right.dtype() { left.dtype() } else { DType::I32 };
-            Tensor::cat(vec![left.cast(dtype), right.cast(dtype)], 1)
-        });
-        Self { constraint: constraint.clone(), layout, input, evidence }
+        let skipped = skipped.filter(|_| rows > 0).map(|skipped| skipped.to_device(&input.device()));
+        let input = blanked(input, skipped.as_ref(), if encoding == Encoding::Probs { 0.5 } else { -1.0 });
+        Self { constraint: constraint.clone(), layout, input, evidence, skipped }
     }
 
-    /// The values of a differentiable query, in the input's type.
-    pub(crate) fn values(self, query: Query) -> Tensor<2> {
-        let dtype = self.input.dtype();
-        self.run(query, Mode::Values).0.cast(dtype)
+    /// The values of a differentiable query, in the input's type. They are zero in a skipped row.
+    pub(crate) fn values(mut self, query: Query) -> Tensor<2> {
+        let (dtype, skipped) = (self.input.dtype(), self.skipped.take());
+        blanked(self.run(query, Mode::Values).0.cast(dtype), skipped.as_ref(), 0.0)
     }
 
     /// The assignment that a query picks, and its one-hot code in the input's shape and type.
-    pub(crate) fn pick(self, query: Query) -> (Tensor<2, Int>, Tensor<2>) {
-        let dtype = self.input.dtype();
+    pub(crate) fn pick(mut self, query: Query) -> (Tensor<2, Int>, Tensor<2>) {
+        let (dtype, skipped) = (self.input.dtype(), self.skipped.take());
         let (values, code) = self.run(query, Mode::Joint);
+        let (values, code) = (blanked(values, skipped.as_ref(), -1.0), blanked(code, skipped.as_ref(), 0.0));
         let empty = values.dims().contains(&0).then(|| Tensor::empty(values.dims(), &values.device()));
         (empty.unwrap_or_else(|| values.int()), code.cast(dtype))
     }
@@ -91,11 +77,13 @@ impl Call {
         let evidence: Vec<i64> =
             self.evidence.map_or(Vec::new(), |evidence| evidence.into_data().iter().collect());
         let batch = Batch { rows, input: &input, evidence: &evidence, incoming: &[] };
-        most_probable(finder, self.constraint.factors(), &self.layout, batch, steps)
+        let skipped: Vec<bool> =
+            self.skipped.map_or(vec![false; rows], |skipped| skipped.into_data().iter().collect());
+        most_probable(finder, self.constraint.factors(), &self.layout, batch, &skipped, steps)
     }
 
     fn run(self, query: Query, mode: Mode) -> (Tensor<2>, Tensor<2>) {
-        let Self { constraint, layout, input, evidence } = self;
+        let Self { constraint, layout, input, evidence, .. } = self;
         let pass = Pass { constraint, layout, query, mode };
         let home = input.device();
         let input = if input.dtype() == DType::F64 { input } else { input.cast(DType::F32) };
@@ -106,6 +94,14 @@ impl Call {
         let host = host_device(&home).with_autodiff_context_from(&home);
         let (values, gradient) = dispatch(input.to_device(&host), evidence.to_device(&host), pass);
         (values.to_device(&home), gradient.to_device(&home))
+    }
+}
+
+/// The matrix with `blank` throughout the rows that are skipped.
+fn blanked(matrix: Tensor<2>, skipped: Option<&Tensor<2, Bool>>, blank: f32) -> Tensor<2> {
+    match skipped.filter(|_| matrix.dims()[1] > 0) {
+        Some(skipped) => matrix.clone().mask_fill(skipped.clone().expand(matrix.dims()), blank),
+        None => matrix,
     }
 }
 

@@ -78,7 +78,7 @@ impl CircuitOp {
 
     /// Each row's heaviest model, as one value per variable: `[batch, variables]`.
     ///
-    /// A row that is impossible, or has a NaN, is all −1.
+    /// A row that is impossible, or has a NaN, is all −1. Padding is a value like any other.
     #[track_caller]
     pub fn most_probable(&self, labels: impl Into<Labels>) -> Tensor<2, Int> {
         self.call("CircuitOp::most_probable", labels.into()).pick(Query::MostProbable).0

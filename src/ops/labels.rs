@@ -1,6 +1,7 @@
 //! What a batch says about the variables.
 
-use burn::tensor::{Int, Tensor};
+use burn::tensor::kind::Basic;
+use burn::tensor::{Bool, DType, Int, Tensor};
 
 use crate::kernel::Encoding;
 use crate::logic::Variable;
@@ -37,6 +38,19 @@ pub struct Labels {
     pub(super) unflattened: Option<[usize; 2]>,
     /// See [`Binding::conditional`](crate::kernel::Binding::conditional).
     pub(super) conditional: bool,
+    pub(super) padding: Option<Padding>,
+    /// For the positions of sequences or images: the rows that are padding, and the size of the batch.
+    pub(crate) skipped: Option<Tensor<2, Bool>>,
+    pub(crate) batch: Option<usize>,
+}
+
+/// Where each row's sequences end.
+#[derive(Debug, Clone)]
+pub(super) enum Padding {
+    /// `[batch, 1]`.
+    Lengths(Tensor<2, Int>),
+    /// `[batch, positions]`, true for padding.
+    Mask(Tensor<2, Bool>),
 }
 
 /// The values that some variables have in each row.
@@ -51,8 +65,17 @@ pub(crate) struct Evidence {
 }
 
 impl Labels {
-    fn new(tensor: Tensor<2>, encoding: Encoding) -> Self {
-        Self { tensor, encoding, evidence: Vec::new(), unflattened: None, conditional: false }
+    pub(super) fn new(tensor: Tensor<2>, encoding: Encoding) -> Self {
+        Self {
+            tensor,
+            encoding,
+            evidence: Vec::new(),
+            unflattened: None,
+            conditional: false,
+            padding: None,
+            skipped: None,
+            batch: None,
+        }
     }
 
     /// A network's raw outputs: Boolean variables go through a sigmoid, and categorical ones
@@ -100,7 +123,43 @@ impl Labels {
         self.observing(variables, values, true)
     }
 
-    fn observing(mut self, variables: &[Variable], values: Tensor<2, Int>, labelled: bool) -> Self {
+    /// Ends each row's [sequences](crate::Variables::sequence) at its length, `[batch]`.
+    ///
+    /// The positions from there on are padding. Whatever their columns and their evidence hold, they
+    /// add nothing to a count and get no gradient. The tensor may have fewer positions than were
+    /// declared. A length that it has no room for, or a negative one, makes the row impossible.
+    ///
+    /// ```
+    /// use burn::tensor::{Device, Int, Tensor};
+    /// use burn_amc::{Labels, SemanticLossConfig, Variables, logic::regex};
+    ///
+    /// let mut vars = Variables::new();
+    /// let letters = vars.sequence("letter", 100, 2);
+    /// let semantic = SemanticLossConfig::new().init(&vars, &regex(&letters, "ab", "a*b"))?;
+    ///
+    /// let device = Device::flex();
+    /// let logits = Tensor::<3>::zeros([2, 3, 2], &device); // Two rows, padded to three letters.
+    /// let labels = Labels::from(logits).with_lengths(Tensor::<1, Int>::from_ints([3, 1], &device));
+    /// let p = semantic.forward_no_reduction(labels).neg().exp();
+    /// assert!(p.all_close(Tensor::from_floats([0.125, 0.5], &device), None, None));
+    /// # Ok::<(), burn_amc::Error>(())
+    /// ```
+    pub fn with_lengths(self, lengths: Tensor<1, Int>) -> Self {
+        Self { padding: Some(Padding::Lengths(lengths.unsqueeze_dim(1))), ..self }
+    }
+
+    /// As [`with_lengths`](Self::with_lengths), from the mask `[batch, positions]` that Burn's
+    /// transformers take: true for padding. That may be anywhere in a row.
+    pub fn with_padding(self, mask: Tensor<2, Bool>) -> Self {
+        Self { padding: Some(Padding::Mask(mask)), ..self }
+    }
+
+    pub(super) fn observing(
+        mut self,
+        variables: &[Variable],
+        values: Tensor<2, Int>,
+        labelled: bool,
+    ) -> Self {
         self.evidence.push(Evidence { variables: variables.to_vec(), values, labelled, in_condition: None });
         self
     }
@@ -116,16 +175,51 @@ impl Labels {
         self.conditional()
     }
 
+    /// Off the tape, and in a type whose results are fine enough to compare.
+    pub(crate) fn for_inference(self) -> Self {
+        let dtype = if self.tensor.dtype() == DType::F64 { DType::F64 } else { DType::F32 };
+        Self { tensor: self.tensor.detach().set_require_grad(false).cast(dtype), ..self }
+    }
+
     pub(crate) fn rows(&self) -> usize {
         self.tensor.dims()[0]
     }
 
     /// Those of `variables` that have columns in the tensor.
     pub(crate) fn predicted(&self, variables: &[Variable]) -> Vec<Variable> {
+        let positions = self.positions(variables);
+        self.not_given(variables)
+            .filter(|variable| variable.position().is_none_or(|at| at < positions))
+            .collect()
+    }
+
+    fn not_given(&self, variables: &[Variable]) -> impl Iterator<Item = Variable> {
         let given = self.evidence.iter().filter(|evidence| !evidence.labelled);
         let given: rustc_hash::FxHashSet<&Variable> =
             given.flat_map(|evidence| &evidence.variables).collect();
-        variables.iter().filter(|variable| !given.contains(variable)).copied().collect()
+        variables.iter().filter(move |variable| !given.contains(variable)).copied()
+    }
+
+    /// How many positions of the sequences this batch has. If no number fits the tensor, all.
+    pub(super) fn positions(&self, variables: &[Variable]) -> usize {
+        let declared =
+            || variables.iter().filter_map(|variable| variable.position()).max().map_or(0, |last| last + 1);
+        match &self.padding {
+            None => usize::MAX,
+            Some(Padding::Mask(mask)) => mask.dims()[1],
+            Some(Padding::Lengths(_)) => {
+                // The columns of the other variables, and then those of each position.
+                let mut widths = vec![0; declared() + 1];
+                for variable in self.not_given(variables) {
+                    widths[variable.position().map_or(0, |at| at + 1)] += self.encoding.columns(variable);
+                }
+                let totals = widths
+                    .into_iter()
+                    .scan(0, |total, width| Some(*total + width).inspect(|new| *total = *new));
+                let fitting = totals.enumerate().filter(|&(_, total)| total == self.tensor.dims()[1]);
+                fitting.last().map_or_else(declared, |(positions, _)| positions)
+            }
+        }
     }
 
     /// The whole batch, `times` times over.
@@ -137,13 +231,22 @@ impl Labels {
             [_, 0] => self.tensor.reshape([rows, 0]),
             _ => self.tensor.repeat_dim(0, times),
         };
-        for Evidence { values, .. } in &mut self.evidence {
-            *values = match values.dims() {
-                [own, width] if own * width == 0 => Tensor::empty([own * times, width], &values.device()),
-                _ => values.clone().repeat_dim(0, times),
-            };
+        for evidence in &mut self.evidence {
+            evidence.values = stacked(evidence.values.clone(), times);
         }
+        self.padding = self.padding.map(|padding| match padding {
+            Padding::Lengths(lengths) => Padding::Lengths(stacked(lengths, times)),
+            Padding::Mask(mask) => Padding::Mask(stacked(mask, times)),
+        });
+        self.skipped = self.skipped.map(|skipped| stacked(skipped, times));
         self
+    }
+}
+
+fn stacked<K: Basic>(matrix: Tensor<2, K>, times: usize) -> Tensor<2, K> {
+    match matrix.dims() {
+        [rows, width] if rows * width == 0 => Tensor::empty([rows * times, width], &matrix.device()),
+        _ => matrix.repeat_dim(0, times),
     }
 }
 

@@ -3,11 +3,14 @@
 mod backends;
 mod call;
 mod circuit_op;
+mod evidence;
 mod extension;
 mod labels;
+mod positions;
 
 #[cfg(feature = "remote")]
 pub use backends::server::register_remote_ops;
 pub(crate) use call::Call;
 pub use circuit_op::CircuitOp;
 pub use labels::Labels;
+pub use positions::Positions;

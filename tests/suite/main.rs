@@ -8,6 +8,7 @@ mod cli;
 mod compile;
 #[cfg(any(feature = "wgpu", feature = "remote-websocket"))]
 mod devices;
+mod folds;
 mod format;
 mod logic;
 mod oracle;

@@ -21,6 +21,9 @@ pub(crate) enum Split {
 impl Compiler<'_> {
     /// The rule in parts that are as few and as large as the budget's `part_edges` allows.
     pub(crate) fn split(&self, variables: &Variables, formula: &Formula) -> Result<Split> {
+        if formula.as_layers().is_some() {
+            return self.compile(variables, formula).map(Split::Whole);
+        }
         let mut meter = Meter::new(self);
         let dag = lay_out(variables, std::slice::from_ref(formula), &mut meter)?;
         let limit = self.budget.part_edges.min(self.budget.edges.unwrap_or(usize::MAX));

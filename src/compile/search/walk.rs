@@ -48,8 +48,9 @@ impl Shared {
 
     fn account(&mut self, meter: &mut Meter) -> Metered<()> {
         meter.hold(self.output.edges(), self.bytes())?;
-        // All that one walk makes is in its circuit, and the walks are few.
-        meter.admit(self.output.edges().saturating_sub(1 << 10) / 16)?;
+        // All that one walk makes is in its circuit, and the walks are few. A component counts even
+        // if it turns out equal to another, or a search could go on for ever within a few edges.
+        meter.admit(self.output.edges().max(self.keys.len()).saturating_sub(1 << 10) / 16)?;
         meter.spend(STEP_WORK + self.solver.take_work() + self.components.take_work())
     }
 

@@ -43,7 +43,28 @@ impl<const N: usize> Scale<N> {
     }
 }
 
+/// Overwrites the columns of padded positions, whatever they hold, with labels that sum to one.
+#[inline(always)]
+pub(super) fn blank_padding<const N: usize>(layout: &Layout, input: &mut [Lanes<N>], evidence: &[Lanes<N>]) {
+    let [one, zero] =
+        if layout.binding.encoding == Encoding::Probs { [1.0, 0.0] } else { [0.0, f64::NEG_INFINITY] };
+    for slot in &layout.slots {
+        let Some((column, padding)) = slot.padding() else { continue };
+        for (position, x) in input[slot.columns.clone()].iter_mut().enumerate() {
+            let blank = if position == 0 { one } else { zero };
+            *x = x.zip(evidence[column], |x, seen| if seen == padding as f64 { blank } else { x });
+        }
+    }
+}
+
 impl<const N: usize> Rows<'_, N> {
+    /// The evidence of the condition, if it is not that of the rows themselves.
+    pub(super) fn condition(&self) -> Option<Vec<Lanes<N>>> {
+        self.layout.condition(self.evidence, |seen, value, padding| {
+            seen.map(|seen| if Some(seen as i64) == padding { seen } else { value as f64 })
+        })
+    }
+
     /// Fills in each literal's prior.
     pub(super) fn priors<T: Real<N>>(&self, priors: &mut [T]) -> Scale<N> {
         let encoding = self.layout.binding.encoding;
@@ -52,8 +73,9 @@ impl<const N: usize> Rows<'_, N> {
             || {
                 let mut scale = Scale { shift: Lanes::ZERO, sums: Wide::ONE, possible: Lanes::ONE };
                 for slot in &self.layout.slots {
-                    let (input, priors) =
-                        (&self.input[slot.columns.clone()], &mut priors[slot.literals.clone()]);
+                    let input = &self.input[slot.columns.clone()];
+                    let (priors, padding) =
+                        priors[slot.literals.clone()].split_at_mut(slot.own_literals().len());
                     match (encoding, input) {
                         (_, []) => {
                             // A given value has its variable to itself, once the others are masked.
@@ -84,6 +106,14 @@ impl<const N: usize> Rows<'_, N> {
                                 scale.shift = scale.shift + top.map(|top| if empty(top) { 0.0 } else { top });
                                 scale.sums = scale.sums.scaled(sum);
                             }
+                        }
+                    }
+                    if let [padding] = padding {
+                        let seen = slot.evidence.map_or(Lanes::splat(-1.0), |column| self.evidence[column]);
+                        let is_padded = seen.map(|seen| if seen == priors.len() as f64 { 1.0 } else { 0.0 });
+                        *padding = T::from_lanes(is_padded);
+                        if is_padded.0.contains(&1.0) {
+                            priors.iter_mut().for_each(|prior| *prior = prior.scaled(Lanes::ONE - is_padded));
                         }
                     }
                 }
@@ -127,7 +157,7 @@ impl<const N: usize> Rows<'_, N> {
             #[inline(always)]
             || {
                 for slot in &self.layout.slots {
-                    let literals = slot.literals.clone();
+                    let literals = slot.own_literals();
                     self.chain_variable(
                         slot,
                         &priors[literals.clone()],
@@ -175,7 +205,7 @@ impl<const N: usize> Rows<'_, N> {
             #[inline(always)]
             || {
                 for slot in self.layout.slots.iter().filter(|slot| !slot.columns.is_empty()) {
-                    let (priors, flows) = (&priors[slot.literals.clone()], &flows[slot.literals.clone()]);
+                    let (priors, flows) = (&priors[slot.own_literals()], &flows[slot.own_literals()]);
                     let out = &mut gradient[slot.columns.clone()];
                     if slot.is_folded() {
                         out[0] = flows[1] * priors[0].to_lanes() - flows[0] * priors[1].to_lanes();

@@ -2,7 +2,7 @@
 
 use super::batch::{Chunk, Float, gather, scatter};
 use super::isa::Isa;
-use super::labels::Rows;
+use super::labels::{Rows, blank_padding};
 use super::memory::{Scratch, Workspace};
 use super::numbers::{Algebra, Lanes, Real};
 use crate::kernel::{Pass, Query};
@@ -61,6 +61,7 @@ pub(super) fn run<E: Float, const N: usize>(
             gather(batch.input, batch.rows, input);
             gather(batch.evidence, batch.rows, evidence);
             gather(batch.incoming, batch.rows, incoming);
+            blank_padding(&pass.layout, input, evidence);
             let mut nan = Lanes::<N>::ZERO;
             for &x in input.iter() {
                 nan = nan.zip(x, |nan, x| if x.is_nan() { 1.0 } else { nan });

@@ -12,6 +12,7 @@ pub(super) mod op {
     /// The words `a` and `b`.
     pub(crate) const CONSTANT: u32 = 0;
     /// Column `c` of the input, or if `b` is set, of the incoming gradient, raw. NaN sets flag `a`.
+    /// If `b` is 2 or more, column `b − 2` of the evidence makes it zero by being `d`.
     pub(crate) const READ: u32 = 1;
     /// The larger of raw `a` and `b`.
     pub(crate) const LARGER: u32 = 2;
@@ -108,8 +109,10 @@ impl Assembler {
         self.emit(op::CONSTANT, [a, b])
     }
 
-    pub(super) fn input(&mut self, column: usize) -> Cell {
-        self.emit(op::READ, [NAN_FLAG, 0, column as u32])
+    /// A column of the input, or zero where a column of the evidence has the value of `padding`.
+    pub(super) fn input(&mut self, column: usize, padding: Option<(usize, usize)>) -> Cell {
+        let (source, value) = padding.map_or((0, 0), |(evidence, value)| (evidence as u32 + 2, value as u32));
+        self.emit(op::READ, [NAN_FLAG, source, column as u32, value])
     }
 
     /// A column of the incoming gradient, as a number.

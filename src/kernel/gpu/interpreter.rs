@@ -67,11 +67,15 @@ pub(super) fn interpret(
             let mut result = Words { low: a, high: b }; // That is a constant.
             if comptime![repertoire >= Repertoire::Exact] {
                 if kind == op::READ {
-                    let bits = if b == 0 {
+                    let mut bits = if b != 1 {
                         input[(row * parameters.columns + c) as usize]
                     } else {
                         incoming[(row * parameters.width + c) as usize]
                     };
+                    if b > 1 {
+                        let seen = evidence[(row * parameters.observed + b - 2) as usize];
+                        bits = select(u32::reinterpret(seen) == d, 0u32, bits);
+                    }
                     if (bits & !SIGN_BIT) > INFINITY_BITS {
                         cells[(2 * a * rows + lane) as usize] = 1u32;
                     }

@@ -15,7 +15,7 @@ pub(super) struct Labels<'a> {
 impl<'a> Labels<'a> {
     pub(super) fn new(code: &mut Assembler, layout: &'a Layout) -> Self {
         let priors: Vec<Cell> =
-            layout.slots.iter().flat_map(|slot| priors(code, layout.binding.encoding, slot)).collect();
+            layout.slots.iter().flat_map(|slot| with_padding(code, layout.binding.encoding, slot)).collect();
         Self { layout, masked: mask(code, layout, &priors, false), priors }
     }
 
@@ -42,11 +42,13 @@ impl<'a> Labels<'a> {
     fn chain(&self, code: &mut Assembler, gamma: &[Cell]) {
         let encoding = self.layout.binding.encoding;
         for slot in self.layout.slots.iter().filter(|slot| !slot.columns.is_empty()) {
-            let (priors, gamma) = (&self.priors[slot.literals.clone()], &gamma[slot.literals.clone()]);
+            let (priors, gamma) = (&self.priors[slot.own_literals()], &gamma[slot.own_literals()]);
+            // The slope of a probability, which has none at a padded position.
+            let unit = if slot.is_padded { code.minus(ONE, self.priors[slot.literals.end - 1]) } else { ONE };
             if slot.is_folded() {
                 let slope = match encoding {
                     Encoding::Logits => code.times(priors[0], priors[1]),
-                    Encoding::Probs => ONE,
+                    Encoding::Probs => unit,
                     Encoding::LogProbs | Encoding::LogWeights => priors[1],
                 };
                 let difference = code.minus(gamma[1], gamma[0]);
@@ -58,17 +60,32 @@ impl<'a> Labels<'a> {
             let mean = if encoding == Encoding::Logits { code.dot(pairs.clone()) } else { ZERO };
             for (column, [prior, gamma]) in slot.columns.clone().zip(pairs) {
                 let centred = code.minus(gamma, mean);
-                let gradient = code.times(centred, if encoding == Encoding::Probs { ONE } else { prior });
+                let gradient = code.times(centred, if encoding == Encoding::Probs { unit } else { prior });
                 code.write(output::GRADIENT, column, gradient);
             }
         }
     }
 }
 
+/// The priors of all of a variable's literals.
+fn with_padding(code: &mut Assembler, encoding: Encoding, slot: &Slot) -> Vec<Cell> {
+    let own = priors(code, encoding, slot);
+    let is_padded = slot.padding().map_or(ZERO, |(column, value)| {
+        let [padded_or_free, free] =
+            [value as u32, u32::MAX].map(|value| code.emit(op::MASK, [ONE, column as u32, value]));
+        code.minus(padded_or_free, free)
+    });
+    let is_real = if is_padded == ZERO { ONE } else { code.minus(ONE, is_padded) };
+    own.into_iter()
+        .map(|prior| code.times(prior, is_real))
+        .chain(slot.is_padded.then_some(is_padded))
+        .collect()
+}
+
 fn priors(code: &mut Assembler, encoding: Encoding, slot: &Slot) -> Vec<Cell> {
-    let input: Vec<Cell> = slot.columns.clone().map(|column| code.input(column)).collect();
+    let input: Vec<Cell> = slot.columns.clone().map(|column| code.input(column, slot.padding())).collect();
     match (encoding, &input[..]) {
-        (_, []) => vec![ONE; slot.literals.len()],
+        (_, []) => vec![ONE; slot.own_literals().len()],
         (Encoding::Logits, &[x]) if slot.is_folded() => softmax(code, &[ZERO, x]),
         (Encoding::Logits, _) => softmax(code, &input),
         (Encoding::Probs, &[x]) if slot.is_folded() => {

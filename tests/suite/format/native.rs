@@ -34,8 +34,8 @@ fn the_version_1_fixture_still_means_what_its_source_does() {
 #[test]
 fn a_newer_version_asks_for_an_upgrade() {
     let mut file = AMC.to_vec();
-    file[8] = 2;
-    assert_refused(&file, None, "version 2");
+    file[8] = 3;
+    assert_refused(&file, None, "version 3");
     assert_refused(resealed(file), None, "upgrade");
 }
 

@@ -33,7 +33,7 @@ impl<const N: usize> Solver<'_, '_, N> {
     /// the result is as accurate as its own size allows.
     pub(super) fn conditional<T: Real<N>>(&mut self, scratch: &mut Scratch) -> [bool; N] {
         let rows = self.tile.rows;
-        let evidence = rows.layout.binding.of_condition(rows.evidence, |value| Lanes::splat(value.into()));
+        let evidence = rows.condition();
         let condition = evidence.as_deref().map(|evidence| Rows { evidence, ..rows });
         let (counts, mut trusted) = self.counts::<T>(condition.unwrap_or(rows), scratch);
         let last = counts.len() - 1;

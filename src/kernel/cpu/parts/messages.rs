@@ -20,7 +20,7 @@ pub(super) struct Sender<'a> {
     pub(super) plan: &'a Plan,
     pub(super) variables: &'a Variables,
     pub(super) buffers: [&'a mut Buffer; 2],
-    /// Whether a message only moves halfway from the old one, in logarithms.
+    /// Whether a message keeps a quarter of the old one, in logarithms.
     pub(super) damped: bool,
 }
 
@@ -99,7 +99,7 @@ fn renew<const N: usize>(
             let (inverse, mut shared) = (count.inverse(), Wide::ONE);
             for (literal, message) in messages.iter_mut().enumerate() {
                 let new = slope(literal).times(inverse);
-                *message = if damped { message.halfway(new, REACH) } else { new };
+                *message = if damped { message.halfway(new, REACH).halfway(new, REACH) } else { new };
             }
             // Without damping each of these sums is one.
             for range in ranges.take(if damped { usize::MAX } else { 0 }) {

@@ -33,9 +33,7 @@ pub(super) fn answer<const N: usize>(tile: &mut Tile<'_, N>, scratch: &mut Scrat
         if wants_gradient {
             propagation.gradient(rows, count.support(), tile.gradient);
         }
-        if let Some(evidence) =
-            rows.layout.binding.of_condition(rows.evidence, |value| Lanes::splat(value.into()))
-        {
+        if let Some(evidence) = rows.condition() {
             let condition = Rows { evidence: &evidence, ..rows };
             tile.values[0] = scale.log_ratio(count, propagation.run(condition));
             if wants_gradient {

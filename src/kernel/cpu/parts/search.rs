@@ -6,7 +6,7 @@ use super::dual::Dual;
 use crate::compile::{Finder, Hunt};
 use crate::kernel::cpu::batch::{Batch, gather};
 use crate::kernel::cpu::isa::Isa;
-use crate::kernel::cpu::labels::Rows;
+use crate::kernel::cpu::labels::{Rows, blank_padding};
 use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, Wide};
 use crate::kernel::{Factors, Layout};
 
@@ -22,18 +22,19 @@ pub(crate) struct Found {
     pub(crate) is_final: bool,
 }
 
-/// Searches the rows in parallel. A step takes a few nanoseconds, and no clock has a say.
+/// Searches the rows that are not `skipped`, in parallel. A step takes a few nanoseconds, and no clock has a say.
 pub(crate) fn most_probable(
     finder: &Finder,
     factors: Option<&Factors>,
     layout: &Layout,
     batch: Batch<'_, f64>,
+    skipped: &[bool],
     steps: u64,
 ) -> Vec<Found> {
     let rows = (0..batch.rows).into_par_iter().map(|row| {
         let (input, evidence) =
             (&batch.input[row * layout.columns..], &batch.evidence[row * layout.binding.observed.len()..]);
-        let Some(costs) = costs(layout, input, evidence) else {
+        let Some(costs) = costs(layout, input, evidence).filter(|_| !skipped[row]) else {
             return Found { model: None, is_final: true };
         };
         let mut hunt = finder.hunt(&costs);
@@ -84,6 +85,7 @@ fn costs(layout: &Layout, input_row: &[f64], evidence_row: &[i64]) -> Option<Vec
         (vec![Lanes::ZERO; layout.columns], vec![Lanes::ZERO; layout.binding.observed.len()]);
     gather(input_row, 1, &mut input);
     gather(evidence_row, 1, &mut evidence);
+    blank_padding(layout, &mut input, &evidence);
     let rows = Rows { isa: Isa::BASELINE, layout, input: &input, evidence: &evidence };
     let mut labels = vec![Wide::<1>::ZERO; layout.literals];
     let possible = rows.priors(&mut labels).possible.0[0] > 0.0;

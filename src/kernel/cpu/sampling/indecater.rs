@@ -42,8 +42,8 @@ impl Sampling<'_> {
         };
         let rows = tally(batch.evidence);
         // The condition gets the same samples, so that the two estimates err together.
-        let conditions =
-            layout.binding.of_condition(batch.evidence, i64::from).map(|evidence| tally(&evidence));
+        let replace = |seen, value, padding| if Some(seen) == padding { seen } else { value };
+        let conditions = layout.condition(batch.evidence, replace).map(|evidence| tally(&evidence));
         let (width, columns) = (values.len() / batch.rows, gradient.len() / batch.rows);
         for (position, row) in rows.iter().enumerate() {
             let condition = conditions.as_ref().map(|rows| &rows[position]);

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use crate::kernel::cpu::batch::{Float, gather};
 use crate::kernel::cpu::isa::Isa;
-use crate::kernel::cpu::labels::{Rows, Scale};
+use crate::kernel::cpu::labels::{Rows, Scale, blank_padding};
 use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, Wide};
 use crate::kernel::layout::Slot;
 use crate::kernel::{Estimate, Layout, Seed};
@@ -46,6 +46,7 @@ impl<'a> Row<'a> {
         let mut evidence = vec![Lanes::ZERO; layout.binding.observed.len()];
         gather(input_row, 1, &mut input);
         gather(evidence_row, 1, &mut evidence);
+        blank_padding(layout, &mut input, &evidence);
         let mut priors = vec![Wide::ZERO; layout.literals];
         let scale =
             Rows { isa: Isa::BASELINE, layout, input: &input, evidence: &evidence }.priors(&mut priors);
@@ -74,9 +75,9 @@ impl<'a> Row<'a> {
             || {
                 for (variable, slot) in (0..).zip(&self.layout.slots) {
                     let (seed, drawn) = (self.seed.child(variable), &mut drawn[slot.literals.clone()]);
-                    let limits = &self.cumulative[slot.literals.start..slot.literals.end - 1];
+                    let limits = &self.cumulative[slot.literals.start..slot.own_literals().end - 1];
                     if let Some(value) = self.observed(slot) {
-                        drawn[value.min(limits.len())] = low_bits(samples.len());
+                        drawn[value.min(drawn.len() - 1)] = low_bits(samples.len());
                     } else if let &[limit] = limits {
                         let mut second = 0;
                         for bit in 0..count {

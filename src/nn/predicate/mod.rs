@@ -1,8 +1,14 @@
 //! Neural predicates under a rule that is written in Rust.
 
+mod answers;
+
+use std::fmt::Debug;
+use std::sync::Arc;
+
 use burn::module::Module;
 use burn::tensor::{Int, Tensor, TensorData};
 
+use self::answers::Answers;
 use super::config::config;
 use super::estimator::Estimator;
 use super::probability::{Probability, Rule};
@@ -11,7 +17,7 @@ use crate::circuit::Circuit;
 use crate::compile::Budget;
 use crate::error::Error;
 use crate::logic::{Formula, Variable, Variables};
-use crate::ops::Labels;
+use crate::ops::{Labels, Positions};
 
 /// The most answers that [`NeuralPredicate::log_distribution`] lists.
 const MOST_ANSWERS: usize = 1 << 20;
@@ -81,7 +87,8 @@ impl NeuralPredicateConfig {
 
 /// The probability of an answer that follows by a rule from what networks predict.
 ///
-/// The labels have columns for every variable but those of the answer.
+/// The labels have columns for every variable but those of the answer. One that is
+/// [made from a fold](NeuralPredicateConfig::init_with_fold) has answers of your own type `A`.
 ///
 /// ```
 /// use burn::tensor::{Device, Int, Tensor};
@@ -105,11 +112,14 @@ impl NeuralPredicateConfig {
 ///
 /// Its functions panic if the shapes of their tensors do not fit the variables.
 #[derive(Module, Debug)]
-pub struct NeuralPredicate {
+pub struct NeuralPredicate<A: Debug + Send + Sync = ()> {
     #[module(skip)]
     probability: Probability,
     #[module(skip)]
     answer: Vec<Variable>,
+    /// For a fold: what each value of the one answer variable stands for.
+    #[module(skip)]
+    values: Arc<Answers<A>>,
 }
 
 impl NeuralPredicate {
@@ -119,9 +129,11 @@ impl NeuralPredicate {
         {
             return Err(Error::Invalid("an answer must list variables of the rule, each once".into()));
         }
-        Ok(Self { probability, answer: answer.to_vec() })
+        Ok(Self { probability, answer: answer.to_vec(), values: Arc::default() })
     }
+}
 
+impl<A: Debug + Send + Sync> NeuralPredicate<A> {
     /// The log-probability of each row's own answer, `[batch]`.
     ///
     /// `answers` is `[batch, answer variables]`. A negative value sums over that variable's values,
@@ -129,6 +141,13 @@ impl NeuralPredicate {
     #[track_caller]
     pub fn log_prob(&self, labels: impl Into<Labels>, answers: Tensor<2, Int>) -> Tensor<1> {
         self.probability.log("NeuralPredicate::log_prob", labels.into().given(&self.answer, answers))
+    }
+
+    /// [`log_prob`](Self::log_prob) at every position, as one column. `answers` has one per answer variable.
+    #[track_caller]
+    pub fn log_prob_at<const D: usize>(&self, positions: Positions<D>, answers: Tensor<D, Int>) -> Tensor<D> {
+        let answers = positions.grid.rows("NeuralPredicate::log_prob_at", answers);
+        positions.grid.arranged(self.log_prob(positions.labels, answers).unsqueeze_dim(1))
     }
 
     /// The log-probability of each row's answer, over that of the answer that is `whole` throughout.
@@ -141,18 +160,37 @@ impl NeuralPredicate {
     /// The log-probability of every answer, `[batch, answers]`.
     ///
     /// Several answer variables are read as the digits of one number, the first being the most
-    /// significant. It costs one [`log_prob`](Self::log_prob) per answer.
+    /// significant. One answer variable takes a single exact pass. Several variables, parts or
+    /// samples cost one [`log_prob`](Self::log_prob) per answer.
     ///
     /// # Panics
     ///
-    /// If there are more than 2²⁰ answers.
+    /// If that would be more than 2²⁰ of them.
     #[track_caller]
     pub fn log_distribution(&self, labels: impl Into<Labels>) -> Tensor<2> {
         const FUNCTION: &str = "NeuralPredicate::log_distribution";
         let labels = labels.into();
+        let exact = if self.probability.is_sampled() { None } else { self.in_one_pass(FUNCTION, &labels) };
+        let log_probs = match exact {
+            Some(log_probs) => log_probs,
+            None => self.answer_by_answer(FUNCTION, labels),
+        };
+        self.probability.record(&log_probs);
+        log_probs
+    }
+
+    #[track_caller]
+    fn in_one_pass(&self, function: &str, labels: &Labels) -> Option<Tensor<2>> {
+        let &[variable] = &self.answer[..] else { return None };
+        variable.padding().is_none().then_some(())?;
+        self.probability.log_by_value(function, labels.clone(), variable)
+    }
+
+    #[track_caller]
+    fn answer_by_answer(&self, function: &str, labels: Labels) -> Tensor<2> {
         let count =
             self.answer.iter().fold(1usize, |count, variable| count.saturating_mul(variable.values()));
-        assert!(count <= MOST_ANSWERS, "{FUNCTION}: there are more than {MOST_ANSWERS} answers to list");
+        assert!(count <= MOST_ANSWERS, "{function}: there are more than {MOST_ANSWERS} answers to list");
         let (rows, width) = (labels.rows(), self.answer.len());
         let mut answers = Vec::with_capacity(count * rows * width);
         for index in 0..count {
@@ -165,15 +203,9 @@ impl NeuralPredicate {
         }
         let answers =
             Tensor::from_data(TensorData::new(answers, [count * rows, width]), &labels.tensor.device());
-        let log_probs = self.probability.log(FUNCTION, labels.repeated(count).given(&self.answer, answers));
+        let log_probs = self.probability.log(function, labels.repeated(count).given(&self.answer, answers));
         // A size of zero in a new shape stands for the old size at its place.
-        let log_probs = if rows == 0 {
-            log_probs.reshape([0, count])
-        } else {
-            log_probs.reshape([count, rows]).transpose()
-        };
-        self.probability.record(&log_probs);
-        log_probs
+        if rows == 0 { log_probs.reshape([0, count]) } else { log_probs.reshape([count, rows]).transpose() }
     }
 
     /// For each column of the labels, its literal's probability given the rule and the row's answer.

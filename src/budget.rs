@@ -41,9 +41,9 @@ impl Default for Budget {
 }
 
 impl Budget {
-    /// No limits, and parts of the default 50,000 edges.
+    /// No limits, and parts of the default 64,000 edges.
     pub fn unlimited() -> Self {
-        Self { time: None, edges: None, memory: None, part_edges: 50_000 }
+        Self { time: None, edges: None, memory: None, part_edges: 64_000 }
     }
 
     /// Sets the limit on time.

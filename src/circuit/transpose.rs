@@ -1,0 +1,52 @@
+//! One variable's ∇AMC as a circuit of its own.
+//!
+//! A count is linear in one variable's labels, so backprop towards them is itself a circuit, and no
+//! larger (Baur and Strassen, 1983). Its forward pass gives the count of every value at once.
+
+use super::{Circuit, Gates, Graph, Kind};
+use crate::logic::Variable;
+
+impl Circuit {
+    /// For a circuit with one root: a root for each value of `variable`, which is the formula with
+    /// that value put in. The variable itself is 0 in all of them.
+    pub(crate) fn by_value(&self, variable: Variable) -> Circuit {
+        let (old, literals) = (self.factored(), self.variables().literal_range(variable));
+        let mut gates = Gates::new(old.gates.literal_count());
+        // The nodes that do not mention the variable stay as they are.
+        let mut kept: Vec<Option<u32>> = (0..gates.literal_count() as u32).map(Some).collect();
+        kept[literals.clone()].fill(None);
+        let mut children = Vec::new();
+        for (_, kind, old) in old.gates.iter() {
+            children.clear();
+            children.extend(old.iter().map_while(|&child| kept[child as usize]));
+            kept.push((children.len() == old.len()).then(|| gates.push(kind, &children)));
+        }
+        // For each other node, the ways down to it: where each comes from, times the siblings there.
+        let mut ways: Vec<Vec<u32>> = vec![Vec::new(); kept.len()];
+        let root = old.only_root() as usize;
+        // Only false does not mention the variable.
+        if let Some(never) = kept[root] {
+            return Self::ready_made(
+                self.variables().clone(),
+                Graph { gates, roots: vec![never; literals.len()] },
+            );
+        }
+        ways[root].push(literals.start as u32);
+        let sum = |gates: &mut Gates, ways: Vec<u32>| {
+            if let [only] = ways[..] { only } else { gates.push(Kind::Sum, &ways) }
+        };
+        for (node, kind, old) in old.gates.iter().rev().filter(|gate| kept[gate.0 as usize].is_none()) {
+            let mut way = sum(&mut gates, std::mem::take(&mut ways[node as usize]));
+            if kind == Kind::Product {
+                children.clear();
+                children.extend(old.iter().filter_map(|&child| kept[child as usize]).chain([way]));
+                way = gates.push(Kind::Product, &children);
+            }
+            old.iter()
+                .filter(|&&child| kept[child as usize].is_none())
+                .for_each(|&child| ways[child as usize].push(way));
+        }
+        let roots = literals.map(|literal| sum(&mut gates, std::mem::take(&mut ways[literal]))).collect();
+        Self::ready_made(self.variables().clone(), Graph { gates, roots })
+    }
+}

@@ -1,0 +1,178 @@
+//! A rule as a Rust function that reads the variables one by one.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::time::Instant;
+
+use rustc_hash::FxHashMap;
+
+use super::formula::{Operator, Overrun};
+use super::layers::{Layer, Layers};
+use super::{Formula, Variable};
+use crate::budget::Budget;
+
+/// The most assignments that [`function`] lists.
+const MOST_LISTED: usize = 1 << 22;
+/// No fold has more steps than this, so that its circuit's positions fit in 32 bits.
+const MOST_ARROWS: usize = 1 << 28;
+
+/// The layers that some states were found in, and the last of those states. `None` is a rejection.
+type Explored<A> = Result<(Vec<Layer>, Vec<Option<A>>), Overrun>;
+type Explore<'a, A> = Box<dyn Fn(&Budget) -> Explored<A> + 'a>;
+
+/// A function of some variables, with results of type `A`: see [`fold`].
+///
+/// Make it a formula with [`accepting`](Self::accepting), or a layer with
+/// [`NeuralPredicateConfig::init_with_fold`](crate::NeuralPredicateConfig::init_with_fold).
+pub struct Fold<'a, A> {
+    explore: Explore<'a, A>,
+    budget: Option<Budget>,
+}
+
+/// Reads the variables in order. From a state, a variable's position in the list and its value,
+/// `step` gives the next state, or `None` to reject. The result is the last state.
+///
+/// `step` is called once for each distinct state and value, so keep in the state only what the rest
+/// depends on. Padding leaves the state as it is.
+///
+/// ```
+/// use burn_amc::{Variables, amc, compile, logic::fold};
+///
+/// let mut vars = Variables::new();
+/// let digits = vars.categorical_vec("digit", 3, 10);
+/// let remainder = fold(&digits, 0, |rest, _position, digit| Some((10 * rest + digit) % 7));
+/// let multiples = compile(&vars, &remainder.accepting(|&rest| rest == 0))?;
+/// assert_eq!(amc::model_count(&multiples), 143u32.into());
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
+pub fn fold<'a, S: Clone + Eq + Hash + 'a>(
+    variables: &[Variable],
+    start: S,
+    step: impl Fn(&S, usize, usize) -> Option<S> + 'a,
+) -> Fold<'a, S> {
+    let variables = variables.to_vec();
+    Fold { explore: Box::new(move |budget| explore(&variables, start.clone(), &step, budget)), budget: None }
+}
+
+/// A plain function of all the variables' values, which is called on every assignment. Padding is
+/// left out of the values. More than 2²² assignments are an error where it is used.
+pub fn function<'a, A: 'a>(variables: &[Variable], function: impl Fn(&[usize]) -> A + 'a) -> Fold<'a, A> {
+    let mut count = 1usize;
+    let too_many = variables.iter().enumerate().find(|(_, variable)| {
+        count = count.saturating_mul(variable.own_values());
+        count > MOST_LISTED
+    });
+    if let Some((position, &variable)) = too_many {
+        let limit = format!("limit of {MOST_LISTED} listed assignments, where a `fold` has none");
+        let overrun = Overrun { variable, position, states: count, limit };
+        return Fold { explore: Box::new(move |_| Err(overrun.clone())), budget: None };
+    }
+    fold(variables, Vec::new(), |values, _, value| Some([values, &[value][..]].concat()))
+        .finish(move |values| Some(function(&values)))
+}
+
+impl<'a, A: 'a> Fold<'a, A> {
+    /// Turns each result into another, or rejects it with `None`.
+    pub fn finish<B>(self, finish: impl Fn(A) -> Option<B> + 'a) -> Fold<'a, B> {
+        let explore = move |budget: &Budget| {
+            let (layers, results) = (self.explore)(budget)?;
+            Ok((layers, results.into_iter().map(|result| finish(result?)).collect()))
+        };
+        Fold { explore: Box::new(explore), budget: self.budget }
+    }
+
+    /// Sets the budget for finding the states. Without one, a layer uses its own and
+    /// [`accepting`](Self::accepting) the default.
+    #[must_use]
+    pub fn with_budget(self, budget: Budget) -> Self {
+        Self { budget: Some(budget), ..self }
+    }
+
+    /// The formula which says that the result is accepted.
+    ///
+    /// This runs the steps. If their states pass the budget, that is an error where the formula is used.
+    pub fn accepting(&self, accepts: impl Fn(&A) -> bool) -> Formula {
+        let layers = self.explored(Budget::default()).map(|(layers, results)| {
+            Layers::reduced(layers, results.iter().map(|result| result.as_ref().is_some_and(&accepts)))
+        });
+        Formula::new(layers.map_or_else(Operator::Overrun, Operator::Layers), Vec::new())
+    }
+}
+
+impl<A> Fold<'_, A> {
+    pub(crate) fn explored(&self, budget: Budget) -> Explored<A> {
+        (self.explore)(&self.budget.unwrap_or(budget))
+    }
+}
+
+impl<A> fmt::Debug for Fold<'_, A> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Fold").field("budget", &self.budget).finish_non_exhaustive()
+    }
+}
+
+/// What a state feeds a hasher is the one measure there is of what it holds on the heap.
+struct Scales(usize);
+
+impl Hasher for Scales {
+    fn write(&mut self, bytes: &[u8]) {
+        self.0 += bytes.len();
+    }
+
+    fn finish(&self) -> u64 {
+        self.0 as u64
+    }
+}
+
+/// Goes forwards, and finds the distinct states before each variable.
+fn explore<S: Clone + Eq + Hash>(
+    variables: &[Variable],
+    start: S,
+    step: &impl Fn(&S, usize, usize) -> Option<S>,
+    budget: &Budget,
+) -> Explored<S> {
+    let (started, mut layers, mut states) = (Instant::now(), Vec::new(), vec![start]);
+    // Dead ends and equal futures are only found afterwards, so there may be more steps than edges.
+    let most_arrows = budget.edges.map_or(MOST_ARROWS, |edges| edges.saturating_mul(16).min(MOST_ARROWS));
+    let (mut arrows, mut calls, mut held) = (0, 0usize, 0);
+    for (position, &variable) in variables.iter().enumerate() {
+        let (mut layer, mut known, mut bytes) =
+            (Layer::new(variable), FxHashMap::<S, u32>::default(), Scales(0));
+        for state in &states {
+            let own = (0..variable.own_values()).map(|value| step(state, position, value));
+            let nexts = own.chain(variable.padding().map(|_| Some(state.clone())));
+            layer.push(nexts.zip(0..).filter_map(|(next, value)| {
+                let (next, number) = (next?, known.len() as u32);
+                arrows += 1;
+                Some((
+                    value,
+                    *known.entry(next).or_insert_with_key(|next| {
+                        next.hash(&mut bytes);
+                        bytes.0 += 4 * size_of::<(S, u32)>() + 32;
+                        number
+                    }),
+                ))
+            }));
+            let is_due = (calls % 1024) + variable.values() >= 1024;
+            calls += variable.values();
+            let limit = match *budget {
+                _ if arrows > most_arrows => {
+                    format!("size limit of {} edges", budget.edges.unwrap_or(MOST_ARROWS))
+                }
+                Budget { memory: Some(most), .. } if 16 * arrows + held + bytes.0 > most => {
+                    format!("memory limit of {most} bytes")
+                }
+                Budget { time: Some(most), .. } if is_due && started.elapsed() >= most => {
+                    format!("time limit of {most:?}")
+                }
+                _ => continue,
+            };
+            return Err(Overrun { variable, position, states: known.len(), limit });
+        }
+        let mut found: Vec<(S, u32)> = known.into_iter().collect();
+        found.sort_unstable_by_key(|state| state.1);
+        (states, held) = (found.into_iter().map(|state| state.0).collect(), bytes.0);
+        layers.push(layer);
+    }
+    Ok((layers, states.into_iter().map(Some).collect()))
+}
