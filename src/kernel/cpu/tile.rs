@@ -14,6 +14,8 @@ pub(super) struct Tile<'a, const N: usize> {
     pub(super) first_row: usize,
     /// The lanes that are in use. The others repeat the last row.
     pub(super) len: usize,
+    /// Whether the outputs will be rounded to `f32`.
+    pub(super) is_single: bool,
     pub(super) incoming: &'a [Lanes<N>],
     pub(super) values: &'a mut [Lanes<N>],
     pub(super) gradient: &'a mut [Lanes<N>],
@@ -33,6 +35,7 @@ impl<const N: usize> Tile<'_, N> {
             rows: Rows { isa: Isa::BASELINE, layout: self.rows.layout, input: &input, evidence: &evidence },
             first_row: self.first_row + lane,
             len: 1,
+            is_single: self.is_single,
             incoming: &incoming,
             values: &mut values,
             gradient: &mut gradient,
@@ -77,6 +80,7 @@ pub(super) fn run<E: Float, const N: usize>(
         rows: Rows { isa, layout: &pass.layout, input, evidence },
         first_row,
         len: batch.rows,
+        is_single: size_of::<E>() == size_of::<f32>(),
         incoming,
         values: tile_values.view(values.len() / batch.rows),
         gradient: tile_gradient.view(gradient.len() / batch.rows),

@@ -136,3 +136,15 @@ fn evidence_of_another_batch_panics_with_both_shapes() {
         );
     });
 }
+
+#[test]
+fn rounding_does_not_add_up_in_the_marginals_of_many_equal_labels() {
+    let mut vars = Variables::new();
+    let bits = vars.boolean_vec("x", 3000);
+    let ones = burn_amc::logic::fold(&bits, 0, |ones, _, bit| Some(ones + bit).filter(|&ones| ones <= 30));
+    let op = CircuitOp::new(&compile(&vars, &ones.accepting(|&ones| ones == 30)).unwrap());
+    on_each_backend(|backend| {
+        let marginals = op.marginals(backend.typed(1, &[-4.3; 3000], DType::F32));
+        assert_close(&super::read(marginals), &[0.01; 3000], backend.promised.1 / 100.0);
+    });
+}

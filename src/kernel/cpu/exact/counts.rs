@@ -81,7 +81,10 @@ impl<const N: usize> Solver<'_, '_, N> {
         values[..priors.len()].copy_from_slice(priors);
         rows.mask(values);
         match flow {
-            Some(flow) => flow.forward(rows.isa, values, scratch.extra.view(flow.sums())),
+            Some(flow) if self.tile.is_single => {
+                flow.forward(rows.isa, values, scratch.extra.view::<[f32; N]>(flow.sums()))
+            }
+            Some(flow) => flow.forward(rows.isa, values, scratch.extra.view::<Lanes<N>>(flow.sums())),
             None => forward(rows.isa, self.plan, values),
         }
         let roots = flow.map_or(self.plan.roots(), |flow| flow.roots());
@@ -128,7 +131,10 @@ impl<const N: usize> Solver<'_, '_, N> {
         for (&root, &weight) in flow.roots().iter().zip(weights) {
             flows[root as usize] = flows[root as usize] + weight;
         }
-        flow.backward(self.tile.rows.isa, scratch.extra.view(flow.sums()), flows);
+        match self.tile.is_single {
+            true => flow.backward(self.tile.rows.isa, scratch.extra.view::<[f32; N]>(flow.sums()), flows),
+            false => flow.backward(self.tile.rows.isa, scratch.extra.view::<Lanes<N>>(flow.sums()), flows),
+        }
         flows
     }
 }

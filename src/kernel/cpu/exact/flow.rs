@@ -8,10 +8,51 @@
 //! A literal whose label is zero has no flow, so its gradient is lost. That matters only for
 //! probabilities as input, and those take the general sweeps.
 
+use bytemuck::Pod;
+
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::numbers::{Lanes, Real, larger};
 use crate::kernel::cpu::slots::Slots;
 use crate::kernel::plan::{Plan, Shape};
+
+/// A sum's share as it is kept for the backward pass. These are most of a pass's memory.
+pub(super) trait Share<const N: usize>: Pod {
+    fn pack(share: Lanes<N>) -> Self;
+    fn unpack(self) -> Lanes<N>;
+}
+
+impl<const N: usize> Share<N> for Lanes<N> {
+    #[inline(always)]
+    fn pack(share: Lanes<N>) -> Self {
+        share
+    }
+
+    #[inline(always)]
+    fn unpack(self) -> Lanes<N> {
+        self
+    }
+}
+
+/// For a gradient that will be `f32` anyway. A flow is still split without loss, so the rounding
+/// does not add up as it would in a product of labels.
+impl<const N: usize> Share<N> for [f32; N] {
+    #[inline(always)]
+    fn pack(share: Lanes<N>) -> Self {
+        let mut packed = [0.0; N];
+        for (packed, share) in packed.iter_mut().zip(share.0) {
+            *packed = share as f32;
+        }
+        packed
+    }
+
+    #[inline(always)]
+    fn unpack(self) -> Lanes<N> {
+        Lanes::from_fn(
+            #[inline(always)]
+            |lane| self[lane].into(),
+        )
+    }
+}
 
 /// A plan's steps as `[a, b, c, d, result]`, in slots that are reused. All are below `slots`.
 pub(crate) struct Flow {
@@ -64,11 +105,11 @@ impl Flow {
     }
 
     /// From the literals' values to the roots'. Each sum leaves its share.
-    pub(super) fn forward<T: Real<N>, const N: usize>(
+    pub(super) fn forward<T: Real<N>, S: Share<N>, const N: usize>(
         &self,
         isa: Isa,
         values: &mut [T],
-        mut shares: &mut [Lanes<N>],
+        mut shares: &mut [S],
     ) {
         values[self.zero..][..2].copy_from_slice(&[T::ZERO, T::ONE]);
         isa.run(
@@ -84,7 +125,7 @@ impl Flow {
                             {
                                 let (sum, first, second) = $first.aligned_sum($second);
                                 v.set($result, sum.settled());
-                                *share = smaller_share(first, second);
+                                *share = S::pack(smaller_share(first, second));
                             }
                         };
                     }
@@ -106,7 +147,12 @@ impl Flow {
     }
 
     /// From the roots' flows, with all others zero, to the literals'.
-    pub(super) fn backward<const N: usize>(&self, isa: Isa, mut shares: &[Lanes<N>], flows: &mut [Lanes<N>]) {
+    pub(super) fn backward<S: Share<N>, const N: usize>(
+        &self,
+        isa: Isa,
+        mut shares: &[S],
+        flows: &mut [Lanes<N>],
+    ) {
         isa.run(
             #[inline(always)]
             || {
@@ -117,7 +163,7 @@ impl Flow {
                     ($step:pat => $result:ident: $($first:ident)+, $($second:ident)+) => {{
                         let own = shares.split_off(shares.len() - run.len()..).expect("one share per sum");
                         for (&$step, &share) in run.iter().zip(own).rev() {
-                            let (first, second) = split(f.take($result), share);
+                            let (first, second) = split(f.take($result), share.unpack());
                             $(f.add($first, first);)+
                             $(f.add($second, second);)+
                         }
