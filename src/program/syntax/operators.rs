@@ -1,4 +1,4 @@
-//! The table of operators.
+//! The table of operators, with ProbLog's priorities. Unlike in standard Prolog, `^` binds as loosely as `*`.
 
 /// An operator's priority, and the highest priority that each operand may have without brackets.
 #[derive(Debug, Clone, Copy)]
@@ -23,10 +23,14 @@ pub(super) fn infix(name: &str) -> Option<Operator> {
         ":" => xfy(600),
         "+" | "-" | "/\\" | "\\/" | "xor" | "#" | "><" => yfx(500),
         "*" | "/" | "//" | "mod" | "rem" | "div" | "rdiv" | "<<" | ">>" => yfx(400),
-        "**" | "^" => xfy(200),
+        "^" => xfy(400),
+        "**" => POWER,
         _ => return None,
     })
 }
+
+/// `**`, and also `^` where ProbLog's priority for it would clash, as in `2*3^2`.
+pub(super) const POWER: Operator = Operator { priority: 200, left: 199, right: 200 };
 
 pub(super) fn prefix(name: &str) -> Option<Operator> {
     let priority = match name {

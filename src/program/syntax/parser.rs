@@ -87,7 +87,7 @@ impl<'a> Parser<'a> {
             } else if !matches!(token, Token::Stop | Token::End) {
                 wants_operand = self.continuation(terms, token, end)?;
             } else {
-                self.reduce(terms, u16::MAX);
+                self.reduce(terms, u16::MAX, u16::MAX);
                 if let Some(&(_, offset)) = self.open.last() {
                     return Err(self.lexer.error(offset, "this bracket is never closed"));
                 }
@@ -177,14 +177,17 @@ impl<'a> Parser<'a> {
             Token::Punctuation(mark) => return self.punctuation(terms, mark, offset),
             _ => "",
         };
-        let Some(operator) = operators::infix(name) else {
+        let Some(mut operator) = operators::infix(name) else {
             return Err(self.unexpected(&token, offset, self.expected()));
         };
-        self.reduce(terms, operator.left);
+        self.reduce(terms, operator.left, operator.priority);
         let outer = match self.open.last() {
             Some((Open::Infix(_, outer) | Open::Prefix(_, outer), _)) => outer.right,
             _ => u16::MAX,
         };
+        if name == "^" && operator.priority > outer {
+            operator = Operator { left: operator.left, ..operators::POWER };
+        }
         if operator.priority > outer || self.operands.last().is_some_and(|o| o.priority > operator.left) {
             let message =
                 format!("`{name}` clashes with the operator before it: is a bracket or a full stop missing?");
@@ -195,7 +198,7 @@ impl<'a> Parser<'a> {
     }
 
     fn punctuation(&mut self, terms: &mut Terms, mark: char, offset: usize) -> Result<bool> {
-        self.reduce(terms, u16::MAX);
+        self.reduce(terms, u16::MAX, u16::MAX);
         let (term, start) = match (mark, self.open.last_mut()) {
             (',', Some((Open::Arguments { .. } | Open::List { has_tail: false, .. }, _))) => return Ok(true),
             ('|', Some((Open::List { has_tail: has_tail @ false, .. }, _))) => {
@@ -218,11 +221,13 @@ impl<'a> Parser<'a> {
         Ok(false)
     }
 
-    /// Applies the waiting operators whose priority is at most `highest`.
-    fn reduce(&mut self, terms: &mut Terms, highest: u16) {
+    /// Applies the waiting operators whose priority is at most `highest`, up to one whose right
+    /// operand may have the priority `next`.
+    fn reduce(&mut self, terms: &mut Terms, highest: u16, next: u16) {
         while let Some(&(open @ (Open::Prefix(name, operator) | Open::Infix(name, operator)), offset)) =
             self.open.last()
             && operator.priority <= highest
+            && operator.right < next
         {
             self.open.pop();
             let right = self.pop().term;

@@ -61,6 +61,7 @@ impl Terms {
         let (priority, mut pieces) = match (name, arguments) {
             (".", [_, _]) => (0, self.list_pieces(term)),
             (_, &[left, right]) if let Some(operator) = operators::infix(name) => {
+                let operator = if self.would_capture(left, operator) { Operator { left: 0, ..operator } } else { operator };
                 (operator.priority, infix_pieces(name, operator, left, right))
             }
             ("\\+" | "-" | "+" | "\\", &[operand])
@@ -81,6 +82,12 @@ impl Terms {
             pieces.push(Piece::Text(")"));
         }
         pieces
+    }
+
+    /// Whether a left operand would take in the operator after it, as `2^3` does in `2^3*2`.
+    fn would_capture(&self, left: Term, next: Operator) -> bool {
+        let inner = self.parts(left).and_then(|(name, _)| operators::infix(name));
+        inner.is_some_and(|inner| inner.right >= next.priority)
     }
 
     fn list_pieces(&self, list: Term) -> Vec<Piece<'_>> {
