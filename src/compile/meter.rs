@@ -123,6 +123,10 @@ impl<'a> Meter<'a> {
         }
     }
 
+    pub(super) fn work(&self) -> u64 {
+        self.work
+    }
+
     /// Notes the memory that other strategies hold while this one runs.
     pub(super) fn set_aside(&mut self, bytes: usize) {
         self.set_aside = bytes;

@@ -134,6 +134,22 @@ impl<'a> Compiler<'a> {
         self.run(variables, std::slice::from_ref(formula), Some(shown))
     }
 
+    /// As [`Compiler::compile_all`], with the work that it took, unless that would be more than `turn`.
+    pub(crate) fn compile_within(
+        &self,
+        variables: &Variables,
+        formulas: &[Formula],
+        turn: u64,
+    ) -> Result<Option<(Circuit, u64)>> {
+        let mut meter = Meter::new(self);
+        let problem = Problem::new(variables, lay_out(variables, formulas, &mut meter)?, None)?;
+        let circuit =
+            meter.poll().and_then(|()| meter.within(turn, |meter| portfolio::compile(&problem, meter)));
+        let advice = ", or train with `Estimator::IndeCateR`, which samples and needs no circuit";
+        let circuit = circuit.map_err(|stop| meter.error(stop, "the query", advice))?;
+        Ok(circuit.map(|circuit| (circuit, meter.work())))
+    }
+
     fn run(
         &self,
         variables: &Variables,
