@@ -4,16 +4,22 @@ use std::path::Path;
 
 use super::{decode, reader};
 use crate::error::Result;
-use crate::program::Program;
+use crate::program::{File, Program};
 
 /// Reads a [`Program`] from a file, in any of the encodings that [`read`](super::read) accepts.
 ///
+/// The files that it consults are read too, by their paths from its folder.
+///
 /// # Errors
 ///
-/// If the file cannot be read, and as [`Program::parse`]. Errors with a place in the program,
+/// If a file cannot be read, and as [`Program::parse`]. Errors with a place in the program,
 /// also those of later queries, name the file.
 pub fn read_program(path: impl AsRef<Path>) -> Result<Program> {
     let path = path.as_ref();
-    let parse = |bytes: Vec<u8>| Program::parse_from(&decode::text(&decode::unpack(&bytes)?)?, Some(path));
-    reader::load(path).and_then(parse).map_err(|error| error.in_file(Some(path)))
+    Program::parse_from(&read(path)?, Some(File { path, read }))
+}
+
+fn read(path: &Path) -> Result<String> {
+    let text = |bytes: Vec<u8>| Ok(decode::text(&decode::unpack(&bytes)?)?.to_string());
+    reader::load(path).and_then(text).map_err(|error| error.in_file(Some(path)))
 }

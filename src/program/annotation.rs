@@ -1,60 +1,83 @@
 //! What stands before `::`: probabilities, learnable parameters and networks.
 
-use std::collections::BTreeSet;
-
-use super::arithmetic::evaluate;
 use super::bindings::Bindings;
+use super::probability::{complete, distribution, probability};
 use super::term::{Node, Term, Terms};
+use super::variables::bound_by_proof;
 
-/// How far rounding may take a probability, or a sum of them, out of the unit interval.
-const TOLERANCE: f64 = 1e-9;
+const FORMS: &str = "write `nn(net,[X],Y,[0,1,2])::p(X,Y)`, `nn(net,[X])::p(X)` or `nn(net,[X],Y)::p(X,Y)`";
 
 /// A network that a program names in `nn(...)`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Network {
     pub(crate) name: String,
-    pub(crate) inputs: usize,
-    /// The number of values of a neural predicate, or `None` for a neural fact.
-    pub(crate) outputs: Option<usize>,
+    /// How many it takes, unless the program leaves that to each call.
+    inputs: Option<usize>,
+    pub(crate) output: Output,
 }
 
-/// The learnable probabilities of one clause, which all its ground instances share.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Output {
+    /// The probability of a neural fact.
+    Truth,
+    /// A distribution over this many values.
+    Values(usize),
+    /// A tensor for other networks.
+    Tensor,
+}
+
+/// The learnable probabilities of one clause, which its ground instances with the same key share.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Parameter {
     /// The text of each head. A clause with one head has a Boolean variable.
     pub(crate) heads: Vec<String>,
+    /// The heads for a message.
+    pub(crate) written: String,
     /// The initial probability of each value of the variable: false then true for one head, else
     /// one per head and a last one for the remainder, if there is one. They add up to 1.
     pub(crate) initial: Vec<f64>,
     /// Whether the program left an initial value open, with `t(_)`.
     pub(crate) is_open: bool,
+    pub(crate) owner: Owner,
+}
+
+/// What a parameter belongs to.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Owner {
+    /// A position among the learnable clauses.
+    pub(crate) clause: usize,
+    /// For `t(P, Args...)`, the text of the list of those arguments.
+    pub(crate) key: Option<String>,
 }
 
 /// The random part of a probabilistic clause.
+#[derive(Clone)]
 pub(super) struct Annotation {
-    /// A term of the clause's variables. Each ground instance of it is one random variable.
+    /// A term of the clause's variables. Each instance of it is one random variable.
     pub(super) instance: Term,
+    /// A term of those that must be ground by then.
+    pub(super) required: Term,
     pub(super) heads: Vec<Term>,
     pub(super) kind: Kind,
 }
 
+#[derive(Clone)]
 pub(super) enum Kind {
     /// One expression per head.
     Fixed(Vec<Term>),
-    Learned(usize),
+    /// Each ground instance of `key` has its own parameter.
+    Learned { parameter: usize, key: Option<Term> },
     /// For a neural predicate, `output` takes one of the values in `domain`.
-    Neural {
-        network: usize,
-        inputs: Term,
-        output: Option<Term>,
-        domain: Vec<Term>,
-    },
+    Neural { network: usize, inputs: Term, output: Option<Term>, domain: Vec<Term> },
+    /// Nothing random: `output` is `tensor`, which names the network's output for these inputs.
+    Tensor { output: Term, tensor: Term },
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Declarations {
     pub(super) annotations: Vec<Annotation>,
     pub(super) networks: Vec<Network>,
+    /// One per learnable clause, without a key.
     pub(super) parameters: Vec<Parameter>,
 }
 
@@ -66,54 +89,69 @@ impl Declarations {
         labels: &[Term],
         heads: &[Term],
         body: Option<Term>,
+        variables: usize,
     ) -> Result<usize, String> {
         let any_is = |name| labels.iter().any(|&label| terms.parts(label).is_some_and(|(n, _)| n == name));
         let kind = if any_is("nn") {
             self.neural(terms, labels)?
         } else if any_is("t") {
-            self.parameters.push(parameter(terms, labels, heads)?);
-            Kind::Learned(self.parameters.len() - 1)
+            let owner = Owner { clause: self.parameters.len(), key: None };
+            self.parameters.push(parameter(terms, labels, heads, owner)?);
+            Kind::Learned { parameter: self.parameters.len() - 1, key: key(terms, labels)? }
         } else {
             if labels.iter().all(|&label| terms.is_ground(label)) {
                 distribution(terms, &Bindings::default(), labels)?;
             }
             Kind::Fixed(labels.to_vec())
         };
-        let mut variables = variables_of(terms, heads, body);
-        match &kind {
-            Kind::Fixed(labels) => variables.extend(variables_of(terms, labels, None)),
-            Kind::Learned(_) => {}
-            Kind::Neural { inputs, output, .. } => {
-                variables.retain(|&number| Some(terms.variable(number)) != *output);
-                variables.extend(variables_of(terms, &[*inputs], None));
-            }
-        }
-        let variables: Vec<Term> = variables.into_iter().map(|number| terms.variable(number)).collect();
-        let instance = terms.compound("instance", &variables);
-        self.annotations.push(Annotation { instance, heads: heads.to_vec(), kind });
+        let (given, output) = match &kind {
+            Kind::Fixed(labels) => (labels.clone(), None),
+            Kind::Learned { key, .. } => (Vec::from_iter(*key), None),
+            Kind::Neural { inputs, output, .. } => (vec![*inputs], *output),
+            Kind::Tensor { output, tensor } => (vec![*tensor], Some(*output)),
+        };
+        let output = output.and_then(|output| terms.variable_number(output));
+        let mut required = bound_by_proof(terms, heads, body);
+        required.retain(|&number| Some(number) != output);
+        required.extend(bound_by_proof(terms, &given, None));
+        let mut term_of = |numbers: &mut dyn Iterator<Item = usize>| {
+            let variables: Vec<Term> = numbers.map(|number| terms.variable(number)).collect();
+            terms.compound("$instance", &variables)
+        };
+        let instance = term_of(&mut (0..variables).filter(|n| Some(*n) != output || required.contains(n)));
+        let required = term_of(&mut required.into_iter());
+        self.annotations.push(Annotation { instance, required, heads: heads.to_vec(), kind });
         Ok(self.annotations.len() - 1)
     }
 
-    fn neural(&mut self, terms: &Terms, labels: &[Term]) -> Result<Kind, String> {
-        const FORMS: &str = "write `nn(net,[X],Y,[0,1,2])::p(X,Y)` or `nn(net,[X])::p(X)`";
+    fn neural(&mut self, terms: &mut Terms, labels: &[Term]) -> Result<Kind, String> {
         let &[label] = labels else {
             return Err(format!("`nn` in a disjunction is not supported: {FORMS}"));
         };
-        let (name, inputs, output, domain) = match *terms.arguments(label) {
+        let (atom, inputs, output, domain) = match *terms.arguments(label) {
+            [_, _, output] | [_, _, output, _] if !terms.is_variable(output) => {
+                return Err(format!("the output of `nn` must be a variable: {FORMS}"));
+            }
             [name, inputs] => (name, inputs, None, Vec::new()),
-            [name, inputs, output, domain] if terms.is_variable(output) => {
+            [name, inputs, output] => (name, inputs, Some(output), Vec::new()),
+            [name, inputs, output, domain] => {
                 let values = terms.items(domain).filter(|items| !items.is_empty() && terms.is_ground(domain));
                 let values = values.ok_or("the last argument of `nn` must be a list of ground values")?;
                 (name, inputs, Some(output), values)
             }
-            [_, _, _, _] => return Err(format!("the output of `nn` must be a variable: {FORMS}")),
             ref other => return Err(format!("`nn/{}` is not supported: {FORMS}", other.len())),
         };
-        let (Node::Atom(name), Some(items)) = (terms.node(name), terms.items(inputs)) else {
+        let count = terms.items(inputs).map(|items| items.len());
+        let (Node::Atom(name), true) = (terms.node(atom), count.is_some() || terms.is_variable(inputs))
+        else {
             return Err(format!("`nn` takes the name of a network and a list of inputs: {FORMS}"));
         };
-        let outputs = output.map(|_| domain.len());
-        let declared = Network { name: name.to_string(), inputs: items.len(), outputs };
+        let kind = match (output, domain.len()) {
+            (None, _) => Output::Truth,
+            (_, 0) => Output::Tensor,
+            (_, values) => Output::Values(values),
+        };
+        let declared = Network { name: name.to_string(), inputs: count, output: kind };
         let network = self.networks.iter().position(|known| known.name == declared.name);
         let network = network.unwrap_or_else(|| {
             self.networks.push(declared.clone());
@@ -124,18 +162,33 @@ impl Declarations {
                 "network `{name}` was declared before with other numbers of inputs or outputs"
             ));
         }
-        Ok(Kind::Neural { network, inputs, output, domain })
+        Ok(match output {
+            Some(output) if kind == Output::Tensor => {
+                let call = terms.compound("nn", &[atom, inputs]);
+                Kind::Tensor { output, tensor: terms.compound("tensor", &[call]) }
+            }
+            _ => Kind::Neural { network, inputs, output, domain },
+        })
     }
 }
 
+/// The list of the arguments after the first in `t(P, Args...)`, if there are any.
+fn key(terms: &mut Terms, labels: &[Term]) -> Result<Option<Term>, String> {
+    let key = terms.arguments(labels[0])[1..].to_vec();
+    if labels.iter().any(|&label| terms.arguments(label)[1..] != key) {
+        return Err(
+            "the heads of a disjunction must have the same arguments after the first in `t(...)`".into()
+        );
+    }
+    Ok((!key.is_empty()).then(|| terms.list(&key)))
+}
+
 /// Heads with `t(_)` share equally what the others leave. A lone `t(_)` starts at one half.
-fn parameter(terms: &Terms, labels: &[Term], heads: &[Term]) -> Result<Parameter, String> {
+fn parameter(terms: &Terms, labels: &[Term], heads: &[Term], owner: Owner) -> Result<Parameter, String> {
     let given = labels.iter().map(|&label| match terms.parts(label) {
-        Some(("t", &[value])) if terms.is_variable(value) => Ok(None),
-        Some(("t", &[value])) => probability(terms, &Bindings::default(), value).map(Some),
-        Some(("t", others)) => {
-            Err(format!("`t/{}` is not supported: write `t(0.5)` or `t(_)`", others.len()))
-        }
+        Some(("t", &[value, ..])) if terms.is_variable(value) => Ok(None),
+        Some(("t", &[value, ..])) => probability(terms, &Bindings::default(), value).map(Some),
+        Some(("t", [])) => Err("`t/0` is not supported: write `t(0.5)` or `t(_)`".into()),
         _ => Err("a disjunction that mixes learnable and fixed probabilities is not supported".into()),
     });
     let given: Vec<Option<f64>> = given.collect::<Result<_, String>>()?;
@@ -144,61 +197,9 @@ fn parameter(terms: &Terms, labels: &[Term], heads: &[Term]) -> Result<Parameter
     let share = if heads.len() == 1 { 0.5 } else { left / open.max(1) as f64 };
     Ok(Parameter {
         heads: heads.iter().map(|&head| terms.text(head)).collect(),
+        written: heads.iter().map(|&head| terms.brief(head)).collect::<Vec<_>>().join("; "),
         initial: complete(given.iter().map(|value| value.unwrap_or(share)).collect())?,
         is_open: open > 0,
+        owner,
     })
-}
-
-/// The probability of each value of a clause's variable, laid out as [`Parameter::initial`].
-pub(super) fn distribution(terms: &Terms, bindings: &Bindings, labels: &[Term]) -> Result<Vec<f64>, String> {
-    complete(labels.iter().map(|&label| probability(terms, bindings, label)).collect::<Result<_, _>>()?)
-}
-
-fn probability(terms: &Terms, bindings: &Bindings, label: Term) -> Result<f64, String> {
-    let value =
-        evaluate(terms, bindings, label).map_err(|why| format!("invalid probability: {why}"))?.float();
-    if !(-TOLERANCE..=1.0 + TOLERANCE).contains(&value) {
-        return Err(format!("invalid probability: {value} is not between 0 and 1"));
-    }
-    Ok(value.clamp(0.0, 1.0))
-}
-
-/// Adds the probability that no head is chosen.
-fn complete(mut heads: Vec<f64>) -> Result<Vec<f64>, String> {
-    let sum: f64 = heads.iter().sum();
-    if heads.len() == 1 {
-        return Ok(vec![1.0 - sum, sum]);
-    }
-    if sum > 1.0 + TOLERANCE {
-        return Err(format!("invalid probability: the heads add up to {sum}, which is more than 1"));
-    }
-    // Each head may be off by the rounding to 15 decimals.
-    if 1.0 - sum > 1e-15 * heads.len() as f64 {
-        heads.push(1.0 - sum);
-    } else {
-        heads.iter_mut().for_each(|head| *head /= sum);
-    }
-    Ok(heads)
-}
-
-/// The numbers of the variables in some terms and a body, except those that only occur under
-/// negation in the body, where they are never bound.
-fn variables_of(terms: &Terms, others: &[Term], body: Option<Term>) -> BTreeSet<usize> {
-    let (mut goals, mut pending) = (Vec::from_iter(body), others.to_vec());
-    while let Some(goal) = goals.pop() {
-        match terms.parts(goal) {
-            Some(("," | ";", both @ [_, _])) => goals.extend(both),
-            _ if terms.negated(goal).is_some() => {}
-            _ => pending.push(goal),
-        }
-    }
-    let mut variables = BTreeSet::new();
-    while let Some(term) = pending.pop() {
-        match terms.node(term) {
-            Node::Variable(number) => variables.extend([*number]),
-            _ if terms.is_ground(term) => {}
-            _ => pending.extend(terms.arguments(term)),
-        }
-    }
-    variables
 }

@@ -3,7 +3,7 @@
 
 use std::cmp::Ordering;
 
-use super::bindings::Bindings;
+use super::bindings::{Bindings, Stack};
 use super::term::{Node, Term, Terms};
 
 #[derive(Debug, Clone, Copy)]
@@ -46,28 +46,34 @@ enum Fault {
 }
 
 pub(super) fn evaluate(terms: &Terms, bindings: &Bindings, expression: Term) -> Result<Number, String> {
-    let (mut pending, mut values) = (Vec::with_capacity(8), Vec::with_capacity(4));
-    pending.push((expression, false));
-    while let Some((term, expanded)) = pending.pop() {
-        let term = bindings.walk(terms, term);
-        match (terms.node(term), terms.parts(term)) {
-            (Node::Integer(value), _) => values.push(Integer(*value)),
-            (Node::Float(bits), _) => values.push(Float(f64::from_bits(*bits))),
-            (Node::Variable(_), _) => return Err("arithmetic on an unbound variable".into()),
-            (_, None | Some((".", _))) => return Err(format!("`{}` is not a number", terms.brief(term))),
-            (_, Some((name, arguments))) if expanded => {
-                let first = values.len() - arguments.len();
-                let value = apply(name, &values[first..]).map_err(|f| f.message(name, arguments.len()))?;
-                values.truncate(first);
-                values.push(value);
-            }
-            (_, Some((_, arguments))) => {
-                pending.push((term, true));
-                pending.extend(arguments.iter().rev().map(|&argument| (argument, false)));
-            }
+    // The functions that have begun, each with the position of its first argument's value.
+    let (mut open, mut values) = (Stack::<(&str, &[Term], usize)>::new(), Stack::new());
+    let mut next = expression;
+    loop {
+        next = bindings.walk(terms, next);
+        match terms.node(next) {
+            Node::Integer(value) => values.push(Integer(value)),
+            Node::Float(value) => values.push(Float(value)),
+            Node::Variable(_) => return Err("arithmetic on an unbound variable".into()),
+            _ => match terms.parts(next) {
+                None | Some(("." | "tensor", _)) => {
+                    return Err(format!("`{}` is not a number", terms.brief(next)));
+                }
+                Some((name, arguments)) => open.push((name, arguments, values.len())),
+            },
         }
+        next = loop {
+            let Some(&(name, arguments, first)) = open.last() else { return Ok(values[0]) };
+            if let Some(&argument) = arguments.get(values.len() - first) {
+                break argument;
+            }
+            let value =
+                apply(name, &values[first..]).map_err(|fault| fault.message(name, arguments.len()))?;
+            values.truncate(first);
+            values.push(value);
+            open.pop();
+        };
     }
-    Ok(values[0])
 }
 
 impl Fault {

@@ -21,7 +21,7 @@ pub(super) fn solve(system: Vec<Vec<Rule>>, meter: &mut Meter) -> Result<Vec<Tru
     let (size, mut bytes) = (system.len(), 0);
     let mut step = || {
         bytes += STEP_BYTES;
-        meter.step(bytes, || format!("while unfolding a cycle of {size} atoms: raise the budget"))
+        meter.step(bytes, || format!("while unfolding a cycle of {size} atoms"))
     };
     if system.iter().flatten().all(|rule| rule.unknowns.len() <= 1) {
         Linear::new(system).solve(&mut step)

@@ -1,25 +1,44 @@
 //! A program's clauses, indexed on every argument.
 
-use std::path::PathBuf;
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 use super::annotation::Declarations;
-use super::syntax::error_at;
+use super::sources::Sources;
 use super::term::{Signature, Term, Terms};
+use super::value::Value;
 use crate::error::Error;
 
+/// What a predicate's closure returns: the outputs of each solution, or why the call is at fault.
+pub type Solutions = Result<Vec<Vec<Value>>, Box<dyn std::error::Error + Send + Sync>>;
+
+#[derive(Clone)]
 pub(super) struct Clause {
     pub(super) head: Term,
     pub(super) body: Option<Term>,
     pub(super) variables: usize,
     /// If the clause is probabilistic: its annotation, and which of that one's heads this is.
     pub(super) annotation: Option<(usize, usize)>,
-    /// Where it starts in the program, unless it is from the library.
+    /// Where it starts in the program's text, unless it is from the library or from Rust.
     pub(super) offset: Option<usize>,
-    /// Where each subterm of a rule starts in the program.
-    pub(super) offsets: Arc<[(Term, usize)]>,
+    /// `None` also for a ground fact.
+    pub(super) written: Option<Arc<Written>>,
+}
+
+/// How the program's text has a clause.
+pub(super) struct Written {
+    /// Where each subterm of a rule starts.
+    pub(super) offsets: Box<[(Term, usize)]>,
+    /// The name of each variable.
+    pub(super) names: Box<[Box<str>]>,
+}
+
+impl Clause {
+    pub(super) fn names(&self) -> &[Box<str>] {
+        self.written.as_ref().map_or(&[], |written| &written.names)
+    }
 }
 
 /// A goal in a clause of the program: the place to blame for a fault.
@@ -29,20 +48,54 @@ pub(super) struct Site {
     pub(super) goal: Term,
 }
 
-#[derive(Default)]
+/// A predicate written in Rust.
+pub(super) struct Closure {
+    pub(super) inputs: usize,
+    pub(super) solve: Box<Solve>,
+}
+
+type Solve = dyn Fn(&[Value]) -> Solutions + Send + Sync;
+
+#[derive(Clone, Default)]
 pub(super) struct Predicate {
     pub(super) clauses: Vec<usize>,
     arguments: Vec<Index>,
+    /// What answers its calls in place of clauses. A panic in it leaves the program whole.
+    pub(super) closure: Option<Arc<AssertUnwindSafe<Closure>>>,
+    pub(super) is_from_library: bool,
 }
 
 /// The clauses of a predicate by one argument of their heads.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Index {
     ground: FxHashMap<Term, Vec<usize>>,
     open: Vec<usize>,
 }
 
+/// Two ascending lists of clauses, merged.
+#[derive(Clone, Copy)]
+pub(super) struct Candidates<'a>([&'a [usize]; 2]);
+
+impl Candidates<'_> {
+    pub(super) fn left(&self) -> usize {
+        self.0[0].len() + self.0[1].len()
+    }
+}
+
+impl Iterator for Candidates<'_> {
+    type Item = usize;
+
+    fn next(&mut self) -> Option<usize> {
+        let lowest = self.0.iter_mut().min_by_key(|list| list.first().copied().unwrap_or(usize::MAX))?;
+        lowest.split_off_first().copied()
+    }
+}
+
 impl Predicate {
+    pub(super) fn empty(is_from_library: bool) -> Self {
+        Self { is_from_library, ..Self::default() }
+    }
+
     pub(super) fn add(&mut self, terms: &Terms, head: Term, clause: usize) {
         self.clauses.push(clause);
         self.arguments.resize_with(terms.arguments(head).len(), Index::default);
@@ -56,33 +109,39 @@ impl Predicate {
     }
 
     /// The clauses that may match a call, in order, by its most selective ground argument.
-    pub(super) fn candidates(&self, terms: &Terms, call: Term) -> Vec<usize> {
+    pub(super) fn candidates(&self, terms: &Terms, call: Term) -> Candidates<'_> {
         let known = self.arguments.iter().zip(terms.arguments(call)).filter(|(_, a)| terms.is_ground(**a));
-        let lists = known.map(|(index, a)| [index.ground.get(a).map_or(&[][..], Vec::as_slice), &index.open]);
-        let fewest = lists.min_by_key(|[ground, open]| ground.len() + open.len());
-        let mut clauses = fewest.map_or_else(|| self.clauses.clone(), |lists| lists.concat());
-        clauses.sort();
-        clauses
+        let lists =
+            known.map(|(index, a)| Candidates([index.ground.get(a).map_or(&[], Vec::as_slice), &index.open]));
+        lists.min_by_key(Candidates::left).unwrap_or(Candidates([&self.clauses, &[]]))
     }
 }
 
+#[derive(Clone, Default)]
 pub(super) struct Database {
-    pub(super) text: String,
-    pub(super) path: Option<PathBuf>,
+    pub(super) sources: Sources,
     pub(super) terms: Arc<Terms>,
     pub(super) clauses: Vec<Clause>,
+    /// How many of those are the library's.
+    pub(super) library_clauses: usize,
     pub(super) predicates: FxHashMap<Signature, Predicate>,
     pub(super) declarations: Declarations,
+    /// For each predicate with negated heads, the name under which those clauses are kept.
+    pub(super) negated: FxHashMap<Signature, Term>,
+    /// Whether a call to a predicate without clauses fails, instead of being an error.
+    pub(super) unknown_fails: bool,
 }
 
 impl Database {
+    pub(super) fn offset(&self, Site { clause, goal }: Site) -> Option<usize> {
+        let clause = &self.clauses[clause];
+        let mut offsets = clause.written.iter().flat_map(|written| &written.offsets);
+        offsets.find(|(term, _)| *term == goal).map(|(_, offset)| *offset).or(clause.offset)
+    }
+
     pub(super) fn error(&self, site: Option<Site>, message: String) -> Error {
-        let offset = site.and_then(|Site { clause, goal }| {
-            let clause = &self.clauses[clause];
-            clause.offsets.iter().find(|(term, _)| *term == goal).map(|(_, offset)| *offset).or(clause.offset)
-        });
-        match offset {
-            Some(offset) => error_at(&self.text, offset, message).in_file(self.path.as_deref()),
+        match site.and_then(|site| self.offset(site)) {
+            Some(offset) => self.sources.error(offset, message),
             None => Error::Invalid(message),
         }
     }

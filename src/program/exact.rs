@@ -1,13 +1,11 @@
-//! Exact probabilities of ground answers.
+//! Exact probabilities, from a circuit and the program's own numbers.
 
 use super::annotation::Declarations;
-use super::ground::Grounding;
-use super::translate::Source;
+use super::source::Source;
 use crate::amc;
-use crate::compile::{Budget, Compiler};
+use crate::circuit::Circuit;
 use crate::error::{Error, Result};
-use crate::logic::Formula;
-use crate::semiring::Log;
+use crate::semiring::{Log, Prob};
 
 /// An instance of a query, with its probability given the evidence.
 #[derive(Debug, Clone, PartialEq)]
@@ -26,43 +24,40 @@ impl Answer {
     }
 }
 
-/// `P(answer ∧ evidence) / P(evidence)` for each answer, from one circuit with a root for each count.
-pub(super) fn answers(
-    grounding: Grounding,
-    declarations: &Declarations,
-    budget: Budget,
-) -> Result<Vec<Answer>> {
-    let mut labels = Vec::with_capacity(grounding.variables.literal_count());
-    for source in &grounding.sources {
-        labels.extend(probabilities(source, declarations)?.iter().map(|probability| probability.ln()));
-    }
-    let evidence = grounding.evidence.unwrap_or_else(|| true.into());
-    let joint = grounding.answers.iter().map(|answer| Formula::all([&answer.formula, &evidence]));
-    let roots: Vec<Formula> = std::iter::once(evidence.clone()).chain(joint).collect();
-    let circuit = Compiler::new().with_budget(budget).compile_all(&grounding.variables, &roots)?;
-    let counts = amc::counts(&circuit, &Log, &labels);
-    if counts[0] == f64::NEG_INFINITY {
-        return Err(Error::Invalid("inconsistent evidence: it is impossible under the program".into()));
-    }
-    let answers = grounding.answers.into_iter().zip(&counts[1..]);
-    Ok(answers
-        .map(|(a, count)| Answer { atom: a.atom, log_probability: (count - counts[0]).min(0.0) })
-        .collect())
-}
-
-fn probabilities<'a>(source: &'a Source, declarations: &'a Declarations) -> Result<&'a [f64]> {
-    match source {
-        Source::Fixed(probabilities) => Ok(probabilities),
-        Source::Learned(group) => match &declarations.parameters[*group] {
+/// The probability of each value of each variable.
+pub(super) fn weights<'a>(sources: &'a [Source], declarations: &'a Declarations) -> Result<Vec<&'a [f64]>> {
+    let weights = sources.iter().map(|source| match source {
+        Source::Fixed(probabilities) => Ok(&probabilities[..]),
+        Source::Learned(owner) => match &declarations.parameters[owner.clause] {
             parameter if parameter.is_open => Err(Error::Invalid(format!(
                 "`t(_)` gives `{}` no probability: write a number in place of `_`",
-                parameter.heads.join("; ")
+                parameter.written
             ))),
-            parameter => Ok(&parameter.initial),
+            parameter => Ok(&parameter.initial[..]),
         },
-        Source::Neural { network, .. } => Err(Error::Invalid(format!(
+        Source::Neural(call) => Err(Error::Invalid(format!(
             "the query needs the neural network `{}`, which only a Burn model can supply",
-            declarations.networks[*network].name
+            declarations.networks[call.network].name
         ))),
+    });
+    weights.collect()
+}
+
+/// The logarithm of each root's probability.
+pub(super) fn log_counts(circuit: &Circuit, weights: &[&[f64]]) -> Vec<f64> {
+    let labels: Vec<f64> = weights.iter().copied().flatten().map(|weight| weight.ln()).collect();
+    amc::counts(circuit, &Log, &labels)
+}
+
+/// Each root's probability over that of the last, unless that is zero. These become terms, whose
+/// last digits matter, so logarithms are used only where they are needed.
+pub(super) fn shares(circuit: &Circuit, weights: &[&[f64]]) -> Option<Vec<f64>> {
+    let mut counts = amc::counts(circuit, &Prob, &weights.concat());
+    let whole = counts.pop()?;
+    if whole > 1e-100 {
+        return Some(counts.into_iter().map(|count| (count / whole).min(1.0)).collect());
     }
+    let mut counts = log_counts(circuit, weights);
+    let whole = counts.pop().filter(|whole| whole.is_finite())?;
+    Some(counts.into_iter().map(|count| (count - whole).exp().min(1.0)).collect())
 }

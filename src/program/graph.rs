@@ -1,10 +1,14 @@
-//! The ground program: atoms, their proofs, and the random choices that those rest on.
+//! The ground program: atoms, and the proofs that rest on each other and on random choices.
 
-use super::database::Site;
 use super::term::Term;
 
-/// One conjunct of a proof. Atoms and choices are positions in a [`Graph`].
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+/// No atom, proof or table.
+pub(super) const NONE: u32 = u32::MAX;
+/// The proof without conditions, which all certain atoms share.
+const EMPTY_PROOF: u32 = 0;
+
+/// One conjunct of a proof. Atoms are positions in a [`Graph`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum Condition {
     Choice { choice: u32, value: u32 },
     Atom(u32),
@@ -12,107 +16,161 @@ pub(super) enum Condition {
 }
 
 impl Condition {
-    pub(super) fn atom(self) -> Option<usize> {
+    pub(super) fn atom(self) -> Option<u32> {
         match self {
-            Condition::Atom(atom) | Condition::Not(atom) => Some(atom as usize),
+            Condition::Atom(atom) | Condition::Not(atom) => Some(atom),
             Condition::Choice { .. } => None,
         }
     }
-}
 
-/// An answer to a call. It holds in a world if one of its proofs does.
-pub(super) struct Atom {
-    pub(super) term: Term,
-    /// Whether it has a proof without conditions. It then keeps no proofs.
-    pub(super) is_certain: bool,
-    pub(super) proofs: Vec<Box<[Condition]>>,
-    /// A place where it is negated.
-    pub(super) negated_at: Option<Site>,
-}
-
-impl Atom {
-    pub(super) fn conditions(&self) -> impl Iterator<Item = Condition> {
-        self.proofs.iter().flatten().copied()
+    pub(super) fn map_atom(self, map: impl FnOnce(u32) -> u32) -> Self {
+        match self {
+            Condition::Atom(atom) => Condition::Atom(map(atom)),
+            Condition::Not(atom) => Condition::Not(map(atom)),
+            choice => choice,
+        }
     }
 }
 
-/// A ground instance of a probabilistic clause.
-pub(super) struct Choice {
-    pub(super) annotation: usize,
-    /// The head that was first called, or the list of a network's inputs.
+/// An answer to a call, or a helper. It holds in a world if one of its proofs does.
+#[derive(Clone, Copy)]
+pub(super) struct Atom {
     pub(super) term: Term,
-    /// The probability of each value, if the program fixes them.
-    pub(super) fixed: Vec<f64>,
+    /// The table that it is an answer of, or [`NONE`].
+    pub(super) table: u32,
+    /// Whether its first proof is certain, down to the facts: then that is its first in every world.
+    pub(super) is_firm: bool,
+    first_proof: u32,
+    last_proof: u32,
 }
 
-#[derive(Default)]
+#[derive(Clone, Copy)]
+struct Link {
+    /// Where the proof's conditions end. They start where those of the proof before end.
+    end: u32,
+    /// The atom's next proof.
+    next: u32,
+}
+
+#[derive(Clone)]
 pub(super) struct Graph {
     pub(super) atoms: Vec<Atom>,
-    pub(super) choices: Vec<Choice>,
-    /// Roughly the memory of the proofs and the choices.
-    pub(super) bytes: usize,
+    links: Vec<Link>,
+    conditions: Vec<Condition>,
+}
+
+impl Default for Graph {
+    fn default() -> Self {
+        Self { atoms: Vec::new(), links: vec![Link { end: 0, next: NONE }], conditions: Vec::new() }
+    }
 }
 
 impl Graph {
-    pub(super) fn add_atom(&mut self, term: Term) -> u32 {
-        self.atoms.push(Atom { term, is_certain: false, proofs: Vec::new(), negated_at: None });
-        u32::try_from(self.atoms.len() - 1).expect("fewer than 2^32 atoms")
+    pub(super) fn add_atom(&mut self, term: Term, table: u32) -> u32 {
+        self.atoms.push(Atom { term, table, is_firm: false, first_proof: NONE, last_proof: NONE });
+        narrow(self.atoms.len() - 1)
     }
 
-    pub(super) fn add_choice(&mut self, choice: Choice) -> u32 {
-        self.bytes += 128 + size_of_val(&choice.fixed[..]);
-        self.choices.push(choice);
-        u32::try_from(self.choices.len() - 1).expect("fewer than 2^32 choices")
-    }
-
+    /// An atom with a proof that has no conditions drops all others.
     pub(super) fn add_proof(&mut self, atom: u32, conditions: &[Condition]) {
         let atom = &mut self.atoms[atom as usize];
         if conditions.is_empty() {
-            (atom.is_certain, atom.proofs) = (true, Vec::new());
-        } else if !atom.is_certain {
-            self.bytes += 48 + size_of_val(conditions);
-            atom.proofs.push(conditions.into());
+            atom.first_proof = EMPTY_PROOF;
+        } else if atom.first_proof != EMPTY_PROOF {
+            let proof = narrow(self.links.len());
+            self.conditions.extend_from_slice(conditions);
+            self.links.push(Link { end: narrow(self.conditions.len()), next: NONE });
+            match std::mem::replace(&mut atom.last_proof, proof) {
+                NONE => atom.first_proof = proof,
+                last => self.links[last as usize].next = proof,
+            }
         }
     }
 
-    pub(super) fn is_certain(&self, atom: u32) -> bool {
-        self.atoms[atom as usize].is_certain
+    /// A new helper with this one proof.
+    pub(super) fn add_conjunction(&mut self, term: Term, conditions: &[Condition]) -> u32 {
+        let atom = self.add_atom(term, NONE);
+        self.add_proof(atom, conditions);
+        atom
     }
 
-    /// The strongly connected components that the roots depend on, each after those it depends on
-    /// (Tarjan, "Depth-First Search and Linear Graph Algorithms", 1972).
-    pub(super) fn components(&self, roots: impl IntoIterator<Item = usize>) -> Vec<Vec<usize>> {
-        const UNSEEN: usize = usize::MAX;
-        const DONE: usize = usize::MAX - 1;
+    pub(super) fn term(&self, atom: u32) -> Term {
+        self.atoms[atom as usize].term
+    }
+
+    pub(super) fn is_certain(&self, atom: u32) -> bool {
+        self.atoms[atom as usize].first_proof == EMPTY_PROOF
+    }
+
+    pub(super) fn proofs(&self, atom: u32) -> impl Iterator<Item = &[Condition]> {
+        let mut next = self.atoms[atom as usize].first_proof as usize;
+        std::iter::from_fn(move || {
+            let link = self.links.get(next)?;
+            let start = self.links[next.saturating_sub(1)].end;
+            next = link.next as usize;
+            Some(&self.conditions[start as usize..link.end as usize])
+        })
+    }
+
+    pub(super) fn conditions(&self, atom: u32) -> impl Iterator<Item = Condition> {
+        self.proofs(atom).flatten().copied()
+    }
+
+    pub(super) fn has_negation(&self) -> bool {
+        self.conditions.iter().any(|condition| matches!(condition, Condition::Not(_)))
+    }
+
+    /// The number of atoms, proofs and conditions.
+    pub(super) fn size(&self) -> usize {
+        self.atoms.len() + self.links.len() + self.conditions.len()
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        2 * (size_of_val(&self.atoms[..]) + size_of_val(&self.links[..]) + size_of_val(&self.conditions[..]))
+    }
+
+    /// Visits the strongly connected components that the roots depend on, each after those it depends
+    /// on (Tarjan, "Depth-First Search and Linear Graph Algorithms", 1972).
+    pub(super) fn each_component<E>(
+        &self,
+        roots: &[u32],
+        mut visit: impl FnMut(&[u32]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        const UNSEEN: u32 = u32::MAX;
+        const DONE: u32 = u32::MAX - 1;
         // The lowest position on `open` that each atom is known to reach.
         let mut lowest = vec![UNSEEN; self.atoms.len()];
-        let (mut open, mut path, mut components) = (Vec::new(), Vec::new(), Vec::new());
-        let mut roots = roots.into_iter();
+        let (mut open, mut path) = (Vec::new(), Vec::new());
+        let mut roots = roots.iter().copied();
         let mut next = roots.next();
         while let Some(atom) = next {
-            if lowest[atom] == UNSEEN {
-                lowest[atom] = open.len();
-                path.push((atom, open.len(), self.atoms[atom].conditions().filter_map(Condition::atom)));
+            if lowest[atom as usize] == UNSEEN {
+                lowest[atom as usize] = open.len() as u32;
+                path.push((atom, open.len(), self.conditions(atom).filter_map(Condition::atom)));
                 open.push(atom);
             } else if let Some(&(parent, ..)) = path.last() {
-                lowest[parent] = lowest[parent].min(lowest[atom]);
+                lowest[parent as usize] = lowest[parent as usize].min(lowest[atom as usize]);
             }
-            let child = path.last_mut().and_then(|(_, _, children)| children.next());
+            let is_news = |child: &u32| lowest[*child as usize] != DONE;
+            let child = path.last_mut().and_then(|(_, _, children)| children.find(is_news));
             next = match path.last() {
                 None => roots.next(),
                 Some(_) if child.is_some() => child,
                 // A finished atom is visited once more, which passes its reach on to its parent.
                 Some(&(finished, position, _)) => {
                     path.pop();
-                    if lowest[finished] == position {
-                        let component = open.split_off(position);
-                        component.iter().for_each(|&member| lowest[member] = DONE);
-                        components.push(component);
+                    if lowest[finished as usize] as usize == position {
+                        visit(&open[position..])?;
+                        open.drain(position..).for_each(|member| lowest[member as usize] = DONE);
                     }
                     Some(finished)
                 }
             };
         }
-        components
+        Ok(())
     }
+}
+
+fn narrow(position: usize) -> u32 {
+    u32::try_from(position).ok().filter(|&position| position < NONE - 1).expect("fewer than 2^32 conditions")
 }

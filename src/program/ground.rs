@@ -1,111 +1,120 @@
-//! Grounds queries and evidence to formulas.
+//! Grounds queries and evidence.
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::bindings::Bindings;
-use super::database::Site;
+use super::database::{Clause, Site};
 use super::engine::Engine;
-use super::graph::Condition;
-use super::syntax::Parser;
+use super::graph::{Condition, NONE};
+use super::grounding::{Grounding, Observation};
+use super::syntax::{Parser, Sentence};
 use super::term::Term;
-use super::translate::{Source, Translation};
-use super::truth::Truth;
+use super::variables::bound_by_proof;
 use crate::error::Result;
-use crate::logic::{Formula, Variables};
-
-/// The answers to some queries and the program's evidence, as formulas.
-#[derive(Debug, Clone)]
-pub(crate) struct Grounding {
-    /// A clause with one head has a Boolean variable. Any other has a categorical one, with a value
-    /// per head or output, and a last one for the remainder if there is one.
-    pub(crate) variables: Variables,
-    /// One per variable.
-    pub(crate) sources: Vec<Source>,
-    /// The names of the query's variables, other than `_`, in order of appearance.
-    pub(crate) names: Vec<String>,
-    /// Those of one query are in the standard order of terms.
-    pub(crate) answers: Vec<GroundAnswer>,
-    /// `None` if the program has no evidence.
-    pub(crate) evidence: Option<Formula>,
-}
-
-#[derive(Debug, Clone)]
-pub(crate) struct GroundAnswer {
-    pub(crate) atom: String,
-    /// The text of the value of each of [`Grounding::names`].
-    pub(crate) bindings: Vec<String>,
-    /// When the answer holds, whatever the evidence.
-    pub(crate) formula: Formula,
-}
 
 /// An instance of a query, and its atom unless it has no proof.
 type Instance = (Term, Option<u32>);
 
-impl Engine<'_> {
-    /// Grounds one query. If it has no proof, it has no answers.
-    pub(super) fn ground_query(&mut self, text: &str) -> Result<Grounding> {
+impl<'a> Engine<'a> {
+    /// Grounds one query, with an answer for each of its instances that has a proof.
+    pub(super) fn ground_query(mut self, text: &str) -> Result<Grounding<'a>> {
         let query = Parser::new(text).only_term(&mut self.terms)?;
-        let mut instances = self.instances(query.term, None)?;
-        instances.retain(|(_, atom)| atom.is_some());
-        let mut grounding = self.grounding(&instances)?;
-        let named = || query.variables.iter().enumerate().filter(|(_, name)| **name != "_");
-        grounding.names = named().map(|(_, &name)| name.into()).collect();
-        for (answer, (term, _)) in grounding.answers.iter_mut().zip(instances) {
-            let mut bindings = Bindings::new(query.variables.len());
-            let term = bindings.import(&mut self.terms, term);
-            bindings.unify(&self.terms, term, query.term).map_err(|why| self.database.error(None, why))?;
-            for (number, _) in named() {
-                let variable = self.terms.variable(number);
-                let value = bindings.canonical(&mut self.terms, variable);
-                answer.bindings.push(self.terms.text(value));
+        let instances = self.instances(query.term, None)?.into_iter();
+        let answers =
+            instances.filter_map(|(term, atom)| Some((vec![self.terms.text(term)], atom?))).collect();
+        self.grounding(answers)
+    }
+
+    /// The same, with an answer for each value of the query's named variables.
+    pub(super) fn ground_variables(mut self, text: &str) -> Result<Grounding<'a>> {
+        let query = Parser::new(text).only_term(&mut self.terms)?;
+        let names = query.names();
+        let instances = match names.is_empty() {
+            // As in a clause's body, `\+ p(_)` says that no instance holds.
+            true => self.solve(query.term, None)?.into_iter().map(|atom| (query.term, Some(atom))).collect(),
+            false => self.instances(query.term, None)?,
+        };
+        let (mut answers, mut known, helper) = (Vec::new(), FxHashMap::default(), self.helper());
+        for (term, atom) in instances {
+            let Some(atom) = atom else { continue };
+            if names.is_empty() {
+                self.check_ground(atom, None)?;
             }
+            let either = *known.entry(self.values(&query, term)?).or_insert_with_key(|values| {
+                let either = self.graph.add_atom(helper, NONE);
+                answers.push((values.clone(), either));
+                either
+            });
+            self.graph.add_proof(either, &[Condition::Atom(atom)]);
         }
-        Ok(grounding)
+        Ok(Grounding { names, ..self.grounding(answers)? })
+    }
+
+    /// The text of each named variable of a query, in one of its instances.
+    pub(super) fn values(&mut self, query: &Sentence, instance: Term) -> Result<Vec<String>> {
+        let mut bindings = Bindings::new(query.variables.len());
+        // An instance of `not a` is spelled with `\+`, so their goals are what must match.
+        let instance = bindings.import(&mut self.terms, instance);
+        let [own, given] = [query.term, instance].map(|term| self.terms.negated(term).unwrap_or(term));
+        bindings.unify(&self.terms, given, own).map_err(|why| self.database.error(None, why))?;
+        let named = query.variables.iter().enumerate().filter(|(_, name)| **name != "_");
+        let value = |(number, _)| {
+            let variable = self.terms.variable(number);
+            let value = bindings.canonical(&mut self.terms, variable);
+            self.terms.text(value)
+        };
+        Ok(named.map(value).collect())
     }
 
     /// Grounds the program's own queries. One that has no proof is its own answer, which is false.
-    pub(super) fn ground_own_queries(&mut self) -> Result<Grounding> {
+    pub(super) fn ground_own_queries(mut self) -> Result<Grounding<'a>> {
         let mut instances = Vec::new();
         for (query, site) in self.stated("query", 1)? {
-            let goal = self.terms.arguments(query)[0];
-            // ProbLog names the answer to `not a` as `\+a`.
-            let goal =
-                self.terms.negated(goal).map_or(goal, |negated| self.terms.compound("\\+", &[negated]));
-            instances.extend(self.instances(goal, site)?);
+            instances.extend(self.instances(self.terms.arguments(query)[0], site)?);
         }
-        let mut seen = FxHashSet::default();
+        let (mut seen, never) = (FxHashSet::default(), self.never());
         instances.retain(|(term, _)| seen.insert(*term));
-        self.grounding(&instances)
+        let answers =
+            instances.into_iter().map(|(term, atom)| (vec![self.terms.text(term)], atom.unwrap_or(never)));
+        let answers = answers.collect();
+        self.grounding(answers)
     }
 
-    fn grounding(&mut self, instances: &[Instance]) -> Result<Grounding> {
-        let evidence = self.evidence()?;
-        let atoms = instances.iter().chain(evidence.iter().map(|(instance, _)| instance));
-        let translation = Translation::new(self, atoms.filter_map(|(_, atom)| Some((*atom)? as usize)))?;
-        let truth = |atom: Option<u32>| atom.map_or(Truth::False, |a| translation.truth(Condition::Atom(a)));
-        let answers = instances.iter().map(|&(term, atom)| GroundAnswer {
-            atom: self.terms.text(term),
-            bindings: Vec::new(),
-            formula: truth(atom).formula(),
-        });
-        let observed = evidence
-            .iter()
-            .map(|&((_, atom), value)| if value { truth(atom) } else { truth(atom).negation() });
-        Ok(Grounding {
-            answers: answers.collect(),
-            evidence: (!evidence.is_empty()).then(|| Truth::all(observed).formula()),
-            names: Vec::new(),
-            variables: translation.variables,
-            sources: translation.sources,
-        })
+    fn grounding(mut self, answers: Vec<(Vec<String>, u32)>) -> Result<Grounding<'a>> {
+        let (observed, evidence): (Vec<Condition>, Vec<_>) = self.evidence()?.into_iter().unzip();
+        let (helper, never) = (self.helper(), self.never());
+        let given = (!observed.is_empty()).then(|| self.graph.add_conjunction(helper, &observed));
+        let (answers, atoms): (Vec<_>, Vec<u32>) = answers.into_iter().unzip();
+        let joint = |atom| {
+            let conditions: Vec<Condition> = [atom].into_iter().chain(given).map(Condition::Atom).collect();
+            self.graph.add_conjunction(helper, &conditions)
+        };
+        let roots: Vec<u32> = atoms.into_iter().map(joint).chain([never]).chain(given).collect();
+        let (model, sources) = self.extract(&roots)?;
+        let (meter, texts) = (self.meter, &self.database.sources);
+        Ok(Grounding { model, meter, texts, sources, names: Vec::new(), answers, evidence })
     }
 
-    /// The instances of a goal in standard order, or the goal itself if it has none.
+    /// The instances of a goal in standard order, or the goal itself if it has none. Those of a
+    /// negation are the negations of its goal's, as in ProbLog.
     fn instances(&mut self, goal: Term, site: Option<Site>) -> Result<Vec<Instance>> {
+        let Some(inner) = self.terms.negated(goal) else { return self.positive_instances(goal, site) };
+        let (mut instances, helper) = (self.positive_instances(inner, site)?, self.helper());
+        for (term, atom) in &mut instances {
+            let (is_impossible, condition) =
+                (atom.is_some_and(|atom| self.graph.is_certain(atom)), atom.map(Condition::Not));
+            *term = self.terms.compound("\\+", &[*term]);
+            *atom = (!is_impossible).then(|| self.graph.add_conjunction(helper, condition.as_slice()));
+        }
+        Ok(instances)
+    }
+
+    fn positive_instances(&mut self, goal: Term, site: Option<Site>) -> Result<Vec<Instance>> {
         let atoms = self.solve(goal, site)?;
+        atoms.iter().try_for_each(|&atom| self.check_ground(atom, site))?;
         let mut instances: Vec<Instance> =
-            atoms.into_iter().map(|atom| (self.graph.atoms[atom as usize].term, Some(atom))).collect();
-        if instances.iter().any(|(term, _)| !self.terms.is_ground(*term)) {
+            atoms.into_iter().map(|atom| (self.graph.term(atom), Some(atom))).collect();
+        if instances.iter().any(|&(term, _)| !bound_by_proof(&self.terms, &[], Some(term)).is_empty()) {
             // An answer with variables also proves the ground answers that it covers.
             for (term, atom) in &mut instances {
                 if self.terms.is_ground(*term) {
@@ -120,39 +129,44 @@ impl Engine<'_> {
         Ok(instances)
     }
 
-    /// Each observed atom with its value.
-    fn evidence(&mut self) -> Result<Vec<(Instance, bool)>> {
+    /// Each observation, with its text and its place in the program.
+    pub(super) fn evidence(&mut self) -> Result<Vec<(Condition, Observation)>> {
         let mut observed = Vec::new();
         for (fact, site) in [self.stated("evidence", 1)?, self.stated("evidence", 2)?].concat() {
             let arguments = self.terms.arguments(fact);
-            let mut value = match arguments.get(1).map(|&value| self.terms.parts(value)) {
+            let value = match arguments.get(1).map(|&value| self.terms.parts(value)) {
                 None | Some(Some(("true", []))) => true,
                 Some(Some(("false", []))) => false,
                 Some(Some(("none", []))) => continue,
                 _ => return Err(self.database.error(site, "evidence must be `true` or `false`".into())),
             };
-            let mut goal = arguments[0];
-            while let Some(negated) = self.terms.negated(goal) {
-                (goal, value) = (negated, !value);
+            let (goal, is_positive) = self.terms.signed(arguments[0]);
+            let offset = site.and_then(|site| self.database.offset(site));
+            for (term, atom) in self.positive_instances(goal, site)? {
+                let (atom, text) = (atom.unwrap_or_else(|| self.never()), self.terms.brief(term));
+                observed.push(match value == is_positive {
+                    true => (Condition::Atom(atom), (text, offset)),
+                    false => (Condition::Not(atom), (format!("\\+{text}"), offset)),
+                });
             }
-            observed.extend(self.instances(goal, site)?.into_iter().map(|instance| (instance, value)));
         }
         Ok(observed)
     }
 
     /// All answers of `query` or `evidence` in the order of their clauses, each with its clause.
-    fn stated(&mut self, name: &str, arity: usize) -> Result<Vec<(Term, Option<Site>)>> {
-        let variables: Vec<Term> = (0..arity).map(|number| self.terms.variable(number)).collect();
-        let goal = self.terms.compound(name, &variables);
+    pub(super) fn stated(&mut self, name: &str, arity: usize) -> Result<Vec<(Term, Option<Site>)>> {
+        let goal = self.terms.most_general(name, arity);
         let Some(predicate) = self.predicate(goal) else { return Ok(Vec::new()) };
         let mut stated = Vec::new();
         for atom in self.solve(goal, None)? {
-            let term = self.graph.atoms[atom as usize].term;
-            let clause = predicate.candidates(&self.terms, term).into_iter().find(|&clause| {
-                let clause = &self.database.clauses[clause];
-                let mut bindings = Bindings::new(clause.variables);
-                let term = bindings.import(&mut self.terms, term);
-                bindings.unify(&self.terms, clause.head, term) == Ok(true)
+            let (term, clauses) = (self.graph.term(atom), &self.database.clauses);
+            // A clause with this very head is a better guess than a rule that may have derived it.
+            let candidates = predicate.candidates(&self.terms, term);
+            let clause = { candidates }.find(|&clause| clauses[clause].head == term).or_else(|| {
+                { candidates }.find(|&clause| {
+                    let Clause { head, variables, .. } = clauses[clause];
+                    Bindings::new(variables).unify_with_copy(&mut self.terms, head, term) == Ok(true)
+                })
             });
             stated.push((term, clause.map(|clause| Site { clause, goal })));
         }

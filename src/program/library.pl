@@ -4,8 +4,7 @@
 
 forall(Condition, Goal) :- \+ (call(Condition), \+ call(Goal)).
 
-member(X, [X|_]).
-member(X, [_|Xs]) :- member(X, Xs).
+member(X, Xs) :- '$member'(X, Xs).
 
 memberchk(X, Xs) :- '$first'(X, Xs).
 '$first'(X, [X|_]).
@@ -30,6 +29,42 @@ select(X, [Z|Xs], Y, [Z|Ys]) :- select(X, Xs, Y, Ys).
 
 selectchk(X, [X|Xs], Xs).
 selectchk(X, [Y|Ys], [Y|Rest]) :- X \= Y, selectchk(X, Ys, Rest).
+
+selectchk(X, [X|Xs], Y, [Y|Xs]).
+selectchk(X, [Z|Xs], Y, [Z|Ys]) :- X \= Z, selectchk(X, Xs, Y, Ys).
+
+head([X|_], X).
+
+proper_length(Xs, N) :- nonvar(Xs), '$count'(Xs, 0, N).
+'$count'([], N, N).
+'$count'([_|Xs], I, N) :- nonvar(Xs), J is I + 1, '$count'(Xs, J, N).
+
+make_list(0, _, []).
+make_list(N, X, [X|Xs]) :- N > 0, M is N - 1, make_list(M, X, Xs).
+
+% The parts of a list before, after and in a stretch of some length.
+sub_list(Xs, Before, Length, After, Part) :- '$split'(Before, Rest, Xs), '$split'(Part, After, Rest), length(Part, Length).
+'$split'([], Ys, Ys).
+'$split'([X|Xs], Ys, [X|Zs]) :- '$split'(Xs, Ys, Zs).
+
+zip(Xs, Ys, Pairs) :- '$unzip'(Pairs, Xs, Ys).
+unzip(Pairs, Xs, Ys) :- '$unzip'(Pairs, Xs, Ys).
+
+% Each distinct key with its values.
+enum_groups(Keys, Values, Key, Group) :- '$without_repeats'(Keys, Set), '$member'(Key, Set), '$of_key'(Keys, Values, Key, Group).
+enum_groups(Pairs, Key, Group) :-
+    '$sides'(Pairs, Keys, Values), '$without_repeats'(Keys, Set), '$member'(Key, Set), '$of_key'(Keys, Values, Key, Group).
+'$sides'([], [], []).
+'$sides'([Pair|Pairs], [K|Ks], [V|Vs]) :- arg(1, Pair, K), arg(2, Pair, V), '$sides'(Pairs, Ks, Vs).
+'$of_key'([], [], _, []).
+'$of_key'([K|Ks], [V|Vs], Key, Group) :- (K == Key, Group = [V|Rest] ; K \== Key, Group = Rest), '$of_key'(Ks, Vs, Key, Rest).
+
+% Each run of rows with one first item, as that item and the rows' tails from last to first.
+groupby(Rows, Groups) :- '$runs'(Rows, [], Groups).
+'$runs'([], [], []).
+'$runs'([[Key|Tail]], Tails, [[Key,[Tail|Tails]]]).
+'$runs'([[Key|Tail],[Key|Next]|Rows], Tails, Groups) :- '$runs'([[Key|Next]|Rows], [Tail|Tails], Groups).
+'$runs'([[Key|Tail],[New|Next]|Rows], Tails, [[Key,[Tail|Tails]]|Groups]) :- Key \= New, '$runs'([[New|Next]|Rows], [], Groups).
 
 nextto(X, Y, [X,Y|_]).
 nextto(X, Y, [_|Zs]) :- nextto(X, Y, Zs).
@@ -70,10 +105,14 @@ min_list([X|Xs], Min) :- '$fold'(Xs, min, X, Min).
 '$fold'([], _, Value, Value).
 '$fold'([X|Xs], Function, A, Value) :- Step =.. [Function, A, X], B is Step, '$fold'(Xs, Function, B, Value).
 
+max_member(Xs, Max) :- sort(Xs, Sorted), '$split'(_, [Max], Sorted).
+min_member(Xs, Min) :- sort(Xs, [Min|_]).
+
 is_set(Xs) :- sort(Xs, Set), length(Xs, N), length(Set, N).
 
-list_to_set([], []).
-list_to_set([X|Xs], [X|Set]) :- '$without'(Xs, [X], Rest), list_to_set(Rest, Set).
+list_to_set(Xs, Set) :- '$without_repeats'(Xs, Set).
+'$without_repeats'([], []).
+'$without_repeats'([X|Xs], [X|Set]) :- '$without'(Xs, [X], Rest), '$without_repeats'(Rest, Set).
 
 delete(Xs, X, Rest) :- '$without'(Xs, [X], Rest).
 subtract(Xs, Ys, Rest) :- '$without'(Xs, Ys, Rest).
@@ -110,9 +149,34 @@ maplist(_, [], []).
 maplist(Goal, [X|Xs], [Y|Ys]) :- call(Goal, X, Y), maplist(Goal, Xs, Ys).
 maplist(_, [], [], []).
 maplist(Goal, [X|Xs], [Y|Ys], [Z|Zs]) :- call(Goal, X, Y, Z), maplist(Goal, Xs, Ys, Zs).
+maplist(_, [], [], [], []).
+maplist(Goal, [W|Ws], [X|Xs], [Y|Ys], [Z|Zs]) :- call(Goal, W, X, Y, Z), maplist(Goal, Ws, Xs, Ys, Zs).
+
+convlist(_, [], []).
+convlist(Goal, [X|Xs], Ys) :- (call(Goal, X, Y), Ys = [Y|Rest] ; \+ call(Goal, X, _), Ys = Rest), convlist(Goal, Xs, Rest).
 
 foldl(_, [], Value, Value).
 foldl(Goal, [X|Xs], A, Value) :- call(Goal, X, A, B), foldl(Goal, Xs, B, Value).
+foldl(_, [], [], Value, Value).
+foldl(Goal, [X|Xs], [Y|Ys], A, Value) :- call(Goal, X, Y, A, B), foldl(Goal, Xs, Ys, B, Value).
+foldl(_, [], [], [], Value, Value).
+foldl(Goal, [X|Xs], [Y|Ys], [Z|Zs], A, Value) :- call(Goal, X, Y, Z, A, B), foldl(Goal, Xs, Ys, Zs, B, Value).
+foldl(_, [], [], [], [], Value, Value).
+foldl(Goal, [W|Ws], [X|Xs], [Y|Ys], [Z|Zs], A, Value) :- call(Goal, W, X, Y, Z, A, B), foldl(Goal, Ws, Xs, Ys, Zs, B, Value).
+
+foldl_noinit(_, [], []).
+foldl_noinit(_, [Value], Value).
+foldl_noinit(Goal, [A,X|Xs], Value) :- call(Goal, X, A, B), foldl_noinit(Goal, [B|Xs], Value).
+
+% As in ProbLog, the results leave the starting value out.
+scanl(_, [], _, []).
+scanl(Goal, [X|Xs], A, [B|Bs]) :- call(Goal, X, A, B), scanl(Goal, Xs, B, Bs).
+scanl(_, [], [], _, []).
+scanl(Goal, [X|Xs], [Y|Ys], A, [B|Bs]) :- call(Goal, X, Y, A, B), scanl(Goal, Xs, Ys, B, Bs).
+scanl(_, [], [], [], _, []).
+scanl(Goal, [X|Xs], [Y|Ys], [Z|Zs], A, [B|Bs]) :- call(Goal, X, Y, Z, A, B), scanl(Goal, Xs, Ys, Zs, B, Bs).
+scanl(_, [], [], [], [], _, []).
+scanl(Goal, [W|Ws], [X|Xs], [Y|Ys], [Z|Zs], A, [B|Bs]) :- call(Goal, W, X, Y, Z, A, B), scanl(Goal, Ws, Xs, Ys, Zs, B, Bs).
 
 include(Goal, Xs, In) :- '$partition'(Goal, Xs, In, _).
 exclude(Goal, Xs, Out) :- '$partition'(Goal, Xs, _, Out).
@@ -120,3 +184,12 @@ partition(Goal, Xs, In, Out) :- '$partition'(Goal, Xs, In, Out).
 '$partition'(_, [], [], []).
 '$partition'(Goal, [X|Xs], [X|In], Out) :- call(Goal, X), '$partition'(Goal, Xs, In, Out).
 '$partition'(Goal, [X|Xs], In, [X|Out]) :- \+ call(Goal, X), '$partition'(Goal, Xs, In, Out).
+
+partition(_, [], [], [], []).
+partition(Goal, [X|Xs], Less, Equal, Greater) :-
+    call(Goal, X, Order),
+    '$place'(Order, X, Less-Equal-Greater, Ls-Es-Gs),
+    partition(Goal, Xs, Ls, Es, Gs).
+'$place'('<', X, [X|Ls]-Es-Gs, Ls-Es-Gs).
+'$place'('=', X, Ls-[X|Es]-Gs, Ls-Es-Gs).
+'$place'('>', X, Ls-Es-[X|Gs], Ls-Es-Gs).

@@ -1,156 +1,161 @@
-//! Reads a text into a database of clauses.
+//! Reads a text, and the files that it consults, into a database.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
-use super::annotation::Declarations;
-use super::builtins;
-use super::database::{Clause, Database, Predicate};
+use super::database::{Clause, Database, Written};
+use super::sources::Text;
 use super::syntax::{Parser, Sentence, error_at};
-use super::term::{Signature, Term, Terms};
+use super::term::{Node, Term};
 use crate::error::Result;
 
 const LIBRARY: &str = include_str!("library.pl");
 
-pub(super) fn load(text: &str, path: Option<&Path>) -> Result<Database> {
-    let mut loader = Loader::default();
-    loader.read(text)?;
-    loader.apply_negated_heads();
-    loader.overridden = Some(loader.predicates.keys().copied().collect());
-    loader.read(LIBRARY)?;
-    let Loader { terms, clauses, predicates, declarations, .. } = loader;
-    let (text, path) = (text.to_owned(), path.map(Path::to_owned));
-    Ok(Database { text, path, terms: Arc::new(terms), clauses, predicates, declarations })
+/// The file that a program is from, and how to read the text of another.
+#[derive(Clone, Copy)]
+pub(crate) struct File<'a> {
+    pub(crate) path: &'a Path,
+    pub(crate) read: fn(&Path) -> Result<String>,
 }
 
-#[derive(Default)]
+pub(super) fn load(text: &str, file: Option<File>) -> Result<Database> {
+    let seen = file.and_then(|file| file.path.canonicalize().ok()).into_iter().collect();
+    let mut loader = Loader { database: Database::default(), seen, consulted: Vec::new() };
+    loader.database.sources.add(text, file.map(|file| file.path));
+    let mut next = 0;
+    while let Some(Text { start, text, path }) = loader.database.sources.0.get(next).cloned() {
+        loader.read(&text, Some(start), path.as_deref()).map_err(|error| error.in_file(path.as_deref()))?;
+        for (path, file) in loader.consulted.drain(..).zip(file.iter().cycle()) {
+            loader.database.sources.add(&(file.read)(&path)?, Some(&path));
+        }
+        next += 1;
+    }
+    loader.database.apply_negated_heads(0);
+    loader.read(LIBRARY, None, None)?;
+    Ok(loader.database)
+}
+
 struct Loader {
-    terms: Terms,
-    clauses: Vec<Clause>,
-    predicates: FxHashMap<Signature, Predicate>,
-    declarations: Declarations,
-    /// For each predicate with negated heads, the name under which those clauses are kept.
-    negated: FxHashMap<Signature, Term>,
-    /// While the library is read: the predicates that the program has defined.
-    overridden: Option<FxHashSet<Signature>>,
+    database: Database,
+    /// The files that have been read or will be, so that each is read once.
+    seen: FxHashSet<PathBuf>,
+    /// Those that the current text adds.
+    consulted: Vec<PathBuf>,
 }
 
 impl Loader {
-    fn read(&mut self, text: &str) -> Result<()> {
+    /// The library has no `start` among the sources.
+    fn read(&mut self, text: &str, start: Option<usize>, path: Option<&Path>) -> Result<()> {
         let mut parser = Parser::new(text);
-        while let Some(sentence) = parser.clause(&mut self.terms)? {
-            let outcome = match self.terms.parts(sentence.term) {
-                Some((":-" | "?-", &[directive])) => self.directive(directive),
-                Some((":-", &[heads, body])) => self.clause(&sentence, heads, Some(body)),
-                _ => self.clause(&sentence, sentence.term, None),
+        while let Some(sentence) = parser.clause(self.database.terms_mut())? {
+            let outcome = match self.database.terms.parts(sentence.term) {
+                Some((":-" | "?-", &[directive])) => self.directive(directive, path),
+                Some((":-", &[heads, body])) => self.clause(&sentence, heads, Some(body), start),
+                _ => self.clause(&sentence, sentence.term, None, start),
             };
             outcome.map_err(|message| error_at(text, sentence.offset, message))?;
         }
         Ok(())
     }
 
-    fn directive(&self, directive: Term) -> Result<(), String> {
-        let is_built_in = |module| match self.terms.parts(module) {
-            Some(("library", &[name])) => matches!(self.terms.parts(name), Some(("lists" | "apply", []))),
-            _ => false,
-        };
-        match self.terms.parts(directive) {
-            Some(("use_module", &[module])) if is_built_in(module) => Ok(()),
-            Some(("table" | "discontiguous", [_])) => Ok(()),
-            Some(("use_module" | "module" | "load_external" | "consult" | ".", _)) => Err(format!(
-                "`{}` is not supported: there are no modules, other files or Python calls, only \
-                 `use_module(library(lists))` and `use_module(library(apply))`",
-                self.terms.brief(directive)
-            )),
-            _ => Err(format!("the directive `{}` is not supported", self.terms.brief(directive))),
-        }
+    fn clause(
+        &mut self,
+        sentence: &Sentence,
+        head: Term,
+        body: Option<Term>,
+        start: Option<usize>,
+    ) -> Result<(), String> {
+        let variables = sentence.variables.len();
+        let written = start.filter(|_| body.is_some() || variables > 0).map(|start| {
+            let offsets = sentence.offsets.iter().filter(|_| body.is_some());
+            Arc::new(Written {
+                offsets: offsets.map(|&(term, offset)| (term, start + offset)).collect(),
+                names: sentence.variables.iter().map(|&name| name.into()).collect(),
+            })
+        });
+        let offset = start.map(|start| start + sentence.offset);
+        self.database
+            .add(Clause { head, body, variables, annotation: None, offset, written }, start.is_none())
     }
 
-    fn clause(&mut self, sentence: &Sentence, heads: Term, body: Option<Term>) -> Result<(), String> {
-        let (labels, heads) = split_heads(&self.terms, heads)?;
-        let annotation = match labels[..] {
-            [] => None,
-            _ => Some(self.declarations.annotate(&mut self.terms, &labels, &heads, body)?),
-        };
-        let offset = self.overridden.is_none().then_some(sentence.offset);
-        let offsets: Arc<[_]> = body.and(offset).map_or_else(Arc::default, |_| sentence.offsets[..].into());
-        for (position, &head) in heads.iter().enumerate() {
-            let (head, signature) = self.head(head)?;
-            if self.overridden.as_ref().is_some_and(|own| own.contains(&signature)) {
-                continue;
+    fn directive(&mut self, directive: Term, path: Option<&Path>) -> Result<(), String> {
+        let terms = self.database.terms.clone();
+        let mut pending = vec![directive];
+        while let Some(directive) = pending.pop() {
+            let files = match terms.parts(directive) {
+                Some((",", &[first, second])) => {
+                    pending.extend([second, first]);
+                    continue;
+                }
+                Some(("table" | "discontiguous", [_])) => continue,
+                Some(("unknown", &[mode])) => {
+                    self.database.unknown_fails = match terms.parts(mode) {
+                        Some((mode @ ("fail" | "error"), [])) => mode == "fail",
+                        _ => return Err("`unknown` takes `fail` or `error`".into()),
+                    };
+                    continue;
+                }
+                Some(("consult" | "use_module", &[files])) => files,
+                Some(("use_module", &[library, _]))
+                    if matches!(terms.parts(library), Some(("library", _))) =>
+                {
+                    library
+                }
+                Some((".", _)) => directive,
+                Some(("use_module" | "module" | "load_external", _)) => {
+                    let directive = terms.brief(directive);
+                    return Err(format!(
+                        "`{directive}` is not supported: there are no modules or Python calls"
+                    ));
+                }
+                _ => return Err(format!("the directive `{}` is not supported", terms.brief(directive))),
+            };
+            for file in terms.items(files).unwrap_or_else(|| vec![files]) {
+                self.consult(file, path)?;
             }
-            self.predicates.entry(signature).or_default().add(&self.terms, head, self.clauses.len());
-            self.clauses.push(Clause {
-                head,
-                body,
-                variables: sentence.variables.len(),
-                annotation: annotation.map(|annotation| (annotation, position)),
-                offset,
-                offsets: offsets.clone(),
-            });
         }
         Ok(())
     }
 
-    /// Checks a head, and renames it if it is negated.
-    fn head(&mut self, written: Term) -> Result<(Term, Signature), String> {
-        let head = self.terms.negated(written).unwrap_or(written);
-        let (Some(signature), Some((name, arguments))) = (self.terms.signature(head), self.terms.parts(head))
-        else {
-            return Err("the head of a clause must be an atom or a compound term".into());
+    /// Queues a file that the one at `from` names.
+    fn consult(&mut self, file: Term, from: Option<&Path>) -> Result<(), String> {
+        let terms = &self.database.terms;
+        let name = match (terms.node(file), terms.parts(file)) {
+            (Node::Atom(name) | Node::String(name), _) => name,
+            (_, Some(("library", &[name]))) => {
+                return match terms.parts(name) {
+                    Some(("lists" | "lists.pl" | "apply" | "apply.pl" | "yall", [])) => Ok(()),
+                    _ => Err(format!(
+                        "`{}` is not supported: the libraries are `lists` and `apply`",
+                        terms.brief(file)
+                    )),
+                };
+            }
+            _ => {
+                return Err(format!(
+                    "`{}` is not the name of a file: put a path in quotes",
+                    terms.brief(file)
+                ));
+            }
         };
-        match (name, arguments.len()) {
-            ("-->", 2) => return Err("grammar rules (`-->`) are not supported".into()),
-            ("~", 2) => return Err("distributional clauses (`~`) are not supported".into()),
-            (",", 2) => return Err("a head cannot be a conjunction: is a comma meant as a full stop?".into()),
-            (":" | "->", 2) | ("!", 0) => return Err(builtins::missing(name, arguments.len())),
-            (".", 2) => return Err("a list cannot be a clause".into()),
-            (name, arity) if builtins::find(name, arity).is_some() => {
-                return Err(format!("`{name}/{arity}` is built in, and cannot be redefined"));
-            }
-            _ if head == written => return Ok((head, signature)),
-            _ => {}
+        if name.ends_with(".py") {
+            return Err(format!("`{name}` cannot be loaded: Python calls are not supported"));
         }
-        let (name, arguments) = (format!("\\+{name}"), arguments.to_vec());
-        let name = self.terms.atom(&name);
-        self.negated.insert(signature, name);
-        self.predicates.entry(signature).or_default();
-        Ok((self.terms.apply(name, &arguments), (name, arguments.len())))
-    }
-
-    /// An atom holds if a clause derives it and no clause derives its negation (Meert and Vennekens,
-    /// "Inhibited Effects in CP-logic", 2014).
-    fn apply_negated_heads(&mut self) {
-        for (signature, &name) in &self.negated {
-            for &clause in &self.predicates[signature].clauses {
-                let clause = &mut self.clauses[clause];
-                let arguments = self.terms.arguments(clause.head).to_vec();
-                let inhibited = self.terms.apply(name, &arguments);
-                let guard = self.terms.compound("\\+", &[inhibited]);
-                clause.body =
-                    Some(clause.body.map_or(guard, |body| self.terms.compound(",", &[body, guard])));
-            }
+        let from =
+            from.ok_or_else(|| format!("only a program that was read from a file can consult `{name}`"))?;
+        let paths =
+            [name.to_owned(), format!("{name}.pl")].map(|name| from.parent().unwrap_or(from).join(name));
+        let Some(path) = paths.iter().find(|path| path.is_file()) else {
+            return Err(format!(
+                "cannot consult `{name}`: there is no file {}, with or without `.pl`",
+                paths[0].display()
+            ));
+        };
+        if self.seen.insert(path.canonicalize().unwrap_or_else(|_| path.clone())) {
+            self.consulted.push(path.clone());
         }
+        Ok(())
     }
-}
-
-/// The probabilities, if there are any, and the atoms of `p1::h1; p2::h2; ...`.
-fn split_heads(terms: &Terms, disjunction: Term) -> Result<(Vec<Term>, Vec<Term>), String> {
-    let (mut labels, mut heads, mut pending) = (Vec::new(), Vec::new(), vec![disjunction]);
-    while let Some(term) = pending.pop() {
-        match terms.parts(term) {
-            Some((";", &[left, right])) => pending.extend([right, left]),
-            Some(("::", &[label, head])) => {
-                labels.push(label);
-                heads.push(head);
-            }
-            _ => heads.push(term),
-        }
-    }
-    if heads.len() > 1 && labels.len() < heads.len() {
-        return Err("each head of a disjunction needs a probability, as in `0.3::a; 0.7::b`".into());
-    }
-    Ok((labels, heads))
 }

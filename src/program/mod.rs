@@ -17,34 +17,55 @@
 
 mod annotation;
 mod arithmetic;
+mod assumptions;
 mod bindings;
 mod builtins;
+mod clauses;
+mod cone;
 mod cycles;
 mod database;
+mod diagram;
 mod engine;
 mod exact;
 mod graph;
 mod ground;
+mod grounding;
 mod load;
 mod meter;
+mod model;
+mod parameters;
+mod predict;
+mod probability;
+mod race;
+mod rust;
+mod slots;
+mod source;
+mod sources;
 mod syntax;
 mod term;
+mod transitive;
 mod translate;
 mod truth;
+mod unfold;
+mod value;
+mod variables;
 
 use std::fmt;
-use std::path::Path;
 use std::sync::Arc;
 
-pub(crate) use annotation::{Network, Parameter};
+pub(crate) use annotation::{Network, Output, Owner, Parameter};
+pub use database::Solutions;
 pub use exact::Answer;
-pub(crate) use ground::Grounding;
-pub(crate) use translate::Source;
+pub(crate) use grounding::Grounding;
+pub(crate) use load::File;
+pub(crate) use predict::{Likeliest, Outcome};
+pub(crate) use source::{NetworkCall, Source};
+pub use value::Value;
 
 use crate::compile::Budget;
 use crate::error::Result;
 use database::Database;
-use engine::Engine;
+use engine::{Engine, Mode};
 use meter::Meter;
 use syntax::Parser;
 use term::Terms;
@@ -67,9 +88,9 @@ impl Program {
         Self::parse_from(text, None)
     }
 
-    /// As [`Program::parse`], with a path for the errors of later queries.
-    pub(crate) fn parse_from(text: &str, path: Option<&Path>) -> Result<Self> {
-        let database = load::load(text, path)?;
+    /// As [`Program::parse`], for the text of a file, which may consult others.
+    pub(crate) fn parse_from(text: &str, file: Option<File>) -> Result<Self> {
+        let database = load::load(text, file)?;
         Ok(Self { database: Arc::new(database), budget: Budget::default() })
     }
 
@@ -94,9 +115,9 @@ impl Program {
     ///
     /// If the evidence is impossible or the budget runs out, or a query or the evidence reaches an
     /// unknown or unsupported predicate, a fault in a built-in, a non-ground probabilistic clause,
-    /// a cycle through negation, a neural predicate or `t(_)`.
+    /// an uncertain answer that is not ground, a cycle through negation, a neural predicate or `t(_)`.
     pub fn answers(&self) -> Result<Vec<Answer>> {
-        self.exactly(Engine::ground_own_queries)
+        self.engine(Mode::Answering).ground_own_queries()?.probabilities(&self.database.declarations)
     }
 
     /// The answers to a goal such as `path(a,X)`, given the program's evidence, in the standard
@@ -114,22 +135,11 @@ impl Program {
     ///
     /// As [`Program::answers`], and if the goal does not parse.
     pub fn query(&self, goal: &str) -> Result<Vec<Answer>> {
-        self.exactly(|engine| engine.ground_query(goal))
+        self.engine(Mode::Answering).ground_query(goal)?.probabilities(&self.database.declarations)
     }
 
-    fn exactly<'a>(
-        &'a self,
-        ground: impl FnOnce(&mut Engine<'a>) -> Result<Grounding>,
-    ) -> Result<Vec<Answer>> {
-        let mut engine = self.engine();
-        let grounding = ground(&mut engine)?;
-        let budget = engine.meter.remaining();
-        drop(engine);
-        exact::answers(grounding, &self.database.declarations, budget)
-    }
-
-    fn engine(&self) -> Engine<'_> {
-        Engine::new(&self.database, Meter::new(self.budget))
+    fn engine(&self, mode: Mode) -> Engine<'_> {
+        Engine::new(&self.database, Meter::new(self.budget), mode)
     }
 
     /// The networks, in order of their first mention.
@@ -137,14 +147,32 @@ impl Program {
         &self.database.declarations.networks
     }
 
-    /// The clauses with learnable probabilities, in order.
-    pub(crate) fn parameters(&self) -> &[Parameter] {
-        &self.database.declarations.parameters
+    /// The heads of a learnable clause, for a message.
+    pub(crate) fn heads_of(&self, owner: &Owner) -> &str {
+        &self.database.declarations.parameters[owner.clause].written
     }
 
-    /// Grounds a goal and the program's evidence.
-    pub(crate) fn ground(&self, goal: &str) -> Result<Grounding> {
-        self.engine().ground_query(goal)
+    /// Grounds a goal and the program's evidence for training. `stand_ins` has the atoms that stand in
+    /// for a part of the user's text, each with that part.
+    pub(crate) fn ground(&self, goal: &str, stand_ins: &[(String, String)]) -> Result<Grounding<'_>> {
+        let mut engine = self.engine(Mode::Training);
+        for (name, own) in stand_ins {
+            let atom = engine.terms.atom(name);
+            engine.terms.stand_ins.insert(atom, own.clone());
+        }
+        engine.ground_variables(goal)
+    }
+
+    /// The call whose output a term names, if it is `tensor(nn(Network, Inputs))`.
+    pub(crate) fn call_behind(&self, text: &str) -> Option<NetworkCall> {
+        let call = text.strip_prefix("tensor(").filter(|call| call.starts_with("nn("))?.strip_suffix(')')?;
+        let mut terms = Terms::extending(&self.database.terms);
+        let call = Parser::new(call).only_term(&mut terms).ok()?.term;
+        let ("nn", &[name, inputs]) = terms.parts(call)? else { return None };
+        let (name, _) = terms.parts(name)?;
+        let network =
+            self.networks().iter().position(|known| known.name == name && known.output == Output::Tensor)?;
+        Some(NetworkCall::new(network, inputs, &terms))
     }
 
     /// A term's text in the form that groundings use.
@@ -158,7 +186,7 @@ impl Program {
 /// Shows the size of the program only, since it may have millions of clauses.
 impl fmt::Debug for Program {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let clauses = self.database.clauses.iter().filter(|clause| clause.offset.is_some()).count();
+        let clauses = self.database.clauses.len() - self.database.library_clauses;
         f.debug_struct("Program")
             .field("clauses", &clauses)
             .field("budget", &self.budget)

@@ -8,12 +8,13 @@ use burn::tensor::{DType, Tensor, TensorData};
 use rustc_hash::FxHashMap;
 
 use super::indices;
-use super::networks::{Inputs, Networks};
+use super::parameters::Parameters;
+use super::runner::Runner;
 use super::shape::Row;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::kernel::Encoding;
 use crate::ops::Labels;
-use crate::program::{Network, Program, Source};
+use crate::program::{NetworkCall, Output, Program, Source};
 
 /// Every number that the batch needs, in one flat tensor, and where each row's columns are in it.
 ///
@@ -59,24 +60,31 @@ type Place = (usize, Range<usize>);
 /// What a batch needs. The blocks are the networks, then the parameters, and then the constants.
 struct Needs<'a> {
     program: &'a Program,
+    parameters: &'a Parameters,
     calls: Vec<Calls>,
+    /// Whether each parameter is in the table. Those of instances are only there when they are used.
+    has_parameter: Vec<bool>,
     /// Each constant column, as a probability and as a logit.
     constants: Vec<[f64; 2]>,
     constant_places: FxHashMap<(usize, usize), Range<usize>>,
 }
 
 impl Needs<'_> {
-    fn place(&mut self, row: &Row, variable: usize) -> Place {
+    fn place(&mut self, row: &Row, variable: usize) -> Result<Place> {
         let (columns, source) = &row.shape.sources[variable];
-        let (networks, parameters) = (self.program.networks().len(), self.program.parameters().len());
-        match source {
-            Source::Neural { network, inputs } => {
+        let (networks, parameters) = (self.program.networks().len(), self.parameters.list.len());
+        Ok(match source {
+            Source::Neural(NetworkCall { network, inputs }) => {
                 let first = self.calls[*network].number(row, inputs) * columns;
                 (*network, first..first + columns)
             }
-            Source::Learned(parameter) => (networks + parameter, 0..*columns),
+            Source::Learned(owner) => {
+                let parameter = self.parameters.place(self.program, owner)?;
+                self.has_parameter[parameter] = true;
+                (networks + parameter, 0..*columns)
+            }
             Source::Fixed(p) => {
-                let place = self.constant_places.entry((row.shape.number, variable)).or_insert_with(|| {
+                let place = self.constant_places.entry((row.group, variable)).or_insert_with(|| {
                     match p[..] {
                         [no, yes] if *columns == 1 => self.constants.push([yes, yes.ln() - no.ln()]),
                         _ => self.constants.extend(p.iter().map(|&p| [p, p.ln()])),
@@ -85,53 +93,29 @@ impl Needs<'_> {
                 });
                 (networks + parameters, place.clone())
             }
-        }
+        })
     }
-}
-
-/// A network's outputs for its calls, unless there are none.
-fn run(network: &Network, calls: Calls, networks: &mut Networks<'_>) -> Result<Option<Labels>> {
-    if calls.inputs.is_empty() {
-        return Ok(None);
-    }
-    let refuse = |why: String| Error::Invalid(format!("the network `{}` {why}", network.name));
-    let bound =
-        networks.take(&network.name).ok_or_else(|| refuse("is not bound: see `Networks::bind`".into()))?;
-    let expected = [calls.inputs.len(), network.outputs.unwrap_or(1)];
-    let outputs = bound(&Inputs(calls.inputs));
-    if outputs.tensor.dims() != expected {
-        return Err(refuse(format!("returned the shape {:?}, not {expected:?}", outputs.tensor.dims())));
-    }
-    if outputs.encoding == Encoding::LogWeights || !outputs.evidence.is_empty() {
-        return Err(refuse(
-            "must return logits, log-probabilities or probabilities, without evidence".into(),
-        ));
-    }
-    Ok(Some(outputs))
 }
 
 impl Table {
     pub(super) fn new(
         program: &Program,
         rows: &[Row],
-        mut networks: Networks<'_>,
+        mut runner: Runner,
+        parameters: &Parameters,
         learned: &[Param<Tensor<1>>],
         home: &Tensor<1>,
     ) -> Result<Self> {
         let calls = program.networks().iter().map(|_| Calls::default()).collect();
-        let mut needs =
-            Needs { program, calls, constants: Vec::new(), constant_places: FxHashMap::default() };
+        let has_parameter = parameters.list.iter().map(|parameter| parameter.owner.key.is_none()).collect();
+        let (constants, constant_places) = Default::default();
+        let mut needs = Needs { program, parameters, calls, has_parameter, constants, constant_places };
         let places = rows
             .iter()
             .map(|row| (0..row.shape.sources.len()).map(|variable| needs.place(row, variable)).collect());
-        let places: Vec<Vec<Place>> = places.collect();
+        let places = places.collect::<Result<Vec<Vec<Place>>>>()?;
 
-        let outputs = program
-            .networks()
-            .iter()
-            .zip(needs.calls)
-            .map(|(network, calls)| run(network, calls, &mut networks));
-        let outputs = outputs.collect::<Result<Vec<Option<Labels>>>>()?;
+        let outputs = runner.run(needs.calls.into_iter().map(|calls| calls.inputs).collect())?;
         let as_logits = outputs.iter().flatten().all(|output| output.encoding == Encoding::Logits);
         let like =
             outputs.iter().flatten().map(|output| (output.tensor.device(), output.tensor.dtype())).next();
@@ -141,14 +125,15 @@ impl Table {
         let outputs = outputs.into_iter().zip(program.networks()).map(|(output, network)| {
             output.map(|Labels { tensor, encoding, .. }| match encoding {
                 Encoding::Logits if !as_logits => {
-                    probabilities(tensor.cast(dtype), network.outputs.is_none())
+                    probabilities(tensor.cast(dtype), network.output == Output::Truth)
                 }
                 Encoding::LogProbs => tensor.cast(dtype).exp(),
                 _ => tensor,
             })
         });
-        let learned = learned.iter().map(|logits| {
-            Some(if as_logits { logits.val().unsqueeze() } else { parameter_probabilities(logits) })
+        let learned = learned.iter().zip(needs.has_parameter).map(|(logits, is_needed)| {
+            is_needed
+                .then(|| if as_logits { logits.val().unsqueeze() } else { parameter_probabilities(logits) })
         });
         let constants: Vec<f64> =
             needs.constants.iter().map(|constant| constant[usize::from(as_logits)]).collect();

@@ -1,10 +1,16 @@
 //! A DeepProbLog program as a layer.
 
+mod cache;
+mod config;
+mod inputs;
 mod labels;
 mod learned;
 mod networks;
 mod numbers;
+mod parameters;
+mod predict;
 mod query;
+mod runner;
 mod shape;
 
 use std::sync::Arc;
@@ -13,43 +19,21 @@ use burn::module::Module;
 use burn::tensor::{Device, Int, Tensor, TensorData};
 use rustc_hash::FxHashMap;
 
+use self::cache::Shapes;
+pub use self::config::ProgramLayerConfig;
+pub use self::inputs::Inputs;
 use self::labels::Table;
 use self::learned::Learned;
-pub use self::networks::{Inputs, Networks};
+pub use self::networks::Networks;
+use self::parameters::Parameters;
+pub use self::predict::Prediction;
+use self::predict::Values;
 pub use self::query::Query;
-use self::shape::{Row, Shape, Shapes};
-use super::config::config;
-use super::estimator::Estimator;
+use self::runner::Runner;
+use self::shape::{Row, Shape};
 use super::latest::Latest;
 use crate::error::Error;
 use crate::ops::Labels;
-use crate::program::Program;
-
-config! {
-    /// The settings of a [`ProgramLayer`]. The budget of grounding and compiling is the program's own.
-    ProgramLayerConfig {
-        /// Exact inference, or sampling.
-        estimator / with_estimator: Estimator = Estimator::Exact,
-        /// The seed of a sampling estimator.
-        seed / with_seed: u64 = 0,
-    }
-}
-
-impl ProgramLayerConfig {
-    /// The layer of a program, with its learnable probabilities on `device`.
-    ///
-    /// # Errors
-    ///
-    /// If the estimator has no samples, or is [`Estimator::Parts`].
-    pub fn init(&self, program: &Program, device: &Device) -> Result<ProgramLayer, Error> {
-        Ok(ProgramLayer {
-            logits: Learned::new(program.parameters(), device),
-            home: Tensor::zeros([1], device),
-            shapes: Arc::new(Shapes::new(program, self.estimator, self.seed)?),
-            latest: Latest::default(),
-        })
-    }
-}
 
 /// The probabilities of a DeepProbLog program's queries, batched on the op.
 ///
@@ -82,6 +66,8 @@ pub struct ProgramLayer {
     home: Tensor<1>,
     #[module(skip)]
     shapes: Arc<Shapes>,
+    #[module(skip)]
+    parameters: Arc<Parameters>,
     #[module(skip)]
     latest: Latest,
 }
@@ -143,9 +129,31 @@ impl ProgramLayer {
         Ok(Distribution { answers, log_probs })
     }
 
-    /// The head of each `t(_)` annotation, with its probability now.
+    /// The answers to each query when every network, and every other random choice, takes its
+    /// likeliest value. That is one world, whose answer need not be the likeliest answer. The
+    /// program's evidence has no part in it.
+    ///
+    /// Nothing is compiled, and the cost is that of running the program once or twice. So a program
+    /// that was trained on short inputs runs on long ones. The networks get the calls of all queries
+    /// together. Where calls depend on earlier outputs there are several such rounds, so bind them
+    /// with [`Networks::bind_reusable`].
+    ///
+    /// # Errors
+    ///
+    /// As [`log_distribution`](Self::log_distribution), and if a network returns NaN or the program
+    /// calls `subquery`.
+    pub fn predict(&self, queries: &[Query], networks: Networks<'_>) -> Result<Vec<Prediction>, Error> {
+        let (program, logits) = (self.shapes.program(), &self.logits.logits);
+        let (runner, learned) = (Runner::new(program, networks), vec![None; logits.len()]);
+        let mut values = Values { program, runner, parameters: &self.parameters, logits, learned };
+        let goals: Vec<&str> = queries.iter().map(|query| query.goal.as_str()).collect();
+        let outcomes = program.predict(&goals, &mut values)?.into_iter().zip(queries);
+        outcomes.map(|(outcome, query)| Prediction::new(outcome, query, program)).collect()
+    }
+
+    /// The head of each `t(_)` annotation, or of each of its instances, with its probability now.
     pub fn probabilities(&self) -> Vec<(String, f64)> {
-        let parameters = self.shapes.program().parameters().iter().zip(&self.logits.logits);
+        let parameters = self.parameters.list.iter().zip(&self.logits.logits);
         let heads = parameters.flat_map(|(parameter, logits)| {
             let probabilities = labels::parameter_probabilities(logits).into_data();
             parameter.heads.iter().cloned().zip(probabilities.iter::<f64>()).collect::<Vec<_>>()
@@ -160,9 +168,14 @@ impl ProgramLayer {
         self.latest.impossible_rows()
     }
 
-    /// How many shapes have been grounded so far. Each is kept for as long as the layer is.
+    /// How many shapes have been grounded so far. One that was dropped from the cache counts again.
     pub fn shape_count(&self) -> usize {
-        self.shapes.len()
+        self.shapes.cache().grounded
+    }
+
+    /// Roughly the memory of the shapes that are kept: see [`ProgramLayerConfig::cache_bytes`].
+    pub fn cached_bytes(&self) -> usize {
+        self.shapes.cache().bytes
     }
 
     /// Runs the networks once, has `solve` give `[rows, width]` for the rows of each shape, and puts
@@ -178,9 +191,17 @@ impl ProgramLayer {
             Tensor::zeros([rows.len(), width], &self.home.device())
         } else {
             let mut order: Vec<usize> = (0..rows.len()).collect();
-            order.sort_by_key(|&row| rows[row].shape.number);
-            let table = Table::new(self.shapes.program(), rows, networks, &self.logits.logits, &self.home)?;
-            let groups = order.chunk_by(|&a, &b| rows[a].shape.number == rows[b].shape.number);
+            order.sort_by_key(|&row| rows[row].group);
+            let program = self.shapes.program();
+            let table = Table::new(
+                program,
+                rows,
+                Runner::new(program, networks),
+                &self.parameters,
+                &self.logits.logits,
+                &self.home,
+            )?;
+            let groups = order.chunk_by(|&a, &b| rows[a].group == rows[b].group);
             let parts = groups.map(|members| solve(&rows[members[0]].shape, table.labels(members), members));
             in_order(parts.collect(), &order).cast(table.dtype)
         };

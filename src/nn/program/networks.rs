@@ -2,12 +2,16 @@
 
 use std::fmt;
 
-use burn::tensor::{Tensor, TensorData};
-
-use super::query::tensor_index;
+use super::inputs::Inputs;
 use crate::ops::Labels;
 
-type Network<'a> = Box<dyn FnOnce(&Inputs) -> Labels + 'a>;
+enum Network<'a> {
+    /// `None` once it has been called.
+    Once(Option<Box<Once<'a>>>),
+    Reusable(Box<dyn FnMut(&Inputs) -> Labels + 'a>),
+}
+
+type Once<'a> = dyn FnOnce(&Inputs) -> Labels + 'a;
 
 /// The networks of one batch, by the names in the program's `nn(...)`.
 #[derive(Default)]
@@ -23,69 +27,44 @@ impl<'a> Networks<'a> {
     ///
     /// It returns one row per input, with a column per value, or one column for a neural fact. A
     /// plain tensor is taken as logits, and [`Labels::probs`] suits a network that ends in a softmax.
-    pub fn bind<L: Into<Labels>>(mut self, name: &str, network: impl FnOnce(&Inputs) -> L + 'a) -> Self {
-        self.take(name);
-        self.0.push((name.to_owned(), Box::new(|inputs| network(inputs).into())));
+    /// An `nn/3` network returns a plain tensor of any width.
+    pub fn bind<L: Into<Labels>>(self, name: &str, network: impl FnOnce(&Inputs) -> L + 'a) -> Self {
+        self.with(name, Network::Once(Some(Box::new(|inputs| network(inputs).into()))))
+    }
+
+    /// As [`bind`](Self::bind), for a network that may be called several times, each with new inputs.
+    ///
+    /// [`ProgramLayer::predict`](super::ProgramLayer::predict) needs that where the calls depend on
+    /// earlier outputs, and so does an `nn/3` network that takes its own outputs.
+    pub fn bind_reusable<L: Into<Labels>>(
+        self,
+        name: &str,
+        mut network: impl FnMut(&Inputs) -> L + 'a,
+    ) -> Self {
+        self.with(name, Network::Reusable(Box::new(move |inputs| network(inputs).into())))
+    }
+
+    fn with(mut self, name: &str, network: Network<'a>) -> Self {
+        self.0.retain(|bound| bound.0 != name);
+        self.0.push((name.to_owned(), network));
         self
     }
 
-    pub(super) fn take(&mut self, name: &str) -> Option<Network<'a>> {
-        Some(self.0.remove(self.0.iter().position(|bound| bound.0 == name)?).1)
+    /// A network's outputs, or what is wrong with it.
+    pub(super) fn call(&mut self, name: &str, inputs: &Inputs) -> Result<Labels, &'static str> {
+        match self.0.iter_mut().find(|bound| bound.0 == name) {
+            None => Err("is not bound: see `Networks::bind`"),
+            Some((_, Network::Reusable(network))) => Ok(network(inputs)),
+            Some((_, Network::Once(network))) => {
+                let again = "is needed again, on inputs that depend on outputs: bind it with `Networks::bind_reusable`";
+                Ok(network.take().ok_or(again)?(inputs))
+            }
+        }
     }
 }
 
 impl fmt::Debug for Networks<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_list().entries(self.0.iter().map(|bound| &bound.0)).finish()
-    }
-}
-
-/// What a network is asked about: one row of terms for each of its ground calls.
-///
-/// A `position` counts the terms in the list of `nn(net, [X, Y], ...)` from 0.
-///
-/// # Panics
-///
-/// Its functions panic if the list has no such position.
-#[derive(Debug, Clone)]
-pub struct Inputs(pub(super) Vec<Vec<String>>);
-
-impl Inputs {
-    /// Each row's term at a position, as text.
-    pub fn terms(&self, position: usize) -> Vec<&str> {
-        self.0.iter().map(|row| row[position].as_str()).collect()
-    }
-
-    /// Each row's `i`, where the terms at a position are `tensor(i)`.
-    ///
-    /// # Panics
-    ///
-    /// If one is another kind of term.
-    pub fn indices(&self, position: usize) -> Vec<usize> {
-        let index = |term| {
-            tensor_index(term).unwrap_or_else(|| panic!("Inputs::indices: `{term}` is not `tensor(i)`"))
-        };
-        self.terms(position).into_iter().map(index).collect()
-    }
-
-    /// Those rows of `source`, which makes the batch for a network.
-    ///
-    /// # Panics
-    ///
-    /// If a term is not `tensor(i)` for a row `i` of `source`.
-    pub fn select<const D: usize>(&self, position: usize, source: Tensor<D>) -> Tensor<D> {
-        let (indices, rows) = (self.indices(position), source.dims()[0]);
-        if let Some(index) = indices.iter().find(|&&index| index >= rows) {
-            panic!(
-                "Inputs::select: a query names tensor({index}), but the source has the shape {:?}",
-                source.dims()
-            );
-        }
-        if indices.iter().copied().eq(0..rows) {
-            return source;
-        }
-        let indices: Vec<i64> = indices.into_iter().map(|index| index as i64).collect();
-        let indices = Tensor::from_data(TensorData::from(&indices[..]), &source.device());
-        source.select(0, indices)
     }
 }

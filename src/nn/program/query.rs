@@ -1,6 +1,7 @@
 //! Queries, and the placeholders that stand for their tensors.
 
-use super::numbers::Precision;
+use super::numbers::{Precision, same_numbers};
+use crate::error::{Error, Result};
 
 /// What a placeholder starts with. It ends with its number and a parenthesis.
 const PLACEHOLDER: &str = "tensor(amc_placeholder_";
@@ -39,6 +40,26 @@ impl Query {
     }
 }
 
+impl Query {
+    /// Refuses an answer that does not have one term for each of these variables.
+    pub(super) fn check_answer(&self, names: &[String]) -> Result<()> {
+        if self.answer.len() == names.len() {
+            return Ok(());
+        }
+        Err(Error::Invalid(format!(
+            "the query `{}` has the variables [{}], but an answer of {} terms: see `Query::with_answer`",
+            self.goal,
+            names.join(", "),
+            self.answer.len()
+        )))
+    }
+
+    /// Whether an answer has these terms, which are the query's own, or numbers of the same value.
+    pub(super) fn is_like(&self, answer: &[String], terms: &[String]) -> bool {
+        answer.iter().zip(terms).all(|(known, term)| same_numbers(known, term, self.precision))
+    }
+}
+
 /// The tensors that one query names, by the numbers of their placeholders.
 #[derive(Debug, Default)]
 pub(super) struct Placeholders(Vec<usize>);
@@ -55,6 +76,16 @@ impl Placeholders {
         })
     }
 
+    /// The atom in each placeholder, with the number that it stands for.
+    pub(super) fn stand_ins(&self) -> Vec<(String, String)> {
+        let atom = &PLACEHOLDER[TENSOR.len()..];
+        self.0
+            .iter()
+            .enumerate()
+            .map(|(number, index)| (format!("{atom}{number}"), index.to_string()))
+            .collect()
+    }
+
     /// The text with `tensor(i)` for each placeholder.
     pub(super) fn reveal(&self, text: &str) -> String {
         replace(text, PLACEHOLDER, |number| match self.0.get(number) {
@@ -62,6 +93,11 @@ impl Placeholders {
             None => format!("{PLACEHOLDER}{number})"),
         })
     }
+}
+
+/// Whether a text has `tensor(i)` or a placeholder in it.
+pub(super) fn names_tensor(text: &str) -> bool {
+    [TENSOR, PLACEHOLDER].iter().any(|prefix| replace(text, prefix, |_| String::new()) != text)
 }
 
 /// The `i` of the term `tensor(i)`.

@@ -1,61 +1,122 @@
 //! The last step of a probabilistic clause: the random choice of its head.
 
-use super::{Engine, Proof};
+use super::proof::Proof;
+use super::{Engine, Mode, Task};
 use crate::error::Result;
-use crate::program::annotation::{Kind, distribution};
-use crate::program::graph::{Choice, Condition};
+use crate::program::annotation::{Annotation, Kind, Owner};
+use crate::program::graph::Condition;
+use crate::program::probability::distribution;
+use crate::program::source::{NetworkCall, Source};
+use crate::program::term::Term;
+
+/// A ground instance of a probabilistic clause.
+pub(in crate::program) struct Choice {
+    pub(in crate::program) annotation: usize,
+    /// The head that was first called, a network's inputs, or a parameter's key.
+    pub(in crate::program) term: Term,
+    /// The probability of each value, if the program fixes them.
+    fixed: Vec<f64>,
+    /// Its value in a prediction, once that is known.
+    pub(in crate::program) taken: Option<u32>,
+}
 
 impl Engine<'_> {
     /// Concludes a proof whose goals are all proved.
-    pub(super) fn choose(&mut self, mut proof: Proof) -> Result<()> {
+    pub(super) fn choose(&mut self, mut proof: Box<Proof>) -> Result<()> {
         let database = self.database;
         let Some((number, head)) = proof.clause.and_then(|clause| database.clauses[clause].annotation) else {
             self.conclude(&proof);
+            self.pool.end(proof);
             return Ok(());
         };
         let annotation = &database.declarations.annotations[number];
-        self.blame(&mut proof, annotation.instance);
-        let choice = self.choice(&proof, number)?;
-        if let Kind::Neural { output: Some(output), domain, .. } = &annotation.kind {
+        proof.blame(annotation.instance);
+        if let Kind::Tensor { output, tensor } = annotation.kind {
+            self.check_bound(&proof, annotation, head)?;
+            if self.unify(&mut proof, output, tensor)? {
+                self.conclude(&proof);
+            }
+            return Ok(());
+        }
+        let choice = self.choice(&proof, number, head)?;
+        if self.mode == Mode::Predicting && self.choices[choice as usize].taken.is_none() {
+            self.waits_for = Some(choice);
+            self.push(Task::Run(proof));
+        } else if let Kind::Neural { output: Some(output), domain, .. } = &annotation.kind {
             for (value, &term) in (0..).zip(domain) {
-                let mut proof = proof.clone();
-                if self.unify(&mut proof, *output, term)? {
-                    proof.conditions.push(Condition::Choice { choice, value });
-                    self.conclude(&proof);
+                let mut other = self.pool.copy(&proof);
+                if self.unify(&mut other, *output, term)? {
+                    self.conclude_with(&mut other, choice, value);
                 }
+                self.pool.end(other);
             }
         } else {
-            let value = if annotation.heads.len() == 1 { 1 } else { head as u32 };
-            proof.conditions.push(Condition::Choice { choice, value });
-            self.conclude(&proof);
+            self.conclude_with(&mut proof, choice, if annotation.heads.len() == 1 { 1 } else { head as u32 });
+            self.pool.end(proof);
         }
         Ok(())
     }
 
+    /// Concludes a proof for the worlds in which a choice has a value.
+    fn conclude_with(&mut self, proof: &mut Proof, choice: u32, value: u32) {
+        if !matches!(self.mode, Mode::Predicting | Mode::Guessing) {
+            proof.conditions.push(Condition::Choice { choice, value });
+        } else if *self.choices[choice as usize].taken.get_or_insert(value) != value {
+            return;
+        }
+        self.conclude(proof);
+    }
+
     /// The choice of the proof's instance of an annotation.
-    fn choice(&mut self, proof: &Proof, number: usize) -> Result<u32> {
+    fn choice(&mut self, proof: &Proof, number: usize, head: usize) -> Result<u32> {
         let annotation = &self.database.declarations.annotations[number];
-        let instance = proof.bindings.resolve(&mut self.terms, annotation.instance);
-        if let Some(&choice) = self.choices.get(&(number, instance)) {
+        let instance = proof.bindings.canonical(&mut self.terms, annotation.instance);
+        if let Some(&choice) = self.instances.get(&(number, instance)) {
             return Ok(choice);
         }
         if !self.terms.is_ground(instance) {
-            let head = proof.bindings.canonical(&mut self.terms, proof.head);
-            let message = format!(
-                "non-ground probabilistic clause: a variable is still unbound when it proves `{}`",
-                self.terms.brief(head)
-            );
-            return Err(self.error(proof.site, message));
+            self.check_bound(proof, annotation, head)?;
         }
         let (term, fixed) = match &annotation.kind {
             Kind::Fixed(labels) => (proof.head, distribution(&self.terms, &proof.bindings, labels)),
-            Kind::Learned(_) => (proof.head, Ok(Vec::new())),
-            Kind::Neural { inputs, .. } => (*inputs, Ok(Vec::new())),
+            Kind::Learned { key: Some(term), .. } | Kind::Neural { inputs: term, .. } => {
+                (*term, Ok(Vec::new()))
+            }
+            _ => (proof.head, Ok(Vec::new())),
         };
         let fixed = fixed.map_err(|message| self.error(proof.site, message))?;
         let term = proof.bindings.resolve(&mut self.terms, term);
-        let choice = self.graph.add_choice(Choice { annotation: number, term, fixed });
-        self.choices.insert((number, instance), choice);
+        let taken = likeliest(&fixed);
+        self.choices.push(Choice { annotation: number, term, fixed, taken });
+        let choice = u32::try_from(self.choices.len() - 1).expect("fewer than 2^32 choices");
+        self.instances.insert((number, instance), choice);
         Ok(choice)
     }
+
+    fn check_bound(&mut self, proof: &Proof, annotation: &Annotation, head: usize) -> Result<()> {
+        let required = proof.bindings.resolve(&mut self.terms, annotation.required);
+        if self.terms.is_ground(required) || self.mode == Mode::Listing {
+            return Ok(());
+        }
+        let head = self.shown(proof, annotation.heads[head]);
+        let message =
+            format!("non-ground probabilistic clause: a variable is still unbound when it proves `{head}`");
+        Err(self.error(proof.site, message))
+    }
+
+    pub(in crate::program) fn source(&self, choice: u32) -> Source {
+        let Choice { annotation, term, fixed, .. } = &self.choices[choice as usize];
+        match self.database.declarations.annotations[*annotation].kind {
+            Kind::Learned { parameter, key } => {
+                Source::Learned(Owner { clause: parameter, key: key.map(|_| self.terms.text(*term)) })
+            }
+            Kind::Neural { network, .. } => Source::Neural(NetworkCall::new(network, *term, &self.terms)),
+            Kind::Fixed(_) | Kind::Tensor { .. } => Source::Fixed(fixed.clone()),
+        }
+    }
+}
+
+/// The first position of the largest number.
+fn likeliest(probabilities: &[f64]) -> Option<u32> {
+    (0..).zip(probabilities).min_by(|a, b| b.1.total_cmp(a.1)).map(|(value, _)| value)
 }

@@ -1,111 +1,130 @@
 //! Takes a proof through its goals.
 
-use super::{Consumer, Engine, Proof, Task};
-use crate::error::{Error, Result};
+use super::proof::{Proof, Step};
+use super::{Engine, Task};
+use crate::error::Result;
 use crate::program::builtins::{self, Builtin, Call};
 use crate::program::database::{Predicate, Site};
 use crate::program::term::Term;
 
+#[derive(Clone, Copy)]
+pub(super) enum Callee<'a> {
+    Predicate(&'a Predicate),
+    Builtin(Builtin),
+}
+
 impl<'a> Engine<'a> {
     /// Runs a proof until it fails, ends, or has to wait for a table.
-    pub(super) fn run(&mut self, mut proof: Proof) -> Result<()> {
+    pub(super) fn run(&mut self, mut proof: Box<Proof>) -> Result<()> {
         while let Some(written) = proof.goals.pop() {
-            self.blame(&mut proof, written);
-            let goal = proof.bindings.walk(&self.terms, written);
-            if self.predicate(goal).is_some() {
-                return self.call(proof, goal, |table, proof| Task::Consume {
-                    table,
-                    consumer: Consumer { proof, goal },
-                });
+            proof.blame(written);
+            let (goal, site) = (proof.bindings.walk(&self.terms, written), proof.site);
+            match self.step(&mut proof, goal)? {
+                Step::Proceed => self.check_budget()?,
+                Step::Stop => {
+                    self.pool.end(proof);
+                    return Ok(());
+                }
+                Step::Consume { table, is_new } => {
+                    proof.goals.push(goal);
+                    self.push(Task::Consume { table, proof });
+                    return if is_new { self.open(table, site) } else { Ok(()) };
+                }
+                Step::Await(table) => {
+                    proof.goals.push(written);
+                    self.push(Task::Run(proof));
+                    return self.open(table, site);
+                }
             }
-            let outcome = match (self.builtin(goal, proof.site)?, self.terms.arguments(goal)) {
-                (Builtin::Not, &[negated]) => {
-                    return self.call(proof, negated, |table, proof| Task::Negate { table, proof });
-                }
-                (Builtin::Or, &[left, right]) => {
-                    let mut other = proof.clone();
-                    other.goals.push(right);
-                    self.push(Task::Run(other));
-                    proof.goals.push(left);
-                    Ok(true)
-                }
-                (Builtin::And, &[left, right]) => {
-                    proof.goals.extend([right, left]);
-                    Ok(true)
-                }
-                (Builtin::Between, _) => self.between(&mut proof, goal),
-                (Builtin::Simple(solve), _) => {
-                    solve(&mut Call { terms: &mut self.terms, bindings: &mut proof.bindings, goal })
-                }
-                _ => self.extend_goal(&mut proof, goal),
-            };
-            if !outcome.map_err(|message| self.fault_in(&proof, goal, &message))? {
-                return Ok(());
-            }
-            self.check_budget()?;
         }
         self.choose(proof)
     }
 
-    /// Makes a goal the place to blame, unless it is in the library, whose caller stays to blame.
-    pub(super) fn blame(&self, proof: &mut Proof, goal: Term) {
-        if let Some(clause) = proof.clause.filter(|&clause| self.database.clauses[clause].offset.is_some()) {
-            proof.site = Some(Site { clause, goal });
+    fn step(&mut self, proof: &mut Proof, goal: Term) -> Result<Step> {
+        let Callee::Builtin(builtin) = self.callee(goal, proof.site)? else { return self.call(proof, goal) };
+        let outcome = match (builtin, self.terms.arguments(goal)) {
+            (Builtin::Simple(solve), _) => {
+                solve(&mut Call { terms: &mut self.terms, bindings: &mut proof.bindings, goal })
+            }
+            (Builtin::And, &[left, right]) => {
+                proof.goals.push(right);
+                proof.goals.push(left);
+                Ok(true)
+            }
+            (Builtin::Or, &[left, right]) => return self.or(proof, left, right),
+            (Builtin::Not, &[negated]) => return Ok(self.negate(proof, negated)),
+            (Builtin::IfThen, &[condition, then]) => return self.branch(proof, condition, Some(then), None),
+            (Builtin::Once, &[condition]) => return self.branch(proof, condition, None, None),
+            (Builtin::FindAll | Builtin::All { .. }, _) => return self.collect(proof, goal, builtin),
+            (Builtin::Subquery, _) => return self.subquery(proof, goal),
+            (Builtin::Between, _) => self.between(proof, goal),
+            (Builtin::Member, _) => self.member(proof, goal),
+            (Builtin::Lambda, _) => self.lambda(proof, goal),
+            _ => {
+                let arguments = self.terms.arguments(goal).to_vec();
+                self.extend_goal(proof, arguments[0], &arguments[1..])
+            }
+        };
+        outcome.map(Step::from).map_err(|message| self.fault_in(proof, goal, &message))
+    }
+
+    fn call(&mut self, proof: &mut Proof, goal: Term) -> Result<Step> {
+        let (mut table, mut is_new) = self.table_of(proof, goal);
+        if self.tables[proof.table].is_bag {
+            if is_new {
+                return Ok(Step::Await(table));
+            }
+            (table, is_new) = self.each_proof_of(table);
+        }
+        match self.tables[table].answers[..] {
+            [_] if self.tables[table].is_complete => self.use_answer(proof, goal, table, 0).map(Step::from),
+            _ => Ok(Step::Consume { table, is_new }),
         }
     }
 
-    fn fault_in(&mut self, proof: &Proof, goal: Term, message: &str) -> Error {
-        let goal = proof.bindings.canonical(&mut self.terms, goal);
-        self.error(proof.site, format!("{message}, in `{}`", self.terms.brief(goal)))
+    /// The table of a goal, and whether it is new.
+    pub(super) fn table_of(&mut self, proof: &Proof, goal: Term) -> (usize, bool) {
+        let call = proof.bindings.canonical(&mut self.terms, goal);
+        self.tables.find(call)
+    }
+
+    /// Leaves a task for a copy of the proof that has one more goal.
+    pub(super) fn fork(&mut self, proof: &Proof, goal: Term) {
+        let mut other = self.pool.copy(proof);
+        other.goals.push(goal);
+        self.push(Task::Run(other));
     }
 
     pub(in crate::program) fn predicate(&self, goal: Term) -> Option<&'a Predicate> {
         self.database.predicates.get(&self.terms.signature(goal)?)
     }
 
-    pub(super) fn builtin(&self, goal: Term, site: Option<Site>) -> Result<Builtin> {
-        let found = match self.terms.parts(goal) {
-            Some((name, arguments)) => {
-                builtins::find(name, arguments.len()).ok_or_else(|| builtins::missing(name, arguments.len()))
-            }
-            None if self.terms.is_variable(goal) => Err("an unbound variable cannot be called".into()),
-            None => Err(format!("`{}` cannot be called", self.terms.brief(goal))),
+    #[inline]
+    pub(super) fn callee(&mut self, goal: Term, site: Option<Site>) -> Result<Callee<'a>> {
+        match self.terms.signature(goal).and_then(|signature| self.callees.get(&signature)) {
+            Some(&known) => Ok(known),
+            None => self.look_up(goal).map_err(|message| self.error(site, message)),
+        }
+    }
+
+    fn look_up(&mut self, goal: Term) -> Result<Callee<'a>, String> {
+        let (Some(signature @ (_, arity)), Some((name, _))) =
+            (self.terms.signature(goal), self.terms.parts(goal))
+        else {
+            return Err(match self.terms.is_variable(goal) {
+                true => "an unbound variable cannot be called".into(),
+                false => format!("`{}` cannot be called", self.terms.brief(goal)),
+            });
         };
-        found.map_err(|message| self.error(site, message))
-    }
-
-    /// Has the table of a goal solved, as far as it can be, before the task that `then` makes.
-    fn call(&mut self, proof: Proof, goal: Term, then: impl FnOnce(usize, Proof) -> Task) -> Result<()> {
-        let (call, site) = (proof.bindings.canonical(&mut self.terms, goal), proof.site);
-        let (table, is_new) = self.tables.find(call);
-        self.push(then(table, proof));
-        if is_new { self.open(table, site) } else { Ok(()) }
-    }
-
-    /// `call(Goal, Extra...)`.
-    fn extend_goal(&mut self, proof: &mut Proof, call: Term) -> Result<bool, String> {
-        let arguments = self.terms.arguments(call);
-        let goal = proof.bindings.walk(&self.terms, arguments[0]);
-        let (name, _) = self.terms.signature(goal).ok_or("argument 1 cannot be called")?;
-        let arguments = [self.terms.arguments(goal), &arguments[1..]].concat();
-        proof.goals.push(self.terms.apply(name, &arguments));
-        Ok(true)
-    }
-
-    /// `between(Low, High, X)`: takes the lowest value, and leaves a task for the others.
-    fn between(&mut self, proof: &mut Proof, goal: Term) -> Result<bool, String> {
-        let call = Call { terms: &mut self.terms, bindings: &mut proof.bindings, goal };
-        let (low, high) = call.integer(0)?.zip(call.integer(1)?).ok_or_else(builtins::unbound)?;
-        if let Some(value) = call.integer(2)? {
-            return Ok((low..=high).contains(&value));
-        }
-        let (last, variable) = (call.argument(1), call.argument(2));
-        if low < high {
-            let (mut others, next) = (proof.clone(), self.terms.integer(low + 1));
-            others.goals.push(self.terms.compound("between", &[next, last, variable]));
-            self.push(Task::Run(others));
-        }
-        let value = self.terms.integer(low);
-        Ok(low <= high && proof.bindings.unify(&self.terms, variable, value)?)
+        let callee = match (self.predicate(goal), builtins::find(name, arity), builtins::refusal(name, arity))
+        {
+            (Some(predicate), ..) => Callee::Predicate(predicate),
+            (_, Some(builtin), _) => Callee::Builtin(builtin),
+            (_, _, Some(refusal)) => return Err(refusal),
+            _ if self.database.unknown_fails => Callee::Builtin(Builtin::Simple(|_| Ok(false))),
+            _ => return Err(format!("unknown predicate `{name}/{arity}`: the program has no clause for it")),
+        };
+        self.callees.insert(signature, callee);
+        Ok(callee)
     }
 }

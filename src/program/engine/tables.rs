@@ -5,32 +5,60 @@
 //! components" (2000).
 
 use std::ops::Index;
-use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
-use super::Consumer;
-use crate::program::graph::{Condition, Graph};
+use super::proof::Proof;
+use crate::program::graph::{Condition, Graph, NONE};
 use crate::program::term::Term;
 
 pub(super) struct Table {
     pub(super) call: Term,
-    pub(super) answers: Vec<u32>,
-    /// The proofs that wait for more answers.
-    pub(super) consumers: Vec<Rc<Consumer>>,
+    pub(super) answers: SmallVec<[u32; 2]>,
     /// The atom which says that some answer holds, once a negation has asked for it.
-    any: Option<u32>,
-    is_complete: bool,
+    any: u32,
+    pub(super) is_complete: bool,
+    /// Whether the call depends on itself. This is known once it is complete.
+    pub(super) is_cyclic: bool,
+    /// Whether it has an answer for each proof, as `findall` needs, and not each answer once.
+    pub(super) is_bag: bool,
+}
+
+/// A number for each term, or [`NONE`]. New terms are looked up most, and those are near each other.
+#[derive(Default)]
+struct ByTerm {
+    first_new: usize,
+    new: Vec<u32>,
+    old: FxHashMap<Term, u32>,
+}
+
+impl ByTerm {
+    fn entry(&mut self, term: Term) -> &mut u32 {
+        let Some(position) = term.index().checked_sub(self.first_new) else {
+            return self.old.entry(term).or_insert(NONE);
+        };
+        if position >= self.new.len() {
+            self.new.resize(position + 64, NONE);
+        }
+        &mut self.new[position]
+    }
 }
 
 #[derive(Default)]
 pub(super) struct Tables {
     tables: Vec<Table>,
-    by_call: FxHashMap<Term, usize>,
-    atoms: FxHashMap<(usize, Term), u32>,
+    by_call: ByTerm,
+    /// The bag of each table that has one.
+    bags: FxHashMap<usize, usize>,
+    /// The first atom that has a term, and those of other tables that have it too.
+    first_atoms: ByTerm,
+    more_atoms: FxHashMap<(u32, Term), u32>,
     incomplete: Vec<usize>,
     /// The oldest table of each group of incomplete ones.
     leaders: Vec<usize>,
+    /// The proofs that wait for more answers of an incomplete table.
+    consumers: FxHashMap<usize, Vec<Proof>>,
     consumer_bytes: usize,
 }
 
@@ -43,19 +71,49 @@ impl Index<usize> for Tables {
 }
 
 impl Tables {
+    /// The terms before `first_new` are the program's own.
+    pub(super) fn new(first_new: usize) -> Self {
+        let by_term = || ByTerm { first_new, ..ByTerm::default() };
+        Self { by_call: by_term(), first_atoms: by_term(), ..Self::default() }
+    }
+
     /// The table of a call in canonical form, and whether it is new.
     pub(super) fn find(&mut self, call: Term) -> (usize, bool) {
-        let fresh = self.tables.len();
-        let table = *self.by_call.entry(call).or_insert(fresh);
-        if table == fresh {
-            let (answers, consumers) = (Vec::new(), Vec::new());
-            self.tables.push(Table { call, answers, consumers, any: None, is_complete: false });
+        let table = self.by_call.entry(call);
+        if *table == NONE {
+            *table = self.tables.len() as u32;
+        }
+        let table = *table as usize;
+        (table, self.enter(table, call, false))
+    }
+
+    /// The bag with the same call as a table, and whether it is new.
+    pub(super) fn bag_of(&mut self, table: usize) -> (usize, bool) {
+        let bag = *self.bags.entry(table).or_insert(self.tables.len());
+        (bag, self.enter(bag, self.tables[table].call, true))
+    }
+
+    /// Notes that a table is called, and says whether that is the first time.
+    fn enter(&mut self, table: usize, call: Term, is_bag: bool) -> bool {
+        let Some(known) = self.tables.get_mut(table) else {
+            let answers = SmallVec::new();
+            self.tables.push(Table {
+                call,
+                answers,
+                any: NONE,
+                is_complete: false,
+                is_cyclic: false,
+                is_bag,
+            });
             self.incomplete.push(table);
             self.leaders.push(table);
-        } else if !self.tables[table].is_complete {
+            return true;
+        };
+        if !known.is_complete {
+            known.is_cyclic = true;
             while self.leaders.pop_if(|leader| *leader > table).is_some() {}
         }
-        (table, table == fresh)
+        false
     }
 
     /// Completes a table and all newer ones, unless they depend on an older one.
@@ -63,39 +121,47 @@ impl Tables {
         if self.leaders.pop_if(|leader| *leader == table).is_none() {
             return;
         }
+        let is_cyclic = self.tables[table].is_cyclic;
         while let Some(member) = self.incomplete.pop_if(|member| *member >= table) {
-            self.tables[member].is_complete = true;
-            let consumers = std::mem::take(&mut self.tables[member].consumers);
-            self.consumer_bytes -= consumers.iter().map(|consumer| bytes(consumer)).sum::<usize>();
-        }
-    }
-
-    pub(super) fn subscribe(&mut self, table: usize, consumer: &Rc<Consumer>) {
-        if !self.tables[table].is_complete {
-            self.consumer_bytes += bytes(consumer);
-            self.tables[table].consumers.push(consumer.clone());
-        }
-    }
-
-    /// Adds a proof of an answer, and says whether the answer is new.
-    pub(super) fn add_answer(
-        &mut self,
-        table: usize,
-        term: Term,
-        proof: &[Condition],
-        graph: &mut Graph,
-    ) -> bool {
-        let known = self.atoms.len();
-        let atom = *self.atoms.entry((table, term)).or_insert_with(|| graph.add_atom(term));
-        let (table, is_new) = (&mut self.tables[table], self.atoms.len() > known);
-        graph.add_proof(atom, proof);
-        if is_new {
-            table.answers.push(atom);
-            if let Some(any) = table.any {
-                imply(graph, atom, any);
+            (self.tables[member].is_complete, self.tables[member].is_cyclic) = (true, is_cyclic);
+            if is_cyclic && let Some(consumers) = self.consumers.remove(&member) {
+                self.consumer_bytes -= consumers.iter().map(Proof::bytes).sum::<usize>();
             }
         }
-        is_new
+    }
+
+    pub(super) fn subscribe(&mut self, table: usize, consumer: Proof) {
+        self.consumer_bytes += consumer.bytes();
+        self.consumers.entry(table).or_default().push(consumer);
+    }
+
+    pub(super) fn consumers(&self, table: usize) -> &[Proof] {
+        self.consumers.get(&table).map_or(&[], Vec::as_slice)
+    }
+
+    /// Adds a finished proof of an answer, and says whether the answer is new.
+    pub(super) fn add_answer(&mut self, term: Term, proof: &Proof, graph: &mut Graph) -> bool {
+        let (number, table, fresh) =
+            (proof.table as u32, &mut self.tables[proof.table], graph.atoms.len() as u32);
+        let atom = match self.first_atoms.entry(term) {
+            _ if table.is_bag => fresh,
+            first if *first == NONE => {
+                *first = fresh;
+                fresh
+            }
+            first if graph.atoms[*first as usize].table == number => *first,
+            _ => *self.more_atoms.entry((number, term)).or_insert(fresh),
+        };
+        if atom == fresh {
+            graph.add_atom(term, number);
+            graph.atoms[atom as usize].is_firm = proof.is_firm && proof.conditions.is_empty();
+            table.answers.push(atom);
+        }
+        graph.add_proof(atom, &proof.conditions);
+        if atom == fresh && table.any != NONE {
+            imply(graph, atom, table.any);
+        }
+        atom == fresh
     }
 
     /// The atom which says that some answer of a table holds, unless there can be no answer.
@@ -104,29 +170,26 @@ impl Tables {
         if table.is_complete && table.answers.len() <= 1 {
             return table.answers.first().copied();
         }
-        Some(*table.any.get_or_insert_with(|| {
-            let any = graph.add_atom(table.call);
-            table.answers.iter().for_each(|&answer| imply(graph, answer, any));
-            any
-        }))
+        if table.any == NONE {
+            table.any = graph.add_atom(table.call, NONE);
+            table.answers.iter().for_each(|&answer| imply(graph, answer, table.any));
+        }
+        Some(table.any)
     }
 
-    /// The newest call that is being solved. There must be a table.
-    pub(super) fn current_call(&self) -> Term {
-        self.tables[self.incomplete.last().copied().unwrap_or(self.tables.len() - 1)].call
+    /// The calls that are being solved, from the newest.
+    pub(super) fn current_calls(&self) -> impl Iterator<Item = Term> {
+        self.incomplete.iter().rev().map(|&table| self.tables[table].call)
     }
 
-    /// Roughly the memory of the tables and their atoms.
+    /// Roughly the memory of the tables.
     pub(super) fn bytes(&self) -> usize {
-        160 * (self.tables.len() + self.atoms.len()) + self.consumer_bytes
+        let by_term = 8 * (self.by_call.new.len() + self.first_atoms.new.len());
+        128 * self.tables.len() + by_term + 32 * self.more_atoms.len() + self.consumer_bytes
     }
 }
 
 fn imply(graph: &mut Graph, answer: u32, any: u32) {
     let condition = (!graph.is_certain(answer)).then_some(Condition::Atom(answer));
     graph.add_proof(any, condition.as_slice());
-}
-
-fn bytes(consumer: &Consumer) -> usize {
-    size_of::<Consumer>() + consumer.proof.bytes()
 }

@@ -11,13 +11,16 @@ use crate::error::{Error, Location};
 
 /// A fault at a byte offset of a text.
 pub(super) fn error_at(text: &str, offset: usize, message: impl Into<String>) -> Error {
+    Error::at(locate(text, offset), message)
+}
+
+pub(super) fn locate(text: &str, offset: usize) -> Location {
     let start = text[..offset].rfind(['\n', '\r']).map_or(0, |end| end + 1);
     let before = &text[..start];
-    let location = Location {
+    Location {
         path: None,
         line: Some(1 + before.matches(['\n', '\r']).count() - before.matches("\r\n").count()),
         column: Some(1 + text[start..offset].chars().count()),
         source_line: text[start..].split(['\n', '\r']).next().map(str::to_owned),
-    };
-    Error::at(location, message)
+    }
 }

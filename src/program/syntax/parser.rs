@@ -17,6 +17,13 @@ pub(in crate::program) struct Sentence<'a> {
     pub(in crate::program) offsets: Vec<(Term, usize)>,
 }
 
+impl Sentence<'_> {
+    /// The names of the variables other than `_`.
+    pub(in crate::program) fn names(&self) -> Vec<String> {
+        self.variables.iter().filter(|name| **name != "_").map(|&name| name.into()).collect()
+    }
+}
+
 struct Operand {
     term: Term,
     priority: u16,
@@ -104,7 +111,7 @@ impl<'a> Parser<'a> {
         let term = match token {
             Token::Integer(value) => terms.integer(value),
             Token::Float(value) => terms.float(value),
-            Token::String(text) => terms.add(Node::String(text.into())),
+            Token::String(text) => terms.string(&text),
             Token::Variable(name) => terms.variable(self.number(name)),
             Token::Quoted(name) => return Ok(self.atom(terms, &name, true, offset)),
             Token::Name(name) => match operators::prefix(name) {
@@ -237,8 +244,8 @@ impl<'a> Parser<'a> {
                     let name = if name == "<-" { ":-" } else { name };
                     (terms.compound(name, &[left.term, right]), left.offset)
                 }
-                (_, "-", &Node::Integer(value)) => (terms.integer(-value), offset),
-                (_, "-", &Node::Float(bits)) => (terms.float(-f64::from_bits(bits)), offset),
+                (_, "-", Node::Integer(value)) => (terms.integer(-value), offset),
+                (_, "-", Node::Float(value)) => (terms.float(-value), offset),
                 _ => (terms.compound(name, &[right]), offset),
             };
             self.push(term, operator.priority, offset);

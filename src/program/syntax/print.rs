@@ -15,15 +15,22 @@ enum Piece<'a> {
 
 impl Terms {
     pub(in crate::program) fn text(&self, term: Term) -> String {
-        self.write(term, usize::MAX)
+        self.write(term, None)
     }
 
-    /// The text of a term, cut to what fits in a message.
+    /// A term for a message: cut to what fits, in the user's own words, and with `_` for variables.
     pub(in crate::program) fn brief(&self, term: Term) -> String {
-        self.write(term, 80)
+        self.brief_with(term, &[])
     }
 
-    fn write(&self, term: Term, longest: usize) -> String {
+    /// As [`brief`](Self::brief), with these names for the first variables.
+    pub(in crate::program) fn brief_with(&self, term: Term, names: &[Box<str>]) -> String {
+        self.write(term, Some(names))
+    }
+
+    /// `names` makes it a part of a message.
+    fn write(&self, term: Term, names: Option<&[Box<str>]>) -> String {
+        let longest = if names.is_some() { 80 } else { usize::MAX };
         let mut text = String::new();
         let mut pending = vec![Piece::Term(term, ARGUMENT)];
         while let Some(piece) = pending.pop() {
@@ -34,17 +41,23 @@ impl Terms {
             match piece {
                 Piece::Text(piece) => text += piece,
                 Piece::Term(term, highest) => match self.node(term) {
+                    Node::Variable(number) if let Some(names) = names => {
+                        text += names.get(number).map_or("_", |name| name);
+                    }
+                    Node::Atom(_) if let (Some(_), Some(own)) = (names, self.stand_ins.get(&term)) => {
+                        text += own
+                    }
                     // ProbLog's name for the first free variable of a query is X2.
                     Node::Variable(number) => text += &format!("X{}", number + 2),
                     Node::Integer(value) => text += &value.to_string(),
-                    Node::Float(bits) => text += &float(f64::from_bits(*bits)),
+                    Node::Float(value) => text += &float(value),
                     Node::String(content) => text += &quote(content, '"'),
                     Node::Atom(name) if self.was_quoted(term).unwrap_or(!is_plain(name)) => {
                         text += &quote(name, '\'');
                     }
                     Node::Atom(name) => text += name,
                     Node::Compound(functor, _) => {
-                        pending.extend(self.pieces(term, *functor, highest).into_iter().rev());
+                        pending.extend(self.pieces(term, functor, highest).into_iter().rev());
                     }
                 },
             }
@@ -61,7 +74,11 @@ impl Terms {
         let (priority, mut pieces) = match (name, arguments) {
             (".", [_, _]) => (0, self.list_pieces(term)),
             (_, &[left, right]) if let Some(operator) = operators::infix(name) => {
-                let operator = if self.would_capture(left, operator) { Operator { left: 0, ..operator } } else { operator };
+                let operator = if self.would_capture(left, operator) {
+                    Operator { left: 0, ..operator }
+                } else {
+                    operator
+                };
                 (operator.priority, infix_pieces(name, operator, left, right))
             }
             ("\\+" | "-" | "+" | "\\", &[operand])

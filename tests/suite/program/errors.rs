@@ -29,9 +29,30 @@ fn an_error_shows_line_column_and_source() {
 #[test]
 fn faulty_and_unsupported_programs_get_an_error_that_names_the_cause() {
     for (text, cause) in [
-        ("a :- findall(X,b(X),_).", "`findall/3` is not supported"),
+        ("a :- setof(X,b(X),_).", "`setof/3` is not supported"),
+        (":- unknown(fail). a :- assert(b).", "`assert/1` is not supported"),
+        ("a :- findall(X,true,f(X)).", "must be a list"),
+        ("a :- findall(x,a,_).", "cycle through `findall`"),
+        ("a :- subquery(a,_).", "cycle through `subquery`"),
+        ("0.5::b. a :- subquery(b,_,[b,\\+b]).", "inconsistent evidence"),
+        ("0.5::b. a :- subquery(b,_,[],\"mpe\",\"sdd\").", "semiring"),
+        ("0.5::b. a :- once(b).", "`once` is not supported on a condition that is not certain"),
+        ("0.5::b. p(1) :- b. p(2). p(1). q(X) :- p(X). a :- once(q(_)).", "not certain"),
+        ("a :- (a -> fail ; true).", "its own outcome"),
+        ("a :- (true *-> true ; fail).", "soft cut"),
+        (":- consult(other).", "only a program that was read from a file"),
+        (":- unknown(warn).", "`fail` or `error`"),
+        ("0.5::a. b(_) :- a. query(b(_)).", "non-ground answer"),
+        ("0.5::a. b(_) :- a. query(\\+b(_)).", "non-ground answer"),
+        ("0.5::a. b(_) :- a. evidence(b(_)).", "non-ground answer"),
+        ("0.5::c. b(_) :- c. a :- subquery(b(_),_).", "non-ground answer"),
+        ("0.5::a; 0.500002::b.", "more than 1"),
+        ("t(_,X)::b(X); t(_)::c(X).", "same arguments"),
         ("a :- true, !.", "cut"),
-        ("a :- (true -> true ; fail).", "if-then-else"),
+        (
+            "0.5::b. a :- (b -> true ; fail).",
+            "if-then-else is not supported on a condition that is not certain",
+        ),
         ("a :- lists:member(_,[1]).", "modules"),
         (":- use_module('helpers.py').", "Python"),
         (":- use_module(library(cut)).", "library(cut)"),
@@ -48,7 +69,7 @@ fn faulty_and_unsupported_programs_get_an_error_that_names_the_cause() {
         ("t(0.5)::a; 0.5::b.", "mixes learnable and fixed"),
         ("t(_)::a.", "`t(_)`"),
         ("nn(net,[x])::a.", "neural network `net`"),
-        ("nn(net,[X],Y)::b(X,Y).", "`nn/3`"),
+        ("nn(net)::b.", "`nn/1`"),
         ("nn(net,[X],Y,[])::b(X,Y).", "list of ground values"),
         ("nn(net,[X])::b(X). nn(net,[X,Y])::c(X,Y).", "declared before"),
         ("0.5::b(_). a :- b(_).", "non-ground probabilistic clause"),
@@ -71,6 +92,40 @@ fn faulty_and_unsupported_programs_get_an_error_that_names_the_cause() {
         let message = error_of(&format!("{text}\nquery(a)."));
         assert!(message.lines().next().unwrap().contains(cause), "{text}: {message}");
     }
+}
+
+#[test]
+fn a_message_is_in_the_words_of_the_program() {
+    for (text, message) in [
+        ("a :- Sum is Left + 1.", "arithmetic on an unbound variable, in `Sum is Left+1`"),
+        ("a :- sum_list([x], Sum).", "`x` is not a number, in `sum_list([x],Sum)`"),
+        ("a :- select_uniform(_, [1,2], X, _).", "when it proves `select_uniform(_,[1, 2],X,_)`"),
+        ("b(_). 0.5::\\+b(Who). a :- b(_).", "when it proves `\\+b(Who)`"),
+        ("0.5::c. a :- c, \\+a.", "negative cycle: `a` needs `\\+a`"),
+        (
+            "0.5::c. a :- c, \\+b(_). b(1) :- d. d :- a.",
+            "`a` needs `\\+b(_)`, which needs `b(1)`, which needs `d`, which needs `a`",
+        ),
+        ("0.5::a. \\+a :- b. b :- a.", "negative cycle: `a` needs `\\+b`, which needs `a`"),
+    ] {
+        let error = error_of(&format!("{text}\nquery(a)."));
+        assert!(error.lines().next().unwrap().ends_with(message), "{text}: {error}");
+    }
+}
+
+#[test]
+fn impossible_evidence_names_a_minimal_set_with_its_lines() {
+    let bystanders: String = (0..50).map(|i| format!("evidence(f({i})). ")).collect();
+    let text =
+        format!("0.5::f(_). 1.0::c :- f(7), f(a).\nevidence(f(a)).\n{bystanders}\nevidence(c, false).");
+    assert_eq!(
+        error_of(&text),
+        "inconsistent evidence: `f(a)` (line 2), `f(7)` (line 3) and `\\+c` (line 4) cannot hold at once"
+    );
+    assert_eq!(
+        error_of("p(1). 0.5::a. evidence(a).\nevidence(p(2))."),
+        "inconsistent evidence: `p(2)` (line 2) is impossible"
+    );
 }
 
 #[test]

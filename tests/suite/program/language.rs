@@ -58,8 +58,32 @@ fn impossible_and_negated_answers_are_listed_as_problog_does() {
 }
 
 #[test]
-fn an_answer_with_variables_also_proves_its_instances() {
-    assert_answers("0.5::a. 0.5::p(1). p(_) :- a. query(p(_)).", &[("p(X2)", 0.5), ("p(1)", 0.75)]);
+fn a_certain_answer_with_variables_also_proves_its_instances() {
+    assert_answers("0.5::p(1). p(_). query(p(_)).", &[("p(X2)", 1.0), ("p(1)", 1.0)]);
+}
+
+#[test]
+fn a_negated_query_and_evidence_range_over_their_instances() {
+    assert_answers("0.5::p(1). 0.2::p(2). query(\\+p(_)).", &[("\\+p(1)", 0.5), ("\\+p(2)", 0.8)]);
+    assert_answers("0.5::p(1). 0.2::p(2). evidence(p(_)). query(p(2)).", &[("p(2)", 1.0)]);
+}
+
+#[test]
+fn heads_that_were_rounded_up_are_normalised() {
+    assert_answers("0.5::a; 0.500001::b. query(a).", &[("a", 0.5 / 1.000001)]);
+}
+
+#[test]
+fn an_unknown_predicate_may_be_made_to_fail() {
+    assert_answers(":- unknown(fail). a :- b. c :- \\+ b. query(a). query(c).", &[("a", 0.0), ("c", 1.0)]);
+}
+
+#[test]
+fn a_program_may_define_its_own_all_and_once() {
+    assert_answers(
+        "all(1,2,3). all(4,5,6). once(x). 0.5::a :- all(_,_,_), once(_). query(a).",
+        &[("a", 0.75)],
+    );
 }
 
 #[test]
@@ -185,6 +209,26 @@ fn built_ins_and_the_library_have_their_solutions() {
         ("prefix(X,[1,2]), same_length(X,[_]), subset(X,[1])", "[1]"),
         ("maplist(inc,[1,2],X) ; foldl(plus,[1,2],4,X)", "7 [2, 3]"),
         ("include(small,[1,2],X) ; exclude(small,[1,2],X)", "[1] [2]"),
+        ("findall(Y-Z, (member(Y,[c,a,c]), member(Z,[2,1]), Y-Z \\= a-1), X)", "[c-2, c-1, a-2, c-2, c-1]"),
+        ("all(Y, member(Y,[b,a,b]), X) ; all(_, fail, X)", "[b, a]"),
+        ("all_or_none(_, fail, X)", "[]"),
+        ("findall(f(_), member(_,[1,2]), X), X = [f(a),f(b)]", "[f(a), f(b)]"),
+        ("once(member(X,[2,1])) ; (member(X,[4,3]) -> true) ; (fail -> X = 5)", "2 4"),
+        ("member(Y,[1,2,3]), (Y < 2 -> X = a ; Y < 3 -> member(X,[b,c]) ; X = d)", "a b c d"),
+        ("N = 2, maplist([A,B]>>(B is A*N), [1,2], X)", "[2, 4]"),
+        ("maplist(X/[A]>>(A = X), [7,7])", "7"),
+        ("max_member([a,f(b),3],X) ; min_member([a,f(b),3],X) ; proper_length([a,b],X)", "2 3 f(b)"),
+        ("selectchk(1,[0,1,1],a,X) ; make_list(2,z,X) ; head([h],X)", "h [0, a, 1] [z, z]"),
+        ("zip([1],[a],P), unzip(P,_,X) ; sub_list([1,2,3],_,2,_,X)", "[1, 2] [2, 3] [a]"),
+        (
+            "enum_groups([(a,1),(b,2),(a,3)],K,V), X = K-V ; enum_groups([c,c],[4,5],_,X)",
+            "a-[1, 3] b-[2] [4, 5]",
+        ),
+        ("groupby([[a,1],[a,2],[b,3]],X)", "[[a, [[2], [1]]], [b, [[3]]]]"),
+        ("scanl(plus,[1,2],4,X) ; foldl_noinit(plus,[1,2,3],X)", "6 [5, 7]"),
+        ("foldl([A,B,C,D]>>(D is A*B+C), [1,2], [3,4], 0, X)", "11"),
+        ("convlist([A,B]>>(small(A), inc(A,B)), [1,2], X)", "[2]"),
+        ("partition([A,O]>>compare(O,A,2), [3,1,2], L, E, G), X = L-E-G", "[1]-[2]-[3]"),
         ("member(X,[[1],[1,2]]), forall(member(Y,X), small(Y))", "[1]"),
     ] {
         assert_eq!(solutions(goal), expected, "{goal}");

@@ -1,0 +1,112 @@
+//! What a network is called with.
+
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+
+use burn::tensor::{Tensor, TensorData};
+use rustc_hash::FxHashMap;
+
+use super::query::tensor_index;
+
+/// What a network is asked about: one row of terms for each of its ground calls.
+///
+/// A `position` counts the terms in the list of `nn(net, [X, Y], ...)` from 0.
+///
+/// # Panics
+///
+/// Its functions panic if the list has no such position.
+#[derive(Debug, Clone)]
+pub struct Inputs {
+    pub(super) rows: Vec<Vec<String>>,
+    /// For each term that names the output of an `nn/3` network: one of the tensors, and its row.
+    pub(super) places: Vec<Vec<Option<(usize, usize)>>>,
+    /// These are only read, so a panic leaves them whole.
+    pub(super) tensors: Arc<AssertUnwindSafe<Vec<Tensor<2>>>>,
+}
+
+impl Inputs {
+    /// Each row's term at a position, as text.
+    pub fn terms(&self, position: usize) -> Vec<&str> {
+        self.rows.iter().map(|row| row[position].as_str()).collect()
+    }
+
+    /// Each row's `i`, where the terms at a position are `tensor(i)`.
+    ///
+    /// # Panics
+    ///
+    /// If one is another kind of term.
+    pub fn indices(&self, position: usize) -> Vec<usize> {
+        let index = |term| {
+            tensor_index(term).unwrap_or_else(|| panic!("Inputs::indices: `{term}` is not `tensor(i)`"))
+        };
+        self.terms(position).into_iter().map(index).collect()
+    }
+
+    /// Those rows of `source`, which makes the batch for a network.
+    ///
+    /// A term may also be the output of an `nn/3` network, of the same size as a row of `source`.
+    ///
+    /// # Panics
+    ///
+    /// If a term is neither that nor `tensor(i)` for a row `i` of `source`.
+    pub fn select<const D: usize>(&self, position: usize, source: Tensor<D>) -> Tensor<D> {
+        let mut shape = source.dims();
+        let row = |term: &str| {
+            let index =
+                tensor_index(term).unwrap_or_else(|| panic!("Inputs::select: `{term}` is not `tensor(i)`"));
+            assert!(
+                index < shape[0],
+                "Inputs::select: a query names tensor({index}), but the source has the shape {shape:?}"
+            );
+            index
+        };
+        if self.places.iter().all(|places| places[position].is_none()) {
+            return rows_of(source, self.terms(position).into_iter().map(row).collect());
+        }
+        let flat = source.reshape([shape[0], shape[1..].iter().product()]);
+        let batch = self.gather(position, Some(flat), row);
+        shape[0] = self.rows.len();
+        batch.reshape(shape)
+    }
+
+    /// The batch for a network whose terms at a position are outputs of `nn/3` networks. Gradients
+    /// flow back into those.
+    ///
+    /// # Panics
+    ///
+    /// If one is another kind of term, or their widths differ.
+    pub fn tensor(&self, position: usize) -> Tensor<2> {
+        self.gather(position, None, |term| panic!("Inputs::tensor: `{term}` is not the output of a network"))
+    }
+
+    /// One row per term. For a term that is no output, `row` gives its row of `source`.
+    fn gather(&self, position: usize, source: Option<Tensor<2>>, row: impl Fn(&str) -> usize) -> Tensor<2> {
+        let mut length = source.as_ref().map_or(0, |source| source.dims()[0]);
+        let (mut parts, mut starts) = (Vec::from_iter(source), FxHashMap::default());
+        let indices = self.rows.iter().zip(&self.places).map(|(terms, places)| {
+            let Some((tensor, offset)) = places[position] else { return row(&terms[position]) };
+            offset
+                + *starts.entry(tensor).or_insert_with(|| {
+                    parts.push(self.tensors[tensor].clone());
+                    let end = length + self.tensors[tensor].dims()[0];
+                    std::mem::replace(&mut length, end)
+                })
+        });
+        let indices = indices.collect();
+        let widths: Vec<usize> = parts.iter().map(|part| part.dims()[1]).collect();
+        assert!(
+            widths.iter().all(|&width| width == widths[0]),
+            "Inputs: position {position} has rows of the widths {widths:?}"
+        );
+        rows_of(if parts.len() == 1 { parts.remove(0) } else { Tensor::cat(parts, 0) }, indices)
+    }
+}
+
+fn rows_of<const D: usize>(source: Tensor<D>, indices: Vec<usize>) -> Tensor<D> {
+    if indices.iter().copied().eq(0..source.dims()[0]) {
+        return source;
+    }
+    let indices: Vec<i64> = indices.into_iter().map(|index| index as i64).collect();
+    let indices = Tensor::from_data(TensorData::from(&indices[..]), &source.device());
+    source.select(0, indices)
+}

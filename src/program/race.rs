@@ -1,0 +1,120 @@
+//! The circuit of a model's roots: compiled together, or one by one if that is quicker.
+//!
+//! Roots that share their work, such as the steps of a chain, cost little more together than one
+//! does. But roots that need different orders of the variables can cost far more together than
+//! apart. So the roots are compiled one by one, and whenever the work on that has grown enough, those
+//! that are left get a turn together. Turns are counted in work, so the outcome is repeatable.
+
+use super::cone::Marks;
+use super::meter::Meter;
+use super::model::Model;
+use super::slots::Slices;
+use super::{translate, unfold};
+use crate::circuit::{Circuit, CircuitBuilder, Node, NodeView};
+use crate::error::{Error, Result};
+use crate::logic::Variable;
+
+/// In the compiler's units: what it takes to get one atom, proof or condition to the compiler.
+const WORK_PER_SIZE: u64 = 200;
+/// The first turn together, beyond that.
+const FIRST_TURN: u64 = 1 << 21;
+/// How much longer each turn together is than the one before, at least.
+const GROWTH: u64 = 4;
+
+impl Model {
+    pub(super) fn circuit(&self, meter: &Meter) -> Result<Circuit> {
+        if let Some(circuit) = unfold::circuit(self, meter) {
+            return Ok(circuit);
+        }
+        // One answer and the evidence are what a single query compiles.
+        if self.roots.iter().filter(|&&root| self.graph.conditions(root).next().is_some()).count() <= 2 {
+            return self.alone(meter).map(|(circuit, _)| circuit);
+        }
+        let turn = FIRST_TURN + 4 * WORK_PER_SIZE * self.graph.size() as u64;
+        match self.together(turn, meter)? {
+            Some(circuit) => Ok(circuit),
+            None => self.one_by_one(turn, meter),
+        }
+    }
+
+    /// The compiler's circuit, and the work that it took.
+    fn alone(&self, meter: &Meter) -> Result<(Circuit, u64)> {
+        let formulas = translate::formulas(self, meter)?;
+        let outcome =
+            meter.compile(|compiler| compiler.compile_within(&self.variables, &formulas, u64::MAX))?;
+        Ok(outcome.expect("an endless turn does not end"))
+    }
+
+    /// The same if it takes no more than a turn. What runs out of room here may still fit in parts.
+    fn together(&self, turn: u64, meter: &Meter) -> Result<Option<Circuit>> {
+        let outcome = translate::formulas(self, meter).and_then(|formulas| {
+            meter.compile(|compiler| compiler.compile_within(&self.variables, &formulas, turn))
+        });
+        match outcome {
+            Err(Error::OutOfBudget(_)) => Ok(None),
+            outcome => Ok(outcome?.map(|(circuit, _)| circuit)),
+        }
+    }
+
+    fn one_by_one(&self, mut last_turn: u64, meter: &Meter) -> Result<Circuit> {
+        let (mut builder, mut roots) = (CircuitBuilder::new(self.variables.clone()), Vec::new());
+        // Queries that differ only in their constants often have one circuit, over other variables.
+        let (mut outlines, mut circuits) = (Slices::default(), Vec::new());
+        let (mut marks, mut spent, mut clock) = (Marks::default(), 0u64, meter.clone());
+        while let [root, rest @ ..] = &self.roots[roots.len()..] {
+            let (part, variables) = self.part(&[*root], &mut marks);
+            let (number, is_new) = outlines.number(&part.outline());
+            spent += WORK_PER_SIZE * part.graph.size() as u64;
+            if is_new {
+                let (circuit, work) =
+                    unfold::circuit(&part, meter).map_or_else(|| part.alone(meter), |c| Ok((c, 0)))?;
+                circuits.push((circuit, part.choices.clone()));
+                spent += work;
+            }
+            let (circuit, choices) = &circuits[number];
+            let mut renamed = variables.clone();
+            for (then, now) in choices.iter().zip(&part.choices) {
+                renamed[then.index()] = variables[now.index()];
+            }
+            spent += WORK_PER_SIZE / 4 * circuit.edge_count() as u64;
+            roots.extend(copy(circuit, &renamed, &mut builder));
+            let bytes = outlines.bytes() + 16 * builder.gates().edge_count();
+            clock.step(bytes, || "while compiling the answers one by one".into())?;
+
+            // A turn is half of what the rest seems to need, but no more than a few times the work so far.
+            let turn = (spent / roots.len() as u64).saturating_mul(rest.len() as u64 / 2).min(GROWTH * spent);
+            if roots.len() >= 2 && turn >= GROWTH * last_turn {
+                let (part, variables) = self.part(rest, &mut marks);
+                if let Some(circuit) = part.together(turn, meter)? {
+                    roots.extend(copy(&circuit, &variables, &mut builder));
+                }
+                last_turn = turn;
+            }
+        }
+        let circuit = builder.finish(&roots)?;
+        if !meter.admits(circuit.edge_count()) {
+            let edges = circuit.edge_count();
+            return Err(Error::OutOfBudget(format!(
+                "the answers need {edges} edges, past the size limit: raise the `Budget`"
+            )));
+        }
+        Ok(circuit)
+    }
+}
+
+/// Adds a circuit's gates to a builder, in which its variables are `variables`, and returns its roots.
+fn copy(circuit: &Circuit, variables: &[Variable], builder: &mut CircuitBuilder) -> Vec<Node> {
+    let mut nodes: Vec<Node> = Vec::with_capacity(circuit.node_count());
+    for node in circuit.nodes() {
+        nodes.push(match node {
+            NodeView::Literal(literal) => {
+                builder.literal(variables[literal.variable().index()].is(literal.value()))
+            }
+            NodeView::Sum(children) => builder.sum(children.iter().map(|&child| nodes[child as usize])),
+            NodeView::Product(children) => {
+                builder.product(children.iter().map(|&child| nodes[child as usize]))
+            }
+        });
+    }
+    circuit.roots().iter().map(|&root| nodes[root as usize]).collect()
+}

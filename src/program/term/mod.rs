@@ -1,0 +1,251 @@
+//! Terms, stored once each, so that equality is a comparison of two numbers.
+
+mod compounds;
+mod parents;
+mod structure;
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use self::parents::Parents;
+use super::slots::{Slots, hash_of};
+
+/// A variable with its number, or a position in [`Terms`] with whether that term has variables.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Term(u32);
+
+const VARIABLE: u32 = 1 << 31;
+const OPEN: u32 = 1 << 30;
+/// The integers from 0 up to this are found without hashing.
+const SMALL_INTEGERS: usize = 1 << 12;
+
+impl Term {
+    /// Its position. Terms other than variables are numbered from 0 without gaps.
+    #[inline]
+    pub(super) fn index(self) -> usize {
+        if self.0 & VARIABLE == 0 { (self.0 & !OPEN) as usize } else { 0 }
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Node<'a> {
+    /// Variables are numbered from 0 within a clause, a call or an answer.
+    Variable(usize),
+    Integer(i64),
+    Float(f64),
+    String(&'a str),
+    Atom(&'a str),
+    /// An atom applied to one or more arguments.
+    Compound(Term, &'a [Term]),
+}
+
+/// A predicate's name, which is an atom, and its arity.
+pub(super) type Signature = (Term, usize);
+
+/// A node as it is stored, with positions in its store's texts and arguments.
+#[derive(Debug, Clone, Copy)]
+enum Stored {
+    Integer([u8; 8]),
+    Float([u8; 8]),
+    String(u32),
+    Atom(u32),
+    Short { functor: Term, arity: u8, arguments: [Term; 3] },
+    Long { functor: Term, first: u32, arity: u32 },
+}
+
+/// A store of terms. It may extend a shared one, so that a query need not copy the program.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Terms {
+    base: Option<Arc<Terms>>,
+    first: usize,
+    /// Each node, with one more than the highest number of a variable in it.
+    nodes: Vec<(Stored, u32)>,
+    parents: Vec<Parents>,
+    arguments: Vec<Term>,
+    texts: Vec<Box<str>>,
+    text_bytes: usize,
+    /// The terms that are not among the `parents` of another.
+    known: Slots,
+    integers: Vec<Option<Term>>,
+    /// The term of a float, by its bits before rounding.
+    floats: FxHashMap<u64, Term>,
+    /// Whether the program first wrote an atom in quotes.
+    quoted: FxHashMap<Term, bool>,
+    /// The atoms that stand in for a part of the user's query, each with that part.
+    pub(super) stand_ins: FxHashMap<Term, String>,
+}
+
+impl Terms {
+    /// A store that has all the terms of `base`, which must not itself extend another.
+    pub(super) fn extending(base: &Arc<Terms>) -> Self {
+        Self { base: Some(base.clone()), first: base.nodes.len(), ..Self::default() }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.first + self.nodes.len()
+    }
+
+    /// Roughly the memory of the terms that were added to the base.
+    pub(super) fn bytes(&self) -> usize {
+        64 * self.nodes.len()
+            + 8 * self.arguments.len()
+            + self.text_bytes
+            + self.known.bytes()
+            + 32 * self.floats.len()
+    }
+
+    /// The store that has a term other than a variable, and the term's entry there.
+    #[inline(always)]
+    fn entry(&self, term: Term) -> (&Terms, &(Stored, u32)) {
+        let index = (term.0 & !OPEN) as usize;
+        match &self.base {
+            Some(base) if index < self.first => (base, &base.nodes[index]),
+            _ => (self, &self.nodes[index - self.first]),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn node(&self, term: Term) -> Node<'_> {
+        if let Some(number) = self.variable_number(term) {
+            return Node::Variable(number);
+        }
+        let (store, (stored, _)) = self.entry(term);
+        match *stored {
+            Stored::Integer(bytes) => Node::Integer(i64::from_ne_bytes(bytes)),
+            Stored::Float(bytes) => Node::Float(f64::from_ne_bytes(bytes)),
+            Stored::String(text) => Node::String(&store.texts[text as usize]),
+            Stored::Atom(text) => Node::Atom(&store.texts[text as usize]),
+            Stored::Short { functor, arity, ref arguments } => {
+                Node::Compound(functor, &arguments[..arity.into()])
+            }
+            Stored::Long { functor, first, arity } => {
+                Node::Compound(functor, &store.arguments[first as usize..][..arity as usize])
+            }
+        }
+    }
+
+    /// The functor and arguments of a compound term. This is quicker than its [`node`](Self::node).
+    #[inline(always)]
+    pub(super) fn application(&self, term: Term) -> Option<(Term, &[Term])> {
+        if self.is_variable(term) {
+            return None;
+        }
+        match self.entry(term) {
+            (_, (Stored::Short { functor, arity, arguments }, _)) => {
+                Some((*functor, &arguments[..usize::from(*arity)]))
+            }
+            (store, &(Stored::Long { functor, first, arity }, _)) => {
+                Some((functor, &store.arguments[first as usize..][..arity as usize]))
+            }
+            _ => None,
+        }
+    }
+
+    /// One more than the highest number of a variable in the term.
+    #[inline]
+    pub(super) fn variable_count(&self, term: Term) -> usize {
+        match self.variable_number(term) {
+            Some(number) => number + 1,
+            None if self.is_ground(term) => 0,
+            None => self.entry(term).1.1 as usize,
+        }
+    }
+
+    #[inline]
+    pub(super) fn is_ground(&self, term: Term) -> bool {
+        term.0 < OPEN
+    }
+
+    /// The number of the term, if it is a variable.
+    #[inline]
+    pub(super) fn variable_number(&self, term: Term) -> Option<usize> {
+        term.0.checked_sub(VARIABLE).map(|number| number as usize)
+    }
+
+    #[inline]
+    pub(super) fn is_variable(&self, term: Term) -> bool {
+        term.0 >= VARIABLE
+    }
+
+    #[inline]
+    pub(super) fn variable(&self, number: usize) -> Term {
+        Term(VARIABLE | narrow(number))
+    }
+
+    fn push(&mut self, stored: Stored, variables: usize) -> Term {
+        let term = Term(narrow(self.len()) | if variables > 0 { OPEN } else { 0 });
+        self.nodes.push((stored, narrow(variables)));
+        self.parents.push(Parents::default());
+        term
+    }
+
+    /// The known term without arguments that matches, or else a new one that `store` makes.
+    fn constant(
+        &mut self,
+        hash: u32,
+        matches: impl Fn(Node) -> bool,
+        store: impl FnOnce(&mut Self) -> Stored,
+    ) -> Term {
+        let find = |known: &Slots| known.find(hash, |number| matches(self.node(Term(number))));
+        if let Some(number) =
+            self.base.as_ref().and_then(|base| find(&base.known)).or_else(|| find(&self.known))
+        {
+            return Term(number);
+        }
+        let stored = store(self);
+        let term = self.push(stored, 0);
+        self.known.insert(hash, term.0);
+        term
+    }
+
+    fn keep_text(&mut self, text: &str) -> u32 {
+        self.text_bytes += 48 + text.len();
+        self.texts.push(text.into());
+        narrow(self.texts.len() - 1)
+    }
+
+    pub(super) fn atom(&mut self, name: &str) -> Term {
+        let matches = |node: Node| matches!(node, Node::Atom(known) if known == name);
+        self.constant(hash_of(name), matches, |terms| Stored::Atom(terms.keep_text(name)))
+    }
+
+    pub(super) fn string(&mut self, text: &str) -> Term {
+        let matches = |node: Node| matches!(node, Node::String(known) if known == text);
+        self.constant(hash_of(text), matches, |terms| Stored::String(terms.keep_text(text)))
+    }
+
+    pub(super) fn integer(&mut self, value: i64) -> Term {
+        let small = usize::try_from(value).ok().filter(|&small| small < SMALL_INTEGERS);
+        if let Some(term) = small.and_then(|small| *self.integers.get(small)?) {
+            return term;
+        }
+        let matches = |node: Node| matches!(node, Node::Integer(known) if known == value);
+        let term = self.constant(hash_of(value), matches, |_| Stored::Integer(value.to_ne_bytes()));
+        if let Some(small) = small {
+            self.integers.resize(self.integers.len().max(small + 1), None);
+            self.integers[small] = Some(term);
+        }
+        term
+    }
+
+    /// ProbLog keeps 15 decimals, which makes `0.1 + 0.2` the term `0.3`. So do we, except for
+    /// numbers so small that this would wipe out their digits.
+    pub(super) fn float(&mut self, value: f64) -> Term {
+        if let Some(&term) = self.floats.get(&value.to_bits()) {
+            return term;
+        }
+        let rounds = value.abs() >= 1e-6 && value.fract() != 0.0;
+        let rounded = if rounds { format!("{value:.15}").parse().unwrap_or(value) } else { value };
+        // Adding zero turns -0.0 into 0.0.
+        let bytes = (rounded + 0.0).to_ne_bytes();
+        let matches = |node: Node| matches!(node, Node::Float(known) if known.to_ne_bytes() == bytes);
+        let term = self.constant(hash_of(bytes), matches, |_| Stored::Float(bytes));
+        self.floats.insert(value.to_bits(), term);
+        term
+    }
+}
+
+fn narrow(number: usize) -> u32 {
+    u32::try_from(number).ok().filter(|&number| number < OPEN).expect("fewer than 2^30 terms and variables")
+}

@@ -1,0 +1,152 @@
+//! Ground terms as Rust values.
+
+use super::term::{Node, Term, Terms};
+
+/// A [`Value`] is cloned and dropped by recursion, so none is made deeper than this.
+const DEEPEST: usize = 256;
+
+/// A ground term, as facts and closures pass it to and from a [`Program`](super::Program).
+///
+/// A `&str` or `String` converts to an atom, a `bool` to `true` or `false`, and a `Vec` to a list.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Value {
+    /// Such as `ann` or `'New York'`. Its name needs no quotes here.
+    Atom(String),
+    /// Such as `7`.
+    Integer(i64),
+    /// Such as `0.5`.
+    Float(f64),
+    /// Such as `"a text"`.
+    String(String),
+    /// Such as `[]` or `[1, a]`.
+    List(Vec<Value>),
+    /// A name and its arguments, such as `point(1, 2)`.
+    Compound(String, Vec<Value>),
+}
+
+impl Value {
+    /// The value of an integer.
+    pub fn as_i64(&self) -> Option<i64> {
+        if let Value::Integer(value) = *self { Some(value) } else { None }
+    }
+
+    /// The value of a float or an integer.
+    pub fn as_f64(&self) -> Option<f64> {
+        if let Value::Float(value) = *self { Some(value) } else { self.as_i64().map(|value| value as f64) }
+    }
+
+    /// The name of an atom, or the text of a string.
+    pub fn as_str(&self) -> Option<&str> {
+        if let Value::Atom(text) | Value::String(text) = self { Some(text) } else { None }
+    }
+
+    /// The items of a list.
+    pub fn as_list(&self) -> Option<&[Value]> {
+        if let Value::List(items) = self { Some(items) } else { None }
+    }
+
+    pub(super) fn term(&self, terms: &mut Terms) -> Term {
+        let (mut pending, mut results) = (vec![(self, false)], Vec::new());
+        while let Some((value, expanded)) = pending.pop() {
+            let term = match value {
+                Value::Atom(name) => terms.atom(name),
+                Value::Integer(value) => terms.integer(*value),
+                Value::Float(value) => terms.float(*value),
+                Value::String(text) => terms.string(text),
+                Value::List(parts) | Value::Compound(_, parts) if !expanded => {
+                    pending.push((value, true));
+                    pending.extend(parts.iter().rev().map(|part| (part, false)));
+                    continue;
+                }
+                Value::List(items) => terms.list(&results.split_off(results.len() - items.len())),
+                Value::Compound(name, parts) => {
+                    terms.compound(name, &results.split_off(results.len() - parts.len()))
+                }
+            };
+            results.push(term);
+        }
+        results[0]
+    }
+
+    /// The value of a term, or why it has none. Shared subterms are spelled out, in at most `room` values.
+    pub(super) fn of(terms: &Terms, term: Term, mut room: usize) -> Result<Self, &'static str> {
+        // The lists and compound terms that have begun, each with the parts that are left.
+        let mut open: Vec<(Value, std::vec::IntoIter<Term>)> = Vec::new();
+        let mut next = term;
+        loop {
+            room = room.checked_sub(1).ok_or("is too large")?;
+            let (value, parts) = match (terms.node(next), terms.items(next)) {
+                (_, Some(items)) => (Value::List(Vec::new()), items),
+                (Node::Variable(_), _) => return Err("must be ground"),
+                _ if terms.stand_ins.contains_key(&next) => return Err("cannot be a tensor"),
+                (Node::Atom(name), _) => (Value::Atom(name.into()), Vec::new()),
+                (Node::Integer(value), _) => (Value::Integer(value), Vec::new()),
+                (Node::Float(value), _) => (Value::Float(value), Vec::new()),
+                (Node::String(text), _) => (Value::String(text.into()), Vec::new()),
+                (Node::Compound(..), _) => {
+                    let (name, parts) = terms.parts(next).unwrap_or_default();
+                    (Value::Compound(name.into(), Vec::new()), parts.to_vec())
+                }
+            };
+            open.push((value, parts.into_iter()));
+            if open.len() > DEEPEST {
+                return Err("is nested too deeply");
+            }
+            next = loop {
+                if let Some(part) = open.last_mut().and_then(|(_, parts)| parts.next()) {
+                    break part;
+                }
+                let (done, _) = open.pop().expect("a value was begun");
+                match open.last_mut() {
+                    Some((Value::List(parts) | Value::Compound(_, parts), _)) => parts.push(done),
+                    _ => return Ok(done),
+                }
+            };
+        }
+    }
+}
+
+macro_rules! conversions {
+    ($($variant:ident: $($source:ty),*;)*) => {$($(
+        impl From<$source> for Value {
+            fn from(value: $source) -> Self {
+                Value::$variant(value.into())
+            }
+        }
+    )*)*};
+}
+
+conversions! {
+    Atom: &str, String, &String, char;
+    Integer: i8, i16, i32, i64, u8, u16, u32;
+    Float: f64;
+}
+
+/// The float that is written the same, so that `0.1f32` is the program's `0.1`.
+impl From<f32> for Value {
+    fn from(value: f32) -> Self {
+        Value::Float(value.to_string().parse().unwrap_or(value.into()))
+    }
+}
+
+/// # Panics
+///
+/// From 2⁶³ on, which no length or index reaches.
+impl From<usize> for Value {
+    fn from(value: usize) -> Self {
+        Value::Integer(value.try_into().expect("Value::from: an integer must be below 2^63"))
+    }
+}
+
+impl From<bool> for Value {
+    fn from(value: bool) -> Self {
+        Value::Atom(value.to_string())
+    }
+}
+
+impl<T: Into<Value>> From<Vec<T>> for Value {
+    fn from(items: Vec<T>) -> Self {
+        Value::List(items.into_iter().map(Into::into).collect())
+    }
+}
