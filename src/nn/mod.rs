@@ -28,6 +28,6 @@ pub use expectation::{Expectation, ExpectationConfig};
 pub use metric::{SatisfactionInput, SatisfactionMetric};
 pub use predicate::{NeuralPredicate, NeuralPredicateConfig};
 pub use prediction::{Outcome, Prediction};
-pub use program::{Distribution, Inputs, Networks, ProgramLayer, ProgramLayerConfig, Query};
+pub use program::{Distribution, Inputs, Networks, ProgramLayer, ProgramLayerConfig, Query, QueryPrediction};
 pub use sampler::Sampler;
 pub use semantic_loss::{SemanticLoss, SemanticLossConfig};

@@ -26,7 +26,7 @@ use self::labels::Table;
 use self::learned::Learned;
 pub use self::networks::Networks;
 use self::parameters::Parameters;
-pub use self::predict::Prediction;
+pub use self::predict::QueryPrediction;
 use self::predict::Values;
 pub use self::query::Query;
 use self::runner::Runner;
@@ -142,13 +142,13 @@ impl ProgramLayer {
     ///
     /// As [`log_distribution`](Self::log_distribution), and if a network returns NaN or the program
     /// calls `subquery`.
-    pub fn predict(&self, queries: &[Query], networks: Networks<'_>) -> Result<Vec<Prediction>, Error> {
+    pub fn predict(&self, queries: &[Query], networks: Networks<'_>) -> Result<Vec<QueryPrediction>, Error> {
         let (program, logits) = (self.shapes.program(), &self.logits.logits);
         let (runner, learned) = (Runner::new(program, networks), vec![None; logits.len()]);
         let mut values = Values { program, runner, parameters: &self.parameters, logits, learned };
         let goals: Vec<&str> = queries.iter().map(|query| query.goal.as_str()).collect();
         let outcomes = program.predict(&goals, &mut values)?.into_iter().zip(queries);
-        outcomes.map(|(outcome, query)| Prediction::new(outcome, query, program)).collect()
+        outcomes.map(|(outcome, query)| QueryPrediction::new(outcome, query, program)).collect()
     }
 
     /// The head of each `t(_)` annotation, or of each of its instances, with its probability now.

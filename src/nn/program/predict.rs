@@ -15,7 +15,7 @@ use crate::program::{Likeliest, NetworkCall, Outcome, Output, Owner, Program};
 /// What [`ProgramLayer::predict`](super::ProgramLayer::predict) finds for one query.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Prediction {
+pub struct QueryPrediction {
     /// The answers that hold, in the standard order of terms, as one term per variable of the query.
     /// There may be none, or several.
     pub answers: Vec<Vec<String>>,
@@ -23,7 +23,7 @@ pub struct Prediction {
     pub holds: bool,
 }
 
-impl Prediction {
+impl QueryPrediction {
     pub(super) fn new(Outcome { names, answers }: Outcome, query: &Query, program: &Program) -> Result<Self> {
         if !query.answer.is_empty() {
             query.check_answer(&names)?;

@@ -15,6 +15,7 @@ mod parts;
 mod positions;
 mod predicate;
 mod program;
+mod program_networks;
 mod queries;
 mod tensors;
 
