@@ -194,6 +194,8 @@ fn query_names_the_file_and_the_limit() {
     Folder::with("a :- b.\nquery(a).").assert_fails("query in", "in: line 1, column 6: unknown predicate");
     Folder::with("a('\u{fffd}').").assert_fails("query in", "in: line 1, column 4: this character");
     Folder::with("p(X) :- p(f(X)). query(p(a)).").assert_fails("query in --memory 8", "ran out of memory");
+    Folder::with("p(X) :- p(f(X)). query(p(a)).")
+        .assert_fails("query in --memory 8", "answers: raise `--memory`");
 }
 
 #[test]

@@ -34,9 +34,7 @@ impl Input {
             session.warn(format_args!("{}: {warning}", self.file.display()));
         }
         let circuit = document.circuit(&session.compiler()).map_err(|error| match error {
-            Error::OutOfBudget(why) => {
-                self.refuse(format!("{why}\n  (--timeout and --memory set the budget)"))
-            }
+            Error::OutOfBudget(_) => self.refuse(crate::report::with_flags(&error)),
             other => self.refuse(other),
         })?;
         session.stage("evaluating");

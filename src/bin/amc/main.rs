@@ -66,7 +66,7 @@ fn main() -> ExitCode {
     match report.and_then(|report| report.print(options.json)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            report::error(error);
+            report::error(report::with_flags(&error));
             ExitCode::FAILURE
         }
     }

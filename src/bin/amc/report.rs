@@ -62,6 +62,18 @@ pub(crate) fn error(message: impl Display) {
     diagnostic("error", message);
 }
 
+/// An error's message, with the flag to raise where the library advises a Rust type.
+pub(crate) fn with_flags(error: &Error) -> String {
+    let Error::OutOfBudget(message) = error else { return error.to_string() };
+    let fault = message.rsplit_once(": raise the `Budget`").map_or(&message[..], |(fault, _)| fault);
+    let flag = fault.split(' ').find_map(|word| match word {
+        "time" => Some(": raise `--timeout`"),
+        "memory" => Some(": raise `--memory`"),
+        _ => None,
+    });
+    format!("{fault}{}", flag.unwrap_or_default())
+}
+
 fn diagnostic(level: &str, message: impl Display) {
     // If standard error is closed, there is nowhere left to say so.
     let _ = writeln!(io::stderr(), "{level}: {}", escaped(&message.to_string(), &['\n']));
