@@ -12,14 +12,25 @@ const PROGRAM: &str = "
     number([H|T], Acc, Result) :- digit(H, D), Next is D + 10 * Acc, number(T, Next, Result).
     number(X, Y) :- number(X, 0, Y).
     multi_addition(X, Y, Z) :- number(X, A), number(Y, B), Z is A + B.
+
+    % The same column by column, with the least significant digits first.
+    columns([], [], Carry, [Carry]).
+    columns([X|Xs], [Y|Ys], Carry, [Z|Zs]) :-
+        digit(X, A), digit(Y, B), Z is (A + B + Carry) mod 10,
+        Next is (A + B + Carry) // 10, columns(Xs, Ys, Next, Zs).
 ";
 
 /// The query of one sum, whose images start at row `first`.
 fn query(first: usize, digits: usize, sum: &[u8]) -> Query {
-    let number = |first: usize| {
-        (first..first + digits).rev().map(|i| format!("tensor({i})")).collect::<Vec<_>>().join(",")
-    };
-    let (a, b) = (number(first), number(first + digits));
+    let mut numbers = [first, first + digits]
+        .map(|first| Vec::from_iter((first..first + digits).map(|i| format!("tensor({i})"))));
+    if digits > 3 {
+        // There are too many sums to list, so each is a ground query with a circuit of its own.
+        let [a, b] = numbers.map(|number| number.join(","));
+        return Query::new(format!("columns([{a}], [{b}], 0, {sum:?})"));
+    }
+    numbers.iter_mut().for_each(|number| number.reverse());
+    let [a, b] = numbers.map(|number| number.join(","));
     let goal = if digits == 1 {
         format!("addition({a}, {b}, Z)")
     } else {
@@ -30,11 +41,6 @@ fn query(first: usize, digits: usize, sum: &[u8]) -> Query {
 
 fn run(flags: addition::Flags) -> setup::Result<()> {
     let digits = flags.digits();
-    if digits > 3 {
-        return Err(
-            "this program lists every pair of numbers: for more than 3 digits use `mnist_addition`".into()
-        );
-    }
     let config = ProgramLayerConfig::new().with_estimator(flags.estimator()).with_seed(flags.setup.seed);
     let layer = config.init(&Program::parse(PROGRAM)?, &flags.setup.device())?;
 

@@ -21,7 +21,7 @@ use crate::training::{Stopwatch, Training};
 pub(crate) struct Flags {
     #[command(flatten)]
     source: Source,
-    /// The digits of each of the two numbers (at most 3 in `mnist_program`)
+    /// The digits of each of the two numbers
     #[arg(long, value_name = "N", default_value = "1")]
     digits: NonZeroUsize,
     /// The passes over the sums [default: 12, or 20 if a pass has under 500 steps]
