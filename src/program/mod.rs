@@ -24,7 +24,6 @@ mod clauses;
 mod cone;
 mod cycles;
 mod database;
-mod diagram;
 mod engine;
 mod exact;
 mod graph;

@@ -22,7 +22,7 @@ config! {
         estimator / with_estimator: Estimator = Estimator::Exact,
         /// The seed of a sampling estimator.
         seed / with_seed: u64 = 0,
-        /// Roughly the most memory of the shapes that are kept, in bytes. Those of the latest batch always are.
+        /// Roughly the most memory of the shapes that are kept, in bytes. The latest batch's always stay.
         cache_bytes / with_cache_bytes: usize = 1 << 30,
     }
 }
@@ -40,7 +40,8 @@ impl ProgramLayerConfig {
         self.init_for(program, &[], device)
     }
 
-    /// As [`init`](Self::init), with a parameter also for each instance of `t(P, Args)` that these queries need.
+    /// As [`init`](Self::init), with a parameter also for each instance of `t(P, Args)` that these
+    /// queries need.
     ///
     /// # Errors
     ///

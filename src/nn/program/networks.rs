@@ -56,7 +56,7 @@ impl<'a> Networks<'a> {
             None => Err("is not bound: see `Networks::bind`"),
             Some((_, Network::Reusable(network))) => Ok(network(inputs)),
             Some((_, Network::Once(network))) => {
-                let again = "is needed again, on inputs that depend on outputs: bind it with `Networks::bind_reusable`";
+                let again = "is needed again after its first outputs: bind it with `Networks::bind_reusable`";
                 Ok(network.take().ok_or(again)?(inputs))
             }
         }

@@ -4,8 +4,10 @@ mod lexer;
 mod operators;
 mod parser;
 mod print;
+mod sentence;
 
-pub(super) use parser::{Parser, Sentence};
+pub(super) use parser::Parser;
+pub(super) use sentence::Sentence;
 
 use crate::error::{Error, Location};
 

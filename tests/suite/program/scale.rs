@@ -58,3 +58,15 @@ fn two_digit_addition_has_the_triangular_distribution() {
     let expected: Vec<f64> = (0..199).map(|sum: i32| f64::from(100 - (sum - 99).abs()) / 1e4).collect();
     assert_close(&answers.iter().map(|answer| answer.probability()).collect::<Vec<_>>(), &expected, 1e-12);
 }
+
+#[test]
+fn fifteen_digits_are_added_column_by_column() {
+    let digits: Vec<_> = (0..10).map(|digit| format!("0.1::digit(X,{digit})")).collect();
+    let rules = "add(_, C, [C]).
+        add(I, C, [S,T|Ss]) :- digit(a(I),A), digit(b(I),B), S is (A+B+C) mod 10, D is (A+B+C) // 10,
+            J is I+1, add(J, D, [T|Ss]).";
+    let program = Program::parse(&format!("{}. {rules}", digits.join("; "))).unwrap();
+    // Of the pairs of 15-digit numbers, s + 1 have a sum s below 10^15.
+    let answers = program.query("add(0, 0, [5,4,3,2,1,0,9,8,7,6,5,4,3,2,1,0])").unwrap();
+    assert_close(&[answers[0].log_probability], &[(123_456_789_012_346.0f64 / 1e30).ln()], 1e-12);
+}

@@ -1,8 +1,8 @@
 //! The nodes of a reduced decision diagram, as gates of a circuit.
 
-use super::slots::Slices;
 use crate::circuit::{CircuitBuilder, Node};
 use crate::logic::{Variable, Variables};
+use crate::program::slots::Slices;
 
 pub(super) struct Diagram {
     pub(super) builder: CircuitBuilder,

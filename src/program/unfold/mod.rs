@@ -7,10 +7,13 @@
 //! make the states grow instead. So the work is limited to a multiple of the program's size, and
 //! the compiler takes over from there, as it does for cycles and for negation beyond a literal.
 
+mod diagram;
+mod items;
+
 use std::ops::Range;
 
-use super::diagram::Diagram;
-use super::graph::Condition;
+use self::diagram::Diagram;
+use self::items::{ATOM, FALSE, IS, Item, TRUE, items, parts, translated};
 use super::meter::Meter;
 use super::model::Model;
 use super::slots::Slices;
@@ -20,23 +23,6 @@ use crate::circuit::{Circuit, Node};
 const WORK_PER_SIZE: usize = 24;
 /// A state of up to this many words is remembered. A larger one seldom comes again.
 const SMALL_STATE: usize = 48;
-
-/// A conjunct: from the highest bits down, the first choice that it needs, its kind, and a number.
-type Item = u64;
-const TRUE: Item = u64::MAX;
-const FALSE: Item = u64::MAX - 1;
-/// The kinds, whose numbers are an atom, a value that the choice has, and one that it has not.
-const ATOM: u64 = 0;
-const IS: u64 = 1;
-const IS_NOT: u64 = 2;
-
-fn item(choice: u32, kind: u64, number: u32) -> Item {
-    u64::from(choice) << 34 | kind << 32 | u64::from(number)
-}
-
-fn parts(item: Item) -> (u32, u64, u32) {
-    ((item >> 34) as u32, item >> 32 & 3, item as u32)
-}
 
 /// The conjunctions of a state. Each is stored as its length, and then its items in order.
 fn conjunctions(mut words: &[u64]) -> impl Iterator<Item = &[Item]> {
@@ -65,50 +51,6 @@ pub(super) fn circuit(model: &Model, meter: &Meter) -> Option<Circuit> {
     let roots: Vec<Node> = model.roots.iter().map(|&root| unfolding.node(root)).collect::<Option<_>>()?;
     let circuit = unfolding.diagram.builder.finish(&roots).expect("a path decides on a variable once");
     meter.admits(circuit.edge_count()).then_some(circuit)
-}
-
-/// What stands for each atom: a constant, a literal, or the atom itself.
-fn items(model: &Model) -> Option<Vec<Item>> {
-    const UNKNOWN: Item = u64::MAX - 2;
-    let mut items = vec![UNKNOWN; model.graph.atoms.len()];
-    let outcome = model.graph.each_component(&model.roots, |component| {
-        let &[atom] = component else { return Err(()) };
-        let (mut lowest, mut count, mut is_certain) = (FALSE, 0, false);
-        for proof in model.graph.proofs(atom) {
-            let (mut least, mut length, mut can_hold) = (TRUE, 0, true);
-            for &condition in proof {
-                match translated(&items, condition).filter(|&item| item != UNKNOWN).ok_or(())? {
-                    TRUE => {}
-                    FALSE => can_hold = false,
-                    item => (least, length) = (least.min(item), length + 1),
-                }
-            }
-            if can_hold {
-                (lowest, count, is_certain) = (lowest.min(least), count + length, is_certain || length == 0);
-            }
-        }
-        items[atom as usize] = match count {
-            _ if is_certain => TRUE,
-            0 | 1 => lowest,
-            _ => item(parts(lowest).0, ATOM, atom),
-        };
-        Ok(())
-    });
-    outcome.ok().map(|()| items)
-}
-
-#[inline]
-fn translated(items: &[Item], condition: Condition) -> Option<Item> {
-    match condition {
-        Condition::Choice { choice, value } => Some(item(choice, IS, value)),
-        Condition::Atom(atom) => Some(items[atom as usize]),
-        Condition::Not(atom) => match (items[atom as usize], parts(items[atom as usize])) {
-            (TRUE, _) => Some(FALSE),
-            (FALSE, _) => Some(TRUE),
-            (_, (choice, kind @ (IS | IS_NOT), value)) => Some(item(choice, IS + IS_NOT - kind, value)),
-            _ => None,
-        },
-    }
 }
 
 enum Task {
