@@ -47,6 +47,7 @@ fn main() -> std::process::ExitCode {
 }
 
 mod data;
+mod frame;
 #[path = "../common/images.rs"]
 mod images;
 #[path = "../common/lenet.rs"]

@@ -9,6 +9,7 @@ use rand::SeedableRng;
 use rand::rngs::StdRng;
 
 use crate::data::{self, Data, Handwritten, Value};
+use crate::frame::framed;
 use crate::lenet::{self, LeNet};
 use crate::setup::{Result, Setup};
 use crate::training::{Stopwatch, Training};
@@ -24,16 +25,22 @@ pub(crate) struct Flags {
     #[arg(long, value_name = "DIR")]
     data: Option<PathBuf>,
     /// The passes over the formulas
-    #[arg(long, default_value_t = 8)]
+    #[arg(long, default_value_t = 14)]
     epochs: usize,
     #[command(flatten)]
     setup: Setup,
 }
 
 /// The network's logits for each formula, padded to the longest that there can be.
-fn labels(net: &LeNet, formulas: &[Handwritten<'_>], jitter: Option<&mut StdRng>, device: &Device) -> Labels {
-    let logits =
-        net.forward(lenet::batch(formulas.iter().flat_map(|f| f.images.iter().copied()), jitter, device));
+fn labels(
+    net: &LeNet,
+    formulas: &[Handwritten<'_>],
+    mut jitter: Option<&mut StdRng>,
+    device: &Device,
+) -> Labels {
+    let images = formulas.iter().flat_map(|formula| &formula.images);
+    let images: Vec<_> = images.map(|image| framed(image, jitter.as_deref_mut())).collect();
+    let logits = net.forward(lenet::batch(&images, jitter, device));
     let (mut places, mut lengths, mut first) = (Vec::new(), Vec::new(), 0);
     for length in formulas.iter().map(|formula| formula.images.len() as i32) {
         places.extend((0..LONGEST as i32).map(|at| first + at.min(length - 1)));
@@ -83,7 +90,8 @@ impl Flags {
             values.into_iter().zip(formulas).filter(|(value, formula)| *value == Some(formula.value)).count()
         });
         let right = right.sum::<usize>() as f64 / test.len() as f64;
-        let seen: Vec<_> = test.iter().flat_map(|formula| formula.images.iter().copied().cloned()).collect();
+        let seen: Vec<_> =
+            test.iter().flat_map(|formula| formula.images.iter().map(|image| framed(image, None))).collect();
         let read =
             net.read(&seen, &device).into_iter().zip(&seen).filter(|(class, image)| *class == image.digit);
         let symbols = read.count() as f64 / seen.len() as f64;

@@ -181,6 +181,11 @@ impl Labels {
         Self { tensor: self.tensor.detach().set_require_grad(false).cast(dtype), ..self }
     }
 
+    /// Whether they say nothing beside their tensor.
+    pub(crate) fn is_plain(&self) -> bool {
+        self.evidence.is_empty() && self.padding.is_none() && self.skipped.is_none()
+    }
+
     pub(crate) fn rows(&self) -> usize {
         self.tensor.dims()[0]
     }

@@ -31,6 +31,8 @@ pub(crate) enum Output {
 pub(crate) struct Parameter {
     /// The text of each head. A clause with one head has a Boolean variable.
     pub(crate) heads: Vec<String>,
+    /// The clause without its probabilities and the names of its variables. Records are matched by this text.
+    pub(crate) clause: String,
     /// The heads for a message.
     pub(crate) written: String,
     /// The initial probability of each value of the variable: false then true for one head, else
@@ -96,7 +98,7 @@ impl Declarations {
             self.neural(terms, labels)?
         } else if any_is("t") {
             let owner = Owner { clause: self.parameters.len(), key: None };
-            self.parameters.push(parameter(terms, labels, heads, owner)?);
+            self.parameters.push(parameter(terms, labels, heads, body, owner)?);
             Kind::Learned { parameter: self.parameters.len() - 1, key: key(terms, labels)? }
         } else {
             if labels.iter().all(|&label| terms.is_ground(label)) {
@@ -184,7 +186,13 @@ fn key(terms: &mut Terms, labels: &[Term]) -> Result<Option<Term>, String> {
 }
 
 /// Heads with `t(_)` share equally what the others leave. A lone `t(_)` starts at one half.
-fn parameter(terms: &Terms, labels: &[Term], heads: &[Term], owner: Owner) -> Result<Parameter, String> {
+fn parameter(
+    terms: &mut Terms,
+    labels: &[Term],
+    heads: &[Term],
+    body: Option<Term>,
+    owner: Owner,
+) -> Result<Parameter, String> {
     let given = labels.iter().map(|&label| match terms.parts(label) {
         Some(("t", &[value, ..])) if terms.is_variable(value) => Ok(None),
         Some(("t", &[value, ..])) => probability(terms, &Bindings::default(), value).map(Some),
@@ -195,7 +203,11 @@ fn parameter(terms: &Terms, labels: &[Term], heads: &[Term], owner: Owner) -> Re
     let open = given.iter().filter(|value| value.is_none()).count();
     let left = (1.0 - given.iter().flatten().sum::<f64>()).max(0.0);
     let share = if heads.len() == 1 { 0.5 } else { left / open.max(1) as f64 };
+    let all = terms.compound("t", heads);
+    let clause = body.map_or(all, |body| terms.compound(":-", &[all, body]));
+    let clause = Bindings::default().canonical(terms, clause);
     Ok(Parameter {
+        clause: terms.text(clause),
         heads: heads.iter().map(|&head| terms.text(head)).collect(),
         written: heads.iter().map(|&head| terms.brief(head)).collect::<Vec<_>>().join("; "),
         initial: complete(given.iter().map(|value| value.unwrap_or(share)).collect())?,

@@ -69,6 +69,19 @@ fn a_released_record_with_learned_probabilities_loads() {
     assert_close(&probabilities(&again), &[0.9, 0.2, 0.1, 0.3, 0.6], 1e-6);
 }
 
+/// Records keep these fingerprints, so the text that they are made from must never change.
+#[test]
+fn a_clauses_fingerprint_is_that_of_its_text() {
+    let fingerprints = ids(&layer("t(_)::a; t(_)::b. t(0.5)::h(X) :- p(X, [1, 'Q']), \\+ a."));
+    for (id, text) in fingerprints.iter().zip(["t(a,b)", "t(h(X2)) :- p(X2,[1, 'Q']), \\+a"]) {
+        assert_eq!(
+            (id.val() >> 16) as u32 & 0xfff_ffff,
+            crc32fast::hash(text.as_bytes()) & 0xfff_ffff,
+            "{text}"
+        );
+    }
+}
+
 #[test]
 fn learned_probabilities_go_back_to_their_own_clauses() {
     let saved = layer("t(0.9)::a. t(0.2)::b. t(0.4)::c.");
@@ -83,6 +96,11 @@ fn learned_probabilities_go_back_to_their_own_clauses() {
     assert!(refusal.contains("Missing") && refusal.contains("other"), "{refusal}");
     let partly = renamed().load_record(saved.into_record().allow_partial(true));
     assert_close(&probabilities(&partly), &[0.2, 0.7, 0.9], 1e-6);
+
+    // Clauses with one head differ by their bodies, and not by the names of their variables.
+    let rules = layer("p(1). q(1). t(0.9)::h(X) :- p(X). t(0.2)::h(X) :- q(X).").into_record();
+    let swapped = layer("p(1). q(1). t(_)::h(Y) :- q(Y). t(_)::h(Z) :- p(Z).").load_record(rules);
+    assert_close(&probabilities(&swapped), &[0.2, 0.9], 1e-6);
 
     let die = layer("t(0.1)::x; t(0.9)::y.").into_record();
     assert!(layer("t(_)::y; t(_)::x.").try_load_record(die).is_err());

@@ -52,8 +52,11 @@ fn fingerprinted(mut clauses: Vec<(u32, String)>) -> Arc<[(u32, String)]> {
 
 impl Learned {
     pub(super) fn new(parameters: &[Parameter], device: &Device) -> Self {
-        let clauses =
-            fingerprinted(parameters.iter().map(|parameter| (0, parameter.heads.join("; "))).collect());
+        let texts = parameters.iter().map(|parameter| match &parameter.owner.key {
+            None => (0, parameter.clause.clone()),
+            Some(key) => (0, format!("{} for {key}", parameter.clause)),
+        });
+        let clauses = fingerprinted(texts.collect());
         let layer = LAYERS.fetch_add(1, Ordering::Relaxed);
         let logits = parameters.iter().zip(&*clauses).map(|(parameter, (fingerprint, _))| {
             let logs: Vec<f64> = parameter.initial.iter().map(|p| p.max(SMALLEST_INITIAL).ln()).collect();

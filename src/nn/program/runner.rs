@@ -92,8 +92,10 @@ impl<'a> Runner<'a> {
         if shape != expected {
             return Err(refuse(&format!("returned the shape {shape:?}, not {expected:?}")));
         }
-        if outputs.encoding == Encoding::LogWeights || !outputs.evidence.is_empty() {
-            return Err(refuse("must return logits, log-probabilities or probabilities, without evidence"));
+        if outputs.encoding == Encoding::LogWeights || !outputs.is_plain() {
+            return Err(refuse(
+                "must return logits, log-probabilities or probabilities, without evidence or padding",
+            ));
         }
         Ok(outputs)
     }
