@@ -12,7 +12,7 @@ use crate::compile::{Budget, Compiler, Split};
 use crate::error::Result;
 use crate::kernel::{Constraint, Estimate, Factors, Logic, Query};
 use crate::logic::{Formula, Variable, Variables};
-use crate::ops::{Call, Labels};
+use crate::ops::{Call, Labels, zeros};
 
 /// The ways in which a layer is given its rule.
 #[derive(Clone, Copy)]
@@ -121,8 +121,8 @@ impl Probability {
         let Logic::Circuit(circuit) = self.constraint.logic() else { return None };
         let by_value =
             self.by_value.get_or_init(|| Constraint::new(Logic::Circuit(circuit.by_value(variable))));
-        let zeros = Tensor::zeros([labels.rows(), 1], &labels.tensor.device());
-        Some(Call::new(function, by_value, labels.given(&[variable], zeros)).values(Query::LogCount))
+        let first = zeros([labels.rows(), 1], &labels.tensor.device());
+        Some(Call::new(function, by_value, labels.given(&[variable], first)).values(Query::LogCount))
     }
 
     pub(super) fn is_sampled(&self) -> bool {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use burn::module::Module;
 use burn::tensor::{Bool, DType, Int, Tensor};
 
-use super::{Call, Labels};
+use super::{Call, Labels, zeros};
 use crate::circuit::Circuit;
 use crate::kernel::{Constraint, Logic, Query, Seed};
 
@@ -98,7 +98,7 @@ impl CircuitOp {
     #[track_caller]
     pub fn accepts(&self, assignments: Tensor<2, Int>) -> Tensor<2, Bool> {
         let variables = self.circuit().variables();
-        let uniform = Tensor::zeros([assignments.dims()[0], variables.column_count()], &assignments.device());
+        let uniform = zeros([assignments.dims()[0], variables.column_count()], &assignments.device());
         let assignments = assignments.cast(DType::I32);
         let complete = assignments.clone().mask_fill(assignments.lower_scalar(0), i32::MAX);
         let labels = Labels::logits(uniform).with_evidence(variables.as_slice(), complete);

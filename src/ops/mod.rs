@@ -7,6 +7,7 @@ mod evidence;
 mod extension;
 mod labels;
 mod positions;
+mod zeros;
 
 #[cfg(feature = "remote")]
 pub use backends::server::register_remote_ops;
@@ -14,3 +15,4 @@ pub(crate) use call::Call;
 pub use circuit_op::CircuitOp;
 pub use labels::Labels;
 pub use positions::Positions;
+pub(crate) use zeros::zeros;

@@ -13,7 +13,7 @@ use super::runner::Runner;
 use super::shape::Row;
 use crate::error::Result;
 use crate::kernel::Encoding;
-use crate::ops::Labels;
+use crate::ops::{Labels, zeros};
 use crate::program::{NetworkCall, Output, Program, Source};
 
 /// Every number that the batch needs, in one flat tensor, and where each row's columns are in it.
@@ -166,7 +166,7 @@ impl Table {
     pub(super) fn labels(&self, rows: &[usize]) -> Labels {
         let (device, shape) = (self.numbers.device(), [rows.len(), self.columns[rows[0]].len()]);
         if shape[1] == 0 {
-            return Labels::logits(Tensor::zeros(shape, (&device, self.numbers.dtype())));
+            return Labels::logits(zeros(shape, (&device, self.numbers.dtype())));
         }
         let columns = indices(rows.iter().flat_map(|&row| self.columns[row].iter().copied()), 1, &device);
         let tensor = self.numbers.clone().select(0, columns.squeeze_dim(0)).reshape(shape);

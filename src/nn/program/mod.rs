@@ -33,7 +33,7 @@ use self::runner::Runner;
 use self::shape::{Row, Shape};
 use super::latest::Latest;
 use crate::error::Error;
-use crate::ops::Labels;
+use crate::ops::{Labels, zeros};
 
 /// The probabilities of a DeepProbLog program's queries, batched on the op.
 ///
@@ -188,7 +188,7 @@ impl ProgramLayer {
         solve: impl Fn(&Shape, Labels, &[usize]) -> Tensor<2>,
     ) -> Result<Tensor<2>, Error> {
         let log_probs = if rows.is_empty() || width == 0 {
-            Tensor::zeros([rows.len(), width], &self.home.device())
+            zeros([rows.len(), width], &self.home.device())
         } else {
             let mut order: Vec<usize> = (0..rows.len()).collect();
             order.sort_by_key(|&row| rows[row].group);

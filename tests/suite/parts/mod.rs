@@ -26,6 +26,7 @@ fn normal(rows: usize, columns: usize, deviation: f64) -> Tensor<2> {
 fn output(vars: &Variables, rule: &Formula) -> ConstrainedOutput {
     ConstrainedOutputConfig::new()
         .with_estimator(PARTS)
+        .with_budget(Budget::unlimited())
         .with_search_steps(3_000_000)
         .init(vars, rule)
         .unwrap()
