@@ -119,21 +119,27 @@ impl<'a, const N: usize> Propagation<'a, N> {
     fn tell_parts(&mut self, variable: usize) {
         let (factors, variables) = (self.factors, &self.factors.parts.variables);
         let (links, literals) = (&factors.links[variable], variables.literal_range(variables.get(variable)));
-        let before = self.buffers[0].view::<Wide<N>>(links.len());
-        for link in links {
-            self.cavities[link.literals.clone()].fill(Wide::ZERO);
-        }
-        for (value, &label) in self.labels[literals].iter().enumerate() {
-            let at = |link| factors.classes(link)[value] as usize + link.literals.start;
-            before[0] = label;
-            for position in 1..links.len() {
-                before[position] = before[position - 1].times(self.messages[at(&links[position - 1])]);
+        let labels = &self.labels[literals];
+        // Each link's row is the labels times the messages before it. No number here needs to be tidy.
+        let (after, befores) =
+            self.buffers[0].view::<Wide<N>>((links.len() + 1) * labels.len()).split_at_mut(labels.len());
+        befores[..labels.len()].copy_from_slice(labels);
+        for (position, link) in links[..links.len() - 1].iter().enumerate() {
+            let (before, next) = befores[position * labels.len()..].split_at_mut(labels.len());
+            let messages = &self.messages[link.literals.clone()];
+            for ((next, before), &class) in next.iter_mut().zip(&*before).zip(factors.classes(link)) {
+                *next = before.term(messages[class as usize]).settled();
             }
-            let mut after = Wide::ONE;
-            for (link, before) in links.iter().zip(&*before).rev() {
-                let class = at(link);
-                self.cavities[class] = self.cavities[class].plus(before.term(after));
-                after = after.times(self.messages[class]);
+        }
+        after.fill(Wide::ONE);
+        for (link, before) in links.iter().zip(befores.chunks(labels.len())).rev() {
+            let (messages, cavities) =
+                (&self.messages[link.literals.clone()], &mut self.cavities[link.literals.clone()]);
+            cavities.fill(Wide::ZERO);
+            for ((after, before), &class) in after.iter_mut().zip(before).zip(factors.classes(link)) {
+                let class = class as usize;
+                cavities[class] = cavities[class].aligned_sum(before.term(*after)).0;
+                *after = after.term(messages[class]).settled();
             }
         }
     }
