@@ -164,6 +164,23 @@ fn the_best_permutation_is_that_of_the_exact_circuit() {
 }
 
 #[test]
+fn a_large_permutation_gets_its_best_though_the_likeliest_values_clash() {
+    // Each value has a price, which every permutation pays once. All but `7 × place` also pay a fine.
+    let mut rng = StdRng::seed_from_u64(1);
+    let prices: Vec<f32> = (0..50).map(|_| rng.random_range(0.0..2.0)).collect();
+    let best: Vec<i32> = (0..50).map(|place| 7 * place % 50).collect();
+    let mut fine =
+        |cell: usize| if best[cell / 50] == (cell % 50) as i32 { 0.0 } else { rng.random_range(0.1..3.0) };
+    let logits: Vec<f32> = (0..2500).map(|cell| -prices[cell % 50] - fine(cell)).collect();
+    let (vars, rule) = rules::permutations(50);
+    let layer = ConstrainedOutputConfig::new().with_estimator(PARTS).init(&vars, &rule).unwrap();
+    assert_eq!(
+        read_ints(layer.predict(Tensor::<2>::from_data(TensorData::new(logits, [1, 2500]), &Device::flex()))),
+        best
+    );
+}
+
+#[test]
 fn a_search_that_runs_out_says_whether_it_has_a_model() {
     let outcomes = |places: usize, values: usize, steps: u64| {
         let mut vars = Variables::new();

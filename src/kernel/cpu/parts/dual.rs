@@ -4,6 +4,9 @@
 //! cheapest choice of each, taken alone, then adds up to a bound. A part's turn takes in its
 //! variables' costs, and hands its min-marginals to those that later parts will see (Kolmogorov,
 //! "A New Look at Reweighted Message Passing", 2015). On a tree one sweep makes the bound exact.
+//!
+//! With loops that can stall far from the best model. Handing every variable its whole min-marginal
+//! is max-product belief propagation, which bounds nothing, but guesses much better.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -11,6 +14,9 @@ use crate::kernel::Factors;
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::numbers::Algebra;
 use crate::kernel::cpu::sweep::{backward, forward};
+
+/// How far a guess moves its messages in one turn. Undamped, they swing to and fro on a Sudoku.
+const PACE: f64 = 0.75;
 
 /// The semiring `(min, +)`.
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
@@ -32,7 +38,15 @@ impl Algebra for Cost {
     }
 }
 
+/// What the sweeps are for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Aim {
+    Bound,
+    Guess,
+}
+
 pub(super) struct Dual<'a> {
+    aim: Aim,
     factors: &'a Factors,
     /// The parts in the order of the last sweep.
     order: Vec<usize>,
@@ -47,11 +61,11 @@ pub(super) struct Dual<'a> {
 }
 
 impl<'a> Dual<'a> {
-    pub(super) fn new(factors: &'a Factors, costs: Vec<f64>) -> Self {
+    pub(super) fn new(factors: &'a Factors, costs: Vec<f64>, aim: Aim) -> Self {
         let waves = factors.leaves.iter().chain([&factors.core]);
         let order: Vec<usize> = waves.flat_map(|wave| wave.parts.iter().copied()).rev().collect();
         let (handed, floors) = (vec![0.0; factors.literal_count()], vec![0.0; order.len()]);
-        Self { factors, order, costs, handed, floors, values: Vec::new(), slopes: Vec::new() }
+        Self { aim, factors, order, costs, handed, floors, values: Vec::new(), slopes: Vec::new() }
     }
 
     /// Gives each part a turn, in the opposite order to the last time: first from the leaves in.
@@ -75,22 +89,25 @@ impl<'a> Dual<'a> {
             for ((variable, classes), range) in scope.iter().zip(local.iter().map(|v| local.literal_range(v)))
             {
                 let share = match onward {
+                    _ if self.aim == Aim::Guess => 1.0,
                     0 => 1.0 / scope.len() as f64,
                     _ => f64::from(u8::from(to_come[*variable] > 0)) / onward as f64,
                 };
                 // What a class is handed, unless no model of the part has it.
-                let due = |class: usize| {
+                let pace = if self.aim == Aim::Guess { PACE } else { 1.0 };
+                let due = |class: usize, before: f64| {
                     let (label, excess) =
                         (self.values[class].0, self.values[class].0 + self.slopes[class].0 - least);
-                    excess.is_finite().then_some(share * excess - label)
+                    excess.is_finite().then_some(pace * (share * excess - label) + (1.0 - pace) * before)
                 };
                 for (cost, &class) in
                     self.costs[variables.literal_range(variables.get(*variable))].iter_mut().zip(classes)
                 {
                     let class = range.start + class as usize;
-                    *cost = due(class).map_or(f64::INFINITY, |due| (*cost - handed[class]) + due);
+                    *cost =
+                        due(class, handed[class]).map_or(f64::INFINITY, |due| (*cost - handed[class]) + due);
                 }
-                range.for_each(|class| handed[class] = due(class).unwrap_or(0.0));
+                range.for_each(|class| handed[class] = due(class, handed[class]).unwrap_or(0.0));
             }
         }
     }
@@ -104,6 +121,10 @@ impl<'a> Dual<'a> {
             let least = costs.iter().copied().fold(f64::INFINITY, f64::min);
             costs.iter_mut().for_each(|cost| *cost = if *cost == least { 0.0 } else { *cost - least });
             floor += least;
+        }
+        if self.aim == Aim::Guess {
+            reduced.iter_mut().for_each(|cost| *cost = cost.min(1e30));
+            floor = f64::NEG_INFINITY;
         }
         (reduced, floor)
     }

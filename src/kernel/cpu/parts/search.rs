@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::dual::Dual;
+use super::dual::{Aim, Dual};
 use crate::compile::{Finder, Hunt};
 use crate::kernel::cpu::batch::{Batch, gather};
 use crate::kernel::cpu::isa::Isa;
@@ -38,10 +38,19 @@ pub(crate) fn most_probable(
             return Found { model: None, is_final: true };
         };
         let mut hunt = finder.hunt(&costs);
-        let mut left = steps - steps / FIRST_TURN;
-        let is_final = hunt.run(steps / FIRST_TURN)
-            || factors.is_some_and(|factors| guided(&mut hunt, factors, &costs, &mut left))
-            || hunt.run(left)
+        let first = steps / FIRST_TURN;
+        let turns = |hunt: &mut Hunt<'_>| match factors {
+            None => hunt.run(steps - first),
+            Some(factors) if factors.core.parts.is_empty() => {
+                guided(hunt, factors, &costs, Aim::Bound, steps - first)
+            }
+            Some(factors) => {
+                guided(hunt, factors, &costs, Aim::Guess, steps / 2)
+                    || guided(hunt, factors, &costs, Aim::Bound, steps / 2 - first)
+            }
+        };
+        let is_final = hunt.run(first)
+            || turns(&mut hunt)
             || (0..PATIENCE)
                 .map_while(|_| hunt.best.is_none().then(|| hunt.run(steps)))
                 .any(|is_final| is_final);
@@ -51,31 +60,29 @@ pub(crate) fn most_probable(
 }
 
 /// Has the parts' bound and guess take turns with the search, with more sweeps each time.
-fn guided(hunt: &mut Hunt<'_>, factors: &Factors, costs: &[f64], left: &mut u64) -> bool {
+fn guided(hunt: &mut Hunt<'_>, factors: &Factors, costs: &[f64], aim: Aim, mut left: u64) -> bool {
     // A literal that is dearer than the best model is in no better one. That also keeps the
     // rounding of huge masks out of the bound.
     let most = hunt.best.as_ref().map_or(1e6, |best| best.1);
     let is_sound = hunt.best.is_some() || costs.iter().all(|&cost| cost <= most || cost == f64::INFINITY);
-    let mut dual = Dual::new(
-        factors,
-        costs.iter().map(|&cost| if cost > most { f64::INFINITY } else { cost }).collect(),
-    );
+    let within = costs.iter().map(|&cost| if cost > most { f64::INFINITY } else { cost });
+    let mut dual = Dual::new(factors, within.collect(), aim);
     let (sweep, mut sweeps) = (factors.cost() as u64 + 1, 1);
-    while *left / 2 > sweeps * sweep {
+    while left > 2 * sweeps * sweep {
         (0..sweeps).for_each(|_| dual.sweep());
         let (mut reduced, mut floor) = dual.reduced();
-        if !is_sound {
+        if !is_sound && aim == Aim::Bound {
             (reduced, floor) = (costs.to_vec(), 0.0);
         }
         hunt.advise(&reduced, floor, &dual.guess());
-        let turn = (sweeps * sweep / 4 + 100 * costs.len() as u64).min(*left - sweeps * sweep);
-        *left -= sweeps * sweep + turn;
+        let turn = (sweeps * sweep / 4 + 100 * costs.len() as u64).min(left - sweeps * sweep);
+        left -= sweeps * sweep + turn;
         if hunt.run(turn) {
             return true;
         }
-        sweeps = (2 * sweeps).min(16);
+        sweeps = (2 * sweeps).min(8);
     }
-    false
+    hunt.run(left)
 }
 
 /// How much less likely each literal is than its variable's likeliest, as a logarithm. There are
