@@ -3,8 +3,13 @@
 //! A part that shares at most one variable with those that are left is a leaf, and is peeled off.
 //! What remains is the *core*, where the loops are. Messages go in from the leaves once, round the
 //! core, and out again once. So parts that form a tree are exact after a single round.
+//!
+//! In the core, parts take turns. If all that share a variable answered at once, each would make up
+//! for the same error, and the messages would swing further with every round.
 
 use std::ops::Range;
+
+use rustc_hash::FxHashSet;
 
 use super::plan::Plan;
 use crate::circuit::Parts;
@@ -19,11 +24,15 @@ pub(crate) struct Factors {
     pub(super) plans: Vec<Plan>,
     /// The literals of all parts are numbered, part after part. These are each one's first, and the end.
     firsts: Vec<usize>,
-    /// By variable: the parts that it is in.
+    /// By variable: the parts that it is in. Those of the core come last, in the order of their turns.
     pub(super) links: Vec<Vec<Link>>,
     /// The leaves, from the outermost in.
     pub(super) leaves: Vec<Wave>,
     pub(super) core: Wave,
+    /// The core, in sets of parts that share no variable.
+    pub(super) turns: Vec<Turn>,
+    /// The values of the variables of all the core's links.
+    pub(super) core_values: usize,
 }
 
 /// A variable in a part.
@@ -33,6 +42,15 @@ pub(super) struct Link {
     position: usize,
     /// The part's literals for it, in the numbering of all.
     pub(super) literals: Range<usize>,
+    /// In the core: where its variable's values start among the `core_values`.
+    pub(super) first_value: Option<usize>,
+}
+
+pub(super) struct Turn {
+    /// By circuit.
+    pub(super) parts: Vec<usize>,
+    /// Each of their variables, with the position of the part among that one's links.
+    pub(super) links: Vec<(usize, usize)>,
 }
 
 /// Parts that send their messages at the same time, by circuit, and their variables.
@@ -63,12 +81,31 @@ impl Factors {
                     part: number,
                     position,
                     literals: first + range.start..first + range.end,
+                    first_value: None,
                 });
             }
             firsts.push(first + own.literal_count());
         }
         let (leaves, core) = peeled(&parts, &links);
+        let mut turn_of = vec![None; parts.parts.len()];
+        let mut turns: Vec<Turn> = Vec::new();
+        for apart in coloured(&parts, &core) {
+            apart.iter().for_each(|&part| turn_of[part] = Some(turns.len()));
+            turns.push(Turn { parts: Wave::new(&parts, apart).parts, links: Vec::new() });
+        }
+        let mut core_values = 0;
+        for (variable, links) in parts.variables.iter().zip(&mut links) {
+            links.sort_by_key(|link| turn_of[link.part]);
+            for (position, link) in links.iter_mut().enumerate() {
+                let Some(turn) = turn_of[link.part] else { continue };
+                turns[turn].links.push((variable.index(), position));
+                link.first_value = Some(core_values);
+                core_values += variable.values();
+            }
+        }
         Self {
+            turns,
+            core_values,
             plans: parts.circuits.iter().map(|circuit| Plan::new(circuit.factored())).collect(),
             leaves: leaves.into_iter().map(|wave| Wave::new(&parts, wave)).collect(),
             core: Wave::new(&parts, core),
@@ -102,6 +139,28 @@ impl Factors {
             })
             .sum()
     }
+}
+
+/// The parts in sets that share no variable, each in the first that it fits.
+fn coloured(parts: &Parts, core: &[usize]) -> Vec<Vec<usize>> {
+    let (mut sets, mut taken) = (Vec::<Vec<usize>>::new(), FxHashSet::default());
+    let mut first_free = vec![0; parts.variables.len()];
+    for &part in core {
+        let variables = || parts.parts[part].scope.iter().map(|link| link.0);
+        let mut set = variables().map(|variable| first_free[variable]).max().unwrap_or(0);
+        while variables().any(|variable| taken.contains(&(variable, set))) {
+            set += 1;
+        }
+        for variable in variables() {
+            taken.insert((variable, set));
+            while taken.contains(&(variable, first_free[variable])) {
+                first_free[variable] += 1;
+            }
+        }
+        sets.resize_with(sets.len().max(set + 1), Vec::new);
+        sets[set].push(part);
+    }
+    sets
 }
 
 /// The waves of leaves, and the parts that are left.

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::hash::{Hash, Hasher};
+use std::rc::Rc;
 use std::time::Instant;
 
 use rustc_hash::FxHashMap;
@@ -59,7 +60,7 @@ pub fn fold<'a, S: Clone + Eq + Hash + 'a>(
 pub fn function<'a, A: 'a>(variables: &[Variable], function: impl Fn(&[usize]) -> A + 'a) -> Fold<'a, A> {
     let mut count = 1usize;
     let too_many = variables.iter().enumerate().find(|(_, variable)| {
-        count = count.saturating_mul(variable.own_values());
+        count = count.saturating_mul(variable.values());
         count > MOST_LISTED
     });
     if let Some((position, &variable)) = too_many {
@@ -67,8 +68,20 @@ pub fn function<'a, A: 'a>(variables: &[Variable], function: impl Fn(&[usize]) -
         let overrun = Overrun { variable, position, states: count, limit };
         return Fold { explore: Box::new(move |_| Err(overrun.clone())), budget: None };
     }
-    fold(variables, Vec::new(), |values, _, value| Some([values, &[value][..]].concat()))
-        .finish(move |values| Some(function(&values)))
+    // The state is the assignment as a number. In a sequence the digit 0 is padding, which adds nothing.
+    let digits = variables.iter().scan(1, |next, variable| {
+        let place = std::mem::replace(next, *next * variable.values());
+        Some((place, variable.values(), variable.values() - variable.own_values()))
+    });
+    let digits: Rc<[(usize, usize, usize)]> = digits.collect();
+    let places = digits.clone();
+    let numbers =
+        fold(variables, 0, move |number, at, value| Some(number + (value + places[at].2) * places[at].0));
+    numbers.finish(move |number| {
+        let values =
+            digits.iter().filter_map(|&(place, base, first)| (number / place % base).checked_sub(first));
+        Some(function(&values.collect::<Vec<usize>>()))
+    })
 }
 
 impl<'a, A: 'a> Fold<'a, A> {

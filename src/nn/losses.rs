@@ -1,7 +1,7 @@
 //! The arithmetic that the losses share.
 
 use burn::nn::loss::Reduction;
-use burn::tensor::Tensor;
+use burn::tensor::{DType, Tensor};
 
 use crate::ops::Labels;
 
@@ -10,6 +10,12 @@ use crate::ops::Labels;
 /// Of the positions of sequences or images, padding does not count, and `BatchMean` is the sum over
 /// the size of the batch.
 pub(super) fn reduce(losses: Tensor<1>, labels: Labels, reduction: Reduction) -> Tensor<1> {
+    // A half type cannot hold the number of an image's pixels.
+    if let half @ (DType::F16 | DType::BF16) = losses.dtype()
+        && labels.rows() > 0
+    {
+        return reduce(losses.cast(DType::F32), labels, reduction).cast(half);
+    }
     let (rows, Labels { skipped, batch, .. }) = (labels.rows(), labels);
     match (reduction, batch, skipped) {
         (Reduction::Sum, ..) => losses.sum(),

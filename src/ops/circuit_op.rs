@@ -5,6 +5,7 @@ use std::sync::Arc;
 use burn::module::Module;
 use burn::tensor::{Bool, DType, Int, Tensor};
 
+use super::labels::Padding;
 use super::{Call, Labels, zeros};
 use crate::circuit::Circuit;
 use crate::kernel::{Constraint, Logic, Query, Seed};
@@ -101,7 +102,8 @@ impl CircuitOp {
         let uniform = zeros([assignments.dims()[0], variables.column_count()], &assignments.device());
         let assignments = assignments.cast(DType::I32);
         let complete = assignments.clone().mask_fill(assignments.lower_scalar(0), i32::MAX);
-        let labels = Labels::logits(uniform).with_evidence(variables.as_slice(), complete);
+        let labels = Labels { padding: Some(Padding::InEvidence), ..Labels::logits(uniform) };
+        let labels = labels.with_evidence(variables.as_slice(), complete);
         Call::new("CircuitOp::accepts", &self.constraint, labels).values(Query::LogCount).is_finite()
     }
 

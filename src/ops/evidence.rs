@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 
 use super::labels::{Evidence, Labels, Padding};
 use crate::kernel::Observed;
-use crate::logic::Variables;
+use crate::logic::{Variable, Variables};
 
 /// What each column is, and the matrix unless it is empty.
 ///
@@ -17,8 +17,8 @@ pub(super) fn gather(
     labels: &Labels,
 ) -> (Vec<Observed>, Option<Tensor<2, Int>>) {
     let (rows, device) = (labels.rows(), labels.tensor.device());
-    let (mut observed, mut parts) = (Vec::new(), Vec::new());
-    for Evidence { variables: own, values, labelled, in_condition } in &labels.evidence {
+    let (mut observed, mut parts, mut strict) = (Vec::new(), Vec::new(), FxHashSet::default());
+    for Evidence { variables: own, values, labelled, in_condition, is_strict } in &labels.evidence {
         let (expected, actual) = ([rows, own.len()], values.dims());
         assert!(expected == actual, "{function}: expected evidence of shape {expected:?}, got {actual:?}");
         for &variable in own {
@@ -32,10 +32,20 @@ pub(super) fn gather(
                 in_condition: *in_condition,
             });
         }
+        strict.extend(own.iter().copied().filter(|_| *is_strict));
         parts.extend((rows > 0 && !own.is_empty()).then(|| values.clone().to_device(&device)));
     }
-    let Some(padding) = &labels.padding else {
-        return (observed, joined(parts));
+    let padding = match &labels.padding {
+        Some(Padding::InEvidence) => return (observed, joined(parts)),
+        None if observed.iter().all(|o| variables.get(o.variable).padding().is_none()) => {
+            return (observed, joined(parts));
+        }
+        None => {
+            let values = joined(parts)
+                .map(|values| Columns { variables, observed: &observed, rows, device }.unpadded(values).0);
+            return (observed, values);
+        }
+        Some(padding) => padding,
     };
 
     let positions = labels.positions(variables.as_slice());
@@ -48,6 +58,7 @@ pub(super) fn gather(
     let (expected, actual) = match padding {
         Padding::Lengths(lengths) => (vec![rows], vec![lengths.dims()[0]]),
         Padding::Mask(mask) => (vec![rows, positions.min(declared)], mask.dims().to_vec()),
+        Padding::InEvidence => unreachable!("that has returned"),
     };
     assert!(expected == actual, "{function}: expected padding of shape {expected:?}, got {actual:?}");
     // Each variable of a sequence needs a column, and has no labels past the batch's positions.
@@ -69,31 +80,64 @@ pub(super) fn gather(
     }
     let free = observed.len() - before;
     parts.extend((free > 0).then(|| Tensor::full([rows, free], -1, (&device, DType::I32))));
-    let values = joined(parts).expect("a sequence has a column").cast(DType::I32);
-
-    let row = |cells: &dyn Fn(Option<usize>, usize) -> usize| {
-        let cells = observed
-            .iter()
-            .map(|o| variables.get(o.variable))
-            .map(|v| cells(v.position(), v.own_values()) as i32);
-        let data = TensorData::new(cells.collect::<Vec<i32>>(), [1, observed.len()]);
-        Tensor::<2, Int>::from_data(data, (&device, DType::I32))
-    };
-    let (padding_values, shape) = (row(&|_, values| values).expand(values.dims()), values.dims());
-    let values = match padding {
-        Padding::Mask(mask) => {
-            let places = row(&|position, _| position.map_or(0, |at| at.min(positions) + 1));
-            values.mask_where(with_ends(mask, &device).select(1, places.squeeze_dim(0)), padding_values)
-        }
+    let columns = Columns { variables, observed: &observed, rows, device: device.clone() };
+    let (values, padding_values, says_padding) =
+        columns.unpadded(joined(parts).expect("a sequence has a column"));
+    let (is_padded, mut misfit) = match padding {
         Padding::Lengths(lengths) => {
-            let lengths = lengths.clone().to_device(&device).cast(DType::I32).expand(shape);
-            let places = row(&|position, _| position.map_or(0, |at| at + 1)).expand(shape);
+            let lengths = lengths.clone().to_device(&device).cast(DType::I32).expand(values.dims());
+            let places = columns.of(|variable| variable.position().map_or(0, |at| at + 1));
             let misfit =
                 lengths.clone().lower_scalar(0).bool_or(lengths.clone().greater_scalar(positions as i32));
-            values.mask_where(places.greater(lengths), padding_values).mask_fill(misfit, i32::MAX)
+            (places.greater(lengths), Some(misfit))
         }
+        Padding::Mask(mask) => {
+            let places = columns.of(|variable| variable.position().map_or(0, |at| at.min(positions) + 1));
+            (with_ends(mask, &device).select(1, places.slice_dim(0, 0..1).squeeze_dim(0)), None)
+        }
+        Padding::InEvidence => unreachable!("that has returned"),
     };
-    (observed, Some(values))
+    if !strict.is_empty() {
+        let is_strict = columns.of(|variable| strict.contains(&variable).into()).greater_scalar(0);
+        let unsaid = is_strict.bool_and(is_padded.clone()).bool_and(says_padding.bool_not());
+        misfit = Some(misfit.into_iter().fold(unsaid, Tensor::bool_or));
+    }
+    let values = values.mask_where(is_padded, padding_values);
+    (observed, Some(misfit.into_iter().fold(values, |values, misfit| values.mask_fill(misfit, LACKED))))
+}
+
+/// A value that no variable has.
+const LACKED: i32 = i32::MAX;
+
+/// The columns of the evidence.
+struct Columns<'a> {
+    variables: &'a Variables,
+    observed: &'a [Observed],
+    rows: usize,
+    device: Device,
+}
+
+impl Columns<'_> {
+    /// A number for each column's variable, in every row.
+    fn of(&self, number: impl Fn(Variable) -> usize) -> Tensor<2, Int> {
+        let row: Vec<i32> =
+            self.observed.iter().map(|o| number(self.variables.get(o.variable)) as i32).collect();
+        let row = Tensor::<2, Int>::from_data(
+            TensorData::new(row, [1, self.observed.len()]),
+            (&self.device, DType::I32),
+        );
+        row.expand([self.rows, self.observed.len()])
+    }
+
+    /// The values, where one that is off by one does not pass for padding. With them come each
+    /// column's padding value, and where the values had it.
+    fn unpadded(&self, values: Tensor<2, Int>) -> (Tensor<2, Int>, Tensor<2, Int>, Tensor<2, Bool>) {
+        let padding =
+            self.of(|variable| variable.padding().map_or(LACKED as usize, |padding| padding.value()));
+        let values = values.cast(DType::I32);
+        let says_padding = values.clone().equal(padding.clone());
+        (values.mask_fill(says_padding.clone(), LACKED), padding, says_padding)
+    }
 }
 
 fn joined(parts: Vec<Tensor<2, Int>>) -> Option<Tensor<2, Int>> {

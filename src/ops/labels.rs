@@ -51,6 +51,8 @@ pub(super) enum Padding {
     Lengths(Tensor<2, Int>),
     /// `[batch, positions]`, true for padding.
     Mask(Tensor<2, Bool>),
+    /// Wherever the evidence has the padding value.
+    InEvidence,
 }
 
 /// The values that some variables have in each row.
@@ -62,6 +64,8 @@ pub(crate) struct Evidence {
     pub(crate) labelled: bool,
     /// The value that they all have in the condition, if that is another.
     pub(super) in_condition: Option<i32>,
+    /// Whether a padded position must have the padding value. Otherwise its value is ignored.
+    pub(super) is_strict: bool,
 }
 
 impl Labels {
@@ -160,8 +164,21 @@ impl Labels {
         values: Tensor<2, Int>,
         labelled: bool,
     ) -> Self {
-        self.evidence.push(Evidence { variables: variables.to_vec(), values, labelled, in_condition: None });
+        self.evidence.push(Evidence {
+            variables: variables.to_vec(),
+            values,
+            labelled,
+            in_condition: None,
+            is_strict: false,
+        });
         self
+    }
+
+    /// As [`given`](Self::given), for values that must have padding just where the row has.
+    pub(crate) fn given_strictly(self, variables: &[Variable], values: Tensor<2, Int>) -> Self {
+        let mut labels = self.given(variables, values);
+        labels.evidence.iter_mut().rev().take(1).for_each(|evidence| evidence.is_strict = true);
+        labels
     }
 
     /// Divides each count by that of the last root.
@@ -210,7 +227,7 @@ impl Labels {
         let declared =
             || variables.iter().filter_map(|variable| variable.position()).max().map_or(0, |last| last + 1);
         match &self.padding {
-            None => usize::MAX,
+            None | Some(Padding::InEvidence) => usize::MAX,
             Some(Padding::Mask(mask)) => mask.dims()[1],
             Some(Padding::Lengths(_)) => {
                 // The columns of the other variables, and then those of each position.
@@ -242,6 +259,7 @@ impl Labels {
         self.padding = self.padding.map(|padding| match padding {
             Padding::Lengths(lengths) => Padding::Lengths(stacked(lengths, times)),
             Padding::Mask(mask) => Padding::Mask(stacked(mask, times)),
+            Padding::InEvidence => Padding::InEvidence,
         });
         self.skipped = self.skipped.map(|skipped| stacked(skipped, times));
         self

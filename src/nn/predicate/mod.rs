@@ -203,7 +203,8 @@ impl<A: Debug + Send + Sync> NeuralPredicate<A> {
         }
         let answers =
             Tensor::from_data(TensorData::new(answers, [count * rows, width]), &labels.tensor.device());
-        let log_probs = self.probability.log(function, labels.repeated(count).given(&self.answer, answers));
+        let log_probs =
+            self.probability.log(function, labels.repeated(count).given_strictly(&self.answer, answers));
         // A size of zero in a new shape stands for the old size at its place.
         if rows == 0 { log_probs.reshape([0, count]) } else { log_probs.reshape([count, rows]).transpose() }
     }

@@ -240,3 +240,34 @@ fn padding_that_does_not_fit_panics_with_the_cure() {
         assert!(message(&padded, zeros([1, 2, 3]).with_lengths(lengths(1))).contains("swap_dims"));
     });
 }
+
+#[test]
+fn a_value_past_the_last_is_no_padding_and_a_distribution_of_sequences_sums_to_one() {
+    let mut vars = Variables::new();
+    let (x, copy) = (vars.sequence("x", 2, 2), vars.sequence("copy", 2, 2));
+    let rule = Formula::all((0..2).map(|at| x[at].is(0).iff(copy[at].is(0))));
+    let layer = NeuralPredicateConfig::new().init(&vars, &rule, &copy).unwrap();
+    on_each_backend(|backend| {
+        let logits = || Labels::logits(backend.tensor(2, &[0.0; 8]));
+        let padded = || logits().with_lengths(backend.ints(2, &[2, 1]).squeeze_dim(1));
+        let p = |labels| read(layer.log_prob(labels, backend.ints(2, &[1, 2, 1, 2])).exp());
+        assert_close(&[p(logits()), p(padded())].concat(), &[0.0, 0.0, 0.0, 0.5], backend.tolerance);
+        let (full, short) = (
+            [0.25, 0.25, 0.0, 0.25, 0.25, 0.0, 0.0, 0.0, 0.0],
+            [0.0, 0.0, 0.5, 0.0, 0.0, 0.5, 0.0, 0.0, 0.0],
+        );
+        assert_close(
+            &read(layer.log_distribution(logits()).exp()),
+            &[full, full].concat(),
+            backend.tolerance,
+        );
+        assert_close(
+            &read(layer.log_distribution(padded()).exp()),
+            &[full, short].concat(),
+            backend.tolerance,
+        );
+        let accepted = CircuitOp::new(&compile(&vars, &rule).unwrap())
+            .accepts(backend.ints(2, &[0, 2, 0, 2, 0, 2, 1, 2]));
+        assert_eq!(read_ints(accepted.int()), [1, 0]);
+    });
+}

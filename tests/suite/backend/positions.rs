@@ -1,7 +1,7 @@
 //! One rule at every position of sequences and images.
 
 use burn::nn::loss::Reduction;
-use burn::tensor::{Int, Tensor};
+use burn::tensor::{DType, Int, Tensor};
 use burn_amc::logic::Sum;
 use burn_amc::nn::ConstrainedOutputConfig;
 use burn_amc::{Estimator, Labels, NeuralPredicateConfig, Positions, SemanticLossConfig, Variables};
@@ -88,5 +88,23 @@ fn each_position_is_a_row_and_padding_counts_for_nothing() {
         close(&read(loss), &read(output.forward(plain(rows(&kept)), best, Reduction::Mean)));
         let marginals = spread(read(output.marginals(plain(rows(&kept)))), 0.0);
         close(&read(output.marginals_at(given(rows(&all))).permute([0, 2, 3, 1])), &marginals);
+    });
+}
+
+#[test]
+fn a_half_type_takes_the_mean_of_more_pixels_than_it_can_count() {
+    let mut vars = Variables::new();
+    let [a, b] = vars.booleans(["a", "b"]);
+    let semantic = SemanticLossConfig::new().init(&vars, &a.implies(b)).unwrap();
+    on_each_backend(|backend| {
+        for (kept, expected) in
+            [(0, 0.0), (1, -(0.75f64.ln()))].into_iter().filter(|_| backend.has(DType::F16))
+        {
+            let pixels =
+                Positions::logits(Tensor::<4>::zeros([1, 2, 260, 260], (&backend.device, DType::F16)));
+            let mask = Tensor::<1, Int>::arange(0..260 * 260, &backend.device).greater_equal_scalar(kept);
+            let loss = semantic.forward(pixels.with_padding(mask.reshape([1, 260, 260])), Reduction::Mean);
+            assert_close(&read(loss), &[expected], 1e-3);
+        }
     });
 }

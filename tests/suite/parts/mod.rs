@@ -3,7 +3,7 @@
 mod rules;
 
 use burn::tensor::{Device, Int, Tensor, TensorData};
-use burn_amc::logic::{Sum, at_most};
+use burn_amc::logic::{Sum, at_most, one_hot};
 use burn_amc::nn::{ConstrainedOutput, ConstrainedOutputConfig, Outcome};
 use burn_amc::{Budget, Error, Estimator, Formula, Labels, SemanticLossConfig, Variables};
 use rand::rngs::StdRng;
@@ -143,6 +143,31 @@ fn permutations_in_one_part_per_value_have_nearly_the_exact_gradient() {
         errors.chunks(144).map(|row| row.iter().copied().fold(0.0, f64::max)).sum::<f64>() / ROWS as f64;
     println!("least cosine {least}, mean worst marginal {worst}");
     assert!(least >= 0.99 && worst <= 0.03);
+}
+
+#[test]
+fn many_small_parts_on_one_variable_settle_and_do_not_swing() {
+    let mut vars = Variables::new();
+    let x = vars.boolean_vec("x", 729);
+    let cell = |kind: usize, u: usize, i: usize| {
+        [9 * u + i, 9 * i + u, 27 * (u / 3) + 3 * (u % 3) + 9 * (i / 3) + i % 3][kind]
+    };
+    let places = (0..243).map(|p| (0..9).map(|i| (cell(p / 81, p / 9 % 9, i), p % 9)).collect::<Vec<_>>());
+    let cells = (0..81).map(|cell| one_hot(&x[9 * cell..][..9]));
+    let booleans: Vec<Formula> =
+        cells.chain(places.clone().map(|p| one_hot(p.iter().map(|(c, v)| x[9 * c + v])))).collect();
+    let digits = rules::sudoku().0;
+    let once: Vec<Formula> =
+        places.map(|p| one_hot(p.iter().map(|&(c, v)| digits.as_slice()[c].is(v)))).collect();
+    for (vars, parts) in [(&vars, &booleans), (&digits, &once)] {
+        for rounds in [10, 11, 50] {
+            let layer = SemanticLossConfig::new()
+                .with_estimator(Estimator::Parts { rounds })
+                .init_with_parts(vars, parts);
+            // By symmetry each is 1/9 from uniform logits.
+            assert_close(&read(layer.unwrap().marginals(normal(1, 729, 0.01))), &[1.0 / 9.0; 729], 0.02);
+        }
+    }
 }
 
 #[test]

@@ -68,6 +68,29 @@ impl Sender<'_> {
     }
 }
 
+/// Multiplies each value's number by the message for its class. Neither here nor in [`by_class`]
+/// is a result tidied, since a part normalises its labels anyway.
+#[inline(always)]
+pub(super) fn hear<const N: usize>(values: &mut [Wide<N>], messages: &[Wide<N>], classes: &[u32]) {
+    for (value, &class) in values.iter_mut().zip(classes) {
+        *value = value.term(messages[class as usize]).settled();
+    }
+}
+
+/// For each class, the sum over its values of the product of two numbers.
+#[inline(always)]
+pub(super) fn by_class<const N: usize>(
+    sums: &mut [Wide<N>],
+    first: &[Wide<N>],
+    second: &[Wide<N>],
+    classes: &[u32],
+) {
+    sums.fill(Wide::ZERO);
+    for ((first, second), &class) in first.iter().zip(second).zip(classes) {
+        sums[class as usize] = sums[class as usize].aligned_sum(first.term(*second)).0;
+    }
+}
+
 /// Makes one variable's labels sum to one. Returns the least exponent of those that are not zero.
 #[inline(always)]
 fn normalise<const N: usize>(labels: &mut [Wide<N>]) -> Lanes<N> {

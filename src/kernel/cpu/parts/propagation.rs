@@ -4,7 +4,7 @@
 //! label times all its messages. Messages have their own exponents, so a zero among them is never
 //! an underflow: it says that no model has that value. Nothing is divided by a message.
 
-use super::messages::Sender;
+use super::messages::{Sender, by_class, hear};
 use crate::kernel::Factors;
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::labels::Rows;
@@ -23,6 +23,8 @@ pub(super) struct Propagation<'a, const N: usize> {
     /// By literal of a part: what the part said of it, and what it was told.
     messages: &'a mut [Wide<N>],
     cavities: &'a mut [Wide<N>],
+    /// By value of a link of the core: the product of the messages whose turn comes later.
+    later: &'a mut [Wide<N>],
     /// By part: its factor of the count.
     counts: &'a mut [Wide<N>],
     buffers: [&'a mut Buffer; 2],
@@ -37,8 +39,11 @@ impl<'a, const N: usize> Propagation<'a, N> {
     ) -> Self {
         let (labels, heard) = of_rule.view(2 * priors.len()).split_at_mut(priors.len());
         let literals = factors.literal_count();
-        let (messages, rest) = of_parts.view(2 * literals + factors.parts.parts.len()).split_at_mut(literals);
-        let (cavities, counts) = rest.split_at_mut(literals);
+        let (messages, rest) = of_parts
+            .view(2 * literals + factors.core_values + factors.parts.parts.len())
+            .split_at_mut(literals);
+        let (cavities, rest) = rest.split_at_mut(literals);
+        let (later, counts) = rest.split_at_mut(factors.core_values);
         Self {
             factors,
             isa: rows.isa,
@@ -47,6 +52,7 @@ impl<'a, const N: usize> Propagation<'a, N> {
             heard,
             messages,
             cavities,
+            later,
             counts,
             buffers: [values, slopes],
         }
@@ -59,16 +65,16 @@ impl<'a, const N: usize> Propagation<'a, N> {
         rows.mask(self.labels);
         self.messages.fill(Wide::ONE);
         if factors.rounds == 0 {
-            self.exchange(&Wave::new(&factors.parts, (0..self.counts.len()).collect()), false);
+            self.exchange(&Wave::new(&factors.parts, (0..self.counts.len()).collect()));
         } else {
             // Where every variable is observed, the first messages are the last.
             let is_settled = rows.evidence.len() == rows.layout.slots.len()
                 && rows.evidence.iter().all(|seen| seen.0.iter().all(|&seen| seen >= 0.0));
-            factors.leaves.iter().for_each(|wave| self.exchange(wave, false));
+            factors.leaves.iter().for_each(|wave| self.exchange(wave));
             for round in 0..if is_settled { 1 } else { factors.rounds } {
-                self.exchange(&factors.core, round > 0);
+                self.round(round > 0);
             }
-            factors.leaves.iter().rev().for_each(|wave| self.exchange(wave, false));
+            factors.leaves.iter().rev().for_each(|wave| self.exchange(wave));
         }
         self.isa.run(
             #[inline(always)]
@@ -76,7 +82,8 @@ impl<'a, const N: usize> Propagation<'a, N> {
         )
     }
 
-    fn exchange(&mut self, wave: &Wave, damped: bool) {
+    /// Has parts answer at once.
+    fn exchange(&mut self, wave: &Wave) {
         self.isa.run(
             #[inline(always)]
             || {
@@ -85,8 +92,70 @@ impl<'a, const N: usize> Propagation<'a, N> {
                 }
             },
         );
+        self.send(&wave.parts, false);
+    }
+
+    /// Gives each part of the core its turn. Meanwhile `heard` has each label times the messages
+    /// whose turn is over, so a round is linear in the links, as if all parts answered at once.
+    fn round(&mut self, damped: bool) {
+        let (factors, variables) = (self.factors, &self.factors.parts.variables);
+        self.isa.run(
+            #[inline(always)]
+            || {
+                for &variable in &factors.core.variables {
+                    self.open_round(variable);
+                }
+            },
+        );
+        for turn in &factors.turns {
+            self.isa.run(
+                #[inline(always)]
+                || {
+                    for &(variable, position) in &turn.links {
+                        let (links, heard) = (
+                            &factors.links[variable],
+                            &mut self.heard[variables.literal_range(variables.get(variable))],
+                        );
+                        let link = &links[position];
+                        if let Some(last) = links[..position].last().filter(|last| last.first_value.is_some())
+                        {
+                            hear(heard, &self.messages[last.literals.clone()], factors.classes(last));
+                        }
+                        let later = &self.later[link.first_value.unwrap_or(0)..];
+                        by_class(
+                            &mut self.cavities[link.literals.clone()],
+                            heard,
+                            later,
+                            factors.classes(link),
+                        );
+                    }
+                },
+            );
+            self.send(&turn.parts, damped);
+        }
+    }
+
+    #[inline(always)]
+    fn open_round(&mut self, variable: usize) {
+        let (factors, variables) = (self.factors, &self.factors.parts.variables);
+        let literals = variables.literal_range(variables.get(variable));
+        let (heard, after) =
+            (&mut self.heard[literals.clone()], self.buffers[0].view::<Wide<N>>(literals.len()));
+        heard.copy_from_slice(&self.labels[literals]);
+        after.fill(Wide::ONE);
+        for link in factors.links[variable].iter().rev() {
+            if let Some(first) = link.first_value {
+                self.later[first..][..after.len()].copy_from_slice(after);
+            }
+            let product = if link.first_value.is_some() { &mut *after } else { &mut *heard };
+            hear(product, &self.messages[link.literals.clone()], factors.classes(link));
+        }
+    }
+
+    /// Renews the messages of parts that have been told their labels.
+    fn send(&mut self, senders: &[usize], damped: bool) {
         let (factors, parts) = (self.factors, &self.factors.parts);
-        for alike in wave.parts.chunk_by(|&a, &b| parts.parts[a].circuit == parts.parts[b].circuit) {
+        for alike in senders.chunk_by(|&a, &b| parts.parts[a].circuit == parts.parts[b].circuit) {
             let circuit = parts.parts[alike[0]].circuit;
             let (plan, variables) = (&factors.plans[circuit], parts.circuits[circuit].variables());
             let buffers = self.buffers.each_mut().map(|buffer| &mut **buffer);
@@ -120,27 +189,19 @@ impl<'a, const N: usize> Propagation<'a, N> {
         let (factors, variables) = (self.factors, &self.factors.parts.variables);
         let (links, literals) = (&factors.links[variable], variables.literal_range(variables.get(variable)));
         let labels = &self.labels[literals];
-        // Each link's row is the labels times the messages before it. No number here needs to be tidy.
+        // Each link's row is the labels times the messages before it.
         let (after, befores) =
             self.buffers[0].view::<Wide<N>>((links.len() + 1) * labels.len()).split_at_mut(labels.len());
         befores[..labels.len()].copy_from_slice(labels);
         for (position, link) in links[..links.len() - 1].iter().enumerate() {
-            let (before, next) = befores[position * labels.len()..].split_at_mut(labels.len());
-            let messages = &self.messages[link.literals.clone()];
-            for ((next, before), &class) in next.iter_mut().zip(&*before).zip(factors.classes(link)) {
-                *next = before.term(messages[class as usize]).settled();
-            }
+            let (before, rest) = befores[position * labels.len()..].split_at_mut(labels.len());
+            rest[..labels.len()].copy_from_slice(before);
+            hear(&mut rest[..labels.len()], &self.messages[link.literals.clone()], factors.classes(link));
         }
         after.fill(Wide::ONE);
         for (link, before) in links.iter().zip(befores.chunks(labels.len())).rev() {
-            let (messages, cavities) =
-                (&self.messages[link.literals.clone()], &mut self.cavities[link.literals.clone()]);
-            cavities.fill(Wide::ZERO);
-            for ((after, before), &class) in after.iter_mut().zip(before).zip(factors.classes(link)) {
-                let class = class as usize;
-                cavities[class] = cavities[class].aligned_sum(before.term(*after)).0;
-                *after = after.term(messages[class]).settled();
-            }
+            by_class(&mut self.cavities[link.literals.clone()], before, after, factors.classes(link));
+            hear(after, &self.messages[link.literals.clone()], factors.classes(link));
         }
     }
 
