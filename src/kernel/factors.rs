@@ -11,6 +11,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashSet;
 
+use super::cpu::Flow;
 use super::plan::Plan;
 use crate::circuit::Parts;
 
@@ -22,6 +23,7 @@ pub(crate) struct Factors {
     pub(crate) rounds: usize,
     /// One per circuit.
     pub(super) plans: Vec<Plan>,
+    pub(super) flows: Vec<Flow>,
     /// The literals of all parts are numbered, part after part. These are each one's first, and the end.
     firsts: Vec<usize>,
     /// By variable: the parts that it is in. Those of the core come last, in the order of their turns.
@@ -103,10 +105,12 @@ impl Factors {
                 core_values += variable.values();
             }
         }
+        let plans: Vec<Plan> = parts.circuits.iter().map(|circuit| Plan::new(circuit.factored())).collect();
         Self {
             turns,
             core_values,
-            plans: parts.circuits.iter().map(|circuit| Plan::new(circuit.factored())).collect(),
+            flows: plans.iter().map(Flow::new).collect(),
+            plans,
             leaves: leaves.into_iter().map(|wave| Wave::new(&parts, wave)).collect(),
             core: Wave::new(&parts, core),
             parts,

@@ -16,7 +16,7 @@ use crate::kernel::cpu::slots::Slots;
 use crate::kernel::plan::{Plan, Shape};
 
 /// A sum's share as it is kept for the backward pass. These are most of a pass's memory.
-pub(super) trait Share<const N: usize>: Pod {
+pub(crate) trait Share<const N: usize>: Pod {
     fn pack(share: Lanes<N>) -> Self;
     fn unpack(self) -> Lanes<N>;
 }
@@ -92,20 +92,20 @@ impl Flow {
         }
     }
 
-    pub(super) fn slots(&self) -> usize {
+    pub(crate) fn slots(&self) -> usize {
         self.slots
     }
 
-    pub(super) fn sums(&self) -> usize {
+    pub(crate) fn sums(&self) -> usize {
         self.sums
     }
 
-    pub(super) fn roots(&self) -> &[u32] {
+    pub(crate) fn roots(&self) -> &[u32] {
         &self.roots
     }
 
     /// From the literals' values to the roots'. Each sum leaves its share.
-    pub(super) fn forward<T: Real<N>, S: Share<N>, const N: usize>(
+    pub(crate) fn forward<T: Real<N>, S: Share<N>, const N: usize>(
         &self,
         isa: Isa,
         values: &mut [T],
@@ -147,7 +147,7 @@ impl Flow {
     }
 
     /// From the roots' flows, with all others zero, to the literals'.
-    pub(super) fn backward<S: Share<N>, const N: usize>(
+    pub(crate) fn backward<S: Share<N>, const N: usize>(
         &self,
         isa: Isa,
         mut shares: &[S],

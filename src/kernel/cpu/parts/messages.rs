@@ -1,5 +1,6 @@
 //! What one part tells its variables: ∇AMC, which counts over the part's *other* variables.
 
+use crate::kernel::cpu::exact::Flow;
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::memory::Buffer;
 use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, Wide};
@@ -18,6 +19,8 @@ const REACH: f64 = 1e13;
 pub(super) struct Sender<'a> {
     pub(super) isa: Isa,
     pub(super) plan: &'a Plan,
+    /// Its faster form, unless a message is needed for a label that is zero.
+    pub(super) flow: Option<&'a Flow>,
     pub(super) variables: &'a Variables,
     pub(super) buffers: [&'a mut Buffer; 2],
     /// Whether a message keeps a quarter of the old one, in logarithms.
@@ -44,12 +47,31 @@ impl Sender<'_> {
                 least
             },
         );
+        if let Some(flow) = self.flow.filter(|_| least.0.iter().all(|&least| least > SAFE_EXPONENT)) {
+            let (root, [values, shares]) = (flow.roots()[0] as usize, &mut self.buffers);
+            let (values, shares) =
+                (values.view::<Lanes<N>>(flow.slots()), shares.view::<Lanes<N>>(flow.sums()));
+            as_lanes(isa, labels, values);
+            flow.forward(isa, values, shares);
+            let count = values[root];
+            values.fill(Lanes::ZERO);
+            // With the count as the root's flow, a literal's is its label times its derivative.
+            values[root] = count;
+            flow.backward(isa, shares, values);
+            return renew(
+                isa,
+                damped,
+                ranges(),
+                labels,
+                messages,
+                Wide::from_lanes(count),
+                #[inline(always)]
+                |literal| Wide::from_lanes(values[literal] * labels[literal].to_lanes().inverse()),
+            );
+        }
         let root = plan.roots()[0];
         let [values, slopes] = self.buffers.each_mut().map(|buffer| buffer.view::<Lanes<N>>(plan.slots()));
-        isa.run(
-            #[inline(always)]
-            || values.iter_mut().zip(&*labels).for_each(|(value, label)| *value = label.to_lanes()),
-        );
+        as_lanes(isa, labels, values);
         forward(isa, plan, values);
         backward(isa, plan, values, &[(root, Lanes::ONE)], slopes);
         let is_sound = |lane: usize| {
@@ -89,6 +111,18 @@ pub(super) fn by_class<const N: usize>(
     for ((first, second), &class) in first.iter().zip(second).zip(classes) {
         sums[class as usize] = sums[class as usize].aligned_sum(first.term(*second)).0;
     }
+}
+
+#[inline(always)]
+fn as_lanes<const N: usize>(isa: Isa, labels: &[Wide<N>], values: &mut [Lanes<N>]) {
+    isa.run(
+        #[inline(always)]
+        || {
+            for (value, label) in values.iter_mut().zip(labels) {
+                *value = label.to_lanes();
+            }
+        },
+    );
 }
 
 /// Makes one variable's labels sum to one. Returns the least exponent of those that are not zero.

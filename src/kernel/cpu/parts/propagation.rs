@@ -16,6 +16,8 @@ use crate::kernel::factors::Wave;
 pub(super) struct Propagation<'a, const N: usize> {
     factors: &'a Factors,
     isa: Isa,
+    /// See [`Layout::is_logarithmic`](crate::kernel::Layout::is_logarithmic).
+    is_logarithmic: bool,
     /// By literal of the rule: its prior, that under the evidence, and the product of its messages.
     priors: &'a [Wide<N>],
     labels: &'a mut [Wide<N>],
@@ -47,6 +49,7 @@ impl<'a, const N: usize> Propagation<'a, N> {
         Self {
             factors,
             isa: rows.isa,
+            is_logarithmic: rows.layout.is_logarithmic,
             priors,
             labels,
             heard,
@@ -159,7 +162,8 @@ impl<'a, const N: usize> Propagation<'a, N> {
             let circuit = parts.parts[alike[0]].circuit;
             let (plan, variables) = (&factors.plans[circuit], parts.circuits[circuit].variables());
             let buffers = self.buffers.each_mut().map(|buffer| &mut **buffer);
-            let mut sender = Sender { isa: self.isa, plan, variables, buffers, damped };
+            let flow = self.is_logarithmic.then(|| &factors.flows[circuit]);
+            let mut sender = Sender { isa: self.isa, plan, flow, variables, buffers, damped };
             // The rows of a batch fill the lanes. With a single row, parts of one structure do.
             for group in alike.chunks(if N == 1 { LANES } else { 1 }) {
                 if let &[part] = group {
