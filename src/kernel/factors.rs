@@ -4,8 +4,8 @@
 //! What remains is the *core*, where the loops are. Messages go in from the leaves once, round the
 //! core, and out again once. So parts that form a tree are exact after a single round.
 //!
-//! In the core, parts take turns. If all that share a variable answered at once, each would make up
-//! for the same error, and the messages would swing further with every round.
+//! In the core, parts that speak of the same literal take turns. If they answered at once, each would
+//! make up for the same error, and the messages would swing further with every round.
 
 use std::ops::Range;
 
@@ -31,7 +31,7 @@ pub(crate) struct Factors {
     /// The leaves, from the outermost in.
     pub(super) leaves: Vec<Wave>,
     pub(super) core: Wave,
-    /// The core, in sets of parts that share no variable.
+    /// The core, in sets of parts that can answer at once.
     pub(super) turns: Vec<Turn>,
     /// The values of the variables of all the core's links.
     pub(super) core_values: usize,
@@ -51,7 +51,7 @@ pub(super) struct Link {
 pub(super) struct Turn {
     /// By circuit.
     pub(super) parts: Vec<usize>,
-    /// Each of their variables, with the position of the part among that one's links.
+    /// Their links, by variable and then by position among that one's links.
     pub(super) links: Vec<(usize, usize)>,
 }
 
@@ -145,26 +145,37 @@ impl Factors {
     }
 }
 
-/// The parts in sets that share no variable, each in the first that it fits.
+/// The parts in sets that speak of no literal twice, each in the first that it fits.
 fn coloured(parts: &Parts, core: &[usize]) -> Vec<Vec<usize>> {
     let (mut sets, mut taken) = (Vec::<Vec<usize>>::new(), FxHashSet::default());
-    let mut first_free = vec![0; parts.variables.len()];
+    let mut first_free = vec![0; parts.variables.literal_count()];
     for &part in core {
-        let variables = || parts.parts[part].scope.iter().map(|link| link.0);
-        let mut set = variables().map(|variable| first_free[variable]).max().unwrap_or(0);
-        while variables().any(|variable| taken.contains(&(variable, set))) {
+        let literals: Vec<usize> =
+            parts.parts[part].scope.iter().flat_map(|link| spoken_of(parts, link)).collect();
+        let mut set = literals.iter().map(|&literal| first_free[literal]).max().unwrap_or(0);
+        while literals.iter().any(|&literal| taken.contains(&(literal, set))) {
             set += 1;
         }
-        for variable in variables() {
-            taken.insert((variable, set));
-            while taken.contains(&(variable, first_free[variable])) {
-                first_free[variable] += 1;
+        for literal in literals {
+            taken.insert((literal, set));
+            while taken.contains(&(literal, first_free[literal])) {
+                first_free[literal] += 1;
             }
         }
         sets.resize_with(sets.len().max(set + 1), Vec::new);
         sets[set].push(part);
     }
     sets
+}
+
+/// A variable's literals, but for those of a class that has most of its values.
+fn spoken_of(parts: &Parts, (variable, classes): &(usize, Vec<u32>)) -> impl Iterator<Item = usize> {
+    let mut sizes = vec![0; classes.iter().max().map_or(0, |&last| last as usize + 1)];
+    classes.iter().for_each(|&class| sizes[class as usize] += 1);
+    let literals = parts.variables.literal_range(parts.variables.get(*variable)).zip(classes);
+    literals
+        .filter(move |&(_, &class)| 2 * sizes[class as usize] <= classes.len())
+        .map(|(literal, _)| literal)
 }
 
 /// The waves of leaves, and the parts that are left.

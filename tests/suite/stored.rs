@@ -73,7 +73,7 @@ fn a_released_record_with_learned_probabilities_loads() {
 #[test]
 fn a_clauses_fingerprint_is_that_of_its_text() {
     let fingerprints = ids(&layer("t(_)::a; t(_)::b. t(0.5)::h(X) :- p(X, [1, 'Q']), \\+ a."));
-    for (id, text) in fingerprints.iter().zip(["t(a,b)", "t(h(X2)) :- p(X2,[1, 'Q']), \\+a"]) {
+    for (id, text) in fingerprints.iter().zip(["t(a,b)", "(t(h(X2)):-p(X2,[1, 'Q']), \\+a)"]) {
         assert_eq!(
             (id.val() >> 16) as u32 & 0xfff_ffff,
             crc32fast::hash(text.as_bytes()) & 0xfff_ffff,

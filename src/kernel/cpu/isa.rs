@@ -6,7 +6,7 @@
 
 /// An instruction set that this processor has.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Isa(Level);
+pub(crate) struct Isa(Level);
 
 #[derive(Debug, Clone, Copy)]
 enum Level {

@@ -111,30 +111,47 @@ impl<'a, const N: usize> Propagation<'a, N> {
             },
         );
         for turn in &factors.turns {
+            let by_variable = || turn.links.chunk_by(|a, b| a.0 == b.0);
             self.isa.run(
                 #[inline(always)]
                 || {
-                    for &(variable, position) in &turn.links {
-                        let (links, heard) = (
-                            &factors.links[variable],
-                            &mut self.heard[variables.literal_range(variables.get(variable))],
-                        );
-                        let link = &links[position];
-                        if let Some(last) = links[..position].last().filter(|last| last.first_value.is_some())
-                        {
-                            hear(heard, &self.messages[last.literals.clone()], factors.classes(last));
-                        }
-                        let later = &self.later[link.first_value.unwrap_or(0)..];
-                        by_class(
-                            &mut self.cavities[link.literals.clone()],
-                            heard,
-                            later,
-                            factors.classes(link),
-                        );
+                    for links in by_variable() {
+                        self.tell_turn(links);
                     }
                 },
             );
             self.send(&turn.parts, damped);
+            self.isa.run(
+                #[inline(always)]
+                || {
+                    for own in by_variable() {
+                        let (variable, last) = own[own.len() - 1];
+                        let (links, heard) = (
+                            &factors.links[variable],
+                            &mut self.heard[variables.literal_range(variables.get(variable))],
+                        );
+                        for link in if last + 1 < links.len() { &links[own[0].1..=last] } else { &[] } {
+                            hear(heard, &self.messages[link.literals.clone()], factors.classes(link));
+                        }
+                    }
+                },
+            );
+        }
+    }
+
+    /// Gives their labels to the parts of one variable whose turn it is.
+    #[inline(always)]
+    fn tell_turn(&mut self, own: &[(usize, usize)]) {
+        let (factors, variables, (variable, first)) = (self.factors, &self.factors.parts.variables, own[0]);
+        let heard = &self.heard[variables.literal_range(variables.get(variable))];
+        let before = self.buffers[0].view::<Wide<N>>(heard.len());
+        before.copy_from_slice(heard);
+        for (position, link) in factors.links[variable][first..][..own.len()].iter().enumerate() {
+            let later = &self.later[link.first_value.unwrap_or(0)..];
+            by_class(&mut self.cavities[link.literals.clone()], before, later, factors.classes(link));
+            if position + 1 < own.len() {
+                hear(before, &self.messages[link.literals.clone()], factors.classes(link));
+            }
         }
     }
 
