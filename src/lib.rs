@@ -21,6 +21,7 @@
 //! | to | see |
 //! | --- | --- |
 //! | build constraints | [`logic`] |
+//! | predict only valid outputs, as for a hierarchy or a CRF | [`nn::ConstrainedOutput`] |
 //! | find other losses and layers | [`nn`] |
 //! | state a rule as a function or an expression | [`logic::fold`], [`logic::regex`] |
 //! | run a rule over sequences or images | [`Labels::with_lengths`], [`Positions`] |
@@ -75,5 +76,6 @@ mod manual {
         semantic_loss "../docs/semantic-loss.md"
         semirings "../docs/semirings.md"
         sequences "../docs/sequences.md"
+        structured_prediction "../docs/structured-prediction.md"
     }
 }

@@ -32,7 +32,9 @@ impl Setup {
     pub(crate) fn init<M: Module>(&self, new: impl Fn(&Device) -> M) -> M {
         let cpu = Device::flex();
         cpu.seed(self.seed);
-        new(&self.device()).load_record(new(&cpu).into_record())
+        let model = new(&self.device()).load_record(new(&cpu).into_record());
+        self.device.seed(self.seed); // For dropout.
+        model
     }
 
     pub(crate) fn report(&self, results: serde_json::Value) {
@@ -51,4 +53,9 @@ pub(crate) fn exit(result: Result<()>) -> ExitCode {
         },
         |()| ExitCode::SUCCESS,
     )
+}
+
+#[allow(dead_code)]
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).map_or(default, |v| v.parse().unwrap())
 }

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::time::{Duration, Instant};
 
-use burn::optim::{AdamWConfig, GradientsParams};
+use burn::optim::{AdamWConfig, GradientsParams, ModuleOptimizer};
 use burn::prelude::*;
 use indicatif::{ProgressBar, ProgressStyle};
 use rand::rngs::StdRng;
@@ -35,28 +35,80 @@ impl Training {
         mut loss: impl FnMut(&M, &[T], &mut StdRng) -> Result<Tensor<1>>,
         mut after_epoch: impl FnMut(&M) -> String,
     ) -> Result<(M, Vec<f64>)> {
-        let steps = items.len().div_ceil(self.batch);
-        let style = ProgressStyle::with_template("{bar:40} {pos}/{len} steps, {eta} left")?;
-        let bar = ProgressBar::new((self.epochs * steps) as u64).with_style(style);
-        let (mut optimizer, mut losses) =
-            (AdamWConfig::new().with_weight_decay(self.weight_decay).init(), Vec::new());
+        let (mut optimizer, mut losses) = (self.optimizer(), Vec::new());
+        let bar = self.bar(items.len())?;
         for epoch in 0..self.epochs {
-            items.shuffle(rng);
-            let mut total: Option<Tensor<1>> = None;
-            for (step, items) in items.chunks(self.batch).enumerate() {
-                let loss = loss(&model, items, rng)?;
-                let grads = GradientsParams::from_grads(loss.backward(), &model);
-                let rate = self.rate((epoch * steps + step) as f64 / (self.epochs * steps) as f64);
-                model = optimizer.step(rate, model, grads);
-                total = Some(total.into_iter().fold(loss.detach(), |loss, total| loss + total));
-                bar.inc(1);
-            }
-            losses.push(total.map_or(0.0, |total| total.into_scalar::<f64>() / steps as f64));
+            let rate = |done: f64| self.rate((epoch as f64 + done) / self.epochs as f64);
+            let mean;
+            (model, mean) = self.epoch(model, &mut optimizer, items, rng, &mut loss, rate, &bar)?;
             let note = after_epoch(&model);
-            bar.suspend(|| println!("epoch {:2}: loss {:.4}{note}", epoch + 1, losses[epoch]));
+            bar.suspend(|| println!("epoch {:2}: loss {mean:.4}{note}", epoch + 1));
+            losses.push(mean);
         }
         bar.finish_and_clear();
         Ok((model, losses))
+    }
+
+    /// Minimises `loss` at the peak rate until `score` has stopped rising. Returns the model with the
+    /// best score, and its epochs.
+    #[allow(dead_code, reason = "not every example holds items out")]
+    pub(crate) fn fit_while_better<M: Module, T>(
+        self,
+        mut model: M,
+        items: &mut [T],
+        rng: &mut StdRng,
+        mut loss: impl FnMut(&M, &[T], &mut StdRng) -> Result<Tensor<1>>,
+        score: impl Fn(&M) -> f64,
+    ) -> Result<(M, usize)> {
+        let (mut optimizer, mut best) = (self.optimizer(), (f64::NEG_INFINITY, model.clone(), 0));
+        let bar = self.bar(items.len())?;
+        for epoch in 1..=self.epochs {
+            let mean;
+            (model, mean) =
+                self.epoch(model, &mut optimizer, items, rng, &mut loss, |_| self.peak_rate, &bar)?;
+            let score = score(&model);
+            bar.suspend(|| println!("epoch {epoch:2}: loss {mean:.4}, held-out score {score:.4}"));
+            if score > best.0 + crate::setup::knob("GAINMIN", 5e-4) {
+                best = (score, model.clone(), epoch);
+            } else if epoch >= best.2 + best.2 / 4 + crate::setup::knob("PATIENCE", 6.0) as usize {
+                break;
+            }
+        }
+        bar.finish_and_clear();
+        Ok((best.1, best.2))
+    }
+
+    /// One pass over the items, and its mean loss. `rate` is told how much of it is done.
+    #[allow(clippy::too_many_arguments, reason = "they are the state of both loops")]
+    fn epoch<M: Module, T>(
+        self,
+        mut model: M,
+        optimizer: &mut ModuleOptimizer,
+        items: &mut [T],
+        rng: &mut StdRng,
+        loss: &mut impl FnMut(&M, &[T], &mut StdRng) -> Result<Tensor<1>>,
+        rate: impl Fn(f64) -> f64,
+        bar: &ProgressBar,
+    ) -> Result<(M, f64)> {
+        items.shuffle(rng);
+        let (steps, mut total) = (items.len().div_ceil(self.batch), None::<Tensor<1>>);
+        for (step, items) in items.chunks(self.batch).enumerate() {
+            let loss = loss(&model, items, rng)?;
+            let grads = GradientsParams::from_grads(loss.backward(), &model);
+            model = optimizer.step(rate(step as f64 / steps as f64), model, grads);
+            total = Some(total.into_iter().fold(loss.detach(), |loss, total| loss + total));
+            bar.inc(1);
+        }
+        Ok((model, total.map_or(0.0, |total| total.into_scalar::<f64>() / steps as f64)))
+    }
+
+    fn optimizer(self) -> ModuleOptimizer {
+        AdamWConfig::new().with_weight_decay(self.weight_decay).init()
+    }
+
+    fn bar(self, items: usize) -> Result<ProgressBar> {
+        let style = ProgressStyle::with_template("{bar:40} {pos}/{len} steps, {eta} left")?;
+        Ok(ProgressBar::new((self.epochs * items.div_ceil(self.batch)) as u64).with_style(style))
     }
 
     /// Up for 30% of the steps, then down to nothing.

@@ -6,22 +6,22 @@ use burn::data::dataloader::batcher::Batcher;
 use burn::data::dataloader::{DataLoader, DataLoaderBuilder};
 use burn::data::dataset::InMemDataset;
 use burn::prelude::*;
-use rand::SeedableRng;
 use rand::rngs::StdRng;
 use rand::seq::{IndexedRandom, SliceRandom};
+use rand::{RngExt, SeedableRng};
 
-use crate::images::Image;
-use crate::lenet::{self, LeNet};
-use crate::setup::Result;
+use crate::images::{Image, SIDE};
+use crate::network::Network;
+use crate::setup::{Result, knob};
 
 /// The training images that are held out for the dashboard.
 const VALIDATION: usize = 500;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Batch {
-    pub(crate) images: Tensor<4>,
+    pub(crate) images: Tensor<2>,
+    /// Of the first images. The others are unlabelled.
     pub(crate) digits: Tensor<1, Int>,
-    pub(crate) unlabelled: Option<Tensor<4>>,
 }
 
 pub(crate) struct Data {
@@ -44,8 +44,15 @@ impl Data {
     }
 
     pub(crate) fn training(&self, seed: u64) -> Arc<dyn DataLoader<Batch>> {
-        let loader = DataLoaderBuilder::new(Mixed(self.labelled.clone())).batch_size(64).shuffle(seed);
+        let loader = DataLoaderBuilder::new(Mixed(self.labelled.clone()))
+            .batch_size(knob("BATCH", 128.0) as usize)
+            .shuffle(seed);
         loader.build(InMemDataset::new(self.unlabelled.iter().cloned().enumerate().collect()))
+    }
+
+    /// The steps of an epoch.
+    pub(crate) fn steps(&self) -> usize {
+        self.unlabelled.len().div_ceil(knob("BATCH", 128.0) as usize)
     }
 
     pub(crate) fn validation(&self) -> Arc<dyn DataLoader<Batch>> {
@@ -54,30 +61,41 @@ impl Data {
             .build(InMemDataset::new(self.validation.clone()))
     }
 
-    pub(crate) fn test_accuracy(&self, model: &LeNet, device: &Device) -> f64 {
-        let right = model
-            .read(&self.test, device)
-            .into_iter()
-            .zip(&self.test)
-            .filter(|(digit, image)| *digit == image.digit);
-        right.count() as f64 / self.test.len() as f64
+    pub(crate) fn test_accuracy(&self, network: &Network, device: &Device) -> f64 {
+        let right = self.test.chunks(1000).map(|images| {
+            let Batch { images, digits } = batch(images, &[], None, device);
+            network.forward(images).argmax(1).squeeze_dim(1).equal(digits).int().sum().into_scalar::<f64>()
+        });
+        right.sum::<f64>() / self.test.len() as f64
     }
 }
 
-fn labelled(images: &[Image], jitter: Option<&mut StdRng>, device: &Device) -> Batch {
-    let digits: Vec<i32> = images.iter().map(|image| image.digit.into()).collect();
-    Batch {
-        images: lenet::batch(images, jitter, device),
-        digits: Tensor::from_ints(&digits[..], device),
-        unlabelled: None,
-    }
+fn batch(labelled: &[Image], unlabelled: &[Image], mut rng: Option<&mut StdRng>, device: &Device) -> Batch {
+    let pixels = labelled.iter().chain(unlabelled).flat_map(|image| distorted(image, rng.as_deref_mut()));
+    let images = TensorData::new(pixels.collect(), [labelled.len() + unlabelled.len(), SIDE * SIDE]);
+    let digits: Vec<i32> = labelled.iter().map(|image| image.digit.into()).collect();
+    Batch { images: Tensor::from_data(images, device), digits: Tensor::from_ints(&digits[..], device) }
+}
+
+/// The pixels from 0 to 1. With an `rng`, the image is moved, turned, stretched and slanted a little.
+fn distorted<'a>(image: &'a Image, mut rng: Option<&mut StdRng>) -> impl Iterator<Item = f32> + use<'a> {
+    let mut draw = |most: f32| rng.as_mut().map_or(0.0, |rng| rng.random_range(-most..=most));
+    let bend = knob("BEND", 0.2) as f32;
+    let map = [(); 2].map(|()| [draw(bend), draw(bend), draw(knob("MOVE", 2.0) as f32)]);
+    (0..SIDE * SIDE).map(move |at| {
+        let place = [at / SIDE, at % SIDE].map(|at| at as f32);
+        let [y, x] = place.map(|at| at - 13.5);
+        let [row, column] = [0, 1]
+            .map(|axis| (place[axis] + map[axis][0] * y + map[axis][1] * x + map[axis][2] + 0.5) as usize);
+        if row < SIDE && column < SIDE { f32::from(image.pixels[row * SIDE + column]) / 255.0 } else { 0.0 }
+    })
 }
 
 struct Labelled;
 
 impl Batcher<Image, Batch> for Labelled {
     fn batch(&self, images: Vec<Image>, device: &Device) -> Batch {
-        labelled(&images, None, device)
+        batch(&images, &[], None, device)
     }
 }
 
@@ -87,11 +105,7 @@ struct Mixed(Vec<Image>);
 impl Batcher<(usize, Image), Batch> for Mixed {
     fn batch(&self, unlabelled: Vec<(usize, Image)>, device: &Device) -> Batch {
         let mut rng = StdRng::seed_from_u64(unlabelled[0].0 as u64);
-        let picked: Vec<Image> = self.0.sample(&mut rng, 32).cloned().collect();
-        let batch = labelled(&picked, Some(&mut rng), device);
-        Batch {
-            unlabelled: Some(lenet::batch(unlabelled.iter().map(|item| &item.1), Some(&mut rng), device)),
-            ..batch
-        }
+        let picked: Vec<Image> = self.0.sample(&mut rng, knob("LAB", 32.0) as usize).cloned().collect();
+        batch(&picked, &Vec::from_iter(unlabelled.into_iter().map(|item| item.1)), Some(&mut rng), device)
     }
 }

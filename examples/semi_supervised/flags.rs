@@ -6,7 +6,7 @@ use crate::data::Data;
 use crate::mnist::Source;
 use crate::setup::{Result, Setup};
 
-/// Trains LeNet on few labels, without and then with the exactly-one constraint.
+/// Trains a network on few labels, without and then with the exactly-one constraint.
 #[derive(clap::Parser)]
 pub(crate) struct Flags {
     #[command(flatten)]

@@ -1,6 +1,7 @@
 //! Semi-supervised MNIST under `burn-train`: few labels, and for the other images only the
 //! constraint that exactly one of the ten sigmoid outputs is on.
 
+use burn::lr_scheduler::linear::LinearLrSchedulerConfig;
 use burn::nn::loss::{BinaryCrossEntropyLossConfig, Reduction};
 use burn::optim::AdamConfig;
 use burn::prelude::*;
@@ -16,23 +17,28 @@ use clap::Parser;
 
 use crate::data::{Batch, Data};
 use crate::flags::Flags;
-use crate::lenet::LeNet;
+use crate::network::Network;
+use crate::setup::knob;
 
 #[derive(Module, Debug)]
 struct Model {
-    lenet: LeNet,
+    network: Network,
     semantic: SemanticLoss,
     weight: f64,
 }
 
 impl Model {
     fn forward(&self, batch: Batch) -> ClassificationOutput {
-        let logits = self.lenet.forward(batch.images);
+        // The labelled images come first. All go through the network together, to share its batch norms.
+        let ([rows, _], [labelled]) = (batch.images.dims(), batch.digits.dims());
+        let all = self.network.forward(batch.images);
+        let logits = all.clone().narrow(0, 0, labelled);
         let bits = BinaryCrossEntropyLossConfig::new().with_logits(true).init(&logits.device());
         let mut loss = bits.forward(logits.clone(), batch.digits.clone().one_hot(10));
-        if let Some(unlabelled) = batch.unlabelled.filter(|_| self.weight > 0.0) {
-            loss =
-                loss + self.semantic.forward(self.lenet.forward(unlabelled), Reduction::Mean) * self.weight;
+        if rows > labelled {
+            loss = loss
+                + self.semantic.forward(all.narrow(0, labelled, rows - labelled), Reduction::Mean)
+                    * self.weight;
         }
         ClassificationOutput::new(loss, logits, batch.digits)
     }
@@ -44,7 +50,7 @@ fn run(flags: Flags) -> setup::Result<()> {
     let circuit = compile(&vars, &rule)?;
 
     let data = flags.data()?;
-    let plain = train(&flags, &data, &circuit, "plain", 0.0)?;
+    let plain = if knob("PLAIN", 1.0) > 0.0 { train(&flags, &data, &circuit, "plain", 0.0)? } else { 0.0 };
     let semantic = train(&flags, &data, &circuit, "semantic_loss", flags.weight)?;
     println!(
         "test accuracy: {:.2}% without the semantic loss, {:.2}% with it",
@@ -59,7 +65,7 @@ fn run(flags: Flags) -> setup::Result<()> {
 fn train(flags: &Flags, data: &Data, circuit: &Circuit, name: &str, weight: f64) -> setup::Result<f64> {
     let (device, folder) = (flags.setup.device(), flags.out.join(name));
     let semantic = SemanticLossConfig::new().init_with_circuit(circuit)?;
-    let model = Model { lenet: flags.setup.init(|device| LeNet::new(10, device)), semantic, weight };
+    let model = Model { network: flags.setup.init(Network::new), semantic, weight };
     let satisfaction = SatisfactionMetric::new(circuit)?;
     let mut training = SupervisedTraining::new(&folder, data.training(flags.setup.seed), data.validation())
         .metrics((AccuracyMetric::new(), satisfaction, LossMetric::new()))
@@ -69,14 +75,16 @@ fn train(flags: &Flags, data: &Data, circuit: &Circuit, name: &str, weight: f64)
     if let Some(epoch) = flags.resume_from(&folder)? {
         training = training.checkpoint(epoch);
     }
-    let result = training.launch(Learner::new(model, AdamConfig::new().init(), 1e-3));
+    let rate =
+        LinearLrSchedulerConfig::new(knob("LR", 3e-3), 1e-5, (flags.epochs * data.steps()).max(1)).init()?;
+    let result = training.launch(Learner::new(model, AdamConfig::new().init(), rate));
     if let Some(error) = result.error {
         return Err(error.to_string().into());
     }
     if result.interrupted.is_some() {
         return Err("training was stopped: go on with --resume".into());
     }
-    Ok(data.test_accuracy(&result.model.lenet.valid(), &device.without_autodiff()))
+    Ok(data.test_accuracy(&result.model.network.valid(), &device.without_autodiff()))
 }
 
 impl TrainStep for Model {
@@ -106,9 +114,8 @@ mod data;
 mod flags;
 #[path = "../common/images.rs"]
 mod images;
-#[path = "../common/lenet.rs"]
-mod lenet;
 #[path = "../common/mnist.rs"]
 mod mnist;
+mod network;
 #[path = "../common/setup.rs"]
 mod setup;

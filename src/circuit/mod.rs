@@ -11,6 +11,7 @@ mod parts;
 mod roots;
 mod runs;
 mod scope;
+mod scored;
 mod smooth;
 mod stored;
 mod transpose;
@@ -25,9 +26,10 @@ pub(crate) use graph::Graph;
 pub(crate) use mentioned::Mentioned;
 pub(crate) use parts::{Part, Parts};
 pub(crate) use runs::in_runs;
+pub(crate) use scored::Scored;
 pub(crate) use smooth::{Halt, Overlap, Watch};
 
-use crate::logic::{Literal, Variables};
+use crate::logic::{Formula, Literal, Variables};
 
 /// One or more formulas in a form on which counting takes linear time.
 ///
@@ -168,6 +170,19 @@ impl Circuit {
             Kind::Product => NodeView::Product(children),
         });
         self.variables().literals().map(NodeView::Literal).chain(gates)
+    }
+
+    /// The formula of its first root, with another formula in place of each literal.
+    pub(crate) fn formula(&self, leaf: impl Fn(Literal) -> Formula) -> Formula {
+        let mut nodes: Vec<Formula> = Vec::with_capacity(self.node_count());
+        for node in self.nodes() {
+            nodes.push(match node {
+                NodeView::Literal(literal) => leaf(literal),
+                NodeView::Sum(children) => Formula::any(children.iter().map(|&c| &nodes[c as usize])),
+                NodeView::Product(children) => Formula::all(children.iter().map(|&c| &nodes[c as usize])),
+            });
+        }
+        nodes.swap_remove(self.roots()[0] as usize)
     }
 
     /// The position of each root among the [`nodes`](Self::nodes).

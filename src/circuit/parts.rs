@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Circuit, NodeView};
+use super::Circuit;
 use crate::logic::{Formula, Variables};
 
 /// The conjunction of some parts. Parts of one structure share a circuit.
@@ -28,21 +28,11 @@ impl Parts {
     /// The whole rule.
     pub(crate) fn formula(&self) -> Formula {
         Formula::all(self.parts.iter().map(|part| {
-            let circuit = &self.circuits[part.circuit];
-            let mut nodes: Vec<Formula> = Vec::with_capacity(circuit.node_count());
-            for node in circuit.nodes() {
-                let formula = match node {
-                    NodeView::Literal(class) => {
-                        let (variable, classes) = &part.scope[class.variable().index()];
-                        let literals = self.variables.get(*variable).literals();
-                        Formula::any(literals.filter(|l| classes[l.value()] as usize == class.value()))
-                    }
-                    NodeView::Sum(children) => Formula::any(children.iter().map(|&c| &nodes[c as usize])),
-                    NodeView::Product(children) => Formula::all(children.iter().map(|&c| &nodes[c as usize])),
-                };
-                nodes.push(formula);
-            }
-            nodes.swap_remove(circuit.roots()[0] as usize)
+            self.circuits[part.circuit].formula(|class| {
+                let (variable, classes) = &part.scope[class.variable().index()];
+                let literals = self.variables.get(*variable).literals();
+                Formula::any(literals.filter(|l| classes[l.value()] as usize == class.value()))
+            })
         }))
     }
 

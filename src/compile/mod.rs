@@ -105,7 +105,12 @@ impl<'a> Compiler<'a> {
     ///
     /// If the formula is not one over `variables`, the budget runs out, or the work is cancelled.
     pub fn compile(&self, variables: &Variables, formula: &Formula) -> Result<Circuit> {
-        self.run(variables, std::slice::from_ref(formula), None)
+        self.run(variables, std::slice::from_ref(formula), None, None)
+    }
+
+    /// The same for a rule with scores, which no other estimator takes.
+    pub(crate) fn compile_scored(&self, variables: &Variables, formula: &Formula) -> Result<Circuit> {
+        self.run(variables, std::slice::from_ref(formula), None, Some(", or score fewer formulas"))
     }
 
     /// One circuit with a root per formula, in their order. The roots share nodes.
@@ -114,7 +119,7 @@ impl<'a> Compiler<'a> {
     ///
     /// As [`Compiler::compile`].
     pub fn compile_all(&self, variables: &Variables, formulas: &[Formula]) -> Result<Circuit> {
-        self.run(variables, formulas, None)
+        self.run(variables, formulas, None, None)
     }
 
     /// The circuit whose models are the assignments to `shown` that extend to a model of the formula.
@@ -131,7 +136,7 @@ impl<'a> Compiler<'a> {
         formula: &Formula,
         shown: &[Variable],
     ) -> Result<Circuit> {
-        self.run(variables, std::slice::from_ref(formula), Some(shown))
+        self.run(variables, std::slice::from_ref(formula), Some(shown), None)
     }
 
     /// As [`Compiler::compile_all`], with the work that it took, unless that would be more than `turn`.
@@ -155,6 +160,7 @@ impl<'a> Compiler<'a> {
         variables: &Variables,
         formulas: &[Formula],
         shown: Option<&[Variable]>,
+        advice: Option<&str>,
     ) -> Result<Circuit> {
         let mut meter = Meter::new(self);
         if let ([formula], None) = (formulas, shown)
@@ -167,7 +173,11 @@ impl<'a> Compiler<'a> {
         meter.poll().and_then(|()| portfolio::compile(&problem, &mut meter)).map_err(|stop| {
             let is_conjunction =
                 matches!(*problem.dag.roots(), [root] if problem.dag.conjuncts(root).len() > 1);
-            meter.error(stop, "the formula", if is_conjunction { IN_PARTS } else { RESTATED })
+            meter.error(
+                stop,
+                "the formula",
+                advice.unwrap_or(if is_conjunction { IN_PARTS } else { RESTATED }),
+            )
         })
     }
 }

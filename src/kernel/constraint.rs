@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use super::cpu::{Flips, Flow, Pool};
 use super::plan::Plan;
 use super::{Binding, Factors, Layout};
-use crate::circuit::Circuit;
+use crate::circuit::{Circuit, Scored};
 use crate::error::Result;
 use crate::logic::dag::Dag;
 use crate::logic::{Formula, Variables};
@@ -17,6 +17,8 @@ const LAYOUTS: usize = 8;
 /// What a kernel evaluates.
 pub(crate) enum Logic {
     Circuit(Circuit),
+    /// A circuit that also takes scores, which all rows share.
+    Scored(Box<Scored>),
     /// A formula that was never compiled. Only IndeCateR runs on it.
     Formula(Box<(Variables, Flips)>),
     /// A rule in parts. It has a log count and marginals, both by belief propagation.
@@ -65,12 +67,18 @@ impl Constraint {
     pub(crate) fn circuit(&self) -> &Circuit {
         match &self.logic {
             Logic::Circuit(circuit) => circuit,
+            Logic::Scored(scored) => &scored.circuit,
             _ => unreachable!("exact queries are only built on circuits"),
         }
     }
 
+    /// Whether it is one circuit, on which the exact queries run.
+    pub(crate) fn is_compiled(&self) -> bool {
+        matches!(self.logic, Logic::Circuit(_) | Logic::Scored(_))
+    }
+
     pub(crate) fn root_count(&self) -> usize {
-        if let Logic::Circuit(circuit) = &self.logic { circuit.root_count() } else { 1 }
+        if self.is_compiled() { self.circuit().root_count() } else { 1 }
     }
 
     pub(crate) fn factors(&self) -> Option<&Factors> {
@@ -80,13 +88,17 @@ impl Constraint {
     pub(crate) fn variables(&self) -> &Variables {
         match &self.logic {
             Logic::Circuit(circuit) => circuit.variables(),
+            Logic::Scored(scored) => &scored.variables,
             Logic::Formula(formula) => &formula.0,
             Logic::Parts(factors) => &factors.parts.variables,
         }
     }
 
     pub(crate) fn plan(&self) -> &Plan {
-        self.plan.get_or_init(|| Plan::new(self.circuit().factored()))
+        self.plan.get_or_init(|| match &self.logic {
+            Logic::Scored(scored) => Plan::new(&scored.tied()),
+            _ => Plan::new(self.circuit().factored()),
+        })
     }
 
     pub(crate) fn flow(&self) -> &Flow {
@@ -99,7 +111,8 @@ impl Constraint {
         if let Some(known) = layouts.iter().find(|layout| layout.binding == binding) {
             return Ok(known.clone());
         }
-        let layout = Arc::new(Layout::new(self.variables(), binding)?);
+        let tables = if let Logic::Scored(scored) = &self.logic { &scored.tables[..] } else { &[] };
+        let layout = Arc::new(Layout::new(self.variables(), tables, binding)?);
         layouts.insert(0, layout.clone());
         layouts.truncate(LAYOUTS);
         Ok(layout)
@@ -121,7 +134,7 @@ impl Constraint {
     /// About how much memory it holds, with its plans, layouts and working memory.
     pub(crate) fn bytes(&self) -> usize {
         let size = match &self.logic {
-            Logic::Circuit(circuit) => circuit.node_count() + circuit.edge_count(),
+            Logic::Circuit(_) | Logic::Scored(_) => self.circuit().node_count() + self.circuit().edge_count(),
             Logic::Formula(formula) => formula.1.size(),
             Logic::Parts(factors) => 3 * factors.cost(),
         };
@@ -137,7 +150,7 @@ impl Constraint {
 impl fmt::Debug for Constraint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.logic {
-            Logic::Circuit(circuit) => circuit.fmt(f),
+            Logic::Circuit(_) | Logic::Scored(_) => self.circuit().fmt(f),
             Logic::Formula(formula) => {
                 f.debug_struct("Formula").field("variables", &formula.0.len()).finish()
             }

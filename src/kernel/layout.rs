@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use crate::logic::scores::Table;
 use crate::logic::{Variable, Variables};
 
 /// What the numbers in the input mean.
@@ -84,12 +85,34 @@ impl Slot {
     }
 }
 
+/// Where one table of scores is.
+#[derive(Debug, Clone)]
+pub(crate) struct Shared {
+    /// The leaf that stands for no score. Those of the scores follow it.
+    pub(crate) neutral: usize,
+    /// As if the scores came after the input's own columns.
+    pub(crate) columns: Range<usize>,
+    /// How many of its leaves each model has.
+    pub(crate) places: usize,
+}
+
+impl Shared {
+    /// Each score's column and leaf.
+    pub(crate) fn column_literals(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
+        self.columns.clone().zip(self.neutral + 1..)
+    }
+}
+
 /// A binding, worked out for each variable.
 #[derive(Debug)]
 pub(crate) struct Layout {
     pub(crate) binding: Binding,
     pub(crate) slots: Vec<Slot>,
+    pub(crate) shared: Vec<Shared>,
+    /// The columns of the input, and those with the scores.
     pub(crate) columns: usize,
+    pub(crate) width: usize,
+    /// With the leaves of the scores.
     pub(crate) literals: usize,
     /// Whether a label of zero is sure to have no part in the gradient.
     pub(crate) is_logarithmic: bool,
@@ -98,6 +121,10 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
+    pub(crate) fn scores(&self) -> usize {
+        self.width - self.columns
+    }
+
     /// The evidence of the condition, if it is not that of the rows themselves. Padding stays:
     /// `replace` gets the old evidence, the new value, and the value that is padding.
     pub(crate) fn condition<T: Copy>(
@@ -126,7 +153,7 @@ impl Layout {
         widths.len() < self.columns && repeats(period) && !(1..period).any(repeats)
     }
 
-    pub(super) fn new(variables: &Variables, binding: Binding) -> Result<Self, String> {
+    pub(super) fn new(variables: &Variables, tables: &[Table], binding: Binding) -> Result<Self, String> {
         let mut evidence = vec![None; variables.len()];
         for (column, observed) in binding.observed.iter().enumerate() {
             let slot = evidence.get_mut(observed.variable).ok_or("the evidence names an unknown variable")?;
@@ -155,12 +182,20 @@ impl Layout {
             Encoding::LogProbs => !slots.iter().any(Slot::is_folded),
             Encoding::Probs => false,
         };
+        let (mut width, mut literals) = (columns, variables.literal_count());
+        let shared = tables.iter().map(|&Table { scores, places }| {
+            let shared = Shared { neutral: literals, columns: width..width + scores, places };
+            (width, literals) = (width + scores, literals + scores + 1);
+            shared
+        });
         Ok(Self {
+            shared: shared.collect(),
+            width,
             slots,
             is_logarithmic,
             binding,
             columns,
-            literals: variables.literal_count(),
+            literals,
             #[cfg(feature = "cubecl")]
             gpu: Default::default(),
         })

@@ -42,7 +42,8 @@ pub(crate) enum Estimate {
     Marginals,
 }
 
-/// Which of its two outputs a kernel fills: the *values*, and the *gradient*, shaped as the input.
+/// Which of its two outputs a kernel fills: the *values*, and the *gradient*. That has the
+/// columns of the input, and then each row's gradient in any scores.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Mode {
     Values,
@@ -97,6 +98,10 @@ impl Pass {
     pub(crate) fn is_well_formed(&self) -> bool {
         let roots = match self.constraint.logic() {
             super::Logic::Circuit(circuit) => Some(circuit.root_count()),
+            super::Logic::Scored(scored) => match self.query {
+                Query::LogCount | Query::Marginals | Query::MostProbable => Some(scored.circuit.root_count()),
+                _ => return false,
+            },
             super::Logic::Formula(_) => None,
             super::Logic::Parts(_) => {
                 let modes = [(Query::LogCount, Mode::Values), (Query::LogCount, Mode::Joint)];
@@ -127,7 +132,7 @@ impl Pass {
     pub(crate) fn outputs(&self) -> [Option<usize>; 2] {
         [
             (self.mode != Mode::Pullback).then(|| self.width()),
-            (self.mode != Mode::Values).then_some(self.layout.columns),
+            (self.mode != Mode::Values).then_some(self.layout.width),
         ]
     }
 }

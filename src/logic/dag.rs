@@ -136,6 +136,11 @@ impl Dag {
 }
 
 impl Formula {
+    /// Whether it is a formula over these variables.
+    pub(crate) fn check(&self, variables: &Variables) -> Result<()> {
+        Dag::new(variables, std::slice::from_ref(self)).map(drop)
+    }
+
     /// Whether the formula is true when each variable has the value at its index in `assignment`.
     ///
     /// # Errors

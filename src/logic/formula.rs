@@ -91,6 +91,11 @@ impl Formula {
         if let Operator::Layers(layers) = &self.0.operator { Some(layers) } else { None }
     }
 
+    /// The operands of a conjunction, or else the formula itself.
+    pub(crate) fn conjuncts(&self) -> Vec<Formula> {
+        if let Operator::And = self.0.operator { self.0.operands.clone() } else { vec![self.clone()] }
+    }
+
     /// Joins two formulas. A side that is an unshared node of the same operator takes the other
     /// side in, so that a fold builds one wide node.
     fn join(mut self, mut other: Formula, operator: Operator) -> Formula {

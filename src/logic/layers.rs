@@ -1,4 +1,4 @@
-//! A deterministic automaton, unrolled over some variables.
+//! An automaton, unrolled over some variables. No assignment has two ways through it.
 
 use rustc_hash::FxHashMap;
 

@@ -13,21 +13,21 @@ mod losses;
 #[cfg(feature = "train")]
 mod metric;
 mod predicate;
-mod prediction;
 mod probability;
 mod program;
 mod sampler;
 mod seeds;
 mod semantic_loss;
 
-pub use constrained::{ConstrainedOutput, ConstrainedOutputConfig};
+pub use constrained::{
+    ConstrainedOutput, ConstrainedOutputConfig, Event, Mixture, Outcome, Prediction, Ranking,
+};
 pub use entropy::EntropyRegularizer;
 pub use estimator::Estimator;
 pub use expectation::{Expectation, ExpectationConfig};
 #[cfg(feature = "train")]
 pub use metric::{SatisfactionInput, SatisfactionMetric};
 pub use predicate::{NeuralPredicate, NeuralPredicateConfig};
-pub use prediction::{Outcome, Prediction};
 pub use program::{Distribution, Inputs, Networks, ProgramLayer, ProgramLayerConfig, Query, QueryPrediction};
 pub use sampler::Sampler;
 pub use semantic_loss::{SemanticLoss, SemanticLossConfig};

@@ -7,11 +7,11 @@ use burn::tensor::Tensor;
 use super::estimator::{Estimator, check_one_root};
 use super::latest::Latest;
 use super::seeds::Seeds;
-use crate::circuit::{Circuit, Parts};
+use crate::circuit::{Circuit, Parts, Scored};
 use crate::compile::{Budget, Compiler, Split};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::kernel::{Constraint, Estimate, Factors, Logic, Query};
-use crate::logic::{Formula, Variable, Variables};
+use crate::logic::{Formula, Scores, Variable, Variables};
 use crate::ops::{Call, Labels, zeros};
 
 /// The ways in which a layer is given its rule.
@@ -62,7 +62,30 @@ impl Probability {
             }
             (Rule::Circuit(circuit), _) => whole(circuit.clone())?,
         };
-        Ok(Self { constraint, by_value: Arc::default(), estimator, seeds, latest: Latest::default() })
+        Ok(Self::of(constraint, estimator, seeds))
+    }
+
+    /// Of a rule with scores, which the labels must then carry.
+    pub(super) fn scored(
+        variables: &Variables,
+        rule: &Formula,
+        scores: &Scores,
+        estimator: Estimator,
+        budget: Budget,
+    ) -> Result<Self> {
+        if estimator != Estimator::Exact {
+            return Err(Error::Invalid(format!(
+                "learned scores need `Estimator::Exact`, not `{estimator:?}`"
+            )));
+        }
+        let (variables, rule) = scores.attached(variables, rule, budget)?;
+        let circuit = Compiler::new().with_budget(budget).compile_scored(&variables, &rule)?;
+        let scored = Scored::new(circuit, scores.tables()).expect("the hidden variables come last");
+        Ok(Self::of(Constraint::new(Logic::Scored(Box::new(scored))), estimator, Seeds::new(0)))
+    }
+
+    fn of(constraint: Arc<Constraint>, estimator: Estimator, seeds: Seeds) -> Self {
+        Self { constraint, by_value: Arc::default(), estimator, seeds, latest: Latest::default() }
     }
 
     pub(super) fn constraint(&self) -> &Constraint {
@@ -86,13 +109,19 @@ impl Probability {
     /// `log P(φ ∧ evidence)` for each row.
     #[track_caller]
     pub(super) fn log(&self, function: &str, labels: Labels) -> Tensor<1> {
+        let log_probs = self.unrecorded(function, labels);
+        self.record(&log_probs.clone().without_autodiff().unsqueeze_dim(1));
+        log_probs
+    }
+
+    /// The same, which does not count as the latest batch.
+    #[track_caller]
+    pub(super) fn unrecorded(&self, function: &str, labels: Labels) -> Tensor<1> {
         let estimate = match self.estimator {
             Estimator::UnbiasedIndeCateR { .. } => Estimate::Unbiased,
             _ => Estimate::Bounded,
         };
-        let log_probs = self.call(function, labels).values(self.sampled(estimate).unwrap_or(Query::LogCount));
-        self.record(&log_probs);
-        log_probs.squeeze_dim(1)
+        self.call(function, labels).values(self.sampled(estimate).unwrap_or(Query::LogCount)).squeeze_dim(1)
     }
 
     /// The probability of each column's literal, given the rule and the evidence.

@@ -9,7 +9,7 @@ use super::evidence;
 use super::extension::AmcOps;
 use super::labels::Labels;
 use crate::compile::Finder;
-use crate::kernel::cpu::{Batch, Found, most_probable};
+use crate::kernel::cpu::{Batch, Found, Ranked, Wanted, most_probable, rank};
 use crate::kernel::{Binding, Constraint, Encoding, Layout, Mode, Pass, Query};
 
 /// Labels that were checked against a constraint.
@@ -18,6 +18,7 @@ pub(crate) struct Call {
     constraint: Arc<Constraint>,
     layout: Arc<Layout>,
     input: Tensor<2>,
+    scores: Option<Tensor<2>>,
     evidence: Option<Tensor<2, Int>>,
     skipped: Option<Tensor<2, Bool>>,
 }
@@ -27,7 +28,7 @@ impl Call {
     #[track_caller]
     pub(crate) fn new(function: &str, constraint: &Arc<Constraint>, labels: Labels) -> Self {
         let (observed, evidence) = evidence::gather(function, constraint.variables(), &labels);
-        let Labels { tensor: input, encoding, unflattened, conditional, skipped, .. } = labels;
+        let Labels { tensor: input, scores, encoding, unflattened, conditional, skipped, .. } = labels;
         let [rows, columns] = input.dims();
         let layout = match constraint.layout(Binding { observed, conditional, ..Binding::new(encoding) }) {
             Ok(layout) => layout,
@@ -39,6 +40,9 @@ impl Call {
             [rows, layout.columns],
             [rows, columns]
         );
+        let (expected, actual) = (layout.scores(), scores.as_ref().map_or(0, |scores| scores.dims()[0]));
+        assert!(expected == actual, "{function}: expected {expected} scores, got {actual}");
+        let scores = scores.map(|scores| scores.unsqueeze());
         if let Some([outer, inner]) = unflattened.filter(|&sizes| layout.is_transposed(sizes)) {
             panic!(
                 "{function}: expected labels of shape {:?} (batch, positions, classes), got {:?}, which has \
@@ -49,7 +53,7 @@ impl Call {
         }
         let skipped = skipped.filter(|_| rows > 0).map(|skipped| skipped.to_device(&input.device()));
         let input = blanked(input, skipped.as_ref(), if encoding == Encoding::Probs { 0.5 } else { -1.0 });
-        Self { constraint: constraint.clone(), layout, input, evidence, skipped }
+        Self { constraint: constraint.clone(), layout, input, scores, evidence, skipped }
     }
 
     /// The values of a differentiable query, in the input's type. They are zero in a skipped row.
@@ -69,30 +73,47 @@ impl Call {
 
     /// Each row's most probable model, by a search on the host.
     pub(crate) fn search(self, finder: &Finder, steps: u64) -> Vec<Found> {
-        let rows = self.input.dims()[0];
-        let input: Vec<f64> = match self.input.dims().contains(&0) {
-            true => Vec::new(),
-            false => self.input.into_data().iter().collect(),
+        let skipped = self.skipped.clone().map(|skipped| skipped.into_data().iter().collect());
+        let skipped: Vec<bool> = skipped.unwrap_or(vec![false; self.input.dims()[0]]);
+        self.on_host(|batch| {
+            most_probable(finder, self.constraint.factors(), &self.layout, batch, &skipped, steps)
+        })
+    }
+
+    /// The most probable outputs of a circuit, which are listed on the host.
+    pub(crate) fn rank(self, wanted: Wanted<'_>) -> Vec<Ranked> {
+        let mut log_shares = wanted.log_shares.to_vec();
+        if let Some(skipped) = self.skipped.clone().map(Tensor::into_data) {
+            let shares = log_shares.iter_mut().zip(skipped.iter::<bool>());
+            shares.filter(|share| share.1).for_each(|share| *share.0 = f64::NEG_INFINITY);
+        }
+        let wanted = Wanted { log_shares: &log_shares, ..wanted };
+        self.on_host(|batch| rank(self.constraint.plan(), &self.layout, batch, wanted))
+    }
+
+    fn on_host<R>(&self, work: impl FnOnce(Batch<'_, f64>) -> R) -> R {
+        let read = |tensor: Option<&Tensor<2>>| {
+            let tensor = tensor.filter(|tensor| !tensor.dims().contains(&0));
+            tensor.map_or(Vec::new(), |tensor| tensor.to_data().iter().collect())
         };
-        let evidence: Vec<i64> =
-            self.evidence.map_or(Vec::new(), |evidence| evidence.into_data().iter().collect());
-        let batch = Batch { rows, input: &input, evidence: &evidence, incoming: &[] };
-        let skipped: Vec<bool> =
-            self.skipped.map_or(vec![false; rows], |skipped| skipped.into_data().iter().collect());
-        most_probable(finder, self.constraint.factors(), &self.layout, batch, &skipped, steps)
+        let [input, scores] = &[Some(&self.input), self.scores.as_ref()].map(read);
+        let evidence = &self.evidence.as_ref().map_or(Vec::new(), |seen| seen.to_data().iter().collect());
+        work(Batch { rows: self.input.dims()[0], input, evidence, incoming: &[], scores })
     }
 
     fn run(self, query: Query, mode: Mode) -> (Tensor<2>, Tensor<2>) {
-        let Self { constraint, layout, input, evidence, .. } = self;
+        let Self { constraint, layout, input, scores, evidence, .. } = self;
         let pass = Pass { constraint, layout, query, mode };
         let home = input.device();
         let input = if input.dtype() == DType::F64 { input } else { input.cast(DType::F32) };
         let evidence = evidence.unwrap_or_else(|| Tensor::empty([1, 1], &home));
+        let scores = scores.map(|scores| scores.cast(input.dtype()));
         if is_served(home.as_dispatch()) {
-            return dispatch(input, evidence, pass);
+            return dispatch(input, scores, evidence, pass);
         }
         let host = host_device(&home).with_autodiff_context_from(&home);
-        let (values, gradient) = dispatch(input.to_device(&host), evidence.to_device(&host), pass);
+        let scores = scores.map(|scores| scores.to_device(&host));
+        let (values, gradient) = dispatch(input.to_device(&host), scores, evidence.to_device(&host), pass);
         (values.to_device(&home), gradient.to_device(&home))
     }
 }
@@ -105,15 +126,26 @@ fn blanked(matrix: Tensor<2>, skipped: Option<&Tensor<2, Bool>>, blank: f32) -> 
     }
 }
 
-fn dispatch(input: Tensor<2>, evidence: Tensor<2, Int>, pass: Pass) -> (Tensor<2>, Tensor<2>) {
+fn dispatch(
+    input: Tensor<2>,
+    scores: Option<Tensor<2>>,
+    evidence: Tensor<2, Int>,
+    pass: Pass,
+) -> (Tensor<2>, Tensor<2>) {
     let constraint = match input.device().without_autodiff().as_dispatch() {
         #[cfg(feature = "remote")]
         DispatchDevice::Remote(_) => super::backends::remote::resident(&pass.constraint, &input.device()),
         _ => evidence.clone(),
     };
-    let input = input.into_dispatch();
-    let (values, gradient) =
-        Dispatch::amc_pass(input.clone(), input, evidence.into_dispatch(), constraint.into_dispatch(), pass);
+    let (scores, input) = (scores.unwrap_or_else(|| input.clone()).into_dispatch(), input.into_dispatch());
+    let (values, gradient) = Dispatch::amc_pass(
+        input.clone(),
+        input,
+        scores,
+        evidence.into_dispatch(),
+        constraint.into_dispatch(),
+        pass,
+    );
     (Tensor::from_dispatch(values), Tensor::from_dispatch(gradient))
 }
 

@@ -21,12 +21,13 @@ pub(crate) trait AmcOps: Backend {
     /// Runs a pass on an `f32` or `f64` input, and returns its values and
     /// its gradient. An input or output that the pass does not have is a placeholder.
     ///
-    /// `incoming` is the gradient of the values, and `constraint` the pass's constraint as a remote
-    /// server holds it.
+    /// `incoming` is the gradient of the values, `scores` one row that all rows share, and `constraint`
+    /// the pass's constraint as a remote server holds it.
     #[allow(unused_variables, reason = "a build without a backend has nowhere to send the pass")]
     fn amc_pass(
         input: FloatTensor<Self>,
         incoming: FloatTensor<Self>,
+        scores: FloatTensor<Self>,
         evidence: IntTensor<Self>,
         constraint: IntTensor<Self>,
         pass: Pass,

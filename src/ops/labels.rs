@@ -34,6 +34,8 @@ pub struct Labels {
     pub(crate) tensor: Tensor<2>,
     pub(crate) encoding: Encoding,
     pub(crate) evidence: Vec<Evidence>,
+    /// The scores of a layer, which all rows share.
+    pub(crate) scores: Option<Tensor<1>>,
     /// The last two sizes of the tensor, if it came with three.
     pub(super) unflattened: Option<[usize; 2]>,
     /// See [`Binding::conditional`](crate::kernel::Binding::conditional).
@@ -74,6 +76,7 @@ impl Labels {
             tensor,
             encoding,
             evidence: Vec::new(),
+            scores: None,
             unflattened: None,
             conditional: false,
             padding: None,
@@ -192,6 +195,14 @@ impl Labels {
         self.conditional()
     }
 
+    /// The same, where the divisor has no evidence on predicted variables. There is none without any.
+    pub(crate) fn chance_of_evidence(mut self) -> Option<Self> {
+        let on_predicted =
+            self.evidence.iter_mut().filter(|seen| seen.labelled && !seen.variables.is_empty());
+        let count = on_predicted.map(|evidence| evidence.in_condition = Some(-1)).count();
+        (count > 0).then(|| self.conditional())
+    }
+
     /// Off the tape, and in a type whose results are fine enough to compare.
     pub(crate) fn for_inference(self) -> Self {
         let dtype = if self.tensor.dtype() == DType::F64 { DType::F64 } else { DType::F32 };
@@ -253,6 +264,27 @@ impl Labels {
             [_, 0] => self.tensor.reshape([rows, 0]),
             _ => self.tensor.repeat_dim(0, times),
         };
+        self.with_rest_repeated(times)
+    }
+
+    /// For labels that have several components side by side: all rows of the first, then of the second.
+    #[track_caller]
+    pub(crate) fn unmixed(mut self, function: &str, components: usize) -> Self {
+        let [rows, all] = self.tensor.dims();
+        let (outer, columns) = (self.unflattened.take(), all / components.max(1));
+        assert!(
+            components > 0 && all == components * columns && outer.is_none_or(|outer| outer[0] == components),
+            "{function}: expected labels of shape [{rows}, {components}, columns] for {components} gates, got {:?}",
+            outer.map_or(vec![rows, all], |[outer, inner]| vec![rows, outer, inner])
+        );
+        self.tensor = match rows * all {
+            0 => Tensor::empty([components * rows, columns], (&self.tensor.device(), self.tensor.dtype())),
+            _ => self.tensor.reshape([rows, components, columns]).swap_dims(0, 1).flatten(0, 1),
+        };
+        self.with_rest_repeated(components)
+    }
+
+    fn with_rest_repeated(mut self, times: usize) -> Self {
         for evidence in &mut self.evidence {
             evidence.values = stacked(evidence.values.clone(), times);
         }
@@ -266,7 +298,8 @@ impl Labels {
     }
 }
 
-fn stacked<K: Basic>(matrix: Tensor<2, K>, times: usize) -> Tensor<2, K> {
+/// The matrix, `times` times over.
+pub(crate) fn stacked<K: Basic>(matrix: Tensor<2, K>, times: usize) -> Tensor<2, K> {
     match matrix.dims() {
         [rows, width] if rows * width == 0 => Tensor::empty([rows * times, width], &matrix.device()),
         _ => matrix.repeat_dim(0, times),

@@ -14,5 +14,6 @@ pub use backends::server::register_remote_ops;
 pub(crate) use call::Call;
 pub use circuit_op::CircuitOp;
 pub use labels::Labels;
+pub(crate) use labels::stacked;
 pub use positions::Positions;
 pub(crate) use zeros::zeros;

@@ -106,6 +106,20 @@ fn a_server_on_loopback_gives_the_local_gradients_and_gets_a_circuit_once() {
     assert_eq!(there, here);
 
     let x = vars.as_slice();
+    let scores = burn_amc::logic::Scores::new().transitions(x).formula(x[0]);
+    let [there, here] = [remote.clone(), Device::flex()].map(|device| {
+        let (device, config) = (device.autodiff(), burn_amc::nn::ConstrainedOutputConfig::new());
+        let layer = config.init_with_scores(&vars, &rule, &scores, &device).unwrap();
+        let layer = layer.with_scores(Tensor::from_floats([0.5, -1.0, 2.0, 0.0, 1.0], &device));
+        let losses = layer.forward_no_reduction(
+            Tensor::<2>::ones([1, 3], &device),
+            Tensor::from_ints([[1, 0, 0]], &device),
+        );
+        let slopes = layer.scores().unwrap().grad(&losses.clone().sum().backward()).unwrap();
+        [losses, slopes].map(crate::backend::read)
+    });
+    assert_eq!(there, here);
+
     let parts = [x[0] | x[1], x[1] | x[2], !x[0] | !x[2]];
     let config = SemanticLossConfig::new().with_estimator(Estimator::Parts { rounds: 3 });
     let loss = config.init_with_parts(&vars, &parts).unwrap();

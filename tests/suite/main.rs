@@ -10,6 +10,7 @@ mod compile;
 mod devices;
 mod folds;
 mod format;
+mod hierarchy;
 mod logic;
 mod oracle;
 mod parts;

@@ -30,6 +30,8 @@ pub(crate) struct Batch<'a, E> {
     pub(crate) input: &'a [E],
     pub(crate) evidence: &'a [i64],
     pub(crate) incoming: &'a [E],
+    /// One row, for all.
+    pub(crate) scores: &'a [E],
 }
 
 /// Some adjacent rows of a batch, with their part of the two outputs.
@@ -42,7 +44,7 @@ pub(super) struct Chunk<'a, E> {
 impl<'a, E> Chunk<'a, E> {
     /// Takes the first rows off: as many as there are, up to `rows`.
     pub(super) fn take(&mut self, rows: usize) -> Option<Self> {
-        let Batch { rows: all, input, evidence, incoming } = &mut self.batch;
+        let Batch { rows: all, input, evidence, incoming, scores } = &mut self.batch;
         let rows = rows.min(*all);
         if rows == 0 {
             return None;
@@ -56,6 +58,7 @@ impl<'a, E> Chunk<'a, E> {
                 input: input.split_off(share(input.len()))?,
                 evidence: evidence.split_off(share(evidence.len()))?,
                 incoming: incoming.split_off(share(incoming.len()))?,
+                scores,
             },
             outputs: [
                 values.split_off_mut(share(values.len()))?,

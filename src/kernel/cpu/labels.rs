@@ -2,11 +2,11 @@
 //!
 //! Each variable's labels are divided by their sum, which gives its *priors*. A count is linear in
 //! each variable's labels, so the sums come out as one factor, the *scale*. Evidence then zeroes
-//! the literals that it rules out.
+//! the literals that it rules out. A table of scores is divided by its largest, so none exceeds one.
 
 use super::isa::Isa;
 use super::numbers::{Algebra, Lanes, Real, Wide, larger};
-use crate::kernel::layout::Slot;
+use crate::kernel::layout::{Shared, Slot};
 use crate::kernel::{Encoding, Layout};
 
 /// The input and the evidence of `N` rows.
@@ -117,6 +117,17 @@ impl<const N: usize> Rows<'_, N> {
                         }
                     }
                 }
+                for shared in &self.layout.shared {
+                    let mut top = Lanes::ZERO;
+                    for &score in &self.input[shared.columns.clone()] {
+                        top = top.zip(score, larger);
+                    }
+                    priors[shared.neutral] = T::exp_below(Lanes::ZERO, top);
+                    for (column, literal) in shared.column_literals() {
+                        priors[literal] = T::exp_below(self.input[column], top);
+                    }
+                    scale.shift = scale.shift + top * Lanes::splat(shared.places as f64);
+                }
                 scale
             },
         )
@@ -164,6 +175,9 @@ impl<const N: usize> Rows<'_, N> {
                         &gamma[literals],
                         &mut gradient[slot.columns.clone()],
                     );
+                }
+                for (column, literal) in self.layout.shared.iter().flat_map(Shared::column_literals) {
+                    gradient[column] = priors[literal].times(gamma[literal]).to_lanes();
                 }
             },
         );
@@ -215,6 +229,9 @@ impl<const N: usize> Rows<'_, N> {
                     if self.layout.binding.encoding == Encoding::Logits {
                         through_softmax(priors, out);
                     }
+                }
+                for (column, literal) in self.layout.shared.iter().flat_map(Shared::column_literals) {
+                    gradient[column] = flows[literal];
                 }
             },
         );

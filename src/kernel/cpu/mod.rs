@@ -7,6 +7,7 @@ mod labels;
 mod memory;
 mod numbers;
 mod parts;
+mod row;
 mod sampling;
 mod slots;
 mod sweep;
@@ -18,7 +19,7 @@ use rayon::prelude::*;
 
 use self::batch::Chunk;
 pub(crate) use self::batch::{Batch, Float};
-pub(crate) use self::exact::Flow;
+pub(crate) use self::exact::{Flow, Ranked, Wanted, rank};
 use self::isa::Isa;
 pub(crate) use self::memory::Pool;
 use self::numbers::{Bits, LANES};

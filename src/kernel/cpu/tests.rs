@@ -29,7 +29,8 @@ fn example(query: Query) -> (Pass, Vec<f64>) {
 
 fn bits(isa: Isa, pass: &Pass, input: &[f64]) -> [Vec<u64>; 2] {
     let incoming = if pass.mode == Mode::Pullback { input } else { &[] };
-    let batch = Batch { rows: input.len() / pass.layout.columns, input, evidence: &[], incoming };
+    let batch =
+        Batch { rows: input.len() / pass.layout.columns, input, evidence: &[], scores: &[], incoming };
     run_on(isa, pass, batch).map(|output| output.into_iter().map(f64::to_bits).collect())
 }
 
@@ -52,8 +53,11 @@ fn each_instruction_set_agrees_with_the_generic_gradient() {
     let (pass, input) = example(Query::LogCount);
     let width = pass.layout.columns;
     for isa in Isa::available() {
-        let [counts, gradient] =
-            run_on(isa, &pass, Batch { rows: ROWS, input: &input, evidence: &[], incoming: &[] });
+        let [counts, gradient] = run_on(
+            isa,
+            &pass,
+            Batch { rows: ROWS, input: &input, evidence: &[], scores: &[], incoming: &[] },
+        );
         for (row, labels) in input.chunks(width).enumerate() {
             let expected = amc::gradient(pass.constraint.circuit(), &Log, labels);
             assert!((counts[row] - expected.count).abs() < 1e-9, "{isa:?}, row {row}");

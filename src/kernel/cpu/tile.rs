@@ -55,13 +55,15 @@ pub(super) fn run<E: Float, const N: usize>(
 ) {
     let Chunk { first_row, batch, outputs: [values, gradient] } = chunk;
     let Workspace { inputs: [input, evidence, incoming], outputs, scratch } = workspace;
-    let input = input.view::<Lanes<N>>(batch.input.len() / batch.rows);
+    let input = input.view::<Lanes<N>>(pass.layout.width);
     let evidence = evidence.view::<Lanes<N>>(batch.evidence.len() / batch.rows);
     let incoming = incoming.view::<Lanes<N>>(batch.incoming.len() / batch.rows);
     let nan = isa.run(
         #[inline(always)]
         || {
-            gather(batch.input, batch.rows, input);
+            let (own, scores) = input.split_at_mut(pass.layout.columns);
+            gather(batch.input, batch.rows, own);
+            gather(batch.scores, 1, scores);
             gather(batch.evidence, batch.rows, evidence);
             gather(batch.incoming, batch.rows, incoming);
             blank_padding(&pass.layout, input, evidence);

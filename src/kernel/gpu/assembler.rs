@@ -42,12 +42,14 @@ pub(super) mod op {
     pub(crate) const WRITE: u32 = 14;
     /// One if `a` is zero, and else zero.
     pub(crate) const IS_ZERO: u32 = 15;
+    /// Score `c`, raw. NaN sets flag `a`.
+    pub(crate) const SCORE: u32 = 16;
 
     /// How many of an instruction's operands are cells.
     pub(crate) fn cells(op: u32) -> usize {
         match op {
             CONSTANT => 0,
-            READ | LIFT | COMPLEMENT | MASK | INVERSE | LN | IS_ZERO => 1,
+            READ | SCORE | LIFT | COMPLEMENT | MASK | INVERSE | LN | IS_ZERO => 1,
             DOT | BIT_DOT => 4,
             _ => 2,
         }
@@ -113,6 +115,10 @@ impl Assembler {
     pub(super) fn input(&mut self, column: usize, padding: Option<(usize, usize)>) -> Cell {
         let (source, value) = padding.map_or((0, 0), |(evidence, value)| (evidence as u32 + 2, value as u32));
         self.emit(op::READ, [NAN_FLAG, source, column as u32, value])
+    }
+
+    pub(super) fn score(&mut self, score: usize) -> Cell {
+        self.emit(op::SCORE, [NAN_FLAG, 0, score as u32])
     }
 
     /// A column of the incoming gradient, as a number.

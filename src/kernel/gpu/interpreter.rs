@@ -20,8 +20,9 @@ pub(super) struct Parameters {
     /// The rows of this tile, and the first one's place in the batch.
     rows: u32,
     first_row: u32,
-    /// The widths of the input, of the evidence, and of the values or their incoming gradient.
+    /// The widths of the input, of its gradient, of the evidence, and of the values or their gradient.
     columns: u32,
+    slopes: u32,
     observed: u32,
     width: u32,
     seed_low: u32,
@@ -37,6 +38,7 @@ pub(super) fn interpret(
     input: &[u32],
     evidence: &[i32],
     incoming: &[u32],
+    scores: &[u32],
     cells: &mut [u32],
     values: &mut [u32],
     gradient: &mut [u32],
@@ -66,8 +68,10 @@ pub(super) fn interpret(
             let q = load(cells, select(inputs > 1, b, 0u32), lane, rows);
             let mut result = Words { low: a, high: b }; // That is a constant.
             if comptime![repertoire >= Repertoire::Exact] {
-                if kind == op::READ {
-                    let mut bits = if b != 1 {
+                if kind == op::READ || kind == op::SCORE {
+                    let mut bits = if kind == op::SCORE {
+                        scores[c as usize]
+                    } else if b != 1 {
                         input[(row * parameters.columns + c) as usize]
                     } else {
                         incoming[(row * parameters.width + c) as usize]
@@ -83,7 +87,7 @@ pub(super) fn interpret(
                 } else if kind == op::WRITE {
                     let bits = written(p, q, d);
                     if d == output::GRADIENT {
-                        gradient[(row * parameters.columns + c) as usize] = bits;
+                        gradient[(row * parameters.slopes + c) as usize] = bits;
                     } else {
                         values[(row * parameters.width + c) as usize] = bits;
                     }

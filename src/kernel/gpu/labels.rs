@@ -1,7 +1,7 @@
 //! From a network's outputs to labels, and the chain rule back, as instructions.
 
 use super::assembler::{Assembler, Cell, ONE, ZERO, op, output};
-use crate::kernel::layout::Slot;
+use crate::kernel::layout::{Shared, Slot};
 use crate::kernel::{Encoding, Layout};
 
 pub(super) struct Labels<'a> {
@@ -14,8 +14,15 @@ pub(super) struct Labels<'a> {
 
 impl<'a> Labels<'a> {
     pub(super) fn new(code: &mut Assembler, layout: &'a Layout) -> Self {
-        let priors: Vec<Cell> =
+        let mut priors: Vec<Cell> =
             layout.slots.iter().flat_map(|slot| with_padding(code, layout.binding.encoding, slot)).collect();
+        for shared in &layout.shared {
+            priors.push(ONE);
+            priors.extend(shared.columns.clone().map(|column| {
+                let score = code.score(column - layout.columns);
+                code.emit(op::EXP, [score, ZERO])
+            }));
+        }
         Self { layout, masked: mask(code, layout, &priors, false), priors }
     }
 
@@ -63,6 +70,10 @@ impl<'a> Labels<'a> {
                 let gradient = code.times(centred, if encoding == Encoding::Probs { unit } else { prior });
                 code.write(output::GRADIENT, column, gradient);
             }
+        }
+        for (column, literal) in self.layout.shared.iter().flat_map(Shared::column_literals) {
+            let gradient = code.times(gamma[literal], self.priors[literal]);
+            code.write(output::GRADIENT, column, gradient);
         }
     }
 }

@@ -37,6 +37,7 @@ pub(crate) struct Buffers {
     pub(crate) input: Handle,
     pub(crate) evidence: Handle,
     pub(crate) incoming: Handle,
+    pub(crate) scores: Handle,
     pub(crate) values: Handle,
     pub(crate) gradient: Handle,
 }
@@ -113,6 +114,7 @@ impl Resident {
                     rows as u32,
                     first_row as u32,
                     pass.layout.columns as u32,
+                    pass.layout.width as u32,
                     pass.layout.binding.observed.len() as u32,
                     pass.width() as u32,
                     seed_low,
@@ -130,6 +132,7 @@ impl Resident {
                         bind(&buffers.input),
                         bind(&buffers.evidence),
                         bind(&buffers.incoming),
+                        bind(&buffers.scores),
                         bind(&cells),
                         bind(&buffers.values),
                         bind(&buffers.gradient),

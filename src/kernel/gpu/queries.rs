@@ -4,7 +4,7 @@ use super::assembler::{ALL_BITS, Assembler, BITS, Cell, MINUS_ONE, NUMBERS, ONE,
 use super::labels::Labels;
 use super::sweep::Sweep;
 use crate::kernel::plan::Plan;
-use crate::kernel::{Estimate, Layout, Logic, Mode, Pass, Query};
+use crate::kernel::{Estimate, Layout, Mode, Pass, Query};
 
 /// The samples in one cell.
 pub(super) const SAMPLES_PER_CELL: usize = 64;
@@ -12,9 +12,9 @@ pub(super) const SAMPLES_PER_CELL: usize = 64;
 /// The program of a pass. There is none if the query has no GPU form, or is sure to take more than
 /// `most_cells`.
 pub(super) fn assemble(pass: &Pass, most_cells: usize) -> Option<Assembler> {
-    let Logic::Circuit(_) = pass.constraint.logic() else {
+    if !pass.constraint.is_compiled() {
         return None;
-    };
+    }
     let mut code = Assembler::new();
     let labels = Labels::new(&mut code, &pass.layout);
     let mut program =

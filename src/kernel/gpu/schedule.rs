@@ -31,7 +31,7 @@ impl Schedule {
             |cell: usize| operands[cell][..op::cells(op_of(cell))].iter().map(|&input| input as usize);
         // A read stays even if its value is unused, because it looks for NaN.
         let mut live: Vec<bool> =
-            (0..ops.len()).map(|cell| matches!(op_of(cell), op::READ | op::WRITE)).collect();
+            (0..ops.len()).map(|cell| matches!(op_of(cell), op::READ | op::SCORE | op::WRITE)).collect();
         // The kernel counts on finding zero in the first cell.
         live[ZERO as usize] = true;
         for cell in (0..ops.len()).rev() {

@@ -4,11 +4,12 @@ use burn::backend::autodiff::Autodiff;
 use burn::backend::autodiff::checkpoint::base::Checkpointer;
 use burn::backend::autodiff::checkpoint::strategy::CheckpointStrategy;
 use burn::backend::autodiff::grads::Gradients;
-use burn::backend::autodiff::ops::{Backward, Ops, OpsKind, unary};
-
+use burn::backend::autodiff::ops::{Backward, NodeGuard, Ops, OpsKind};
 use burn::backend::tensor::{FloatTensor, IntTensor};
 use burn::backend::{AutodiffBackend, Backend, TensorMetadata, get_device_settings};
+use burn::tensor::Slice;
 
+use super::inputs::Inputs;
 use crate::kernel::{Mode, Pass};
 use crate::ops::extension::AmcOps;
 
@@ -16,71 +17,105 @@ impl<B: AmcOps, C: CheckpointStrategy> AmcOps for Autodiff<B, C> {
     fn amc_pass(
         input: FloatTensor<Self>,
         _incoming: FloatTensor<Self>,
+        scores: FloatTensor<Self>,
         evidence: IntTensor<Self>,
         constraint: IntTensor<Self>,
         pass: Pass,
     ) -> (FloatTensor<Self>, FloatTensor<Self>) {
-        let (input, node) = input.into_parts();
-        let run = |pass: Pass| {
-            B::amc_pass(input.clone(), input.clone(), evidence.clone(), constraint.clone(), pass)
-        };
+        let ((input, of_input), (scores, of_scores)) = (input.into_parts(), scores.into_parts());
+        let inputs = Inputs::<B> { incoming: input.clone(), input, scores, evidence, constraint };
         if !pass.is_differentiable() {
-            let (values, code) = run(pass);
+            let (values, code) = inputs.run(pass);
             return (Self::from_inner(values), Self::from_inner(code));
         }
-        let is_joint = pass.is_joint() && input.shape().num_elements() > 0;
-        let (values, placeholder) = match Step.prepare::<C>([node]).compute_bound().stateful() {
-            OpsKind::UnTracked(step) => {
-                let (values, placeholder) = run(pass);
-                (step.finish(values), placeholder)
-            }
-            OpsKind::Tracked(step) if is_joint => {
-                let (values, gradient) = run(pass.with_mode(Mode::Joint));
-                (
-                    step.finish(
-                        Saved::Gradient { values: values.clone(), gradient: gradient.clone() },
-                        values,
-                    ),
-                    gradient,
-                )
-            }
-            OpsKind::Tracked(step) => {
-                let (values, placeholder) = run(pass.clone());
-                (step.finish(Saved::Inputs { input, evidence, constraint, pass }, values), placeholder)
-            }
+        let (values, placeholder) = match pass.layout.scores() {
+            0 => record::<B, C, 1>(inputs, pass, [of_input]),
+            _ => record::<B, C, 2>(inputs, pass, [of_input, of_scores]),
         };
         (values, Self::from_inner(placeholder))
     }
 }
 
-/// What the tape keeps. It is as large as the input, whatever the size of the circuit.
+/// Runs the pass as a node with these parents.
+fn record<B: AmcOps, C: CheckpointStrategy, const N: usize>(
+    inputs: Inputs<B>,
+    pass: Pass,
+    parents: [NodeGuard; N],
+) -> (FloatTensor<Autodiff<B, C>>, FloatTensor<B>) {
+    let is_joint = pass.is_joint() && inputs.input.shape().num_elements() > 0;
+    match Step.prepare::<C>(parents).compute_bound().stateful() {
+        OpsKind::UnTracked(step) => {
+            let (values, placeholder) = inputs.run(pass);
+            (step.finish(values), placeholder)
+        }
+        OpsKind::Tracked(step) if is_joint => {
+            let (values, gradient) = inputs.run(pass.with_mode(Mode::Joint));
+            let saved = Saved::Gradient { values: values.clone(), gradient: gradient.clone() };
+            (step.finish((saved, pass.layout.columns), values), gradient)
+        }
+        OpsKind::Tracked(step) => {
+            let ((values, placeholder), columns) = (inputs.clone().run(pass.clone()), pass.layout.columns);
+            (step.finish((Saved::Inputs(inputs, pass), columns), values), placeholder)
+        }
+    }
+}
+
+/// What the tape keeps. It is as large as the inputs, whatever the size of the circuit.
 #[derive(Debug, Clone)]
 enum Saved<B: Backend> {
     /// With one value per row, the gradient was found along with it.
     Gradient { values: FloatTensor<B>, gradient: FloatTensor<B> },
     /// With several, the backward pass has to wait for their incoming gradients. An empty input
     /// goes this way too, because not every backend can multiply empty tensors.
-    Inputs { input: FloatTensor<B>, evidence: IntTensor<B>, constraint: IntTensor<B>, pass: Pass },
+    Inputs(Inputs<B>, Pass),
 }
 
 #[derive(Debug)]
 struct Step;
 
-impl<B: AmcOps> Backward<B, 1> for Step {
-    type State = Saved<B>;
+impl<B: AmcOps, const N: usize> Backward<B, N> for Step {
+    /// With the columns of the input.
+    type State = (Saved<B>, usize);
 
-    fn backward(self, ops: Ops<Saved<B>, 1>, grads: &mut Gradients, _: &mut Checkpointer) {
-        unary::<B, _>(ops.parents, ops.node, grads, |incoming| match ops.state {
+    fn backward(self, ops: Ops<Self::State, N>, grads: &mut Gradients, _: &mut Checkpointer) {
+        let (incoming, (saved, columns)) = (grads.consume::<B>(&ops.node), ops.state);
+        let gradients = match saved {
             Saved::Gradient { values, gradient } => {
                 // An impossible row's zero gradient must not meet an infinite incoming one.
                 let bool_dtype = get_device_settings::<B>(&values.device()).bool_dtype;
                 let impossible = B::float_equal_elem(values, f32::NEG_INFINITY.into(), bool_dtype);
-                B::float_mul(gradient, B::float_mask_fill(incoming, impossible, 0.0.into()))
+                split::<B>(
+                    B::float_mul(gradient, B::float_mask_fill(incoming, impossible, 0.0.into())),
+                    columns,
+                )
             }
-            Saved::Inputs { input, .. } if input.shape().num_elements() == 0 => input,
-            Saved::Inputs { input, evidence, constraint, pass } => {
-                B::amc_pass(input, incoming, evidence, constraint, pass.with_mode(Mode::Pullback)).1
+            Saved::Inputs(inputs, pass) if inputs.input.shape()[0] * pass.layout.width == 0 => {
+                [Some(inputs.input), None]
             }
-        });
+            Saved::Inputs(inputs, pass) => {
+                let input = inputs.input.clone();
+                let gradient = Inputs { incoming, ..inputs }.run(pass.with_mode(Mode::Pullback)).1;
+                let [of_input, of_scores] = split::<B>(gradient, columns);
+                [of_input.or(Some(input)), of_scores]
+            }
+        };
+        for (parent, gradient) in ops.parents.into_iter().zip(gradients) {
+            if let Some((parent, gradient)) = parent.zip(gradient) {
+                grads.register::<B>(parent.id, gradient);
+            }
+        }
     }
+}
+
+/// The gradient of the input unless it is empty, and that of any scores, summed over the rows.
+fn split<B: Backend>(gradient: FloatTensor<B>, columns: usize) -> [Option<FloatTensor<B>>; 2] {
+    let width = gradient.shape()[1];
+    if width == columns {
+        return [Some(gradient), None];
+    }
+    let part = |columns: Slice| B::float_slice(gradient.clone(), &[Slice::full(), columns]);
+    [
+        (columns > 0).then(|| part((0..columns).into())),
+        Some(B::float_sum_dim(part((columns..width).into()), 0)),
+    ]
 }

@@ -16,6 +16,7 @@ impl AmcOps for CubeBackend {
     fn amc_pass(
         input: FloatTensor<Self>,
         incoming: FloatTensor<Self>,
+        scores: FloatTensor<Self>,
         evidence: IntTensor<Self>,
         _constraint: IntTensor<Self>,
         pass: Pass,
@@ -24,7 +25,7 @@ impl AmcOps for CubeBackend {
         let fits = input.dtype == DType::F32 && rows * pass.layout.columns * pass.width() > 0;
         let Some(program) = fits.then(|| Resident::of(&pass, &device, &client)).flatten() else {
             log::debug!("{:?} on {} variables goes through the host", pass.query, pass.layout.slots.len());
-            return super::host::run::<Self>(input, incoming, evidence, &pass);
+            return super::host::run::<Self>(input, incoming, scores, evidence, &pass);
         };
         let [values, gradient] = output_shapes(&pass, rows)
             .map(|shape| empty_device_contiguous_dtype(client.clone(), device.clone(), shape, DType::F32));
@@ -38,6 +39,7 @@ impl AmcOps for CubeBackend {
             } else {
                 input.clone()
             },
+            scores: if pass.layout.scores() > 0 { into_contiguous(scores).handle } else { input.clone() },
             input,
             evidence: into_contiguous(evidence).handle,
             values: values.handle.clone(),

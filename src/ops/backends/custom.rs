@@ -1,16 +1,16 @@
 //! The pass as one of Burn's custom operations, which fusion and remote servers both deal in.
 
 use burn::backend::ir::{BackendIr, CustomOpIr, HandleContainer, TensorId, TensorIr};
-use burn::backend::tensor::{FloatTensor, IntTensor};
 
+use super::inputs::Inputs;
 use crate::kernel::Pass;
 use crate::ops::extension::{AmcOps, output_shapes};
 
 pub(super) const NAME: &str = "amc::pass";
 
-/// The operation on the four tensors of [`AmcOps::amc_pass`], in their order.
+/// The operation on the five tensors of [`AmcOps::amc_pass`], in their order.
 pub(super) fn describe(
-    inputs: [TensorIr; 4],
+    inputs: [TensorIr; 5],
     pass: &Pass,
     mut new_id: impl FnMut() -> TensorId,
 ) -> CustomOpIr {
@@ -23,29 +23,22 @@ pub(super) fn describe(
     CustomOpIr::with_scalars(NAME, &inputs, &outputs, scalars)
 }
 
-/// The four tensors of an operation, as the backend really holds them.
-pub(super) struct Inputs<B: BackendIr> {
-    pub(super) input: FloatTensor<B>,
-    pub(super) incoming: FloatTensor<B>,
-    pub(super) evidence: IntTensor<B>,
-    pub(super) constraint: IntTensor<B>,
-}
-
 /// Runs the operation. `pass` makes the pass, and may look at the tensors for it.
 pub(super) fn execute<B: BackendIr + AmcOps>(
     handles: &mut HandleContainer<B::Handle>,
     operation: &CustomOpIr,
     pass: impl FnOnce(&Inputs<B>) -> Pass,
 ) {
-    let ([input, incoming, evidence, constraint], [values, gradient]) = operation.as_fixed();
+    let ([input, incoming, scores, evidence, constraint], [values, gradient]) = operation.as_fixed();
     let inputs = Inputs::<B> {
         input: handles.get_float_tensor::<B>(input),
         incoming: handles.get_float_tensor::<B>(incoming),
+        scores: handles.get_float_tensor::<B>(scores),
         evidence: handles.get_int_tensor::<B>(evidence),
         constraint: handles.get_int_tensor::<B>(constraint),
     };
     let pass = pass(&inputs);
-    let outputs = B::amc_pass(inputs.input, inputs.incoming, inputs.evidence, inputs.constraint, pass);
+    let outputs = inputs.run(pass);
     handles.register_float_tensor::<B>(&values.id, outputs.0);
     handles.register_float_tensor::<B>(&gradient.id, outputs.1);
 }

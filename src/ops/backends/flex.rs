@@ -10,10 +10,11 @@ impl AmcOps for Flex {
     fn amc_pass(
         input: FloatTensor<Self>,
         incoming: FloatTensor<Self>,
+        scores: FloatTensor<Self>,
         evidence: IntTensor<Self>,
         _constraint: IntTensor<Self>,
         pass: Pass,
     ) -> (FloatTensor<Self>, FloatTensor<Self>) {
-        super::host::run::<Self>(input, incoming, evidence, &pass)
+        super::host::run::<Self>(input, incoming, scores, evidence, &pass)
     }
 }

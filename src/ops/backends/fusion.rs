@@ -31,12 +31,13 @@ impl<B: FusionBackend + AmcOps> AmcOps for Fusion<B> {
     fn amc_pass(
         input: FloatTensor<Self>,
         incoming: FloatTensor<Self>,
+        scores: FloatTensor<Self>,
         evidence: IntTensor<Self>,
         constraint: IntTensor<Self>,
         pass: Pass,
     ) -> (FloatTensor<Self>, FloatTensor<Self>) {
         let client = input.client.clone();
-        let inputs = [input, incoming, evidence, constraint].map(|tensor| tensor.into_ir());
+        let inputs = [input, incoming, scores, evidence, constraint].map(|tensor| tensor.into_ir());
         let operation = custom::describe(inputs, &pass, || client.create_empty_handle());
         let deferred = Deferred::<B> { operation: operation.clone(), pass, backend: PhantomData };
         client.register(StreamId::current(), OperationIr::Custom(operation), deferred).outputs().into()

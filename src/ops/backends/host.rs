@@ -11,6 +11,7 @@ use crate::ops::extension::output_shapes;
 pub(super) fn run<B: Backend>(
     input: FloatTensor<B>,
     incoming: FloatTensor<B>,
+    scores: FloatTensor<B>,
     evidence: IntTensor<B>,
     pass: &Pass,
 ) -> (FloatTensor<B>, FloatTensor<B>) {
@@ -18,12 +19,13 @@ pub(super) fn run<B: Backend>(
     let device = input.device();
     let read = |tensor| read_sync(B::float_into_data(tensor)).expect(UNREADABLE);
     let incoming = (pass.mode == Mode::Pullback).then(|| read(incoming));
+    let scores = (pass.layout.scores() > 0).then(|| read(scores));
     let evidence = (!pass.layout.binding.observed.is_empty())
         .then(|| read_sync(B::int_into_data(evidence)).expect(UNREADABLE).iter::<i64>().collect::<Vec<_>>());
     let (input, evidence) = (read(input), evidence.unwrap_or_default());
     let [values, gradient] = match input.dtype() {
-        DType::F64 => run_as::<f64>(pass, &input, &evidence, incoming.as_ref()),
-        _ => run_as::<f32>(pass, &input, &evidence, incoming.as_ref()),
+        DType::F64 => run_as::<f64>(pass, &input, &evidence, [&incoming, &scores]),
+        _ => run_as::<f32>(pass, &input, &evidence, [&incoming, &scores]),
     };
     (B::float_from_data(values, &device), B::float_from_data(gradient, &device))
 }
@@ -32,14 +34,15 @@ fn run_as<E: Float + Element>(
     pass: &Pass,
     input: &TensorData,
     evidence: &[i64],
-    incoming: Option<&TensorData>,
+    optional: [&Option<TensorData>; 2],
 ) -> [TensorData; 2] {
     fn elements<E: Element>(data: &TensorData) -> &[E] {
         data.as_slice().expect("the inputs of a pass have one type")
     }
     let rows = input.shape()[0];
     let input = &elements(input)[..rows * pass.layout.columns];
-    let batch = Batch::<E> { rows, input, evidence, incoming: incoming.map_or(&[], elements) };
+    let [incoming, scores] = optional.map(|data| data.as_ref().map_or(&[][..], elements));
+    let batch = Batch::<E> { rows, input, evidence, incoming, scores };
     let [values, gradient] = cpu::run(pass, batch);
     let [values_shape, gradient_shape] = output_shapes(pass, rows);
     [(values, values_shape), (gradient, gradient_shape)].map(|(mut output, shape)| {

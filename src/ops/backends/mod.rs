@@ -11,6 +11,7 @@ mod flex;
 mod fusion;
 #[cfg_attr(not(any(feature = "flex", feature = "ndarray", feature = "cubecl")), allow(dead_code))]
 mod host;
+mod inputs;
 #[cfg(feature = "ndarray")]
 mod ndarray;
 #[cfg(feature = "remote")]

@@ -32,12 +32,13 @@ impl<C: RouterChannel> AmcOps for BackendRouter<C> {
     fn amc_pass(
         input: FloatTensor<Self>,
         incoming: FloatTensor<Self>,
+        scores: FloatTensor<Self>,
         evidence: IntTensor<Self>,
         constraint: IntTensor<Self>,
         pass: Pass,
     ) -> (FloatTensor<Self>, FloatTensor<Self>) {
         let client = input.client.clone();
-        let inputs = [input, incoming, evidence, constraint].map(|tensor| tensor.into_ir());
+        let inputs = [input, incoming, scores, evidence, constraint].map(|tensor| tensor.into_ir());
         let operation = custom::describe(inputs, &pass, || client.create_empty_handle());
         client.register(OperationIr::Custom(operation)).outputs().into()
     }

@@ -12,8 +12,8 @@ use burn::backend::ir::{BackendIr, CustomOpIr};
 use burn::tensor::{DType, read_sync};
 use burn_router::CustomOpRegistry;
 
-use super::custom::{self, Inputs};
-use super::wire;
+use super::inputs::Inputs;
+use super::{custom, wire};
 use crate::kernel::{Constraint, Mode, Pass};
 use crate::ops::extension::{AmcOps, output_shapes};
 
@@ -81,7 +81,7 @@ fn checked_pass<B: BackendIr>(operation: &CustomOpIr, inputs: &Inputs<B>) -> Res
 
 /// The GPU kernel trusts the tensors' shapes, which need not be those that the operation declares.
 fn fits<B: BackendIr>(operation: &CustomOpIr, inputs: &Inputs<B>, pass: &Pass) -> bool {
-    let Inputs { input, incoming, evidence, .. } = inputs;
+    let Inputs { input, incoming, scores, evidence, .. } = inputs;
     let &[rows, columns] = input.shape().as_slice() else { return false };
     let observed = pass.layout.binding.observed.len();
     let mut outputs = operation.outputs.iter().zip(output_shapes(pass, rows));
@@ -89,6 +89,8 @@ fn fits<B: BackendIr>(operation: &CustomOpIr, inputs: &Inputs<B>, pass: &Pass) -
         && matches!(input.dtype(), DType::F32 | DType::F64)
         && (pass.mode != Mode::Pullback
             || (incoming.shape().as_slice() == [rows, pass.width()] && incoming.dtype() == input.dtype()))
+        && (pass.layout.scores() == 0
+            || (scores.shape().as_slice() == [1, pass.layout.scores()] && scores.dtype() == input.dtype()))
         && (observed == 0 || rows == 0 || (evidence.shape().as_slice() == [rows, observed]))
         && (evidence.dtype().is_int() || evidence.dtype().is_uint())
         && outputs.all(|(declared, shape)| declared.shape == shape && declared.dtype == input.dtype())

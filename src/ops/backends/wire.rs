@@ -6,10 +6,11 @@ use burn::backend::ir::ScalarIr;
 use bytemuck::Pod;
 use serde::{Deserialize, Serialize};
 
-use crate::circuit::{Circuit, Part, Parts};
+use crate::circuit::{Circuit, Part, Parts, Scored};
 use crate::format::{Format, Writer, native_circuit};
 use crate::kernel::cpu::Flips;
 use crate::kernel::{Binding, Constraint, Factors, Logic, MOST_ROUNDS, Mode, Pass, Query};
+use crate::logic::scores::Table;
 
 /// A pass, with its constraint by id.
 #[derive(Serialize, Deserialize)]
@@ -24,6 +25,7 @@ pub(super) struct Request {
 #[derive(Serialize, Deserialize)]
 pub(super) enum Sent {
     Circuit(Vec<u8>),
+    Scored(Vec<u8>, Vec<Table>),
     /// The file only declares the variables.
     Formula(Vec<u8>, Flips),
     Parts {
@@ -59,6 +61,7 @@ pub(super) fn encode_constraint(constraint: &Constraint) -> Vec<i32> {
     };
     pack(&match constraint.logic() {
         Logic::Circuit(circuit) => Sent::Circuit(file(circuit)),
+        Logic::Scored(scored) => Sent::Scored(file(&scored.circuit), scored.tables.clone()),
         Logic::Formula(formula) => Sent::Formula(file(&Circuit::tautology(&formula.0)), formula.1.clone()),
         Logic::Parts(factors) => Sent::Parts {
             variables: file(&Circuit::tautology(&factors.parts.variables)),
@@ -72,6 +75,7 @@ pub(super) fn encode_constraint(constraint: &Constraint) -> Vec<i32> {
 pub(super) fn decode_constraint(words: &[i32], id: u128) -> Option<Arc<Constraint>> {
     let logic = match rmp_serde::from_slice(bytemuck::cast_slice(words)).ok()? {
         Sent::Circuit(file) => Logic::Circuit(native_circuit(&file)?),
+        Sent::Scored(file, tables) => Logic::Scored(Box::new(Scored::new(native_circuit(&file)?, tables)?)),
         Sent::Formula(file, flips) => {
             let variables = native_circuit(&file)?.variables().clone();
             flips.fits(&variables).then(|| Logic::Formula(Box::new((variables, flips))))?

@@ -4,6 +4,7 @@
 //! The name `default` is for a CPU backend that only Burn has, picked with `BURN_DEVICE`.
 
 mod case;
+mod chain;
 mod conditional;
 mod edges;
 mod faults;
@@ -17,6 +18,7 @@ mod predicate;
 mod program;
 mod program_networks;
 mod queries;
+mod structured;
 mod tensors;
 
 use burn::tensor::{DType, Device, Int, Tensor, TensorData};

@@ -1,10 +1,10 @@
 //! Rules that are too big to compile. The benchmarks time them too.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::io::Read;
 use std::path::Path;
 
-use burn_amc::logic::all_different;
+use burn_amc::logic::{Hierarchy, all_different};
 use burn_amc::{Formula, Variables};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
@@ -55,12 +55,7 @@ pub fn ontology(path: &Path) -> (Variables, Formula) {
     let mut text = String::new();
     flate2::read::GzDecoder::new(std::fs::File::open(path).unwrap()).read_to_string(&mut text).unwrap();
     let list = text.split("hierarchical").nth(1).unwrap().split_whitespace().next().unwrap();
-    let (mut vars, mut known) = (Variables::new(), HashMap::new());
-    let rule = Formula::all(list.split(',').map(|edge| {
-        let (parent, child) = edge.split_once('/').unwrap();
-        let [parent, child] =
-            [parent, child].map(|name| *known.entry(name).or_insert_with(|| vars.boolean(name)));
-        child.implies(parent)
-    }));
+    let (mut vars, pairs) = (Variables::new(), list.split(',').map(|edge| edge.split_once('/').unwrap()));
+    let rule = Hierarchy::new(&mut vars, [], pairs).unwrap().multi_label();
     (vars, rule)
 }

@@ -4,10 +4,12 @@ mod counts;
 mod descend;
 mod flow;
 mod models;
+mod ranking;
 mod second_order;
 mod solver;
 
 pub(crate) use self::flow::Flow;
+pub(crate) use self::ranking::{Ranked, Wanted, rank};
 use self::solver::Solver;
 use super::memory::Scratch;
 use super::numbers::{Lanes, Real, Vast, Wide};

@@ -4,10 +4,9 @@ use rayon::prelude::*;
 
 use super::dual::{Aim, Dual};
 use crate::compile::{Finder, Hunt};
-use crate::kernel::cpu::batch::{Batch, gather};
-use crate::kernel::cpu::isa::Isa;
-use crate::kernel::cpu::labels::{Rows, blank_padding};
-use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, Wide};
+use crate::kernel::cpu::batch::Batch;
+use crate::kernel::cpu::numbers::{Algebra, Real, Wide};
+use crate::kernel::cpu::row::Row;
 use crate::kernel::{Factors, Layout};
 
 /// A row without any model yet may take this many times its steps.
@@ -32,9 +31,7 @@ pub(crate) fn most_probable(
     steps: u64,
 ) -> Vec<Found> {
     let rows = (0..batch.rows).into_par_iter().map(|row| {
-        let (input, evidence) =
-            (&batch.input[row * layout.columns..], &batch.evidence[row * layout.binding.observed.len()..]);
-        let Some(costs) = costs(layout, input, evidence).filter(|_| !skipped[row]) else {
+        let Some(costs) = costs(&Row::of(layout, batch, row)).filter(|_| !skipped[row]) else {
             return Found { model: None, is_final: true };
         };
         let mut hunt = finder.hunt(&costs);
@@ -87,13 +84,8 @@ fn guided(hunt: &mut Hunt<'_>, factors: &Factors, costs: &[f64], aim: Aim, mut l
 
 /// How much less likely each literal is than its variable's likeliest, as a logarithm. There are
 /// none for a row with a NaN, or with a variable that has no value left.
-fn costs(layout: &Layout, input_row: &[f64], evidence_row: &[i64]) -> Option<Vec<f64>> {
-    let (mut input, mut evidence) =
-        (vec![Lanes::ZERO; layout.columns], vec![Lanes::ZERO; layout.binding.observed.len()]);
-    gather(input_row, 1, &mut input);
-    gather(evidence_row, 1, &mut evidence);
-    blank_padding(layout, &mut input, &evidence);
-    let rows = Rows { isa: Isa::BASELINE, layout, input: &input, evidence: &evidence };
+fn costs(row: &Row<'_>) -> Option<Vec<f64>> {
+    let (rows, layout) = (row.rows(), row.rows().layout);
     let mut labels = vec![Wide::<1>::ZERO; layout.literals];
     let possible = rows.priors(&mut labels).possible.0[0] > 0.0;
     rows.mask(&mut labels);
@@ -105,6 +97,6 @@ fn costs(layout: &Layout, input_row: &[f64], evidence_row: &[i64]) -> Option<Vec
     }
     let has_value =
         |slot: &crate::kernel::layout::Slot| costs[slot.literals.clone()].iter().any(|cost| cost.is_finite());
-    let is_number = input.iter().all(|x| !x.0[0].is_nan()) && costs.iter().all(|cost| !cost.is_nan());
+    let is_number = !row.has_nan() && costs.iter().all(|cost| !cost.is_nan());
     (possible && is_number && layout.slots.iter().all(has_value)).then_some(costs)
 }

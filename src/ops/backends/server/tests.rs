@@ -33,7 +33,14 @@ fn ask(device: &Device, pass: &Pass, words: Vec<i32>, [input, evidence]: [[usize
     let words = Tensor::<2, Int>::from_data(TensorData::new(words, shape), (device, DType::I32));
     let input = Tensor::<2>::zeros(input, device).into_dispatch();
     let evidence = Tensor::<2, Int>::zeros(evidence, device).into_dispatch();
-    let outputs = Dispatch::amc_pass(input.clone(), input, evidence, words.into_dispatch(), pass.clone());
+    let outputs = Dispatch::amc_pass(
+        input.clone(),
+        input.clone(),
+        input,
+        evidence,
+        words.into_dispatch(),
+        pass.clone(),
+    );
     Tensor::<2>::from_dispatch(outputs.0).try_into_data().ok()?.iter().next()
 }
 
@@ -79,24 +86,24 @@ fn the_real_shapes_are_checked_and_not_the_declared_ones() {
     let pass = pass(constraint(3, 1), Query::LogCount, Mode::Values);
     let words = wire::encode_constraint(&pass.constraint);
     let run = |real_evidence: usize| {
-        let shapes = [[2, 3], [2, 3], [2, 1], [1, words.len()]];
-        let declared: [TensorIr; 4] = std::array::from_fn(|i| TensorIr {
+        let shapes = [[2, 3], [2, 3], [2, 3], [2, 1], [1, words.len()]];
+        let declared: [TensorIr; 5] = std::array::from_fn(|i| TensorIr {
             id: TensorId::new(i as u64),
             shape: Shape::from(shapes[i]),
             status: TensorStatus::ReadOnly,
-            dtype: if i < 2 { DType::F32 } else { DType::I32 },
+            dtype: if i < 3 { DType::F32 } else { DType::I32 },
         });
         let (mut handles, device) = (HandleContainer::new(), Default::default());
-        for tensor in &declared[..2] {
+        for tensor in &declared[..3] {
             let zeros = Flex::float_from_data(TensorData::new(vec![0f32; 6], [2, 3]), &device);
             handles.register_float_tensor::<Flex>(&tensor.id, zeros);
         }
         let evidence = TensorData::new(vec![0; real_evidence], [real_evidence, 1]);
-        for (tensor, data) in declared[2..].iter().zip([evidence, TensorData::new(words.clone(), shapes[3])])
+        for (tensor, data) in declared[3..].iter().zip([evidence, TensorData::new(words.clone(), shapes[4])])
         {
             handles.register_int_tensor::<Flex>(&tensor.id, Flex::int_from_data(data, &device));
         }
-        let mut ids = (4..).map(TensorId::new);
+        let mut ids = (5..).map(TensorId::new);
         let (operation, mut verdict) = (custom::describe(declared, &pass, || ids.next().unwrap()), None);
         _ = catch_unwind(AssertUnwindSafe(|| {
             custom::execute::<Flex>(&mut handles, &operation, |inputs| {

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use burn::tensor::{Int, Tensor, TensorData};
 
-use super::probability::{Probability, Rule};
 use crate::compile::{Budget, Compiler, Finder};
 use crate::error::Result;
 use crate::kernel::{Logic, Query};
 use crate::logic::Formula;
+use crate::nn::probability::Probability;
 use crate::ops::Labels;
 
 /// What is known of one row's prediction.
@@ -23,6 +23,17 @@ pub enum Outcome {
     NoModel,
     /// The search found neither an output nor a proof that there is none.
     OutOfBudget,
+}
+
+impl Outcome {
+    pub(super) fn of(has_output: bool, is_final: bool) -> Self {
+        match (has_output, is_final) {
+            (true, true) => Self::Best,
+            (true, false) => Self::Valid,
+            (false, true) => Self::NoModel,
+            (false, false) => Self::OutOfBudget,
+        }
+    }
 }
 
 /// The predictions of a batch.
@@ -43,11 +54,16 @@ pub(super) struct Predictor {
 }
 
 impl Predictor {
-    pub(super) fn new(rule: Rule<'_>, probability: &Probability, budget: Budget, steps: u64) -> Result<Self> {
+    /// `rule` is the formula of `probability`, unless that came as a circuit.
+    pub(super) fn new(
+        rule: Option<&Formula>,
+        probability: &Probability,
+        budget: Budget,
+        steps: u64,
+    ) -> Result<Self> {
         let formula = match (probability.constraint().logic(), rule) {
-            (Logic::Formula(_) | Logic::Parts(_), Rule::Formula(_, formula)) => formula.clone(),
-            (Logic::Formula(_) | Logic::Parts(_), Rule::Parts(_, parts)) => Formula::all(parts),
-            (Logic::Parts(factors), Rule::Circuit(_)) => factors.parts.formula(),
+            (Logic::Formula(_) | Logic::Parts(_), Some(formula)) => formula.clone(),
+            (Logic::Parts(factors), None) => factors.parts.formula(),
             _ => return Ok(Self { finder: None, steps }),
         };
         let finder = Compiler::new().with_budget(budget).finder(probability.variables(), &formula)?;
@@ -72,12 +88,7 @@ impl Predictor {
             values.extend(
                 (0..shape[1]).map(|variable| found.model.as_ref().map_or(-1, |model| model[variable] as i32)),
             );
-            match (found.model.is_some(), found.is_final) {
-                (true, true) => Outcome::Best,
-                (true, false) => Outcome::Valid,
-                (false, true) => Outcome::NoModel,
-                (false, false) => Outcome::OutOfBudget,
-            }
+            Outcome::of(found.model.is_some(), found.is_final)
         });
         let outcomes = Some(outcomes.collect());
         match values.is_empty() {
@@ -90,7 +101,7 @@ impl Predictor {
     #[track_caller]
     pub(super) fn predict(&self, function: &str, probability: &Probability, labels: Labels) -> Prediction {
         let (values, outcomes) = self.models(function, probability, labels.clone());
-        let exact = |has_model: bool| if has_model { Outcome::Best } else { Outcome::NoModel };
+        let exact = |has_model: bool| Outcome::of(has_model, true);
         let outcomes = outcomes.unwrap_or_else(|| match values.dims() {
             [0, _] => Vec::new(),
             [rows, 0] => vec![exact(!probability.constraint().circuit().is_false()); rows],

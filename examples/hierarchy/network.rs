@@ -1,0 +1,77 @@
+//! The network, and the plain way to read its outputs.
+
+use burn::module::Param;
+use burn::nn::{Dropout, DropoutConfig, GaussianNoise, GaussianNoiseConfig, Linear, LinearConfig};
+use burn::prelude::*;
+use burn::tensor::activation::{log_sigmoid, relu, sigmoid};
+
+use crate::setup::knob;
+
+/// `logits` are `[batch, components × classes]`. A single component has no gates.
+pub(crate) struct Output {
+    pub(crate) logits: Tensor<2>,
+    pub(crate) gates: Option<Tensor<2>>,
+}
+
+/// What is made of a network's outputs.
+pub(crate) trait Head {
+    fn loss(&self, output: Output, targets: Tensor<2, Int>) -> Tensor<1>;
+    fn probabilities(&self, output: Output) -> Tensor<2>;
+    fn prediction(&self, output: Output) -> Tensor<2, Int>;
+}
+
+/// A sigmoid for each class, which knows of no other.
+pub(crate) struct Plain;
+
+impl Head for Plain {
+    fn loss(&self, Output { logits, .. }: Output, targets: Tensor<2, Int>) -> Tensor<1> {
+        -log_sigmoid(logits * (targets.float() * 2.0 - 1.0)).sum_dim(1).mean()
+    }
+
+    fn probabilities(&self, output: Output) -> Tensor<2> {
+        sigmoid(output.logits)
+    }
+
+    fn prediction(&self, output: Output) -> Tensor<2, Int> {
+        output.logits.greater_scalar(0.0).int()
+    }
+}
+
+#[derive(Module, Debug)]
+pub(crate) struct Network {
+    noise: GaussianNoise,
+    hidden: Vec<Linear>,
+    dropout: Dropout,
+    logits: Linear,
+    gates: Option<Linear>,
+}
+
+impl Network {
+    /// `bias` has each class's logit for a row of which nothing is known.
+    pub(crate) fn new(features: usize, bias: &[f32], components: usize, device: &Device) -> Self {
+        let [first, second] = [knob("H1", 500.0) as usize, knob("H2", 500.0) as usize];
+        let last = if second == 0 { first } else { second };
+        let mut logits = LinearConfig::new(last, components * bias.len()).init(device);
+        logits.bias = Some(Param::from_tensor(Tensor::from_floats(&bias.repeat(components)[..], device)));
+        Self {
+            noise: GaussianNoiseConfig::new(knob("NOISE", 0.3)).init(),
+            hidden: [[features, first], [first, second]]
+                .into_iter()
+                .filter(|l| l[1] > 0)
+                .map(|[from, to]| LinearConfig::new(from, to).init(device))
+                .collect(),
+            dropout: DropoutConfig::new(knob("DROP", 0.5)).init(),
+            logits,
+            gates: (components > 1).then(|| LinearConfig::new(last, components).init(device)),
+        }
+    }
+
+    pub(crate) fn forward(&self, features: Tensor<2>) -> Output {
+        let layer = |x: Tensor<2>, layer: &Linear| self.dropout.forward(relu(layer.forward(x)));
+        let hidden = self.hidden.iter().fold(self.noise.forward(features), layer);
+        Output {
+            gates: self.gates.as_ref().map(|gates| gates.forward(hidden.clone())),
+            logits: self.logits.forward(hidden),
+        }
+    }
+}

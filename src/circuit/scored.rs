@@ -1,0 +1,45 @@
+//! A rule with learned scores.
+
+use super::{Circuit, Graph};
+use crate::logic::Variables;
+use crate::logic::scores::Table;
+
+/// A circuit whose last variables are the hidden ones of some [`Scores`](crate::logic::Scores).
+#[derive(Debug, Clone)]
+pub(crate) struct Scored {
+    pub(crate) circuit: Circuit,
+    pub(crate) tables: Vec<Table>,
+    /// The variables that are not hidden.
+    pub(crate) variables: Variables,
+}
+
+impl Scored {
+    /// There is none if the circuit's last variables are not those of the tables.
+    pub(crate) fn new(circuit: Circuit, tables: Vec<Table>) -> Option<Self> {
+        let mut own = circuit.variables().as_slice();
+        for table in tables.iter().rev() {
+            let hidden = own.split_off(own.len().checked_sub(table.places)?..)?;
+            let fits = table.scores <= circuit.variables().literal_count().max(1)
+                && hidden.iter().all(|variable| variable.values() == table.scores + 1);
+            fits.then_some(())?;
+        }
+        Some(Self { variables: circuit.variables().subset(own), circuit, tables })
+    }
+
+    /// The gates, in which all hidden variables of a table have the same literals. Those follow
+    /// the other variables' literals. So a score has one label, however often it counts, and backprop
+    /// adds up its gradient.
+    pub(crate) fn tied(&self) -> Graph {
+        let Graph { gates, roots } = self.circuit.factored();
+        let mut leaves = self.variables.literal_count() as u32;
+        let mut renamed: Vec<u32> = (0..leaves).collect();
+        for table in &self.tables {
+            let own = leaves..leaves + table.scores as u32 + 1;
+            (0..table.places).for_each(|_| renamed.extend(own.clone()));
+            leaves = own.end;
+        }
+        renamed.extend((leaves..).take(gates.node_count() - gates.literal_count()));
+        let rename = |node: &u32| renamed[*node as usize];
+        Graph { gates: gates.renamed(leaves as usize, rename), roots: roots.iter().map(rename).collect() }
+    }
+}

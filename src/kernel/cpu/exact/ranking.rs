@@ -1,0 +1,228 @@
+//! A row's most probable outputs, in order, for one set of labels or a mixture of several.
+//!
+//! A model is a way down the plan that takes one term of each step. The best takes the heavier
+//! term everywhere. Every other is the best but for some *flips*, and follows the heavier terms after
+//! its last. So each model has one parent, which lacks that flip, and a heap lists them (Lawler, 1972).
+//!
+//! A mixture's components list their models in turn. No output that none has listed can be more
+//! probable than their latest ones together (Fagin, Lotem and Naor, 2001).
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use bytemuck::cast_slice_mut;
+use rayon::prelude::*;
+use rustc_hash::FxHashSet;
+
+use crate::kernel::Layout;
+use crate::kernel::cpu::batch::Batch;
+use crate::kernel::cpu::isa::Isa;
+use crate::kernel::cpu::numbers::{Lanes, Max, Real, Vast, Wide};
+use crate::kernel::cpu::row::Row;
+use crate::kernel::cpu::sweep::forward;
+use crate::kernel::plan::Plan;
+
+/// A row that has fewer outputs than it wants may take this many times its steps.
+const PATIENCE: u64 = 32;
+
+/// What is asked of each row.
+#[derive(Clone, Copy)]
+pub(crate) struct Wanted<'a> {
+    pub(crate) outputs: usize,
+    /// For each row of the batch, the logarithm of its share in its mixture.
+    pub(crate) log_shares: &'a [f64],
+    /// The batch has all first components, then all second ones, and so on.
+    pub(crate) components: usize,
+    /// How long a row may try to prove its list, in steps of a few nanoseconds.
+    pub(crate) steps: u64,
+}
+
+#[derive(Default)]
+pub(crate) struct Ranked {
+    /// Each output's log-probability and values, the most probable first.
+    pub(crate) outputs: Vec<(f64, Vec<usize>)>,
+    /// Whether no other output is more probable than one of these.
+    pub(crate) is_final: bool,
+}
+
+/// Ranks the outputs of each mixture, in parallel.
+pub(crate) fn rank(plan: &Plan, layout: &Layout, batch: Batch<'_, f64>, wanted: Wanted<'_>) -> Vec<Ranked> {
+    let rows = batch.rows / wanted.components;
+    let ranked = (0..rows).into_par_iter().map(|first| {
+        let own = (first..batch.rows)
+            .step_by(rows)
+            .map(|row| (Row::of(layout, batch, row), wanted.log_shares[row]));
+        let own: Vec<(Row<'_>, f64)> = own.collect();
+        if own.iter().any(|(row, share)| row.has_nan() || share.is_nan()) {
+            return Ranked { is_final: true, ..Ranked::default() };
+        }
+        let ranked = mixture::<Wide<1>>(plan, layout, &own, wanted);
+        ranked
+            .or_else(|| mixture::<Vast>(plan, layout, &own, wanted))
+            .expect("these numbers are always sharp")
+    });
+    ranked.collect()
+}
+
+/// There is no ranking if the numbers `T` have too few digits for it.
+fn mixture<T: Real<1>>(
+    plan: &Plan,
+    layout: &Layout,
+    rows: &[(Row<'_>, f64)],
+    wanted: Wanted<'_>,
+) -> Option<Ranked> {
+    let (mut components, mut scratch) = (Vec::new(), Vec::new());
+    for (row, log_share) in rows.iter().filter(|row| row.1 > f64::NEG_INFINITY) {
+        components.extend(Component::<T>::new(plan, row, *log_share)?);
+    }
+    // Where a variable is summed over, an output is several models.
+    let is_summed = layout.slots.iter().any(|slot| {
+        let is_free = |column: usize| rows[0].0.rows().evidence[column].0[0] < 0.0;
+        slot.columns.is_empty() && slot.evidence.is_some_and(is_free)
+    });
+    let (mut seen, mut best) = (FxHashSet::default(), Vec::<(T, Vec<usize>)>::new());
+    let (mut steps, mut listed) = (0, 0.0);
+    let is_final = loop {
+        let bound = components.iter().fold(T::ZERO, |bound, component| bound.plus(component.latest));
+        let is_full = best.len() >= wanted.outputs;
+        let is_proven = is_full
+            && best.last().is_none_or(|last| match is_summed {
+                true => 1.0 - listed <= last.0.to_lanes().0[0],
+                false => log_ratio(bound, last.0) < 1e-9,
+            });
+        if is_proven || components.iter().all(|component| component.heap.is_empty()) {
+            break true;
+        }
+        let may_repeat = is_summed || components.len() > 1;
+        if may_repeat && steps > wanted.steps.saturating_mul(if is_full { 1 } else { PATIENCE }) {
+            break false;
+        }
+        for turn in 0..components.len() {
+            let Some(leaves) = components[turn].next(plan) else { continue };
+            let mut values = values_of(layout, &leaves);
+            layout
+                .slots
+                .iter()
+                .zip(&mut values)
+                .filter(|(s, _)| s.columns.is_empty())
+                .for_each(|(_, v)| *v = 0);
+            steps += 16 * leaves.len() as u64 + 16;
+            if !seen.insert(values.clone()) {
+                continue;
+            }
+            let probability = components.iter().fold(T::ZERO, |sum, component| {
+                let weight = match is_summed {
+                    true => component.count_of(plan, layout, &values, &mut scratch),
+                    false => component.weight(&leaves),
+                };
+                sum.plus(weight.times(component.unit))
+            });
+            steps += (components.len() * if is_summed { plan.slots() } else { leaves.len() }) as u64;
+            listed += probability.to_lanes().0[0];
+            best.insert(
+                best.partition_point(|other| log_ratio(other.0, probability) >= 0.0),
+                (probability, values),
+            );
+            best.truncate(wanted.outputs);
+        }
+    };
+    let outputs = best.into_iter().map(|(probability, values)| (probability.ln().0[0].min(0.0), values));
+    Some(Ranked { outputs: outputs.collect(), is_final })
+}
+
+/// `ln(a / b)`, and −∞ if either is zero.
+fn log_ratio<T: Real<1>>(a: T, b: T) -> f64 {
+    a.times(b.inverse()).ln().0[0]
+}
+
+/// Each variable's value, from the leaves of a model.
+fn values_of(layout: &Layout, leaves: &[u32]) -> Vec<usize> {
+    let mut reached = vec![false; layout.literals];
+    leaves.iter().for_each(|&leaf| reached[leaf as usize] = true);
+    let values = layout.slots.iter().map(|slot| reached[slot.literals.clone()].iter().position(|&on| on));
+    values.map(|value| value.expect("a smooth circuit has each variable in each model")).collect()
+}
+
+struct Component<T> {
+    /// By slot: the weight of its heaviest model.
+    maxima: Vec<T>,
+    /// Its share over its count, which turns a weight into a probability.
+    unit: T,
+    /// No model that it has yet to list adds more than this to an output's probability.
+    latest: T,
+    /// The flips of the models that were listed, as positions among their own decisions.
+    flips: Vec<Vec<u32>>,
+    /// The models to come: the bits of how much lighter than the best, the parent, and the last flip.
+    heap: BinaryHeap<Reverse<(u64, u32, u32)>>,
+}
+
+impl<T: Real<1>> Component<T> {
+    /// The outer `None` is for numbers with too few digits, and the inner one for no model.
+    fn new(plan: &Plan, row: &Row<'_>, log_share: f64) -> Option<Option<Self>> {
+        let mut maxima = vec![T::ZERO; plan.slots()];
+        let possible = row.rows().priors(&mut maxima).possible;
+        row.rows().mask(&mut maxima);
+        forward(Isa::BASELINE, plan, &mut maxima);
+        let count = maxima[plan.roots()[0] as usize].scaled(possible);
+        if count.ln().0[0] == f64::NEG_INFINITY {
+            return Some(None);
+        }
+        forward::<Max<T, 1>>(Isa::BASELINE, plan, cast_slice_mut(&mut maxima));
+        let share = T::exp(Lanes([log_share]));
+        let heap = BinaryHeap::from([Reverse((0, u32::MAX, 0))]);
+        let component =
+            Self { maxima, unit: share.times(count.inverse()), latest: share, flips: Vec::new(), heap };
+        count.is_sharp(0).then_some(Some(component))
+    }
+
+    /// The leaves of its next model, with each score as often as it counts.
+    fn next(&mut self, plan: &Plan) -> Option<Vec<u32>> {
+        let Reverse((regret, parent, last)) = self.heap.pop()?;
+        let flips =
+            self.flips.get(parent as usize).map_or(Vec::new(), |flips| [&flips[..], &[last]].concat());
+        let (mut due, mut leaves, mut pending) = (&flips[..], Vec::new(), vec![plan.roots()[0]]);
+        let mut decisions = 0..;
+        while let Some(slot) = pending.pop() {
+            let Some(step) = (slot as usize).checked_sub(plan.first_step()) else {
+                leaves.extend((slot < plan.zero()).then_some(slot));
+                continue;
+            };
+            let [a, b, c, d] = plan.steps()[step];
+            if c == plan.zero() {
+                pending.extend([a, b]);
+                continue;
+            }
+            let [first, second] = [[a, b], [c, d]].map(|term| self.weight(&term));
+            // It is −∞ if one term is zero. That is never the one by which this step was reached.
+            let gap = log_ratio(first, second);
+            let first_leads = if gap.is_finite() { gap >= 0.0 } else { first.ln().0[0].is_finite() };
+            let decision = decisions.next().expect("there is no last number");
+            let is_flipped = due.first() == Some(&decision);
+            if is_flipped {
+                due = &due[1..];
+            } else if due.is_empty() && gap.is_finite() {
+                let regret = f64::from_bits(regret) + gap.abs();
+                self.heap.push(Reverse((regret.to_bits(), self.flips.len() as u32, decision)));
+            }
+            pending.extend(if first_leads != is_flipped { [a, b] } else { [c, d] });
+        }
+        self.flips.push(flips);
+        self.latest = if self.heap.is_empty() { T::ZERO } else { self.weight(&leaves).times(self.unit) };
+        Some(leaves)
+    }
+
+    fn weight(&self, slots: &[u32]) -> T {
+        slots.iter().fold(T::ONE, |weight, &slot| weight.times(self.maxima[slot as usize]))
+    }
+
+    /// The count of the models in which the variables that have columns have these values.
+    fn count_of(&self, plan: &Plan, layout: &Layout, values: &[usize], scratch: &mut Vec<T>) -> T {
+        scratch.clone_from(&self.maxima);
+        for (slot, &value) in layout.slots.iter().zip(values).filter(|(slot, _)| !slot.columns.is_empty()) {
+            let others = slot.literals.clone().filter(|&literal| literal != slot.literals.start + value);
+            others.for_each(|literal| scratch[literal] = T::ZERO);
+        }
+        forward(Isa::BASELINE, plan, scratch);
+        scratch[plan.roots()[0] as usize]
+    }
+}
