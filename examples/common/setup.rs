@@ -54,8 +54,3 @@ pub(crate) fn exit(result: Result<()>) -> ExitCode {
         |()| ExitCode::SUCCESS,
     )
 }
-
-#[allow(dead_code)]
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}

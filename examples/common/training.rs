@@ -68,9 +68,9 @@ impl Training {
                 self.epoch(model, &mut optimizer, items, rng, &mut loss, |_| self.peak_rate, &bar)?;
             let score = score(&model);
             bar.suspend(|| println!("epoch {epoch:2}: loss {mean:.4}, held-out score {score:.4}"));
-            if score > best.0 + crate::setup::knob("GAINMIN", 5e-4) {
+            if score > best.0 + 5e-4 {
                 best = (score, model.clone(), epoch);
-            } else if epoch >= best.2 + best.2 / 4 + crate::setup::knob("PATIENCE", 6.0) as usize {
+            } else if epoch >= best.2 + best.2 / 4 + 6 {
                 break;
             }
         }

@@ -88,16 +88,7 @@ impl Data {
 /// Gives each feature the mean 0 and the variance 1 in the training rows, and draws in its far
 /// values. A missing value is the mean.
 fn standardise(train: &mut [Row], test: &mut [Row]) {
-    let squash = crate::setup::knob("SQUASH", 1.0);
-    let flags = crate::setup::knob("FLAGS", 0.0) as f32;
     for column in 0..train[0].features.len() {
-        let missing = train.iter().filter(|row| row.features[column].is_nan()).count();
-        if flags > 0.0 && missing * 50 > train.len() {
-            for row in train.iter_mut().chain(test.iter_mut()) {
-                let f = flags * f32::from(row.features[column].is_nan());
-                row.features.push(f);
-            }
-        }
         for pass in 0..2 {
             let known = || train.iter().map(|row| f64::from(row.features[column])).filter(|x| !x.is_nan());
             let count = known().count().max(1) as f64;
@@ -106,7 +97,7 @@ fn standardise(train: &mut [Row], test: &mut [Row]) {
             for x in train.iter_mut().chain(test.iter_mut()).map(|row| &mut row.features[column]) {
                 let z = if spread > 1e-30 { (f64::from(*x) - mean) / spread } else { 0.0 };
                 *x = match pass {
-                    0 => (z * squash).asinh() as f32,
+                    0 => z.asinh() as f32,
                     _ if z.is_nan() => 0.0,
                     _ => z as f32,
                 };

@@ -5,7 +5,7 @@ use burn::nn::loss::Reduction;
 use burn::prelude::*;
 use burn_amc::logic::Hierarchy;
 use burn_amc::nn::{ConstrainedOutput, ConstrainedOutputConfig, Mixture};
-use burn_amc::{Budget, Estimator, Variables};
+use burn_amc::{Estimator, Variables};
 use clap::Parser;
 
 use crate::network::{Head, Output};
@@ -23,26 +23,37 @@ fn run(flags: task::Flags) -> setup::Result<()> {
         rule &= classes.complete();
     }
     // A hierarchy that compiles is one part, and exact. The Gene Ontology does not.
-    let layer = ConstrainedOutputConfig::new()
-        .with_estimator(Estimator::Parts { rounds: setup::knob("ROUNDS", 3.0) as usize })
-        .with_budget(Budget::default().with_part_edges(setup::knob("PART", 64000.0) as usize))
-        .with_search_steps(setup::knob("STEPS", 1e6) as u64)
-        .init(&vars, &rule)?;
-    println!("{} classes, in {} part(s)", vars.len(), layer.part_count());
-    task.compare(&layer)
+    let config = ConstrainedOutputConfig::new();
+    let in_parts = config.clone().with_estimator(Estimator::Parts { rounds: 3 }).with_search_steps(1_000_000);
+    let whole = in_parts.init(&vars, &rule)?;
+    println!("{} classes, in {} part(s)", vars.len(), whole.part_count());
+
+    // Beliefs on loops of implications tip to all or nothing, so such a network learns on a spanning tree.
+    let mut trained = whole.clone();
+    if whole.part_count() > 1 {
+        let (mut same, names) = (Variables::new(), data.classes.clone());
+        let tree = Hierarchy::new(&mut same, names, task.rarest_parents())?;
+        trained = config.init(&same, &tree.multi_label())?;
+    }
+    task.compare(&Constrained { trained, whole })
 }
 
-impl Head for ConstrainedOutput {
+struct Constrained {
+    trained: ConstrainedOutput,
+    whole: ConstrainedOutput,
+}
+
+impl Head for Constrained {
     fn loss(&self, output: Output, targets: Tensor<2, Int>) -> Tensor<1> {
-        self.forward(mixture(output), targets, Reduction::Mean)
+        self.trained.forward(mixture(output), targets, Reduction::Mean)
     }
 
     fn probabilities(&self, output: Output) -> Tensor<2> {
-        self.marginals(mixture(output))
+        self.trained.marginals(mixture(output))
     }
 
     fn prediction(&self, output: Output) -> Tensor<2, Int> {
-        self.predict(mixture(output))
+        self.whole.predict(mixture(output))
     }
 }
 

@@ -5,7 +5,7 @@ use burn::nn::{Dropout, DropoutConfig, GaussianNoise, GaussianNoiseConfig, Linea
 use burn::prelude::*;
 use burn::tensor::activation::{log_sigmoid, relu, sigmoid};
 
-use crate::setup::knob;
+const WIDTH: usize = 500;
 
 /// `logits` are `[batch, components × classes]`. A single component has no gates.
 pub(crate) struct Output {
@@ -49,20 +49,17 @@ pub(crate) struct Network {
 impl Network {
     /// `bias` has each class's logit for a row of which nothing is known.
     pub(crate) fn new(features: usize, bias: &[f32], components: usize, device: &Device) -> Self {
-        let [first, second] = [knob("H1", 500.0) as usize, knob("H2", 500.0) as usize];
-        let last = if second == 0 { first } else { second };
-        let mut logits = LinearConfig::new(last, components * bias.len()).init(device);
+        let mut logits = LinearConfig::new(WIDTH, components * bias.len()).init(device);
         logits.bias = Some(Param::from_tensor(Tensor::from_floats(&bias.repeat(components)[..], device)));
         Self {
-            noise: GaussianNoiseConfig::new(knob("NOISE", 0.3)).init(),
-            hidden: [[features, first], [first, second]]
-                .into_iter()
-                .filter(|l| l[1] > 0)
-                .map(|[from, to]| LinearConfig::new(from, to).init(device))
-                .collect(),
-            dropout: DropoutConfig::new(knob("DROP", 0.5)).init(),
+            noise: GaussianNoiseConfig::new(0.3).init(),
+            hidden: vec![
+                LinearConfig::new(features, WIDTH).init(device),
+                LinearConfig::new(WIDTH, WIDTH).init(device),
+            ],
+            dropout: DropoutConfig::new(0.65).init(),
             logits,
-            gates: (components > 1).then(|| LinearConfig::new(last, components).init(device)),
+            gates: (components > 1).then(|| LinearConfig::new(WIDTH, components).init(device)),
         }
     }
 

@@ -2,7 +2,6 @@
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
-use std::time::Instant;
 
 use burn::prelude::*;
 use burn_amc::logic::Hierarchy;
@@ -16,7 +15,7 @@ use crate::arff::Row;
 use crate::data::Data;
 use crate::measures::{average_precision, share};
 use crate::network::{Head, Network, Output, Plain};
-use crate::setup::{Result, Setup, knob};
+use crate::setup::{Result, Setup};
 use crate::training::Training;
 
 /// The classes that the published figures leave out, since nearly every row has them.
@@ -93,9 +92,20 @@ impl<'a> Task<'a> {
         Ok(true)
     }
 
+    /// Each class that has parents, after the one of them that the fewest training rows have.
+    pub(crate) fn rarest_parents(&self) -> Vec<(String, String)> {
+        let rows = |name: &str| {
+            let class = self.classes.variable(name).expect("the pairs name classes").index();
+            self.targets[0].iter().map(|target| target[class]).sum::<i32>()
+        };
+        let mut pairs = self.data.pairs.clone();
+        pairs.sort_by_cached_key(|(parent, child)| (child.clone(), rows(parent)));
+        pairs.dedup_by(|later, first| later.1 == first.1);
+        pairs
+    }
+
     pub(crate) fn compare(&self, constrained: &impl Head) -> Result<()> {
-        let plain =
-            if knob("PLAIN", 1.0) > 0.0 { self.test(&Plain, &self.train(&Plain, 1)?) } else { json!(null) };
+        let plain = self.test(&Plain, &self.train(&Plain, 1)?);
         let constrained = self.test(constrained, &self.train(constrained, self.flags.components.get())?);
         for (name, results) in [("plain", &plain), ("constrained", &constrained)] {
             let [auprc, exact, valid] =
@@ -115,7 +125,7 @@ impl<'a> Task<'a> {
 
     /// Trains until the held-out rows gain no more, and then for a while on all rows.
     fn train(&self, head: &impl Head, components: usize) -> Result<Network> {
-        let (setup, mut examples, start) = (&self.flags.setup, self.examples(0), Instant::now());
+        let (setup, mut examples) = (&self.flags.setup, self.examples(0));
         let (device, mut rng) = (setup.device(), StdRng::seed_from_u64(setup.seed));
         let bias = self.bias(head);
         let network =
@@ -129,18 +139,12 @@ impl<'a> Task<'a> {
         };
         examples.shuffle(&mut rng);
         let (held_out, rest) = examples.split_at_mut(self.data.train.len() / HELD_OUT);
-        let training = Training {
-            peak_rate: knob("LR", 1e-3),
-            weight_decay: knob("WD", 0.1) as f32,
-            ..Training::new(self.flags.epochs.get(), knob("BATCH", 128.0) as usize)
-        };
+        let training =
+            Training { peak_rate: 1e-3, weight_decay: 0.1, ..Training::new(self.flags.epochs.get(), 128) };
         let score = |network: &Network| self.auprc(head, network, held_out);
         let (network, epochs) = training.fit_while_better(network, rest, &mut rng, loss, score)?;
-        eprintln!("chose {epochs} at {:?}", start.elapsed());
-        let training = Training { epochs: (epochs as f64 * knob("MORE", 0.5)) as usize + 2, ..training };
-        let network = training.fit(network, &mut examples, &mut rng, loss, |_| String::new())?.0;
-        eprintln!("trained at {:?}", start.elapsed());
-        Ok(network)
+        let training = Training { epochs: epochs / 2 + 2, ..training };
+        Ok(training.fit(network, &mut examples, &mut rng, loss, |_| String::new())?.0)
     }
 
     /// The logits under which each class is as likely as it is frequent, by iterative scaling.
@@ -150,7 +154,7 @@ impl<'a> Task<'a> {
         let counts = (0..bias.len()).map(|class| rows.iter().map(|target| target[class]).sum::<i32>());
         let wanted: Vec<f32> =
             counts.map(|count| logit((count as f32 + 0.1) / (rows.len() as f32 + 0.2))).collect();
-        for step in (1..=knob("SCALE", 60.0) as usize).rev() {
+        for step in (1..=60).rev() {
             let logits = Tensor::<1>::from_floats(&bias[..], &Device::flex()).unsqueeze();
             let probabilities = head.probabilities(Output { logits, gates: None }).into_data();
             for ((bias, wanted), p) in bias.iter_mut().zip(&wanted).zip(probabilities.iter::<f32>()) {

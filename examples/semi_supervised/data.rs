@@ -12,10 +12,13 @@ use rand::{RngExt, SeedableRng};
 
 use crate::images::{Image, SIDE};
 use crate::network::Network;
-use crate::setup::{Result, knob};
+use crate::setup::Result;
 
 /// The training images that are held out for the dashboard.
 const VALIDATION: usize = 500;
+/// The images of a batch.
+const LABELLED: usize = 32;
+const UNLABELLED: usize = 128;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Batch {
@@ -44,15 +47,14 @@ impl Data {
     }
 
     pub(crate) fn training(&self, seed: u64) -> Arc<dyn DataLoader<Batch>> {
-        let loader = DataLoaderBuilder::new(Mixed(self.labelled.clone()))
-            .batch_size(knob("BATCH", 128.0) as usize)
-            .shuffle(seed);
+        let loader =
+            DataLoaderBuilder::new(Mixed(self.labelled.clone())).batch_size(UNLABELLED).shuffle(seed);
         loader.build(InMemDataset::new(self.unlabelled.iter().cloned().enumerate().collect()))
     }
 
     /// The steps of an epoch.
     pub(crate) fn steps(&self) -> usize {
-        self.unlabelled.len().div_ceil(knob("BATCH", 128.0) as usize)
+        self.unlabelled.len().div_ceil(UNLABELLED)
     }
 
     pub(crate) fn validation(&self) -> Arc<dyn DataLoader<Batch>> {
@@ -77,11 +79,10 @@ fn batch(labelled: &[Image], unlabelled: &[Image], mut rng: Option<&mut StdRng>,
     Batch { images: Tensor::from_data(images, device), digits: Tensor::from_ints(&digits[..], device) }
 }
 
-/// The pixels from 0 to 1. With an `rng`, the image is moved, turned, stretched and slanted a little.
+/// The pixels from 0 to 1. With an `rng`, the image is moved, turned, stretched and slanted.
 fn distorted<'a>(image: &'a Image, mut rng: Option<&mut StdRng>) -> impl Iterator<Item = f32> + use<'a> {
     let mut draw = |most: f32| rng.as_mut().map_or(0.0, |rng| rng.random_range(-most..=most));
-    let bend = knob("BEND", 0.2) as f32;
-    let map = [(); 2].map(|()| [draw(bend), draw(bend), draw(knob("MOVE", 2.0) as f32)]);
+    let map = [(); 2].map(|()| [draw(0.4), draw(0.4), draw(3.0)]);
     (0..SIDE * SIDE).map(move |at| {
         let place = [at / SIDE, at % SIDE].map(|at| at as f32);
         let [y, x] = place.map(|at| at - 13.5);
@@ -105,7 +106,7 @@ struct Mixed(Vec<Image>);
 impl Batcher<(usize, Image), Batch> for Mixed {
     fn batch(&self, unlabelled: Vec<(usize, Image)>, device: &Device) -> Batch {
         let mut rng = StdRng::seed_from_u64(unlabelled[0].0 as u64);
-        let picked: Vec<Image> = self.0.sample(&mut rng, knob("LAB", 32.0) as usize).cloned().collect();
+        let picked: Vec<Image> = self.0.sample(&mut rng, LABELLED).cloned().collect();
         batch(&picked, &Vec::from_iter(unlabelled.into_iter().map(|item| item.1)), Some(&mut rng), device)
     }
 }

@@ -15,10 +15,10 @@ pub(crate) struct Flags {
     #[arg(long, default_value = "10")]
     labels: std::num::NonZeroUsize,
     /// The weight of the semantic loss
-    #[arg(long, default_value_t = 0.05)]
+    #[arg(long, default_value_t = 0.2)]
     pub(crate) weight: f64,
     /// The passes over the unlabelled images
-    #[arg(long, default_value_t = 10)]
+    #[arg(long, default_value_t = 20)]
     pub(crate) epochs: usize,
     /// The folder for checkpoints and logs
     #[arg(long, value_name = "DIR", default_value = "target/semi_supervised")]

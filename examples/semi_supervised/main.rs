@@ -18,7 +18,6 @@ use clap::Parser;
 use crate::data::{Batch, Data};
 use crate::flags::Flags;
 use crate::network::Network;
-use crate::setup::knob;
 
 #[derive(Module, Debug)]
 struct Model {
@@ -50,7 +49,7 @@ fn run(flags: Flags) -> setup::Result<()> {
     let circuit = compile(&vars, &rule)?;
 
     let data = flags.data()?;
-    let plain = if knob("PLAIN", 1.0) > 0.0 { train(&flags, &data, &circuit, "plain", 0.0)? } else { 0.0 };
+    let plain = train(&flags, &data, &circuit, "plain", 0.0)?;
     let semantic = train(&flags, &data, &circuit, "semantic_loss", flags.weight)?;
     println!(
         "test accuracy: {:.2}% without the semantic loss, {:.2}% with it",
@@ -75,8 +74,7 @@ fn train(flags: &Flags, data: &Data, circuit: &Circuit, name: &str, weight: f64)
     if let Some(epoch) = flags.resume_from(&folder)? {
         training = training.checkpoint(epoch);
     }
-    let rate =
-        LinearLrSchedulerConfig::new(knob("LR", 3e-3), 1e-5, (flags.epochs * data.steps()).max(1)).init()?;
+    let rate = LinearLrSchedulerConfig::new(3e-3, 1e-5, (flags.epochs * data.steps()).max(1)).init()?;
     let result = training.launch(Learner::new(model, AdamConfig::new().init(), rate));
     if let Some(error) = result.error {
         return Err(error.to_string().into());

@@ -7,7 +7,6 @@ use rand::RngExt;
 use rand::rngs::StdRng;
 
 use crate::conll::Sentence;
-use crate::setup::knob;
 
 /// A word is itself, its first letters, its last letters, and its shape.
 pub(crate) const TRAITS: usize = 4;
@@ -83,7 +82,7 @@ impl Batch {
     pub(crate) fn new(examples: &[Example], mut rng: Option<&mut StdRng>, device: &Device) -> Self {
         let (rows, longest) = (examples.len(), examples.iter().map(|own| own.tags.len()).max().unwrap_or(0));
         let places = || examples.iter().flat_map(|example| (0..longest).map(move |at| (example, at)));
-        let hide = knob("HIDE", 0.3);
+        let hide = 0.3;
         let traits = places().flat_map(|(example, at)| {
             let mut word = example.words.get(at).copied().unwrap_or_default();
             word[..TRAITS - 1]

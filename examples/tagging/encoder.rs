@@ -6,7 +6,6 @@ use burn::prelude::*;
 use burn::tensor::activation::relu;
 
 use crate::corpus::{Batch, Corpus, TRAITS};
-use crate::setup::knob;
 
 const WIDTH: usize = 64;
 
@@ -25,10 +24,8 @@ impl Encoder {
             traits: EmbeddingConfig::new(corpus.vocabulary, WIDTH / TRAITS)
                 .with_initializer(small)
                 .init(device),
-            windows: (0..knob("LAYERS", 2.0) as usize)
-                .map(|_| LinearConfig::new(3 * WIDTH, WIDTH).init(device))
-                .collect(),
-            dropout: DropoutConfig::new(knob("DROP", 0.2)).init(),
+            windows: (0..2).map(|_| LinearConfig::new(3 * WIDTH, WIDTH).init(device)).collect(),
+            dropout: DropoutConfig::new(0.2).init(),
             tags: LinearConfig::new(WIDTH, corpus.tags.len()).init(device),
         }
     }

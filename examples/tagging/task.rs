@@ -10,7 +10,7 @@ use serde_json::{Map, json};
 
 use crate::corpus::{Batch, Corpus, Example};
 use crate::encoder::Encoder;
-use crate::setup::{Result, Setup, knob};
+use crate::setup::{Result, Setup};
 use crate::training::Training;
 use crate::{Tagger, conll, entities};
 
@@ -42,7 +42,7 @@ pub(crate) fn compare(flags: &Flags, corpus: &Corpus, outputs: [(&str, Constrain
             Ok(tagger.loss(Batch::new(batch, Some(rng), &device)))
         };
         let (training, mut rng) = (
-            Training { peak_rate: knob("LR", 1e-2), ..Training::new(flags.epochs, 32) },
+            Training { peak_rate: 1e-2, ..Training::new(flags.epochs, 32) },
             StdRng::seed_from_u64(flags.setup.seed),
         );
         let (tagger, _) =
