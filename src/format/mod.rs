@@ -19,6 +19,7 @@ mod detect;
 mod dimacs;
 mod document;
 mod dot;
+mod foreign;
 mod import;
 mod limits;
 mod lines;

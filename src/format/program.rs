@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{decode, reader};
+use super::{decode, foreign, reader};
 use crate::error::Result;
 use crate::program::{File, Program};
 
@@ -16,7 +16,9 @@ use crate::program::{File, Program};
 /// also those of later queries, name the file.
 pub fn read_program(path: impl AsRef<Path>) -> Result<Program> {
     let path = path.as_ref();
-    Program::parse_from(&read(path)?, Some(File { path, read }))
+    let text = read(path)?;
+    Program::parse_from(&text, Some(File { path, read }))
+        .map_err(|error| foreign::instead(&error, &text).map_or(error, |fault| fault.in_file(Some(path))))
 }
 
 fn read(path: &Path) -> Result<String> {

@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::Path;
 
 use super::lines::fault;
-use super::{Document, Format, c2d, d4, decode, detect, dimacs, limits, native, sdd, text};
+use super::{Document, Format, c2d, d4, decode, detect, dimacs, foreign, limits, native, sdd, text};
 use crate::error::{Error, Result};
 
 /// Reads a file in any [`Format`], with the defaults of [`Reader`].
@@ -69,12 +69,16 @@ impl Reader {
             return self.agreeing(native::read(&bytes)?);
         }
         let text = decode::text(&bytes)?;
-        match detect::format(&text)? {
-            Format::Dimacs => dimacs::read(&text, self.variable_count),
-            Format::D4 => d4::read(&text, self.variable_count),
-            Format::C2d => c2d::read(&text, self.variable_count),
-            Format::Sdd => sdd::read(&text, self.variable_count),
-            _ => self.agreeing(text::read(&text)?),
+        self.parse_text(&text).map_err(|error| foreign::instead(&error, &text).unwrap_or(error))
+    }
+
+    fn parse_text(&self, text: &str) -> Result<Document> {
+        match detect::format(text)? {
+            Format::Dimacs => dimacs::read(text, self.variable_count),
+            Format::D4 => d4::read(text, self.variable_count),
+            Format::C2d => c2d::read(text, self.variable_count),
+            Format::Sdd => sdd::read(text, self.variable_count),
+            _ => self.agreeing(text::read(text)?),
         }
     }
 

@@ -87,8 +87,11 @@ fn weights_that_cancel_leave_a_formula_satisfiable() {
 fn grad_lists_each_literal() {
     assert_eq!(
         Folder::with(EXAMPLE).text("grad in --semiring prob"),
-        "count: 4.4e-1\n!x\t8e-2\nx\t8e-1\n!y\t4e-1\ny\t8e-1\n!z\t0e0\nz\t5.5e-1\n"
+        "count: 0.44\n!x\t0.08\nx\t0.8\n!y\t0.4\ny\t0.8\n!z\t0\nz\t0.55\n"
     );
+    assert_eq!(Folder::with(EXAMPLE).json("grad in")["count"], "4.4e-1");
+    let extremes = Folder::with("p cnf 2 0\nc weights 1e-400 0 -250 0\n").text("grad in");
+    assert_eq!(extremes, "count: -2.5e-398\n!1\t-250\n1\t-250\n!2\t1e-400\n2\t1e-400\n");
 }
 
 #[test]
@@ -203,4 +206,56 @@ fn the_limit_on_memory_holds_for_steps_beside_the_compiler() {
     let folder = Folder::with("p cnf 9999999 1\n1 0\n");
     assert_eq!(folder.json("info in --memory 64")["variables"], 9_999_999);
     folder.assert_fails("grad in --memory 64", "the memory limit of 64 MiB ran out while evaluating");
+}
+
+#[test]
+fn a_known_format_that_is_not_read_is_named() {
+    let bif = "// asia\nnetwork unknown {\n}\nvariable asia {\n  type discrete [ 2 ] { yes, no };\n}\n";
+    for (content, name) in [
+        (bif, "BIF"),
+        ("BAYES\n2\n2 2\n2\n1 0\n2 0 1\n\n2\n0.4 0.6\n", "UAI"),
+        ("MARKOV\r\n1\r\n2\r\n1\r\n1 0\r\n", "UAI"),
+        ("<?xml version=\"1.0\"?>\n<BIF VERSION=\"0.3\">\n</BIF>\n", "XMLBIF"),
+        ("aag 3 2 0 1 1\n2\n4\n6\n6 2 4\n", "AIGER"),
+        ("(set-logic QF_BV)\n(check-sat)\n", "SMT-LIB"),
+    ] {
+        for command in ["count in", "query in"] {
+            Folder::with(content)
+                .assert_fails(command, &format!("in: this is {name}, a format that is not read"));
+        }
+    }
+    assert_eq!(Folder::with("BAYES\nnetwork | variable\n").json("count in")["count"], "3");
+}
+
+#[test]
+fn a_file_for_another_command_is_sent_there() {
+    Folder::with("0.5::a.\nquery(a).\n")
+        .assert_fails("count in", "a ProbLog program, which `amc query` reads");
+    Folder::with("p cnf 1 1\n1 0\n").assert_fails("query in", "the dimacs format, which `amc count`");
+    Folder::with("").assert_fails("count in", "the file is empty");
+    let folder = Folder::with(EXAMPLE);
+    folder.assert_fails("query in", "the formula format");
+    folder.text("compile in -o saved.amc");
+    folder.assert_fails("query saved.amc", "the amc format");
+}
+
+#[test]
+fn completions_know_the_commands_and_their_flags() {
+    for shell in ["bash", "zsh", "fish"] {
+        let script = Folder::with("").text(&format!("completions {shell}"));
+        assert!(["query", "semiring", "tropical"].iter().all(|word| script.contains(word)), "{shell}");
+    }
+}
+
+#[test]
+fn bench_feeds_logits_with_the_shares_of_the_weights() {
+    let report = Folder::with(EXAMPLE).json("bench in --logits --batch 2");
+    // A logit's gradient is its variable's marginal less its probability.
+    let slopes = [0.4 / 0.44 - 0.5, 0.08 / 0.44 - 0.1, 1.0 - 0.8f64];
+    let expected = [0.44f64.ln(), slopes.iter().map(|slope| slope * slope).sum::<f64>().sqrt()];
+    crate::oracle::assert_close(
+        &["log_count", "gradient_norm"].map(|key| report[key].as_f64().unwrap()),
+        &expected,
+        1e-5,
+    );
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use burn::tensor::{Device, Tensor, TensorData};
-use burn_amc::{CircuitOp, Error, Labels, Result, format};
+use burn_amc::{CircuitOp, Error, Labels, Result, Variables, format};
 
 use crate::input::Input;
 use crate::report::Report;
@@ -24,6 +24,9 @@ pub(crate) struct Args {
     /// Take the weights from this file, such as the DIMACS file that a circuit was compiled from
     #[arg(long, value_name = "FILE")]
     weights: Option<PathBuf>,
+    /// Feed the weights as logits, as a network would, in place of log weights
+    #[arg(long)]
+    logits: bool,
     /// The rows of a batch
     #[arg(long, default_value = "128")]
     batch: NonZeroUsize,
@@ -54,15 +57,17 @@ pub(crate) fn run(args: &Args, session: &Session) -> Result<Report> {
             circuit.variables().literals().map(|literal| -(literal.variable().values() as f32).ln()).collect()
         }
     };
+    let row = if args.logits { logits(circuit.variables(), &row) } else { row };
     let labels = Tensor::<2>::from_data(
-        TensorData::new(row.repeat(rows), [rows, literals]),
+        TensorData::new(row.repeat(rows), [rows, row.len()]),
         &args.device.clone().autodiff(),
     );
     let op = CircuitOp::new(&circuit);
     let step = || {
         let start = Instant::now();
         let labels = labels.clone().require_grad();
-        let counts = op.log_count(Labels::log_weights(labels.clone()));
+        let counts =
+            op.log_count(if args.logits { Labels::logits } else { Labels::log_weights }(labels.clone()));
         let gradient = labels.grad(&counts.clone().sum().backward());
         args.device.sync().map_err(|cause| Error::Invalid(format!("the device failed: {cause}")))?;
         Ok((start.elapsed(), counts, gradient))
@@ -77,7 +82,7 @@ pub(crate) fn run(args: &Args, session: &Session) -> Result<Report> {
     let ms_per_step = times[times.len() / 2].as_secs_f64() * 1e3;
     let first_row = |tensor: Tensor<2>| tensor.into_data().iter::<f64>().collect::<Vec<f64>>();
     let checksum: f64 =
-        gradient.map(first_row).iter().flatten().take(literals).map(|slope| slope * slope).sum();
+        gradient.map(first_row).iter().flatten().take(row.len()).map(|slope| slope * slope).sum();
     Ok(Report::of_fields([
         ("batch", rows.into()),
         ("edges", circuit.edge_count().into()),
@@ -87,4 +92,16 @@ pub(crate) fn run(args: &Args, session: &Session) -> Result<Report> {
         ("log_count", first_row(counts).first().copied().into()),
         ("gradient_norm", checksum.sqrt().into()),
     ]))
+}
+
+/// The logits under which each variable's values have the shares of their weights.
+fn logits(variables: &Variables, mut log_weights: &[f32]) -> Vec<f32> {
+    let of_variable = |variable: &burn_amc::Variable| match log_weights
+        .split_off(..variable.values())
+        .expect("each literal has a weight")
+    {
+        &[no, yes] if variable.is_boolean() => vec![if no == yes { 0.0 } else { yes - no }],
+        own => own[..variable.columns()].to_vec(),
+    };
+    variables.as_slice().iter().flat_map(of_variable).collect()
 }

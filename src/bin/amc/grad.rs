@@ -100,7 +100,11 @@ impl Task<'_> {
 
     fn present<T>(&self, result: &amc::Gradient<T>, show: impl Fn(&T) -> Value) -> Report {
         // JSON has no −∞, which is the zero of log and tropical.
-        let text = |value: &Value| if value.is_null() { "-inf".into() } else { plain(value) };
+        let text = |value: &Value| match value {
+            Value::Null => "-inf".into(),
+            Value::String(number) if matches!(self.name, "prob" | "viterbi") => for_people(number),
+            _ => plain(value),
+        };
         let count = show(&result.count);
         let mut lines = vec![format!("count: {}", text(&count))];
         let mut gradient = Vec::new();
@@ -167,6 +171,15 @@ impl Task<'_> {
         let names = self.literal_names();
         let labels: Vec<Polynomial> = (0..names.len()).map(Polynomial::unknown).collect();
         Ok(self.report(&Sens, &labels, |x| x.render(|literal| format!("w({})", names[literal])).into()))
+    }
+}
+
+/// A number in scientific notation, as a decimal unless that takes many zeros.
+fn for_people(scientific: &str) -> String {
+    match scientific.parse::<f64>() {
+        Ok(number) if (1e-4..1e15).contains(&number.abs()) => number.to_string(),
+        _ if scientific == "0e0" => "0".into(),
+        _ => scientific.into(),
     }
 }
 

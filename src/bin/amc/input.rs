@@ -1,8 +1,8 @@
 //! The file that a command works on.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use burn_amc::format::{Document, Reader};
+use burn_amc::format::{self, Document, Reader};
 use burn_amc::{Circuit, Error, Result};
 
 use crate::session::Session;
@@ -25,8 +25,8 @@ impl Input {
         session.stage("reading");
         let reader = self.vars.map_or_else(Reader::new, |count| Reader::new().with_variable_count(count));
         let document = reader.read(&self.file).map_err(|error| match error {
-            Error::Input { .. } if self.file.extension() == Some("pl".as_ref()) => {
-                Error::Invalid(format!("{error}\n  (a ProbLog program is read by `amc query`)"))
+            Error::Input { .. } if is_program(&self.file) => {
+                self.refuse("this is a ProbLog program, which `amc query` reads")
             }
             other => other,
         })?;
@@ -57,4 +57,11 @@ impl Input {
     fn refuse(&self, why: impl std::fmt::Display) -> Error {
         Error::Invalid(format!("{}: {why}", self.file.display()))
     }
+}
+
+/// Of a file that is neither a formula nor a circuit. A pipe cannot be read again.
+fn is_program(path: &Path) -> bool {
+    let has_text = || std::fs::read(path).is_ok_and(|bytes| bytes.contains(&b'.'));
+    path.extension() == Some("pl".as_ref())
+        || path.is_file() && has_text() && format::read_program(path).is_ok()
 }

@@ -14,7 +14,8 @@ mod session;
 use std::process::ExitCode;
 
 use burn_amc::Result;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
+use clap_complete::Shell;
 
 use crate::report::Report;
 use crate::session::{Options, Session};
@@ -45,6 +46,11 @@ enum Command {
     Bench(bench::Args),
     /// Print the probability of each query of a ProbLog program
     Query(query::Args),
+    /// Print the script with which a shell completes these commands
+    Completions {
+        /// The shell
+        shell: Shell,
+    },
 }
 
 impl Command {
@@ -56,7 +62,18 @@ impl Command {
             Self::Info(args) => info::run(args, session),
             Self::Bench(args) => bench::run(args, session),
             Self::Query(args) => query::run(args, session),
+            Self::Completions { shell } => Ok(completions(*shell)),
         }
+    }
+}
+
+fn completions(shell: Shell) -> Report {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "amc", &mut script);
+    let script = String::from_utf8_lossy(&script);
+    Report {
+        lines: script.lines().map(String::from).collect(),
+        json: serde_json::json!({ "script": script }),
     }
 }
 

@@ -3,7 +3,7 @@
 use std::f64::consts::LN_10;
 use std::path::PathBuf;
 
-use burn_amc::{Result, format};
+use burn_amc::{Error, Result, format};
 
 use crate::report::{Report, escaped};
 use crate::session::Session;
@@ -19,7 +19,16 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: &Args, session: &Session) -> Result<Report> {
     session.stage("reading");
-    let program = format::read_program(&args.file)?;
+    let program = format::read_program(&args.file).map_err(|error| {
+        match args.file.is_file().then(|| format::read(&args.file)) {
+            Some(Ok(document)) if args.file.extension() != Some("pl".as_ref()) => Error::Invalid(format!(
+                "{}: this is not a ProbLog program but in the {} format, which `amc count` and `amc grad` read",
+                args.file.display(),
+                document.format()
+            )),
+            _ => error,
+        }
+    })?;
     session.stage("answering the queries");
     let answers = program.with_budget(session.budget()).answers()?;
     if answers.is_empty() {
