@@ -1,58 +1,12 @@
 //! Connectives on diagrams: Bryant's `apply`, with its stack on the heap.
 
-use super::store::{Edge, Run, Store};
+use super::call::{Call, Scratch, Step};
+use super::edge::{Edge, Run};
+use super::store::Store;
 use crate::compile::meter::{Meter, Metered};
 
 /// The work of one run of one step, which is mostly cache misses.
 pub(super) const RUN_WORK: usize = 16;
-
-/// An operation on two functions.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Call {
-    And(Edge, Edge),
-    Xor(Edge, Edge),
-}
-
-impl Call {
-    fn operands(self) -> [Edge; 2] {
-        let (Call::And(a, b) | Call::Xor(a, b)) = self;
-        [a, b]
-    }
-
-    /// The same operation on other operands, put in order.
-    fn on(self, a: Edge, b: Edge) -> Call {
-        match self {
-            Call::And(..) => Call::And(a.min(b), a.max(b)),
-            Call::Xor(..) => Call::Xor(a.min(b), a.max(b)),
-        }
-    }
-
-    fn trivial(self) -> Option<Edge> {
-        match self {
-            Call::And(Edge::FALSE, _) => Some(Edge::FALSE),
-            Call::And(a, b) if a == Edge::TRUE || a == b => Some(b),
-            Call::And(a, b) if a == !b => Some(Edge::FALSE),
-            Call::Xor(a, b) if a <= Edge::TRUE => Some(b.negated_if(a == Edge::TRUE)),
-            Call::Xor(a, b) if a == b || a == !b => Some(Edge::FALSE.negated_if(a != b)),
-            _ => None,
-        }
-    }
-}
-
-enum Step {
-    /// Push the run that ends at `end` and leads to the call's result.
-    Solve { call: Call, end: u32 },
-    /// The same, from the runs at `first` and after.
-    Join { call: Call, end: u32, level: u32, first: usize },
-}
-
-/// The stacks of `apply`, kept between calls.
-#[derive(Default)]
-pub(super) struct Scratch {
-    steps: Vec<Step>,
-    runs: Vec<Run>,
-    sides: [Vec<Run>; 2],
-}
 
 impl Store {
     pub(super) fn and(&mut self, a: Edge, b: Edge, meter: &mut Meter) -> Metered<Edge> {

@@ -7,7 +7,8 @@
 use std::collections::BTreeMap;
 
 use super::apply::RUN_WORK;
-use super::store::{Edge, Run, Store};
+use super::edge::{Edge, Run};
+use super::store::Store;
 use crate::compile::meter::{Meter, Metered};
 
 /// A part of the sum.

@@ -3,6 +3,8 @@
 //! This suits counting constraints, arithmetic and long chains, which have a good variable order.
 
 mod apply;
+mod call;
+mod edge;
 mod linear;
 mod order;
 mod store;
@@ -14,9 +16,10 @@ use crate::circuit::Node;
 use crate::logic::Variable;
 use crate::logic::dag::Term;
 use apply::RUN_WORK;
+pub(super) use edge::Edge;
+use edge::Run;
 pub(super) use order::Order;
-use store::Run;
-pub(super) use store::{Edge, Store};
+pub(super) use store::Store;
 
 /// The circuit of a problem, and its roots.
 pub(super) fn compile(

@@ -1,48 +1,14 @@
 //! The nodes of reduced, ordered, multi-valued decision diagrams.
 
-use std::ops::{Not, Range};
+use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::apply::{Call, Scratch};
+use super::call::{Call, Scratch};
+use super::edge::{Edge, Run};
 use crate::compile::interner::Interner;
 use crate::compile::meter::{Meter, Metered};
 use crate::logic::{Literal, Variable};
-
-/// A function: a node, negated if the lowest bit is set. Equal functions have equal edges.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) struct Edge(pub(super) u32);
-
-impl Edge {
-    pub(crate) const FALSE: Edge = Edge(0);
-    pub(crate) const TRUE: Edge = Edge(1);
-
-    pub(crate) fn negated_if(self, negate: bool) -> Edge {
-        Edge(self.0 ^ u32::from(negate))
-    }
-
-    pub(crate) fn is_negated(self) -> bool {
-        self.0 & 1 == 1
-    }
-
-    pub(crate) fn index(self) -> usize {
-        self.0 as usize
-    }
-}
-
-impl Not for Edge {
-    type Output = Edge;
-    fn not(self) -> Edge {
-        self.negated_if(true)
-    }
-}
-
-/// The values from the end of the run before up to `end`, which all lead to `child`.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Run {
-    pub(crate) end: u32,
-    pub(crate) child: Edge,
-}
 
 /// Shared diagrams (Bryant, 1986; Srinivasan et al., 1990).
 ///
