@@ -3,7 +3,7 @@
 
 use burn::nn::loss::{BinaryCrossEntropyLossConfig, Reduction};
 use burn::prelude::*;
-use burn_amc::nn::ConstrainedOutput;
+use burn_amc::nn::ConstrainedOutputConfig;
 use burn_amc::{SemanticLossConfig, compile};
 use clap::Parser;
 
@@ -15,7 +15,7 @@ fn run(flags: Flags) -> setup::Result<()> {
     let task = flags.task()?; // Its variables and rule: see `grid.rs` and `sushi.rs`.
     let circuit = compile(&task.variables, &task.rule)?;
     let semantic = SemanticLossConfig::new().init_with_circuit(&circuit)?;
-    let layer = ConstrainedOutput::new(&circuit)?;
+    let layer = ConstrainedOutputConfig::new().init_with_circuit(&circuit)?;
     let bits = BinaryCrossEntropyLossConfig::new().with_logits(true).init(&flags.setup.device());
 
     let plain = |logits: Tensor<2>, split: &Split| bits.forward(logits, split.targets.clone());

@@ -11,7 +11,7 @@ use burn::train::{
     TrainStep,
 };
 use burn_amc::logic::one_hot;
-use burn_amc::nn::SatisfactionMetric;
+use burn_amc::nn::SatisfactionMetricConfig;
 use burn_amc::{Circuit, SemanticLoss, SemanticLossConfig, Variables, compile};
 use clap::Parser;
 
@@ -65,7 +65,7 @@ fn train(flags: &Flags, data: &Data, circuit: &Circuit, name: &str, weight: f64)
     let (device, folder) = (flags.setup.device(), flags.out.join(name));
     let semantic = SemanticLossConfig::new().init_with_circuit(circuit)?;
     let model = Model { network: flags.setup.init(Network::new), semantic, weight };
-    let satisfaction = SatisfactionMetric::new(circuit)?;
+    let satisfaction = SatisfactionMetricConfig::new().init_with_circuit(circuit)?;
     let mut training = SupervisedTraining::new(&folder, data.training(flags.setup.seed), data.validation())
         .metrics((AccuracyMetric::new(), satisfaction, LossMetric::new()))
         .with_default_checkpointers()

@@ -3,12 +3,13 @@
 /// Declares a Burn `Config` with `new` and a `with_` function for each field that has a default.
 ///
 /// Burn's own derive refuses JSON that lacks a field, so a new field would break every saved
-/// config. Here a missing field takes its default. A field that is added must have one.
+/// config. Here a missing field takes its default. A field that is added must have one. An
+/// optional field is declared as `Option<T> as T`, and its function takes the `T`.
 macro_rules! config {
     (
         $(#[$doc:meta])*
         $name:ident $(($(#[$required_doc:meta])* $required:ident: $required_type:ty))? {
-            $($(#[$field_doc:meta])* $field:ident / $with:ident: $type:ty = $default:expr,)*
+            $($(#[$field_doc:meta])* $field:ident / $with:ident: $type:ty $(as $given:ty)? = $default:expr,)*
         }
     ) => {
         $(#[$doc])*
@@ -29,8 +30,9 @@ macro_rules! config {
             $(
                 $(#[$field_doc])*
                 #[doc = concat!("\n\nThe default is `", stringify!($default), "`.")]
-                pub fn $with(self, $field: $type) -> Self {
-                    Self { $field, ..self }
+                #[allow(clippy::useless_conversion, reason = "it wraps a value in `Some`")]
+                pub fn $with(self, $field: crate::nn::config::first!($($given,)? $type)) -> Self {
+                    Self { $field: $field.into(), ..self }
                 }
             )*
         }
@@ -57,7 +59,13 @@ macro_rules! config {
     };
 }
 
-pub(super) use config;
+macro_rules! first {
+    ($first:ty $(, $other:ty)?) => {
+        $first
+    };
+}
+
+pub(super) use {config, first};
 
 /// Reads a field as it is written, without the tag that some formats give an `Option`.
 pub(super) fn present<'de, T: serde::Deserialize<'de>, D: serde::Deserializer<'de>>(

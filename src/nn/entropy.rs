@@ -4,12 +4,51 @@ use burn::module::Module;
 use burn::nn::loss::Reduction;
 use burn::tensor::Tensor;
 
-use super::estimator::check_one_root;
+use super::config::config;
+use super::estimator::Estimator;
 use super::losses::reduce;
+use super::probability::Rule;
 use crate::circuit::Circuit;
+use crate::compile::Budget;
 use crate::error::Error;
 use crate::kernel::Query;
+use crate::logic::{Formula, Variables};
 use crate::ops::{CircuitOp, Labels};
+
+config! {
+    /// The settings of an [`EntropyRegularizer`].
+    EntropyRegularizerConfig {
+        /// It must give one circuit: `Exact`, or `Parts` for a rule that is small enough to be one part.
+        estimator / with_estimator: Estimator = Estimator::Exact,
+        /// The limits of the compiler.
+        budget / with_budget: Budget = Budget::default(),
+    }
+}
+
+impl EntropyRegularizerConfig {
+    /// The regulariser of a formula, which is compiled.
+    ///
+    /// # Errors
+    ///
+    /// If the formula is not one over `variables`, the budget runs out, or the estimator gives no circuit.
+    pub fn init(&self, variables: &Variables, formula: &Formula) -> Result<EntropyRegularizer, Error> {
+        self.layer(Rule::Formula(variables, formula))
+    }
+
+    /// The regulariser of a circuit that is already compiled.
+    ///
+    /// # Errors
+    ///
+    /// If the circuit does not have exactly one root, or the estimator samples.
+    pub fn init_with_circuit(&self, circuit: &Circuit) -> Result<EntropyRegularizer, Error> {
+        self.layer(Rule::Circuit(circuit))
+    }
+
+    fn layer(&self, rule: Rule<'_>) -> Result<EntropyRegularizer, Error> {
+        let circuit = rule.whole("EntropyRegularizer", self.estimator, self.budget)?;
+        Ok(EntropyRegularizer { op: CircuitOp::new(&circuit) })
+    }
+}
 
 /// A loss that makes a network confident among the outputs that satisfy a constraint: the
 /// [`entropy`](CircuitOp::entropy) of its distribution, given the constraint.
@@ -28,9 +67,9 @@ impl EntropyRegularizer {
     /// # Errors
     ///
     /// If the circuit does not have exactly one root.
+    #[deprecated(note = "use `EntropyRegularizerConfig`, which also takes a formula")]
     pub fn new(circuit: &Circuit) -> Result<Self, Error> {
-        check_one_root(circuit)?;
-        Ok(Self { op: CircuitOp::new(circuit) })
+        EntropyRegularizerConfig::new().init_with_circuit(circuit)
     }
 
     /// The loss of a batch, `[1]`.

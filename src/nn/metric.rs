@@ -10,10 +10,54 @@ use burn::train::metric::{
     SerializedEntry,
 };
 
-use super::estimator::check_one_root;
+use super::config::config;
+use super::estimator::Estimator;
+use super::probability::Rule;
 use crate::circuit::Circuit;
+use crate::compile::Budget;
 use crate::error::Error;
+use crate::logic::{Formula, Variables};
 use crate::ops::{CircuitOp, Labels};
+
+config! {
+    /// The settings of a [`SatisfactionMetric`].
+    SatisfactionMetricConfig {
+        /// It must give one circuit: `Exact`, or `Parts` for a rule that is small enough to be one part.
+        estimator / with_estimator: Estimator = Estimator::Exact,
+        /// The limits of the compiler.
+        budget / with_budget: Budget = Budget::default(),
+    }
+}
+
+impl SatisfactionMetricConfig {
+    /// The metric of a formula, which is compiled.
+    ///
+    /// # Errors
+    ///
+    /// If the formula is not one over `variables`, the budget runs out, or the estimator gives no circuit.
+    pub fn init(&self, variables: &Variables, formula: &Formula) -> Result<SatisfactionMetric, Error> {
+        self.layer(Rule::Formula(variables, formula))
+    }
+
+    /// The metric of a circuit that is already compiled.
+    ///
+    /// # Errors
+    ///
+    /// If the circuit does not have exactly one root, or the estimator samples.
+    pub fn init_with_circuit(&self, circuit: &Circuit) -> Result<SatisfactionMetric, Error> {
+        self.layer(Rule::Circuit(circuit))
+    }
+
+    fn layer(&self, rule: Rule<'_>) -> Result<SatisfactionMetric, Error> {
+        let circuit = rule.whole("SatisfactionMetric", self.estimator, self.budget)?;
+        let unconstrained = CircuitOp::new(&Circuit::tautology(circuit.variables()));
+        Ok(SatisfactionMetric {
+            constraint: CircuitOp::new(&circuit),
+            unconstrained,
+            state: NumericMetricState::default(),
+        })
+    }
+}
 
 /// The percentage of rows whose prediction satisfies a constraint.
 ///
@@ -48,10 +92,9 @@ impl SatisfactionMetric {
     /// # Errors
     ///
     /// If the circuit does not have exactly one root.
+    #[deprecated(note = "use `SatisfactionMetricConfig`, which also takes a formula")]
     pub fn new(circuit: &Circuit) -> Result<Self, Error> {
-        check_one_root(circuit)?;
-        let unconstrained = CircuitOp::new(&Circuit::tautology(circuit.variables()));
-        Ok(Self { constraint: CircuitOp::new(circuit), unconstrained, state: NumericMetricState::default() })
+        SatisfactionMetricConfig::new().init_with_circuit(circuit)
     }
 
     fn format(&self) -> FormatOptions {

@@ -1,7 +1,8 @@
 //! What a model holds: losses, neural predicates and layers.
 //!
-//! Each is a Burn module that is built from a config. The logic is not part of a module's record:
-//! as with any layer, build it again and then load the parameters.
+//! Each is a Burn module that is built from a config, in the same way: `with_estimator` and
+//! `with_budget`, and then `init` for a formula or `init_with_circuit`. The logic is not part of a
+//! module's record: as with any layer, build it again and then load the parameters.
 
 mod config;
 mod constrained;
@@ -22,12 +23,12 @@ mod semantic_loss;
 pub use constrained::{
     ConstrainedOutput, ConstrainedOutputConfig, Event, Mixture, Outcome, Prediction, Ranking,
 };
-pub use entropy::EntropyRegularizer;
+pub use entropy::{EntropyRegularizer, EntropyRegularizerConfig};
 pub use estimator::Estimator;
 pub use expectation::{Expectation, ExpectationConfig};
 #[cfg(feature = "train")]
-pub use metric::{SatisfactionInput, SatisfactionMetric};
+pub use metric::{SatisfactionInput, SatisfactionMetric, SatisfactionMetricConfig};
 pub use predicate::{NeuralPredicate, NeuralPredicateConfig};
 pub use program::{Distribution, Inputs, Networks, ProgramLayer, ProgramLayerConfig, Query, QueryPrediction};
-pub use sampler::Sampler;
+pub use sampler::{Sampler, SamplerConfig};
 pub use semantic_loss::{SemanticLoss, SemanticLossConfig};

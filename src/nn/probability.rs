@@ -23,6 +23,22 @@ pub(super) enum Rule<'a> {
     Circuit(&'a Circuit),
 }
 
+impl Rule<'_> {
+    /// Its circuit, for a layer that has no way but the exact one.
+    pub(super) fn whole(self, layer: &str, estimator: Estimator, budget: Budget) -> Result<Circuit> {
+        let is_sampled = !matches!(estimator, Estimator::Exact | Estimator::Parts { .. });
+        let found =
+            (!is_sampled).then(|| Probability::new(self, estimator, budget, Seeds::new(0))).transpose()?;
+        match found.as_ref().map(|found| found.constraint.logic()) {
+            Some(Logic::Circuit(circuit)) => Ok(circuit.clone()),
+            _ => Err(Error::Invalid(format!(
+                "`{layer}` needs the rule as one circuit, which `{estimator:?}` does not give here: \
+                 use `Estimator::Exact`"
+            ))),
+        }
+    }
+}
+
 #[derive(Debug, Clone)]
 pub(super) struct Probability {
     constraint: Arc<Constraint>,

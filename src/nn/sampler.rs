@@ -3,12 +3,53 @@
 use burn::module::Module;
 use burn::tensor::Tensor;
 
-use super::estimator::check_one_root;
+use super::config::config;
+use super::estimator::Estimator;
+use super::probability::Rule;
 use super::seeds::Seeds;
 use crate::circuit::Circuit;
+use crate::compile::Budget;
 use crate::error::Error;
 use crate::kernel::Query;
+use crate::logic::{Formula, Variables};
 use crate::ops::{CircuitOp, Labels};
+
+config! {
+    /// The settings of a [`Sampler`].
+    SamplerConfig {
+        /// It must give one circuit: `Exact`, or `Parts` for a rule that is small enough to be one part.
+        estimator / with_estimator: Estimator = Estimator::Exact,
+        /// The limits of the compiler.
+        budget / with_budget: Budget = Budget::default(),
+        /// Each call draws afresh, and this fixes the whole sequence.
+        seed / with_seed: u64 = 0,
+    }
+}
+
+impl SamplerConfig {
+    /// The sampler of a formula, which is compiled.
+    ///
+    /// # Errors
+    ///
+    /// If the formula is not one over `variables`, the budget runs out, or the estimator gives no circuit.
+    pub fn init(&self, variables: &Variables, formula: &Formula) -> Result<Sampler, Error> {
+        self.layer(Rule::Formula(variables, formula))
+    }
+
+    /// The sampler of a circuit that is already compiled.
+    ///
+    /// # Errors
+    ///
+    /// If the circuit does not have exactly one root, or the estimator samples.
+    pub fn init_with_circuit(&self, circuit: &Circuit) -> Result<Sampler, Error> {
+        self.layer(Rule::Circuit(circuit))
+    }
+
+    fn layer(&self, rule: Rule<'_>) -> Result<Sampler, Error> {
+        let circuit = rule.whole("Sampler", self.estimator, self.budget)?;
+        Ok(Sampler { op: CircuitOp::new(&circuit), seeds: Seeds::new(self.seed) })
+    }
+}
 
 /// Forward, an exact sample of a constraint's models. Backward, the gradient of their marginals.
 ///
@@ -26,9 +67,9 @@ impl Sampler {
     /// # Errors
     ///
     /// If the circuit does not have exactly one root.
+    #[deprecated(note = "use `SamplerConfig`, which also takes a formula")]
     pub fn new(circuit: &Circuit, seed: u64) -> Result<Self, Error> {
-        check_one_root(circuit)?;
-        Ok(Self { op: CircuitOp::new(circuit), seeds: Seeds::new(seed) })
+        SamplerConfig::new().with_seed(seed).init_with_circuit(circuit)
     }
 
     /// One model per row, as zeros and ones in the shape of the labels. An impossible row is zero.

@@ -6,7 +6,10 @@ use burn::tensor::{Bool, DType, Int, Tensor};
 use crate::kernel::Encoding;
 use crate::logic::Variable;
 
-/// A batch of labels for a constraint's variables, with what is observed in each row.
+/// A batch of a network's **predictions** for a constraint's variables, with what is observed in each row.
+///
+/// A *label* is model counting's word for the weight of a literal. The true answers that a network
+/// is trained on are called targets, answers or evidence here.
 ///
 /// The tensor is `[batch, columns]`. The variables take their columns in the order of declaration:
 /// a Boolean variable takes one, for its being true, and a categorical variable one per value.

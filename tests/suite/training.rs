@@ -11,7 +11,7 @@ use burn::train::{
     ExecutionStrategy, InferenceStep, Learner, MultiDeviceOptim, SupervisedTraining, TrainOutput, TrainStep,
 };
 use burn_amc::logic::one_hot;
-use burn_amc::nn::{SatisfactionInput, SatisfactionMetric};
+use burn_amc::nn::{SatisfactionInput, SatisfactionMetricConfig};
 use burn_amc::{Variables, compile};
 
 use crate::backend::layers::Model;
@@ -86,7 +86,7 @@ fn the_metric_is_the_share_of_predictions_that_satisfy_the_constraint() {
     let circuit = compile(&vars, &rule).unwrap();
     let metadata = MetricMetadata { progress: Progress::new(1, 1, None), iteration: None, lr: None };
     on_each_backend(|backend| {
-        let mut metric = SatisfactionMetric::new(&circuit).unwrap();
+        let mut metric = SatisfactionMetricConfig::new().init_with_circuit(&circuit).unwrap();
         let logits = backend.tensor(4, &[1.0, -1.0, -3.0, 0.2, -0.1, 2.0, 1.0, 0.5]);
         metric.update(&SatisfactionInput::new(logits), &metadata).unwrap();
         assert_eq!(metric.value().unwrap().current(), 75.0);

@@ -178,12 +178,14 @@ impl ConstrainedOutput {
     /// # Errors
     ///
     /// If the circuit does not have exactly one root.
+    #[deprecated(note = "use `ConstrainedOutputConfig`, which also takes a formula")]
     pub fn new(circuit: &Circuit) -> Result<Self, Error> {
         ConstrainedOutputConfig::new().init_with_circuit(circuit)
     }
 
     /// Whether a target that breaks the constraint has the loss zero, not ∞. Its gradient is zero
     /// either way.
+    #[deprecated(note = "use `ConstrainedOutputConfig::with_zero_infinity`")]
     pub fn with_zero_infinity(self, zero_infinity: bool) -> Self {
         Self { zero_infinity, ..self }
     }

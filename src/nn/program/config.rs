@@ -9,6 +9,7 @@ use super::cache::Shapes;
 use super::learned::Learned;
 use super::parameters::Parameters;
 use super::query::Query;
+use crate::compile::Budget;
 use crate::error::Error;
 use crate::nn::config::config;
 use crate::nn::estimator::Estimator;
@@ -16,10 +17,12 @@ use crate::nn::latest::Latest;
 use crate::program::Program;
 
 config! {
-    /// The settings of a [`ProgramLayer`]. The budget of grounding and compiling is the program's own.
+    /// The settings of a [`ProgramLayer`].
     ProgramLayerConfig {
         /// Exact inference, or sampling.
         estimator / with_estimator: Estimator = Estimator::Exact,
+        /// The limits of grounding and compiling a query, in place of the program's own.
+        budget / with_budget: Option<Budget> as Budget = None,
         /// The seed of a sampling estimator.
         seed / with_seed: u64 = 0,
         /// Roughly the most memory of the shapes that are kept, in bytes. The latest batch's always stay.
@@ -52,6 +55,7 @@ impl ProgramLayerConfig {
         queries: &[Query],
         device: &Device,
     ) -> Result<ProgramLayer, Error> {
+        let program = &program.clone().with_budget(self.budget.unwrap_or(program.budget()));
         let shapes = Arc::new(Shapes::new(program, self.estimator, self.seed, self.cache_bytes)?);
         let parameters = Arc::new(Parameters::new(program, queries)?);
         let (logits, home) = (Learned::new(&parameters.list, device), Tensor::zeros([1], device));

@@ -2,7 +2,7 @@
 
 use burn::tensor::DType;
 use burn_amc::logic::one_hot;
-use burn_amc::nn::{ConstrainedOutput, Networks, ProgramLayerConfig, Query};
+use burn_amc::nn::{ConstrainedOutput, ConstrainedOutputConfig, Networks, ProgramLayerConfig, Query};
 use burn_amc::program::Program;
 use burn_amc::{Estimator, Formula, Variables, compile};
 use rand::RngExt;
@@ -12,7 +12,7 @@ use super::{Backend, on_each_backend, read, with_gradient};
 use crate::oracle::assert_close;
 
 fn layer(vars: &Variables, rule: &Formula) -> ConstrainedOutput {
-    ConstrainedOutput::new(&compile(vars, rule).unwrap()).unwrap()
+    ConstrainedOutputConfig::new().init_with_circuit(&compile(vars, rule).unwrap()).unwrap()
 }
 
 /// The masks that the backend can tell from zero.
@@ -28,7 +28,7 @@ fn the_loss_and_its_gradient_equal_enumeration() {
         for seed in 0..48 {
             println!("seed {seed}");
             let mut case = Case::new(seed, 1, seed % 3 == 0);
-            let layer = ConstrainedOutput::new(&case.circuit()).unwrap();
+            let layer = ConstrainedOutputConfig::new().init_with_circuit(&case.circuit()).unwrap();
             case.seen.clear();
             let predicted: Vec<_> =
                 case.world.vars.as_slice().iter().copied().filter(|v| !case.given.contains(v)).collect();

@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use burn::nn::loss::Reduction;
 use burn::tensor::{Int, Tensor};
 use burn_amc::logic::Sum;
-use burn_amc::nn::{ExpectationConfig, Networks, ProgramLayerConfig, Query, Sampler};
+use burn_amc::nn::{ExpectationConfig, Networks, ProgramLayerConfig, Query, SamplerConfig};
 use burn_amc::program::Program;
 use burn_amc::{Estimator, Labels, NeuralPredicateConfig, SemanticLossConfig, Variables, compile};
 
@@ -137,7 +137,8 @@ fn a_batch_with_nothing_to_learn_has_a_backward_pass() {
     let program = Program::parse("nn(net, [X]) :: seen(X). 0.5::coin. sure.").unwrap();
     let mut vars = Variables::new();
     let rule = vars.boolean("x").into();
-    let sampler = Sampler::new(&compile(&vars, &rule).unwrap(), 0).unwrap();
+    let sampler =
+        SamplerConfig::new().with_seed(0).init_with_circuit(&compile(&vars, &rule).unwrap()).unwrap();
     on_each_backend(|backend| {
         let layer = ProgramLayerConfig::new().init(&program, &backend.device).unwrap();
         for (goals, expected) in [(&["coin", "sure"][..], 0.5f64.ln()), (&["sure"], 0.0), (&[], 0.0)] {

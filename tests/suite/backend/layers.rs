@@ -6,7 +6,10 @@ use burn::nn::loss::Reduction;
 use burn::nn::{Linear, LinearConfig};
 use burn::tensor::{Device, Tensor};
 use burn_amc::logic::{Sum, exactly};
-use burn_amc::nn::{ConstrainedOutput, EntropyRegularizer, Sampler};
+use burn_amc::nn::{
+    ConstrainedOutput, ConstrainedOutputConfig, EntropyRegularizer, EntropyRegularizerConfig,
+    ProgramLayerConfig, Sampler, SamplerConfig,
+};
 use burn_amc::{
     CircuitOp, Estimator, Labels, NeuralPredicateConfig, SemanticLoss, SemanticLossConfig, Variables, compile,
 };
@@ -116,7 +119,12 @@ fn a_constrained_output_is_trained_by_the_conditional_likelihood_and_always_vali
     let mut vars = Variables::new();
     let wanted = vars.categorical("wanted", 5);
     let bits = vars.boolean_vec("bit", 3);
-    let layer = ConstrainedOutput::new(&compile(&vars, &Sum::of(&bits).equals(wanted)).unwrap()).unwrap();
+    let [layer, lenient] = [false, true].map(|zero| {
+        ConstrainedOutputConfig::new()
+            .with_zero_infinity(zero)
+            .init(&vars, &Sum::of(&bits).equals(wanted))
+            .unwrap()
+    });
     on_each_backend(|backend| {
         let logits = || backend.tensor(3, &[1f64, 2.0, 5.0].map(f64::ln).repeat(3));
         let labels = |x| Labels::logits(x).given(&[wanted], backend.ints(3, &[1, 2, 4]));
@@ -127,8 +135,7 @@ fn a_constrained_output_is_trained_by_the_conditional_likelihood_and_always_vali
             with_gradient(logits(), |x| layer.forward_no_reduction(labels(x), targets()));
         assert_close(&losses, &[4f64.ln(), f64::INFINITY, f64::INFINITY], backend.tolerance);
         assert_close(&gradient, &[0.125, -0.75, 0.625, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0], backend.tolerance);
-        let lenient =
-            layer.clone().with_zero_infinity(true).forward(labels(logits()), targets(), Reduction::Sum);
+        let lenient = lenient.forward(labels(logits()), targets(), Reduction::Sum);
         assert_close(&read(lenient), &[4f64.ln()], backend.tolerance);
     });
 }
@@ -139,7 +146,7 @@ fn the_sampler_draws_models_and_passes_the_gradient_of_the_marginals() {
     let rule = exactly(2, vars.boolean_vec("x", 5));
     let circuit = compile(&vars, &rule).unwrap();
     on_each_backend(|backend| {
-        let sampler = Sampler::new(&circuit, 1).unwrap();
+        let sampler = SamplerConfig::new().with_seed(1).init_with_circuit(&circuit).unwrap();
         let logits = || backend.tensor(20, &[0.1, -0.4, 0.3, 0.9, 0.0].repeat(20));
         let weights = || backend.tensor(1, &[1.0, 2.0, -1.0, 0.5, 3.0]);
         let drawn = read(sampler.forward(logits()));
@@ -151,9 +158,55 @@ fn the_sampler_draws_models_and_passes_the_gradient_of_the_marginals() {
             with_gradient(logits(), |x| CircuitOp::new(&circuit).marginals(x) * weights());
         assert_close(&through_samples, &through_marginals, backend.tolerance);
 
-        let entropy = EntropyRegularizer::new(&circuit)
+        let entropy = EntropyRegularizerConfig::new()
+            .init_with_circuit(&circuit)
             .unwrap()
             .forward(backend.tensor(2, &[0.0; 10]), Reduction::Mean);
         assert_close(&read(entropy), &[10f64.ln()], backend.tolerance);
     });
+}
+
+#[test]
+#[allow(deprecated)]
+fn the_deprecated_constructors_give_the_layers_of_the_configs() {
+    let mut vars = Variables::new();
+    let rule = exactly(2, vars.boolean_vec("x", 5));
+    let circuit = compile(&vars, &rule).unwrap();
+    on_each_backend(|backend| {
+        let logits = || backend.tensor(4, &[0.1, -0.4, 0.3, 0.9, 0.0].repeat(4));
+        let samplers = [Sampler::new(&circuit, 3), SamplerConfig::new().with_seed(3).init(&vars, &rule)];
+        let [old, new] = samplers.map(|sampler| read(sampler.unwrap().forward(logits())));
+        assert_eq!(old, new);
+        let entropies =
+            [EntropyRegularizer::new(&circuit), EntropyRegularizerConfig::new().init(&vars, &rule)];
+        let [old, new] = entropies.map(|layer| read(layer.unwrap().forward_no_reduction(logits())));
+        assert_eq!(old, new);
+        let lenient = ConstrainedOutput::new(&circuit).unwrap().with_zero_infinity(true);
+        assert_eq!(read(lenient.forward(logits(), backend.ints(4, &[1; 20]), Reduction::Sum)), [0.0]);
+    });
+}
+
+#[test]
+fn every_layer_takes_a_budget_and_says_which_estimator_it_cannot_use() {
+    use burn_amc::{Budget, Error, Estimator};
+    let mut vars = Variables::new();
+    let rule = burn_amc::logic::all_different(&vars.categorical_vec("x", 6, 6));
+    let (tight, parts) = (Budget::default().with_edges(10), Estimator::Parts { rounds: 2 });
+    assert!(matches!(SamplerConfig::new().with_budget(tight).init(&vars, &rule), Err(Error::OutOfBudget(_))));
+    let entropy = EntropyRegularizerConfig::new().with_estimator(parts);
+    assert!(entropy.init(&vars, &rule).is_ok());
+    let split = entropy.with_budget(Budget::default().with_part_edges(50)).init(&vars, &rule).map(drop);
+    let sampled = SamplerConfig::new().with_estimator(Estimator::IndeCateR { samples: 4 }).init(&vars, &rule);
+    for error in [split, sampled.map(drop)] {
+        assert!(error.unwrap_err().to_string().contains("needs the rule as one circuit"));
+    }
+
+    let program = burn_amc::program::Program::parse("0.5::a(_). b :- a(1), a(2). b :- a(3), a(4).").unwrap();
+    let answer = |config: ProgramLayerConfig| {
+        let layer = config.init(&program, &burn::tensor::Device::flex()).unwrap();
+        layer.log_prob(&[burn_amc::nn::Query::new("b")], burn_amc::nn::Networks::new())
+    };
+    assert_close(&read(answer(ProgramLayerConfig::new()).unwrap()), &[(7.0f64 / 16.0).ln()], 1e-6);
+    let tight = ProgramLayerConfig::new().with_budget(Budget::default().with_edges(2));
+    assert!(matches!(answer(tight), Err(Error::OutOfBudget(_))));
 }

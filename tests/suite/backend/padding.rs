@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use burn::tensor::{Int, Tensor};
 use burn_amc::logic::{Sum, Variable, all_different, fold};
-use burn_amc::nn::{ConstrainedOutputConfig, EntropyRegularizer, ExpectationConfig, Sampler};
+use burn_amc::nn::{ConstrainedOutputConfig, EntropyRegularizerConfig, ExpectationConfig, SamplerConfig};
 use burn_amc::{
     Budget, CircuitOp, Estimator, Formula, Labels, NeuralPredicateConfig, SemanticLossConfig, Variables,
     compile,
@@ -159,7 +159,11 @@ fn the_other_layers_equal_the_rows_alone() {
         setting
             .assert_rows_alone(tolerance, |vars, labels, _| CircuitOp::new(&circuit(vars)).log_max(labels));
         setting.assert_rows_alone(tolerance, |vars, labels, _| {
-            EntropyRegularizer::new(&circuit(vars)).unwrap().forward_no_reduction(labels).unsqueeze_dim(1)
+            EntropyRegularizerConfig::new()
+                .init_with_circuit(&circuit(vars))
+                .unwrap()
+                .forward_no_reduction(labels)
+                .unsqueeze_dim(1)
         });
         setting.assert_rows_alone(tolerance, |vars, labels, _| {
             let parity = fold(vars.as_slice(), 0, |sum, _, value| Some((sum + value) % 2));
@@ -173,7 +177,13 @@ fn the_other_layers_equal_the_rows_alone() {
         });
 
         let vars = setting.variables(None);
-        let drawn = read(Sampler::new(&circuit(&vars), 0).unwrap().forward(setting.padded(setting.input())));
+        let drawn = read(
+            SamplerConfig::new()
+                .with_seed(0)
+                .init_with_circuit(&circuit(&vars))
+                .unwrap()
+                .forward(setting.padded(setting.input())),
+        );
         assert!(
             read(setting.input()).iter().zip(drawn).all(|(x, bit)| bit == 0.0 || (bit == 1.0 && !x.is_nan()))
         );

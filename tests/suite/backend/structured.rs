@@ -350,7 +350,9 @@ fn parts_take_mixtures_and_events_and_refuse_scores_and_rankings() {
     let parts = [a | b, b.implies(c)];
     let config = ConstrainedOutputConfig::new().with_estimator(Estimator::Parts { rounds: 2 });
     let tree = config.init_with_parts(&vars, &parts).unwrap();
-    let exact = ConstrainedOutput::new(&compile(&vars, &Formula::all(&parts)).unwrap()).unwrap();
+    let exact = ConstrainedOutputConfig::new()
+        .init_with_circuit(&compile(&vars, &Formula::all(&parts)).unwrap())
+        .unwrap();
     on_each_backend(|backend| {
         let logits = backend.tensor(2, &[3.0, -3.0, -3.0, -3.0, 3.0, 3.0].repeat(2));
         let mixture = || Mixture::new(logits.clone(), backend.tensor(2, &[2.0, 0.0, 0.0, 2.0]));
