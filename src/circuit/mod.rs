@@ -1,5 +1,6 @@
 //! The circuit: an immutable, multi-rooted, smooth d-DNNF.
 
+mod alike;
 mod builder;
 mod determinism;
 mod factor;
@@ -19,6 +20,7 @@ mod transpose;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
+pub(crate) use alike::Alike;
 pub use builder::{CircuitBuilder, Node};
 pub(crate) use determinism::ambiguous_sum;
 pub(crate) use gates::{Gates, Kind};
@@ -94,6 +96,10 @@ impl Circuit {
         };
         let core = Some((mentioned, Self::ready_made(subset, core)));
         Self(Arc::new(Shared { variables, core, graph: OnceLock::new(), factored: OnceLock::new() }))
+    }
+
+    fn is_ready_made(&self) -> bool {
+        matches!(self.core().map_or(self, |core| &core.1).0.factored.get(), Some(None))
     }
 
     /// If some variables are free: the others, and the circuit over those.

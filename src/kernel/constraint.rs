@@ -3,10 +3,11 @@
 use std::fmt;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use super::cpu::{Flips, Flow, Pool};
+use super::cpu::{Flips, Pool};
+use super::flow::Flow;
 use super::plan::Plan;
 use super::{Binding, Factors, Layout};
-use crate::circuit::{Circuit, Scored};
+use crate::circuit::{Alike, Circuit, Scored};
 use crate::error::Result;
 use crate::logic::dag::Dag;
 use crate::logic::{Formula, Variables};
@@ -25,11 +26,18 @@ pub(crate) enum Logic {
     Parts(Box<Factors>),
 }
 
+/// A circuit with its [alike](Alike) values merged.
+pub(super) struct Narrowed {
+    pub(super) constraint: Arc<Constraint>,
+    pub(super) runs: Vec<Vec<(u32, u32)>>,
+}
+
 /// Shared by all clones of a layer, so that a circuit is lowered and uploaded once.
 pub(crate) struct Constraint {
     logic: Logic,
     plan: OnceLock<Plan>,
     flow: OnceLock<Flow>,
+    narrowed: OnceLock<Option<Narrowed>>,
     layouts: Mutex<Vec<Arc<Layout>>>,
     pub(crate) pool: Pool,
     /// Tells it apart from every other constraint that a remote server meets.
@@ -46,6 +54,7 @@ impl Constraint {
             logic,
             plan: OnceLock::new(),
             flow: OnceLock::new(),
+            narrowed: OnceLock::new(),
             layouts: Mutex::default(),
             pool: Pool::default(),
             #[cfg(feature = "remote")]
@@ -105,6 +114,16 @@ impl Constraint {
         self.flow.get_or_init(|| Flow::new(self.plan()))
     }
 
+    pub(super) fn narrowed(&self) -> Option<&Narrowed> {
+        let Logic::Circuit(circuit) = &self.logic else { return None };
+        let narrowed = |Alike { circuit, runs }| {
+            let constraint = Self::new(Logic::Circuit(circuit));
+            constraint.narrowed.get_or_init(|| None);
+            Narrowed { constraint, runs }
+        };
+        self.narrowed.get_or_init(|| Alike::of(circuit).map(narrowed)).as_ref()
+    }
+
     /// The layout of a binding, or why it does not fit the variables.
     pub(crate) fn layout(&self, binding: Binding) -> Result<Arc<Layout>, String> {
         let mut layouts = self.layouts.lock().unwrap_or_else(PoisonError::into_inner);
@@ -139,7 +158,8 @@ impl Constraint {
             Logic::Parts(factors) => 3 * factors.cost(),
         };
         let variables = self.variables();
-        1024 + 32 * size + 80 * LAYOUTS * variables.len() + variables.bytes() + self.pool.bytes()
+        let narrowed = self.narrowed.get().and_then(Option::as_ref).map_or(0, |own| own.constraint.bytes());
+        1024 + 32 * size + 80 * LAYOUTS * variables.len() + variables.bytes() + self.pool.bytes() + narrowed
     }
 
     pub(crate) fn sent(&self) -> std::sync::MutexGuard<'_, Vec<Box<dyn std::any::Any + Send>>> {

@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashSet;
 
-use super::cpu::Flow;
+use super::flow::Flow;
 use super::plan::Plan;
 use crate::circuit::Parts;
 

@@ -5,6 +5,7 @@
 mod constraint;
 pub(crate) mod cpu;
 mod factors;
+mod flow;
 #[cfg(feature = "cubecl")]
 pub(crate) mod gpu;
 mod layout;

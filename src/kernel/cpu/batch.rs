@@ -4,6 +4,9 @@ use num_traits::AsPrimitive;
 
 use super::numbers::Lanes;
 
+/// The columns that are transposed together.
+const BLOCK: usize = 8;
+
 /// A tensor's element type: `f32` or `f64`.
 pub(crate) trait Float: AsPrimitive<f64> + Default + Send + Sync {
     fn from_f64(value: f64) -> Self;
@@ -12,7 +15,8 @@ pub(crate) trait Float: AsPrimitive<f64> + Default + Send + Sync {
 impl Float for f32 {
     #[inline(always)]
     fn from_f64(value: f64) -> Self {
-        value as f32
+        // The sign of a zero would tell what underflowed on the way.
+        value as f32 + 0.0
     }
 }
 
@@ -85,11 +89,31 @@ pub(super) fn gather<E: AsPrimitive<f64>, const N: usize>(
     }
 }
 
-/// Writes one lane to its row of `matrix`.
+/// Writes some lanes to their rows of `matrix`.
 #[inline(always)]
-pub(super) fn scatter<E: Float, const N: usize>(columns: &[Lanes<N>], lane: usize, matrix: &mut [E]) {
-    assert!(lane < N);
-    for (out, column) in matrix[lane * columns.len()..].iter_mut().zip(columns) {
-        *out = E::from_f64(column.0[lane]);
+pub(super) fn scatter<E: Float, const N: usize>(columns: &[Lanes<N>], lanes: &[usize], matrix: &mut [E]) {
+    let width = columns.len();
+    if lanes.len() == N && width > 0 {
+        let mut rows = matrix.chunks_exact_mut(width);
+        let mut rows: [&mut [E]; N] = std::array::from_fn(|_| rows.next().expect("each lane has a row"));
+        let (blocks, rest) = columns.as_chunks::<BLOCK>();
+        for (number, block) in blocks.iter().enumerate() {
+            for (lane, row) in rows.iter_mut().enumerate() {
+                for (out, column) in row[number * BLOCK..][..BLOCK].iter_mut().zip(block) {
+                    *out = E::from_f64(column.0[lane]);
+                }
+            }
+        }
+        for (lane, row) in rows.iter_mut().enumerate() {
+            for (out, column) in row[width - rest.len()..].iter_mut().zip(rest) {
+                *out = E::from_f64(column.0[lane]);
+            }
+        }
+        return;
+    }
+    for &lane in lanes {
+        for (out, column) in matrix[lane * width..].iter_mut().zip(columns) {
+            *out = E::from_f64(column.0[lane]);
+        }
     }
 }

@@ -255,10 +255,10 @@ fn through_softmax<T: Real<N>, const N: usize>(priors: &[T], gradient: &mut [Lan
 fn boolean<T: Real<N>, const N: usize>(encoding: Encoding, x: Lanes<N>) -> [T; 2] {
     match encoding {
         Encoding::Logits => {
-            let no = T::exp(x.map(|x| if x > 0.0 { -x } else { 0.0 }));
-            let yes = T::exp(x.map(|x| if x > 0.0 { 0.0 } else { x }));
-            let inverse = no.plus(yes).inverse();
-            [no.times(inverse), yes.times(inverse)]
+            let odds = T::exp(x.map(|x| -x.abs()));
+            let likelier = T::from_lanes(odds.to_lanes().map(|odds| 1.0 / (1.0 + odds)));
+            let other = odds.times(likelier);
+            [other.where_positive(x, likelier), likelier.where_positive(x, other)]
         }
         Encoding::Probs => [T::from_lanes(Lanes::ONE - x), T::from_lanes(x)],
         Encoding::LogProbs | Encoding::LogWeights => [T::from_lanes(x.map(|x| -x.exp_m1())), T::exp(x)],

@@ -34,6 +34,8 @@ pub(super) struct Scratch {
     pub(super) extra: Buffer,
     pub(super) values: Buffer,
     pub(super) gradients: Buffer,
+    /// How many more tiles are to start with the separate exponent.
+    pub(super) wide_tiles: u8,
 }
 
 /// All that one thread needs: a tile's transposed inputs and outputs, and its scratch.
@@ -59,7 +61,7 @@ impl Pool {
     pub(crate) fn bytes(&self) -> usize {
         let idle = self.idle();
         let buffers = idle.iter().flat_map(|Workspace { inputs, outputs, scratch }| {
-            let Scratch { priors, literals, extra, values, gradients } = scratch;
+            let Scratch { priors, literals, extra, values, gradients, .. } = scratch;
             inputs.iter().chain(outputs).chain([priors, literals, extra, values, gradients])
         });
         buffers.map(|buffer| size_of_val(&buffer.0[..])).sum()

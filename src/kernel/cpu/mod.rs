@@ -5,6 +5,7 @@ mod exact;
 mod isa;
 mod labels;
 mod memory;
+mod narrow;
 mod numbers;
 mod parts;
 mod row;
@@ -19,9 +20,10 @@ use rayon::prelude::*;
 
 use self::batch::Chunk;
 pub(crate) use self::batch::{Batch, Float};
-pub(crate) use self::exact::{Flow, Ranked, Wanted, rank};
+pub(crate) use self::exact::{Ranked, Wanted, rank};
 use self::isa::Isa;
 pub(crate) use self::memory::Pool;
+use self::narrow::Narrow;
 use self::numbers::{Bits, LANES};
 pub(crate) use self::parts::{Found, most_probable};
 pub(crate) use self::sampling::Flips;
@@ -44,6 +46,13 @@ fn run_on<E: Float>(isa: Isa, pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
     if values.is_empty() && gradient.is_empty() {
         return [values, gradient];
     }
+    if let Some(narrow) = Narrow::of(pass, batch.evidence)
+        && narrow
+            .run(isa, batch, [&mut values, &mut gradient], |batch| run_on(isa, &narrow.pass, batch))
+            .is_some()
+    {
+        return [values, gradient];
+    }
     let (chunk_rows, chunk_cost) = chunking(pass, batch.rows);
     let mut rest = Chunk { first_row: 0, batch, outputs: [&mut values, &mut gradient] };
     let chunks: Vec<Chunk<'_, E>> = std::iter::from_fn(|| rest.take(chunk_rows)).collect();
@@ -55,7 +64,7 @@ fn run_on<E: Float>(isa: Isa, pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
             }
             (_, 1) if in_parts => tile::run::<E, 1>(isa, pass, chunk, workspace, parts::answer),
             _ if in_parts => tile::run::<E, LANES>(isa, pass, chunk, workspace, parts::answer),
-            (_, 1) => tile::run::<E, 1>(Isa::BASELINE, pass, chunk, workspace, exact::answer),
+            (_, 1) => tile::run::<E, 1>(isa, pass, chunk, workspace, exact::answer),
             _ => tile::run::<E, LANES>(isa, pass, chunk, workspace, exact::answer),
         });
     };

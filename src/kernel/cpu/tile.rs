@@ -21,8 +21,8 @@ pub(super) struct Tile<'a, const N: usize> {
     pub(super) gradient: &'a mut [Lanes<N>],
 }
 
-/// Takes the outputs of one lane as final.
-pub(super) type Write<'a, const N: usize> = &'a mut dyn FnMut(&mut Tile<'_, N>, usize);
+/// Takes the outputs of some lanes as final.
+pub(super) type Write<'a, const N: usize> = &'a mut dyn FnMut(&mut Tile<'_, N>, &[usize]);
 
 impl<const N: usize> Tile<'_, N> {
     /// Has `solve` fill in the outputs of one lane, as a tile of its own.
@@ -87,14 +87,19 @@ pub(super) fn run<E: Float, const N: usize>(
         values: tile_values.view(values.len() / batch.rows),
         gradient: tile_gradient.view(gradient.len() / batch.rows),
     };
-    let mut write = |tile: &mut Tile<'_, N>, lane: usize| {
-        if nan(lane) {
+    let mut write = |tile: &mut Tile<'_, N>, lanes: &[usize]| {
+        for &lane in lanes.iter().filter(|&&lane| nan(lane)) {
             let picks = matches!(pass.query, Query::MostProbable | Query::Sample(_));
             tile.values.iter_mut().for_each(|value| value.0[lane] = if picks { -1.0 } else { f64::NAN });
             tile.gradient.iter_mut().for_each(|gradient| gradient.0[lane] = f64::NAN);
         }
-        scatter(tile.values, lane, values);
-        scatter(tile.gradient, lane, gradient);
+        isa.run(
+            #[inline(always)]
+            || {
+                scatter(tile.values, lanes, values);
+                scatter(tile.gradient, lanes, gradient);
+            },
+        );
     };
     answer(&mut tile, scratch, &mut write);
 }

@@ -1,5 +1,7 @@
 //! Log counts, their ratios, and marginals.
 
+use super::flow;
+use super::shares::Precision;
 use super::solver::Solver;
 use crate::kernel::cpu::labels::Rows;
 use crate::kernel::cpu::memory::Scratch;
@@ -44,25 +46,34 @@ impl<const N: usize> Solver<'_, '_, N> {
         if !trusted.contains(&true) {
             return trusted;
         }
-        let mut weights = vec![Lanes::ZERO; counts.len()];
-        let (parts, of_whole) = match condition {
-            None => (counts, Vec::new()),
-            Some(condition) => {
-                weights[last] = Lanes::ONE;
-                self.count_gradient(condition, &counts, &weights, scratch);
-                let (parts, also) = self.counts::<T>(rows, scratch);
-                trusted = std::array::from_fn(|lane| trusted[lane] && also[lane]);
-                (parts, self.tile.gradient.to_vec())
-            }
+        let Some(condition) = condition else {
+            let mut weights =
+                self.report(counts.iter().map(|&part| self.scale.log_ratio(part, whole)).collect());
+            weights[last] = weights[last] - total(&weights);
+            self.count_gradient(rows, &counts, &weights, scratch);
+            return trusted;
         };
-        weights = self.report(parts.iter().map(|&part| self.scale.log_ratio(part, whole)).collect());
-        let total = weights.iter().fold(Lanes::ZERO, |total, &weight| total + weight);
-        if condition.is_none() {
-            weights[last] = weights[last] - total;
+        let mut weights = vec![Lanes::ZERO; counts.len()];
+        weights[last] = Lanes::ONE;
+        self.count_gradient(condition, &counts, &weights, scratch);
+        let of_whole = self.tile.gradient.to_vec();
+
+        let is_observed = self.observed_lanes(whole);
+        let mut weight = Lanes::ZERO;
+        if is_observed.0.contains(&0.0) {
+            let (parts, also) = self.counts::<T>(rows, scratch);
+            trusted = std::array::from_fn(|lane| trusted[lane] && (also[lane] || is_observed.0[lane] > 0.0));
+            let weights = self.report(parts.iter().map(|&part| self.scale.log_ratio(part, whole)).collect());
+            self.count_gradient(rows, &parts, &weights, scratch);
+            weight = total(&weights);
         }
-        self.count_gradient(rows, &parts, &weights, scratch);
+        if is_observed.0.contains(&1.0) {
+            let (own, also) = self.observed(is_observed, whole, scratch);
+            trusted = std::array::from_fn(|lane| trusted[lane] && (also[lane] || is_observed.0[lane] == 0.0));
+            weight = own.where_positive(is_observed, weight);
+        }
         for (slope, &of_whole) in self.tile.gradient.iter_mut().zip(&of_whole) {
-            *slope = *slope - of_whole.zip(total, |x, total| if total == 0.0 { 0.0 } else { x * total });
+            *slope = *slope - of_whole.zip(weight, |x, weight| if weight == 0.0 { 0.0 } else { x * weight });
         }
         trusted
     }
@@ -73,6 +84,14 @@ impl<const N: usize> Solver<'_, '_, N> {
         pass.mode == Mode::Values || pass.query == Query::Marginals || pass.layout.is_logarithmic
     }
 
+    fn precision(&self) -> Precision {
+        match (self.tile.pass.query, self.tile.pass.mode) {
+            (Query::LogCount, Mode::Values) => Precision::None,
+            _ if self.tile.is_single => Precision::Single,
+            _ => Precision::Double,
+        }
+    }
+
     /// The forward pass: each root's count, short of the scale.
     fn counts<T: Real<N>>(&self, rows: Rows<'_, N>, scratch: &mut Scratch) -> (Vec<T>, [bool; N]) {
         let flow = self.takes_flows().then(|| self.tile.pass.constraint.flow());
@@ -81,10 +100,7 @@ impl<const N: usize> Solver<'_, '_, N> {
         values[..priors.len()].copy_from_slice(priors);
         rows.mask(values);
         match flow {
-            Some(flow) if self.tile.is_single => {
-                flow.forward(rows.isa, values, scratch.extra.view::<[f32; N]>(flow.sums()))
-            }
-            Some(flow) => flow.forward(rows.isa, values, scratch.extra.view::<Lanes<N>>(flow.sums())),
+            Some(flow) => flow::forward(rows.isa, flow, values, &mut scratch.extra, self.precision()),
             None => forward(rows.isa, self.plan, values),
         }
         let roots = flow.map_or(self.plan.roots(), |flow| flow.roots());
@@ -131,10 +147,11 @@ impl<const N: usize> Solver<'_, '_, N> {
         for (&root, &weight) in flow.roots().iter().zip(weights) {
             flows[root as usize] = flows[root as usize] + weight;
         }
-        match self.tile.is_single {
-            true => flow.backward(self.tile.rows.isa, scratch.extra.view::<[f32; N]>(flow.sums()), flows),
-            false => flow.backward(self.tile.rows.isa, scratch.extra.view::<Lanes<N>>(flow.sums()), flows),
-        }
+        flow::backward(self.tile.rows.isa, flow, flows, &mut scratch.extra, self.precision());
         flows
     }
+}
+
+fn total<const N: usize>(weights: &[Lanes<N>]) -> Lanes<N> {
+    weights.iter().fold(Lanes::ZERO, |total, &weight| total + weight)
 }

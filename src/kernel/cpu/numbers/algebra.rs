@@ -102,3 +102,19 @@ impl Algebra for Bits {
         self.zip(other, |a, b| a & b)
     }
 }
+
+/// The Bool semiring on the rows of a tile, a bit for each.
+impl Algebra for u8 {
+    const ZERO: Self = 0;
+    const ONE: Self = u8::MAX;
+
+    #[inline(always)]
+    fn plus(self, other: Self) -> Self {
+        self | other
+    }
+
+    #[inline(always)]
+    fn times(self, other: Self) -> Self {
+        self & other
+    }
+}

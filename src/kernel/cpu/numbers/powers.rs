@@ -33,13 +33,16 @@ pub(super) fn exp_parts<const N: usize>(x: Lanes<N>) -> (Lanes<N>, Lanes<N>) {
 
     let k = x.map(|x| if x.abs() < HUGE { (x * LOG2_E + ROUND) - ROUND } else { coarse(x * LOG2_E) });
     let r = x.zip(k, |x, k| if x.abs() < HUGE { (x - k * LN_2_HIGH) - k * LN_2_LOW } else { 0.0 });
-    let mut series = Lanes::splat(INVERSE_FACTORIALS[12]);
-    let mut term = 12;
+    // The even and the odd terms are two chains that do not wait for each other.
+    let square = r * r;
+    let [mut even, mut odd] = [Lanes::splat(INVERSE_FACTORIALS[12]), Lanes::splat(INVERSE_FACTORIALS[11])];
+    let mut term = 10;
     while term > 0 {
-        term -= 1;
-        series = series * r + Lanes::splat(INVERSE_FACTORIALS[term]);
+        even = even * square + Lanes::splat(INVERSE_FACTORIALS[term]);
+        odd = odd * square + Lanes::splat(INVERSE_FACTORIALS[term - 1]);
+        term -= 2;
     }
-    (series, k)
+    (Lanes::splat(1.0) + (odd * r + even * square), k)
 }
 
 const INVERSE_FACTORIALS: [f64; 13] = {

@@ -30,6 +30,10 @@ pub(crate) trait Real<const N: usize>: Algebra {
     /// Normalises a term or an aligned sum, but only if it could not go through another as it is.
     fn settled(self) -> Self;
     fn lane(self, lane: usize) -> Self::Lane;
+    /// This number in the lanes where `test` is above zero, and `other` in the rest.
+    fn where_positive(self, test: Lanes<N>, other: Self) -> Self;
+    /// A factor of moderate size, and the power of two that goes with it.
+    fn parts(self) -> (Lanes<N>, Lanes<N>);
     /// Whether a root with this value, and its gradient, have lost nothing to underflow.
     fn is_trusted(self, lane: usize) -> bool;
 
@@ -118,6 +122,19 @@ impl<const N: usize> Real<N> for Lanes<N> {
     #[inline(always)]
     fn lane(self, lane: usize) -> Lanes<1> {
         Lanes([self.0[lane]])
+    }
+
+    #[inline(always)]
+    fn where_positive(self, test: Self, other: Self) -> Self {
+        Self::from_fn(
+            #[inline(always)]
+            |lane| if test.0[lane] > 0.0 { self.0[lane] } else { other.0[lane] },
+        )
+    }
+
+    #[inline(always)]
+    fn parts(self) -> (Self, Self) {
+        (self, Self::ZERO)
     }
 
     #[inline(always)]

@@ -5,6 +5,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::algebra::Algebra;
 use super::lanes::Lanes;
+use super::powers::exp_parts;
 use super::real::Real;
 
 /// A sum of four `f64`, of which each takes the rounding errors of the one before (Shewchuk, 1997).
@@ -110,6 +111,15 @@ impl Real<1> for Vast {
 
     fn lane(self, _: usize) -> Self {
         self
+    }
+
+    fn where_positive(self, Lanes([test]): Lanes<1>, other: Self) -> Self {
+        if test > 0.0 { self } else { other }
+    }
+
+    fn parts(self) -> (Lanes<1>, Lanes<1>) {
+        let (factor, power) = exp_parts(Lanes([rounded(self.log)]));
+        (factor * Lanes([self.sign]), power)
     }
 
     fn is_trusted(self, _: usize) -> bool {

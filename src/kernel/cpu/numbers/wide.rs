@@ -27,6 +27,13 @@ unsafe impl<const N: usize> Zeroable for Wide<N> {}
 unsafe impl<const N: usize> Pod for Wide<N> {}
 
 impl<const N: usize> Wide<N> {
+    #[inline(always)]
+    pub(crate) fn of<T: Real<N>>(number: T) -> Self {
+        let (factor, power) = number.parts();
+        let Self { mantissa, exponent } = Self::from_lanes(factor);
+        Self { mantissa, exponent: exponent + power }
+    }
+
     /// Each lane from one lane of another number.
     #[inline(always)]
     pub(crate) fn gathered<const M: usize>(source: impl Fn(usize) -> (Wide<M>, usize)) -> Self {
@@ -129,9 +136,14 @@ impl<const N: usize> Real<N> for Wide<N> {
         Self { mantissa, exponent }.tidy()
     }
 
+    /// Within the range of `f64` it has the bits of that one's logarithm.
     #[inline(always)]
     fn ln(self) -> Lanes<N> {
-        self.mantissa.zip(self.exponent, |m, e| if e == f64::NEG_INFINITY { e } else { m.ln() + e * LN_2 })
+        self.mantissa.zip(self.exponent, |m, e| match e {
+            f64::NEG_INFINITY => e,
+            -700.0..700.0 => (m * power_of_two(e)).ln(),
+            _ => m.ln() + e * LN_2,
+        })
     }
 
     #[inline(always)]
@@ -157,7 +169,7 @@ impl<const N: usize> Real<N> for Wide<N> {
         (Self { mantissa: first + second, exponent }, first, second)
     }
 
-    /// Without signs a mantissa only grows, and it is far from overflow up to 1e60.
+    /// Without signs a mantissa only grows, and four of up to 1e60 can be multiplied.
     #[inline(always)]
     fn settled(self) -> Self {
         let mut large = false;
@@ -170,6 +182,19 @@ impl<const N: usize> Real<N> for Wide<N> {
     #[inline(always)]
     fn lane(self, lane: usize) -> Wide<1> {
         Wide { mantissa: Lanes([self.mantissa.0[lane]]), exponent: Lanes([self.exponent.0[lane]]) }
+    }
+
+    #[inline(always)]
+    fn where_positive(self, test: Lanes<N>, other: Self) -> Self {
+        Self {
+            mantissa: self.mantissa.where_positive(test, other.mantissa),
+            exponent: self.exponent.where_positive(test, other.exponent),
+        }
+    }
+
+    #[inline(always)]
+    fn parts(self) -> (Lanes<N>, Lanes<N>) {
+        (self.mantissa, self.exponent)
     }
 
     #[inline(always)]

@@ -1,10 +1,11 @@
 //! What one part tells its variables: ∇AMC, which counts over the part's *other* variables.
 
-use crate::kernel::cpu::exact::Flow;
+use crate::kernel::cpu::exact::{Precision, flow};
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::memory::Buffer;
 use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, Wide};
 use crate::kernel::cpu::sweep::{backward, forward};
+use crate::kernel::flow::Flow;
 use crate::kernel::plan::Plan;
 use crate::logic::Variables;
 
@@ -49,15 +50,14 @@ impl Sender<'_> {
         );
         if let Some(flow) = self.flow.filter(|_| least.0.iter().all(|&least| least > SAFE_EXPONENT)) {
             let (root, [values, shares]) = (flow.roots()[0] as usize, &mut self.buffers);
-            let (values, shares) =
-                (values.view::<Lanes<N>>(flow.slots()), shares.view::<Lanes<N>>(flow.sums()));
+            let values = values.view::<Lanes<N>>(flow.slots());
             as_lanes(isa, labels, values);
-            flow.forward(isa, values, shares);
+            flow::forward(isa, flow, values, shares, Precision::Double);
             let count = values[root];
             values.fill(Lanes::ZERO);
             // With the count as the root's flow, a literal's is its label times its derivative.
             values[root] = count;
-            flow.backward(isa, shares, values);
+            flow::backward(isa, flow, values, shares, Precision::Double);
             return renew(
                 isa,
                 damped,

@@ -17,7 +17,7 @@ use crate::kernel::{Mode, Query};
 pub(super) fn answer<const N: usize>(tile: &mut Tile<'_, N>, scratch: &mut Scratch, write: Write<'_, N>) {
     let (pass, rows) = (tile.pass, tile.rows);
     let factors = pass.constraint.factors().expect("the rule is in parts");
-    let Scratch { priors, literals, extra, values, gradients } = scratch;
+    let Scratch { priors, literals, extra, values, gradients, .. } = scratch;
     let priors = priors.view::<Wide<N>>(rows.layout.literals);
     let scale = rows.priors(priors);
     let mut propagation = Propagation::new(factors, rows, priors, [literals, extra, values, gradients]);
@@ -46,5 +46,5 @@ pub(super) fn answer<const N: usize>(tile: &mut Tile<'_, N>, scratch: &mut Scrat
             }
         }
     }
-    (0..tile.len).for_each(|lane| write(tile, lane));
+    write(tile, &Vec::from_iter(0..tile.len));
 }

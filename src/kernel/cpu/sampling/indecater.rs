@@ -51,8 +51,8 @@ impl Sampling<'_> {
             if row.has_nan() {
                 value.iter_mut().chain(&mut slopes).for_each(|x| *x = Lanes([f64::NAN]));
             }
-            scatter(&value, 0, &mut values[position * width..]);
-            scatter(&slopes[..columns], 0, &mut gradient[position * columns..]);
+            scatter(&value, &[0], &mut values[position * width..]);
+            scatter(&slopes[..columns], &[0], &mut gradient[position * columns..]);
         }
     }
 }

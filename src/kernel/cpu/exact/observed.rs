@@ -1,0 +1,100 @@
+//! Rows in which every variable is observed, as by a target. They have one model at most, which a
+//! pass of bits finds, and their count is the product of its labels.
+
+use super::solver::Solver;
+use crate::kernel::Mode;
+use crate::kernel::cpu::memory::Scratch;
+use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, Wide};
+use crate::kernel::cpu::sweep::forward;
+
+/// With fewer steps than this for each leaf, a pass of numbers costs no more.
+const STEPS_PER_LEAF: usize = 4;
+
+impl<const N: usize> Solver<'_, '_, N> {
+    /// One in the lanes for [`observed`](Self::observed), and zero in the others.
+    pub(super) fn observed_lanes<T: Real<N>>(&self, whole: T) -> Lanes<N> {
+        let (plan, rows) = (self.plan, self.tile.rows);
+        let applies = plan.roots().len() == 1
+            && rows.layout.is_logarithmic
+            && rows.evidence.len() == rows.layout.slots.len()
+            && plan.steps().len() >= STEPS_PER_LEAF * plan.literals();
+        let is_observed = |lane: usize| rows.evidence.iter().all(|seen| seen.0[lane] >= 0.0);
+        Lanes::from_fn(|lane| f64::from(applies && Wide::of(whole).is_sharp(lane) && is_observed(lane)))
+    }
+
+    /// In those lanes, writes the logarithm of the count over `whole`, and the gradient of the count's
+    /// own logarithm. Returns the gradient that came in, and which lanes can be trusted.
+    pub(super) fn observed<T: Real<N>>(
+        &mut self,
+        lanes: Lanes<N>,
+        whole: T,
+        scratch: &mut Scratch,
+    ) -> (Lanes<N>, [bool; N]) {
+        let (plan, rows) = (self.plan, self.tile.rows);
+        let priors = &*scratch.priors.view::<T>(plan.literals());
+        let uses = scratch.values.view::<Lanes<N>>(plan.first_step());
+        uses.fill(Lanes::ZERO);
+        let (models, leaves) = self.models_leaves(scratch.gradients.view(2 * plan.slots()));
+
+        let spread = |bits: u8| Lanes::<N>::from_fn(|lane| f64::from(bits >> lane & 1));
+        let (mut count, mut least) = (Wide::from_lanes(spread(models)), Lanes::ONE);
+        rows.isa.run(
+            #[inline(always)]
+            || {
+                for &(leaf, bits) in &leaves {
+                    let (leaf, is_used) = (leaf as usize, spread(bits));
+                    let prior = priors[leaf].where_positive(is_used, T::ONE);
+                    count = count.times(Wide::of(prior));
+                    least =
+                        least.zip(prior.to_lanes(), |least, prior| if prior < least { prior } else { least });
+                    uses[leaf] = uses[leaf] + is_used;
+                }
+            },
+        );
+        let value = self.scale.log_ratio(count, Wide::of(whole));
+        let weight = self.incoming(0, value);
+        self.tile.values.iter_mut().for_each(|out| *out = value.where_positive(lanes, *out));
+        if self.tile.pass.mode != Mode::Values {
+            uses.iter_mut().for_each(|uses| *uses = *uses * weight);
+            let own = scratch.literals.view::<Lanes<N>>(self.tile.gradient.len());
+            rows.chain_flows(priors, uses, own);
+            self.tile
+                .gradient
+                .iter_mut()
+                .zip(own)
+                .for_each(|(out, own)| *out = own.where_positive(lanes, *out));
+        }
+        (weight, std::array::from_fn(|lane| T::from_lanes(least).is_trusted(lane)))
+    }
+
+    /// The lanes that have a model, as bits. And each use of a leaf, with the lanes whose model has it.
+    fn models_leaves(&self, memory: &mut [u8]) -> (u8, Vec<(u32, u8)>) {
+        let (plan, rows) = (self.plan, self.tile.rows);
+        let (holds, reached) = memory.split_at_mut(plan.slots());
+        holds[..plan.literals()].fill(u8::ONE);
+        for (observed, seen) in rows.layout.binding.observed.iter().zip(rows.evidence) {
+            let literals = &mut holds[rows.layout.slots[observed.variable].literals.clone()];
+            literals.fill(0);
+            for lane in (0..N).filter(|&lane| seen.0[lane] >= 0.0) {
+                literals.get_mut(seen.0[lane] as usize).into_iter().for_each(|bits| *bits |= 1 << lane);
+            }
+        }
+        forward(rows.isa, plan, holds);
+
+        let (root, mut leaves) = (plan.roots()[0] as usize, Vec::new());
+        reached.fill(0);
+        reached[root] = holds[root];
+        for (slot, &[a, b, c, d]) in (plan.first_step()..plan.slots()).zip(plan.steps()).rev() {
+            let lanes = reached[slot];
+            if lanes == 0 {
+                continue;
+            }
+            let first = lanes & holds[a as usize] & holds[b as usize];
+            for (operand, lanes) in [(a, first), (b, first), (c, lanes & !first), (d, lanes & !first)] {
+                reached[operand as usize] |= lanes;
+                leaves.extend((lanes != 0 && operand < plan.zero()).then_some((operand, lanes)));
+            }
+        }
+        (holds[root], leaves)
+    }
+}
