@@ -2,11 +2,11 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::meter::Meter;
+use super::meter::{Meter, Stop};
 use crate::circuit::{Circuit, Gates, Graph, Kind};
 use crate::error::Result;
 use crate::logic::Variables;
-use crate::logic::layers::Layers;
+use crate::logic::layers::{Layer, Layers};
 
 /// Whether each of the variables is a declared one, and is read once.
 pub(super) fn is_direct(variables: &Variables, fold: &Layers) -> bool {
@@ -17,14 +17,31 @@ pub(super) fn is_direct(variables: &Variables, fold: &Layers) -> bool {
         && read.all(|read| variables.contains(read) && seen.insert(read))
 }
 
-/// A state is a sum with one product for each state that it leads to: the values that do, times that one.
 pub(super) fn compile(variables: &Variables, fold: &Layers, meter: &mut Meter) -> Result<Circuit> {
+    circuit(variables, &fold.layers, meter).map_err(|(stop, layer)| {
+        let Some(layer) = layer else { return meter.error(stop, "the fold", "") };
+        let (name, states) = (variables.name(layer.variable), layer.states().len());
+        meter.error(
+            stop,
+            &format!("the fold, with {states} states at `{name}`,"),
+            ", or keep less in the state",
+        )
+    })
+}
+
+/// A state is a sum with one product for each state that it leads to: the values that do, times that
+/// one. The first layer's states are the roots. A stop comes with the layer where it happened.
+pub(super) fn circuit<'a>(
+    variables: &Variables,
+    layers: &'a [Layer],
+    meter: &mut Meter,
+) -> Result<Circuit, (Stop, Option<&'a Layer>)> {
     let mut gates = Gates::new(variables.literal_count());
     let sum = |gates: &mut Gates, terms: &[u32]| {
         if let [only] = *terms { only } else { gates.push(Kind::Sum, terms) }
     };
     let (mut states, mut cases, mut literals) = (vec![None], Vec::new(), Vec::new());
-    for layer in fold.layers.iter().rev() {
+    for layer in layers.iter().rev() {
         let (first, mut sets) =
             (variables.literal_range(layer.variable).start as u32, FxHashMap::<Vec<u32>, u32>::default());
         let mut before = Vec::with_capacity(layer.states().len());
@@ -33,8 +50,9 @@ pub(super) fn compile(variables: &Variables, fold: &Layers, meter: &mut Meter) -
             for group in arrows.chunk_by(|a, b| a.1 == b.1) {
                 literals.clear();
                 literals.extend(group.iter().map(|arrow| first + arrow.0));
-                let values = match (&literals[..], sets.get(&literals)) {
-                    (&[only], _) | (_, Some(&only)) => only,
+                let values = match literals[..] {
+                    [only] => only,
+                    _ if let Some(&known) = sets.get(&literals) => known,
                     _ => *sets.entry(literals.clone()).or_insert(gates.push(Kind::Sum, &literals)),
                 };
                 cases.push(
@@ -43,14 +61,7 @@ pub(super) fn compile(variables: &Variables, fold: &Layers, meter: &mut Meter) -
                 );
             }
             before.push(Some(sum(&mut gates, &cases)));
-            meter.watch(gates.edge_count(), 10 * gates.edge_count()).map_err(|stop| {
-                let (name, states) = (variables.name(layer.variable), layer.states().len());
-                meter.error(
-                    stop,
-                    &format!("the fold, with {states} states at `{name}`,"),
-                    ", or keep less in the state",
-                )
-            })?;
+            meter.watch(gates.edge_count(), 10 * gates.edge_count()).map_err(|stop| (stop, Some(layer)))?;
         }
         states = before;
     }
@@ -58,6 +69,6 @@ pub(super) fn compile(variables: &Variables, fold: &Layers, meter: &mut Meter) -
         variables.clone(),
         Graph { gates, roots: states.into_iter().flatten().collect() },
     );
-    meter.admit(circuit.edge_count()).map_err(|stop| meter.error(stop, "the fold", ""))?;
+    meter.admit(circuit.edge_count()).map_err(|stop| (stop, None))?;
     Ok(circuit)
 }

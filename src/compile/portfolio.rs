@@ -27,21 +27,18 @@ pub(super) enum Strategy {
 
 impl Strategy {
     pub(super) fn run(&mut self, problem: &Problem, meter: &mut Meter) -> Metered<Circuit> {
-        let (output, roots) = match self {
-            Strategy::Diagram(order) => diagram::compile(problem, order, meter)?,
-            Strategy::Search(paused) => {
-                let mut search =
-                    paused.take().map_or_else(|| Search::new(problem, meter).map(Box::new), Ok)?;
-                match search.run(meter) {
-                    Ok(roots) => (search.into_output(), roots),
-                    Err(stop) => {
-                        *paused = Some(search);
-                        return Err(stop);
-                    }
-                }
-            }
+        let paused = match self {
+            Strategy::Diagram(order) => return diagram::compile(problem, order, meter),
+            Strategy::Search(paused) => paused,
         };
-        output.finish(&roots, meter)
+        let mut search = paused.take().map_or_else(|| Search::new(problem, meter).map(Box::new), Ok)?;
+        match search.run(meter) {
+            Ok(roots) => search.into_output().finish(&roots, meter),
+            Err(stop) => {
+                *paused = Some(search);
+                Err(stop)
+            }
+        }
     }
 
     /// The memory that it holds between turns.
@@ -100,7 +97,7 @@ fn first_turns(problem: &Problem) -> Vec<(Strategy, u64)> {
     if is_clausal(problem) {
         return vec![(diagram(Order::Written), linear / 2 + (1 << 18)), (Strategy::Search(None), u64::MAX)];
     }
-    let mut turns = vec![(diagram(Order::Written), 2 * linear + (1 << 23))];
+    let mut turns = vec![(diagram(Order::Written), 2 * linear + (1 << 23) + for_counting(problem))];
     for other in [Order::Layered, Order::Declared].map(|order| order.variables(problem)) {
         if turns.iter().all(|(strategy, _)| !matches!(strategy, Strategy::Diagram(known) if *known == other))
         {
@@ -109,6 +106,25 @@ fn first_turns(problem: &Problem) -> Vec<(Strategy, u64)> {
     }
     turns.push((Strategy::Search(None), 4 * linear + (1 << 26)));
     turns
+}
+
+/// What the first turn gains if the problem only counts literals, which diagrams do best. One such
+/// constraint has at most a node for each addend and partial sum.
+fn for_counting(problem: &Problem) -> u64 {
+    let [root] = *problem.dag.roots() else { return 0 };
+    let counting = |id: u32| match problem.term(id) {
+        Term::Linear(sum) => Some(sum)
+            .filter(|sum| sum.operands.iter().all(|&id| matches!(problem.term(id), Term::Literal(_)))),
+        _ => None,
+    };
+    match counting(root) {
+        Some(sum) => {
+            let span = sum.weights.iter().map(|weight| weight.unsigned_abs()).sum::<u64>() + 1;
+            span.saturating_mul(64 * sum.operands.len() as u64).min(1 << 32)
+        }
+        None if problem.dag.conjuncts(root).iter().all(|conjunct| counting(conjunct.0).is_some()) => 1 << 24,
+        None => 0,
+    }
 }
 
 /// The smaller of a circuit and a rival's, if the rival is done after a short turn. The first to

@@ -5,14 +5,16 @@
 mod apply;
 mod call;
 mod edge;
+mod layers;
 mod linear;
 mod order;
 mod store;
 
+use super::layered;
 use super::meter::{Meter, Metered};
 use super::output::Output;
 use super::problem::Problem;
-use crate::circuit::Node;
+use crate::circuit::{Circuit, Node};
 use crate::logic::Variable;
 use crate::logic::dag::Term;
 use apply::RUN_WORK;
@@ -21,19 +23,23 @@ use edge::Run;
 pub(super) use order::Order;
 pub(super) use store::Store;
 
-/// The circuit of a problem, and its roots.
-pub(super) fn compile(
-    problem: &Problem,
-    order: &[Variable],
-    meter: &mut Meter,
-) -> Metered<(Output, Vec<Node>)> {
+pub(super) fn compile(problem: &Problem, order: &[Variable], meter: &mut Meter) -> Metered<Circuit> {
     meter.spend(RUN_WORK * problem.dag.terms().len())?;
     let mut store = Store::new(order.to_vec());
     let mut roots = build(&mut store, problem, meter)?;
     if problem.is_projected() {
         roots = project(&mut store, problem, &roots, meter)?;
     }
-    emit(&store, problem, &roots, meter)
+    let reached = store.reached(&roots);
+    if let ([root], false) = (&roots[..], problem.is_projected())
+        && let Some(layers) = layers::of(&store, *root, &reached)
+    {
+        drop(store);
+        return layered::circuit(problem.variables, &layers, meter).map_err(|(stop, _)| stop);
+    }
+    let (output, roots) = emit(&store, problem, &roots, &reached, meter)?;
+    drop(store);
+    output.finish(&roots, meter)
 }
 
 fn build(store: &mut Store, problem: &Problem, meter: &mut Meter) -> Metered<Vec<Edge>> {
@@ -74,12 +80,18 @@ fn project(store: &mut Store, problem: &Problem, roots: &[Edge], meter: &mut Met
 }
 
 /// A node becomes a sum with one product per distinct child: the values that lead there, times it.
-fn emit(store: &Store, problem: &Problem, roots: &[Edge], meter: &mut Meter) -> Metered<(Output, Vec<Node>)> {
+fn emit(
+    store: &Store,
+    problem: &Problem,
+    roots: &[Edge],
+    reached: &[Edge],
+    meter: &mut Meter,
+) -> Metered<(Output, Vec<Node>)> {
     let mut output = Output::new(problem.kept.clone());
     let mut nodes = vec![output.constant(false); store.edge_bound()];
     let mut free = vec![output.constant(true)];
     let (mut branches, mut cases) = (Vec::new(), Vec::new());
-    for edge in store.reached(roots) {
+    for &edge in reached {
         let level = store.level(edge);
         let variable = store.variable_at(level);
         let variable = problem.shown(variable).expect("hidden variables were quantified");

@@ -118,16 +118,16 @@ impl Store {
 
     /// The functions that the roots reach, constants aside, children first.
     pub(crate) fn reached(&self, roots: &[Edge]) -> Vec<Edge> {
-        let mut seen = rustc_hash::FxHashSet::default();
+        let mut seen = vec![false; self.edge_bound()];
+        roots.iter().for_each(|root| seen[root.index()] = true);
         let mut found = Vec::new();
-        let mut pending = roots.to_vec();
-        while let Some(edge) = pending.pop() {
-            if edge > Edge::TRUE && seen.insert(edge) {
+        for edge in (2..self.edge_bound() as u32).rev().map(Edge) {
+            if seen[edge.index()] {
                 found.push(edge);
-                pending.extend(self.runs(edge).map(|run| run.child));
+                self.runs(edge).for_each(|run| seen[run.child.index()] = true);
             }
         }
-        found.sort_unstable();
+        found.reverse();
         found
     }
 }
