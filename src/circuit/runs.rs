@@ -7,11 +7,11 @@ const WINDOW: usize = 1024;
 ///
 /// `shape` is below `shapes`. Phases cycle through the shapes, and each step takes the first phase
 /// of its shape that is not before that of any of its operands.
-pub(crate) fn in_runs<'a>(
+pub(crate) fn in_runs<'a, I: IntoIterator<Item = &'a u32>>(
     steps: std::ops::Range<usize>,
     shapes: usize,
     shape: impl Fn(usize) -> usize,
-    operands: impl Fn(usize) -> &'a [u32],
+    operands: impl Fn(usize) -> I,
 ) -> Vec<usize> {
     let mut order: Vec<usize> = steps.collect();
     let mut phases: Vec<usize> = Vec::with_capacity(WINDOW);
@@ -19,7 +19,8 @@ pub(crate) fn in_runs<'a>(
         let start = window[0];
         phases.clear();
         for &step in window.iter() {
-            let inside = operands(step).iter().filter_map(|&operand| (operand as usize).checked_sub(start));
+            let inside =
+                operands(step).into_iter().filter_map(|&operand| (operand as usize).checked_sub(start));
             let earliest = inside.map(|operand| phases[operand]).max().unwrap_or(0);
             phases.push(earliest + (shape(step) + shapes - earliest % shapes) % shapes);
         }

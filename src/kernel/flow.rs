@@ -1,4 +1,6 @@
-//! A plan as the CPU's flows run it: with longer products, and in slots that are reused.
+//! A plan as the CPU's flows run it: with longer products and sums, and in slots that are reused.
+
+use std::ops::RangeInclusive;
 
 use super::plan::{Plan, Shape};
 use crate::circuit::in_runs;
@@ -18,17 +20,28 @@ pub(super) enum Form {
     ProductPlus,
     /// `a + c`
     Sum,
+    /// The sum of the products of the pairs `a..b` among the flow's terms.
+    Dot,
 }
 
 impl Form {
     fn factors(self) -> Option<usize> {
         (self as usize <= Self::Four as usize).then_some(self as usize + 2)
     }
+
+    /// Whether it is a sum of two terms.
+    fn is_pair(self) -> bool {
+        matches!(self, Self::Decision | Self::ProductPlus | Self::Sum)
+    }
 }
+
+/// A sum of this many terms is one step. Fewer are faster in pairs, and more would leave the cache.
+const DOT: RangeInclusive<usize> = 6..=64;
 
 /// Steps as `[a, b, c, d, result]`. The literals, zero and one keep the plan's slots, and all are below `slots`.
 pub(crate) struct Flow {
     steps: Vec<[u32; 5]>,
+    terms: Vec<[u32; 2]>,
     runs: Vec<(Form, u32)>,
     roots: Vec<u32>,
     zero: usize,
@@ -41,28 +54,43 @@ impl Flow {
         let first = plan.first_step();
         let mut uses = vec![0u32; plan.slots()];
         plan.steps().iter().flatten().chain(plan.roots()).for_each(|&slot| uses[slot as usize] += 1);
-        let steps = fused(plan, &uses);
+        let fused = Fused::new(plan, &uses);
         let (mut moved, mut free, mut slots) =
             (Vec::from_iter(0..plan.slots() as u32), Vec::new(), first as u32);
-        let placed = steps.iter().map(|&(own, _, step)| {
-            for &operand in step.iter().filter(|&&operand| operand as usize >= first) {
+        let mut terms = Vec::with_capacity(fused.terms.len());
+        let placed = fused.steps.iter().map(|step| {
+            for &operand in fused.operands(step).iter().filter(|&&operand| operand as usize >= first) {
                 uses[operand as usize] -= 1;
                 free.extend((uses[operand as usize] == 0).then(|| moved[operand as usize]));
             }
             let result = free.pop().unwrap_or(slots);
             slots = slots.max(result + 1);
-            moved[own as usize] = result;
-            let [a, b, c, d] = step.map(|operand| moved[operand as usize]);
+            moved[step.slot as usize] = result;
+            if step.form == Form::Dot {
+                let (start, own) = (terms.len() as u32, fused.operands(step).as_chunks::<2>().0);
+                terms.extend(own.iter().map(|term| term.map(|operand| moved[operand as usize])));
+                return [start, terms.len() as u32, 0, 0, result];
+            }
+            let [a, b, c, d] = step.operands.map(|operand| moved[operand as usize]);
             [a, b, c, d, result]
         });
         Self {
             steps: placed.collect(),
-            runs: steps.chunk_by(|a, b| a.1 == b.1).map(|run| (run[0].1, run.len() as u32)).collect(),
+            terms,
+            runs: fused
+                .steps
+                .chunk_by(|a, b| a.form == b.form)
+                .map(|run| (run[0].form, run.len() as u32))
+                .collect(),
             roots: plan.roots().iter().map(|&root| moved[root as usize]).collect(),
             zero: plan.zero() as usize,
             slots: slots as usize,
-            sums: steps.iter().filter(|step| step.1.factors().is_none()).count(),
+            sums: fused.steps.iter().filter(|step| step.form.is_pair()).count(),
         }
+    }
+
+    pub(super) fn terms(&self) -> &[[u32; 2]] {
+        &self.terms
     }
 
     pub(super) fn steps(&self) -> &[[u32; 5]] {
@@ -82,6 +110,7 @@ impl Flow {
         self.slots
     }
 
+    /// How many steps are sums of two terms.
     pub(super) fn sums(&self) -> usize {
         self.sums
     }
@@ -91,43 +120,120 @@ impl Flow {
     }
 }
 
-/// The plan's steps with their slots, less each product that its only parent can multiply in.
-fn fused(plan: &Plan, uses: &[u32]) -> Vec<(u32, Form, [u32; 4])> {
-    let (first, one) = (plan.first_step(), plan.one());
-    let shapes = plan.runs().iter().flat_map(|&(shape, len)| std::iter::repeat_n(shape, len as usize));
-    let (mut steps, mut is_kept) =
-        (Vec::<(u32, Form, [u32; 4])>::with_capacity(plan.steps().len()), vec![true; plan.steps().len()]);
-    for ((slot, shape), &step) in (first as u32..).zip(shapes).zip(plan.steps()) {
-        let (form, step) = match shape {
-            Shape::Decision => (Form::Decision, step),
-            Shape::ProductPlus => (Form::ProductPlus, step),
-            Shape::Sum => (Form::Sum, step),
-            Shape::Product => {
-                let (mut factors, mut len) = ([one; 4], 0);
-                for (operand, to_come) in [(step[0], 1), (step[1], 0)] {
-                    let child = (operand as usize).checked_sub(first).filter(|_| uses[operand as usize] == 1);
-                    let own = child.and_then(|child| Some(&steps[child].2[..steps[child].1.factors()?]));
-                    let own = own.filter(|own| len + own.len() + to_come <= 4);
-                    child.zip(own).iter().for_each(|&(child, _)| is_kept[child] = false);
-                    for &factor in own.unwrap_or(&[operand]) {
-                        (factors[len], len) = (factor, len + 1);
-                    }
-                }
-                ([Form::Two, Form::Three, Form::Four][len - 2], factors)
+#[derive(Clone, Copy)]
+struct Step {
+    /// Its result's, in the plan.
+    slot: u32,
+    form: Form,
+    operands: [u32; 4],
+}
+
+/// A plan's steps, less each that its only parent takes in.
+struct Fused {
+    steps: Vec<Step>,
+    terms: Vec<[u32; 2]>,
+}
+
+impl Fused {
+    fn new(plan: &Plan, uses: &[u32]) -> Self {
+        let shapes = plan.runs().iter().flat_map(|&(shape, len)| std::iter::repeat_n(shape, len as usize));
+        let steps =
+            (plan.first_step() as u32..).zip(shapes).zip(plan.steps()).map(|((slot, shape), &operands)| {
+                let form = match shape {
+                    Shape::Product => Form::Two,
+                    Shape::Decision => Form::Decision,
+                    Shape::ProductPlus => Form::ProductPlus,
+                    Shape::Sum => Form::Sum,
+                };
+                Step { slot, form, operands }
+            });
+        let mut fused = Self { steps: steps.collect(), terms: Vec::new() };
+        // The step of a slot that has one use.
+        let only =
+            |slot: u32| (slot as usize).checked_sub(plan.first_step()).filter(|_| uses[slot as usize] == 1);
+        let mut is_kept = vec![true; fused.steps.len()];
+        fused.join_sums(plan.one(), only, &mut is_kept);
+        fused.join_products(plan.one(), only, &mut is_kept);
+        fused.steps.retain(|step| is_kept[step.slot as usize - plan.first_step()]);
+        if fused.steps.len() < is_kept.len() {
+            fused.schedule(plan.slots());
+        }
+        fused
+    }
+
+    fn operands<'a>(&'a self, step: &'a Step) -> &'a [u32] {
+        match *step {
+            Step { form: Form::Dot, operands: [start, end, ..], .. } => {
+                self.terms[start as usize..end as usize].as_flattened()
             }
-        };
-        steps.push((slot, form, step));
+            _ => &step.operands,
+        }
     }
-    steps.retain(|step| is_kept[step.0 as usize - first]);
-    if steps.len() == plan.steps().len() {
-        return steps;
+
+    fn join_sums(&mut self, one: u32, only: impl Fn(u32) -> Option<usize>, is_kept: &mut [bool]) {
+        let halves =
+            |step: &Step| [[step.operands[0], step.operands[1]], [step.operands[2], step.operands[3]]];
+        // How many terms each sum has, with those of the sums that are its alone.
+        let mut sizes = vec![0; self.steps.len()];
+        let inner = |[a, b]: [u32; 2], sizes: &[usize]| only(a).filter(|&step| b == one && sizes[step] > 0);
+        for (number, step) in self.steps.iter().enumerate().filter(|step| step.1.form.is_pair()) {
+            sizes[number] =
+                halves(step).iter().map(|&term| inner(term, &sizes).map_or(1, |step| sizes[step])).sum();
+        }
+        let mut pending = Vec::new();
+        for number in (0..self.steps.len()).rev() {
+            if !is_kept[number] || !DOT.contains(&sizes[number]) {
+                continue;
+            }
+            let start = self.terms.len() as u32;
+            pending.extend(halves(&self.steps[number]));
+            while let Some(term) = pending.pop() {
+                match inner(term, &sizes) {
+                    Some(step) => {
+                        is_kept[step] = false;
+                        pending.extend(halves(&self.steps[step]));
+                    }
+                    None => self.terms.push(term),
+                }
+            }
+            self.terms[start as usize..].sort_unstable();
+            (self.steps[number].form, self.steps[number].operands) =
+                (Form::Dot, [start, self.terms.len() as u32, 0, 0]);
+        }
     }
-    // Scheduling numbers the steps without gaps.
-    let mut numbers = vec![0; plan.slots()];
-    steps.iter().zip(1..).for_each(|(step, number)| numbers[step.0 as usize] = number);
-    let operands: Vec<[u32; 4]> =
-        steps.iter().map(|step| step.2.map(|slot| numbers[slot as usize])).collect();
-    let order =
-        in_runs(1..steps.len() + 1, 6, |number| steps[number - 1].1 as usize, |number| &operands[number - 1]);
-    order.into_iter().map(|number| steps[number - 1]).collect()
+
+    fn join_products(&mut self, one: u32, only: impl Fn(u32) -> Option<usize>, is_kept: &mut [bool]) {
+        for number in 0..self.steps.len() {
+            let Step { form: Form::Two, operands: [a, b, ..], .. } = self.steps[number] else { continue };
+            let (mut factors, mut len) = ([one; 4], 0);
+            for (operand, to_come) in [(a, 1), (b, 0)] {
+                let own = only(operand)
+                    .and_then(|step| Some(&self.steps[step].operands[..self.steps[step].form.factors()?]));
+                let own = own.filter(|own| len + own.len() + to_come <= factors.len());
+                only(operand).zip(own).into_iter().for_each(|(step, _)| is_kept[step] = false);
+                for &factor in own.unwrap_or(&[operand]) {
+                    (factors[len], len) = (factor, len + 1);
+                }
+            }
+            (self.steps[number].form, self.steps[number].operands) =
+                ([Form::Two, Form::Three, Form::Four][len - 2], factors);
+        }
+    }
+
+    /// Brings steps of one form together again.
+    fn schedule(&mut self, slots: usize) {
+        // The leaves all get the number 0, and the steps those from 1 on.
+        let mut numbers = vec![0; slots];
+        self.steps.iter().zip(1..).for_each(|(step, number)| numbers[step.slot as usize] = number);
+        let step = |number: usize| &self.steps[number - 1];
+        let operands =
+            |number: usize| self.operands(step(number)).iter().map(|&slot| &numbers[slot as usize]);
+        let order = in_runs(
+            1..self.steps.len() + 1,
+            Form::Dot as usize + 1,
+            |number| step(number).form as usize,
+            operands,
+        );
+        self.steps = order.into_iter().map(|number| *step(number)).collect();
+    }
 }

@@ -108,6 +108,9 @@ impl Shared {
 pub(crate) struct Layout {
     pub(crate) binding: Binding,
     pub(crate) slots: Vec<Slot>,
+    /// The same variables again: stretches of plain Booleans, as their columns and literals, and the others.
+    pub(crate) booleans: Vec<[Range<usize>; 2]>,
+    pub(crate) others: Vec<Slot>,
     pub(crate) shared: Vec<Shared>,
     /// The columns of the input, and those with the scores.
     pub(crate) columns: usize,
@@ -182,6 +185,12 @@ impl Layout {
             Encoding::LogProbs => !slots.iter().any(Slot::is_folded),
             Encoding::Probs => false,
         };
+        let is_plain = |slot: &Slot| slot.is_folded() && !slot.is_padded;
+        let booleans =
+            slots.chunk_by(|a, b| is_plain(a) && is_plain(b)).filter(|run| is_plain(&run[0])).map(|run| {
+                let (first, last) = (&run[0], &run[run.len() - 1]);
+                [first.columns.start..last.columns.end, first.literals.start..last.literals.end]
+            });
         let (mut width, mut literals) = (columns, variables.literal_count());
         let shared = tables.iter().map(|&Table { scores, places }| {
             let shared = Shared { neutral: literals, columns: width..width + scores, places };
@@ -190,6 +199,8 @@ impl Layout {
         });
         Ok(Self {
             shared: shared.collect(),
+            booleans: booleans.collect(),
+            others: slots.iter().filter(|slot| !is_plain(slot)).cloned().collect(),
             width,
             slots,
             is_logarithmic,

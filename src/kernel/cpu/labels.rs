@@ -48,7 +48,7 @@ impl<const N: usize> Scale<N> {
 pub(super) fn blank_padding<const N: usize>(layout: &Layout, input: &mut [Lanes<N>], evidence: &[Lanes<N>]) {
     let [one, zero] =
         if layout.binding.encoding == Encoding::Probs { [1.0, 0.0] } else { [0.0, f64::NEG_INFINITY] };
-    for slot in &layout.slots {
+    for slot in &layout.others {
         let Some((column, padding)) = slot.padding() else { continue };
         for (position, x) in input[slot.columns.clone()].iter_mut().enumerate() {
             let blank = if position == 0 { one } else { zero };
@@ -72,7 +72,10 @@ impl<const N: usize> Rows<'_, N> {
             #[inline(always)]
             || {
                 let mut scale = Scale { shift: Lanes::ZERO, sums: Wide::ONE, possible: Lanes::ONE };
-                for slot in &self.layout.slots {
+                for [columns, literals] in self.layout.booleans.iter().cloned() {
+                    booleans(encoding, &self.input[columns], priors[literals].as_chunks_mut().0);
+                }
+                for slot in &self.layout.others {
                     let input = &self.input[slot.columns.clone()];
                     let (priors, padding) =
                         priors[slot.literals.clone()].split_at_mut(slot.own_literals().len());
@@ -85,7 +88,7 @@ impl<const N: usize> Rows<'_, N> {
                             priors.fill(T::from_lanes(values.inverse()));
                             scale.sums = scale.sums.scaled(values);
                         }
-                        (_, &[x]) if slot.is_folded() => [priors[0], priors[1]] = boolean(encoding, x),
+                        _ if slot.is_folded() => booleans(encoding, input, priors.as_chunks_mut().0),
                         (Encoding::Probs, _) => {
                             let sum = absolute_sum(input);
                             for (prior, &x) in priors.iter_mut().zip(input) {
@@ -218,7 +221,14 @@ impl<const N: usize> Rows<'_, N> {
         self.isa.run(
             #[inline(always)]
             || {
-                for slot in self.layout.slots.iter().filter(|slot| !slot.columns.is_empty()) {
+                for [columns, literals] in self.layout.booleans.iter().cloned() {
+                    let pairs =
+                        priors[literals.clone()].as_chunks().0.iter().zip(flows[literals].as_chunks().0);
+                    for (out, ([no, yes], &[off, on])) in gradient[columns].iter_mut().zip(pairs) {
+                        *out = on * no.to_lanes() - off * yes.to_lanes();
+                    }
+                }
+                for slot in self.layout.others.iter().filter(|slot| !slot.columns.is_empty()) {
                     let (priors, flows) = (&priors[slot.own_literals()], &flows[slot.own_literals()]);
                     let out = &mut gradient[slot.columns.clone()];
                     if slot.is_folded() {
@@ -250,18 +260,28 @@ fn through_softmax<T: Real<N>, const N: usize>(priors: &[T], gradient: &mut [Lan
     }
 }
 
-/// The priors of false and true, from the one column of a Boolean variable.
+/// The priors of false and true, from the one column of each Boolean variable.
 #[inline(always)]
-fn boolean<T: Real<N>, const N: usize>(encoding: Encoding, x: Lanes<N>) -> [T; 2] {
-    match encoding {
-        Encoding::Logits => {
-            let odds = T::exp(x.map(|x| -x.abs()));
-            let likelier = T::from_lanes(odds.to_lanes().map(|odds| 1.0 / (1.0 + odds)));
-            let other = odds.times(likelier);
-            [other.where_positive(x, likelier), likelier.where_positive(x, other)]
+fn booleans<T: Real<N>, const N: usize>(encoding: Encoding, input: &[Lanes<N>], priors: &mut [[T; 2]]) {
+    if encoding != Encoding::Logits {
+        for (pair, &x) in priors.iter_mut().zip(input) {
+            *pair = match encoding {
+                Encoding::Probs => [T::from_lanes(Lanes::ONE - x), T::from_lanes(x)],
+                _ => [T::from_lanes(x.map(|x| -x.exp_m1())), T::exp(x)],
+            };
         }
-        Encoding::Probs => [T::from_lanes(Lanes::ONE - x), T::from_lanes(x)],
-        Encoding::LogProbs | Encoding::LogWeights => [T::from_lanes(x.map(|x| -x.exp_m1())), T::exp(x)],
+        return;
+    }
+    // In two short loops the processor overlaps more variables than in one long one.
+    for (priors, input) in priors.chunks_mut(32).zip(input.chunks(32)) {
+        for (pair, x) in priors.iter_mut().zip(input) {
+            pair[0] = T::exp(x.map(|x| -x.abs()));
+        }
+        for (pair, &x) in priors.iter_mut().zip(input) {
+            let likelier = T::from_lanes(pair[0].to_lanes().map(|odds| 1.0 / (1.0 + odds)));
+            let other = pair[0].times(likelier);
+            *pair = [other.where_positive(x, likelier), likelier.where_positive(x, other)];
+        }
     }
 }
 

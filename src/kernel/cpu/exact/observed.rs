@@ -84,11 +84,10 @@ impl<const N: usize> Solver<'_, '_, N> {
         let (root, mut leaves) = (plan.roots()[0] as usize, Vec::new());
         reached.fill(0);
         reached[root] = holds[root];
-        for (slot, &[a, b, c, d]) in (plan.first_step()..plan.slots()).zip(plan.steps()).rev() {
-            let lanes = reached[slot];
-            if lanes == 0 {
-                continue;
-            }
+        let mut end = root + 1;
+        while let Some(slot) = last_nonzero(&reached[..end]).filter(|&slot| slot >= plan.first_step()) {
+            let ([a, b, c, d], lanes) = (plan.steps()[slot - plan.first_step()], reached[slot]);
+            end = slot;
             let first = lanes & holds[a as usize] & holds[b as usize];
             for (operand, lanes) in [(a, first), (b, first), (c, lanes & !first), (d, lanes & !first)] {
                 reached[operand as usize] |= lanes;
@@ -97,4 +96,9 @@ impl<const N: usize> Solver<'_, '_, N> {
         }
         (holds[root], leaves)
     }
+}
+
+fn last_nonzero(bytes: &[u8]) -> Option<usize> {
+    let zeros = bytes.as_rchunks::<16>().1.iter().rev().take_while(|&&block| block == [0; 16]).count();
+    bytes[..bytes.len() - 16 * zeros].iter().rposition(|&byte| byte != 0)
 }

@@ -1,6 +1,7 @@
 //! Powers of two and of e, in plain arithmetic that the compiler turns into vectors.
 
 use std::f64::consts::{LN_2, LOG2_E};
+use std::hint::select_unpredictable;
 
 use super::lanes::{Lanes, larger};
 
@@ -31,8 +32,19 @@ pub(super) fn exp_parts<const N: usize>(x: Lanes<N>) -> (Lanes<N>, Lanes<N>) {
     const HUGE: f64 = 1e15;
     let coarse = |k: f64| f64::from_bits(k.to_bits() & !0xff_ffff);
 
-    let k = x.map(|x| if x.abs() < HUGE { (x * LOG2_E + ROUND) - ROUND } else { coarse(x * LOG2_E) });
-    let r = x.zip(k, |x, k| if x.abs() < HUGE { (x - k * LN_2_HIGH) - k * LN_2_LOW } else { 0.0 });
+    // Both sides of each choice are worked out first, or the compiler would branch lane by lane.
+    let moderate = std::convert::identity(
+        #[inline(always)]
+        |yes: Lanes<N>, no: Lanes<N>| {
+            Lanes::from_fn(
+                #[inline(always)]
+                |lane| select_unpredictable(x.0[lane].abs() < HUGE, yes.0[lane], no.0[lane]),
+            )
+        },
+    );
+    let binary = x * Lanes::splat(LOG2_E);
+    let k = moderate((binary + Lanes::splat(ROUND)) - Lanes::splat(ROUND), binary.map(coarse));
+    let r = moderate((x - k * Lanes::splat(LN_2_HIGH)) - k * Lanes::splat(LN_2_LOW), Lanes::splat(0.0));
     // The even and the odd terms are two chains that do not wait for each other.
     let square = r * r;
     let [mut even, mut odd] = [Lanes::splat(INVERSE_FACTORIALS[12]), Lanes::splat(INVERSE_FACTORIALS[11])];

@@ -128,7 +128,7 @@ impl<const N: usize> Real<N> for Lanes<N> {
     fn where_positive(self, test: Self, other: Self) -> Self {
         Self::from_fn(
             #[inline(always)]
-            |lane| if test.0[lane] > 0.0 { self.0[lane] } else { other.0[lane] },
+            |lane| std::hint::select_unpredictable(test.0[lane] > 0.0, self.0[lane], other.0[lane]),
         )
     }
 
