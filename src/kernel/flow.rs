@@ -36,7 +36,9 @@ impl Form {
 }
 
 /// A sum of this many terms is one step. Fewer are faster in pairs, and more would leave the cache.
-const DOT: RangeInclusive<usize> = 6..=64;
+const DOT: RangeInclusive<usize> = 6..=256;
+/// An operand with this many uses costs less to keep than its terms' shares do.
+const RECURS: u32 = 4;
 
 /// Steps as `[a, b, c, d, result]`. The literals, zero and one keep the plan's slots, and all are below `slots`.
 pub(crate) struct Flow {
@@ -55,6 +57,10 @@ impl Flow {
         let mut uses = vec![0u32; plan.slots()];
         plan.steps().iter().flatten().chain(plan.roots()).for_each(|&slot| uses[slot as usize] += 1);
         let fused = Fused::new(plan, &uses);
+        // What a long sum reads and writes is kept for the way back, as if it had one more use.
+        for step in fused.steps.iter().filter(|step| step.form == Form::Dot) {
+            fused.operands(step).iter().chain([&step.slot]).for_each(|&slot| uses[slot as usize] += 1);
+        }
         let (mut moved, mut free, mut slots) =
             (Vec::from_iter(0..plan.slots() as u32), Vec::new(), first as u32);
         let mut terms = Vec::with_capacity(fused.terms.len());
@@ -152,7 +158,12 @@ impl Fused {
         let only =
             |slot: u32| (slot as usize).checked_sub(plan.first_step()).filter(|_| uses[slot as usize] == 1);
         let mut is_kept = vec![true; fused.steps.len()];
-        fused.join_sums(plan.one(), only, &mut is_kept);
+        fused.join_sums(
+            plan.one(),
+            only,
+            |slot| (slot as usize) < plan.first_step() || uses[slot as usize] >= RECURS,
+            &mut is_kept,
+        );
         fused.join_products(plan.one(), only, &mut is_kept);
         fused.steps.retain(|step| is_kept[step.slot as usize - plan.first_step()]);
         if fused.steps.len() < is_kept.len() {
@@ -170,15 +181,24 @@ impl Fused {
         }
     }
 
-    fn join_sums(&mut self, one: u32, only: impl Fn(u32) -> Option<usize>, is_kept: &mut [bool]) {
+    fn join_sums(
+        &mut self,
+        one: u32,
+        only: impl Fn(u32) -> Option<usize>,
+        recurs: impl Fn(u32) -> bool,
+        is_kept: &mut [bool],
+    ) {
         let halves =
             |step: &Step| [[step.operands[0], step.operands[1]], [step.operands[2], step.operands[3]]];
-        // How many terms each sum has, with those of the sums that are its alone.
+        // How many terms each sum has, with those of the sums that are its alone: too many if one does not recur.
+        let size = |term: [u32; 2]| if term.into_iter().all(&recurs) { 1 } else { DOT.end() + 1 };
         let mut sizes = vec![0; self.steps.len()];
         let inner = |[a, b]: [u32; 2], sizes: &[usize]| only(a).filter(|&step| b == one && sizes[step] > 0);
         for (number, step) in self.steps.iter().enumerate().filter(|step| step.1.form.is_pair()) {
-            sizes[number] =
-                halves(step).iter().map(|&term| inner(term, &sizes).map_or(1, |step| sizes[step])).sum();
+            sizes[number] = halves(step)
+                .iter()
+                .map(|&term| inner(term, &sizes).map_or(size(term), |step| sizes[step]))
+                .sum();
         }
         let mut pending = Vec::new();
         for number in (0..self.steps.len()).rev() {

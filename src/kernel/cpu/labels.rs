@@ -5,7 +5,7 @@
 //! the literals that it rules out. A table of scores is divided by its largest, so none exceeds one.
 
 use super::isa::Isa;
-use super::numbers::{Algebra, Lanes, Real, Wide, larger};
+use super::numbers::{Algebra, Lanes, Real, Wide, larger, one_by_one};
 use crate::kernel::layout::{Shared, Slot};
 use crate::kernel::{Encoding, Layout};
 
@@ -91,7 +91,7 @@ impl<const N: usize> Rows<'_, N> {
                         _ if slot.is_folded() => booleans(encoding, input, priors.as_chunks_mut().0),
                         (Encoding::Probs, _) => {
                             let sum = absolute_sum(input);
-                            for (prior, &x) in priors.iter_mut().zip(input) {
+                            for (prior, &x) in one_by_one(priors.iter_mut().zip(input)) {
                                 *prior = T::from_lanes(
                                     x.zip(sum, |x, sum| if sum == 0.0 { 0.0 } else { x / sum }),
                                 );
@@ -143,7 +143,7 @@ impl<const N: usize> Rows<'_, N> {
             || {
                 for (observed, &seen) in self.layout.binding.observed.iter().zip(self.evidence) {
                     let literals = &mut literals[self.layout.slots[observed.variable].literals.clone()];
-                    for (value, literal) in literals.iter_mut().enumerate() {
+                    for (value, literal) in one_by_one(literals.iter_mut().enumerate()) {
                         *literal = literal.scaled(
                             seen.map(|seen| if seen < 0.0 || seen == value as f64 { 1.0 } else { 0.0 }),
                         );
@@ -224,7 +224,8 @@ impl<const N: usize> Rows<'_, N> {
                 for [columns, literals] in self.layout.booleans.iter().cloned() {
                     let pairs =
                         priors[literals.clone()].as_chunks().0.iter().zip(flows[literals].as_chunks().0);
-                    for (out, ([no, yes], &[off, on])) in gradient[columns].iter_mut().zip(pairs) {
+                    for (out, ([no, yes], &[off, on])) in one_by_one(gradient[columns].iter_mut().zip(pairs))
+                    {
                         *out = on * no.to_lanes() - off * yes.to_lanes();
                     }
                 }
@@ -252,10 +253,10 @@ impl<const N: usize> Rows<'_, N> {
 #[inline(always)]
 fn through_softmax<T: Real<N>, const N: usize>(priors: &[T], gradient: &mut [Lanes<N>]) {
     let mut total = Lanes::ZERO;
-    for &slope in gradient.iter() {
+    for &slope in one_by_one(gradient.iter()) {
         total = total + slope;
     }
-    for (slope, prior) in gradient.iter_mut().zip(priors) {
+    for (slope, prior) in one_by_one(gradient.iter_mut().zip(priors)) {
         *slope = *slope - prior.to_lanes() * total;
     }
 }
@@ -264,7 +265,7 @@ fn through_softmax<T: Real<N>, const N: usize>(priors: &[T], gradient: &mut [Lan
 #[inline(always)]
 fn booleans<T: Real<N>, const N: usize>(encoding: Encoding, input: &[Lanes<N>], priors: &mut [[T; 2]]) {
     if encoding != Encoding::Logits {
-        for (pair, &x) in priors.iter_mut().zip(input) {
+        for (pair, &x) in one_by_one(priors.iter_mut().zip(input)) {
             *pair = match encoding {
                 Encoding::Probs => [T::from_lanes(Lanes::ONE - x), T::from_lanes(x)],
                 _ => [T::from_lanes(x.map(|x| -x.exp_m1())), T::exp(x)],
@@ -274,10 +275,10 @@ fn booleans<T: Real<N>, const N: usize>(encoding: Encoding, input: &[Lanes<N>], 
     }
     // In two short loops the processor overlaps more variables than in one long one.
     for (priors, input) in priors.chunks_mut(32).zip(input.chunks(32)) {
-        for (pair, x) in priors.iter_mut().zip(input) {
+        for (pair, x) in one_by_one(priors.iter_mut().zip(input)) {
             pair[0] = T::exp(x.map(|x| -x.abs()));
         }
-        for (pair, &x) in priors.iter_mut().zip(input) {
+        for (pair, &x) in one_by_one(priors.iter_mut().zip(input)) {
             let likelier = T::from_lanes(pair[0].to_lanes().map(|odds| 1.0 / (1.0 + odds)));
             let other = pair[0].times(likelier);
             *pair = [other.where_positive(x, likelier), likelier.where_positive(x, other)];
@@ -289,16 +290,16 @@ fn booleans<T: Real<N>, const N: usize>(encoding: Encoding, input: &[Lanes<N>], 
 #[inline(always)]
 fn softmax<T: Real<N>, const N: usize>(input: &[Lanes<N>], priors: &mut [T]) -> (Lanes<N>, Lanes<N>) {
     let mut top = input[0];
-    for &x in &input[1..] {
+    for &x in one_by_one(&input[1..]) {
         top = top.zip(x, larger);
     }
     let mut sum = T::ZERO;
-    for (prior, &x) in priors.iter_mut().zip(input) {
+    for (prior, &x) in one_by_one(priors.iter_mut().zip(input)) {
         *prior = T::exp_below(x, top);
         sum = sum.plus(*prior);
     }
     let inverse = sum.inverse();
-    for prior in priors {
+    for prior in one_by_one(priors) {
         *prior = prior.times(inverse);
     }
     (top, sum.to_lanes())

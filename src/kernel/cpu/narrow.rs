@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::batch::{Batch, Float};
 use super::isa::Isa;
-use super::numbers::{LANES, Lanes, Real, larger};
+use super::numbers::{LANES, Lanes, Real, larger, one_by_one};
 use crate::kernel::{Encoding, Layout, Mode, Pass, Query};
 
 /// About the fewest columns that are worth a thread.
@@ -184,7 +184,7 @@ fn sum_classes<E: Float>(
         let top = classes[class];
         terms[values].iter_mut().for_each(|x| *x = if *x == top { 0.0 } else { *x - top });
     }
-    for block in terms.as_chunks_mut::<LANES>().0 {
+    for block in one_by_one(terms.as_chunks_mut::<LANES>().0) {
         *block = Lanes::exp(Lanes(*block)).0;
     }
     sums.fill(0.0);
@@ -208,7 +208,7 @@ fn sum_classes<E: Float>(
 fn reduced(numbers: &[f64], start: f64, join: impl Fn(f64, f64) -> f64) -> f64 {
     let (blocks, rest) = numbers.as_chunks::<LANES>();
     let mut lanes = Lanes::splat(start);
-    for block in blocks {
+    for block in one_by_one(blocks) {
         lanes = lanes.zip(Lanes(*block), &join);
     }
     let mut result = start;

@@ -4,7 +4,7 @@ use super::batch::{Chunk, Float, gather, scatter};
 use super::isa::Isa;
 use super::labels::{Rows, blank_padding};
 use super::memory::{Scratch, Workspace};
-use super::numbers::{Algebra, Lanes, Real};
+use super::numbers::{Algebra, Lanes, Real, one_by_one};
 use crate::kernel::{Pass, Query};
 
 /// Up to `N` rows of a pass, transposed.
@@ -68,7 +68,7 @@ pub(super) fn run<E: Float, const N: usize>(
             gather(batch.incoming, batch.rows, incoming);
             blank_padding(&pass.layout, input, evidence);
             let mut nan = Lanes::<N>::ZERO;
-            for &x in input.iter() {
+            for &x in one_by_one(input.iter()) {
                 nan = nan.zip(x, |nan, x| if x.is_nan() { 1.0 } else { nan });
             }
             nan

@@ -23,7 +23,7 @@ impl<const N: usize> Solver<'_, '_, N> {
         let rows = self.tile.rows;
         let (counts, trusted) = self.counts::<T>(rows, scratch);
         if trusted.contains(&true) {
-            let flows = self.flows(&[self.incoming(0, self.scale.log_of(counts[0]))], scratch);
+            let flows = self.flows::<T>(&[self.incoming(0, self.scale.log_of(counts[0]))], scratch);
             for (column, literal) in rows.layout.slots.iter().flat_map(|slot| slot.column_literals()) {
                 self.tile.values[column] = flows[literal];
             }
@@ -127,7 +127,7 @@ impl<const N: usize> Solver<'_, '_, N> {
             return;
         }
         if self.takes_flows() {
-            self.flows(weights, scratch);
+            self.flows::<T>(weights, scratch);
             let (priors, flows) =
                 (scratch.priors.view::<T>(plan.literals()), scratch.values.view(plan.literals()));
             return rows.chain_flows(priors, flows, self.tile.gradient);
@@ -140,14 +140,14 @@ impl<const N: usize> Solver<'_, '_, N> {
     }
 
     /// Each literal's flow, from those of the roots. They take the place of the values.
-    fn flows<'s>(&self, weights: &[Lanes<N>], scratch: &'s mut Scratch) -> &'s [Lanes<N>] {
+    fn flows<'s, T: Real<N>>(&self, weights: &[Lanes<N>], scratch: &'s mut Scratch) -> &'s [Lanes<N>] {
         let flow = self.tile.pass.constraint.flow();
         let flows = scratch.values.view::<Lanes<N>>(flow.slots());
         flows.fill(Lanes::ZERO);
         for (&root, &weight) in flow.roots().iter().zip(weights) {
             flows[root as usize] = flows[root as usize] + weight;
         }
-        flow::backward(self.tile.rows.isa, flow, flows, &mut scratch.extra, self.precision());
+        flow::backward::<T, N>(self.tile.rows.isa, flow, flows, &mut scratch.extra, self.precision());
         flows
     }
 }

@@ -5,15 +5,18 @@
 //! So the backward pass needs no values, but only one share per sum, written and read in order.
 //! A value's slot can then be reused right after its last use, which keeps the rest in the cache.
 //!
+//! A long sum whose operands recur, as in a matrix product, would keep far more shares than it has
+//! operands. It keeps those, and works its shares out on the way back.
+//!
 //! A literal whose label is zero has no flow, so its gradient is lost. That matters only for
 //! probabilities as input, and those take the general sweeps.
 
-use bytemuck::cast_slice_mut;
+use bytemuck::{Pod, cast_slice_mut};
 
-use super::shares::{Part, Precision, Share, Terms};
+use super::shares::{Precision, Share, Terms};
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::memory::Buffer;
-use crate::kernel::cpu::numbers::{Algebra, Lanes, Real};
+use crate::kernel::cpu::numbers::{Lanes, Real};
 use crate::kernel::cpu::slots::Slots;
 use crate::kernel::flow::{Flow, Form};
 
@@ -26,20 +29,15 @@ pub(in crate::kernel::cpu) fn forward<T: Real<N>, const N: usize>(
     precision: Precision,
 ) {
     match precision {
-        Precision::None => forward_in::<T, (), N>(
-            isa,
-            flow,
-            values,
-            (&mut vec![(); flow.sums()], &mut vec![(); flow.terms().len()]),
-        ),
-        Precision::Single if N == 1 => forward_in(isa, flow, values, view::<Terms, N>(flow, shares)),
-        Precision::Single => forward_in(isa, flow, values, view::<[f32; N], N>(flow, shares)),
-        Precision::Double => forward_in(isa, flow, values, view::<Lanes<N>, N>(flow, shares)),
+        Precision::None => forward_in(isa, flow, values, (&mut vec![(); flow.sums()], &mut [])),
+        Precision::Single if N == 1 => forward_in(isa, flow, values, view::<T, Terms>(flow, shares)),
+        Precision::Single => forward_in(isa, flow, values, view::<T, [f32; N]>(flow, shares)),
+        Precision::Double => forward_in(isa, flow, values, view::<T, Lanes<N>>(flow, shares)),
     }
 }
 
 /// From the roots' flows, with all others zero, to the literals'.
-pub(in crate::kernel::cpu) fn backward<const N: usize>(
+pub(in crate::kernel::cpu) fn backward<T: Real<N>, const N: usize>(
     isa: Isa,
     flow: &Flow,
     flows: &mut [Lanes<N>],
@@ -48,26 +46,24 @@ pub(in crate::kernel::cpu) fn backward<const N: usize>(
 ) {
     match precision {
         Precision::None => unreachable!("the forward pass kept no shares"),
-        Precision::Single if N == 1 => backward_in(isa, flow, flows, view::<Terms, N>(flow, shares)),
-        Precision::Single => backward_in(isa, flow, flows, view::<[f32; N], N>(flow, shares)),
-        Precision::Double => backward_in(isa, flow, flows, view::<Lanes<N>, N>(flow, shares)),
+        Precision::Single if N == 1 => backward_in(isa, flow, flows, view::<T, Terms>(flow, shares)),
+        Precision::Single => backward_in(isa, flow, flows, view::<T, [f32; N]>(flow, shares)),
+        Precision::Double => backward_in(isa, flow, flows, view::<T, Lanes<N>>(flow, shares)),
     }
 }
 
-/// The shares of the sums of two terms, and the parts of the longer ones' terms.
-type Shares<'a, S, const N: usize> = (&'a mut [S], &'a mut [<S as Share<N>>::Part]);
-
-fn view<'a, S: Share<N>, const N: usize>(flow: &Flow, memory: &'a mut Buffer) -> Shares<'a, S, N> {
-    let [shares, parts] = [flow.sums() * size_of::<S>(), flow.terms().len() * size_of::<S::Part>()];
-    let (shares, parts) = memory.view::<u8>(shares + parts).split_at_mut(shares);
-    (cast_slice_mut(shares), cast_slice_mut(parts))
+/// The shares, and a copy of the values if there are long sums.
+fn view<'a, T: Pod, S: Pod>(flow: &Flow, memory: &'a mut Buffer) -> (&'a mut [S], &'a mut [T]) {
+    let kept = if flow.terms().is_empty() { 0 } else { flow.slots() * size_of::<T>() };
+    let (kept, shares) = memory.view::<u8>(kept + flow.sums() * size_of::<S>()).split_at_mut(kept);
+    (cast_slice_mut(shares), cast_slice_mut(kept))
 }
 
 fn forward_in<T: Real<N>, S: Share<N>, const N: usize>(
     isa: Isa,
     flow: &Flow,
     values: &mut [T],
-    (all, parts): Shares<'_, S, N>,
+    (all, kept): (&mut [S], &mut [T]),
 ) {
     values[flow.zero()..][..2].copy_from_slice(&[T::ZERO, T::ONE]);
     isa.run(
@@ -104,16 +100,15 @@ fn forward_in<T: Real<N>, S: Share<N>, const N: usize>(
                     Form::Sum => sums!([a, _, c, _, r] => r = a, c),
                     Form::Dot => {
                         for &[start, end, _, _, r] in run {
-                            let own = start as usize..end as usize;
-                            let (terms, mut sum) = (&flow.terms()[own.clone()], T::ZERO);
-                            for &[a, b] in terms {
-                                sum = sum.aligned_sum(product!(a b)).0;
+                            let (pairs, last) = flow.terms()[start as usize..end as usize].as_chunks();
+                            let [mut even, mut odd] = [T::ZERO; 2];
+                            for &[[a, b], [c, d]] in pairs {
+                                (even, odd) = (even.aligned_sum(product!(a b)).0, odd.aligned_sum(product!(c d)).0);
                             }
-                            let inverse = sum.inverse();
-                            for (&[a, b], part) in terms.iter().zip(&mut parts[own]) {
-                                *part = Part::pack(product!(a b).term(inverse).to_lanes());
+                            for &[a, b] in last {
+                                even = even.aligned_sum(product!(a b)).0;
                             }
-                            v.set(r, sum.settled());
+                            v.set(r, even.aligned_sum(odd).0.settled());
                         }
                     }
                 }
@@ -121,13 +116,14 @@ fn forward_in<T: Real<N>, S: Share<N>, const N: usize>(
             S::finish(all);
         },
     );
+    kept.copy_from_slice(&values[..kept.len()]);
 }
 
-fn backward_in<S: Share<N>, const N: usize>(
+fn backward_in<T: Real<N>, S: Share<N>, const N: usize>(
     isa: Isa,
     flow: &Flow,
     flows: &mut [Lanes<N>],
-    (shares, parts): Shares<'_, S, N>,
+    (shares, kept): (&mut [S], &mut [T]),
 ) {
     isa.run(
         #[inline(always)]
@@ -161,17 +157,13 @@ fn backward_in<S: Share<N>, const N: usize>(
                     Form::ProductPlus => sums!([a, b, c, _, r] => r = a b, c),
                     Form::Sum => sums!([a, _, c, _, r] => r = a, c),
                     Form::Dot => {
+                        let v = Slots::new(flow.slots(), &*kept);
                         for &[start, end, _, _, r] in run.iter().rev() {
-                            let (own, mut total) = (start as usize..end as usize, Lanes::ZERO);
-                            for part in &parts[own.clone()] {
-                                total = total + part.unpack();
-                            }
-                            // However the parts were rounded, all of the flow is handed on.
-                            let whole = f.take(r) * total.inverse();
-                            for (&[a, b], part) in flow.terms()[own.clone()].iter().zip(&parts[own]) {
-                                let flow = whole * part.unpack();
-                                f.add(a, flow);
-                                f.add(b, flow);
+                            let (whole, inverse) = (f.take(r), v.get(r).inverse());
+                            for &[a, b] in flow.terms()[start as usize..end as usize].iter().rev() {
+                                let part = v.get(a).term(v.get(b)).term(inverse).to_lanes() * whole;
+                                f.add(a, part);
+                                f.add(b, part);
                             }
                         }
                     }

@@ -13,57 +13,8 @@ pub(crate) enum Precision {
     Double,
 }
 
-/// A number from −1 to 1, as it is kept.
-pub(super) trait Part<const N: usize>: Pod {
-    fn pack(part: Lanes<N>) -> Self;
-    fn unpack(self) -> Lanes<N>;
-}
-
-impl<const N: usize> Part<N> for () {
-    #[inline(always)]
-    fn pack(_: Lanes<N>) {}
-
-    fn unpack(self) -> Lanes<N> {
-        unreachable!("there is no backward pass without shares")
-    }
-}
-
-impl<const N: usize> Part<N> for Lanes<N> {
-    #[inline(always)]
-    fn pack(part: Lanes<N>) -> Self {
-        part
-    }
-
-    #[inline(always)]
-    fn unpack(self) -> Lanes<N> {
-        self
-    }
-}
-
-impl<const N: usize> Part<N> for [f32; N] {
-    #[inline(always)]
-    fn pack(part: Lanes<N>) -> Self {
-        let mut packed = [0.0; N];
-        for (packed, part) in packed.iter_mut().zip(part.0) {
-            *packed = part as f32;
-        }
-        packed
-    }
-
-    #[inline(always)]
-    fn unpack(self) -> Lanes<N> {
-        Lanes::from_fn(
-            #[inline(always)]
-            |lane| self[lane].into(),
-        )
-    }
-}
-
 /// What a sum keeps of its two terms. The kinds of one precision give the same bits.
 pub(super) trait Share<const N: usize>: Pod {
-    /// What a longer sum keeps of each term.
-    type Part: Part<N>;
-
     fn of(first: Lanes<N>, second: Lanes<N>) -> Self;
     /// Called once between the two passes.
     #[inline(always)]
@@ -74,19 +25,15 @@ pub(super) trait Share<const N: usize>: Pod {
 }
 
 impl<const N: usize> Share<N> for () {
-    type Part = ();
-
     #[inline(always)]
     fn of(_: Lanes<N>, _: Lanes<N>) {}
 
     fn parts(self) -> [Lanes<N>; 2] {
-        [self.unpack(); 2]
+        unreachable!("there is no backward pass without shares")
     }
 }
 
 impl<const N: usize> Share<N> for Lanes<N> {
-    type Part = Self;
-
     #[inline(always)]
     fn of(first: Lanes<N>, second: Lanes<N>) -> Self {
         first.zip(second, smaller_share)
@@ -100,16 +47,21 @@ impl<const N: usize> Share<N> for Lanes<N> {
 }
 
 impl<const N: usize> Share<N> for [f32; N] {
-    type Part = Self;
-
     #[inline(always)]
     fn of(first: Lanes<N>, second: Lanes<N>) -> Self {
-        Part::pack(first.zip(second, smaller_share))
+        let mut packed = [0.0; N];
+        for (packed, share) in packed.iter_mut().zip(first.zip(second, smaller_share).0) {
+            *packed = share as f32;
+        }
+        packed
     }
 
     #[inline(always)]
     fn parts(self) -> [Lanes<N>; 2] {
-        Share::parts(self.unpack())
+        Share::parts(Lanes::from_fn(
+            #[inline(always)]
+            |lane| self[lane].into(),
+        ))
     }
 }
 
@@ -120,8 +72,6 @@ impl<const N: usize> Share<N> for [f32; N] {
 pub(super) struct Terms([f64; 2]);
 
 impl<const N: usize> Share<N> for Terms {
-    type Part = [f32; N];
-
     #[inline(always)]
     fn of(first: Lanes<N>, second: Lanes<N>) -> Self {
         Self([first.0[0], second.0[0]])

@@ -83,3 +83,13 @@ impl<const N: usize> Algebra for Lanes<N> {
 pub(crate) fn larger(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
 }
+
+/// Keeps the compiler from vectorising a loop over lanes *across* its iterations, which takes slow
+/// gathers. Each iteration is a vector already.
+#[inline(always)]
+pub(crate) fn one_by_one<I: IntoIterator>(items: I) -> impl Iterator<Item = I::Item> {
+    items.into_iter().inspect(
+        #[inline(always)]
+        |_| std::hint::black_box(()),
+    )
+}

@@ -8,7 +8,7 @@ mod vast;
 mod wide;
 
 pub(crate) use algebra::{Algebra, Bits, Dual};
-pub(crate) use lanes::{LANES, Lanes, larger};
+pub(crate) use lanes::{LANES, Lanes, larger, one_by_one};
 pub(crate) use real::{Max, Real};
 pub(crate) use vast::Vast;
 pub(crate) use wide::Wide;

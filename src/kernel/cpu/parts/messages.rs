@@ -3,7 +3,7 @@
 use crate::kernel::cpu::exact::{Precision, flow};
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::memory::Buffer;
-use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, Wide};
+use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, Wide, one_by_one};
 use crate::kernel::cpu::sweep::{backward, forward};
 use crate::kernel::flow::Flow;
 use crate::kernel::plan::Plan;
@@ -57,7 +57,7 @@ impl Sender<'_> {
             values.fill(Lanes::ZERO);
             // With the count as the root's flow, a literal's is its label times its derivative.
             values[root] = count;
-            flow::backward(isa, flow, values, shares, Precision::Double);
+            flow::backward::<Lanes<N>, N>(isa, flow, values, shares, Precision::Double);
             return renew(
                 isa,
                 damped,
@@ -94,7 +94,7 @@ impl Sender<'_> {
 /// is a result tidied, since a part normalises its labels anyway.
 #[inline(always)]
 pub(super) fn hear<const N: usize>(values: &mut [Wide<N>], messages: &[Wide<N>], classes: &[u32]) {
-    for (value, &class) in values.iter_mut().zip(classes) {
+    for (value, &class) in one_by_one(values.iter_mut().zip(classes)) {
         *value = value.term(messages[class as usize]).settled();
     }
 }
@@ -118,7 +118,7 @@ fn as_lanes<const N: usize>(isa: Isa, labels: &[Wide<N>], values: &mut [Lanes<N>
     isa.run(
         #[inline(always)]
         || {
-            for (value, label) in values.iter_mut().zip(labels) {
+            for (value, label) in one_by_one(values.iter_mut().zip(labels)) {
                 *value = label.to_lanes();
             }
         },
@@ -129,11 +129,11 @@ fn as_lanes<const N: usize>(isa: Isa, labels: &[Wide<N>], values: &mut [Lanes<N>
 #[inline(always)]
 fn normalise<const N: usize>(labels: &mut [Wide<N>]) -> Lanes<N> {
     let mut sum = labels[0];
-    for &label in &labels[1..] {
+    for &label in one_by_one(&labels[1..]) {
         sum = sum.plus(label);
     }
     let (inverse, mut least) = (sum.inverse(), Lanes::ZERO);
-    for label in labels {
+    for label in one_by_one(labels) {
         *label = label.times(inverse);
         least = least.zip(label.magnitude(), |least, own| if own < least { own } else { least });
     }
@@ -154,14 +154,14 @@ fn renew<const N: usize>(
         #[inline(always)]
         || {
             let (inverse, mut shared) = (count.inverse(), Wide::ONE);
-            for (literal, message) in messages.iter_mut().enumerate() {
+            for (literal, message) in one_by_one(messages.iter_mut().enumerate()) {
                 let new = slope(literal).times(inverse);
                 *message = if damped { message.halfway(new, REACH).halfway(new, REACH) } else { new };
             }
             // Without damping each of these sums is one.
             for range in ranges.take(if damped { usize::MAX } else { 0 }) {
                 let mut sum = Wide::ZERO;
-                for literal in range {
+                for literal in one_by_one(range) {
                     sum = sum.plus(labels[literal].term(messages[literal]));
                 }
                 shared = shared.times(sum);
