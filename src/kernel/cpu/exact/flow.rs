@@ -13,7 +13,7 @@
 
 use bytemuck::{Pod, cast_slice_mut};
 
-use super::shares::{Precision, Share, Terms};
+use super::shares::{Precision, Share};
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::memory::Buffer;
 use crate::kernel::cpu::numbers::{Lanes, Real};
@@ -30,7 +30,6 @@ pub(in crate::kernel::cpu) fn forward<T: Real<N>, const N: usize>(
 ) {
     match precision {
         Precision::None => forward_in(isa, flow, values, (&mut vec![(); flow.sums()], &mut [])),
-        Precision::Single if N == 1 => forward_in(isa, flow, values, view::<T, Terms>(flow, shares)),
         Precision::Single => forward_in(isa, flow, values, view::<T, [f32; N]>(flow, shares)),
         Precision::Double => forward_in(isa, flow, values, view::<T, Lanes<N>>(flow, shares)),
     }
@@ -46,7 +45,6 @@ pub(in crate::kernel::cpu) fn backward<T: Real<N>, const N: usize>(
 ) {
     match precision {
         Precision::None => unreachable!("the forward pass kept no shares"),
-        Precision::Single if N == 1 => backward_in(isa, flow, flows, view::<T, Terms>(flow, shares)),
         Precision::Single => backward_in(isa, flow, flows, view::<T, [f32; N]>(flow, shares)),
         Precision::Double => backward_in(isa, flow, flows, view::<T, Lanes<N>>(flow, shares)),
     }
@@ -63,13 +61,13 @@ fn forward_in<T: Real<N>, S: Share<N>, const N: usize>(
     isa: Isa,
     flow: &Flow,
     values: &mut [T],
-    (all, kept): (&mut [S], &mut [T]),
+    (mut shares, kept): (&mut [S], &mut [T]),
 ) {
     values[flow.zero()..][..2].copy_from_slice(&[T::ZERO, T::ONE]);
     isa.run(
         #[inline(always)]
         || {
-            let (mut v, mut rest, mut shares) = (Slots::new(flow.slots(), &mut *values), flow.steps(), &mut *all);
+            let (mut v, mut rest) = (Slots::new(flow.slots(), &mut *values), flow.steps());
             for &(form, len) in flow.runs() {
                 let run = rest.split_off(..len as usize).expect("the runs cover the steps");
                 macro_rules! product {
@@ -113,7 +111,6 @@ fn forward_in<T: Real<N>, S: Share<N>, const N: usize>(
                     }
                 }
             }
-            S::finish(all);
         },
     );
     kept.copy_from_slice(&values[..kept.len()]);

@@ -1,6 +1,6 @@
 //! How a sum was made up, as the backward pass needs it. This is most of a pass's memory.
 
-use bytemuck::{Pod, Zeroable};
+use bytemuck::Pod;
 
 use crate::kernel::cpu::numbers::{Algebra, Lanes, larger};
 
@@ -13,12 +13,9 @@ pub(crate) enum Precision {
     Double,
 }
 
-/// What a sum keeps of its two terms. The kinds of one precision give the same bits.
+/// What a sum keeps of its two terms.
 pub(super) trait Share<const N: usize>: Pod {
     fn of(first: Lanes<N>, second: Lanes<N>) -> Self;
-    /// Called once between the two passes.
-    #[inline(always)]
-    fn finish(_: &mut [Self]) {}
     /// Each term's part of the sum. They add up to one, however the share was rounded, so the
     /// rounding does not build up as it would in a product of labels.
     fn parts(self) -> [Lanes<N>; 2];
@@ -62,32 +59,6 @@ impl<const N: usize> Share<N> for [f32; N] {
             #[inline(always)]
             |lane| self[lane].into(),
         ))
-    }
-}
-
-/// For one row in `f32`: the terms, and after `finish` their parts. The vector lanes that a single
-/// row leaves idle then do the dividing.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(transparent)]
-pub(super) struct Terms([f64; 2]);
-
-impl<const N: usize> Share<N> for Terms {
-    #[inline(always)]
-    fn of(first: Lanes<N>, second: Lanes<N>) -> Self {
-        Self([first.0[0], second.0[0]])
-    }
-
-    #[inline(always)]
-    fn finish(all: &mut [Self]) {
-        for Self([first, second]) in all {
-            let share = f64::from(smaller_share(*first, *second) as f32);
-            (*first, *second) = (whole(share) + share, (1.0 - whole(share)) - share);
-        }
-    }
-
-    #[inline(always)]
-    fn parts(self) -> [Lanes<N>; 2] {
-        [Lanes::splat(self.0[0]), Lanes::splat(self.0[1])]
     }
 }
 
