@@ -4,7 +4,8 @@
     python benches/peers.py DATA [--chart docs/speed.svg]
 
 KLay is the package `klaycircuits`. Kompyle is the extension module of ML-KULeuven/amc-grad, importable as
-`kompyle`. A peer that is missing is left out, and none is built here.
+`kompyle`. The hand-written rules need PyTorch, and one of their rivals is `pytorch-crf`. A peer that is
+missing is left out, and none is built here.
 """
 
 import argparse
@@ -20,11 +21,13 @@ import resource
 import statistics
 import subprocess
 import tempfile
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+
+import by_hand
+from timing import millis
 
 BATCHES = (1, 128)
 SMALL = {"sudoku_4": 64, "4-grid-all-pairs-sd": 40, "seq_fun": 500}
@@ -56,17 +59,6 @@ def load_cases(data: Path, folder: Path) -> list[Case]:
         weights.write_text(f"p cnf {len(shares)} 0\n" + "".join(stated))
         cases.append(Case(name[-3:], path, shares, weights))
     return cases + [Case(name, data / f"circuits/tools/{name}.sdd", [0.5] * count) for name, count in SMALL.items()]
-
-
-def millis(work: Callable[[], object]) -> float:
-    """The median time of at least three runs, after one that warms up."""
-    work()
-    times: list[float] = []
-    while len(times) < 3 or sum(times) < 0.3:
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return 1e3 * statistics.median(times)
 
 
 def peak_mib(who: int) -> float:
@@ -171,7 +163,7 @@ def print_table(results: dict[str, dict[str, Figures]]) -> None:
 
 
 def print_semirings(data: Path, theirs: list[Figures]) -> None:
-    command = ["cargo", "bench", "--quiet", "--features=cli", "--", "semirings", "--library-only"]
+    command = ["cargo", "bench", "--quiet", "--features=cli,train", "--", "semirings", "--library-only"]
     table = subprocess.check_output(command, text=True, env=os.environ | {"AMC_TEST_DATA": str(data.resolve())})
     row = next(line for line in table.splitlines() if line.startswith("| amc::gradient"))
     print("\n| semiring | amc::gradient (ms) | Kompyle (ms) | ratio |\n|---|--:|--:|--:|")
@@ -211,6 +203,8 @@ def main() -> None:
     print(f"\nPeak memory on {name} (our whole process; KLay's less PyTorch's own):", ", ".join(memory))
     if "Kompyle" in largest:
         print_semirings(arguments.data, [row["Kompyle"] for row in large.values()])
+    if importlib.util.find_spec("torch"):
+        by_hand.compare()
     if arguments.chart:
         draw_chart(large, arguments.chart)
 

@@ -3,6 +3,7 @@
 //! `cargo bench` runs every part, and `cargo bench -- tape` just one. `AMC_BENCH_DEVICE` picks the
 //! device of `tape`. The parts that need the public circuits read them from `AMC_TEST_DATA`.
 
+mod by_hand;
 #[path = "../../examples/indecater/clauses.rs"]
 mod clauses;
 #[path = "../../src/bin/amc/device.rs"]
@@ -16,6 +17,7 @@ mod parts;
 mod rules;
 mod scaling;
 mod semirings;
+mod start;
 mod tape;
 #[path = "../../examples/indecater/variance.rs"]
 mod variance;
@@ -26,7 +28,9 @@ fn main() -> burn_amc::Result<()> {
         return folds::alone(&case);
     }
     type Part = fn() -> burn_amc::Result<()>;
-    let parts: [(&str, Part); 6] = [
+    let parts: [(&str, Part); 8] = [
+        ("by_hand", by_hand::run),
+        ("start", start::run),
         ("tape", tape::run),
         ("indecater", indecater::run),
         ("folds", folds::run),

@@ -26,9 +26,6 @@ impl Network {
     }
 
     /// From images `[batch, pixels]` to logits `[batch, 10]`.
-    ///
-    /// The logits are normalised too. Otherwise the cheapest way to satisfy "exactly one" is to give
-    /// every unlabelled image the same few digits.
     pub(crate) fn forward(&self, images: Tensor<2>) -> Tensor<2> {
         let mut x = self.noise.forward(images);
         for (depth, (layer, norm)) in self.layers.iter().zip(&self.norms).enumerate() {

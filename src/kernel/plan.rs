@@ -113,8 +113,7 @@ impl Plan {
     fn schedule(&mut self) {
         let first = self.first_step();
         let step = |slot: usize| &self.steps[slot - first];
-        let order =
-            in_runs(first..self.slots(), 4, |slot| self.shape(*step(slot)) as usize, |slot| step(slot));
+        let order = in_runs(first..self.slots(), 4, |slot| self.shape(*step(slot)) as usize, step);
         let mut moved: Vec<u32> = (0..self.slots() as u32).collect();
         (first as u32..).zip(&order).for_each(|(new, &old)| moved[old] = new);
         let steps: Vec<Step> =

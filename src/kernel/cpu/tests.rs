@@ -100,6 +100,45 @@ fn a_row_has_the_same_bits_alone_as_in_a_batch() {
 }
 
 #[test]
+fn a_row_in_f32_has_the_same_bits_whatever_ran_before_it() {
+    let (pass, input) = example(Query::LogCount);
+    let input: Vec<f32> = input.into_iter().map(|x| x as f32).collect();
+    let rows: Vec<&[f32]> = input.chunks(pass.layout.columns).collect();
+    let bits = |pass: &Pass, input: &[f32]| {
+        let outputs = run(pass, Batch { rows: 1, input, evidence: &[], scores: &[], incoming: &[] });
+        outputs.map(|output| Vec::from_iter(output.into_iter().map(f32::to_bits)))
+    };
+    let afresh: Vec<_> = rows
+        .iter()
+        .step_by(3)
+        .chain(rows.iter().skip(1).step_by(3))
+        .map(|row| (row, bits(&pass, row)))
+        .collect();
+    pass.constraint.pool.with(|workspace| assert_eq!(workspace.scratch.wide_tiles, 0));
+    for (row, expected) in afresh {
+        pass.constraint.pool.with(|workspace| workspace.scratch.wide_tiles = 1);
+        assert!(bits(&pass, row) == expected);
+    }
+}
+
+#[test]
+fn merged_values_give_the_same_bits_in_each_instruction_set_and_at_any_thread_count() {
+    let mut vars = Variables::new();
+    let words = vars.categorical_vec("word", 4, 1003);
+    let circuit = compile(&vars, &at_most(1, words.iter().map(|word| word.is(500)))).unwrap();
+    let constraint = Constraint::new(Logic::Circuit(circuit));
+    assert_eq!(constraint.narrowed().unwrap().constraint.variables().literal_count(), 8);
+    let layout = constraint.layout(Binding::new(Encoding::Logits)).unwrap();
+    let input: Vec<f64> = (0..ROWS * layout.columns).map(|i| (i as f64).sin()).collect();
+    let pass = Pass { constraint, layout, query: Query::LogCount, mode: Mode::Joint };
+    let expected = bits(Isa::BASELINE, &pass, &input);
+    for (isa, threads) in Isa::available().flat_map(|isa| [(isa, 1), (isa, 5)]) {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        assert!(pool.install(|| bits(isa, &pass, &input)) == expected, "{isa:?}, {threads} threads");
+    }
+}
+
+#[test]
 fn the_exponential_is_exact_to_rounding_and_has_no_range_limit() {
     for step in -7000..100 {
         let x = f64::from(step) * 0.1003;

@@ -18,6 +18,7 @@ mod predicate;
 mod program;
 mod program_networks;
 mod queries;
+mod shortcuts;
 mod structured;
 mod tensors;
 

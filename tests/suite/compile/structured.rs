@@ -30,6 +30,24 @@ fn exactly_50_of_1000_has_the_binomial_count() {
 }
 
 #[test]
+fn large_counting_rules_with_jumps_to_true_and_free_variables_have_the_binomial_counts() {
+    let mut vars = Variables::new();
+    vars.categorical("free", 3);
+    let bits = vars.boolean_vec("x", 400);
+    let mut binomials = vec![BigUint::from(1u32)];
+    (0..400u32).for_each(|i| binomials.push(&binomials[i as usize] * (400 - i) / (i + 1)));
+    let ways = |counts: std::ops::RangeInclusive<usize>| binomials[counts].iter().sum::<BigUint>() * 3u32;
+    counted(&vars, &at_most(150, &bits), ways(0..=150));
+    counted(&vars, &!at_most(150, &bits), ways(151..=400));
+    counted(&vars, &!exactly(200, &bits), ways(0..=199) * 2u32);
+    // This one skips the level of a variable without being done.
+    counted(&vars, &(exactly(100, &bits[..399]) & (bits[399] | !bits[398])), {
+        let of_398 = |k: u32| (0..k).fold(BigUint::from(3u32), |c, i| c * (398 - i) / (i + 1));
+        of_398(99) + of_398(100) * 2u32
+    });
+}
+
+#[test]
 fn ten_items_have_3628800_permutation_matrices() {
     let mut vars = Variables::new();
     let cells = vars.boolean_vec("x", 100);
