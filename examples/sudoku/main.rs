@@ -38,6 +38,7 @@ mod images;
 mod lenet;
 #[path = "../common/mnist.rs"]
 mod mnist;
+mod picture;
 mod puzzles;
 #[path = "../common/setup.rs"]
 mod setup;

@@ -1,7 +1,7 @@
 //! The task's flags, its training and its measures.
 
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use burn::prelude::*;
@@ -37,6 +37,9 @@ pub(crate) struct Flags {
     /// How often the parts of the rule exchange marginals
     #[arg(long, default_value_t = 5)]
     pub(crate) rounds: usize,
+    /// Draw a solved test board in this SVG file
+    #[arg(long, value_name = "FILE")]
+    picture: Option<PathBuf>,
     #[command(flatten)]
     setup: Setup,
 }
@@ -82,7 +85,8 @@ impl Flags {
             net.read(&test, &plain).into_iter().zip(&test).filter(|(digit, image)| *digit == image.digit);
         let digits = right.count() as f64 / test.len() as f64;
         let tests: Vec<Board<'_>> = tests.into_iter().map(|puzzle| test_deck.deal(puzzle)).collect();
-        let [solved, solved_plainly, valid, proven] = test_boards(&net, &tests, &solve, &plain);
+        let [solved, solved_plainly, valid, proven] =
+            test_boards(&net, &tests, &solve, self.picture.as_deref(), &plain)?;
         println!("{:.2}% of the test digits are read right ({seconds:.1} s of training)", 100.0 * digits);
         println!(
             "{:.1}% of {} boards are solved under the rule, and {:.1}% from the likeliest digits",
@@ -126,9 +130,15 @@ impl Flags {
 
 /// The shares of the boards that are solved, solved from the likeliest digits, valid, and proven
 /// most probable. Draws the solved one with the most misread digits.
-fn test_boards(net: &LeNet, boards: &[Board<'_>], solve: Solve<'_>, device: &Device) -> [f64; 4] {
+fn test_boards(
+    net: &LeNet,
+    boards: &[Board<'_>],
+    solve: Solve<'_>,
+    picture: Option<&Path>,
+    device: &Device,
+) -> Result<[f64; 4]> {
     let (mut counts, mut shown) = ([0; 4], None);
-    for boards in boards.chunks(50) {
+    for (first, boards) in (0..).step_by(50).zip(boards.chunks(50)) {
         let logits = board::logits(net, &Vec::from_iter(boards), None, device);
         let mut read = board::to_grids(logits.clone().argmax(2).squeeze_dim(2));
         for (read, board) in read.iter_mut().zip(boards) {
@@ -150,12 +160,13 @@ fn test_boards(net: &LeNet, boards: &[Board<'_>], solve: Solve<'_>, device: &Dev
                 prediction.outcomes[i] == Outcome::Best,
             ];
             counts.iter_mut().zip(marks).for_each(|(count, mark)| *count += usize::from(mark));
-            shown = shown.max(marks[0].then(|| (wrong(&read[i]), read[i], grid)));
+            shown = shown.max(marks[0].then(|| (wrong(&read[i]), read[i], grid, first + i)));
         }
     }
-    if let Some((misread, read, solution)) = shown {
+    if let Some((misread, read, solution, number)) = shown {
         println!("a solved board, with [given] cells, and {misread} misread→corrected:");
         print!("{}", board::draw(&read, &solution));
+        picture.map_or(Ok(()), |path| crate::picture::save(path, &boards[number], &read, &solution))?;
     }
-    counts.map(|count| count as f64 / boards.len() as f64)
+    Ok(counts.map(|count| count as f64 / boards.len() as f64))
 }

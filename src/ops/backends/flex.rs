@@ -15,6 +15,8 @@ impl AmcOps for Flex {
         _constraint: IntTensor<Self>,
         pass: Pass,
     ) -> (FloatTensor<Self>, FloatTensor<Self>) {
-        super::host::run::<Self>(input, incoming, scores, evidence, &pass)
+        // Reading a tensor that the tape shares would copy it.
+        let input = input.to_contiguous();
+        super::host::run_in_place::<Self>(&input, input.bytes(), incoming, scores, evidence, &pass)
     }
 }

@@ -8,6 +8,9 @@ use crate::kernel::cpu::{self, Batch, Float};
 use crate::kernel::{Mode, Pass};
 use crate::ops::extension::output_shapes;
 
+const UNREADABLE: &str = "burn-amc: the backend could not read a tensor";
+
+#[cfg(any(feature = "ndarray", feature = "cubecl"))]
 pub(super) fn run<B: Backend>(
     input: FloatTensor<B>,
     incoming: FloatTensor<B>,
@@ -15,32 +18,45 @@ pub(super) fn run<B: Backend>(
     evidence: IntTensor<B>,
     pass: &Pass,
 ) -> (FloatTensor<B>, FloatTensor<B>) {
-    const UNREADABLE: &str = "burn-amc: the backend could not read a tensor";
-    let device = input.device();
+    let data = read_sync(B::float_into_data(input.clone())).expect(UNREADABLE);
+    run_in_place::<B>(&input, data.as_bytes(), incoming, scores, evidence, pass)
+}
+
+/// The same for an input whose elements are already on the host, in order.
+pub(super) fn run_in_place<B: Backend>(
+    input: &FloatTensor<B>,
+    bytes: &[u8],
+    incoming: FloatTensor<B>,
+    scores: FloatTensor<B>,
+    evidence: IntTensor<B>,
+    pass: &Pass,
+) -> (FloatTensor<B>, FloatTensor<B>) {
+    let (device, rows) = (input.device(), input.shape()[0]);
     let read = |tensor| read_sync(B::float_into_data(tensor)).expect(UNREADABLE);
     let incoming = (pass.mode == Mode::Pullback).then(|| read(incoming));
     let scores = (pass.layout.scores() > 0).then(|| read(scores));
     let evidence = (!pass.layout.binding.observed.is_empty())
         .then(|| read_sync(B::int_into_data(evidence)).expect(UNREADABLE).iter::<i64>().collect::<Vec<_>>());
-    let (input, evidence) = (read(input), evidence.unwrap_or_default());
-    let [values, gradient] = match input.dtype() {
-        DType::F64 => run_as::<f64>(pass, &input, &evidence, [&incoming, &scores]),
-        _ => run_as::<f32>(pass, &input, &evidence, [&incoming, &scores]),
-    };
+    let run = if input.dtype() == DType::F64 { run_as::<f64> } else { run_as::<f32> };
+    let [values, gradient] = run(pass, rows, bytes, &evidence.unwrap_or_default(), [&incoming, &scores]);
     (B::float_from_data(values, &device), B::float_from_data(gradient, &device))
 }
 
-fn run_as<E: Float + Element>(
+fn run_as<E: Float + Element + bytemuck::Pod>(
     pass: &Pass,
-    input: &TensorData,
+    rows: usize,
+    input: &[u8],
     evidence: &[i64],
     optional: [&Option<TensorData>; 2],
 ) -> [TensorData; 2] {
     fn elements<E: Element>(data: &TensorData) -> &[E] {
         data.as_slice().expect("the inputs of a pass have one type")
     }
-    let rows = input.shape()[0];
-    let input = &elements(input)[..rows * pass.layout.columns];
+    // The bytes of an empty tensor need not be aligned.
+    let input = match &input[..rows * pass.layout.columns * size_of::<E>()] {
+        [] => &[],
+        bytes => bytemuck::cast_slice(bytes),
+    };
     let [incoming, scores] = optional.map(|data| data.as_ref().map_or(&[][..], elements));
     let batch = Batch::<E> { rows, input, evidence, incoming, scores };
     let [values, gradient] = cpu::run(pass, batch);
