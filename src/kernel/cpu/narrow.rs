@@ -25,6 +25,8 @@ pub(super) struct Narrow<'a> {
 
 /// Some columns, and those that they become. Without runs they stay as they are.
 struct Piece<'a> {
+    /// The first of its variables.
+    variable: usize,
     columns: Range<usize>,
     classes: Range<usize>,
     runs: &'a [(u32, u32)],
@@ -39,13 +41,16 @@ impl<'a> Narrow<'a> {
         let narrowed = pass.constraint.narrowed()?;
         let layout = narrowed.constraint.layout(binding.clone()).ok()?;
         let mut pieces: Vec<Piece<'_>> = Vec::new();
-        for ((wide, narrow), runs) in slots.iter().zip(&layout.slots).zip(&narrowed.runs) {
+        for (variable, ((wide, narrow), runs)) in
+            slots.iter().zip(&layout.slots).zip(&narrowed.runs).enumerate()
+        {
             match pieces.last_mut() {
                 _ if wide.columns.is_empty() && !runs.is_empty() => return None,
                 Some(last) if last.runs.is_empty() && runs.is_empty() => {
                     (last.columns.end, last.classes.end) = (wide.columns.end, narrow.columns.end);
                 }
                 _ => pieces.push(Piece {
+                    variable,
                     columns: wide.columns.clone(),
                     classes: narrow.columns.clone(),
                     runs,
@@ -87,14 +92,7 @@ impl<'a> Narrow<'a> {
                 ),
             },
         );
-        let is_blunt = |row: &[f64], piece: &Piece<'_>| {
-            let top = row[piece.classes.clone()].iter().fold(f64::NEG_INFINITY, |top, &x| larger(x, top));
-            !piece.runs.is_empty() && top.abs() > SHARPEST && top != f64::NEG_INFINITY
-        };
-        if labels
-            .chunks(self.pass.layout.columns)
-            .any(|row| self.pieces.iter().any(|piece| is_blunt(row, piece)))
-        {
+        if (0..batch.rows).any(|row| self.is_blunt(&labels, row)) {
             return None;
         }
         let incoming: Vec<f64> = batch.incoming.iter().map(|x| x.as_()).collect();
@@ -126,6 +124,17 @@ impl<'a> Narrow<'a> {
             },
         );
         Some(())
+    }
+
+    /// Whether some merged variable that is not padding has labels beyond [`SHARPEST`].
+    fn is_blunt(&self, labels: &[f64], row: usize) -> bool {
+        let Layout { binding, slots, columns, .. } = &*self.pass.layout;
+        let (labels, evidence) = (&labels[row * columns..], &self.evidence[row * binding.observed.len()..]);
+        self.pieces.iter().filter(|piece| !piece.runs.is_empty()).any(|piece| {
+            let top = labels[piece.classes.clone()].iter().fold(f64::NEG_INFINITY, |top, &x| larger(x, top));
+            let is_padded = slots[piece.variable].evidence.is_some_and(|column| evidence[column] >= 0);
+            top.abs() > SHARPEST && top != f64::NEG_INFINITY && !is_padded
+        })
     }
 
     fn jobs<'b, E>(

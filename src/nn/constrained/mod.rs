@@ -195,13 +195,19 @@ impl ConstrainedOutput {
         self.scores.as_ref().map(Param::val)
     }
 
-    /// Sets the scores. One of −∞ rules out the outputs in which it counts.
+    /// Sets the scores. One of −∞ rules out the outputs in which it counts, and none may be +∞.
     #[track_caller]
     pub fn with_scores(self, scores: Tensor<1>) -> Self {
         let (expected, actual) = ([self.source.scores.len()], scores.dims());
         assert!(
             expected == actual,
             "ConstrainedOutput::with_scores: expected scores of shape {expected:?}, got {actual:?}"
+        );
+        let is_infinite =
+            expected[0] > 0 && scores.to_data().iter::<f64>().any(|score| score == f64::INFINITY);
+        assert!(
+            !is_infinite,
+            "ConstrainedOutput::with_scores: a score is +∞: state what must hold in the rule"
         );
         let set = |own: Param<Tensor<1>>| Param::initialized(own.id, scores.detach().require_grad());
         Self { scores: self.scores.map(set), ..self }

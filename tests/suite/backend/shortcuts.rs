@@ -162,3 +162,20 @@ fn whole_partial_and_invalid_targets_share_a_batch() {
         }
     });
 }
+
+#[test]
+fn long_sums_hand_on_all_of_their_flow_under_a_mask_that_no_model_avoids() {
+    let mut vars = Variables::new();
+    let digits = vars.categorical_vec("digit", 12, 9);
+    let op = CircuitOp::new(&compile(&vars, &Sum::of(&digits).equals(48)).unwrap());
+    on_each_backend(|backend| {
+        // A GPU takes such a label for zero.
+        for masked in [0, 11].into_iter().filter(|_| backend.dtype == DType::F64) {
+            let mut labels = vec![0.0; 12 * 9];
+            labels[9 * masked + 4] = f32::MIN.into();
+            let seen = |x| Labels::log_weights(x).with_evidence(&[digits[masked]], backend.ints(1, &[4]));
+            let gradient = with_gradient(backend.tensor(1, &labels), |x| op.log_count(seen(x))).1;
+            assert_close(&Vec::from_iter(gradient.chunks(9).map(|own| own.iter().sum())), &[1.0; 12], 1e-9);
+        }
+    });
+}

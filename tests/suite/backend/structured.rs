@@ -411,3 +411,25 @@ fn an_event_serves_only_its_own_layer() {
     let [one, other] = [(); 2].map(|()| free_bits(ConstrainedOutputConfig::new()));
     other.log_prob(&one.event(true).unwrap(), Tensor::<2>::zeros([1, 2], &burn::tensor::Device::flex()));
 }
+
+#[test]
+fn top_k_ends_where_a_mask_leaves_fewer_than_k_outputs() {
+    let mut vars = Variables::new();
+    let (x, others) = (vars.boolean("x"), vars.boolean_vec("y", 40));
+    let layer = ConstrainedOutputConfig::new().init(&vars, &(x | !Formula::any(&others))).unwrap();
+    on_each_backend(|backend| {
+        let ranking = layer.top_k(backend.tensor(1, &[&[-1e30][..], &[0.3; 40]].concat()), 2).unwrap();
+        let values: Vec<i32> = ranking.values.into_data().iter().collect();
+        assert_eq!(values, [[0; 41], [1; 41]].concat());
+    });
+}
+
+#[test]
+#[should_panic(expected = "a score is +∞")]
+fn a_score_of_infinity_is_refused() {
+    let (mut vars, device) = (Variables::new(), burn::tensor::Device::flex());
+    let scores = Scores::new().formula(vars.boolean("a"));
+    let layer =
+        ConstrainedOutputConfig::new().init_with_scores(&vars, &true.into(), &scores, &device).unwrap();
+    layer.with_scores(burn::tensor::Tensor::from_floats([f32::INFINITY], &device));
+}

@@ -16,9 +16,12 @@ use bytemuck::{Pod, cast_slice_mut};
 use super::shares::{Precision, Share};
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::memory::Buffer;
-use crate::kernel::cpu::numbers::{Lanes, Real};
+use crate::kernel::cpu::numbers::{Algebra, Lanes, Real};
 use crate::kernel::cpu::slots::Slots;
 use crate::kernel::flow::{Flow, Form};
+
+/// Near such an exponent a mantissa's own is rounded away, so a long sum's shares need not add up to one.
+const BLUNT: f64 = 1e15;
 
 /// From the literals' values to the roots'. Each sum leaves its share.
 pub(in crate::kernel::cpu) fn forward<T: Real<N>, const N: usize>(
@@ -156,9 +159,21 @@ fn backward_in<T: Real<N>, S: Share<N>, const N: usize>(
                     Form::Dot => {
                         let v = Slots::new(flow.slots(), &*kept);
                         for &[start, end, _, _, r] in run.iter().rev() {
-                            let (whole, inverse) = (f.take(r), v.get(r).inverse());
-                            for &[a, b] in flow.terms()[start as usize..end as usize].iter().rev() {
-                                let part = v.get(a).term(v.get(b)).term(inverse).to_lanes() * whole;
+                            let (mut whole, inverse) = (f.take(r), v.get(r).inverse());
+                            let terms = &flow.terms()[start as usize..end as usize];
+                            macro_rules! share {
+                                ($a:expr, $b:expr) => {
+                                    v.get($a).term(v.get($b)).term(inverse).to_lanes()
+                                };
+                            }
+                            let is_blunt = inverse.parts().1.map(|power| f64::from(power > BLUNT));
+                            if is_blunt.0.contains(&1.0) {
+                                let total =
+                                    terms.iter().fold(Lanes::ZERO, |total, &[a, b]| total + share!(a, b));
+                                whole = (whole * total.inverse()).where_positive(is_blunt, whole);
+                            }
+                            for &[a, b] in terms.iter().rev() {
+                                let part = share!(a, b) * whole;
                                 f.add(a, part);
                                 f.add(b, part);
                             }

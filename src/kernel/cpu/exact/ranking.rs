@@ -80,6 +80,8 @@ fn mixture<T: Real<1>>(
         let is_free = |column: usize| rows[0].0.rows().evidence[column].0[0] < 0.0;
         slot.columns.is_empty() && slot.evidence.is_some_and(is_free)
     });
+    // Otherwise the outputs come in order, and the first ones are the best.
+    let may_repeat = is_summed || components.len() > 1;
     let (mut seen, mut best) = (FxHashSet::default(), Vec::<(T, Vec<usize>)>::new());
     let (mut steps, mut listed) = (0, 0.0);
     let is_final = loop {
@@ -88,16 +90,16 @@ fn mixture<T: Real<1>>(
         let is_proven = is_full
             && best.last().is_none_or(|last| match is_summed {
                 true => 1.0 - listed <= last.0.to_lanes().0[0],
-                false => log_ratio(bound, last.0) < 1e-9,
+                false => !may_repeat || log_ratio(bound, last.0) < 1e-9,
             });
         if is_proven || components.iter().all(|component| component.heap.is_empty()) {
             break true;
         }
-        let may_repeat = is_summed || components.len() > 1;
         if may_repeat && steps > wanted.steps.saturating_mul(if is_full { 1 } else { PATIENCE }) {
             break false;
         }
         for turn in 0..components.len() {
+            let waiting = components[turn].heap.len();
             let Some(leaves) = components[turn].next(plan) else { continue };
             let mut values = values_of(layout, &leaves);
             layout
@@ -106,7 +108,7 @@ fn mixture<T: Real<1>>(
                 .zip(&mut values)
                 .filter(|(s, _)| s.columns.is_empty())
                 .for_each(|(_, v)| *v = 0);
-            steps += 16 * leaves.len() as u64 + 16;
+            steps += 16 * (leaves.len() + components[turn].heap.len() + 2 - waiting) as u64;
             if !seen.insert(values.clone()) {
                 continue;
             }
@@ -137,10 +139,15 @@ fn log_ratio<T: Real<1>>(a: T, b: T) -> f64 {
 
 /// Each variable's value, from the leaves of a model.
 fn values_of(layout: &Layout, leaves: &[u32]) -> Vec<usize> {
-    let mut reached = vec![false; layout.literals];
-    leaves.iter().for_each(|&leaf| reached[leaf as usize] = true);
-    let values = layout.slots.iter().map(|slot| reached[slot.literals.clone()].iter().position(|&on| on));
-    values.map(|value| value.expect("a smooth circuit has each variable in each model")).collect()
+    let mut values = vec![0; layout.slots.len()];
+    for &leaf in leaves {
+        // A score's leaf is past all variables.
+        let variable = layout.slots.partition_point(|slot| slot.literals.end <= leaf as usize);
+        if let Some(slot) = layout.slots.get(variable) {
+            values[variable] = leaf as usize - slot.literals.start;
+        }
+    }
+    values
 }
 
 struct Component<T> {
