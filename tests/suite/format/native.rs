@@ -32,6 +32,15 @@ fn the_version_1_fixture_still_means_what_its_source_does() {
 }
 
 #[test]
+fn the_version_2_fixture_still_has_its_sequence_and_its_rule() {
+    let file = include_bytes!("../../fixtures/tags-v2.amc");
+    let mut vars = burn_amc::Variables::new();
+    let rule = burn_amc::logic::bio(&vars.sequence("tag", 3, 3), &["O", "B-X", "I-X"]);
+    assert_eq!((file[8], parse(file).variables()), (2, &vars));
+    assert_eq!(models(&circuit(file)), models(&burn_amc::compile(&vars, &rule).unwrap()));
+}
+
+#[test]
 fn a_newer_version_asks_for_an_upgrade() {
     let mut file = AMC.to_vec();
     file[8] = 3;
