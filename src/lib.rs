@@ -50,7 +50,10 @@ pub use circuit::Circuit;
 pub use compile::{Budget, compile};
 pub use error::{Error, Location, Result};
 pub use logic::{Formula, Variable, Variables};
-pub use nn::{Estimator, NeuralPredicate, NeuralPredicateConfig, SemanticLoss, SemanticLossConfig};
+pub use nn::{
+    ConstrainedOutput, ConstrainedOutputConfig, Estimator, NeuralPredicate, NeuralPredicateConfig,
+    SemanticLoss, SemanticLossConfig,
+};
 #[cfg(feature = "remote")]
 pub use ops::register_remote_ops;
 pub use ops::{CircuitOp, Labels, Positions};

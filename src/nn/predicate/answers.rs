@@ -167,7 +167,7 @@ impl<A: Clone + Eq + Hash + Debug + Send + Sync> NeuralPredicate<A> {
     fn known(&self, function: &str) -> &Answers<A> {
         assert!(
             !self.values.list.is_empty(),
-            "{function}: the predicate's answers are variables, as it has no fold"
+            "{function}: the predicate's answers are variables, as it has no fold: use `log_prob` and `log_distribution`"
         );
         &self.values
     }
