@@ -16,4 +16,4 @@ pub use circuit_op::CircuitOp;
 pub use labels::Labels;
 pub(crate) use labels::stacked;
 pub use positions::Positions;
-pub(crate) use zeros::zeros;
+pub(crate) use zeros::{from_values, zeros};

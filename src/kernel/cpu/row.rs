@@ -6,6 +6,9 @@ use super::labels::{Rows, blank_padding};
 use super::numbers::Lanes;
 use crate::kernel::Layout;
 
+/// A row that has fewer models than it wants may take this many times its steps.
+pub(super) const PATIENCE: u64 = 32;
+
 pub(super) struct Row<'a> {
     layout: &'a Layout,
     input: Vec<Lanes<1>>,

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use burn::tensor::{Int, Tensor, TensorData};
+use burn::tensor::{Int, Tensor};
 
 use crate::compile::{Budget, Compiler, Finder};
 use crate::error::Result;
 use crate::kernel::{Logic, Query};
 use crate::logic::Formula;
 use crate::nn::probability::Probability;
-use crate::ops::Labels;
+use crate::ops::{Labels, from_values};
 
 /// What is known of one row's prediction.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -91,10 +91,7 @@ impl Predictor {
             Outcome::of(found.model.is_some(), found.is_final)
         });
         let outcomes = Some(outcomes.collect());
-        match values.is_empty() {
-            true => (Tensor::empty(shape, &device), outcomes),
-            false => (Tensor::from_data(TensorData::new(values, shape), &device), outcomes),
-        }
+        (from_values(values, shape, &device), outcomes)
     }
 
     /// The same, with the outcomes in any case. This waits for the device.

@@ -1,12 +1,12 @@
 //! The most probable outputs in order, and the best one of a mixture.
 
-use burn::tensor::kind::Basic;
-use burn::tensor::{Bool, Element, Int, Tensor, TensorCreationOptions, TensorData};
+use burn::tensor::{Bool, Int, Tensor, TensorData};
 
 use super::{ConstrainedOutput, Mixture, Outcome, Prediction};
 use crate::error::Error;
 use crate::kernel::cpu::{Ranked, Wanted};
 use crate::logic::Variable;
+use crate::ops::from_values;
 
 /// The most probable outputs of a batch: see [`ConstrainedOutput::top_k`].
 #[derive(Debug, Clone)]
@@ -63,8 +63,8 @@ impl ConstrainedOutput {
         let log_probs = places().map(|output| output.map_or(f64::NEG_INFINITY, |output| output.0));
         let (device, dtype) = (mixture.whole.tensor.device(), mixture.whole.tensor.dtype());
         Ranking {
-            values: tensor(values.collect(), [rows, k, predicted.len()], &device),
-            log_probs: tensor(log_probs.collect(), [rows, k], (&device, dtype)),
+            values: from_values(values.collect(), [rows, k, predicted.len()], &device),
+            log_probs: from_values(log_probs.collect(), [rows, k], (&device, dtype)),
             outcomes: ranked
                 .iter()
                 .map(|row| Outcome::of(k == 0 || !row.outputs.is_empty(), row.is_final))
@@ -105,20 +105,8 @@ impl ConstrainedOutput {
             outcome => outcome,
         });
         let (outcomes, is_empty) = (outcomes.collect(), all.values.dims()[1] == 0);
-        let chosen = tensor(chosen, [rows], &device);
+        let chosen = from_values(chosen, [rows], &device);
         let values = if is_empty { Tensor::empty([rows, 0], &device) } else { all.values.select(0, chosen) };
         Prediction { values, outcomes }
-    }
-}
-
-fn tensor<const D: usize, K: Basic, E: Element>(
-    values: Vec<E>,
-    shape: [usize; D],
-    options: impl Into<TensorCreationOptions>,
-) -> Tensor<D, K> {
-    if values.is_empty() {
-        Tensor::empty(shape, options)
-    } else {
-        Tensor::from_data(TensorData::new(values, shape), options)
     }
 }

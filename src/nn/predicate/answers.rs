@@ -4,7 +4,7 @@ use std::fmt::{self, Debug};
 use std::hash::Hash;
 use std::sync::Arc;
 
-use burn::tensor::{Tensor, TensorData};
+use burn::tensor::Tensor;
 use rustc_hash::FxHashMap;
 
 use super::{NeuralPredicate, NeuralPredicateConfig};
@@ -12,7 +12,7 @@ use crate::compile::Compiler;
 use crate::error::Error;
 use crate::logic::layers::{Layer, Layers};
 use crate::logic::{self, Fold, Formula, Variables};
-use crate::ops::Labels;
+use crate::ops::{Labels, from_values};
 
 /// The answers that can occur, numbered as they were found.
 pub(super) struct Answers<A> {
@@ -130,11 +130,7 @@ impl<A: Clone + Eq + Hash + Debug + Send + Sync> NeuralPredicate<A> {
         );
         let numbers =
             answers.iter().map(|answer| known.numbers.get(answer).map_or(i32::MAX, |&number| number as i32));
-        let (shape, device) = ([answers.len(), 1], labels.tensor.device());
-        let numbers = match answers {
-            [] => Tensor::empty(shape, &device),
-            _ => Tensor::from_data(TensorData::new(numbers.collect::<Vec<i32>>(), shape), &device),
-        };
+        let numbers = from_values(numbers.collect(), [answers.len(), 1], &labels.tensor.device());
         self.probability.log(FUNCTION, labels.given(&self.answer, numbers))
     }
 

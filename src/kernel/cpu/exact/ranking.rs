@@ -18,12 +18,9 @@ use crate::kernel::Layout;
 use crate::kernel::cpu::batch::Batch;
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::numbers::{Lanes, Max, Real, Vast, Wide};
-use crate::kernel::cpu::row::Row;
+use crate::kernel::cpu::row::{PATIENCE, Row};
 use crate::kernel::cpu::sweep::forward;
 use crate::kernel::plan::Plan;
-
-/// A row that has fewer outputs than it wants may take this many times its steps.
-const PATIENCE: u64 = 32;
 
 /// What is asked of each row.
 #[derive(Clone, Copy)]

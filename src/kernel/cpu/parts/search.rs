@@ -6,11 +6,9 @@ use super::dual::{Aim, Dual};
 use crate::compile::{Finder, Hunt};
 use crate::kernel::cpu::batch::Batch;
 use crate::kernel::cpu::numbers::{Algebra, Real, Wide};
-use crate::kernel::cpu::row::Row;
+use crate::kernel::cpu::row::{PATIENCE, Row};
 use crate::kernel::{Factors, Layout};
 
-/// A row without any model yet may take this many times its steps.
-const PATIENCE: u64 = 32;
 /// The search's own first turn is this share of the steps. Most rows end there.
 const FIRST_TURN: u64 = 16;
 
