@@ -1,8 +1,8 @@
 //! What a model holds: losses, neural predicates and layers.
 //!
-//! Each is a Burn module that is built from a config, in the same way: `with_estimator` and
-//! `with_budget`, and then `init` for a formula or `init_with_circuit`. The logic is not part of a
-//! module's record: as with any layer, build it again and then load the parameters.
+//! Each is built from a config. All but [`Expectation`] and [`ProgramLayer`] take a rule, in the same
+//! way: `with_estimator` and `with_budget`, and then `init` for a formula or `init_with_circuit`. The logic
+//! is not part of a module's record: as with any layer, build it again and then load the parameters.
 
 mod config;
 mod constrained;
