@@ -49,6 +49,9 @@ pub mod semiring;
 pub use circuit::Circuit;
 pub use compile::{Budget, compile};
 pub use error::{Error, Location, Result};
+#[cfg(feature = "cubecl")]
+#[doc(hidden)]
+pub use kernel::gpu::model as gpu_model;
 pub use logic::{Formula, Variable, Variables};
 pub use nn::{
     ConstrainedOutput, ConstrainedOutputConfig, Estimator, NeuralPredicate, NeuralPredicateConfig,

@@ -2,13 +2,17 @@
 //!
 //! `cargo bench` runs every part, and `cargo bench -- tape` just one. `AMC_BENCH_DEVICE` picks the
 //! device of `tape`. The parts that need the public circuits read them from `AMC_TEST_DATA`.
+//! `gpu_model` needs a GPU backend's feature, but no device.
 
 mod by_hand;
 #[path = "../../examples/indecater/clauses.rs"]
 mod clauses;
+mod data;
 #[path = "../../src/bin/amc/device.rs"]
 mod device;
 mod folds;
+#[cfg(feature = "cubecl")]
+mod gpu_model;
 mod indecater;
 mod measure;
 mod parts;
@@ -28,10 +32,12 @@ fn main() -> burn_amc::Result<()> {
         return folds::alone(&case);
     }
     type Part = fn() -> burn_amc::Result<()>;
-    let parts: [(&str, Part); 8] = [
+    let parts: &[(&str, Part)] = &[
         ("by_hand", by_hand::run),
         ("start", start::run),
         ("tape", tape::run),
+        #[cfg(feature = "cubecl")]
+        ("gpu_model", gpu_model::run),
         ("indecater", indecater::run),
         ("folds", folds::run),
         ("parts", parts::run),

@@ -1,14 +1,13 @@
 //! The paper's Table 2: ∇AMC by four variants of backpropagation, and by the library.
 
-use std::path::PathBuf;
-
 use burn_amc::circuit::NodeView;
 use burn_amc::compile::Compiler;
 use burn_amc::semiring::{Bool, Fuzzy, Log, Prob, Semiring};
-use burn_amc::{Circuit, Error, Result, amc, format};
+use burn_amc::{Circuit, Result, amc, format};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
+use crate::data::bench_circuits;
 use crate::measure::{geometric_mean, millis};
 use crate::variants::{Variant, gradient};
 
@@ -42,19 +41,7 @@ fn times<S: Semiring<Element: Copy + Into<f64>>>(
 }
 
 pub(crate) fn run() -> Result<()> {
-    let Some(data) = std::env::var_os("AMC_TEST_DATA") else {
-        println!("Skipped: AMC_TEST_DATA does not name the folder of public data.");
-        return Ok(());
-    };
-    let folder = PathBuf::from(data).join("circuits/bench");
-    let entries =
-        folder.read_dir().map_err(|cause| Error::Invalid(format!("{}: {cause}", folder.display())))?;
-    let mut paths: Vec<PathBuf> = entries
-        .flatten()
-        .map(|entry| entry.path())
-        .filter(|path| path.extension() == Some("gz".as_ref()))
-        .collect();
-    paths.sort();
+    let Some(paths) = bench_circuits()? else { return Ok(()) };
     let variants = !std::env::args().any(|argument| argument == "--library-only");
     let mut table: Vec<[Vec<f64>; 4]> = Vec::new();
     for path in paths {

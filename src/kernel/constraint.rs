@@ -40,6 +40,8 @@ pub(crate) struct Constraint {
     narrowed: OnceLock<Option<Narrowed>>,
     layouts: Mutex<Vec<Arc<Layout>>>,
     pub(crate) pool: Pool,
+    #[cfg(feature = "cubecl")]
+    pub(super) gpu: super::gpu::Uploads,
     /// Tells it apart from every other constraint that a remote server meets.
     #[cfg(feature = "remote")]
     id: u128,
@@ -57,6 +59,8 @@ impl Constraint {
             narrowed: OnceLock::new(),
             layouts: Mutex::default(),
             pool: Pool::default(),
+            #[cfg(feature = "cubecl")]
+            gpu: Default::default(),
             #[cfg(feature = "remote")]
             id: rand::random(),
             #[cfg(feature = "remote")]

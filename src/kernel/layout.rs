@@ -120,7 +120,7 @@ pub(crate) struct Layout {
     /// Whether a label of zero is sure to have no part in the gradient.
     pub(crate) is_logarithmic: bool,
     #[cfg(feature = "cubecl")]
-    pub(super) gpu: super::gpu::Uploads,
+    pub(super) gpu: super::gpu::Tables,
 }
 
 impl Layout {

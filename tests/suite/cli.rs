@@ -259,3 +259,14 @@ fn bench_feeds_logits_with_the_shares_of_the_weights() {
         1e-5,
     );
 }
+
+#[test]
+fn check_compares_a_device_with_the_cpu_and_times_both() {
+    let device = if cfg!(feature = "wgpu") { "wgpu" } else { "flex" };
+    let report = Folder::with("").json(&format!("check --device {device} --batch 2"));
+    let cases = report["cases"].as_array().unwrap();
+    assert_eq!(cases.len(), 16);
+    assert!(cases.iter().all(|case| case["agrees"] == true && case["device_ms"].as_f64().unwrap() > 0.0));
+    // The reference is in `f64`, so some rounding must show.
+    assert!(cases.iter().any(|case| case["gradient_error"].as_f64().unwrap() > 0.0));
+}

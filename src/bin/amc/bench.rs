@@ -2,7 +2,6 @@
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
 
 use burn::tensor::{Device, Tensor, TensorData};
 use burn_amc::{CircuitOp, Error, Labels, Result, Variables, format};
@@ -10,10 +9,8 @@ use burn_amc::{CircuitOp, Error, Labels, Result, Variables, format};
 use crate::input::Input;
 use crate::report::Report;
 use crate::session::Session;
+use crate::timing::{median, once};
 
-/// Steps are repeated for this long, and at least `LEAST_STEPS` times.
-const DURATION: Duration = Duration::from_millis(700);
-const LEAST_STEPS: usize = 5;
 /// The most labels in a batch: 4 GiB of `f32`.
 const MOST_LABELS: usize = 1 << 30;
 
@@ -64,22 +61,15 @@ pub(crate) fn run(args: &Args, session: &Session) -> Result<Report> {
     );
     let op = CircuitOp::new(&circuit);
     let step = || {
-        let start = Instant::now();
         let labels = labels.clone().require_grad();
         let counts =
             op.log_count(if args.logits { Labels::logits } else { Labels::log_weights }(labels.clone()));
         let gradient = labels.grad(&counts.clone().sum().backward());
-        args.device.sync().map_err(|cause| Error::Invalid(format!("the device failed: {cause}")))?;
-        Ok((start.elapsed(), counts, gradient))
+        (counts, gradient)
     };
 
-    let (first, counts, gradient) = step()?;
-    let (start, mut times) = (Instant::now(), Vec::new());
-    while times.len() < LEAST_STEPS || start.elapsed() < DURATION {
-        times.push(step()?.0);
-    }
-    times.sort();
-    let ms_per_step = times[times.len() / 2].as_secs_f64() * 1e3;
+    let ((counts, gradient), ms_first_step) = once(&args.device, step)?;
+    let ms_per_step = median(&args.device, step)?;
     let first_row = |tensor: Tensor<2>| tensor.into_data().iter::<f64>().collect::<Vec<f64>>();
     let checksum: f64 =
         gradient.map(first_row).iter().flatten().take(row.len()).map(|slope| slope * slope).sum();
@@ -88,7 +78,7 @@ pub(crate) fn run(args: &Args, session: &Session) -> Result<Report> {
         ("edges", circuit.edge_count().into()),
         ("ms_per_row", (ms_per_step / rows as f64).into()),
         ("ms_per_step", ms_per_step.into()),
-        ("ms_first_step", (first.as_secs_f64() * 1e3).into()),
+        ("ms_first_step", ms_first_step.into()),
         ("log_count", first_row(counts).first().copied().into()),
         ("gradient_norm", checksum.sqrt().into()),
     ]))

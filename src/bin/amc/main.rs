@@ -1,6 +1,7 @@
 //! The `amc` command: count, differentiate, compile and describe formulas and circuits.
 
 mod bench;
+mod check;
 mod compile;
 mod count;
 mod device;
@@ -10,6 +11,7 @@ mod input;
 mod query;
 mod report;
 mod session;
+mod timing;
 
 use std::process::ExitCode;
 
@@ -44,6 +46,8 @@ enum Command {
     Info(info::Args),
     /// Time the Burn op's forward and backward pass
     Bench(bench::Args),
+    /// Compare a device's results with the CPU's, and time both
+    Check(check::Args),
     /// Print the probability of each query of a ProbLog program
     Query(query::Args),
     /// Print the script with which a shell completes these commands
@@ -61,6 +65,7 @@ impl Command {
             Self::Compile(args) => compile::run(args, session),
             Self::Info(args) => info::run(args, session),
             Self::Bench(args) => bench::run(args, session),
+            Self::Check(args) => check::run(args, session),
             Self::Query(args) => query::run(args, session),
             Self::Completions { shell } => Ok(completions(*shell)),
         }

@@ -58,6 +58,10 @@ impl<'a> Session<'a> {
         session
     }
 
+    pub(crate) fn is_json(&self) -> bool {
+        self.options.json
+    }
+
     /// Reading, evaluating and writing have no budget of their own, so a thread keeps one for them.
     fn watch(&self) {
         let (armed, progress, started) = (Arc::clone(&self.armed), self.progress.clone(), self.started);

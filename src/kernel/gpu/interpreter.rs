@@ -1,25 +1,39 @@
-//! The one GPU kernel: it runs some stages of a program.
+//! The one GPU kernel: it runs some levels of a program.
+//!
+//! A cube has a few rows, whose words lie side by side in a block of its own. Adjacent threads take the
+//! same instruction for those rows, so that they load whole sectors.
 
 use cubecl::prelude::*;
 
-use super::assembler::{op, output};
-use super::number::{
-    INFINITY_BITS, SIGN_BIT, Words, complement, dot, exp, float, inverse, lift, ln, number, ratio, to_float,
+use super::instruction::{
+    ADDRESS_MASK, CLASSES, INSTRUCTION_WORDS, LEVEL_WORDS, LONGEST_BUNDLE, NAN_FLAG, OP_SHIFT, entry, op,
+    output, register, source,
 };
-use super::schedule::{Repertoire, STAGE_WORDS};
+use super::number::{
+    INFINITY_BITS, SIGN_BIT, Words, complement, dot, exp, float, halfway, inverse, lift, ln, number, part,
+    ratio, to_float,
+};
+use super::random::{child, draw, uniform};
 
 const NAN_BITS: u32 = 0x7fc0_0000;
 
 /// What a launch is told besides its buffers.
 #[derive(CubeLaunch, CubeType)]
 pub(super) struct Parameters {
-    first_stage: u32,
-    end_stage: u32,
-    /// Where in the code the operands start.
-    operands: u32,
-    /// The rows of this tile, and the first one's place in the batch.
-    rows: u32,
+    /// The levels, and how often they all run.
+    first_level: u32,
+    levels: u32,
+    times: u32,
+    /// One if a number that leaves the range is held at its edge.
+    holds: u32,
+    /// Where in the code the instructions start.
+    instructions: u32,
+    /// The words of a row, and the binary logarithm of the rows of a cube.
+    words: u32,
+    shift: u32,
+    /// The rows of this tile.
     first_row: u32,
+    end_row: u32,
     /// The widths of the input, of its gradient, of the evidence, and of the values or their gradient.
     columns: u32,
     slopes: u32,
@@ -29,165 +43,330 @@ pub(super) struct Parameters {
     seed_high: u32,
 }
 
-/// `X` runs over rows, and `Y` over the instructions of a stage. The float tensors are bound as
-/// their bits. The kernel is compiled for just the `repertoire` that its stages need.
+/// The tensors of a pass, with the table that says how to read them. Floats are bound as their bits.
+#[derive(CubeLaunch, CubeType)]
+pub(super) struct Inputs {
+    table: Box<[u32]>,
+    input: Box<[u32]>,
+    evidence: Box<[i32]>,
+    incoming: Box<[u32]>,
+    scores: Box<[u32]>,
+}
+
+/// Where a thread's row has its words.
+#[derive(CubeType, Clone, Copy)]
+#[expand(derive(Clone, Copy))]
+struct Place {
+    first: u32,
+    shift: u32,
+}
+
+/// Cubes have their own rows along `X`, and share a level along `Y`. The working memory is `memory`,
+/// unless there are `shared_words`. Only a build that `draws` has random numbers and bits.
 #[cube(launch_unchecked)]
 #[allow(clippy::too_many_arguments, reason = "each buffer is a binding of its own")]
 pub(super) fn interpret(
     code: &[u32],
-    input: &[u32],
-    evidence: &[i32],
-    incoming: &[u32],
-    scores: &[u32],
-    cells: &mut [u32],
+    inputs: &Inputs,
+    memory: &mut [u32],
     values: &mut [u32],
     gradient: &mut [u32],
     parameters: Parameters,
-    #[comptime] repertoire: Repertoire,
+    #[comptime] draws: bool,
+    #[comptime] shared_words: usize,
 ) {
-    let (lane, rows) = (ABSOLUTE_POS_X, parameters.rows);
-    let row = parameters.first_row + lane;
-    for stage in parameters.first_stage..parameters.end_stage {
-        let entry = stage as usize * STAGE_WORDS;
-        let (kind, inputs) = (code[entry], code[entry + 1]);
-        let end = select(lane < rows, code[entry + 3], 0u32);
-        let mut cell = code[entry + 2] + ABSOLUTE_POS_Y;
-        // Nearly all instructions are dots, so they have a loop of their own.
-        let end_of_dots = select(kind == op::DOT, end, 0u32);
-        while cell < end_of_dots {
-            let at = (parameters.operands + 4 * cell) as usize;
-            let (p, q) = (load(cells, code[at], lane, rows), load(cells, code[at + 1], lane, rows));
-            let (r, s) = (load(cells, code[at + 2], lane, rows), load(cells, code[at + 3], lane, rows));
-            store(cells, cell, lane, rows, dot(p, q, r, s));
-            cell += CUBE_COUNT_Y * CUBE_DIM_Y;
-        }
-        while cell < end {
-            let at = (parameters.operands + 4 * cell) as usize;
-            let (a, b, c, d) = (code[at], code[at + 1], code[at + 2], code[at + 3]);
-            let p = load(cells, select(inputs > 0, a, 0u32), lane, rows);
-            let q = load(cells, select(inputs > 1, b, 0u32), lane, rows);
-            let mut result = Words { low: a, high: b }; // That is a constant.
-            if comptime![repertoire >= Repertoire::Exact] {
-                if kind == op::READ || kind == op::SCORE {
-                    let mut bits = if kind == op::SCORE {
-                        scores[c as usize]
-                    } else if b != 1 {
-                        input[(row * parameters.columns + c) as usize]
-                    } else {
-                        incoming[(row * parameters.width + c) as usize]
-                    };
-                    if b > 1 {
-                        let seen = evidence[(row * parameters.observed + b - 2) as usize];
-                        bits = select(u32::reinterpret(seen) == d, 0u32, bits);
-                    }
-                    if (bits & !SIGN_BIT) > INFINITY_BITS {
-                        cells[(2 * a * rows + lane) as usize] = 1u32;
-                    }
-                    result.low = min(bits & !SIGN_BIT, INFINITY_BITS - 1) | (bits & SIGN_BIT);
-                } else if kind == op::WRITE {
-                    let bits = written(p, q, d);
-                    if d == output::GRADIENT {
-                        gradient[(row * parameters.slopes + c) as usize] = bits;
-                    } else {
-                        values[(row * parameters.width + c) as usize] = bits;
-                    }
-                } else if kind == op::MASK {
-                    let seen = evidence[(row * parameters.observed + b) as usize];
-                    let kept = seen < 0 || u32::cast_from(seen) == c;
-                    result = Words { low: select(kept, p.low, 0u32), high: select(kept, p.high, 0u32) };
-                } else if kind == op::LARGER {
-                    result.low = select(float(p.low) > float(q.low), p.low, q.low);
-                } else if kind == op::EXP {
-                    result = exp(float(p.low), float(q.low));
-                } else if kind == op::LIFT {
-                    result = lift(p.low);
-                } else if kind == op::COMPLEMENT {
-                    result = complement(float(p.low));
-                } else if kind == op::INVERSE {
-                    result = inverse(p);
-                } else if kind == op::IS_ZERO {
-                    result = number(select(p.high == 0, 1.0f32, 0.0f32), 0i32);
-                } else if kind == op::LN {
-                    result = number(ln(p), 0i32);
+    if comptime![shared_words > 0] {
+        let mut shared = Shared::<[u32]>::new_slice(shared_words);
+        run(code, inputs, &mut shared, 0u32, values, gradient, &parameters, draws);
+    } else {
+        let block = (CUBE_POS_X * parameters.words) << parameters.shift;
+        run(code, inputs, memory, block, values, gradient, &parameters, draws);
+    }
+}
+
+#[cube]
+#[allow(clippy::too_many_arguments, reason = "each buffer is a binding of its own")]
+fn run(
+    code: &[u32],
+    inputs: &Inputs,
+    memory: &mut [u32],
+    block: u32,
+    values: &mut [u32],
+    gradient: &mut [u32],
+    parameters: &Parameters,
+    #[comptime] draws: bool,
+) {
+    let (shift, holds) = (parameters.shift, parameters.holds != 0);
+    let lane = UNIT_POS_X & ((1u32 << shift) - 1);
+    let (row, place) =
+        (parameters.first_row + (CUBE_POS_X << shift) + lane, Place { first: block + lane, shift });
+    let worker = (CUBE_POS_Y * CUBE_DIM_X + UNIT_POS_X) >> shift;
+    let workers = (CUBE_COUNT_Y * CUBE_DIM_X) >> shift;
+    let mut level = u32::cast_from(0u32);
+    for _ in 0..parameters.levels * parameters.times {
+        let entry = (parameters.first_level + level) as usize * LEVEL_WORDS;
+        level = select(level + 1 == parameters.levels, 0u32, level + 1);
+        let mut next = select(row < parameters.end_row, worker, code[entry + CLASSES]);
+        // Where the code of a class starts, and the number of its first bundle.
+        let (mut start, mut first) = ((parameters.instructions + code[entry]) as usize, 0u32);
+        #[unroll]
+        for class in 0..2 * LONGEST_BUNDLE {
+            let length = comptime![class % LONGEST_BUNDLE + 1];
+            let (end, words) = (code[entry + 1 + class], comptime![length * INSTRUCTION_WORDS]);
+            while next < end {
+                let at = start + (next - first) as usize * words;
+                if comptime![class < LONGEST_BUNDLE] {
+                    run_dots(code, at, memory, place, length, holds);
+                } else {
+                    run_flow(code, at, memory, place, words);
                 }
+                next += workers;
             }
-            if comptime![repertoire == Repertoire::Sampling] {
-                if kind == op::DRAW {
-                    let seed =
-                        child(child(Words { low: parameters.seed_low, high: parameters.seed_high }, row), c);
-                    let share = ratio(p, q);
-                    result = Words { low: draw(seed, d, share), high: draw(seed, d + 32, share) };
+            start += (end - first) as usize * words;
+            first = end;
+        }
+        let end = code[entry + CLASSES];
+        while next < end {
+            let at = start + (next - first) as usize * INSTRUCTION_WORDS;
+            let (kind, address) = (code[at] >> OP_SHIFT, code[at] & ADDRESS_MASK);
+            let (a, b) = (load(memory, place, code[at + 2]), load(memory, place, code[at + 3]));
+            let (c, d, e) = (code[at + 4], code[at + 5], code[at + 1]);
+            let mut result = Words { low: c, high: d }; // That is a constant.
+            if kind == op::READ {
+                let bits = read(inputs, parameters, row, c, d, e);
+                if (bits & !SIGN_BIT) > INFINITY_BITS {
+                    memory[index(place, NAN_FLAG)] = 1u32;
+                }
+                result.low = finite(bits);
+            } else if kind == op::WRITE {
+                let first = inputs.table[c as usize * entry::WORDS];
+                let bits = written(a, memory[index(place, NAN_FLAG)] != 0, e & !output::GRADIENT);
+                if first != entry::NONE {
+                    if (e & output::GRADIENT) != 0 {
+                        gradient[(row * parameters.slopes + first + d) as usize] = bits;
+                    } else {
+                        values[(row * parameters.width + first + d) as usize] = bits;
+                    }
+                }
+            } else if kind == op::MASK {
+                result = masked(inputs, parameters, row, a, c, d, e != 0);
+            } else if kind == op::DAMP {
+                result = b;
+                if memory[index(place, c)] != 0 {
+                    result = halfway(halfway(a, b), b);
+                }
+            } else if kind != op::CONSTANT {
+                result = calculated(kind, a, b, holds);
+            }
+            if comptime![draws] {
+                let seed = child(Words { low: parameters.seed_low, high: parameters.seed_high }, row);
+                if kind == op::PICK {
+                    result.low = select(part(1.0f32, a.low) > uniform(seed, c), SIGN_BIT, 0u32);
+                } else if kind == op::DRAW {
+                    let (own, fraction) = (child(seed, c), ratio(a, b));
+                    result = Words { low: draw(own, d, fraction), high: draw(own, d + 32, fraction) };
                 } else if kind == op::BIT_DOT {
-                    let (r, s) = (load(cells, c, lane, rows), load(cells, d, lane, rows));
+                    let (r, s) = (load(memory, place, c), load(memory, place, d));
                     result = Words {
-                        low: (p.low & q.low) | (r.low & s.low),
-                        high: (p.high & q.high) | (r.high & s.high),
+                        low: (a.low & b.low) | (r.low & s.low),
+                        high: (a.high & b.high) | (r.high & s.high),
                     };
                 } else if kind == op::AND_NOT {
-                    result = Words { low: p.low & !q.low, high: p.high & !q.high };
+                    result = Words { low: a.low & !b.low, high: a.high & !b.high };
                 } else if kind == op::COUNT {
-                    let shared = (p.low & q.low).count_ones() + (p.high & q.high).count_ones();
-                    result = number(f32::cast_from(shared), 0i32);
+                    let both = (a.low & b.low).count_ones() + (a.high & b.high).count_ones();
+                    result = number(f32::cast_from(both), 0i32);
                 }
             }
-            store(cells, cell, lane, rows, result);
-            cell += CUBE_COUNT_Y * CUBE_DIM_Y;
+            if kind >= op::CONSTANT {
+                store(memory, place, address, result);
+            } else if kind != op::WRITE {
+                memory[index(place, address)] = result.low;
+            }
+            next += workers;
         }
         sync_storage();
     }
 }
 
+/// Every load comes before the first store, so that none waits for another.
 #[cube]
-fn load(cells: &mut [u32], cell: u32, lane: u32, rows: u32) -> Words {
-    let at = 2 * cell * rows + lane;
-    Words { low: cells[at as usize], high: cells[(at + rows) as usize] }
+fn run_dots(
+    code: &[u32],
+    at: usize,
+    memory: &mut [u32],
+    place: Place,
+    #[comptime] length: usize,
+    holds: bool,
+) {
+    let (mut lows, mut highs, mut shares) =
+        (Sequence::<u32>::new(), Sequence::<u32>::new(), Sequence::<u32>::new());
+    #[unroll]
+    for position in 0..length {
+        let own = at + position * INSTRUCTION_WORDS;
+        let a = operand(memory, place, code[own + 2], &lows, &highs, position);
+        let b = operand(memory, place, code[own + 3], &lows, &highs, position);
+        let c = operand(memory, place, code[own + 4], &lows, &highs, position);
+        let d = operand(memory, place, code[own + 5], &lows, &highs, position);
+        let (result, share) = dot(code[own] >> OP_SHIFT, a, b, c, d, holds);
+        lows.push(result.low);
+        highs.push(result.high);
+        shares.push(share);
+    }
+    let last = comptime![length - 1];
+    let result = Words { low: lows[last], high: highs[last] };
+    store(memory, place, code[at + last * INSTRUCTION_WORDS] & ADDRESS_MASK, result);
+    #[unroll]
+    for position in 0..length {
+        let address = code[at + position * INSTRUCTION_WORDS + 1];
+        if address != 0 {
+            memory[index(place, address)] = shares[position];
+        }
+    }
+}
+
+/// A number from the memory, or one of the first `known` results of the bundle.
+#[cube]
+fn operand(
+    memory: &mut [u32],
+    place: Place,
+    address: u32,
+    lows: &Sequence<u32>,
+    highs: &Sequence<u32>,
+    #[comptime] known: usize,
+) -> Words {
+    let mut words = load(memory, place, address);
+    #[unroll]
+    for position in 0..known {
+        let is_meant = address == comptime![register(position)];
+        words.low = select(is_meant, lows[position], words.low);
+        words.high = select(is_meant, highs[position], words.high);
+    }
+    words
 }
 
 #[cube]
-fn store(cells: &mut [u32], cell: u32, lane: u32, rows: u32, words: Words) {
-    let at = 2 * cell * rows + lane;
-    cells[at as usize] = words.low;
-    cells[(at + rows) as usize] = words.high;
+fn run_flow(code: &[u32], at: usize, memory: &mut [u32], place: Place, #[comptime] words: usize) {
+    let (second, share) = (code[at + 1], memory[index(place, code[at + 2])]);
+    let mut flow = float(memory[index(place, code[at + 3])]);
+    #[unroll]
+    for operand in 4..words {
+        flow += float(memory[index(place, code[at + operand])]);
+    }
+    memory[index(place, code[at] & ADDRESS_MASK)] = u32::reinterpret(part(flow, share));
+    if second != 0 {
+        memory[index(place, second)] = u32::reinterpret(part(flow, share ^ SIGN_BIT));
+    }
+}
+
+#[cube]
+fn index(place: Place, address: u32) -> usize {
+    (place.first + (address << place.shift)) as usize
+}
+
+#[cube]
+fn load(memory: &mut [u32], place: Place, address: u32) -> Words {
+    Words { low: memory[index(place, address)], high: memory[index(place, address + 1)] }
+}
+
+#[cube]
+fn store(memory: &mut [u32], place: Place, address: u32, words: Words) {
+    memory[index(place, address)] = words.low;
+    memory[index(place, address + 1)] = words.high;
+}
+
+/// The ops that need nothing but their two operands.
+#[cube]
+fn calculated(kind: u32, a: Words, b: Words, holds: bool) -> Words {
+    let mut result = Words { low: a.low, high: a.high }; // That is a copy.
+    if kind == op::LARGER {
+        result.low = select(float(a.low) > float(b.low), a.low, b.low);
+    } else if kind == op::LOWER {
+        result.low = u32::reinterpret(to_float(a));
+    } else if kind == op::EXP {
+        result = exp(float(a.low), float(b.low), holds);
+    } else if kind == op::LIFT {
+        result = lift(a.low);
+    } else if kind == op::COMPLEMENT {
+        result = complement(float(a.low));
+    } else if kind == op::INVERSE {
+        result = inverse(a);
+    } else if kind == op::SUPPORT {
+        result = number(select(a.high == 0, 0.0f32, 1.0f32), 0i32);
+    } else if kind == op::LN {
+        result = number(ln(a), 0i32);
+    }
+    result
+}
+
+/// An entry's evidence in a row, or −1.
+#[cube]
+fn evidence(inputs: &Inputs, parameters: &Parameters, row: u32, at: usize) -> i32 {
+    let column = inputs.table[at + 1];
+    let mut seen = i32::cast_from(-1i32);
+    if column != entry::NONE {
+        seen = max(inputs.evidence[(row * parameters.observed + column) as usize], -1i32);
+    }
+    seen
+}
+
+#[cube]
+fn read(inputs: &Inputs, parameters: &Parameters, row: u32, number: u32, column: u32, from: u32) -> u32 {
+    let at = number as usize * entry::WORDS;
+    let first = inputs.table[at];
+    let mut bits = 0u32;
+    if from == source::SCORES {
+        bits = inputs.scores[column as usize];
+    } else if first != entry::NONE {
+        if from == source::INCOMING {
+            bits = inputs.incoming[(row * parameters.width + first + column) as usize];
+        } else if u32::reinterpret(evidence(inputs, parameters, row, at)) != inputs.table[at + 3] {
+            bits = inputs.input[(row * parameters.columns + first + column) as usize];
+        }
+    }
+    bits
+}
+
+/// The largest finite floats stand for the infinities, and so are not left to finite ones.
+#[cube]
+fn finite(bits: u32) -> u32 {
+    let size = bits & !SIGN_BIT;
+    select(size >= INFINITY_BITS, INFINITY_BITS - 1, min(size, INFINITY_BITS - 2)) | (bits & SIGN_BIT)
+}
+
+#[cube]
+fn masked(
+    inputs: &Inputs,
+    parameters: &Parameters,
+    row: u32,
+    label: Words,
+    number_of_entry: u32,
+    value: u32,
+    in_condition: bool,
+) -> Words {
+    let at = number_of_entry as usize * entry::WORDS;
+    let (own, other, padding) =
+        (u32::reinterpret(evidence(inputs, parameters, row, at)), inputs.table[at + 2], inputs.table[at + 3]);
+    let seen = select(in_condition && other != entry::NONE && own != padding, other, own);
+    let kept = select(value == padding, own == padding, seen == value || seen == u32::MAX);
+    let (one, is_given) = (number(1.0f32, 0i32), inputs.table[at] == entry::NONE);
+    Words {
+        low: select(kept, select(is_given, one.low, label.low), 0u32),
+        high: select(kept, select(is_given, one.high, label.high), 0u32),
+    }
 }
 
 /// The bits of an output.
 #[cube]
-fn written(x: Words, nan_flag: Words, target: u32) -> u32 {
-    let log = select(target == output::LOG_SHARES, min(ln(x), 0.0f32), ln(x));
+fn written(x: Words, has_nan: bool, form: u32) -> u32 {
+    let log = select(form == output::LOG_SHARE, min(ln(x), 0.0f32), ln(x));
     let log = select(x.high == 0, INFINITY_BITS | SIGN_BIT, u32::reinterpret(log));
     let log = select((x.low & SIGN_BIT) == 0, log, NAN_BITS);
-    let is_log = target == output::LOG_VALUES || target == output::LOG_SHARES;
-    let bits = select(is_log, log, u32::reinterpret(to_float(x)));
-    select(nan_flag.low == 0, bits, NAN_BITS)
-}
-
-/// One bit for each of 32 samples: whether its uniform number reaches `share`.
-#[cube]
-fn draw(seed: Words, first_sample: u32, share: f32) -> u32 {
-    let mut reached = 0u32;
-    for bit in 0u32..32u32 {
-        let uniform = (f32::cast_from(random(seed, first_sample + bit) >> 9) + 0.5f32) / 8_388_608.0f32;
-        reached |= select(uniform >= share, 1u32, 0u32) << bit;
-    }
-    reached
-}
-
-// The next three mirror `Seed`, so that both kernels draw the same samples.
-
-#[cube]
-fn child(seed: Words, index: u32) -> Words {
-    let first = random(seed, index);
-    Words { low: first, high: mix((seed.high + index) ^ mix(first ^ seed.low)) }
-}
-
-#[cube]
-fn random(seed: Words, index: u32) -> u32 {
-    mix(mix(seed.low + index) ^ seed.high)
-}
-
-#[cube]
-fn mix(x: u32) -> u32 {
-    let x = (x ^ (x >> 16)) * 0x85eb_ca6bu32;
-    let x = (x ^ (x >> 13)) * 0xc2b2_ae35u32;
-    x ^ (x >> 16)
+    let bits = select(
+        form == output::NUMBER,
+        u32::reinterpret(to_float(x)),
+        select(form == output::RAW, x.low, log),
+    );
+    let index = select(has_nan, 0.0f32, float(x.low)) - 1.0f32;
+    select(form == output::INDEX, u32::reinterpret(index), select(has_nan, NAN_BITS, bits))
 }

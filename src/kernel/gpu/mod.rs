@@ -1,17 +1,24 @@
 //! The GPU kernel, in CubeCL.
 //!
-//! A query is translated on the host, once, into a straight-line program for one row: the labels,
-//! the forward pass, algebraic backprop and the chain rule. Each instruction reads a few earlier
-//! cells and writes its own, so backprop gathers and needs no atomics, and a wide node is a tree.
-//! One kernel interprets the program, with rows on adjacent threads and in adjacent memory.
+//! A query is translated on the host, once, into a `program` for one row. One kernel, the
+//! `interpreter`, runs it level by level. The `geometry` of its launches only says which thread
+//! takes which instruction, so it cannot change a result.
 
-mod assembler;
+mod binding;
+mod geometry;
+mod hardware;
+mod instruction;
 mod interpreter;
-mod labels;
 mod launch;
+pub mod model;
 mod number;
-mod queries;
-mod schedule;
-mod sweep;
+mod program;
+mod random;
+mod resident;
+#[cfg(test)]
+mod tests;
+mod tuning;
 
-pub(crate) use launch::{Buffers, Resident, Uploads};
+pub(crate) use binding::Tables;
+pub(crate) use launch::{Buffers, Job};
+pub(crate) use resident::Uploads;

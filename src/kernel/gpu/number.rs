@@ -5,7 +5,7 @@
 
 use cubecl::prelude::*;
 
-use super::assembler::BIAS;
+use super::instruction::{BIAS, op};
 
 const SIGN_AND_FRACTION: u32 = 0x807f_ffff;
 const ONE_BITS: u32 = 0x3f80_0000;
@@ -16,7 +16,7 @@ const LARGEST_LOG: f32 = 4.0e9;
 /// `log₂ e − 1` as a binary fraction of 64 digits, in pieces of 16.
 const LOG2_E_FRACTION: [u32; 4] = [0x7154, 0x7652, 0xb82f, 0xe177];
 
-/// A cell's two words.
+/// Two words of a row's memory.
 #[derive(CubeType, CubeTypeMut, Clone, Copy)]
 #[expand(derive(Clone, Copy))]
 pub(super) struct Words {
@@ -44,15 +44,23 @@ fn unit_power(exponent: i32) -> f32 {
 /// The number `mantissa · 2^(32·exponent)`.
 #[cube]
 pub(super) fn number(mantissa: f32, exponent: i32) -> Words {
+    in_range(mantissa, exponent, false)
+}
+
+/// The same. If it `holds`, a number that is too small is not zero, and each has an inverse.
+#[cube]
+fn in_range(mantissa: f32, exponent: i32, holds: bool) -> Words {
     let bits = u32::reinterpret(mantissa);
     let own = (bits >> 23) & 0xff;
     // The mantissa's own exponent, plus 16, plus 4 units: whole units move over.
     let raised = own + 17;
-    let biased = exponent + i32::cast_from(raised >> 5) - 4 + BIAS as i32;
-    let zero = own == 0 || biased <= 0;
+    let margin = select(holds, 2i32, 0i32);
+    let biased =
+        clamp(exponent + i32::cast_from(raised >> 5) - 4 + BIAS as i32, margin, 2 * BIAS as i32 - margin);
+    let zero = own == 0 || biased == 0;
     Words {
         low: select(zero, 0u32, (bits & SIGN_AND_FRACTION) | (((raised & 31) + 111) << 23)),
-        high: select(zero, 0u32, min(u32::cast_from(biased), 2 * BIAS)),
+        high: select(zero, 0u32, u32::cast_from(biased)),
     }
 }
 
@@ -78,14 +86,46 @@ pub(super) fn to_float(x: Words) -> f32 {
     float((x.low & SIGN_AND_FRACTION) | ONE_BITS) * size
 }
 
+/// The product, the sum, the larger or the smaller of `a·b` and `c·d`, as `kind` says, and the bits of its share.
 #[cube]
-pub(super) fn dot(a: Words, b: Words, c: Words, d: Words) -> Words {
+pub(super) fn dot(kind: u32, a: Words, b: Words, c: Words, d: Words, holds: bool) -> (Words, u32) {
     let least = -2 * BIAS as i32;
     let left = select(a.high == 0 || b.high == 0, least, exponent(a) + exponent(b));
     let right = select(c.high == 0 || d.high == 0, least, exponent(c) + exponent(d));
     let top = max(left, right);
-    let first = float(a.low) * float(b.low) * unit_power(max(left, top - 4) - top);
-    number(first + float(c.low) * float(d.low) * unit_power(max(right, top - 4) - top), top)
+    let (left_mantissa, right_mantissa) = (float(a.low) * float(b.low), float(c.low) * float(d.low));
+    let first = left_mantissa * unit_power(max(left, top - 4) - top);
+    let second = right_mantissa * unit_power(max(right, top - 4) - top);
+    let (sum, first_leads) = (first + second, first > second);
+    let (smaller, own) =
+        (select(first_leads, right_mantissa, left_mantissa), select(first_leads, right, left));
+    // In two steps, a share keeps its digits down to the least `f32`.
+    let (gap, quotient) = (max(own, top - 8) - top, smaller / select(sum == 0.0f32, 1.0f32, sum));
+    let share = quotient * unit_power(max(gap, -3i32)) * unit_power(min(gap + 3, 0i32));
+    let mantissa = select(kind == op::DOT, sum, select(kind == op::MAX, max(first, second), smaller));
+    let mantissa = select(kind == op::PAIRS, left_mantissa * right_mantissa, mantissa);
+    let mantissa = select(kind == op::PRODUCT, left_mantissa * float(c.low) * float(d.low), mantissa);
+    let of_product = clamp(min(left, -least - 1) + right, least, -least);
+    (
+        in_range(mantissa, select(kind <= op::PAIRS, of_product, select(kind == op::MIN, own, top)), holds),
+        select(kind == op::DOT, u32::reinterpret(share) & !SIGN_BIT, 0u32)
+            | select(first_leads, SIGN_BIT, 0u32),
+    )
+}
+
+/// The first term's part of a flow, by the bits of a share. Taking the smaller part away rounds without
+/// bias, where one minus the share would not.
+#[cube]
+pub(super) fn part(flow: f32, share: u32) -> f32 {
+    fma(flow, float(share), select((share & SIGN_BIT) == 0, 0.0f32, flow))
+}
+
+/// The geometric mean of two sizes.
+#[cube]
+pub(super) fn halfway(x: Words, y: Words) -> Words {
+    let both = x.high + y.high;
+    let square = (float(x.low) * float(y.low)).abs() * unit_power(i32::cast_from(both & 1));
+    in_range(square.sqrt(), i32::cast_from(both >> 1) - BIAS as i32, true)
 }
 
 #[cube]
@@ -145,9 +185,9 @@ fn binary_log(x: f32) -> Words {
     }
 }
 
-/// `e^(a − b)`, where the lowest `f32` stands for −∞. The difference is not rounded.
+/// `e^(a − b)`, where the ends of `f32` stand for the infinities. The difference is not rounded.
 #[cube]
-pub(super) fn exp(a: f32, b: f32) -> Words {
+pub(super) fn exp(a: f32, b: f32, holds: bool) -> Words {
     let x = 2.0f32 * clamp(a * 0.5f32 - b * 0.5f32, -LARGEST_LOG / 2.0f32, LARGEST_LOG / 2.0f32);
     let fits = a.abs() < LARGEST_LOG && b.abs() < LARGEST_LOG;
     let (p, q) = (binary_log(select(fits, a, x)), binary_log(select(fits, b, 0.0f32)));
@@ -157,12 +197,13 @@ pub(super) fn exp(a: f32, b: f32) -> Words {
     let places = i32::reinterpret(low - (ones << 27));
     let r = f32::cast_from(places) * (core::f32::consts::LN_2 / 134_217_728.0f32);
     let power = (1.0f32 + r * series(r)) * power_of_two(i32::cast_from(ones));
-    number(select(x <= -LARGEST_LOG || a <= f32::MIN, 0.0f32, power), units)
+    let vanishes = select(holds, b >= f32::MAX && a < b, x <= -LARGEST_LOG);
+    number(select(vanishes || a <= f32::MIN, 0.0f32, power), units)
 }
 
 /// `1 − e^x`.
 #[cube]
 pub(super) fn complement(x: f32) -> Words {
     let near = clamp(x, -0.35f32, 0.35f32);
-    number(select(near == x, -near * series(near), 1.0f32 - to_float(exp(x, 0.0f32))), 0i32)
+    number(select(near == x, -near * series(near), 1.0f32 - to_float(exp(x, 0.0f32, false))), 0i32)
 }

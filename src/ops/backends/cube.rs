@@ -8,7 +8,7 @@ use burn_cubecl::CubeBackend;
 use burn_cubecl::kernel::into_contiguous;
 use burn_cubecl::ops::numeric::empty_device_contiguous_dtype;
 
-use crate::kernel::gpu::{Buffers, Resident};
+use crate::kernel::gpu::{Buffers, Job};
 use crate::kernel::{Mode, Pass};
 use crate::ops::extension::{AmcOps, output_shapes};
 
@@ -23,7 +23,7 @@ impl AmcOps for CubeBackend {
     ) -> (FloatTensor<Self>, FloatTensor<Self>) {
         let (client, device, rows) = (input.client.clone(), input.device.clone(), input.shape()[0]);
         let fits = input.dtype == DType::F32 && rows * pass.layout.columns * pass.width() > 0;
-        let Some(program) = fits.then(|| Resident::of(&pass, &device, &client)).flatten() else {
+        let Some(job) = fits.then(|| Job::new(&pass, &device, &client)).flatten() else {
             log::debug!("{:?} on {} variables goes through the host", pass.query, pass.layout.slots.len());
             return super::host::run::<Self>(input, incoming, scores, evidence, &pass);
         };
@@ -45,7 +45,7 @@ impl AmcOps for CubeBackend {
             values: values.handle.clone(),
             gradient: gradient.handle.clone(),
         };
-        program.launch(&client, &pass, &buffers);
+        job.run(buffers);
         (values, gradient)
     }
 }

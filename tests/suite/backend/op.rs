@@ -107,3 +107,16 @@ fn competition_circuits_give_the_expected_counts_and_marginals() {
     }
     assert_eq!(checked, 11);
 }
+
+#[test]
+fn a_count_has_the_same_bits_with_and_without_its_gradient() {
+    on_each_backend(|backend| {
+        for seed in 0..40 {
+            let case = Case::new(seed, 1, true);
+            let op = CircuitOp::new(&case.circuit());
+            let count = |input| op.log_count(case.labels(backend, input));
+            let input = || case.input(backend).cast(DType::F32);
+            assert_eq!(read(count(input())), with_gradient(input(), count).0, "seed {seed}");
+        }
+    });
+}

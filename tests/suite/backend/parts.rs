@@ -97,7 +97,10 @@ fn with_loops_the_loss_is_finite_where_there_is_a_model_and_never_negative() {
                 case.given.iter().for_each(|given| row.1[given.index()] = row.1[given.index()].max(0));
             }
             let counts = case.values(|input, evidence| vec![case.count(0, input, evidence)]);
-            let layer = in_parts([1, 4, 400][seed as usize / 12 % 3])
+            // A software device takes minutes to emulate a real GPU's idle threads for so many rounds.
+            let is_emulated = backend.dtype == DType::F32 && std::env::var_os("AMC_GPU_GEOMETRY").is_some();
+            let many = if is_emulated && seed % 40 != 24 { 24 } else { 400 };
+            let layer = in_parts([1, 4, many][seed as usize / 12 % 3])
                 .init_with_parts(&case.world.vars, &parts)
                 .unwrap();
             for sharpness in [1.0, 1e3, 1e30] {

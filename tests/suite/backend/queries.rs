@@ -187,3 +187,20 @@ fn a_row_with_nan_picks_nothing() {
         assert!(entropy[0].is_nan() && entropy[1].abs() < 1e-6);
     });
 }
+
+#[test]
+fn a_row_that_cannot_avoid_a_large_mask_still_gets_its_best_model() {
+    let mut vars = Variables::new();
+    let [class, other] = [vars.categorical("class", 3), vars.categorical("other", 2)];
+    let op = CircuitOp::new(&compile(&vars, &(!class.is(0) & class.is(2).iff(other.is(1)))).unwrap());
+    on_each_backend(|backend| {
+        for mask in [-1e9, -1e30, f32::MIN.into()] {
+            let never = f64::NEG_INFINITY;
+            let logits =
+                [[0.0, mask, never, 0.0, 1.0], [0.0, mask, mask, mask, 0.0], [0.0, never, never, 0.0, 0.0]];
+            let logits = || backend.typed(3, logits.as_flattened(), burn::tensor::DType::F32);
+            assert_eq!(read_ints(op.most_probable(logits())), [1, 0, 2, 1, -1, -1], "{mask}");
+            assert_eq!(read_ints(op.sample(logits(), 0)), [1, 0, 2, 1, -1, -1], "{mask}");
+        }
+    });
+}

@@ -6,9 +6,9 @@ use super::assembler::{Assembler, Cell, Ring, ZERO};
 use crate::kernel::plan::Plan;
 
 pub(super) struct Sweep<'a, const W: usize> {
-    plan: &'a Plan,
+    pub(super) plan: &'a Plan,
     ring: Ring,
-    values: Vec<[Cell; W]>,
+    pub(super) values: Vec<[Cell; W]>,
 }
 
 /// The sum of the products of the pairs, as power series that are cut off after `W` coefficients.
@@ -16,6 +16,21 @@ fn dot<const W: usize>(code: &mut Assembler, ring: Ring, terms: &[[[Cell; W]; 2]
     std::array::from_fn(|degree| {
         code.dot_in(ring, terms.iter().flat_map(|[a, b]| (0..=degree).map(move |i| [a[i], b[degree - i]])))
     })
+}
+
+impl<'a> Sweep<'a, 1> {
+    pub(super) fn of(code: &mut Assembler, plan: &'a Plan, ring: Ring, labels: &[Cell]) -> Self {
+        Self::forward(code, plan, ring, labels.iter().map(|&label| [label]))
+    }
+
+    pub(super) fn count(&self, root: usize) -> Cell {
+        self.root(root)[0]
+    }
+
+    /// As [`backward`](Self::backward).
+    pub(super) fn slopes(&self, code: &mut Assembler, seeds: &[Cell]) -> Vec<Cell> {
+        self.backward(code, seeds.as_chunks().0).into_flattened()
+    }
 }
 
 impl<'a, const W: usize> Sweep<'a, W> {

@@ -1,4 +1,7 @@
-//! What is particular to GPUs, to several devices and to a remote server.
+//! What is particular to GPUs and to a remote server.
+
+#[cfg(feature = "wgpu")]
+mod gpu;
 
 use std::sync::Mutex;
 
@@ -59,20 +62,6 @@ fn results(device: &Device, bits: usize, rows: usize) -> Vec<f64> {
         ]
     });
     passes.flat_map(|(values, gradient)| [values, gradient].concat()).collect()
-}
-
-#[cfg(feature = "wgpu")]
-#[test]
-fn on_a_gpu_a_small_circuit_is_uploaded_once_and_takes_one_launch_per_pass() {
-    logged("");
-    assert_close(
-        &results(&Device::wgpu(Default::default()), 12, 19),
-        &results(&Device::flex(), 12, 19),
-        1e-3,
-    );
-    assert_eq!(logged("for 19 rows of 13 variables"), vec!["1 launches for 19 rows of 13 variables"; 10]);
-    assert_eq!(logged("uploading").iter().filter(|line| line.ends_with(" 13 variables")).count(), 5);
-    assert!(!logged("through the host").iter().any(|line| line.contains(" 13 variables")));
 }
 
 #[cfg(feature = "remote-websocket")]

@@ -1,0 +1,39 @@
+//! A layout as a table on the device, so that one program serves every binding.
+
+use std::sync::{Mutex, PoisonError};
+
+use cubecl::prelude::*;
+use cubecl::server::Handle;
+
+use super::instruction::entry::{NONE, WORDS};
+use crate::kernel::Layout;
+
+/// The copies of one layout's table that devices hold.
+#[derive(Debug, Default)]
+pub(crate) struct Tables(Mutex<Vec<(cubecl::Device, Handle)>>);
+
+impl Layout {
+    /// The table, which is uploaded on first use.
+    pub(super) fn table(&self, device: &cubecl::Device, client: &Client) -> Handle {
+        let mut tables = self.gpu.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, known)) = tables.iter().find(|table| table.0 == *device) {
+            return known.clone();
+        }
+        let table = client.create_from_slice(bytemuck::cast_slice(&self.entries()));
+        tables.push((device.clone(), table.clone()));
+        table
+    }
+
+    fn entries(&self) -> Vec<[u32; WORDS]> {
+        let variables = self.slots.iter().map(|slot| {
+            let in_condition = slot.evidence.and_then(|column| self.binding.observed[column].in_condition);
+            [
+                if slot.columns.is_empty() { NONE } else { slot.columns.start as u32 },
+                slot.evidence.map_or(NONE, |column| column as u32),
+                in_condition.map_or(NONE, |value| value.max(-1).cast_unsigned()),
+                if slot.is_padded { slot.literals.len() as u32 - 1 } else { NONE },
+            ]
+        });
+        [0, self.columns as u32].map(|first| [first, NONE, NONE, NONE]).into_iter().chain(variables).collect()
+    }
+}

@@ -1,0 +1,190 @@
+//! How a program and a batch are spread over cubes and launches.
+
+use std::ops::Range;
+
+use super::hardware::{Costs, Hardware, SECTOR_BYTES};
+use super::instruction::SAMPLES_PER_CELL;
+use super::program::{Level, Outline};
+
+const WORD_BYTES: usize = size_of::<u32>();
+const CUBE_ROWS: [usize; 6] = [32, 16, 8, 4, 2, 1];
+/// Shared memory comes in few sizes, because each is a build of the kernel.
+const LEAST_SHARED_WORDS: usize = 2048;
+/// The most loop iterations of one thread in one launch. Mesa's software device silently ends a
+/// shader's loops after 65,535, and real ones have watchdogs.
+const MOST_ITERATIONS: usize = 30_000;
+
+/// A candidate. Within it, the cost model picks the rows of a cube, and the levels to split.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Geometry {
+    /// Cubes of this many threads, or of the most that the device has.
+    Threads(usize),
+    /// The working memory is the cube's shared memory, if it fits.
+    Shared,
+    /// Each level has a launch of its own, so nothing rests on a barrier.
+    Levels,
+    /// A cube is one plane, so a software device has no threads to switch between.
+    Plane,
+}
+
+/// Adjacent levels that one launch runs.
+#[derive(Debug, Clone)]
+pub(super) struct Launch {
+    pub(super) levels: Range<usize>,
+    /// The cubes that share a row. With several there is one level, as cubes cannot wait for each other.
+    pub(super) cubes: usize,
+    /// How often it runs its levels, which is for the rounds of a loop.
+    pub(super) times: usize,
+}
+
+/// The launches of one batch.
+#[derive(Debug)]
+pub(super) struct Launches {
+    pub(super) threads: usize,
+    pub(super) cube_rows: usize,
+    /// The rows that have working memory at once: a multiple of those of a cube.
+    pub(super) tile: usize,
+    pub(super) shared_words: usize,
+    /// Those of each tile, in stretches that are repeated.
+    blocks: Vec<(Vec<Launch>, usize)>,
+    /// By the cost model.
+    pub(super) micros: f64,
+}
+
+impl Launches {
+    pub(super) fn of_tile(&self) -> impl Iterator<Item = &Launch> {
+        self.blocks.iter().flat_map(|(launches, times)| std::iter::repeat_n(launches, *times).flatten())
+    }
+
+    pub(super) fn count(&self, rows: usize) -> usize {
+        rows.div_ceil(self.tile)
+            * self.blocks.iter().map(|(launches, times)| launches.len() * times).sum::<usize>()
+    }
+}
+
+impl Geometry {
+    /// Those that autotune tries on a GPU come first.
+    pub(super) const ALL: [(&str, Self); 6] = [
+        ("256", Self::Threads(256)),
+        ("512", Self::Threads(512)),
+        ("1024", Self::Threads(1024)),
+        ("shared", Self::Shared),
+        ("levels", Self::Levels),
+        ("plane", Self::Plane),
+    ];
+    pub(super) const TUNED: &[(&str, Self)] = Self::ALL.split_at(4).0;
+
+    pub(super) fn launches(self, outline: &Outline, hardware: &Hardware, rows: usize) -> Launches {
+        let (threads, costs) = match self {
+            Self::Threads(threads) => (threads, hardware.costs),
+            Self::Shared | Self::Levels => (256, hardware.costs),
+            Self::Plane => {
+                (hardware.plane, if hardware.is_software { Costs::SOFTWARE } else { hardware.costs })
+            }
+        };
+        let threads = 1 << threads.min(hardware.most_threads).ilog2();
+        let best = |geometry| {
+            let useful =
+                CUBE_ROWS.into_iter().filter(|&cube_rows| cube_rows <= threads && cube_rows < 2 * rows);
+            let shapes =
+                useful.map(|cube_rows| Shape { geometry, outline, hardware, costs, threads, cube_rows });
+            shapes.filter_map(|shape| shape.launches(rows)).min_by(|a, b| a.micros.total_cmp(&b.micros))
+        };
+        best(self).or_else(|| best(Self::Threads(threads))).expect("a row takes less memory than its code")
+    }
+}
+
+/// A geometry with the rows of a cube chosen.
+struct Shape<'a> {
+    geometry: Geometry,
+    outline: &'a Outline,
+    hardware: &'a Hardware,
+    costs: Costs,
+    threads: usize,
+    cube_rows: usize,
+}
+
+impl Shape<'_> {
+    /// There are none if a cube's rows do not fit its memory.
+    fn launches(&self, rows: usize) -> Option<Launches> {
+        let Self { geometry, outline, hardware, threads, cube_rows, .. } = *self;
+        let (words, is_shared) = (outline.words * cube_rows, geometry == Geometry::Shared);
+        if words * WORD_BYTES > if is_shared { hardware.shared_bytes } else { hardware.most_bytes } {
+            return None;
+        }
+        let most_groups = if is_shared { usize::MAX } else { hardware.most_bytes / (words * WORD_BYTES) };
+        let tiles = rows.div_ceil(cube_rows).div_ceil(most_groups.min(hardware.most_cubes[0]));
+        let groups = rows.div_ceil(cube_rows).div_ceil(tiles);
+        let (mut blocks, mut micros) = (Vec::new(), 0.0);
+        for (levels, times) in &outline.blocks {
+            let (launches, left, own) = self.grouped(levels.clone(), groups);
+            micros += (tiles * times) as f64 * own;
+            if launches.len() != 1 {
+                blocks.push((launches, *times));
+                continue;
+            }
+            // A loop whose body is one launch takes as many rounds at once as that may.
+            let at_once = MOST_ITERATIONS / (MOST_ITERATIONS - left);
+            let launch = |times: usize| vec![Launch { times, ..launches[0].clone() }];
+            blocks.extend([
+                (launch(at_once), times / at_once),
+                (launch(times % at_once), (times % at_once).min(1)),
+            ]);
+        }
+        let shared_words =
+            words.next_power_of_two().max(LEAST_SHARED_WORDS).min(hardware.shared_bytes / WORD_BYTES);
+        let shared_words = if is_shared { shared_words } else { 0 };
+        let launches =
+            Launches { threads, cube_rows, tile: groups * cube_rows, shared_words, blocks, micros };
+        micros += launches.count(rows) as f64 * self.costs.launch;
+        // Shared memory lasts for one launch, and is one cube's own.
+        (!is_shared || launches.count(1) == 1).then_some(Launches { micros, ..launches })
+    }
+
+    /// The launches of some levels, for this many groups of rows. With them come the iterations that the
+    /// last has left, and the time of the levels.
+    fn grouped(&self, levels: Range<usize>, groups: usize) -> (Vec<Launch>, usize, f64) {
+        let (costs, mut launches, mut micros) = (&self.costs, Vec::<Launch>::new(), 0.0);
+        let mut left = 0;
+        for (number, level) in levels.clone().zip(&self.outline.levels[levels]) {
+            let rounds = level.bundles.div_ceil(self.threads / self.cube_rows);
+            let bytes = groups * self.bytes(level);
+            let time =
+                |cubes: usize| costs.level(groups * cubes, self.threads, rounds.div_ceil(cubes), bytes);
+            // A software device also counts the last test of a loop, and the loops that it skips.
+            let weight = if level.has_draws { 3 + SAMPLES_PER_CELL } else { 3 };
+            let least_cubes = rounds.div_ceil(MOST_ITERATIONS / weight - 4);
+            let cubes = (costs.resident_cubes(self.threads) / groups).clamp(least_cubes, rounds);
+            let cubes = cubes.min(self.hardware.most_cubes[1]);
+            let more_launches = if left > 0 { 2.0 } else { 1.0 };
+            let pays =
+                self.geometry != Geometry::Shared && time(cubes) + more_launches * costs.launch < time(1);
+            let is_alone = self.geometry == Geometry::Levels || least_cubes > 1 || pays;
+            let iterations = (rounds + 4) * weight;
+            match launches.last_mut() {
+                Some(last) if !is_alone && iterations <= left => {
+                    last.levels.end += 1;
+                    left -= iterations;
+                }
+                _ => {
+                    launches.push(Launch {
+                        levels: number..number + 1,
+                        cubes: if is_alone { cubes } else { 1 },
+                        times: 1,
+                    });
+                    left = if is_alone { 0 } else { MOST_ITERATIONS - iterations };
+                }
+            }
+            micros += time(if is_alone { cubes } else { 1 });
+        }
+        (launches, left, micros)
+    }
+
+    /// What one group of rows moves in a level, if no cache helps but for the fixed cells.
+    fn bytes(&self, level: &Level) -> usize {
+        let sectors = |words: usize| (words * self.cube_rows * WORD_BYTES).next_multiple_of(SECTOR_BYTES);
+        let working = level.accesses[0] * sectors(1) + level.accesses[1] * sectors(2);
+        let others = (level.code_words + level.elements * self.cube_rows) * WORD_BYTES;
+        others + if self.geometry == Geometry::Shared { 0 } else { working }
+    }
+}

@@ -1,0 +1,96 @@
+//! What a device allows, and a model of what work costs on it.
+
+use cubecl::prelude::*;
+
+/// Memory moves in sectors of this many bytes.
+pub(super) const SECTOR_BYTES: usize = 32;
+/// The buffers of the kernel, with that of its parameters.
+const BINDINGS: u32 = 10;
+
+/// A model of a device's speed. It steers the launches, and is no measurement.
+#[derive(Debug, Clone, Copy)]
+pub struct Costs {
+    /// The threads that run at once.
+    pub resident_threads: usize,
+    /// The microseconds of one instruction that waits for another.
+    pub round: f64,
+    /// The microseconds of a launch.
+    pub launch: f64,
+    /// The bytes that memory moves in a microsecond.
+    pub bandwidth: f64,
+}
+
+impl Costs {
+    /// A GPU of the middle class.
+    pub const GPU: Self = Self { resident_threads: 100_000, round: 0.5, launch: 5.0, bandwidth: 500e3 };
+    /// Two processor cores that each run eight threads in a vector.
+    pub(super) const SOFTWARE: Self =
+        Self { resident_threads: 16, round: 0.1, launch: 100.0, bandwidth: f64::INFINITY };
+
+    pub(super) fn resident_cubes(&self, threads: usize) -> usize {
+        (self.resident_threads / threads).max(1)
+    }
+
+    /// The microseconds of a level in which each thread of each cube takes `rounds` instructions, and all
+    /// together move `bytes`.
+    pub fn level(&self, cubes: usize, threads: usize, rounds: usize, bytes: usize) -> f64 {
+        let waves = cubes.div_ceil(self.resident_cubes(threads));
+        ((waves * rounds) as f64 * self.round).max(bytes as f64 / self.bandwidth)
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Hardware {
+    pub(super) plane: usize,
+    pub(super) most_threads: usize,
+    pub(super) most_cubes: [usize; 2],
+    pub(super) shared_bytes: usize,
+    /// The most that a program, or the working memory of a tile of rows, may take.
+    pub(super) most_bytes: usize,
+    pub(super) is_software: bool,
+    /// Whether a barrier is sure to order the memory. CubeCL's SPIR-V declares the Vulkan memory model,
+    /// in which it only does for accesses that are marked non-private, and marks none.
+    pub(super) has_barriers: bool,
+    pub(super) costs: Costs,
+}
+
+impl Hardware {
+    /// The device of the cost model.
+    pub(super) const MODEL: Self = Self {
+        plane: 32,
+        most_threads: 1024,
+        most_cubes: [65_535; 2],
+        shared_bytes: 48 << 10,
+        most_bytes: 1 << 29,
+        is_software: false,
+        has_barriers: true,
+        costs: Costs::GPU,
+    };
+
+    /// CubeCL's CPU runtime has no barrier over storage, which the kernel needs between its levels.
+    pub(super) fn serves(device: &cubecl::Device) -> bool {
+        !matches!(device, cubecl::Device::Cpu(_))
+    }
+
+    /// There is none if the kernel cannot run there.
+    pub(super) fn of(device: &cubecl::Device, client: &Client) -> Option<Self> {
+        let (properties, model) = (client.properties(), Self::MODEL);
+        let (hardware, memory) = (&properties.hardware, &properties.memory);
+        let budget = memory.max_memory().map_or(model.most_bytes as u64, |all| all / 8);
+        let resident = hardware.num_streaming_multiprocessors.map(|count| 1536 * count as usize);
+        let runs = Self::serves(device) && hardware.max_bindings >= BINDINGS;
+        runs.then(|| Self {
+            plane: (hardware.plane_size_min as usize).max(8),
+            most_threads: hardware.max_units_per_cube.min(hardware.max_cube_dim.0) as usize,
+            most_cubes: [hardware.max_cube_count.0 as usize, hardware.max_cube_count.1 as usize],
+            shared_bytes: hardware.max_shared_memory_size.min(model.shared_bytes),
+            most_bytes: budget.min(memory.max_page_size).min(u32::MAX.into()) as usize,
+            is_software: properties.identity.physical.is_none(),
+            has_barriers: !client.name().contains("spirv"),
+            costs: Costs {
+                resident_threads: resident.unwrap_or(model.costs.resident_threads),
+                ..model.costs
+            },
+        })
+    }
+}

@@ -1,0 +1,241 @@
+//! A builder of programs, which folds constants and keeps its trees shallow.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::ops::Range;
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use crate::kernel::gpu::instruction::{BIAS, op, output};
+
+/// The result of an instruction, by that one's number.
+pub(super) type Cell = u32;
+
+/// Zero as a number, as a raw and as bits.
+pub(super) const ZERO: Cell = 0;
+/// One as a number and as a raw.
+pub(super) const ONE: Cell = 1;
+pub(super) const MINUS_ONE: Cell = 2;
+pub(super) const ALL_BITS: Cell = 3;
+/// The cells above and the flag for NaN. They keep the first words of the memory.
+pub(super) const FIXED: Cell = 5;
+
+/// The instruction for `a·b + c·d` in a semiring, and its one.
+#[derive(Clone, Copy)]
+pub(super) struct Ring {
+    dot: u32,
+    pub(super) one: Cell,
+}
+
+pub(super) const NUMBERS: Ring = Ring { dot: op::DOT, one: ONE };
+pub(super) const MAXIMA: Ring = Ring { dot: op::MAX, one: ONE };
+pub(super) const BITS: Ring = Ring { dot: op::BIT_DOT, one: ALL_BITS };
+
+pub(super) struct Instruction {
+    pub(super) op: u32,
+    /// From `a` on. Those that are left out are zero.
+    pub(super) operands: SmallVec<[u32; 5]>,
+    /// All of one stretch runs before the next begins.
+    pub(super) stretch: u32,
+    /// The longest chain of instructions that it waits for.
+    depth: u32,
+}
+
+impl Instruction {
+    pub(super) fn inputs(&self) -> &[Cell] {
+        &self.operands[..op::inputs(self.op).min(self.operands.len())]
+    }
+}
+
+pub(super) struct Assembler {
+    pub(super) instructions: Vec<Instruction>,
+    /// The stretches of each loop, and how often they run.
+    pub(super) loops: Vec<(Range<u32>, usize)>,
+    constants: FxHashMap<[u32; 2], Cell>,
+    stretch: u32,
+}
+
+impl Assembler {
+    pub(super) fn new() -> Self {
+        let mut code =
+            Self { instructions: Vec::new(), loops: Vec::new(), constants: FxHashMap::default(), stretch: 0 };
+        for [low, high] in [[0, 0], [1f32.to_bits(), BIAS], [(-1f32).to_bits(), BIAS], [u32::MAX; 2], [0, 0]]
+        {
+            code.emit(op::CONSTANT, [ZERO, ZERO, low, high]);
+        }
+        code.fence();
+        code
+    }
+
+    pub(super) fn emit(&mut self, op: u32, operands: impl IntoIterator<Item = u32>) -> Cell {
+        let own =
+            Instruction { op, operands: operands.into_iter().collect(), stretch: self.stretch, depth: 0 };
+        self.instructions.push(Instruction { depth: self.ready(own.inputs()), ..own });
+        (self.instructions.len() - 1) as Cell
+    }
+
+    /// The depth of an instruction that reads all of the cells.
+    pub(super) fn ready(&self, cells: &[Cell]) -> u32 {
+        cells.iter().map(|&cell| self.instructions[cell as usize].depth + 1).max().unwrap_or(0)
+    }
+
+    /// Starts a stretch, and returns its number.
+    fn fence(&mut self) -> u32 {
+        self.stretch += 1;
+        self.stretch
+    }
+
+    /// Runs `body` at least once, and `times` in all. It gets `start`, and from then on what it returned.
+    /// All of these are numbers, and the cells that it makes keep their last values.
+    pub(super) fn repeat(
+        &mut self,
+        times: usize,
+        start: &[Cell],
+        body: impl FnOnce(&mut Self, &[Cell]) -> Vec<Cell>,
+    ) {
+        if times <= 1 {
+            body(self, start);
+            return;
+        }
+        let carried: Vec<Cell> = start.iter().map(|&cell| self.emit(op::COPY, [cell])).collect();
+        let (first, next) = (self.fence(), body(self, &carried));
+        self.fence();
+        for (&old, new) in carried.iter().zip(next).filter(|&(&old, new)| old != new) {
+            assert!(carried.binary_search(&new).is_err(), "a loop does not move its values about");
+            self.emit(op::CARRY, [new, old]);
+        }
+        let end = self.fence();
+        self.loops.push((first..end, times));
+    }
+
+    pub(super) fn words(&mut self, low: u32, high: u32) -> Cell {
+        if !self.constants.contains_key(&[low, high]) {
+            let cell = self.emit(op::CONSTANT, [ZERO, ZERO, low, high]);
+            self.constants.insert([low, high], cell);
+        }
+        self.constants[&[low, high]]
+    }
+
+    pub(super) fn raw(&mut self, value: f32) -> Cell {
+        self.words(value.to_bits(), 0)
+    }
+
+    /// The share of a dot that has two terms, or the second term's part of a flow. It is asked for once.
+    pub(super) fn second(&mut self, first: Cell) -> Cell {
+        let cell = self.emit(op::SECOND, [first]);
+        self.instructions[cell as usize].depth -= 1;
+        cell
+    }
+
+    pub(super) fn read(&mut self, source: u32, entry: u32, column: usize) -> Cell {
+        self.emit(op::READ, [ZERO, ZERO, entry, column as u32, source])
+    }
+
+    pub(super) fn write(&mut self, output: u32, entry: u32, column: usize, value: Cell) {
+        let (value, output) = match &self.instructions[value as usize] {
+            Instruction { op: op::LIFT, operands, .. } if output & !output::GRADIENT == output::NUMBER => {
+                (operands[0], output | output::RAW)
+            }
+            _ => (value, output),
+        };
+        self.emit(op::WRITE, [value, ZERO, entry, column as u32, output]);
+    }
+
+    /// An op of one operand that leaves zero and one as they are.
+    pub(super) fn apply(&mut self, op: u32, value: Cell) -> Cell {
+        if value <= ONE { value } else { self.emit(op, [value]) }
+    }
+
+    pub(super) fn inverse(&mut self, value: Cell) -> Cell {
+        self.apply(op::INVERSE, value)
+    }
+
+    pub(super) fn support(&mut self, value: Cell) -> Cell {
+        self.apply(op::SUPPORT, value)
+    }
+
+    /// Combines items two at a time, always those that are ready first, which gives the shallowest
+    /// tree. Two items keep their order.
+    pub(super) fn fold<T: Copy + Ord>(
+        &mut self,
+        items: impl IntoIterator<Item = T>,
+        ready: impl Fn(&Self, T) -> u32,
+        mut combine: impl FnMut(&mut Self, T, T) -> T,
+    ) -> Option<T> {
+        let mut items = items.into_iter().fuse();
+        let first = [items.next(), items.next(), items.next()];
+        match first {
+            [Some(a), Some(b), None] => return Some(combine(self, a, b)),
+            [only, None, _] => return only,
+            _ => {}
+        }
+        let numbered = first.into_iter().flatten().chain(items).enumerate();
+        let mut queue: BinaryHeap<_> =
+            numbered.map(|(number, item)| Reverse((ready(self, item), number, item))).collect();
+        loop {
+            let Reverse((_, number, a)) = queue.pop()?;
+            let Some(Reverse((_, _, b))) = queue.pop() else { return Some(a) };
+            let both = combine(self, a, b);
+            queue.push(Reverse((ready(self, both), number, both)));
+        }
+    }
+
+    pub(super) fn tree(
+        &mut self,
+        cells: &[Cell],
+        combine: fn(&mut Self, Cell, Cell) -> Cell,
+    ) -> Option<Cell> {
+        self.fold(cells.iter().copied(), |code, cell| code.ready(&[cell]), combine)
+    }
+
+    /// The sum of the products of the pairs.
+    pub(super) fn dot_in(&mut self, ring: Ring, terms: impl IntoIterator<Item = [Cell; 2]>) -> Cell {
+        let terms = terms.into_iter().filter(|term| !term.contains(&ZERO));
+        let add = |code: &mut Self, [a, b]: [Cell; 2], [c, d]: [Cell; 2]| {
+            [code.emit(ring.dot, [a, b, c, d]), ring.one]
+        };
+        match self.fold(terms, |code, term| code.ready(&term), add) {
+            None => ZERO,
+            Some([a, b]) if b == ring.one => a,
+            Some([a, b]) if a == ring.one => b,
+            Some([a, b]) if ring.one == ONE => self.emit(op::PRODUCT, [a, b, ONE, ONE]),
+            Some([a, b]) => self.emit(ring.dot, [a, b, ZERO, ZERO]),
+        }
+    }
+
+    pub(super) fn dot(&mut self, terms: impl IntoIterator<Item = [Cell; 2]>) -> Cell {
+        self.dot_in(NUMBERS, terms)
+    }
+
+    pub(super) fn sum(&mut self, terms: &[Cell]) -> Cell {
+        self.dot(terms.iter().map(|&term| [term, ONE]))
+    }
+
+    pub(super) fn max(&mut self, terms: &[Cell]) -> Cell {
+        self.dot_in(MAXIMA, terms.iter().map(|&term| [term, ONE]))
+    }
+
+    pub(super) fn min(&mut self, a: Cell, b: Cell) -> Cell {
+        self.emit(op::MIN, [a, ONE, b, ONE])
+    }
+
+    pub(super) fn times(&mut self, a: Cell, b: Cell) -> Cell {
+        self.dot([[a, b]])
+    }
+
+    pub(super) fn minus(&mut self, a: Cell, b: Cell) -> Cell {
+        if a == b { ZERO } else { self.dot([[a, ONE], [b, MINUS_ONE]]) }
+    }
+
+    pub(super) fn product(&mut self, factors: &[Cell]) -> Cell {
+        self.tree(factors, Self::times).unwrap_or(ONE)
+    }
+
+    /// The terms over their sum, or zeros.
+    pub(super) fn normalised(&mut self, terms: &[Cell]) -> Vec<Cell> {
+        let sum = self.sum(terms);
+        let inverse = self.inverse(sum);
+        terms.iter().map(|&term| self.times(term, inverse)).collect()
+    }
+}

@@ -1,0 +1,161 @@
+//! From a network's outputs to labels, and the chain rule back, as instructions.
+//!
+//! The code is that of a layout without evidence. `READ`, `MASK` and `WRITE` look the real one up,
+//! so a given variable's labels are worked out from zeros, and then replaced.
+
+use super::Kind;
+use super::assembler::{Assembler, Cell, ONE, ZERO};
+use crate::kernel::gpu::instruction::{entry, op, output, source};
+use crate::kernel::layout::{Shared, Slot};
+use crate::kernel::{Encoding, Layout};
+
+pub(super) struct Labels<'a> {
+    pub(super) layout: &'a Layout,
+    kind: Kind,
+    /// Each literal's label, before the evidence.
+    priors: Vec<Cell>,
+    /// Each literal's label, or zero where the evidence rules it out.
+    pub(super) masked: Vec<Cell>,
+}
+
+impl<'a> Labels<'a> {
+    pub(super) fn new(code: &mut Assembler, layout: &'a Layout, kind: Kind) -> Self {
+        let mut labels = Self { layout, kind, priors: Vec::new(), masked: Vec::new() };
+        for (entry, slot) in labels.variables() {
+            labels.priors.extend(priors(code, kind.encoding, entry, slot));
+            labels.priors.extend(slot.is_padded.then_some(if kind.has_evidence { ONE } else { ZERO }));
+        }
+        for shared in &layout.shared {
+            labels.priors.push(ONE);
+            labels.priors.extend(shared.columns.clone().map(|column| {
+                let score = code.read(source::SCORES, entry::ORIGIN, column - layout.columns);
+                code.emit(op::EXP, [score, ZERO])
+            }));
+        }
+        Self { masked: labels.mask(code, &labels.priors, false), ..labels }
+    }
+
+    /// Each variable's entry and slot.
+    pub(super) fn variables(&self) -> impl Iterator<Item = (u32, &'a Slot)> + use<'a> {
+        self.layout.slots.iter().enumerate().map(|(variable, slot)| (entry::of(variable), slot))
+    }
+
+    /// Each column of the input as its entry and its place there, with its literal.
+    pub(super) fn columns(&self) -> impl Iterator<Item = (u32, usize, usize)> + use<'a> {
+        self.variables().flat_map(|(entry, slot)| {
+            slot.column_literals().map(move |(column, literal)| (entry, column - slot.columns.start, literal))
+        })
+    }
+
+    /// Each score's number and literal.
+    pub(super) fn scores(&self) -> impl Iterator<Item = (usize, usize)> + use<'a> {
+        self.layout.shared.iter().flat_map(Shared::column_literals).map(|(_, literal)| literal).enumerate()
+    }
+
+    /// The labels of the condition, if they are not the masked ones.
+    pub(super) fn of_condition(&self, code: &mut Assembler) -> Option<Vec<Cell>> {
+        self.kind.differs.then(|| self.mask(code, &self.priors, true))
+    }
+
+    /// One in a row where the variable has no evidence, and else zero.
+    pub(super) fn is_free(&self, code: &mut Assembler, entry: u32) -> Cell {
+        if self.kind.has_evidence { code.emit(op::MASK, [ONE, ZERO, entry, u32::MAX]) } else { ONE }
+    }
+
+    /// Zeroes the cells of the literals that the evidence rules out. The others of a given variable become one.
+    pub(super) fn mask(&self, code: &mut Assembler, literals: &[Cell], in_condition: bool) -> Vec<Cell> {
+        let mut masked = literals.to_vec();
+        for (entry, slot) in self.variables().filter(|_| self.kind.has_evidence) {
+            for (value, cell) in (0..).zip(&mut masked[slot.literals.clone()]) {
+                *cell = code.emit(op::MASK, [*cell, ZERO, entry, value, in_condition.into()]);
+            }
+        }
+        masked
+    }
+
+    /// Writes each column's literal as the values.
+    pub(super) fn write_columns(&self, code: &mut Assembler, literals: &[Cell]) {
+        self.columns().for_each(|(entry, column, literal)| {
+            code.write(output::NUMBER, entry, column, literals[literal])
+        });
+    }
+
+    /// Writes the gradient, from the derivatives in the masked labels.
+    pub(super) fn write_gradient(&self, code: &mut Assembler, gamma: &[Cell]) {
+        let gamma = self.mask(code, gamma, false);
+        self.chain(code, &gamma);
+    }
+
+    /// The same from the derivatives in the labels before the evidence.
+    pub(super) fn chain(&self, code: &mut Assembler, gamma: &[Cell]) {
+        let (priors, encoding) = (&self.priors, self.kind.encoding);
+        // Only the instructions that a write needs are kept.
+        let flows: Vec<Cell> =
+            priors.iter().zip(gamma).map(|(&prior, &gamma)| code.times(prior, gamma)).collect();
+        self.write_slopes(code, &flows, |code, slot| match (encoding, slot.literals.start) {
+            (Encoding::Probs | Encoding::LogProbs, no) if slot.is_folded() => {
+                let difference = code.minus(gamma[no + 1], gamma[no]);
+                vec![code.times(difference, if encoding == Encoding::Probs { ONE } else { priors[no + 1] })]
+            }
+            (Encoding::Probs, _) => gamma[slot.own_literals()].to_vec(),
+            _ => self.slopes_of_flows(code, slot, &flows),
+        });
+    }
+
+    /// The same from the derivatives in the log labels, for a logarithmic layout.
+    pub(super) fn chain_flows(&self, code: &mut Assembler, flows: &[Cell]) {
+        self.write_slopes(code, flows, |code, slot| self.slopes_of_flows(code, slot, flows));
+    }
+
+    fn write_slopes(
+        &self,
+        code: &mut Assembler,
+        flows: &[Cell],
+        slopes: impl Fn(&mut Assembler, &Slot) -> Vec<Cell>,
+    ) {
+        for (entry, slot) in self.variables() {
+            for (column, slope) in slopes(code, slot).into_iter().enumerate() {
+                code.write(output::GRADIENT, entry, column, slope);
+            }
+        }
+        self.scores()
+            .for_each(|(score, literal)| code.write(output::GRADIENT, entry::SCORES, score, flows[literal]));
+    }
+
+    fn slopes_of_flows(&self, code: &mut Assembler, slot: &Slot, flows: &[Cell]) -> Vec<Cell> {
+        let (priors, flows) = (&self.priors[slot.own_literals()], &flows[slot.own_literals()]);
+        if self.kind.encoding != Encoding::Logits {
+            return flows.to_vec();
+        }
+        if slot.is_folded() {
+            let lost = code.minus(ZERO, flows[0]);
+            return vec![code.dot([[flows[1], priors[0]], [lost, priors[1]]])];
+        }
+        let total = code.sum(flows);
+        let lost = code.minus(ZERO, total);
+        priors.iter().zip(flows).map(|(&prior, &flow)| code.dot([[flow, ONE], [lost, prior]])).collect()
+    }
+}
+
+/// The labels of a variable's literals, but for its padding.
+fn priors(code: &mut Assembler, encoding: Encoding, entry: u32, slot: &Slot) -> Vec<Cell> {
+    let input: Vec<Cell> =
+        (0..slot.columns.len()).map(|column| code.read(source::INPUT, entry, column)).collect();
+    match (encoding, &input[..]) {
+        (Encoding::Logits, &[x]) if slot.is_folded() => softmax(code, &[ZERO, x]),
+        (Encoding::Logits, _) => softmax(code, &input),
+        (Encoding::Probs, &[x]) if slot.is_folded() => {
+            let p = code.emit(op::LIFT, [x]);
+            vec![code.minus(ONE, p), p]
+        }
+        (Encoding::Probs, _) => input.iter().map(|&x| code.emit(op::LIFT, [x])).collect(),
+        (_, &[x]) if slot.is_folded() => vec![code.emit(op::COMPLEMENT, [x]), code.emit(op::EXP, [x, ZERO])],
+        _ => input.iter().map(|&x| code.emit(op::EXP, [x, ZERO])).collect(),
+    }
+}
+
+fn softmax(code: &mut Assembler, input: &[Cell]) -> Vec<Cell> {
+    let top = code.tree(input, |code, a, b| code.emit(op::LARGER, [a, b])).unwrap_or(ZERO);
+    let powers: Vec<Cell> = input.iter().map(|&x| code.emit(op::EXP, [x, top])).collect();
+    code.normalised(&powers)
+}

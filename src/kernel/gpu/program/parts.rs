@@ -1,0 +1,284 @@
+//! Belief propagation between the parts of a rule, in the order of the CPU kernel, which explains it.
+//!
+//! A round is the body of a loop, so the program's size does not depend on their number.
+
+use std::ops::Range;
+
+use super::Kind;
+use super::assembler::{Assembler, Cell, NUMBERS, ONE, ZERO};
+use super::labels::Labels;
+use super::sweep::Sweep;
+use crate::kernel::factors::{Link, Wave};
+use crate::kernel::gpu::instruction::{entry, op, output};
+use crate::kernel::{Encoding, Factors, Mode, Query};
+
+pub(super) fn answer(code: &mut Assembler, factors: &Factors, labels: &Labels<'_>, kind: Kind) {
+    let own = Propagation::run(code, factors, labels.masked.clone());
+    let count = own.count(code, labels, kind, false);
+    let possible = code.support(count);
+    if kind.query == Query::Marginals {
+        let beliefs = own.beliefs(code, possible);
+        return labels.write_columns(code, &beliefs);
+    }
+    let condition = labels.of_condition(code).map(|labels| Propagation::run(code, factors, labels));
+    let whole = condition.as_ref().map(|condition| condition.count(code, labels, kind, true));
+    let over_whole = code.inverse(whole.unwrap_or(ONE));
+    let value = code.times(count, over_whole);
+    code.write(if whole.is_some() { output::LOG_SHARE } else { output::LOG }, entry::ORIGIN, 0, value);
+    if kind.mode == Mode::Values {
+        return;
+    }
+    let takes_flows = factors.rounds > 0 && labels.layout.is_logarithmic;
+    let slopes = |code: &mut Assembler, propagation: &Propagation<'_>, in_condition| {
+        if takes_flows {
+            return propagation.beliefs(code, possible);
+        }
+        let slopes = propagation.slopes(code, possible);
+        labels.mask(code, &slopes, in_condition)
+    };
+    let mut gradient = slopes(code, &own, false);
+    if let Some(condition) = &condition {
+        let of_whole = slopes(code, condition, true);
+        gradient.iter_mut().zip(of_whole).for_each(|(own, of_whole)| *own = code.minus(*own, of_whole));
+    }
+    if takes_flows { labels.chain_flows(code, &gradient) } else { labels.chain(code, &gradient) }
+}
+
+struct Propagation<'a> {
+    factors: &'a Factors,
+    /// By literal of the rule: its label, and in the end the product of its messages.
+    labels: Vec<Cell>,
+    heard: Vec<Cell>,
+    /// By literal of a part: what the part said of it, and what it was told.
+    messages: Vec<Cell>,
+    cavities: Vec<Cell>,
+    /// By part: its factor of the count.
+    counts: Vec<Cell>,
+}
+
+impl<'a> Propagation<'a> {
+    fn run(code: &mut Assembler, factors: &'a Factors, labels: Vec<Cell>) -> Self {
+        let (messages, parts) = (vec![ONE; factors.literal_count()], factors.parts.parts.len());
+        let mut own = Self {
+            factors,
+            labels,
+            heard: Vec::new(),
+            cavities: messages.clone(),
+            messages,
+            counts: vec![ONE; parts],
+        };
+        if factors.rounds == 0 {
+            own.exchange(code, &Wave::new(&factors.parts, (0..parts).collect()));
+        } else {
+            factors.leaves.iter().for_each(|wave| own.exchange(code, wave));
+            own.rounds(code);
+            factors.leaves.iter().rev().for_each(|wave| own.exchange(code, wave));
+        }
+        let heard = factors.links.iter().enumerate().map(|(variable, links)| own.said(code, variable, links));
+        Self { heard: heard.flatten().collect(), ..own }
+    }
+
+    fn literals(&self, variable: usize) -> Range<usize> {
+        let variables = &self.factors.parts.variables;
+        variables.literal_range(variables.get(variable))
+    }
+
+    fn by_variable(&self) -> impl Iterator<Item = Range<usize>> {
+        (0..self.factors.links.len()).map(|variable| self.literals(variable))
+    }
+
+    /// What the links say of one value of their variable.
+    fn messages(&self, links: &[Link], value: usize) -> Vec<Cell> {
+        let message =
+            |link: &Link| self.messages[link.literals.start + self.factors.classes(link)[value] as usize];
+        links.iter().map(message).collect()
+    }
+
+    /// For each value of a variable, the product of the messages of some of its links.
+    fn said(&self, code: &mut Assembler, variable: usize, links: &[Link]) -> Vec<Cell> {
+        (0..self.literals(variable).len()).map(|value| code.product(&self.messages(links, value))).collect()
+    }
+
+    /// Gives each link its variable's `weights` times the messages of the other links, class by class.
+    fn tell(&mut self, code: &mut Assembler, links: &[Link], weights: &[Cell]) {
+        let mut terms: Vec<Vec<Vec<Cell>>> =
+            links.iter().map(|link| vec![Vec::new(); link.literals.len()]).collect();
+        for (value, &weight) in weights.iter().enumerate() {
+            let others = products_of_others(code, weight, &self.messages(links, value));
+            for ((link, terms), others) in links.iter().zip(&mut terms).zip(others) {
+                terms[self.factors.classes(link)[value] as usize].push(others);
+            }
+        }
+        for (link, terms) in links.iter().zip(terms) {
+            self.cavities[link.literals.clone()]
+                .iter_mut()
+                .zip(terms)
+                .for_each(|(sum, terms)| *sum = code.sum(&terms));
+        }
+    }
+
+    /// Has parts answer at once.
+    fn exchange(&mut self, code: &mut Assembler, wave: &Wave) {
+        for &variable in &wave.variables {
+            let labels = self.labels[self.literals(variable)].to_vec();
+            self.tell(code, &self.factors.links[variable], &labels);
+        }
+        wave.parts.iter().for_each(|&part| self.send(code, part, ZERO));
+    }
+
+    fn rounds(&mut self, code: &mut Assembler) {
+        let factors = self.factors;
+        let literals: Vec<usize> =
+            factors.core.parts.iter().flat_map(|&part| factors.literals(part)).collect();
+        let mut outside = self.labels.clone();
+        for &variable in &factors.core.variables {
+            let links = &factors.links[variable];
+            let leaves = &links[..links.partition_point(|link| link.first_value.is_none())];
+            let said = self.said(code, variable, leaves);
+            multiply(code, &mut outside[self.literals(variable)], &said);
+        }
+        // The last cell says whether to damp, which the first round does not.
+        let start: Vec<Cell> = literals.iter().map(|_| ONE).chain([ZERO]).collect();
+        code.repeat(if literals.is_empty() { 1 } else { factors.rounds }, &start, |code, carried| {
+            literals.iter().zip(carried).for_each(|(&literal, &message)| self.messages[literal] = message);
+            self.round(code, outside, carried[literals.len()]);
+            literals.iter().map(|&literal| self.messages[literal]).chain([ONE]).collect()
+        });
+    }
+
+    /// Gives each part of the core its turn. `heard` has each label times the messages whose turn is over.
+    fn round(&mut self, code: &mut Assembler, mut heard: Vec<Cell>, is_damped: Cell) {
+        let factors = self.factors;
+        let in_turn = |turn: usize| {
+            let by_variable = factors.turns[turn].links.chunk_by(|a, b| a.0 == b.0);
+            by_variable.map(|own| (own[0].0, &factors.links[own[0].0][own[0].1..][..own.len()]))
+        };
+        let (mut after, mut later) = (vec![ONE; heard.len()], Vec::new());
+        for (variable, links) in (0..factors.turns.len()).flat_map(in_turn).rev() {
+            later.push(after[self.literals(variable)].to_vec());
+            let said = self.said(code, variable, links);
+            multiply(code, &mut after[self.literals(variable)], &said);
+        }
+        for turn in 0..factors.turns.len() {
+            for (variable, links) in in_turn(turn) {
+                let mut weights = later.pop().expect("one for each variable of each turn");
+                multiply(code, &mut weights, &heard[self.literals(variable)]);
+                self.tell(code, links, &weights);
+            }
+            factors.turns[turn].parts.iter().for_each(|&part| self.send(code, part, is_damped));
+            for (variable, links) in in_turn(turn) {
+                let said = self.said(code, variable, links);
+                multiply(code, &mut heard[self.literals(variable)], &said);
+            }
+        }
+    }
+
+    /// The literals of each of a part's variables, in the numbering of all.
+    fn of_part(&self, part: usize) -> impl Iterator<Item = Range<usize>> + use<'a> {
+        let (parts, first) = (&self.factors.parts, self.factors.literals(part).start);
+        let variables = parts.circuits[parts.parts[part].circuit].variables();
+        variables
+            .iter()
+            .map(move |variable| variables.literal_range(variable))
+            .map(move |own| first + own.start..first + own.end)
+    }
+
+    /// Normalises what a part was told, and renews its messages.
+    fn send(&mut self, code: &mut Assembler, part: usize, is_damped: Cell) {
+        for literals in self.of_part(part) {
+            let normalised = code.normalised(&self.cavities[literals.clone()]);
+            self.cavities[literals].copy_from_slice(&normalised);
+        }
+        let (own, plan) =
+            (self.factors.literals(part), &self.factors.plans[self.factors.parts.parts[part].circuit]);
+        let sweep = Sweep::of(code, plan, NUMBERS, &self.cavities[own.clone()]);
+        let seed = code.inverse(sweep.count(0));
+        for (message, new) in self.messages[own].iter_mut().zip(sweep.slopes(code, &[seed])) {
+            *message = if is_damped == ZERO { new } else { code.emit(op::DAMP, [*message, new, is_damped]) };
+        }
+        // Without damping each of these sums is one.
+        let sums = self.of_part(part).filter(|_| is_damped != ZERO).map(|literals| {
+            code.dot(literals.map(|literal| [self.cavities[literal], self.messages[literal]]))
+        });
+        let sums: Vec<Cell> = sums.collect();
+        let overlap = code.product(&sums);
+        let inverse = code.inverse(overlap);
+        self.counts[part] = code.times(sweep.count(0), inverse);
+    }
+
+    /// The sum over a variable's values that divides its part of the gradient.
+    fn total(&self, code: &mut Assembler, literals: Range<usize>) -> Cell {
+        let heard = |literal: usize| if self.factors.rounds == 0 { ONE } else { self.heard[literal] };
+        code.dot(literals.map(|literal| [self.labels[literal], heard(literal)]))
+    }
+
+    /// After no rounds, the product of the parts' own counts. Otherwise Bethe's, held between the
+    /// weights of all assignments and of the lightest one.
+    fn count(&self, code: &mut Assembler, labels: &Labels<'_>, kind: Kind, in_condition: bool) -> Cell {
+        let mut terms = self.counts.clone();
+        terms.extend(self.by_variable().map(|literals| self.total(code, literals)));
+        let count = code.product(&terms);
+        let over_labels: Vec<Cell> = self.labels.iter().map(|&label| code.inverse(label)).collect();
+        let over_lightest: Vec<Cell> =
+            self.by_variable().map(|literals| code.max(&over_labels[literals])).collect();
+        let over_least = if self.factors.rounds == 0 { ZERO } else { code.product(&over_lightest) };
+        let (least, possible) = (code.inverse(over_least), code.support(count));
+        let sums: Vec<Cell> = self.by_variable().map(|literals| code.sum(&self.labels[literals])).collect();
+        let mut most = code.product(&sums);
+        if kind.encoding == Encoding::Logits {
+            // Rounding must not take a probability past one. Only a given variable's labels sum to more.
+            let given = labels.mask(code, &vec![ZERO; self.labels.len()], in_condition);
+            let sizes = self.by_variable().map(|literals| {
+                let size = code.sum(&given[literals]);
+                code.max(&[size, ONE])
+            });
+            let sizes: Vec<Cell> = sizes.collect();
+            let size = code.product(&sizes);
+            most = code.min(most, size);
+        }
+        let count = code.max(&[count, least]);
+        let count = code.min(count, most);
+        code.times(count, possible)
+    }
+
+    fn beliefs(&self, code: &mut Assembler, possible: Cell) -> Vec<Cell> {
+        let mut weights = self.labels.clone();
+        multiply(code, &mut weights, &self.heard);
+        let beliefs: Vec<Cell> =
+            self.by_variable().flat_map(|literals| code.normalised(&weights[literals])).collect();
+        beliefs.into_iter().map(|belief| code.times(belief, possible)).collect()
+    }
+
+    /// The derivatives of the log count in the labels.
+    fn slopes(&self, code: &mut Assembler, possible: Cell) -> Vec<Cell> {
+        let mut slopes = self.heard.clone();
+        for (literals, links) in self.by_variable().zip(&self.factors.links) {
+            let (total, surplus) = (self.total(code, literals.clone()), code.raw(1.0 - links.len() as f32));
+            let (inverse, surplus) = (code.inverse(total), code.apply(op::LIFT, surplus));
+            let factor = code.times(inverse, possible);
+            for (value, slope) in slopes[literals].iter_mut().enumerate() {
+                if self.factors.rounds == 0 {
+                    *slope = code.sum(&[self.messages(links, value), vec![surplus]].concat());
+                }
+                *slope = code.times(*slope, factor);
+            }
+        }
+        slopes
+    }
+}
+
+fn multiply(code: &mut Assembler, products: &mut [Cell], factors: &[Cell]) {
+    products.iter_mut().zip(factors).for_each(|(product, &factor)| *product = code.times(*product, factor));
+}
+
+/// For each factor, `weight` times all the others: up a tree of pairs and down again, without dividing.
+fn products_of_others(code: &mut Assembler, weight: Cell, factors: &[Cell]) -> Vec<Cell> {
+    if factors.len() <= 1 {
+        return vec![weight; factors.len()];
+    }
+    let pairs: Vec<Cell> = factors.chunks(2).map(|pair| code.product(pair)).collect();
+    let outside = products_of_others(code, weight, &pairs);
+    (0..factors.len())
+        .map(|i| code.times(outside[i / 2], factors.get(i ^ 1).copied().unwrap_or(ONE)))
+        .collect()
+}

@@ -1,0 +1,202 @@
+//! The queries on one circuit. The formulas are those of the CPU kernel, which explains them.
+
+use super::assembler::{Assembler, Cell, MAXIMA, MINUS_ONE, NUMBERS, ONE, Ring, ZERO};
+use super::labels::Labels;
+use super::sweep::Sweep;
+use super::{Kind, indecater};
+use crate::kernel::gpu::instruction::{entry, op, output, source};
+use crate::kernel::plan::Plan;
+use crate::kernel::{Mode, Query};
+
+pub(super) struct Queries<'a, 'b> {
+    pub(super) code: &'b mut Assembler,
+    pub(super) plan: &'a Plan,
+    pub(super) labels: &'a Labels<'a>,
+    pub(super) kind: Kind,
+}
+
+impl<'a> Queries<'a, '_> {
+    pub(super) fn answer(&mut self) {
+        match self.kind.query {
+            Query::LogCount if self.kind.conditional => self.conditional(),
+            Query::LogCount => self.log_count(),
+            Query::LogMax => self.log_max(),
+            Query::Marginals if self.kind.mode == Mode::Pullback => self.second_order(false),
+            Query::Marginals => self.marginals(),
+            Query::Entropy => self.second_order(true),
+            Query::MostProbable => self.pick(false),
+            Query::Sample(_) => self.pick(true),
+            Query::IndeCateR { samples, estimate, .. } => indecater::answer(self, samples, estimate),
+        }
+    }
+
+    fn forward(&mut self, ring: Ring) -> Sweep<'a, 1> {
+        Sweep::of(self.code, self.plan, ring, &self.labels.masked)
+    }
+
+    fn incoming(&mut self, entry: u32, column: usize) -> Cell {
+        let raw = self.code.read(source::INCOMING, entry, column);
+        self.code.apply(op::LIFT, raw)
+    }
+
+    /// Writes each root's logarithm, with `factor` inside it. Returns the gradients that come in for
+    /// them, where that of an impossible one is dropped.
+    fn report(&mut self, sweep: &Sweep<'_, 1>, factor: Cell, output: u32) -> Vec<Cell> {
+        let weights = (0..self.plan.roots().len()).map(|root| {
+            let value = self.code.times(sweep.count(root), factor);
+            let possible = self.code.support(value);
+            if self.kind.mode != Mode::Pullback {
+                self.code.write(output, entry::ORIGIN, root, value);
+                return possible;
+            }
+            let incoming = self.incoming(entry::ORIGIN, root);
+            self.code.times(incoming, possible)
+        });
+        weights.collect()
+    }
+
+    fn flows(&mut self, sweep: &Sweep<'_, 1>, weights: &[Cell]) -> Vec<Cell> {
+        let of_roots: Vec<Cell> = weights.iter().map(|&weight| self.code.apply(op::LOWER, weight)).collect();
+        let flows = sweep.flows(self.code, &of_roots, false);
+        flows.into_iter().map(|flow| self.code.apply(op::LIFT, flow)).collect()
+    }
+
+    /// Writes the gradient of the log counts times their weights. A second sweep is the condition's.
+    fn count_gradient(&mut self, sweeps: &[(Sweep<'_, 1>, Vec<Cell>)]) {
+        if self.kind.mode == Mode::Values {
+            return;
+        }
+        let (labels, mut sums) = (self.labels, vec![ZERO; self.plan.literals()]);
+        for ((sweep, weights), in_condition) in sweeps.iter().zip([false, true]) {
+            let own = if labels.layout.is_logarithmic {
+                self.flows(sweep, weights)
+            } else {
+                let seeds = weights.iter().enumerate().map(|(root, &weight)| {
+                    let inverse = self.code.inverse(sweep.count(root));
+                    self.code.times(inverse, weight)
+                });
+                let seeds: Vec<Cell> = seeds.collect();
+                let gamma = sweep.slopes(self.code, &seeds);
+                labels.mask(self.code, &gamma, in_condition)
+            };
+            sums.iter_mut().zip(own).for_each(|(sum, own)| *sum = self.code.sum(&[*sum, own]));
+        }
+        if labels.layout.is_logarithmic {
+            labels.chain_flows(self.code, &sums)
+        } else {
+            labels.chain(self.code, &sums)
+        }
+    }
+
+    fn log_count(&mut self) {
+        let sweep = self.forward(NUMBERS);
+        let weights = self.report(&sweep, ONE, output::LOG);
+        self.count_gradient(&[(sweep, weights)]);
+    }
+
+    fn conditional(&mut self) {
+        let (sweep, last) = (self.forward(NUMBERS), self.plan.roots().len() - 1);
+        let labels = self.labels.of_condition(self.code);
+        let condition = labels.map(|labels| Sweep::of(self.code, self.plan, NUMBERS, &labels));
+        let over_whole = self.code.inverse(condition.as_ref().unwrap_or(&sweep).count(last));
+        let mut weights = self.report(&sweep, over_whole, output::LOG_SHARE);
+        let total = self.code.sum(&weights);
+        if let Some(condition) = condition {
+            let mut of_whole = vec![ZERO; last];
+            of_whole.push(self.code.minus(ZERO, total));
+            self.count_gradient(&[(sweep, weights), (condition, of_whole)]);
+        } else {
+            weights[last] = self.code.minus(weights[last], total);
+            self.count_gradient(&[(sweep, weights)]);
+        }
+    }
+
+    /// A maximum is not linear in signed seeds, so each root has a backward pass of its own.
+    fn log_max(&mut self) {
+        let sweep = self.forward(MAXIMA);
+        let (weights, code) = (self.report(&sweep, ONE, output::LOG), &mut *self.code);
+        if self.kind.mode == Mode::Values {
+            return;
+        }
+        let mut terms = vec![Vec::new(); self.plan.literals()];
+        for (root, &weight) in weights.iter().enumerate() {
+            let mut seeds = vec![ZERO; weights.len()];
+            seeds[root] = code.inverse(sweep.count(root));
+            terms
+                .iter_mut()
+                .zip(sweep.slopes(code, &seeds))
+                .for_each(|(terms, slope)| terms.push([slope, weight]));
+        }
+        let gamma: Vec<Cell> = terms.into_iter().map(|terms| code.dot(terms)).collect();
+        self.labels.write_gradient(code, &gamma);
+    }
+
+    fn marginals(&mut self) {
+        let sweep = self.forward(NUMBERS);
+        let possible = self.code.support(sweep.count(0));
+        let flows = self.flows(&sweep, &[possible]);
+        self.labels.write_columns(self.code, &flows);
+    }
+
+    /// Where each sum hands all to one term, the flows are the one-hot code of a model.
+    fn pick(&mut self, draws: bool) {
+        let sweep = self.forward(if draws { NUMBERS } else { MAXIMA });
+        let (code, labels) = (&mut *self.code, self.labels);
+        let possible = code.support(sweep.count(0));
+        let possible = code.apply(op::LOWER, possible);
+        let reached = sweep.flows(code, &[possible], draws);
+        for (variable, slot) in labels.layout.slots.iter().enumerate() {
+            let places = reached[slot.literals.clone()].iter().zip(1..);
+            let places = places.map(|(&on, place)| {
+                let place = code.raw(place as f32);
+                code.flow(place, &[on])
+            });
+            let places: Vec<Cell> = places.collect();
+            let place = code.flow(ONE, &places);
+            code.write(output::INDEX, entry::ORIGIN, variable, place);
+        }
+        if self.kind.mode == Mode::Joint {
+            let scores = labels.scores().map(|(score, _)| (entry::SCORES, score, ZERO));
+            let columns = labels.columns().map(|(entry, column, literal)| (entry, column, reached[literal]));
+            for (entry, column, on) in columns.chain(scores) {
+                code.write(output::GRADIENT | output::RAW, entry, column, on);
+            }
+        }
+    }
+
+    /// The entropy with its gradient, or else the pullback of the marginals.
+    fn second_order(&mut self, entropy: bool) {
+        let labels = &self.labels.masked;
+        let mut u = vec![ZERO; labels.len()];
+        if entropy {
+            u = labels.iter().map(|&label| self.code.emit(op::LN, [label])).collect();
+        } else {
+            for (entry, column, literal) in self.labels.columns() {
+                u[literal] = self.incoming(entry, column);
+            }
+        }
+        let code = &mut *self.code;
+        let duals: Vec<[Cell; 2]> =
+            labels.iter().zip(&u).map(|(&label, &u)| [label, code.times(label, u)]).collect();
+        let sweep = Sweep::forward(code, self.plan, NUMBERS, duals);
+        let [count, tangent] = sweep.root(0);
+        let inverse = code.inverse(count);
+        let mean = code.times(tangent, inverse);
+        if entropy {
+            let log_count = code.emit(op::LN, [count]);
+            let value = code.minus(log_count, mean);
+            code.write(output::NUMBER, entry::ORIGIN, 0, value);
+        }
+        if self.kind.mode != Mode::Values {
+            let seed = code.times(inverse, if entropy { MINUS_ONE } else { ONE });
+            let seed = [seed, code.product(&[seed, mean, MINUS_ONE])];
+            let gamma = sweep.backward(code, &[seed]);
+            let gamma: Vec<Cell> = gamma
+                .iter()
+                .zip(u)
+                .map(|(&[value, tangent], u)| code.dot([[tangent, ONE], [value, u]]))
+                .collect();
+            self.labels.write_gradient(code, &gamma);
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! Keeping programs on their devices.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use cubecl::prelude::*;
+use cubecl::server::Handle;
+
+use super::geometry::{Geometry, Launches};
+use super::hardware::Hardware;
+use super::program::{Kind, Outline, Program};
+use crate::kernel::Pass;
+
+/// The programs of one constraint that devices hold. `None` marks a pass that is left to the host.
+#[derive(Default)]
+pub(crate) struct Uploads(Mutex<Vec<(Key, Option<Arc<Resident>>)>>);
+
+type Key = (cubecl::Device, Kind);
+
+/// A program in a device's memory.
+pub(super) struct Resident {
+    pub(super) code: Handle,
+    pub(super) outline: Outline,
+    pub(super) hardware: Hardware,
+    /// The launches of the latest batch, which the next one is likely to share.
+    latest: Mutex<Option<(Geometry, usize, Arc<Launches>)>>,
+}
+
+impl Resident {
+    /// The program of a pass, uploaded on first use, unless it has none that fits the device.
+    pub(super) fn of(pass: &Pass, device: &cubecl::Device, client: &Client) -> Option<Arc<Self>> {
+        let key = (device.clone(), Kind::of(pass));
+        let mut uploads = pass.constraint.gpu.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, known)) = uploads.iter().find(|upload| upload.0 == key) {
+            return known.clone();
+        }
+        let resident = Hardware::of(device, client).and_then(|hardware| {
+            let Program { code, outline } = Program::new(&pass.constraint, key.1, hardware.most_bytes)?;
+            log::debug!(
+                "uploading {} instructions for {} variables",
+                outline.instructions,
+                pass.layout.slots.len()
+            );
+            let code = client.create_from_slice(bytemuck::cast_slice(&code));
+            Some(Arc::new(Self { code, outline, hardware, latest: Mutex::default() }))
+        });
+        uploads.push((key, resident.clone()));
+        resident
+    }
+
+    pub(super) fn launches(&self, geometry: Geometry, rows: usize) -> Arc<Launches> {
+        let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
+        latest.take_if(|latest| (latest.0, latest.1) != (geometry, rows));
+        let plan = || (geometry, rows, Arc::new(geometry.launches(&self.outline, &self.hardware, rows)));
+        latest.get_or_insert_with(plan).2.clone()
+    }
+}

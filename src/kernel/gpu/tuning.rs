@@ -1,0 +1,74 @@
+//! Which geometry a pass gets.
+
+use std::sync::LazyLock;
+
+use cubecl::tune::{LocalTuner, Tunable, TunableSet};
+
+use super::geometry::Geometry;
+use super::hardware::Hardware;
+use super::launch::{Buffers, Job};
+
+const VARIABLE: &str = "AMC_GPU_GEOMETRY";
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Choice {
+    Fixed(Geometry),
+    Tuned,
+}
+
+impl Choice {
+    pub(super) fn on(hardware: &Hardware) -> Self {
+        match (hardware.has_barriers, hardware.is_software) {
+            (false, _) => Self::Fixed(Geometry::Levels),
+            (_, true) => Self::Fixed(Geometry::Plane),
+            _ => Self::Tuned,
+        }
+    }
+}
+
+/// What the user asks for, or why that is no choice.
+static FORCED: LazyLock<Result<Option<Choice>, String>> = LazyLock::new(|| {
+    let name = std::env::var(VARIABLE).unwrap_or_default();
+    match Geometry::ALL.iter().find(|known| known.0 == name) {
+        Some(&(_, geometry)) => Ok(Some(Choice::Fixed(geometry))),
+        None if name == "tuned" => Ok(Some(Choice::Tuned)),
+        None if name.is_empty() => Ok(None),
+        None => {
+            let names = Geometry::ALL.map(|known| known.0).join(", ");
+            Err(format!("burn-amc: {VARIABLE} is {name:?}, but must be one of {names} and tuned"))
+        }
+    }
+});
+
+static TUNER: LocalTuner<String, String> = LocalTuner::new("burn-amc-geometry");
+
+impl Job {
+    /// Queues the pass. The first of its size on a GPU waits for autotune.
+    pub(crate) fn run(self, buffers: Buffers) {
+        let default = Choice::on(&self.resident.hardware);
+        match FORCED.as_ref().unwrap_or_else(|why| panic!("{why}")).unwrap_or(default) {
+            Choice::Fixed(geometry) => self.launch(geometry, &buffers),
+            Choice::Tuned => {
+                let (id, client) = (format!("{:?}", self.device), self.client.clone());
+                TUNER.execute(&id, &client, TUNER.init(&id, candidates), (self, buffers));
+            }
+        }
+    }
+}
+
+/// Each writes the same bits to the same outputs, so they are timed on the real tensors.
+fn candidates() -> TunableSet<String, (Job, Buffers), ()> {
+    Geometry::TUNED.iter().fold(TunableSet::new_cloning_inputs(key), |set, &(name, geometry)| {
+        set.with(Tunable::new(name, move |(job, buffers): (Job, Buffers)| {
+            job.launch(geometry, &buffers);
+            Ok::<(), String>(())
+        }))
+    })
+}
+
+/// Passes whose sizes are within a factor of two share a result.
+fn key((job, buffers): &(Job, Buffers)) -> String {
+    let outline = &job.resident.outline;
+    let sizes = [buffers.rows, outline.instructions, outline.levels.len(), outline.words];
+    format!("{:?} {:?}", sizes.map(usize::next_power_of_two), outline.draws)
+}
