@@ -71,11 +71,15 @@ pub(crate) fn run() -> Result<()> {
     );
     println!("|---|--:|--:|--:|--:|--:|--:|--:|");
     let (mut gains, mut by_geometry) = (BATCHES.map(|_| Vec::new()), Vec::<(&str, f64)>::new());
+    let mut if_slower = Vec::new();
     for path in paths {
         let file = path.file_name().unwrap_or_default().to_string_lossy();
         let missing = |what: &str| Error::Invalid(format!("{file} has no {what}"));
         let baseline = Baseline::of(&file).ok_or_else(|| missing("baseline"))?;
-        let steps = steps(&format::read(&path)?.circuit(&Compiler::new())?, &BATCHES);
+        let circuit = format::read(&path)?.circuit(&Compiler::new())?;
+        let slower = steps(&circuit, &[128], Costs { round: 2.0 * Costs::GPU.round, ..Costs::GPU });
+        if_slower.extend(tuned(&slower, 128).map(|step| baseline.micros(128) / step.micros));
+        let steps = steps(&circuit, &BATCHES, Costs::GPU);
         let usual = tuned(&steps, 128).ok_or_else(|| missing("GPU program"))?;
         let (name, bytes) =
             (file.trim_start_matches("mc2022_track2_").trim_end_matches(".nnf.gz"), usual.bytes_per_row);
@@ -91,6 +95,7 @@ pub(crate) fn run() -> Result<()> {
     }
     let means = gains.map(|gains| format!(" {:.1}× |", geometric_mean(&gains)));
     println!("| **geometric mean** | | |{} | |\n", means.concat());
+    println!("If only our rounds took twice as long, at batch 128: {:.1}×", geometric_mean(&if_slower));
     by_geometry.sort_by_key(|gain| gain.0);
     for gains in by_geometry.chunk_by(|a, b| a.0 == b.0) {
         let mean = geometric_mean(&gains.iter().map(|gain| gain.1).collect::<Vec<f64>>());

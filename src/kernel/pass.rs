@@ -124,7 +124,10 @@ impl Pass {
             && match self.mode {
                 Mode::Values => true,
                 Mode::Joint => picks || self.is_joint(),
-                Mode::Pullback => self.is_differentiable() && !matches!(self.query, Query::IndeCateR { .. }),
+                Mode::Pullback => {
+                    self.is_differentiable()
+                        && !matches!(self.query, Query::Entropy | Query::IndeCateR { .. })
+                }
             }
     }
 

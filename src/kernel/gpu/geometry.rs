@@ -19,7 +19,7 @@ const MOST_ITERATIONS: usize = 30_000;
 pub(super) enum Geometry {
     /// Cubes of this many threads, or of the most that the device has.
     Threads(usize),
-    /// The working memory is the cube's shared memory, if it fits.
+    /// The working memory is the cube's shared memory, if it fits and the program is one launch.
     Shared,
     /// Each level has a launch of its own, so nothing rests on a barrier.
     Levels,
@@ -42,6 +42,8 @@ pub(super) struct Launch {
 pub(super) struct Launches {
     pub(super) threads: usize,
     pub(super) cube_rows: usize,
+    /// The bundles that a plane runs at once.
+    pub(super) abreast: usize,
     /// The rows that have working memory at once: a multiple of those of a cube.
     pub(super) tile: usize,
     pub(super) shared_words: usize,
@@ -134,20 +136,32 @@ impl Shape<'_> {
         let shared_words =
             words.next_power_of_two().max(LEAST_SHARED_WORDS).min(hardware.shared_bytes / WORD_BYTES);
         let shared_words = if is_shared { shared_words } else { 0 };
-        let launches =
-            Launches { threads, cube_rows, tile: groups * cube_rows, shared_words, blocks, micros };
+        let launches = Launches {
+            threads,
+            cube_rows,
+            abreast: self.abreast(),
+            tile: groups * cube_rows,
+            shared_words,
+            blocks,
+            micros,
+        };
         micros += launches.count(rows) as f64 * self.costs.launch;
         // Shared memory lasts for one launch, and is one cube's own.
         (!is_shared || launches.count(1) == 1).then_some(Launches { micros, ..launches })
+    }
+
+    fn abreast(&self) -> usize {
+        (self.hardware.plane.next_power_of_two().min(self.threads) / self.cube_rows).max(1)
     }
 
     /// The launches of some levels, for this many groups of rows. With them come the iterations that the
     /// last has left, and the time of the levels.
     fn grouped(&self, levels: Range<usize>, groups: usize) -> (Vec<Launch>, usize, f64) {
         let (costs, mut launches, mut micros) = (&self.costs, Vec::<Launch>::new(), 0.0);
-        let mut left = 0;
+        let (abreast, mut left) = (self.abreast(), 0);
         for (number, level) in levels.clone().zip(&self.outline.levels[levels]) {
-            let rounds = level.bundles.div_ceil(self.threads / self.cube_rows);
+            let places: usize = level.bundles.iter().map(|count| count.next_multiple_of(abreast)).sum();
+            let rounds = places.div_ceil(self.threads / self.cube_rows);
             let bytes = groups * self.bytes(level);
             let time =
                 |cubes: usize| costs.level(groups * cubes, self.threads, rounds.div_ceil(cubes), bytes);

@@ -12,7 +12,7 @@ const BINDINGS: u32 = 10;
 pub struct Costs {
     /// The threads that run at once.
     pub resident_threads: usize,
-    /// The microseconds of one instruction that waits for another.
+    /// The microseconds of a thread's loads from memory, and of the work that waits for them.
     pub round: f64,
     /// The microseconds of a launch.
     pub launch: f64,
@@ -31,7 +31,7 @@ impl Costs {
         (self.resident_threads / threads).max(1)
     }
 
-    /// The microseconds of a level in which each thread of each cube takes `rounds` instructions, and all
+    /// The microseconds of a level in which each thread of each cube takes `rounds` bundles, and all
     /// together move `bytes`.
     pub fn level(&self, cubes: usize, threads: usize, rounds: usize, bytes: usize) -> f64 {
         let waves = cubes.div_ceil(self.resident_cubes(threads));

@@ -8,8 +8,8 @@
 pub(super) const LONGEST_BUNDLE: usize = 3;
 /// A level has its bundles in classes: the dots by length, the flows by length, and the other ops alone.
 pub(super) const CLASSES: usize = 2 * LONGEST_BUNDLE + 1;
-/// A program starts with a table of its levels. An entry has where the level's code starts, and for each
-/// class the number of bundles up to its end.
+/// A program starts with a table of its levels. An entry has where the level's code starts, and the
+/// number of bundles in each class.
 pub(super) const LEVEL_WORDS: usize = 1 + CLASSES;
 /// An instruction is its op above the address of its result, and then the operands `[e, a, b, c, d]`.
 pub(super) const INSTRUCTION_WORDS: usize = 6;

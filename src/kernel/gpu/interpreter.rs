@@ -31,6 +31,8 @@ pub(super) struct Parameters {
     /// The words of a row, and the binary logarithm of the rows of a cube.
     words: u32,
     shift: u32,
+    /// The bundles that a plane runs at once, which is a power of two.
+    abreast: u32,
     /// The rows of this tile.
     first_row: u32,
     end_row: u32,
@@ -106,14 +108,15 @@ fn run(
     for _ in 0..parameters.levels * parameters.times {
         let entry = (parameters.first_level + level) as usize * LEVEL_WORDS;
         level = select(level + 1 == parameters.levels, 0u32, level + 1);
-        let mut next = select(row < parameters.end_row, worker, code[entry + CLASSES]);
-        // Where the code of a class starts, and the number of its first bundle.
+        let mut next = select(row < parameters.end_row, worker, u32::MAX);
+        // Where the code of a class starts, and the number of its first bundle. That is the first of a
+        // plane, because a plane with two classes would run them in turn.
         let (mut start, mut first) = ((parameters.instructions + code[entry]) as usize, 0u32);
         #[unroll]
         for class in 0..2 * LONGEST_BUNDLE {
             let length = comptime![class % LONGEST_BUNDLE + 1];
-            let (end, words) = (code[entry + 1 + class], comptime![length * INSTRUCTION_WORDS]);
-            while next < end {
+            let (count, words) = (code[entry + 1 + class], comptime![length * INSTRUCTION_WORDS]);
+            while next < first + count {
                 let at = start + (next - first) as usize * words;
                 if comptime![class < LONGEST_BUNDLE] {
                     run_dots(code, at, memory, place, length, holds);
@@ -122,10 +125,11 @@ fn run(
                 }
                 next += workers;
             }
-            start += (end - first) as usize * words;
-            first = end;
+            start += count as usize * words;
+            first += (count + parameters.abreast - 1) & !(parameters.abreast - 1);
+            next += select(next < first, workers, 0u32);
         }
-        let end = code[entry + CLASSES];
+        let end = first + code[entry + CLASSES];
         while next < end {
             let at = start + (next - first) as usize * INSTRUCTION_WORDS;
             let (kind, address) = (code[at] >> OP_SHIFT, code[at] & ADDRESS_MASK);

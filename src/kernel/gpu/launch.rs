@@ -34,6 +34,12 @@ pub(crate) struct Buffers {
 }
 
 impl Job {
+    /// Whether the kernel can bind and index the tensors: none is empty, and its indices have 32 bits.
+    pub(crate) fn takes(pass: &Pass, rows: usize) -> bool {
+        let widest = pass.layout.width.max(pass.width()).max(pass.layout.binding.observed.len());
+        rows.min(pass.layout.columns).min(pass.width()) > 0 && rows <= u32::MAX as usize / widest
+    }
+
     /// There is none if the pass is left to the host.
     pub(crate) fn new(pass: &Pass, device: &cubecl::Device, client: &Client) -> Option<Self> {
         let (resident, table) = (Resident::of(pass, device, client)?, pass.layout.table(device, client));
@@ -68,6 +74,7 @@ impl Job {
                     (outline.levels.len() * LEVEL_WORDS) as u32,
                     outline.words as u32,
                     launches.cube_rows.ilog2(),
+                    launches.abreast as u32,
                     first_row as u32,
                     (first_row + rows) as u32,
                     pass.layout.columns as u32,

@@ -18,7 +18,7 @@ pub struct Step {
     pub rows: usize,
     /// How many there are.
     pub launches: usize,
-    /// Their time by [`Costs::GPU`].
+    /// Their time by the model.
     pub micros: f64,
     /// The working memory.
     pub bytes_per_row: usize,
@@ -26,17 +26,17 @@ pub struct Step {
 
 /// The log count and its gradient from log weights, for each batch size and geometry. There are none
 /// if that is left to the host.
-pub fn steps(circuit: &Circuit, batches: &[usize]) -> Vec<Step> {
+pub fn steps(circuit: &Circuit, batches: &[usize], costs: Costs) -> Vec<Step> {
+    let hardware = Hardware { costs, ..Hardware::MODEL };
     let constraint = Constraint::new(Logic::Circuit(circuit.clone()));
     let layout = constraint.layout(Binding::new(Encoding::LogWeights)).expect("it names no variable");
     let pass = Pass { constraint, layout, query: Query::LogCount, mode: Mode::Joint };
-    let Some(Program { outline, .. }) =
-        Program::new(&pass.constraint, Kind::of(&pass), Hardware::MODEL.most_bytes)
+    let Some(Program { outline, .. }) = Program::new(&pass.constraint, Kind::of(&pass), hardware.most_bytes)
     else {
         return Vec::new();
     };
     let step = |rows: usize, named: (&'static str, Geometry)| {
-        let launches = named.1.launches(&outline, &Hardware::MODEL, rows);
+        let launches = named.1.launches(&outline, &hardware, rows);
         Step {
             geometry: named.0,
             is_tuned: Geometry::TUNED.contains(&named),

@@ -7,6 +7,7 @@ use super::hardware::Hardware;
 use super::instruction::{
     ADDRESS_MASK, CLASSES, INSTRUCTION_WORDS, LEVEL_WORDS, LONGEST_BUNDLE, OP_SHIFT, op,
 };
+use super::launch::Job;
 use super::program::{Kind, Program};
 use super::tuning::Choice;
 use crate::compile::{Compiler, compile};
@@ -78,7 +79,7 @@ fn no_word_that_a_level_writes_is_touched_by_another_of_its_threads() {
         for entry in table.chunks(LEVEL_WORDS) {
             let (mut rest, mut bundles) = (&code[entry[0] as usize..], Vec::new());
             for class in 0..CLASSES {
-                while bundles.len() < entry[1 + class] as usize {
+                for _ in 0..entry[1 + class] {
                     bundles.push(footprint(
                         rest.split_off(..(class % LONGEST_BUNDLE + 1) * INSTRUCTION_WORDS).unwrap(),
                     ));
@@ -151,6 +152,19 @@ fn launches_run_each_level_in_order_and_within_the_devices_limits() {
 fn the_size_of_a_rule_in_parts_does_not_grow_with_its_rounds() {
     let [few, many] = [2, 60_000].map(|rounds| program(ring(rounds), Query::LogCount, Encoding::Logits).code);
     assert_eq!(few, many);
+}
+
+#[test]
+fn what_the_kernel_cannot_index_or_the_host_should_not_assemble_is_left_to_the_host() {
+    let constraint = Constraint::new(permutations(8));
+    let layout = constraint.layout(Binding::new(Encoding::Logits)).unwrap();
+    let query = Query::IndeCateR { samples: 1 << 24, seed: Seed(0, 0), estimate: Estimate::Bounded };
+    let pass = Pass { constraint, layout, query, mode: Mode::Joint };
+    assert_eq!(
+        [0, 1, (1 << 26) - 1, 1 << 26].map(|rows| Job::takes(&pass, rows)),
+        [false, true, true, false]
+    );
+    assert!(Program::new(&pass.constraint, Kind::of(&pass), usize::MAX).is_none());
 }
 
 #[test]

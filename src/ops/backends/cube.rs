@@ -22,7 +22,7 @@ impl AmcOps for CubeBackend {
         pass: Pass,
     ) -> (FloatTensor<Self>, FloatTensor<Self>) {
         let (client, device, rows) = (input.client.clone(), input.device.clone(), input.shape()[0]);
-        let fits = input.dtype == DType::F32 && rows * pass.layout.columns * pass.width() > 0;
+        let fits = input.dtype == DType::F32 && Job::takes(&pass, rows);
         let Some(job) = fits.then(|| Job::new(&pass, &device, &client)).flatten() else {
             log::debug!("{:?} on {} variables goes through the host", pass.query, pass.layout.slots.len());
             return super::host::run::<Self>(input, incoming, scores, evidence, &pass);

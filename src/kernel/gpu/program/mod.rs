@@ -21,6 +21,9 @@ pub(super) use self::schedule::{Level, Outline, Program};
 use super::instruction::{INSTRUCTION_WORDS, SAMPLES_PER_CELL};
 use crate::kernel::{Binding, Constraint, Encoding, Mode, Pass, Query, Seed};
 
+/// Whatever the device holds: assembling a program takes the host several times its size.
+const MOST_CODE_BYTES: usize = 1 << 29;
+
 /// All that a program depends on, beside its constraint. Which variables have evidence is not among it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Kind {
@@ -58,7 +61,7 @@ impl Kind {
         let slots = constraint.is_compiled().then(|| constraint.plan().slots())?;
         match (self.query, self.mode) {
             (Query::IndeCateR { .. }, _) if self.conditional => None,
-            (Query::IndeCateR { samples, .. }, _) => Some(slots * samples.div_ceil(SAMPLES_PER_CELL)),
+            (Query::IndeCateR { samples, .. }, _) => Some(2 * slots * samples.div_ceil(SAMPLES_PER_CELL)),
             (Query::LogMax, Mode::Joint | Mode::Pullback) => Some(slots * constraint.root_count()),
             _ => Some(slots),
         }
@@ -68,6 +71,7 @@ impl Kind {
 impl Program {
     /// There is none if the query has no GPU form, or its code or one row would not fit in `most_bytes`.
     pub(super) fn new(constraint: &Constraint, kind: Kind, most_bytes: usize) -> Option<Self> {
+        let most_bytes = most_bytes.min(MOST_CODE_BYTES);
         kind.least_size(constraint)
             .filter(|size| size * INSTRUCTION_WORDS * size_of::<u32>() <= most_bytes)?;
         let mut code = Assembler::new();

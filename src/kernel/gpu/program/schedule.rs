@@ -33,7 +33,8 @@ pub(crate) struct Outline {
 /// Bundles that may run at once.
 #[derive(Debug, Default)]
 pub(crate) struct Level {
-    pub(crate) bundles: usize,
+    /// How many there are in each class.
+    pub(crate) bundles: [usize; CLASSES],
     pub(crate) code_words: usize,
     pub(crate) has_draws: bool,
     /// A row's loads and stores of one word and of two, without those of the fixed cells.
@@ -75,17 +76,16 @@ impl Program {
 
         let (mut table, mut code, mut described) = (Vec::new(), Vec::new(), Vec::new());
         for cells in order.chunk_by(|&a, &b| levels[a] == levels[b]) {
-            let (mut level, mut ends, start) = (Level::default(), [0; CLASSES], code.len());
+            let (mut level, start) = (Level::default(), code.len());
             for bundle in cells.chunk_by(|&a, &b| last[a] == last[b]) {
-                level.bundles += 1;
-                ends[class(bundle[0])..].fill(level.bundles as u32);
+                level.bundles[class(bundle[0])] += 1;
                 for (position, &cell) in bundle.iter().enumerate() {
                     addresses[cell] = if last[cell] == cell { addresses[cell] } else { register(position) };
                     encode(&instructions[cell], [addresses[cell], seconds[cell]], &addresses, &mut code);
                     level.count(instructions, cell, seconds[cell] != 0, last);
                 }
             }
-            table.extend([start as u32].into_iter().chain(ends));
+            table.extend([start].into_iter().chain(level.bundles).map(|word| word as u32));
             described.push(Level { code_words: code.len() - start, ..level });
         }
 

@@ -57,6 +57,7 @@ fn a_malformed_request_ends_only_its_own_clients_work() {
         with(pass(constraint(3, 1), sampling(0), Mode::Values), shapes),
         with(pass(constraint(3, 1), sampling(usize::MAX), Mode::Values), shapes),
         with(pass(constraint(3, 1), sampling(4), Mode::Pullback), shapes),
+        with(pass(constraint(1, 1), Query::Entropy, Mode::Pullback), [[2, 1], [2, 1]]),
         with(pass(constraint(3, 2), Query::Marginals, Mode::Values), shapes),
         with(pass(constraint(3, 2), Query::LogCount, Mode::Pullback), shapes),
         with(good.clone(), [[2, 4], [2, 1]]),
