@@ -34,17 +34,23 @@ struct Case {
 enum Answer {
     /// A value for each row, and the gradient.
     Numbers(Box<[Tensor<2>; 2]>),
+    /// The same for a maximum. Its gradient jumps at a tie, and so is compared by its product with the logits.
+    Maximum(Box<[Tensor<2>; 2]>),
     /// Near a tie, devices may pick different models, so these are compared by their weight. Samples
     /// only have to be models.
     Models { values: Box<Tensor<2, Int>>, op: CircuitOp, are_best: bool },
 }
 
+fn with_gradient(logits: Tensor<2>, function: impl Fn(Tensor<2>) -> Tensor<2>) -> Box<[Tensor<2>; 2]> {
+    let logits = logits.require_grad();
+    let values = function(logits.clone());
+    let gradient = logits.grad(&values.clone().sum().backward()).expect("the logits are on the tape");
+    Box::new([values, gradient])
+}
+
 impl Answer {
     fn of(logits: Tensor<2>, function: impl Fn(Tensor<2>) -> Tensor<2>) -> Self {
-        let logits = logits.require_grad();
-        let values = function(logits.clone());
-        let gradient = logits.grad(&values.clone().sum().backward()).expect("the logits are on the tape");
-        Self::Numbers(Box::new([values, gradient]))
+        Self::Numbers(with_gradient(logits, function))
     }
 
     /// What has the bound of a log count, and what has that of a marginal. `logits` are on the CPU.
@@ -52,6 +58,11 @@ impl Answer {
         let read = |tensor: Tensor<2>| tensor.into_data().iter().collect::<Vec<f64>>();
         match self {
             Self::Numbers(tensors) => tensors.map(read),
+            Self::Maximum(tensors) => {
+                let ([values, gradient], columns) = (tensors.map(read), logits.dims()[1]);
+                let terms: Vec<f64> = gradient.iter().zip(read(logits.clone())).map(|(g, x)| g * x).collect();
+                [values, terms.chunks(columns).map(|row| row.iter().sum()).collect()]
+            }
             Self::Models { values, op, are_best } => {
                 let values = Tensor::<2, Int>::from_data(values.into_data(), &logits.device());
                 let variables = op.circuit().variables().as_slice();
@@ -74,7 +85,7 @@ fn cases(session: &Session) -> Result<Vec<Case>> {
     let queries: [(&str, Query); 5] = [
         ("log_count", |op, logits| Answer::of(logits, |logits| op.log_count(logits))),
         ("entropy", |op, logits| Answer::of(logits, |logits| op.entropy(logits).unsqueeze_dim(1))),
-        ("log_max", |op, logits| Answer::of(logits, |logits| op.log_max(logits))),
+        ("log_max", |op, logits| Answer::Maximum(with_gradient(logits, |logits| op.log_max(logits)))),
         ("most_probable", |op, x| Answer::Models {
             values: op.most_probable(x).into(),
             op: op.clone(),
@@ -141,6 +152,8 @@ pub(crate) fn run(args: &Args, session: &Session) -> Result<Report> {
         let [there, here] = [&device, &cpu]
             .map(|device| Tensor::<2>::from_data(TensorData::new(logits.clone(), [rows, columns]), device));
         let exact = here.clone().cast(DType::F64);
+        // Under autotune every geometry writes to the first pass's outputs, which could hide a wrong one.
+        once(&device, || work(there.clone().neg()))?;
         let actual = once(&device, || work(there.clone()))?.0.figures(&exact);
         let expected = work(exact.clone()).figures(&exact);
         let [of_values, of_gradient] = [0, 1].map(|kind| error(&actual[kind], &expected[kind]));
