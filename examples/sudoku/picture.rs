@@ -51,7 +51,8 @@ pub(crate) fn save(path: &Path, board: &Board<'_>, read: &Grid, solution: &Grid)
         }
         svg += "</g>";
     }
-    let mut file = tempfile::NamedTempFile::new_in(path.with_file_name("."))?;
+    let create = |path: &Path| std::fs::File::create_new(path); // With the usual permissions.
+    let mut file = tempfile::Builder::new().make_in(path.with_file_name("."), create)?;
     writeln!(file, "{svg}</svg>")?;
     file.persist(path).map_err(|fault| format!("{}: {}", path.display(), fault.error))?;
     Ok(())
