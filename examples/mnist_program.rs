@@ -58,6 +58,8 @@ fn main() -> std::process::ExitCode {
 
 #[path = "common/addition.rs"]
 mod addition;
+#[path = "common/blur.rs"]
+mod blur;
 #[path = "common/images.rs"]
 mod images;
 #[path = "common/lenet.rs"]

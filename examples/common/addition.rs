@@ -10,6 +10,7 @@ use rand::SeedableRng;
 use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
 
+use crate::blur::blur;
 use crate::images::Image;
 use crate::lenet::{self, LeNet};
 use crate::mnist::Source;
@@ -27,6 +28,10 @@ pub(crate) struct Flags {
     /// The passes over the sums [default: 12, or 20 if a pass has under 500 steps]
     #[arg(long)]
     epochs: Option<usize>,
+    /// The first passes, in which each digit is blurred with its neighbours [default: a sixth of
+    /// them from 10 digits on, or else none]
+    #[arg(long, value_name = "EPOCHS")]
+    blurred: Option<usize>,
     /// About how many images make a step
     #[arg(long, default_value = "64")]
     batch: NonZeroUsize,
@@ -97,13 +102,16 @@ impl Flags {
         let per_step = (self.batch.get() / width).max(1);
         let steps = pairs.len().div_ceil(per_step);
         let epochs = self.epochs.unwrap_or(if steps < 500 { 20 } else { 12 });
+        let blurred = self.blurred.unwrap_or(if self.digits() < 10 { 0 } else { epochs / 6 });
         println!("training on {} sums of two {}-digit numbers", pairs.len(), self.digits);
 
         let (start, [in_loss, in_net]) = (Instant::now(), <[Stopwatch; 2]>::default());
+        let epoch = Cell::new(0);
         let missed: Cell<Vec<Tensor<1>>> = Cell::default();
         let loss = |model: &LeNet, pairs: &[Pair<'_>], rng: &mut StdRng| {
             let images = lenet::batch(pairs.iter().copied().flatten(), Some(rng), &device);
-            let net = |images| in_net.time(|| model.forward(images));
+            let finish = if epoch.get() < blurred { blur } else { std::convert::identity };
+            let net = |images| in_net.time(|| finish(model.forward(images)));
             let log_probs =
                 in_loss.time(|| log_probs(&net, images, pairs.iter().copied().map(true_sum).collect()))?;
             // A sum that all of IndeCateR's samples missed has no gradient, and is counted apart.
@@ -111,9 +119,12 @@ impl Flags {
             missed.set(vec![missed.take().into_iter().fold(impossible.clone().float().sum(), |a, b| a + b)]);
             Ok(-log_probs.mask_fill(impossible, 0.0).mean())
         };
-        let note = |_: &LeNet| match missed.take().pop().map_or(0.0, Tensor::into_scalar::<f32>) {
-            0.0 => String::new(),
-            missed => format!(" ({missed} sums missed: more --samples would help)"),
+        let note = |_: &LeNet| {
+            let note = if epoch.replace(epoch.get() + 1) < blurred { " (blurred)" } else { "" };
+            match missed.take().pop().map_or(0.0, Tensor::into_scalar::<f32>) {
+                0.0 => note.to_owned(),
+                missed => format!("{note} ({missed} sums missed: more --samples would help)"),
+            }
         };
         let model = self.setup.init(|device| LeNet::new(10, device));
         let (model, losses) = Training::new(epochs, per_step).fit(model, &mut pairs, &mut rng, loss, note)?;

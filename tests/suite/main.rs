@@ -4,6 +4,7 @@
 
 mod amc;
 mod backend;
+mod blur;
 mod cli;
 mod compile;
 #[cfg(any(feature = "wgpu", feature = "remote-websocket"))]
