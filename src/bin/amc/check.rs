@@ -135,9 +135,20 @@ fn error(actual: &[f64], expected: &[f64]) -> f64 {
         .fold(0.0, f64::max)
 }
 
+#[cfg(any(feature = "wgpu", feature = "cuda", feature = "rocm"))]
+fn gpu_name(device: &Device) -> Option<String> {
+    device.identity().map(|identity| identity.name)
+}
+
+/// Burn has `Device::identity` only in a build with a GPU backend.
+#[cfg(not(any(feature = "wgpu", feature = "cuda", feature = "rocm")))]
+fn gpu_name(_: &Device) -> Option<String> {
+    None
+}
+
 pub(crate) fn run(args: &Args, session: &Session) -> Result<Report> {
     let (device, cpu) = (args.device.clone().unwrap_or_default().autodiff(), Device::flex().autodiff());
-    let name = device.identity().map_or_else(|| "the CPU".into(), |identity| identity.name);
+    let name = gpu_name(&device).unwrap_or_else(|| "the CPU".into());
     let (rows, mut rng) = (usize::from(args.batch), StdRng::seed_from_u64(0));
     let mut lines = vec![
         format!("{name}, at batch {rows}"),
