@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use crate::text;
+use super::text;
+
+const QUOTES: [char; 2] = ['\'', '"'];
 
 /// A file's rows, with a column for each numeric attribute and for each value of a nominal one.
 pub(crate) struct Table {
@@ -30,9 +32,12 @@ pub(crate) struct Row {
 }
 
 pub(crate) fn read(path: &Path) -> Result<Table, String> {
-    let text = text::read(path)?;
-    let lines =
-        text.lines().map(str::trim).zip(1..).filter(|(line, _)| !line.is_empty() && !line.starts_with('%'));
+    parse(&text::read(path)?, path)
+}
+
+/// Reads the text of a file. The path is for messages.
+pub(crate) fn parse(text: &str, path: &Path) -> Result<Table, String> {
+    let lines = text.lines().map(without_comment).zip(1..).filter(|(line, _)| !line.is_empty());
     let (mut table, mut in_data) =
         (Table { attributes: Vec::new(), entries: Vec::new(), rows: Vec::new() }, false);
     for (line, number) in lines {
@@ -59,25 +64,55 @@ pub(crate) fn read(path: &Path) -> Result<Table, String> {
     if table.rows.is_empty() { Err(format!("{}: there are no rows", path.display())) } else { Ok(table) }
 }
 
+/// The characters that are outside quotes, with their offsets. A quote opens only at the start of a
+/// value, so that `5'-end` has none, and inside it `\` escapes the next character.
+fn unquoted(text: &str) -> impl Iterator<Item = (usize, char)> {
+    let (mut open, mut is_escaped, mut at_start) = (None, false, true);
+    text.char_indices().filter(move |&(_, c)| {
+        let was_outside = open.is_none();
+        open = match open {
+            None => Some(c).filter(|_| at_start && QUOTES.contains(&c)),
+            Some(quote) => Some(quote).filter(|_| is_escaped || c != quote),
+        };
+        is_escaped = open.is_some() && !is_escaped && c == '\\';
+        at_start = c.is_whitespace() || ",{@".contains(c);
+        was_outside && open.is_none()
+    })
+}
+
+/// A `%` outside quotes starts a comment, unless it is inside a value such as `50%`.
+fn without_comment(line: &str) -> &str {
+    let is_comment = |at: usize| {
+        let (before, after) = (&line[..at], &line[at + 1..]);
+        let follows_value = before.ends_with(|c: char| !c.is_whitespace() && !"}'\"".contains(c));
+        !follows_value || !after.trim_start().starts_with([',', '}', '/', '@'])
+    };
+    let end = unquoted(line).find(|&(at, c)| c == '%' && is_comment(at));
+    line[..end.map_or(line.len(), |end| end.0)].trim()
+}
+
+/// A value without the quotes around it.
+fn bare(value: &str) -> &str {
+    let value = value.trim();
+    QUOTES.iter().find_map(|&quote| value.strip_prefix(quote)?.strip_suffix(quote)).unwrap_or(value)
+}
+
 /// The first word, which may be quoted, and the rest.
 fn word(text: &str) -> (&str, &str) {
-    let quoted = ['\'', '"'].into_iter().find_map(|quote| text.strip_prefix(quote)?.split_once(quote));
-    let end = text.find(|c: char| c.is_whitespace() || c == '{').unwrap_or(text.len());
-    let (word, rest) = quoted.unwrap_or(text.split_at(end));
-    (word, rest.trim_start())
+    let end = unquoted(text).find(|&(_, c)| c.is_whitespace() || c == '{' || text.starts_with(QUOTES));
+    let (word, rest) = text.split_at(end.map_or(text.len(), |end| end.0));
+    (bare(word), rest.trim_start())
+}
+
+/// The pieces between the separators that are outside quotes.
+fn pieces(text: &str, separator: char) -> impl Iterator<Item = &str> {
+    let ends = unquoted(text).filter(move |&(_, c)| c == separator).map(|end| end.0).chain([text.len()]);
+    ends.scan(0, |start, end| Some(text[std::mem::replace(start, end + 1)..end].trim()))
 }
 
 /// The values between commas, without their quotes.
 fn fields(text: &str) -> Vec<&str> {
-    let mut open: Option<char> = None;
-    let fields = text.split(|c: char| {
-        open = match open {
-            None if c == '\'' || c == '"' => Some(c),
-            open => open.filter(|&quote| quote != c),
-        };
-        c == ',' && open.is_none()
-    });
-    fields.map(|field| field.trim().trim_matches(['\'', '"'])).collect()
+    pieces(text, ',').map(bare).collect()
 }
 
 fn attribute(kind: &str, table: &mut Table) -> Result<(), String> {
@@ -125,7 +160,10 @@ fn row(line: &str, attributes: &[Attribute], place: &str) -> Result<Row, String>
             Attribute::Nominal(names) => return Err(format!("`{value}` is none of {}", names.join(", "))),
         }
     }
-    let labels = values[attributes.len()].split('@').map(|label| label.trim().to_owned()).collect();
+    let labels = values[attributes.len()]
+        .split('@')
+        .map(|label| label.trim().trim_matches(QUOTES).to_owned())
+        .collect();
     Ok(Row { features, labels, place: place.to_owned() })
 }
 
@@ -134,11 +172,10 @@ fn dense<'a>(sparse: &'a str, attributes: &'a [Attribute]) -> Result<Vec<&'a str
     let unsaid =
         attributes.iter().map(|own| if let Attribute::Nominal(names) = own { &names[0] } else { "0" });
     let mut values: Vec<&str> = unsaid.chain(["?"]).collect();
-    for field in fields(sparse) {
+    for field in pieces(sparse, ',') {
         let (index, value) = word(field);
         let place = index.parse().ok().and_then(|index: usize| values.get_mut(index));
-        *place.ok_or_else(|| format!("`{index}` is no attribute's number, counted from 0"))? =
-            value.trim_start_matches(['\'', '"']);
+        *place.ok_or_else(|| format!("`{index}` is no attribute's number, counted from 0"))? = bare(value);
     }
     Ok(values)
 }
