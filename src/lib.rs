@@ -26,8 +26,9 @@
 //! | state a rule as a function or an expression | [`logic::fold`], [`logic::regex`] |
 //! | run a rule over sequences or images | [`Labels::with_lengths`], [`Positions`] |
 //! | train through a rule that is too big to compile | [`Estimator`] |
-//! | get counts, marginals and samples on tensors | [`CircuitOp`] and [`Labels`] |
-//! | do so on slices, in any semiring | [`amc`] and [`semiring`] |
+//! | get marginals, entropy, divergences and samples on tensors | [`Rule`], [`Conditioned`] and [`Labels`] |
+//! | see why a target or a prediction breaks a rule | [`explain`] |
+//! | count on slices, in any semiring | [`amc`] and [`semiring`] |
 //! | read and write files | [`mod@format`] |
 //! | write rules as a logic program | [`program`] and [`nn::ProgramLayer`] |
 //!
@@ -38,7 +39,9 @@ mod budget;
 pub mod circuit;
 pub mod compile;
 mod error;
+pub mod explain;
 pub mod format;
+mod interner;
 mod kernel;
 pub mod logic;
 pub mod nn;
@@ -54,12 +57,12 @@ pub use error::{Error, Location, Result};
 pub use kernel::gpu::model as gpu_model;
 pub use logic::{Formula, Variable, Variables};
 pub use nn::{
-    ConstrainedOutput, ConstrainedOutputConfig, Estimator, NeuralPredicate, NeuralPredicateConfig,
-    SemanticLoss, SemanticLossConfig,
+    CircuitOp, Conditioned, ConstrainedOutput, ConstrainedOutputConfig, Estimator, NeuralPredicate,
+    NeuralPredicateConfig, Rule, RuleConfig, SemanticLoss, SemanticLossConfig,
 };
 #[cfg(feature = "remote")]
 pub use ops::register_remote_ops;
-pub use ops::{CircuitOp, Labels, Positions};
+pub use ops::{Labels, Positions};
 
 /// Runs the manual's code as doctests.
 #[cfg(doctest)]
@@ -79,6 +82,7 @@ mod manual {
         formats "../docs/formats.md"
         neural_predicates "../docs/neural-predicates.md"
         programs "../docs/programs.md"
+        queries "../docs/queries.md"
         semantic_loss "../docs/semantic-loss.md"
         semirings "../docs/semirings.md"
         sequences "../docs/sequences.md"

@@ -15,8 +15,10 @@ fn swap(device: &Device) -> burn_amc::Result<()> {
     let rule = exactly(3, vars.boolean_vec("x", 10));
 
     let exact = SemanticLossConfig::new().init(&vars, &rule)?;
-    let sampled =
-        SemanticLossConfig::new().with_estimator(Estimator::IndeCateR { samples: 256 }).init(&vars, &rule)?;
+    let sampled = SemanticLossConfig::new()
+        .with_estimator(Estimator::IndeCateR { samples: 256 })
+        .with_seed(0)
+        .init(&vars, &rule)?;
 
     let logits = Tensor::<2>::zeros([8, 10], device);
     for (name, loss) in [("exact", exact), ("IndeCateR", sampled)] {

@@ -38,8 +38,10 @@ pub(crate) fn print_table(device: &Device) -> burn_amc::Result<()> {
     println!("\nmean squared error of ∇P, over the exact gradient's squared length");
     println!("{:>8}{:>12}{:>12}", "samples", "IndeCateR", "REINFORCE");
     for samples in [2, 8, 32, 128, 512] {
-        let loss =
-            SemanticLossConfig::new().with_estimator(Estimator::IndeCateR { samples }).init(&vars, &rule)?;
+        let loss = SemanticLossConfig::new()
+            .with_estimator(Estimator::IndeCateR { samples })
+            .with_seed(0)
+            .init(&vars, &rule)?;
         let theirs = error(reinforce(&op, samples, &device.clone().without_autodiff()));
         println!("{samples:8}{:12.4}{theirs:12.4}", error(gradient(&loss, device)));
     }

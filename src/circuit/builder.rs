@@ -1,6 +1,6 @@
 //! Building a circuit node by node.
 
-use super::{Circuit, Gates, Halt, Kind, Overlap, Watch};
+use super::{Circuit, Gates, Halt, Kind, Overlap, Watch, ambiguous_sum};
 use crate::error::{Error, Result};
 use crate::logic::{Literal, Variables};
 
@@ -10,8 +10,8 @@ pub struct Node(pub(crate) u32);
 
 /// Builds a circuit whose structure you know, without the compiler.
 ///
-/// [`finish`](Self::finish) checks that the circuit is decomposable, and smooths it. That the
-/// children of each sum share no model is **trusted**: a model of two children is counted twice.
+/// [`finish`](Self::finish) checks that the circuit is decomposable, probes it for a sum whose children
+/// share a model, and smooths it.
 ///
 /// ```
 /// use burn_amc::{Variables, circuit::CircuitBuilder};
@@ -91,17 +91,35 @@ impl CircuitBuilder {
     ///
     /// # Errors
     ///
-    /// If two children of a product share a variable.
+    /// If two children of a product share a variable, or two children of a sum are found to share a model.
+    ///
+    /// A sum whose children fix one variable to different values is proved deterministic. The others are
+    /// probed with assignments, in linear time. A probe raises no false alarm, but it can miss children
+    /// that share few of their models, and those models are then counted twice.
     pub fn finish(self, roots: &[Node]) -> Result<Circuit> {
+        let roots: Vec<u32> = roots.iter().map(|root| root.0).collect();
+        let circuit = Circuit::smoothed(self.variables, &self.gates, &roots, &mut |_, _| true)
+            .map_err(|halt| Error::Invalid(halt.overlap().to_string()))?;
+        match ambiguous_sum(circuit.variables(), &self.gates, &roots) {
+            None => Ok(circuit),
+            Some(sum) => Err(Error::Invalid(format!(
+                "the sum {sum:?} is not deterministic: two of its children share a model, which would be \
+                 counted twice. Make its children exclude each other, or write a `Formula` and compile it"
+            ))),
+        }
+    }
+
+    /// Finishes a circuit that is deterministic by construction, and so needs no probes.
+    pub(crate) fn finish_deterministic(self, roots: &[Node]) -> Result<Circuit> {
         self.finish_or_overlap(roots).map_err(|overlap| Error::Invalid(overlap.to_string()))
     }
 
-    /// As [`finish`](Self::finish), for a caller that can tell where the node at fault came from.
+    /// Finishes without probes, for a caller that can tell where the node at fault came from.
     pub(crate) fn finish_or_overlap(self, roots: &[Node]) -> Result<Circuit, Overlap> {
         self.finish_watched(roots, &mut |_, _| true).map_err(Halt::overlap)
     }
 
-    /// As [`finish`](Self::finish), for as long as `watch` allows.
+    /// Finishes without probes, for as long as `watch` allows.
     pub(crate) fn finish_watched(self, roots: &[Node], watch: Watch<'_>) -> Result<Circuit, Halt> {
         let roots: Vec<u32> = roots.iter().map(|root| root.0).collect();
         Circuit::smoothed(self.variables, &self.gates, &roots, watch)

@@ -2,7 +2,7 @@
 //!
 //! Deciding determinism is coNP-hard. But a sum whose children each fix one variable to another
 //! value is deterministic on its face, and top-down compilers make no other kind. The rest are
-//! probed, 64 at a time in the bits of a word. A probe walks down from two children of a sum,
+//! probed, 64 at a time in the bits of a word. A probe walks down from one or two children of a sum,
 //! taking one child of each sum and all of each product, and makes true the literals that it meets.
 //! Any sum with two true children under that assignment is at fault, so there are no false alarms.
 
@@ -75,7 +75,8 @@ fn wanted_literals(gates: &Gates, doubtful: &[(u32, &[u32])], rng: &mut StdRng) 
     let mut wanted = vec![0u64; gates.node_count()];
     for lane in 0..64 {
         let (_, children) = doubtful[rng.random_range(0..doubtful.len())];
-        for _ in 0..2 {
+        // A model of one child alone finds another that contains it, however many children there are.
+        for _ in 0..if lane % 4 == 0 { 1 } else { 2 } {
             wanted[children[rng.random_range(0..children.len())] as usize] |= 1 << lane;
         }
     }

@@ -188,7 +188,7 @@ fn substituted(
             Kind::Product => builder.product(new),
         });
     }
-    builder.finish(&graph.roots.iter().map(|&root| nodes[root as usize]).collect::<Vec<_>>())
+    builder.finish_deterministic(&graph.roots.iter().map(|&root| nodes[root as usize]).collect::<Vec<_>>())
 }
 
 /// The models of a node with no true member of a group, and those with one.

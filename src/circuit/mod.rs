@@ -127,7 +127,7 @@ impl Circuit {
     pub(crate) fn tautology(variables: &Variables) -> Self {
         let builder = CircuitBuilder::new(variables.clone());
         let anything = builder.constant(true);
-        builder.finish(&[anything]).expect("there is no product to overlap")
+        builder.finish_deterministic(&[anything]).expect("there is no product to overlap")
     }
 
     /// The variables that its counts range over.
@@ -157,7 +157,8 @@ impl Circuit {
 
     /// Whether no root has a model.
     pub(crate) fn is_false(&self) -> bool {
-        self.roots().iter().all(|&root| self.gates().is_false(root))
+        let own = self.core().map_or(self, |core| &core.1);
+        own.roots().iter().all(|&root| own.gates().is_false(root))
     }
 
     /// The same circuit with recurring products shared: the form that is evaluated.
@@ -178,8 +179,8 @@ impl Circuit {
         self.variables().literals().map(NodeView::Literal).chain(gates)
     }
 
-    /// The formula of its first root, with another formula in place of each literal.
-    pub(crate) fn formula(&self, leaf: impl Fn(Literal) -> Formula) -> Formula {
+    /// The formula of each root, with another formula in place of each literal.
+    pub(crate) fn formulas(&self, leaf: impl Fn(Literal) -> Formula) -> Vec<Formula> {
         let mut nodes: Vec<Formula> = Vec::with_capacity(self.node_count());
         for node in self.nodes() {
             nodes.push(match node {
@@ -188,7 +189,7 @@ impl Circuit {
                 NodeView::Product(children) => Formula::all(children.iter().map(|&c| &nodes[c as usize])),
             });
         }
-        nodes.swap_remove(self.roots()[0] as usize)
+        self.roots().iter().map(|&root| nodes[root as usize].clone()).collect()
     }
 
     /// The position of each root among the [`nodes`](Self::nodes).

@@ -27,8 +27,8 @@ pub(crate) struct Part {
 impl Parts {
     /// The whole rule.
     pub(crate) fn formula(&self) -> Formula {
-        Formula::all(self.parts.iter().map(|part| {
-            self.circuits[part.circuit].formula(|class| {
+        Formula::all(self.parts.iter().flat_map(|part| {
+            self.circuits[part.circuit].formulas(|class| {
                 let (variable, classes) = &part.scope[class.variable().index()];
                 let literals = self.variables.get(*variable).literals();
                 Formula::any(literals.filter(|l| classes[l.value()] as usize == class.value()))

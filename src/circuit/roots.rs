@@ -40,9 +40,11 @@ impl Parts {
                 Graph { gates: builder.gates().clone(), roots: vec![renamed[root as usize].0] }.tidied();
             let sizes: Vec<usize> = builder.variables().iter().map(|variable| variable.values()).collect();
             let circuit = *known.entry((graph, sizes)).or_insert_with(|| {
-                parts
-                    .circuits
-                    .push(builder.finish(&[renamed[root as usize]]).expect("it is still decomposable"));
+                parts.circuits.push(
+                    builder
+                        .finish_deterministic(&[renamed[root as usize]])
+                        .expect("it is still decomposable"),
+                );
                 parts.circuits.len() - 1
             });
             parts.parts.push(Part { circuit, scope });

@@ -8,8 +8,9 @@ use crate::logic::Variable;
 
 impl Circuit {
     /// For a circuit with one root: a root for each value of `variable`, which is the formula with
-    /// that value put in. The variable itself is 0 in all of them.
-    pub(crate) fn by_value(&self, variable: Variable) -> Circuit {
+    /// that value put in. The variable itself is 0 in all of them. If `with_sum`, one last root
+    /// is their sum, which the kernels can divide by although its terms may share models.
+    pub(crate) fn by_value(&self, variable: Variable, with_sum: bool) -> Circuit {
         let (old, literals) = (self.factored(), self.variables().literal_range(variable));
         let mut gates = Gates::new(old.gates.literal_count());
         // The nodes that do not mention the variable stay as they are.
@@ -28,7 +29,7 @@ impl Circuit {
         if let Some(never) = kept[root] {
             return Self::ready_made(
                 self.variables().clone(),
-                Graph { gates, roots: vec![never; literals.len()] },
+                Graph { gates, roots: vec![never; literals.len() + usize::from(with_sum)] },
             );
         }
         ways[root].push(literals.start as u32);
@@ -46,7 +47,10 @@ impl Circuit {
                 .filter(|&&child| kept[child as usize].is_none())
                 .for_each(|&child| ways[child as usize].push(way));
         }
-        let roots = literals.map(|literal| sum(&mut gates, std::mem::take(&mut ways[literal]))).collect();
+        let mut roots: Vec<u32> =
+            literals.map(|literal| sum(&mut gates, std::mem::take(&mut ways[literal]))).collect();
+        let possible = roots.iter().copied().filter(|&root| !gates.is_false(root)).collect();
+        roots.extend(with_sum.then(|| sum(&mut gates, possible)));
         Self::ready_made(self.variables().clone(), Graph { gates, roots })
     }
 }

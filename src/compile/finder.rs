@@ -45,6 +45,13 @@ impl Finder {
         Hunt { finder: self, costs, search, best: None }
     }
 
+    /// Whether a search of about this many steps shows that the formula has no model.
+    pub(crate) fn proves_no_model(&self, steps: u64) -> bool {
+        let costs = vec![0.0; self.variables.literal_count()];
+        let mut hunt = self.hunt(&costs);
+        hunt.run(steps) && hunt.best.is_none()
+    }
+
     /// Each input's literals with their costs.
     fn choices(&self, costs: &[f64]) -> Vec<Vec<(Lit, f64)>> {
         let choices = self.inputs.iter().map(|input| {

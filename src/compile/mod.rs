@@ -13,7 +13,6 @@
 mod cnf;
 mod diagram;
 mod finder;
-mod interner;
 mod layered;
 mod meter;
 mod output;

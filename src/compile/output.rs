@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::interner::Interner;
 use super::meter::{Meter, Metered};
 use crate::circuit::{Circuit, CircuitBuilder, Kind, Node};
+use crate::interner::Interner;
 use crate::logic::{Literal, Variable, Variables};
 
 /// Values in a row are summed directly up to this many, and through shared blocks beyond.

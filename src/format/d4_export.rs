@@ -99,7 +99,7 @@ fn one_hot(circuit: &Circuit) -> Result<Circuit> {
         let children = children.iter().map(|&child| nodes[child as usize]);
         nodes.push(if kind == Kind::Sum { builder.sum(children) } else { builder.product(children) });
     }
-    builder.finish(&[nodes[circuit.roots()[0] as usize]])
+    builder.finish_deterministic(&[nodes[circuit.roots()[0] as usize]])
 }
 
 /// For each bit, the node where it alone is true. The runs of false bits are shared.

@@ -13,7 +13,7 @@ use crate::logic::dag::Dag;
 use crate::logic::{Formula, Variables};
 
 /// How many ways to bind tensors to one constraint are remembered.
-const LAYOUTS: usize = 8;
+const LAYOUTS: usize = 16;
 
 /// What a kernel evaluates.
 pub(crate) enum Logic {

@@ -2,62 +2,21 @@
 
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
+use super::rank3::{self, Misfit};
+use super::{Binding, Encoding, Observed};
+use crate::logic::Variables;
 use crate::logic::scores::Table;
-use crate::logic::{Variable, Variables};
-
-/// What the numbers in the input mean.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(crate) enum Encoding {
-    Logits,
-    LogProbs,
-    Probs,
-    /// One column per literal, also for a Boolean variable.
-    LogWeights,
-}
-
-impl Encoding {
-    /// The columns of a variable that is not given.
-    pub(crate) fn columns(self, variable: Variable) -> usize {
-        if self == Self::LogWeights { variable.own_values() } else { variable.columns() }
-    }
-}
-
-/// A column of the evidence.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Observed {
-    pub(crate) variable: usize,
-    /// Whether the input has columns for the variable. If not, its labels are one.
-    pub(crate) labelled: bool,
-    /// The value that the column has in the condition, if that is another.
-    pub(crate) in_condition: Option<i32>,
-}
-
-/// How a caller's tensors are to be read.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Binding {
-    pub(crate) encoding: Encoding,
-    pub(crate) observed: Vec<Observed>,
-    /// Whether each count is divided by that of the *condition*: the last root, under evidence
-    /// that admits all that the row's own does.
-    pub(crate) conditional: bool,
-}
-
-impl Binding {
-    /// Labels without evidence.
-    pub(crate) fn new(encoding: Encoding) -> Self {
-        Self { encoding, observed: Vec::new(), conditional: false }
-    }
-}
 
 /// Where one variable's numbers are.
 #[derive(Debug, Clone)]
 pub(crate) struct Slot {
+    pub(crate) encoding: Encoding,
     pub(crate) literals: Range<usize>,
     /// Empty for a variable that is given.
     pub(crate) columns: Range<usize>,
     pub(crate) evidence: Option<usize>,
+    /// The column of the evidence with its first value's [flag](Binding::flags).
+    pub(crate) flags: Option<usize>,
     /// Whether its last value is padding. That has no column, and a label of one where the evidence
     /// names it, and else of zero. Such a position's columns are never looked at.
     pub(crate) is_padded: bool,
@@ -83,6 +42,19 @@ impl Slot {
     pub(crate) fn column_literals(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
         self.columns.clone().zip(self.own_literals().end - self.columns.len()..)
     }
+
+    fn is_logarithmic(&self) -> bool {
+        match self.encoding {
+            Encoding::Logits | Encoding::LogWeights => true,
+            Encoding::LogProbs => !self.is_folded(),
+            Encoding::Probs => false,
+        }
+    }
+
+    /// Whether it is a Boolean variable with one column and no padding.
+    fn is_plain(&self) -> bool {
+        self.is_folded() && !self.is_padded
+    }
 }
 
 /// Where one table of scores is.
@@ -104,21 +76,32 @@ impl Shared {
 }
 
 /// A binding, worked out for each variable.
+///
+/// With a [second set of labels](Binding::other), every variable and every table of scores is here
+/// twice. The first half of the literals is then that of the first set.
 #[derive(Debug)]
 pub(crate) struct Layout {
     pub(crate) binding: Binding,
     pub(crate) slots: Vec<Slot>,
-    /// The same variables again: stretches of plain Booleans, as their columns and literals, and the others.
-    pub(crate) booleans: Vec<[Range<usize>; 2]>,
+    /// The slots again: stretches of plain Booleans, each as one long slot, and the others.
+    pub(crate) booleans: Vec<Slot>,
     pub(crate) others: Vec<Slot>,
     pub(crate) shared: Vec<Shared>,
+    /// The first columns of the evidence, with each variable as its position in `slots`.
+    pub(crate) observed: Vec<Observed>,
     /// The columns of the input, and those with the scores.
     pub(crate) columns: usize,
     pub(crate) width: usize,
+    /// The columns of the evidence.
+    pub(crate) evidence_width: usize,
     /// With the leaves of the scores.
     pub(crate) literals: usize,
     /// Whether a label of zero is sure to have no part in the gradient.
     pub(crate) is_logarithmic: bool,
+    /// Whether the variables take their columns position by position, and not in their own order.
+    pub(crate) is_time_major: bool,
+    /// Why an input of rank 3 cannot be meant for these variables.
+    pub(crate) misfit: Option<Misfit>,
     #[cfg(feature = "cubecl")]
     pub(super) gpu: super::gpu::Tables,
 }
@@ -128,87 +111,134 @@ impl Layout {
         self.width - self.columns
     }
 
-    /// The evidence of the condition, if it is not that of the rows themselves. Padding stays:
-    /// `replace` gets the old evidence, the new value, and the value that is padding.
+    /// Each column of the input with the literal that it describes.
+    pub(crate) fn column_literals(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.slots.iter().flat_map(Slot::column_literals)
+    }
+
+    /// The column of the evidence that has the [noise](Binding::has_noise).
+    pub(crate) fn noise(&self) -> Option<usize> {
+        self.binding.has_noise.then(|| self.evidence_width - 1)
+    }
+
+    /// Whether each variable has a column of the evidence, so that a row may observe them all.
+    pub(super) fn may_observe_all(&self) -> bool {
+        self.observed.len() == self.slots.len() && self.evidence_width == self.observed.len()
+    }
+
+    /// Turns some rows of evidence into that of their condition. Padding stays: `replace` gets the
+    /// old evidence, the new value, and the value that is padding.
     pub(crate) fn condition<T: Copy>(
         &self,
         evidence: &[T],
         replace: impl Fn(T, i64, Option<i64>) -> T,
-    ) -> Option<Vec<T>> {
-        let observed = &self.binding.observed;
-        let replaced = evidence.iter().zip(observed.iter().cycle()).map(|(&seen, observed)| {
-            let padding = self.slots[observed.variable].padding().map(|padding| padding.1 as i64);
-            observed.in_condition.map_or(seen, |value| replace(seen, value.into(), padding))
+    ) -> Vec<T> {
+        let columns = evidence.iter().zip((0..self.evidence_width).cycle());
+        let replaced = columns.map(|(&seen, column)| match self.observed.get(column) {
+            Some(observed) => {
+                let padding = self.slots[observed.variable].padding().map(|padding| padding.1 as i64);
+                observed.in_condition.map_or(seen, |value| replace(seen, value.into(), padding))
+            }
+            None if Some(column) == self.noise() => seen,
+            None => replace(seen, 1, None),
         });
-        observed.iter().any(|observed| observed.in_condition.is_some()).then(|| replaced.collect())
-    }
-
-    /// Whether `[batch, outer, inner]` can only be a transposed `[batch, inner, outer]`: the
-    /// variables repeat at every `outer` columns and no sooner, and some have several columns.
-    pub(crate) fn is_transposed(&self, [outer, inner]: [usize; 2]) -> bool {
-        let widths: Vec<usize> =
-            self.slots.iter().map(|slot| slot.columns.len()).filter(|&w| w > 0).collect();
-        let repeats = |period: usize| widths.chunks(period).all(|chunk| chunk == &widths[..period]);
-        if outer == inner || outer < 2 || inner < 2 || !widths.len().is_multiple_of(inner) {
-            return false;
-        }
-        let period = widths.len() / inner;
-        widths.len() < self.columns && repeats(period) && !(1..period).any(repeats)
+        replaced.collect()
     }
 
     pub(super) fn new(variables: &Variables, tables: &[Table], binding: Binding) -> Result<Self, String> {
-        let mut evidence = vec![None; variables.len()];
-        for (column, observed) in binding.observed.iter().enumerate() {
-            let slot = evidence.get_mut(observed.variable).ok_or("the evidence names an unknown variable")?;
-            if slot.replace(column).is_some() {
-                let name = variables.name(variables.as_slice()[observed.variable]);
-                return Err(format!("the evidence names `{name}` twice"));
-            }
-        }
-        let mut columns = 0;
-        let slots = variables.as_slice().iter().zip(evidence).map(|(&variable, evidence)| {
-            let first = columns;
-            columns += match evidence {
-                Some(column) if !binding.observed[column].labelled => 0,
-                _ => binding.encoding.columns(variable),
-            };
-            Slot {
-                literals: variables.literal_range(variable),
-                columns: first..columns,
-                evidence,
-                is_padded: variable.padding().is_some(),
-            }
-        });
-        let slots: Vec<Slot> = slots.collect();
-        let is_logarithmic = match binding.encoding {
-            Encoding::Logits | Encoding::LogWeights => true,
-            Encoding::LogProbs => !slots.iter().any(Slot::is_folded),
-            Encoding::Probs => false,
-        };
-        let is_plain = |slot: &Slot| slot.is_folded() && !slot.is_padded;
-        let booleans =
-            slots.chunk_by(|a, b| is_plain(a) && is_plain(b)).filter(|run| is_plain(&run[0])).map(|run| {
-                let (first, last) = (&run[0], &run[run.len() - 1]);
-                [first.columns.start..last.columns.end, first.literals.start..last.literals.end]
-            });
-        let (mut width, mut literals) = (columns, variables.literal_count());
-        let shared = tables.iter().map(|&Table { scores, places }| {
-            let shared = Shared { neutral: literals, columns: width..width + scores, places };
-            (width, literals) = (width + scores, literals + scores + 1);
-            shared
-        });
-        Ok(Self {
-            shared: shared.collect(),
-            booleans: booleans.collect(),
-            others: slots.iter().filter(|slot| !is_plain(slot)).cloned().collect(),
-            width,
-            slots,
-            is_logarithmic,
-            binding,
-            columns,
-            literals,
+        let leaves = variables.literal_count() + tables.iter().map(|table| table.scores + 1).sum::<usize>();
+        let mut layout = Self {
+            binding: binding.clone(),
+            slots: Vec::new(),
+            booleans: Vec::new(),
+            others: Vec::new(),
+            shared: Vec::new(),
+            observed: Vec::new(),
+            columns: 0,
+            width: 0,
+            evidence_width: 0,
+            literals: 0,
+            is_logarithmic: true,
+            is_time_major: false,
+            misfit: None,
             #[cfg(feature = "cubecl")]
             gpu: Default::default(),
-        })
+        };
+        for side in binding.sides() {
+            layout.add_variables(variables, side)?;
+            layout.literals += leaves;
+        }
+        layout.width = layout.columns;
+        for side in 0..binding.sides().count() {
+            let mut neutral = side * leaves + variables.literal_count();
+            for &Table { scores, places } in tables {
+                layout.shared.push(Shared { neutral, columns: layout.width..layout.width + scores, places });
+                (layout.width, neutral) = (layout.width + scores, neutral + scores + 1);
+            }
+        }
+        layout.evidence_width = layout.observed.len();
+        for slot in layout.slots.iter_mut().filter(|slot| binding.flags > 0 && !slot.columns.is_empty()) {
+            if !(slot.own_literals().len()..=layout.literals).contains(&binding.flags) {
+                return Err("the flags do not fit the variables' values".into());
+            }
+            slot.flags = Some(layout.evidence_width);
+            layout.evidence_width += binding.flags;
+        }
+        layout.evidence_width += usize::from(binding.has_noise);
+        layout.is_logarithmic = layout.slots.iter().all(Slot::is_logarithmic);
+        layout.others = layout.slots.iter().filter(|slot| !slot.is_plain()).cloned().collect();
+        let goes_on = |a: &Slot, b: &Slot| {
+            a.is_plain() && b.is_plain() && a.encoding == b.encoding && a.literals.end == b.literals.start
+        };
+        for run in layout.slots.chunk_by(goes_on).filter(|run| run[0].is_plain()) {
+            let (first, last) = (&run[0], &run[run.len() - 1]);
+            let (columns, literals) =
+                (first.columns.start..last.columns.end, first.literals.start..last.literals.end);
+            layout.booleans.push(Slot { columns, literals, ..first.clone() });
+        }
+        Ok(layout)
+    }
+
+    /// Adds the slots and the evidence of one set of labels.
+    fn add_variables(&mut self, variables: &Variables, side: &Binding) -> Result<(), String> {
+        let first = self.slots.len();
+        self.slots.extend(variables.iter().map(|variable| {
+            let own = variables.literal_range(variable);
+            Slot {
+                encoding: side.encodings.of(variable.index()),
+                literals: self.literals + own.start..self.literals + own.end,
+                columns: 0..0,
+                evidence: None,
+                flags: None,
+                is_padded: variable.padding().is_some(),
+            }
+        }));
+        let slots = &mut self.slots[first..];
+        let mut widths: Vec<usize> = variables.iter().map(|v| slots[v.index()].encoding.columns(v)).collect();
+        for &observed in &side.observed {
+            let slot = slots.get_mut(observed.variable).ok_or("the evidence names an unknown variable")?;
+            if slot.evidence.replace(self.observed.len()).is_some() {
+                return Err(format!(
+                    "the evidence names `{}` twice",
+                    variables.name(variables.get(observed.variable))
+                ));
+            }
+            widths[observed.variable] *= usize::from(observed.labelled);
+            self.observed.push(Observed { variable: first + observed.variable, ..observed });
+        }
+        let mut order: Vec<usize> = (0..slots.len()).collect();
+        match side.unflattened.map(|sizes| rank3::is_time_major(variables, &widths, sizes)) {
+            Some(Ok(true)) => {
+                order.sort_by_key(|&variable| variables.get(variable).position());
+                self.is_time_major = true;
+            }
+            Some(Err(misfit)) => self.misfit = Some(misfit),
+            Some(Ok(false)) | None => {}
+        }
+        for variable in order {
+            slots[variable].columns = self.columns..self.columns + widths[variable];
+            self.columns += widths[variable];
+        }
+        Ok(())
     }
 }

@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code)]
 
+mod binding;
 mod constraint;
 pub(crate) mod cpu;
 mod factors;
@@ -12,9 +13,15 @@ mod layout;
 mod pass;
 mod plan;
 mod random;
+mod rank3;
+mod support;
 
+pub(crate) use binding::{Binding, Encoding, Encodings, Observed};
 pub(crate) use constraint::{Constraint, Logic};
 pub(crate) use factors::{Factors, MOST_ROUNDS};
-pub(crate) use layout::{Binding, Encoding, Layout, Observed};
-pub(crate) use pass::{Estimate, MOST_SAMPLES, Mode, Pass, Query};
+pub(crate) use layout::Layout;
+pub(crate) use pass::{LIMB_UNIT, LIMBS, MOST_SAMPLES, Mode, Output, Pass, Query, Sampling};
 pub(crate) use random::Seed;
+pub(crate) use rank3::Misfit;
+pub(crate) use support::RuleKind;
+pub use support::{QueryKind, Support};

@@ -1,13 +1,17 @@
 //! Explicit automata, and the one for BIO tags.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::subsets::{Limit, Move, Nondeterministic, Successors, unrolled};
 use super::{Formula, Variable, fold};
 
 /// True when the variables' values, in order, lead from `start` to one of the `accepting` states.
 ///
 /// A transition is `(from, value, to)`. A state may have none for a value, or several. Padding
-/// leaves the state as it is. A value that no variable has is an error when the formula is compiled.
+/// leaves the state as it is. A value that no variable has is an error when the formula is compiled,
+/// and so is an automaton beyond the [limits](fn@super::regex#limits) of an expression's.
 ///
 /// ```
 /// use burn_amc::{Variables, logic::automaton};
@@ -25,7 +29,12 @@ pub fn automaton(
     transitions: impl IntoIterator<Item = (usize, usize, usize)>,
 ) -> Formula {
     let values = variables.iter().map(|variable| variable.own_values()).max().unwrap_or(usize::MAX);
-    let mut targets: FxHashMap<[usize; 2], Vec<usize>> = FxHashMap::default();
+    let mut numbers = FxHashMap::from_iter([(start, 0)]);
+    let mut number = |state: usize| {
+        let next = numbers.len() as u32;
+        *numbers.entry(state).or_insert(next)
+    };
+    let mut by_value: BTreeMap<u32, Vec<[u32; 2]>> = BTreeMap::new();
     for (from, value, to) in transitions {
         if value >= values {
             return Formula::invalid(format!(
@@ -33,17 +42,39 @@ pub fn automaton(
                 values - 1
             ));
         }
-        targets.entry([from, value]).or_default().push(to);
+        by_value.entry(value as u32).or_default().push([from, to].map(&mut number));
     }
-    let accepting: FxHashSet<usize> = accepting.into_iter().collect();
-    let reached = fold(variables, vec![start], |states, _, value| {
-        let mut next: Vec<usize> =
-            states.iter().filter_map(|&state| targets.get(&[state, value])).flatten().copied().collect();
-        next.sort_unstable();
-        next.dedup();
-        (!next.is_empty()).then_some(next)
-    });
-    reached.accepting(|states| states.iter().any(|state| accepting.contains(state)))
+    let accepting = accepting.into_iter().filter_map(|state| numbers.get(&state).copied()).collect();
+    let mut table = Table { moves: vec![Vec::new(); numbers.len()], accepting };
+    // Values with the same transitions are one class.
+    let (mut classes, mut known) = (Vec::<Vec<u32>>::new(), FxHashMap::default());
+    for (value, mut pairs) in by_value {
+        pairs.sort_unstable();
+        pairs.dedup();
+        let class = *known.entry(pairs).or_insert_with_key(|pairs| {
+            pairs.iter().for_each(|&[from, to]| table.moves[from as usize].push((classes.len() as u32, to)));
+            classes.push(Vec::new());
+            classes.len() - 1
+        });
+        classes[class].push(value);
+    }
+    unrolled(variables, table, 0, &classes, "the automaton")
+}
+
+/// An automaton as a list of each state's moves.
+struct Table {
+    moves: Vec<Vec<Move>>,
+    accepting: FxHashSet<u32>,
+}
+
+impl Nondeterministic for Table {
+    fn step(&mut self, states: &[u32], successors: &mut Successors) -> Result<(), Limit> {
+        states.iter().try_for_each(|&state| successors.add(&self.moves[state as usize]))
+    }
+
+    fn accepts(&mut self, states: &[u32], _: &mut Successors) -> Result<bool, Limit> {
+        Ok(states.iter().any(|state| self.accepting.contains(state)))
+    }
 }
 
 /// True when each `I-X` follows a `B-X` or an `I-X`. `tags` names the variables' values.

@@ -111,19 +111,19 @@ impl Dag {
 
     /// The top of a conjunct as people would write it, for an error.
     pub(crate) fn sketch(&self, variables: &Variables, (id, wanted): Conjunct) -> String {
-        format!("{}{}", if wanted { "" } else { "!" }, self.text(variables, id, 3))
+        format!("{}{}", if wanted { "" } else { "!" }, self.text(variables, id, 3, 3))
     }
 
-    fn text(&self, variables: &Variables, id: TermId, depth: usize) -> String {
-        const SHOWN: usize = 3;
+    /// A term as people would write it, down to a depth and with up to `most` operands of each operator.
+    pub(crate) fn text(&self, variables: &Variables, id: TermId, depth: usize, most: usize) -> String {
         let term = &self.terms[id as usize];
         let list = |between: &str, weights: &[i64]| {
-            let shown = term.operands().iter().take(SHOWN).enumerate().map(|(position, &operand)| {
+            let shown = term.operands().iter().take(most).enumerate().map(|(position, &operand)| {
                 let weight = weights.get(position).filter(|&&weight| weight != 1);
                 weight.map_or(String::new(), |weight| format!("{weight}*"))
-                    + &self.text(variables, operand, depth - 1)
+                    + &self.text(variables, operand, depth - 1, most.min(8))
             });
-            let more = term.operands().len().checked_sub(SHOWN).filter(|&more| more > 0);
+            let more = term.operands().len().checked_sub(most).filter(|&more| more > 0);
             shown.chain(more.map(|more| format!("… {more} more"))).collect::<Vec<_>>().join(between)
         };
         match term {

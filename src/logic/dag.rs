@@ -147,19 +147,28 @@ impl Formula {
     ///
     /// If the formula is not one over `variables`, or the assignment does not fit them.
     pub fn holds(&self, variables: &Variables, assignment: &[usize]) -> Result<bool> {
-        let declared = variables.as_slice();
-        if assignment.len() != declared.len() {
+        variables.check_assignment(assignment)?;
+        let dag = Dag::new(variables, std::slice::from_ref(self))?;
+        Ok(dag.evaluate(assignment)[dag.roots()[0] as usize])
+    }
+}
+
+impl Variables {
+    /// Refuses an assignment that does not give each variable one of its values.
+    pub(crate) fn check_assignment(&self, assignment: &[usize]) -> Result<()> {
+        if assignment.len() != self.len() {
             return Err(Error::Invalid(format!(
                 "the assignment has {} values, but there are {} variables",
                 assignment.len(),
-                declared.len()
+                self.len()
             )));
         }
-        if let Some((&variable, value)) = declared.iter().zip(assignment).find(|(v, k)| **k >= v.values()) {
-            return Err(Error::Invalid(format!("`{}` has no value {value}", variables.name(variable))));
+        match self.iter().zip(assignment).find(|(variable, value)| **value >= variable.values()) {
+            Some((variable, value)) => {
+                Err(Error::Invalid(format!("`{}` has no value {value}", self.name(variable))))
+            }
+            None => Ok(()),
         }
-        let dag = Dag::new(variables, std::slice::from_ref(self))?;
-        Ok(dag.evaluate(assignment)[dag.roots()[0] as usize])
     }
 }
 
@@ -175,6 +184,7 @@ impl Layout<'_> {
             Operator::Invalid(message) => return Err(Error::Invalid(message.clone())),
             Operator::Overrun(overrun) => return Err(overrun.error(self.variables)),
             Operator::Layers(_) => unreachable!("layers are unrolled"),
+            Operator::Named(_) => return Ok(operands[0]),
             Operator::Literal(literal) => Term::Literal(self.checked(*literal)?),
             Operator::Truth(variable) => Term::Literal(self.truth(*variable)?),
             Operator::Not => match self.terms[operands[0] as usize] {

@@ -65,7 +65,7 @@ pub fn function<'a, A: 'a>(variables: &[Variable], function: impl Fn(&[usize]) -
     });
     if let Some((position, &variable)) = too_many {
         let limit = format!("limit of {MOST_LISTED} listed assignments, where a `fold` has none");
-        let overrun = Overrun { variable, position, states: count, limit };
+        let overrun = overrun(variable, position, count, limit);
         return Fold { explore: Box::new(move |_| Err(overrun.clone())), budget: None };
     }
     // The state is the assignment as a number. In a sequence the digit 0 is padding, which adds nothing.
@@ -105,7 +105,12 @@ impl<'a, A: 'a> Fold<'a, A> {
     ///
     /// This runs the steps. If their states pass the budget, that is an error where the formula is used.
     pub fn accepting(&self, accepts: impl Fn(&A) -> bool) -> Formula {
-        let layers = self.explored(Budget::default()).map(|(layers, results)| {
+        self.accepting_within(Budget::default(), accepts)
+    }
+
+    /// The formula which says that the result is accepted, under `budget` unless the fold has its own.
+    pub(crate) fn accepting_within(&self, budget: Budget, accepts: impl Fn(&A) -> bool) -> Formula {
+        let layers = self.explored(budget).map(|(layers, results)| {
             Layers::reduced(layers, results.iter().map(|result| result.as_ref().is_some_and(&accepts)))
         });
         Formula::new(layers.map_or_else(Operator::Overrun, Operator::Layers), Vec::new())
@@ -124,10 +129,15 @@ impl<A> fmt::Debug for Fold<'_, A> {
     }
 }
 
-/// What a state feeds a hasher is the one measure there is of what it holds on the heap.
-struct Scales(usize);
+fn overrun(variable: Variable, position: usize, states: usize, limit: String) -> Overrun {
+    let advice = "keep in the state only what the rest depends on, or raise the `Budget`";
+    Overrun { subject: "the fold".into(), variable, position, states, limit, advice }
+}
 
-impl Hasher for Scales {
+/// What a state feeds a hasher is the one measure there is of what it holds on the heap.
+struct ByteCounter(usize);
+
+impl Hasher for ByteCounter {
     fn write(&mut self, bytes: &[u8]) {
         self.0 += bytes.len();
     }
@@ -150,7 +160,7 @@ fn explore<S: Clone + Eq + Hash>(
     let (mut arrows, mut calls, mut held) = (0, 0usize, 0);
     for (position, &variable) in variables.iter().enumerate() {
         let (mut layer, mut known, mut bytes) =
-            (Layer::new(variable), FxHashMap::<S, u32>::default(), Scales(0));
+            (Layer::new(variable), FxHashMap::<S, u32>::default(), ByteCounter(0));
         for state in &states {
             let own = (0..variable.own_values()).map(|value| step(state, position, value));
             let nexts = own.chain(variable.padding().map(|_| Some(state.clone())));
@@ -180,7 +190,7 @@ fn explore<S: Clone + Eq + Hash>(
                 }
                 _ => continue,
             };
-            return Err(Overrun { variable, position, states: known.len(), limit });
+            return Err(overrun(variable, position, known.len(), limit));
         }
         let mut found: Vec<(S, u32)> = known.into_iter().collect();
         found.sort_unstable_by_key(|state| state.1);

@@ -36,28 +36,32 @@ pub(super) enum Operator {
     },
     /// A builder's complaint, which becomes an error once the formula is used.
     Invalid(String),
+    /// Its one operand, under a name.
+    Named(String),
     Layers(Layers),
     /// A fold that passed its budget, which also becomes an error then.
     Overrun(Overrun),
 }
 
-/// Where a fold had too many states.
+/// Where a fold or an automaton had too many states.
 #[derive(Clone)]
 pub(crate) struct Overrun {
+    pub(super) subject: String,
     pub(super) variable: Variable,
     pub(super) position: usize,
     pub(super) states: usize,
     pub(super) limit: String,
+    pub(super) advice: &'static str,
 }
 
 impl Overrun {
     pub(crate) fn error(&self, variables: &Variables) -> Error {
-        let Self { variable, position, states, limit } = self;
+        let Self { subject, variable, position, states, limit, advice } = self;
         let name =
             if variables.contains(*variable) { variables.name(*variable) } else { "a foreign variable" };
         Error::OutOfBudget(format!(
-            "the fold has {states} states or more after `{name}`, at position {position}, and passes the {limit}: \
-             keep in the state only what the rest depends on, or raise the `Budget`"
+            "{subject} has {states} states or more after `{name}`, at position {position}, and passes the {limit}: \
+             {advice}"
         ))
     }
 }
@@ -81,6 +85,20 @@ impl Formula {
         Self::new(Operator::Or, formulas.into_iter().map(Into::into).collect())
     }
 
+    /// Gives the formula a name, by which [explanations](crate::explain) list it as one conjunct.
+    #[must_use]
+    pub fn named(self, name: impl Into<String>) -> Self {
+        Self::new(Operator::Named(name.into()), vec![self.unnamed().clone()])
+    }
+
+    pub(crate) fn name(&self) -> Option<&str> {
+        if let Operator::Named(name) = &self.0.operator { Some(name) } else { None }
+    }
+
+    fn unnamed(&self) -> &Self {
+        if self.name().is_some() { &self.0.operands[0] } else { self }
+    }
+
     /// The formula of an unrolled automaton.
     pub(crate) fn of_layers(layers: Layers) -> Self {
         Self::new(Operator::Layers(layers), Vec::new())
@@ -88,12 +106,29 @@ impl Formula {
 
     /// That automaton, if it is nothing else.
     pub(crate) fn as_layers(&self) -> Option<&Layers> {
-        if let Operator::Layers(layers) = &self.0.operator { Some(layers) } else { None }
+        if let Operator::Layers(layers) = &self.unnamed().0.operator { Some(layers) } else { None }
     }
 
     /// The operands of a conjunction, or else the formula itself.
     pub(crate) fn conjuncts(&self) -> Vec<Formula> {
-        if let Operator::And = self.0.operator { self.0.operands.clone() } else { vec![self.clone()] }
+        let own = &self.unnamed().0;
+        if let Operator::And = own.operator { own.operands.clone() } else { vec![self.clone()] }
+    }
+
+    /// The operands of nested conjunctions, in order. A conjunction is taken apart once, and not if it has a name.
+    pub(crate) fn nested_conjuncts(&self) -> Vec<Formula> {
+        let (mut conjuncts, mut seen, mut pending) =
+            (Vec::new(), rustc_hash::FxHashSet::default(), vec![self]);
+        while let Some(formula) = pending.pop() {
+            match formula.0.operator {
+                Operator::And if seen.insert(Arc::as_ptr(&formula.0)) => {
+                    pending.extend(formula.0.operands.iter().rev())
+                }
+                Operator::And => {}
+                _ => conjuncts.push(formula.clone()),
+            }
+        }
+        conjuncts
     }
 
     /// Joins two formulas. A side that is an unshared node of the same operator takes the other
@@ -134,6 +169,7 @@ impl fmt::Debug for Formula {
             Operator::Invalid(message) => return write!(f, "Formula(invalid: {message})"),
             Operator::Overrun(_) => return write!(f, "Formula(a fold with too many states)"),
             Operator::Layers(fold) => return write!(f, "Formula(fold over {} variables)", fold.layers.len()),
+            Operator::Named(name) => return write!(f, "Formula({name:?})"),
             Operator::Not => "not",
             Operator::And => "and",
             Operator::Or => "or",

@@ -104,13 +104,32 @@ impl Hierarchy {
         Formula::all(self.order.iter().flat_map(|&class| self.implications(class)))
     }
 
-    /// The same, with at most one child of each class, and at most one class at the top.
+    /// A row has one class with all its ancestors, as [`target`](Self::target) gives it, or no class.
+    ///
+    /// In a tree that is at most one child of each class, and at most one class at the top. In a DAG, two
+    /// siblings hold together only as ancestors of the row's class.
     pub fn exclusive(&self) -> Formula {
-        let one_child =
-            |class: usize| (self.children[class].len() > 1).then(|| at_most(1, self.below(class)));
-        let rules =
-            self.order.iter().flat_map(|&class| one_child(class).into_iter().chain(self.implications(class)));
-        Formula::all(rules.chain(one_child(self.variables.len())))
+        // A class is shared if it has several parents, or is above one that has.
+        let mut is_shared = vec![false; self.variables.len()];
+        for &class in &self.order {
+            is_shared[class] =
+                self.parents[class].len() > 1 || self.children[class].iter().any(|&child| is_shared[child]);
+        }
+        // The other classes form trees. A row enters one of those trees, or ends at one shared class.
+        let (mut rules, mut ends) = (Vec::new(), Vec::new());
+        for &class in &self.order {
+            if is_shared[class] {
+                ends.push(self.variables[class] & !Formula::any(self.below(class)));
+            } else {
+                rules.extend((self.children[class].len() > 1).then(|| at_most(1, self.below(class))));
+                if self.parents[class].iter().all(|&parent| is_shared[parent]) {
+                    ends.push(self.variables[class].into());
+                }
+            }
+            rules.extend(self.implications(class));
+        }
+        rules.extend((ends.len() > 1).then(|| at_most(1, ends)));
+        Formula::all(rules)
     }
 
     /// Some class at the top holds, and each class that has children implies one of them. Join it

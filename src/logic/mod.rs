@@ -22,7 +22,9 @@ pub(crate) mod layers;
 mod paths;
 mod regex;
 pub(crate) mod scores;
+mod subsets;
 mod sum;
+mod symbols;
 mod variable;
 mod variables;
 

@@ -1,15 +1,16 @@
-//! The layers' configs.
+//! What all layers have in common: their configs, and the ways to and from their rules.
 
 /// Declares a Burn `Config` with `new` and a `with_` function for each field that has a default.
 ///
 /// Burn's own derive refuses JSON that lacks a field, so a new field would break every saved
 /// config. Here a missing field takes its default. A field that is added must have one. An
-/// optional field is declared as `Option<T> as T`, and its function takes the `T`.
+/// optional field is declared as `Option<T> as T`, and its function takes the `T`. A seed is followed by
+/// `=> flag`, the name of a private field that tells a seed of zero from none.
 macro_rules! config {
     (
         $(#[$doc:meta])*
         $name:ident $(($(#[$required_doc:meta])* $required:ident: $required_type:ty))? {
-            $($(#[$field_doc:meta])* $field:ident / $with:ident: $type:ty $(as $given:ty)? = $default:expr,)*
+            $($(#[$field_doc:meta])* $field:ident / $with:ident: $type:ty $(as $given:ty)? = $default:expr $(=> $is_set:ident)?,)*
         }
     ) => {
         $(#[$doc])*
@@ -18,21 +19,28 @@ macro_rules! config {
         pub struct $name {
             $($(#[$required_doc])* pub $required: $required_type,)?
             $($(#[$field_doc])* pub $field: $type,)*
+            $($($is_set: bool,)?)*
         }
 
         impl $name {
             /// The default settings.
             #[allow(clippy::new_without_default, reason = "Burn's configs have none")]
             pub fn new($($required: $required_type)?) -> Self {
-                Self { $($required,)? $($field: $default,)* }
+                Self { $($required,)? $($field: $default,)* $($($is_set: false,)?)* }
             }
+
+            $($(
+                pub(in crate::nn) fn fixed_seed(&self) -> Option<u64> {
+                    (self.$is_set || self.$field != 0).then_some(self.$field)
+                }
+            )?)*
 
             $(
                 $(#[$field_doc])*
                 #[doc = concat!("\n\nThe default is `", stringify!($default), "`.")]
                 #[allow(clippy::useless_conversion, reason = "it wraps a value in `Some`")]
                 pub fn $with(self, $field: crate::nn::config::first!($($given,)? $type)) -> Self {
-                    Self { $field: $field.into(), ..self }
+                    Self { $field: $field.into(), $($is_set: true,)? ..self }
                 }
             )*
         }
@@ -43,9 +51,15 @@ macro_rules! config {
                 struct Saved {
                     $($required: $required_type,)?
                     $(#[serde(default, deserialize_with = "crate::nn::config::present")] $field: Option<$type>,)*
+                    $($(#[serde(default, deserialize_with = "crate::nn::config::present")] $is_set: Option<bool>,)?)*
                 }
                 let saved = Saved::deserialize(deserializer)?;
-                Ok(Self { $($required: saved.$required,)? $($field: saved.$field.unwrap_or($default),)* })
+                Ok(Self {
+                    $($required: saved.$required,)?
+                    $($field: saved.$field.unwrap_or($default),)*
+                    // A config that was saved with a seed and nothing more always drew by that seed.
+                    $($($is_set: saved.$is_set.unwrap_or(saved.$field.is_some()),)?)*
+                })
             }
         }
 
@@ -65,7 +79,80 @@ macro_rules! first {
     };
 }
 
-pub(super) use {config, first};
+/// Gives a config the three ways to take a rule, on top of its own `build(source)`. They may all take
+/// one more argument, which comes with a paragraph for the docs.
+macro_rules! inits {
+    ($config:ident -> $layer:ident $(, $(#[$doc:meta])* $more:ident: $type:ty)?) => {
+        impl $config {
+            #[doc = concat!("Builds a [`", stringify!($layer), "`] from a formula, which is compiled as far as it needs.")]
+            ///
+            $($(#[$doc])*)?
+            ///
+            /// # Errors
+            ///
+            /// If the formula is not one over `variables`, the budget runs out, or the estimator lacks a
+            /// query that is needed. A rule with no model is refused if it would give a loss or samples of zero.
+            pub fn init(&self, variables: &crate::Variables, formula: &crate::Formula $(, $more: $type)?) -> crate::Result<$layer> {
+                self.build(Source::Formula(variables, formula) $(, $more)?)
+            }
+
+            #[doc = concat!("Builds a [`", stringify!($layer), "`] from formulas that must all hold.")]
+            ///
+            /// With [`Estimator::Parts`] each is one part.
+            ///
+            /// # Errors
+            ///
+            /// As [`init`](Self::init).
+            pub fn init_with_parts(&self, variables: &crate::Variables, parts: &[crate::Formula] $(, $more: $type)?) -> crate::Result<$layer> {
+                self.build(Source::Parts(variables, parts) $(, $more)?)
+            }
+
+            #[doc = concat!("Builds a [`", stringify!($layer), "`] from a circuit that is already compiled.")]
+            ///
+            /// With [`Estimator::Parts`] each root is one part.
+            ///
+            /// # Errors
+            ///
+            /// As [`init`](Self::init), and if another estimator gets a circuit without exactly one root.
+            pub fn init_with_circuit(&self, circuit: &crate::Circuit $(, $more: $type)?) -> crate::Result<$layer> {
+                self.build(Source::Circuit(circuit) $(, $more)?)
+            }
+        }
+    };
+}
+
+/// Gives a layer `rule` and `condition`, from its field `rule` and any `scores` beside that.
+macro_rules! hands_out {
+    ($layer:ident $(<$answer:ident>)? $(with $scores:ident)? $(, $parts:ident and $impossible:ident)?) => {
+        impl$(<$answer: std::fmt::Debug + Send + Sync>)? $layer$(<$answer>)? {
+            /// The layer's rule, which shares its compiled form and any scores.
+            pub fn rule(&self) -> crate::Rule {
+                crate::Rule { $($scores: self.$scores.clone(),)? ..self.rule.clone() }
+            }
+
+            /// A batch of labels conditioned on the layer's rule, which answers every other query.
+            pub fn condition(&self, labels: impl Into<crate::nn::Mixture>) -> crate::Conditioned {
+                self.rule().condition_in(concat!(stringify!($layer), "::condition"), labels)
+            }
+
+            $(
+                /// How many parts the rule is in: one, unless [`Estimator::Parts`] had to split it.
+                pub fn $parts(&self) -> usize {
+                    self.rule.part_count()
+                }
+
+                /// How many rows of the latest batch were impossible, or were missed by every sample and flip.
+                ///
+                /// A clone counts its own batches. This waits for the device.
+                pub fn $impossible(&self) -> usize {
+                    self.latest.impossible_rows()
+                }
+            )?
+        }
+    };
+}
+
+pub(super) use {config, first, hands_out, inits};
 
 /// Reads a field as it is written, without the tag that some formats give an `Option`.
 pub(super) fn present<'de, T: serde::Deserialize<'de>, D: serde::Deserializer<'de>>(

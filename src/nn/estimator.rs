@@ -2,9 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::circuit::Circuit;
 use crate::error::{Error, Result};
-use crate::kernel::{MOST_ROUNDS, MOST_SAMPLES};
+use crate::kernel::{MOST_ROUNDS, MOST_SAMPLES, Sampling};
 
 /// How the probability of a constraint and its gradient are found.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -44,11 +43,18 @@ pub enum Estimator {
 impl Estimator {
     pub(super) fn check(self) -> Result<()> {
         match self {
-            Self::IndeCateR { samples } | Self::UnbiasedIndeCateR { samples } => check_samples(samples),
             Self::Parts { rounds } if rounds > MOST_ROUNDS => {
                 Err(Error::Invalid(format!("a rule in parts takes up to {MOST_ROUNDS} rounds, not {rounds}")))
             }
-            _ => Ok(()),
+            _ => self.sampling().map_or(Ok(()), |own| check_samples(own.samples)),
+        }
+    }
+
+    pub(super) fn sampling(self) -> Option<Sampling> {
+        match self {
+            Self::IndeCateR { samples } => Some(Sampling { samples, is_unbiased: false }),
+            Self::UnbiasedIndeCateR { samples } => Some(Sampling { samples, is_unbiased: true }),
+            Self::Exact | Self::Parts { .. } => None,
         }
     }
 }
@@ -58,14 +64,4 @@ pub(super) fn check_samples(samples: usize) -> Result<()> {
         return Ok(());
     }
     Err(Error::Invalid(format!("IndeCateR takes 1 to {MOST_SAMPLES} samples, not {samples}")))
-}
-
-pub(super) fn check_one_root(circuit: &Circuit) -> Result<()> {
-    match circuit.root_count() {
-        1 => Ok(()),
-        roots => Err(Error::Invalid(format!(
-            "a layer needs a circuit with one root, not {roots}: pick one with `Circuit::root`, \
-             or take the roots as the parts of one rule with `Estimator::Parts`"
-        ))),
-    }
 }

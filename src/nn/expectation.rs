@@ -1,16 +1,16 @@
 //! IndeCateR for any function of the samples.
 
 use burn::module::Module;
-use burn::tensor::{Int, Tensor, TensorData};
+use burn::tensor::{Int, Tensor};
 
-use super::config::config;
+use super::config::{config, hands_out};
 use super::estimator::check_samples;
-use super::seeds::Seeds;
+use super::rule::{Prepared, Rule, Seeds};
 use crate::circuit::Circuit;
 use crate::error::Error;
-use crate::kernel::{Encoding, Query};
+use crate::kernel::{Encoding, Query, QueryKind};
 use crate::logic::{Literal, Variables};
-use crate::ops::{CircuitOp, Labels};
+use crate::ops::{Labels, Request, from_values, integers};
 
 /// About the most elements that the function is handed at once.
 const CHUNK: usize = 1 << 22;
@@ -21,8 +21,8 @@ config! {
         /// The samples per row and step.
         samples: usize
     ) {
-        /// The seed of the samples.
-        seed / with_seed: u64 = 0,
+        /// Fixes the whole sequence of samples. Without a seed, the device's generator draws them.
+        seed / with_seed: u64 = 0 => seed_is_set,
     }
 }
 
@@ -34,8 +34,8 @@ impl ExpectationConfig {
     /// If there are no samples.
     pub fn init(&self, variables: &Variables) -> Result<Expectation, Error> {
         check_samples(self.samples)?;
-        let op = CircuitOp::new(&Circuit::tautology(variables));
-        Ok(Expectation { op, samples: self.samples, seeds: Seeds::new(self.seed) })
+        let rule = Rule::of(Prepared::of_circuit(&Circuit::tautology(variables)));
+        Ok(Expectation { rule, samples: self.samples, seeds: Seeds::new(self.fixed_seed()) })
     }
 }
 
@@ -58,11 +58,13 @@ impl ExpectationConfig {
 /// ```
 #[derive(Module, Debug)]
 pub struct Expectation {
-    op: CircuitOp,
+    rule: Rule,
     samples: usize,
     #[module(skip)]
     seeds: Seeds,
 }
+
+hands_out!(Expectation);
 
 const FUNCTION: &str = "Expectation::forward";
 
@@ -85,8 +87,10 @@ impl Expectation {
         mut function: impl FnMut(Tensor<3, Int>) -> Tensor<2>,
     ) -> Tensor<1> {
         let labels = labels.into();
-        let (rows, variables) = (labels.rows(), self.op.circuit().variables().len());
-        let probs = self.op.call(FUNCTION, labels.clone()).values(Query::Marginals);
+        let (rows, variables) = (labels.rows(), self.rule.variables().len());
+        let request = self.rule.condition_in(FUNCTION, labels.clone()).request(QueryKind::Marginals);
+        let call = request.clone().checked();
+        let (layout, probs) = (call.pass.layout.clone(), call.values(Query::Marginals));
         if rows == 0 {
             return probs.sum_dim(1).squeeze_dim(1);
         }
@@ -100,9 +104,9 @@ impl Expectation {
             );
             values
         };
-        let repeated = self.op.call(FUNCTION, labels.clone().repeated(self.samples));
-        let samples = repeated.pick(Query::Sample(self.seeds.next())).0;
-        let samples = samples.reshape([self.samples, rows, variables]).swap_dims(0, 1);
+        let repeated = labels.clone().repeated(self.samples);
+        let repeated = Request { draw: self.seeds.next(&repeated), labels: repeated, ..request.clone() };
+        let samples = repeated.checked().pick(Query::Sample).0.reshape([rows, self.samples, variables]);
         let nothing = Tensor::<3, Int>::zeros([rows, 1, 1], (&samples.device(), samples.dtype()));
         let first = if variables == 0 { nothing } else { samples.clone().slice([0..rows, 0..1, 0..1]) };
         let undrawn = first.reshape([rows, 1]).lower_scalar(0);
@@ -117,7 +121,8 @@ impl Expectation {
 
         // A column's slope is the mean with its literal forced, less that with the opposite one
         // forced if the column stands for both.
-        let predicted = labels.predicted(self.op.circuit().variables().as_slice());
+        let mut predicted = request.predicted();
+        predicted.sort_by_key(|variable| layout.slots[variable.index()].columns.start);
         let (mut forced, mut own, mut opposite) = (Vec::new(), Vec::new(), Vec::new());
         let zero = predicted.iter().map(|variable| variable.own_values()).sum::<usize>() as i32;
         for variable in predicted {
@@ -133,7 +138,7 @@ impl Expectation {
         means.push(mean.zeros_like());
         let means = Tensor::cat(means, 1).detach();
         let pick = |columns: &[i32]| {
-            means.clone().select(1, Tensor::from_data(TensorData::from(columns), &means.device()))
+            means.clone().select(1, integers(columns.to_vec(), [columns.len()], &means.device()))
         };
         let slopes = (pick(&own) - pick(&opposite)).mask_fill(undrawn.expand([rows, own.len()]), 0.0);
         let change = (probs.clone() - probs.detach()).cast(slopes.dtype());
@@ -153,12 +158,8 @@ fn forced_means(
         let cell = position * variables + literal.variable().index();
         (keep[cell], set[cell]) = (0, literal.value() as i32);
     }
-    let [keep, set] = [keep, set].map(|table: Vec<i32>| {
-        Tensor::<4, Int>::from_data(
-            TensorData::new(table, [1, literals.len(), 1, variables]),
-            &samples.device(),
-        )
-    });
+    let (shape, options) = ([1, literals.len(), 1, variables], (&samples.device(), samples.dtype()));
+    let [keep, set] = [keep, set].map(|table: Vec<i32>| from_values::<4, Int, _>(table, shape, options));
     let changed = samples.clone().unsqueeze_dim::<4>(1) * keep + set;
     let values = function(changed.reshape([rows, literals.len() * count, variables])).detach();
     values.reshape([rows, literals.len(), count]).mean_dim(2).squeeze_dim(2)

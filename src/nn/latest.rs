@@ -1,22 +1,35 @@
 //! What a layer remembers of its latest batch.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
 use burn::tensor::Tensor;
 
 /// A layer's latest log-probabilities, `[rows, answers]`. They stay on their device until someone
 /// asks about them.
-#[derive(Clone, Default)]
-pub(super) struct Latest(Arc<Mutex<Option<Tensor<2>>>>);
+#[derive(Default)]
+pub(super) struct Latest(Mutex<Option<Tensor<2>>>);
+
+/// A clone goes its own way, so that a copy of the model that validates leaves the original's alone.
+impl Clone for Latest {
+    fn clone(&self) -> Self {
+        Self(Mutex::new(self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()))
+    }
+}
 
 impl Latest {
+    /// Records one log-probability per row, and hands them back.
+    pub(super) fn noted(&self, log_probs: Tensor<1>) -> Tensor<1> {
+        self.record(&log_probs.clone().without_autodiff().unsqueeze_dim(1));
+        log_probs
+    }
+
     pub(super) fn record(&self, log_probs: &Tensor<2>) {
         *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(log_probs.clone().without_autodiff());
     }
 
     /// The rows in which no answer is possible.
     pub(super) fn impossible_rows(&self) -> usize {
-        let latest = self.0.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        let latest = self.clone().0.into_inner().unwrap_or_else(PoisonError::into_inner);
         match latest.as_ref().map(Tensor::dims).zip(latest) {
             None | Some(([0, _], _)) => 0,
             Some(([rows, 0], _)) => rows,

@@ -1,9 +1,11 @@
 //! The arithmetic that the losses share.
 
 use burn::nn::loss::Reduction;
-use burn::tensor::{DType, Tensor};
+use burn::tensor::{DType, FloatDType, IntDType, Tensor};
 
-use crate::ops::Labels;
+use super::rule::Conditioned;
+use crate::kernel::{QueryKind, Support};
+use crate::ops::{Labels, off_the_tape};
 
 /// The sum or the mean of the losses of some labels. The mean of no rows is zero, not NaN.
 ///
@@ -22,9 +24,10 @@ pub(super) fn reduce(losses: Tensor<1>, labels: Labels, reduction: Reduction) ->
         _ if rows == 0 => losses.sum(),
         (Reduction::BatchMean, Some(batch), _) => losses.mean() * (rows / batch) as f64,
         (.., Some(skipped)) => {
-            let counted = skipped.to_device(&losses.device()).bool_not().int().sum().clamp_min(1);
-            let stretch = counted.float().recip() * rows as f64;
-            losses.clone().mean() * stretch.cast(losses.dtype())
+            let counted =
+                skipped.to_device(&losses.device()).bool_not().cast(IntDType::I32).sum().clamp_min(1);
+            let counted = counted.cast(FloatDType::from(losses.dtype()));
+            losses.mean() / (counted / rows as f64)
         }
         _ => losses.mean(),
     }
@@ -38,4 +41,11 @@ pub(super) fn surprisal(log_probs: Tensor<1>, zero_infinity: bool) -> Tensor<1> 
         _ if zero_infinity => log_probs.clone().neg().mask_fill(log_probs.is_inf(), 0.0),
         _ => log_probs.neg(),
     }
+}
+
+/// The marginals as a layer's own function gives them: estimates are constants there, as for pseudo-labels.
+#[track_caller]
+pub(super) fn constant_if_estimated(outputs: Conditioned) -> Tensor<2> {
+    let marginals = outputs.marginals();
+    if outputs.support(QueryKind::Marginals) == Support::Exact { marginals } else { off_the_tape(marginals) }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use burn::tensor::TensorReadError;
+use burn::tensor::{IntDType, TensorReadError};
 use burn::train::ClassificationOutput;
 use burn::train::metric::state::{FormatOptions, NumericMetricState};
 use burn::train::metric::{
@@ -10,61 +10,46 @@ use burn::train::metric::{
     SerializedEntry,
 };
 
-use super::config::config;
+use super::CircuitOp;
+use super::config::{config, inits};
 use super::estimator::Estimator;
-use super::probability::Rule;
+use super::rule::Source;
 use crate::circuit::Circuit;
 use crate::compile::Budget;
 use crate::error::Error;
-use crate::logic::{Formula, Variables};
-use crate::ops::{CircuitOp, Labels};
+use crate::explain::Conjuncts;
+use crate::ops::Labels;
 
 config! {
-    /// The settings of a [`SatisfactionMetric`].
+    /// The settings of a [`SatisfactionMetric`]. It compiles nothing, so they do not change its value.
     SatisfactionMetricConfig {
-        /// It must give one circuit: `Exact`, or `Parts` for a rule that is small enough to be one part.
+        /// Only `Parts` takes a circuit with several roots.
         estimator / with_estimator: Estimator = Estimator::Exact,
-        /// The limits of the compiler.
+        /// Not used.
         budget / with_budget: Budget = Budget::default(),
     }
 }
 
+inits!(SatisfactionMetricConfig -> SatisfactionMetric);
+
 impl SatisfactionMetricConfig {
-    /// The metric of a formula, which is compiled.
-    ///
-    /// # Errors
-    ///
-    /// If the formula is not one over `variables`, the budget runs out, or the estimator gives no circuit.
-    pub fn init(&self, variables: &Variables, formula: &Formula) -> Result<SatisfactionMetric, Error> {
-        self.layer(Rule::Formula(variables, formula))
-    }
-
-    /// The metric of a circuit that is already compiled.
-    ///
-    /// # Errors
-    ///
-    /// If the circuit does not have exactly one root, or the estimator samples.
-    pub fn init_with_circuit(&self, circuit: &Circuit) -> Result<SatisfactionMetric, Error> {
-        self.layer(Rule::Circuit(circuit))
-    }
-
-    fn layer(&self, rule: Rule<'_>) -> Result<SatisfactionMetric, Error> {
-        let circuit = rule.whole("SatisfactionMetric", self.estimator, self.budget)?;
-        let unconstrained = CircuitOp::new(&Circuit::tautology(circuit.variables()));
-        Ok(SatisfactionMetric {
-            constraint: CircuitOp::new(&circuit),
-            unconstrained,
-            state: NumericMetricState::default(),
-        })
+    fn build(&self, source: Source<'_>) -> Result<SatisfactionMetric, Error> {
+        if let Source::Circuit(circuit) = source {
+            super::RuleConfig::of(self.estimator, self.budget, None).unchecked(Source::Circuit(circuit))?;
+        }
+        let conjuncts = Conjuncts::new(source.variables(), &source.formula())?;
+        let unconstrained = CircuitOp::new(&Circuit::tautology(source.variables()));
+        Ok(SatisfactionMetric { conjuncts, unconstrained, state: NumericMetricState::default() })
     }
 }
 
 /// The percentage of rows whose prediction satisfies a constraint.
 ///
 /// A row's prediction gives each variable its most probable value, without regard to the constraint.
+/// The rule is evaluated as a formula, so it may be far too big to compile.
 #[derive(Clone)]
 pub struct SatisfactionMetric {
-    constraint: CircuitOp,
+    conjuncts: Conjuncts,
     unconstrained: CircuitOp,
     state: NumericMetricState,
 }
@@ -119,12 +104,15 @@ impl Metric for SatisfactionMetric {
         _: &MetricMetadata,
     ) -> Result<SerializedEntry, TensorReadError> {
         let skipped = input.0.skipped.clone().filter(|_| input.0.rows() > 0);
-        let skipped = skipped.map_or(Ok(0.0), |skipped| skipped.int().sum().try_into_scalar::<f64>())?;
+        let skipped =
+            skipped.map_or(Ok(0.0), |skipped| skipped.cast(IntDType::I32).sum().try_into_scalar::<f64>())?;
         let rows = input.0.rows() - skipped as usize;
         if rows > 0 {
             let prediction = self.unconstrained.most_probable(input.0.clone());
-            let satisfied = self.constraint.accepts(prediction).int().sum().try_into_scalar::<f64>()?;
-            self.state.update(100.0 * satisfied / rows as f64, rows);
+            let satisfied = self
+                .conjuncts
+                .models_among(&Vec::from_iter(prediction.try_into_data()?.iter()), input.0.rows());
+            self.state.update(100.0 * satisfied as f64 / rows as f64, rows);
         }
         Ok(self.state.compute_update(self.format()))
     }

@@ -1,28 +1,31 @@
 //! What a model holds: losses, neural predicates and layers.
 //!
-//! Each is built from a config. All but [`Expectation`] and [`ProgramLayer`] take a rule, in the same
-//! way: `with_estimator` and `with_budget`, and then `init` for a formula or `init_with_circuit`. The logic
+//! A [`Rule`] is a formula that is ready to run, and [`Conditioned`] is a batch of a network's outputs
+//! given that rule. It has every query. A layer is a rule with a loss or a parameter, and hands out both.
+//!
+//! Each is built from a config. All but [`Expectation`] and [`ProgramLayer`] take a rule in the same way:
+//! `with_estimator` and `with_budget`, and then `init`, `init_with_parts` or `init_with_circuit`. The logic
 //! is not part of a module's record: as with any layer, build it again and then load the parameters.
 
+mod circuit_op;
 mod config;
 mod constrained;
 mod entropy;
 mod estimator;
+mod exact_param;
 mod expectation;
 mod latest;
 mod losses;
 #[cfg(feature = "train")]
 mod metric;
 mod predicate;
-mod probability;
 mod program;
+mod rule;
 mod sampler;
-mod seeds;
 mod semantic_loss;
 
-pub use constrained::{
-    ConstrainedOutput, ConstrainedOutputConfig, Event, Mixture, Outcome, Prediction, Ranking,
-};
+pub use circuit_op::CircuitOp;
+pub use constrained::{ConstrainedOutput, ConstrainedOutputConfig};
 pub use entropy::{EntropyRegularizer, EntropyRegularizerConfig};
 pub use estimator::Estimator;
 pub use expectation::{Expectation, ExpectationConfig};
@@ -30,5 +33,8 @@ pub use expectation::{Expectation, ExpectationConfig};
 pub use metric::{SatisfactionInput, SatisfactionMetric, SatisfactionMetricConfig};
 pub use predicate::{NeuralPredicate, NeuralPredicateConfig};
 pub use program::{Distribution, Inputs, Networks, ProgramLayer, ProgramLayerConfig, Query, QueryPrediction};
+pub use rule::{Conditioned, Event, Mixture, Outcome, Prediction, Ranking, Rule, RuleConfig};
 pub use sampler::{Sampler, SamplerConfig};
 pub use semantic_loss::{SemanticLoss, SemanticLossConfig};
+
+pub use crate::kernel::{QueryKind, Support};

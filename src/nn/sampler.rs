@@ -3,16 +3,14 @@
 use burn::module::Module;
 use burn::tensor::Tensor;
 
-use super::config::config;
+use super::config::{config, hands_out, inits};
 use super::estimator::Estimator;
-use super::probability::Rule;
-use super::seeds::Seeds;
+use super::rule::{Rule, RuleConfig, Source};
 use crate::circuit::Circuit;
 use crate::compile::Budget;
 use crate::error::Error;
-use crate::kernel::Query;
-use crate::logic::{Formula, Variables};
-use crate::ops::{CircuitOp, Labels};
+use crate::kernel::{Query, QueryKind};
+use crate::ops::{Labels, Request};
 
 config! {
     /// The settings of a [`Sampler`].
@@ -21,33 +19,18 @@ config! {
         estimator / with_estimator: Estimator = Estimator::Exact,
         /// The limits of the compiler.
         budget / with_budget: Budget = Budget::default(),
-        /// Each call draws afresh, and this fixes the whole sequence.
-        seed / with_seed: u64 = 0,
+        /// Fixes the whole sequence of samples. Without a seed, the device's generator draws them.
+        seed / with_seed: u64 = 0 => seed_is_set,
     }
 }
 
+inits!(SamplerConfig -> Sampler);
+
 impl SamplerConfig {
-    /// The sampler of a formula, which is compiled.
-    ///
-    /// # Errors
-    ///
-    /// If the formula is not one over `variables`, the budget runs out, or the estimator gives no circuit.
-    pub fn init(&self, variables: &Variables, formula: &Formula) -> Result<Sampler, Error> {
-        self.layer(Rule::Formula(variables, formula))
-    }
-
-    /// The sampler of a circuit that is already compiled.
-    ///
-    /// # Errors
-    ///
-    /// If the circuit does not have exactly one root, or the estimator samples.
-    pub fn init_with_circuit(&self, circuit: &Circuit) -> Result<Sampler, Error> {
-        self.layer(Rule::Circuit(circuit))
-    }
-
-    fn layer(&self, rule: Rule<'_>) -> Result<Sampler, Error> {
-        let circuit = rule.whole("Sampler", self.estimator, self.budget)?;
-        Ok(Sampler { op: CircuitOp::new(&circuit), seeds: Seeds::new(self.seed) })
+    fn build(&self, source: Source<'_>) -> Result<Sampler, Error> {
+        let rule = RuleConfig::of(self.estimator, self.budget, self.fixed_seed()).unchecked(source)?;
+        rule.require(QueryKind::Sample)?;
+        Ok(Sampler { rule: rule.with_model()? })
     }
 }
 
@@ -56,10 +39,10 @@ impl SamplerConfig {
 /// This is the SIMPLE estimator (Ahmed et al., 2023), for any constraint and not only k-subsets.
 #[derive(Module, Debug)]
 pub struct Sampler {
-    op: CircuitOp,
-    #[module(skip)]
-    seeds: Seeds,
+    rule: Rule,
 }
+
+hands_out!(Sampler);
 
 impl Sampler {
     /// The sampler of a circuit. Each call draws afresh, and the seed fixes the whole sequence.
@@ -69,7 +52,7 @@ impl Sampler {
     /// If the circuit does not have exactly one root.
     #[deprecated(note = "use `SamplerConfig`, which also takes a formula")]
     pub fn new(circuit: &Circuit, seed: u64) -> Result<Self, Error> {
-        SamplerConfig::new().with_seed(seed).init_with_circuit(circuit)
+        Ok(Self { rule: RuleConfig::new().with_seed(seed).unchecked(Source::Circuit(circuit))? })
     }
 
     /// One model per row, as zeros and ones in the shape of the labels. An impossible row is zero.
@@ -79,12 +62,13 @@ impl Sampler {
     /// If the shapes of the [`Labels`] do not fit the variables.
     #[track_caller]
     pub fn forward(&self, labels: impl Into<Labels>) -> Tensor<2> {
-        let call = self.op.call("Sampler::forward", labels.into());
-        let (_, sample) = call.clone().pick(Query::Sample(self.seeds.next()));
+        let request = self.rule.condition_in("Sampler::forward", labels.into()).request(QueryKind::Sample);
+        let draw = self.rule.prepared.seeds.next(&request.labels);
+        let (_, sample) = Request { draw, ..request.clone() }.checked().pick(Query::Sample);
         if !sample.device().is_autodiff() {
             return sample;
         }
-        let marginals = call.values(Query::Marginals);
+        let marginals = request.values(Query::Marginals);
         if sample.dims().contains(&0) {
             return marginals;
         }

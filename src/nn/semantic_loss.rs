@@ -4,15 +4,13 @@ use burn::module::Module;
 use burn::nn::loss::Reduction;
 use burn::tensor::Tensor;
 
-use super::config::config;
+use super::config::{config, hands_out, inits};
 use super::estimator::Estimator;
-use super::losses::{reduce, surprisal};
-use super::probability::{Probability, Rule};
-use super::seeds::Seeds;
-use crate::circuit::Circuit;
+use super::latest::Latest;
+use super::losses::{constant_if_estimated, reduce, surprisal};
+use super::rule::{Rule, RuleConfig, Source};
 use crate::compile::Budget;
 use crate::error::Error;
-use crate::logic::{Formula, Variables};
 use crate::ops::{Labels, Positions};
 
 config! {
@@ -20,46 +18,23 @@ config! {
     SemanticLossConfig {
         /// How the rule's probability is found.
         estimator / with_estimator: Estimator = Estimator::Exact,
-        /// Whether an impossible row has the loss zero, not ∞. Its gradient is zero either way.
+        /// Whether an impossible row has the loss zero, not ∞. Its gradient is zero either way. A rule
+        /// with no model is then an error, since its loss would always be zero.
         zero_infinity / with_zero_infinity: bool = false,
         /// The limits of the compiler.
         budget / with_budget: Budget = Budget::default(),
-        /// The seed of a sampling estimator.
-        seed / with_seed: u64 = 0,
+        /// Fixes the whole sequence of samples. Without a seed, the device's generator draws them.
+        seed / with_seed: u64 = 0 => seed_is_set,
     }
 }
 
+inits!(SemanticLossConfig -> SemanticLoss);
+
 impl SemanticLossConfig {
-    /// The loss of a formula, which is compiled as far as the estimator needs.
-    ///
-    /// # Errors
-    ///
-    /// If the formula is not one over `variables`, the budget runs out, or there are no samples.
-    pub fn init(&self, variables: &Variables, formula: &Formula) -> Result<SemanticLoss, Error> {
-        self.layer(Rule::Formula(variables, formula))
-    }
-
-    /// The loss of formulas that must all hold. With [`Estimator::Parts`] each is one part.
-    ///
-    /// # Errors
-    ///
-    /// As [`init`](Self::init).
-    pub fn init_with_parts(&self, variables: &Variables, parts: &[Formula]) -> Result<SemanticLoss, Error> {
-        self.layer(Rule::Parts(variables, parts))
-    }
-
-    /// The loss of a circuit that is already compiled. With [`Estimator::Parts`] each root is one part.
-    ///
-    /// # Errors
-    ///
-    /// If another estimator gets a circuit that does not have exactly one root, or no samples.
-    pub fn init_with_circuit(&self, circuit: &Circuit) -> Result<SemanticLoss, Error> {
-        self.layer(Rule::Circuit(circuit))
-    }
-
-    fn layer(&self, rule: Rule<'_>) -> Result<SemanticLoss, Error> {
-        let probability = Probability::new(rule, self.estimator, self.budget, Seeds::new(self.seed))?;
-        Ok(SemanticLoss { probability, zero_infinity: self.zero_infinity })
+    fn build(&self, source: Source<'_>) -> Result<SemanticLoss, Error> {
+        let rule = RuleConfig::of(self.estimator, self.budget, self.fixed_seed()).unchecked(source)?;
+        let rule = if self.zero_infinity { rule.with_model()? } else { rule };
+        Ok(SemanticLoss { rule, latest: Latest::default(), zero_infinity: self.zero_infinity })
     }
 }
 
@@ -82,10 +57,13 @@ impl SemanticLossConfig {
 /// Its functions panic if the shapes of the [`Labels`] do not fit the variables.
 #[derive(Module, Debug)]
 pub struct SemanticLoss {
+    rule: Rule,
     #[module(skip)]
-    probability: Probability,
+    latest: Latest,
     zero_infinity: bool,
 }
+
+hands_out!(SemanticLoss, part_count and impossible_rows);
 
 impl SemanticLoss {
     /// The loss of a batch, `[1]`. A plain tensor is taken as logits.
@@ -107,28 +85,14 @@ impl SemanticLoss {
         positions.grid.arranged(self.losses("SemanticLoss::forward_at", positions.labels).unsqueeze_dim(1))
     }
 
-    /// For each column of the labels, its literal's probability given the rule and the evidence.
-    ///
-    /// They are zero in an impossible row. Those of several parts or of samples have no gradient.
+    /// The [`marginals`](super::Conditioned::marginals) given the rule, without a gradient if they are estimated.
     #[track_caller]
     pub fn marginals(&self, labels: impl Into<Labels>) -> Tensor<2> {
-        self.probability.marginals("SemanticLoss::marginals", labels.into())
-    }
-
-    /// How many parts the rule is in: one, unless [`Estimator::Parts`] had to split it.
-    pub fn part_count(&self) -> usize {
-        self.probability.part_count()
-    }
-
-    /// How many rows of the latest batch were impossible, or were missed by every sample and flip.
-    ///
-    /// This waits for the device.
-    pub fn impossible_rows(&self) -> usize {
-        self.probability.impossible_rows()
+        constant_if_estimated(self.rule.condition_in("SemanticLoss::marginals", labels.into()))
     }
 
     #[track_caller]
-    fn losses(&self, function: &str, labels: Labels) -> Tensor<1> {
-        surprisal(self.probability.log(function, labels), self.zero_infinity)
+    fn losses(&self, function: &'static str, labels: Labels) -> Tensor<1> {
+        surprisal(self.latest.noted(self.rule.condition_in(function, labels).log_count()), self.zero_infinity)
     }
 }

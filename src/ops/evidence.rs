@@ -1,56 +1,57 @@
 //! All that labels say beside their tensor, as one matrix of values. Padding is evidence too.
 
-use burn::tensor::{Bool, DType, Device, Int, Tensor, TensorData};
+use burn::tensor::{Bool, DType, Device, Int, IntDType, Tensor, TensorData};
 use rustc_hash::FxHashSet;
 
 use super::labels::{Evidence, Labels, Padding};
+use super::tensors::saturated;
 use crate::kernel::Observed;
 use crate::logic::{Variable, Variables};
 
-/// What each column is, and the matrix unless it is empty.
-///
-/// Panics, in the name of `function`, if the evidence or the padding does not fit.
+/// What each column of some evidence is, and its values unless there are none.
+pub(super) type Gathered = (Vec<Observed>, Option<Tensor<2, Int>>);
+
+/// The evidence side by side, as it is. Panics, in the name of `function`, if it does not fit.
 #[track_caller]
-pub(super) fn gather(
+pub(super) fn joined(function: &str, variables: &Variables, labels: &Labels) -> Gathered {
+    let (mut observed, mut parts) = (Vec::new(), Vec::new());
+    for Evidence { variables: own, values, labelled } in &labels.evidence {
+        let (expected, actual) = ([labels.rows(), own.len()], values.dims());
+        assert!(expected == actual, "{function}: expected evidence of shape {expected:?}, got {actual:?}");
+        let is_known = own.iter().all(|&variable| variables.contains(variable));
+        assert!(is_known, "{function}: the evidence names a variable of other `Variables`");
+        observed.extend(own.iter().map(|&variable| column(variable, *labelled)));
+        parts.extend(
+            (!actual.contains(&0)).then(|| saturated(values.clone()).to_device(&labels.tensor.device())),
+        );
+    }
+    (observed, side_by_side(parts))
+}
+
+fn column(variable: Variable, labelled: bool) -> Observed {
+    Observed { variable: variable.index(), labelled, in_condition: None }
+}
+
+/// The evidence with the padding value at each padded position, and nowhere else. The evidence that
+/// was there is ignored, but the `strict` variables must have had the padding value already.
+#[track_caller]
+pub(super) fn padded(
     function: &str,
     variables: &Variables,
     labels: &Labels,
-) -> (Vec<Observed>, Option<Tensor<2, Int>>) {
+    strict: &[Variable],
+) -> Gathered {
     let (rows, device) = (labels.rows(), labels.tensor.device());
-    let (mut observed, mut parts, mut strict) = (Vec::new(), Vec::new(), FxHashSet::default());
-    for Evidence { variables: own, values, labelled, in_condition, is_strict } in &labels.evidence {
-        let (expected, actual) = ([rows, own.len()], values.dims());
-        assert!(expected == actual, "{function}: expected evidence of shape {expected:?}, got {actual:?}");
-        for &variable in own {
-            assert!(
-                variables.contains(variable),
-                "{function}: the evidence names a variable of other `Variables`"
-            );
-            observed.push(Observed {
-                variable: variable.index(),
-                labelled: *labelled,
-                in_condition: *in_condition,
-            });
-        }
-        strict.extend(own.iter().copied().filter(|_| *is_strict));
-        parts.extend((rows > 0 && !own.is_empty()).then(|| values.clone().to_device(&device)));
-    }
-    let padding = match &labels.padding {
-        Some(Padding::InEvidence) => return (observed, joined(parts)),
-        None if observed.iter().all(|o| variables.get(o.variable).padding().is_none()) => {
-            return (observed, joined(parts));
-        }
-        None => {
-            let values = joined(parts)
-                .map(|values| Columns { variables, observed: &observed, rows, device }.unpadded(values).0);
-            return (observed, values);
-        }
-        Some(padding) => padding,
+    let (mut observed, values) = joined(function, variables, labels);
+    let Some(padding) = &labels.padding else {
+        let has_sequence = observed.iter().any(|o| variables.get(o.variable).padding().is_some());
+        let columns = Columns { variables, observed: &observed, rows, device };
+        let values = values.map(|values| if has_sequence { columns.unpadded(values).0 } else { values });
+        return (observed, values);
     };
 
     let positions = labels.positions(variables.as_slice());
-    let declared = variables.iter().filter_map(|variable| variable.position()).max().map(|last| last + 1);
-    let Some(declared) = declared else {
+    let Some(declared) = variables.iter().filter_map(Variable::position).max().map(|last| last + 1) else {
         panic!(
             "{function}: the labels have padding, but the rule has no sequence: declare one with `Variables::sequence`"
         );
@@ -58,20 +59,17 @@ pub(super) fn gather(
     let (expected, actual) = match padding {
         Padding::Lengths(lengths) => (vec![rows], vec![lengths.dims()[0]]),
         Padding::Mask(mask) => (vec![rows, positions.min(declared)], mask.dims().to_vec()),
-        Padding::InEvidence => unreachable!("that has returned"),
     };
-    assert!(expected == actual, "{function}: expected padding of shape {expected:?}, got {actual:?}");
+    assert!(
+        expected == actual,
+        "{function}: expected padding of shape {expected:?}, got {actual:?}{}",
+        too_long(variables, actual.get(1).copied())
+    );
     // Each variable of a sequence needs a column, and has no labels past the batch's positions.
     let (known, before): (FxHashSet<usize>, usize) =
         (observed.iter().map(|o| o.variable).collect(), observed.len());
-    let others = variables
-        .iter()
-        .filter(|variable| variable.position().is_some() && !known.contains(&variable.index()));
-    observed.extend(others.map(|variable| Observed {
-        variable: variable.index(),
-        labelled: true,
-        in_condition: None,
-    }));
+    let others = variables.iter().filter(|own| own.position().is_some() && !known.contains(&own.index()));
+    observed.extend(others.map(|variable| column(variable, true)));
     for observed in &mut observed {
         observed.labelled &= variables.get(observed.variable).position().is_none_or(|at| at < positions);
     }
@@ -79,13 +77,13 @@ pub(super) fn gather(
         return (observed, None);
     }
     let free = observed.len() - before;
-    parts.extend((free > 0).then(|| Tensor::full([rows, free], -1, (&device, DType::I32))));
+    let free = (free > 0).then(|| Tensor::full([rows, free], -1, (&device, DType::I32)));
     let columns = Columns { variables, observed: &observed, rows, device: device.clone() };
-    let (values, padding_values, says_padding) =
-        columns.unpadded(joined(parts).expect("a sequence has a column"));
+    let values = side_by_side(values.into_iter().chain(free)).expect("a sequence has a column");
+    let (values, padding_values, says_padding) = columns.unpadded(values);
     let (is_padded, mut misfit) = match padding {
         Padding::Lengths(lengths) => {
-            let lengths = lengths.clone().to_device(&device).cast(DType::I32).expand(values.dims());
+            let lengths = saturated(lengths.clone()).to_device(&device).expand(values.dims());
             let places = columns.of(|variable| variable.position().map_or(0, |at| at + 1));
             let misfit =
                 lengths.clone().lower_scalar(0).bool_or(lengths.clone().greater_scalar(positions as i32));
@@ -93,9 +91,13 @@ pub(super) fn gather(
         }
         Padding::Mask(mask) => {
             let places = columns.of(|variable| variable.position().map_or(0, |at| at.min(positions) + 1));
-            (with_ends(mask, &device).select(1, places.slice_dim(0, 0..1).squeeze_dim(0)), None)
+            (
+                with_ends(mask, &device)
+                    .select(1, places.slice_dim(0, 0..1).squeeze_dim(0))
+                    .greater_scalar(0),
+                None,
+            )
         }
-        Padding::InEvidence => unreachable!("that has returned"),
     };
     if !strict.is_empty() {
         let is_strict = columns.of(|variable| strict.contains(&variable).into()).greater_scalar(0);
@@ -104,6 +106,18 @@ pub(super) fn gather(
     }
     let values = values.mask_where(is_padded, padding_values);
     (observed, Some(misfit.into_iter().fold(values, |values, misfit| values.mask_fill(misfit, LACKED))))
+}
+
+/// The end of a message about a shape, if the batch has more positions than the sequences.
+pub(super) fn too_long(variables: &Variables, positions: Option<usize>) -> String {
+    match (variables.iter().filter_map(Variable::position).max(), positions) {
+        (Some(last), Some(positions)) if positions > last + 1 => format!(
+            ": the batch has {positions} positions, which is longer than the {} that were declared with \
+             `Variables::sequence`",
+            last + 1
+        ),
+        _ => String::new(),
+    }
 }
 
 /// A value that no variable has.
@@ -134,23 +148,25 @@ impl Columns<'_> {
     fn unpadded(&self, values: Tensor<2, Int>) -> (Tensor<2, Int>, Tensor<2, Int>, Tensor<2, Bool>) {
         let padding =
             self.of(|variable| variable.padding().map_or(LACKED as usize, |padding| padding.value()));
-        let values = values.cast(DType::I32);
         let says_padding = values.clone().equal(padding.clone());
         (values.mask_fill(says_padding.clone(), LACKED), padding, says_padding)
     }
 }
 
-fn joined(parts: Vec<Tensor<2, Int>>) -> Option<Tensor<2, Int>> {
-    parts.into_iter().reduce(|left, right| {
-        let dtype = if left.dtype() == right.dtype() { left.dtype() } else { DType::I32 };
-        Tensor::cat(vec![left.cast(dtype), right.cast(dtype)], 1)
-    })
+/// The matrices side by side, unless there are none.
+pub(super) fn side_by_side<K: burn::tensor::kind::Basic>(
+    parts: impl IntoIterator<Item = Tensor<2, K>>,
+) -> Option<Tensor<2, K>> {
+    // Joining two matrices without columns would take them off the tape.
+    parts
+        .into_iter()
+        .reduce(|left, right| if right.dims()[1] == 0 { left } else { Tensor::cat(vec![left, right], 1) })
 }
 
-/// The mask, after a column that is false and before one that is true.
-fn with_ends(mask: &Tensor<2, Bool>, device: &Device) -> Tensor<2, Bool> {
+/// The mask as integers, after a column of zeros and before one of ones.
+fn with_ends(mask: &Tensor<2, Bool>, device: &Device) -> Tensor<2, Int> {
     let [rows, positions] = mask.dims();
-    let [never, always] = [0, 1].map(|flag| Tensor::<2, Int>::full([rows, 1], flag, device));
-    let own = (positions > 0).then(|| mask.clone().to_device(device).int());
-    Tensor::cat([never].into_iter().chain(own).chain([always]).collect(), 1).greater_scalar(0)
+    let [never, always] = [0, 1].map(|flag| Tensor::<2, Int>::full([rows, 1], flag, (device, DType::I32)));
+    let own = (positions > 0).then(|| mask.clone().to_device(device).cast(IntDType::I32));
+    Tensor::cat([never].into_iter().chain(own).chain([always]).collect(), 1)
 }

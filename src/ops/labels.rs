@@ -1,8 +1,8 @@
 //! What a batch says about the variables.
 
-use burn::tensor::kind::Basic;
-use burn::tensor::{Bool, DType, Int, Tensor};
+use burn::tensor::{Bool, Int, Tensor};
 
+use super::tensors::repeat_rows;
 use crate::kernel::Encoding;
 use crate::logic::Variable;
 
@@ -16,6 +16,7 @@ use crate::logic::Variable;
 /// A plain tensor converts to `Labels` as logits, and so does one of shape
 /// `[batch, variables, values]`. A convolution's `[batch, values, variables]` needs `swap_dims(1, 2)`
 /// first. It is refused without, unless the two sizes are equal and so cannot be told apart.
+/// Several [sequences](crate::Variables::sequence) may lie side by side, as `[batch, time, columns of all]`.
 ///
 /// ```
 /// use burn::tensor::{Device, Int, Tensor};
@@ -37,12 +38,8 @@ pub struct Labels {
     pub(crate) tensor: Tensor<2>,
     pub(crate) encoding: Encoding,
     pub(crate) evidence: Vec<Evidence>,
-    /// The scores of a layer, which all rows share.
-    pub(crate) scores: Option<Tensor<1>>,
     /// The last two sizes of the tensor, if it came with three.
     pub(super) unflattened: Option<[usize; 2]>,
-    /// See [`Binding::conditional`](crate::kernel::Binding::conditional).
-    pub(super) conditional: bool,
     pub(super) padding: Option<Padding>,
     /// For the positions of sequences or images: the rows that are padding, and the size of the batch.
     pub(crate) skipped: Option<Tensor<2, Bool>>,
@@ -56,8 +53,6 @@ pub(super) enum Padding {
     Lengths(Tensor<2, Int>),
     /// `[batch, positions]`, true for padding.
     Mask(Tensor<2, Bool>),
-    /// Wherever the evidence has the padding value.
-    InEvidence,
 }
 
 /// The values that some variables have in each row.
@@ -67,10 +62,6 @@ pub(crate) struct Evidence {
     pub(crate) values: Tensor<2, Int>,
     /// Whether the variables also have columns in the tensor.
     pub(crate) labelled: bool,
-    /// The value that they all have in the condition, if that is another.
-    pub(super) in_condition: Option<i32>,
-    /// Whether a padded position must have the padding value. Otherwise its value is ignored.
-    pub(super) is_strict: bool,
 }
 
 impl Labels {
@@ -79,9 +70,7 @@ impl Labels {
             tensor,
             encoding,
             evidence: Vec::new(),
-            scores: None,
             unflattened: None,
-            conditional: false,
             padding: None,
             skipped: None,
             batch: None,
@@ -164,52 +153,14 @@ impl Labels {
         Self { padding: Some(Padding::Mask(mask)), ..self }
     }
 
-    pub(super) fn observing(
-        mut self,
-        variables: &[Variable],
-        values: Tensor<2, Int>,
-        labelled: bool,
-    ) -> Self {
-        self.evidence.push(Evidence {
-            variables: variables.to_vec(),
-            values,
-            labelled,
-            in_condition: None,
-            is_strict: false,
-        });
+    fn observing(mut self, variables: &[Variable], values: Tensor<2, Int>, labelled: bool) -> Self {
+        self.evidence.push(Evidence { variables: variables.to_vec(), values, labelled });
         self
     }
 
-    /// As [`given`](Self::given), for values that must have padding just where the row has.
-    pub(crate) fn given_strictly(self, variables: &[Variable], values: Tensor<2, Int>) -> Self {
-        let mut labels = self.given(variables, values);
-        labels.evidence.iter_mut().rev().take(1).for_each(|evidence| evidence.is_strict = true);
-        labels
-    }
-
-    /// Divides each count by that of the last root.
-    pub(crate) fn conditional(self) -> Self {
-        Self { conditional: true, ..self }
-    }
-
-    /// The same, where the variables of the latest evidence have the value `instead` in the divisor.
-    pub(crate) fn conditional_on(mut self, instead: i32) -> Self {
-        self.evidence.last_mut().expect("there is evidence to replace").in_condition = Some(instead);
-        self.conditional()
-    }
-
-    /// The same, where the divisor has no evidence on predicted variables. There is none without any.
-    pub(crate) fn chance_of_evidence(mut self) -> Option<Self> {
-        let on_predicted =
-            self.evidence.iter_mut().filter(|seen| seen.labelled && !seen.variables.is_empty());
-        let count = on_predicted.map(|evidence| evidence.in_condition = Some(-1)).count();
-        (count > 0).then(|| self.conditional())
-    }
-
-    /// Off the tape, and in a type whose results are fine enough to compare.
-    pub(crate) fn for_inference(self) -> Self {
-        let dtype = if self.tensor.dtype() == DType::F64 { DType::F64 } else { DType::F32 };
-        Self { tensor: self.tensor.detach().set_require_grad(false).cast(dtype), ..self }
+    /// Whether there is evidence on variables that the network predicts.
+    pub(crate) fn has_evidence(&self) -> bool {
+        self.evidence.iter().any(|evidence| evidence.labelled && !evidence.variables.is_empty())
     }
 
     /// Whether they say nothing beside their tensor.
@@ -241,7 +192,7 @@ impl Labels {
         let declared =
             || variables.iter().filter_map(|variable| variable.position()).max().map_or(0, |last| last + 1);
         match &self.padding {
-            None | Some(Padding::InEvidence) => usize::MAX,
+            None => usize::MAX,
             Some(Padding::Mask(mask)) => mask.dims()[1],
             Some(Padding::Lengths(_)) => {
                 // The columns of the other variables, and then those of each position.
@@ -258,19 +209,13 @@ impl Labels {
         }
     }
 
-    /// The whole batch, `times` times over.
-    pub(crate) fn repeated(mut self, times: usize) -> Self {
-        let rows = self.rows() * times;
-        // Not every backend can repeat an empty tensor.
-        self.tensor = match self.tensor.dims() {
-            [0, _] => self.tensor,
-            [_, 0] => self.tensor.reshape([rows, 0]),
-            _ => self.tensor.repeat_dim(0, times),
-        };
-        self.with_rest_repeated(times)
+    /// The labels with each row `times` times in a row.
+    pub(crate) fn repeated(self, times: usize) -> Self {
+        let tensor = repeat_rows(self.tensor.clone(), times);
+        self.with_repeated_rest(tensor, times)
     }
 
-    /// For labels that have several components side by side: all rows of the first, then of the second.
+    /// For labels that have several components side by side: a row for each component.
     #[track_caller]
     pub(crate) fn unmixed(mut self, function: &str, components: usize) -> Self {
         let [rows, all] = self.tensor.dims();
@@ -280,32 +225,17 @@ impl Labels {
             "{function}: expected labels of shape [{rows}, {components}, columns] for {components} gates, got {:?}",
             outer.map_or(vec![rows, all], |[outer, inner]| vec![rows, outer, inner])
         );
-        self.tensor = match rows * all {
-            0 => Tensor::empty([components * rows, columns], (&self.tensor.device(), self.tensor.dtype())),
-            _ => self.tensor.reshape([rows, components, columns]).swap_dims(0, 1).flatten(0, 1),
-        };
-        self.with_rest_repeated(components)
+        let tensor = self.tensor.clone().reshape([rows * components, columns]);
+        self.with_repeated_rest(tensor, components)
     }
 
-    fn with_rest_repeated(mut self, times: usize) -> Self {
-        for evidence in &mut self.evidence {
-            evidence.values = stacked(evidence.values.clone(), times);
-        }
-        self.padding = self.padding.map(|padding| match padding {
-            Padding::Lengths(lengths) => Padding::Lengths(stacked(lengths, times)),
-            Padding::Mask(mask) => Padding::Mask(stacked(mask, times)),
-            Padding::InEvidence => Padding::InEvidence,
+    fn with_repeated_rest(mut self, tensor: Tensor<2>, times: usize) -> Self {
+        self.evidence.iter_mut().for_each(|own| own.values = repeat_rows(own.values.clone(), times));
+        let padding = self.padding.map(|padding| match padding {
+            Padding::Lengths(lengths) => Padding::Lengths(repeat_rows(lengths, times)),
+            Padding::Mask(mask) => Padding::Mask(repeat_rows(mask, times)),
         });
-        self.skipped = self.skipped.map(|skipped| stacked(skipped, times));
-        self
-    }
-}
-
-/// The matrix, `times` times over.
-pub(crate) fn stacked<K: Basic>(matrix: Tensor<2, K>, times: usize) -> Tensor<2, K> {
-    match matrix.dims() {
-        [rows, width] if rows * width == 0 => Tensor::empty([rows * times, width], &matrix.device()),
-        _ => matrix.repeat_dim(0, times),
+        Self { tensor, padding, skipped: self.skipped.map(|skipped| repeat_rows(skipped, times)), ..self }
     }
 }
 

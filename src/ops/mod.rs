@@ -1,19 +1,19 @@
-//! The Burn op: one extension trait, one file per backend, and the tensor functions on top.
+//! The Burn op: one extension trait, one file per backend, and the requests that run on it.
 
 mod backends;
 mod call;
-mod circuit_op;
 mod evidence;
 mod extension;
 mod labels;
 mod positions;
-mod zeros;
+mod request;
+mod tensors;
 
 #[cfg(feature = "remote")]
 pub use backends::server::register_remote_ops;
-pub(crate) use call::Call;
-pub use circuit_op::CircuitOp;
 pub use labels::Labels;
-pub(crate) use labels::stacked;
 pub use positions::Positions;
-pub(crate) use zeros::{from_values, zeros};
+pub(crate) use request::{Divisor, Draw, Request, Target};
+pub(crate) use tensors::{
+    from_values, integers, no_rows, off_the_tape, repeat_rows, saturated, working_type, zeros,
+};

@@ -11,8 +11,8 @@ use crate::logic::Variable;
 /// second as a convolution has them, `[batch, columns, height, width]` and higher ranks.
 ///
 /// It converts to [`Labels`] with a row per position, so any loss takes it and averages over the
-/// positions that are not padding. The layers' functions that end in `_at` also take and give
-/// tensors in this layout.
+/// positions that are not padding. [`flatten`](Self::flatten) and [`unflatten`](Self::unflatten) take
+/// targets and results between the two layouts, and a layer's functions that end in `_at` do so for you.
 ///
 /// ```
 /// use burn::{nn::loss::Reduction, prelude::*};
@@ -124,6 +124,17 @@ impl<const D: usize> Positions<D> {
         );
         let skipped = Some(mask.flatten::<1>(0, M - 1).unsqueeze_dim(1));
         Self { labels: Labels { skipped, ..self.labels }, ..self }
+    }
+
+    /// Turns a tensor in the layout of these positions, such as targets, into `[positions, columns]`.
+    #[track_caller]
+    pub fn flatten<K: Basic>(&self, tensor: Tensor<D, K>) -> Tensor<2, K> {
+        self.grid.rows("Positions::flatten", tensor)
+    }
+
+    /// Turns a result of shape `[positions, columns]` into the layout of these positions.
+    pub fn unflatten<K: Basic>(&self, rows: Tensor<2, K>) -> Tensor<D, K> {
+        self.grid.arranged(rows)
     }
 }
 

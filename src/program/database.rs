@@ -33,11 +33,17 @@ pub(super) struct Written {
     pub(super) offsets: Box<[(Term, usize)]>,
     /// The name of each variable.
     pub(super) names: Box<[Box<str>]>,
+    /// Whether a variable occurs both as the argument of `tensor/1` and in another place.
+    pub(super) opens_tensors: bool,
 }
 
 impl Clause {
     pub(super) fn names(&self) -> &[Box<str>] {
         self.written.as_ref().map_or(&[], |written| &written.names)
+    }
+
+    pub(super) fn opens_tensors(&self) -> bool {
+        self.written.as_ref().is_some_and(|written| written.opens_tensors)
     }
 }
 

@@ -25,9 +25,8 @@ impl<'a> Engine<'a> {
         self.grounding(answers)
     }
 
-    /// The same, with an answer for each value of the query's named variables.
-    pub(super) fn ground_variables(mut self, text: &str) -> Result<Grounding<'a>> {
-        let query = Parser::new(text).only_term(&mut self.terms)?;
+    /// Grounds one query, with an answer for each value of its named variables.
+    pub(super) fn ground_variables(mut self, query: &Sentence) -> Result<Grounding<'a>> {
         let names = query.names();
         let instances = match names.is_empty() {
             // As in a clause's body, `\+ p(_)` says that no instance holds.
@@ -40,7 +39,7 @@ impl<'a> Engine<'a> {
             if names.is_empty() {
                 self.check_ground(atom, None)?;
             }
-            let either = *known.entry(self.values(&query, term)?).or_insert_with_key(|values| {
+            let either = *known.entry(self.values(query, term)?).or_insert_with_key(|values| {
                 let either = self.graph.add_atom(helper, NONE);
                 answers.push((values.clone(), either));
                 either

@@ -73,6 +73,7 @@ impl Loader {
             Arc::new(Written {
                 offsets: offsets.map(|&(term, offset)| (term, start + offset)).collect(),
                 names: sentence.variables.iter().map(|&name| name.into()).collect(),
+                opens_tensors: sentence.opens_tensors(&self.database.terms),
             })
         });
         let offset = start.map(|start| start + sentence.offset);

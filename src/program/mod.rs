@@ -41,6 +41,7 @@ mod slots;
 mod source;
 mod sources;
 mod syntax;
+mod tensors;
 mod term;
 mod transitive;
 mod translate;
@@ -59,6 +60,7 @@ pub(crate) use grounding::Grounding;
 pub(crate) use load::File;
 pub(crate) use predict::{Likeliest, Outcome};
 pub(crate) use source::{NetworkCall, Source};
+pub(crate) use tensors::TENSOR_SPELLINGS;
 pub use value::Value;
 
 use crate::compile::Budget;
@@ -151,20 +153,10 @@ impl Program {
         &self.database.declarations.parameters[owner.clause].written
     }
 
-    /// Grounds a goal and the program's evidence for training. `stand_ins` has the atoms that stand in
-    /// for a part of the user's text, each with that part.
-    pub(crate) fn ground(&self, goal: &str, stand_ins: &[(String, String)]) -> Result<Grounding<'_>> {
-        let mut engine = self.engine(Mode::Training);
-        for (name, own) in stand_ins {
-            let atom = engine.terms.atom(name);
-            engine.terms.stand_ins.insert(atom, own.clone());
-        }
-        engine.ground_variables(goal)
-    }
-
     /// The call whose output a term names, if it is `tensor(nn(Network, Inputs))`.
     pub(crate) fn call_behind(&self, text: &str) -> Option<NetworkCall> {
-        let call = text.strip_prefix("tensor(").filter(|call| call.starts_with("nn("))?.strip_suffix(')')?;
+        let call = TENSOR_SPELLINGS.iter().find_map(|start| text.strip_prefix(start))?;
+        let call = call.strip_suffix(')').filter(|call| call.starts_with("nn("))?;
         let mut terms = Terms::extending(&self.database.terms);
         let call = Parser::new(call).only_term(&mut terms).ok()?.term;
         let ("nn", &[name, inputs]) = terms.parts(call)? else { return None };

@@ -19,8 +19,8 @@ impl Program {
     /// The parameters in the order of their clauses, and within one in the standard order of keys.
     ///
     /// The instances of a clause are those that its body lists, and those that the program's queries,
-    /// its evidence or one of the `goals` meet.
-    pub(crate) fn parameters(&self, goals: &[&str]) -> Result<Vec<Parameter>> {
+    /// its evidence or one of the `goals` meet. The goals are only read if some clause has instances.
+    pub(crate) fn parameters<'g>(&self, goals: impl Iterator<Item = &'g str>) -> Result<Vec<Parameter>> {
         let declarations = &self.database.declarations;
         let is_keyed = |number: usize| {
             matches!(declarations.annotations[number].kind, Kind::Learned { key: Some(_), .. })

@@ -91,7 +91,7 @@ impl Model {
                 last_turn = turn;
             }
         }
-        let circuit = builder.finish(&roots)?;
+        let circuit = builder.finish_deterministic(&roots)?;
         if !meter.admits(circuit.edge_count()) {
             let edges = circuit.edge_count();
             return Err(Error::OutOfBudget(format!(

@@ -50,7 +50,7 @@ impl Program {
 
     /// Defines the predicate `name/(inputs + outputs)` by a closure.
     ///
-    /// `solve` gets the first `inputs` arguments, which must be ground and hold no tensor, and
+    /// `solve` gets the first `inputs` arguments, which must be ground, and
     /// returns the others for each solution. No rows is failure, and a test without outputs succeeds
     /// with one empty row. It must give the same rows for the same inputs, since they are kept. Its
     /// error becomes that of the query, with the place of the call.

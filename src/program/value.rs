@@ -1,5 +1,6 @@
 //! Ground terms as Rust values.
 
+use super::tensors::NUMBER_NEEDED;
 use super::term::{Node, Term, Terms};
 
 /// A [`Value`] is cloned and dropped by recursion, so none is made deeper than this.
@@ -79,7 +80,7 @@ impl Value {
             let (value, parts) = match (terms.node(next), terms.items(next)) {
                 (_, Some(items)) => (Value::List(Vec::new()), items),
                 (Node::Variable(_), _) => return Err("must be ground"),
-                _ if terms.stand_ins.contains_key(&next) => return Err("cannot be a tensor"),
+                _ if terms.stand_ins.contains_key(&next) => return Err(NUMBER_NEEDED),
                 (Node::Atom(name), _) => (Value::Atom(name.into()), Vec::new()),
                 (Node::Integer(value), _) => (Value::Integer(value), Vec::new()),
                 (Node::Float(value), _) => (Value::Float(value), Vec::new()),

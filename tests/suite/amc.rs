@@ -131,9 +131,7 @@ proptest! {
             let literals = world.vars.as_slice().iter().zip(model).map(|(v, &k)| builder.literal(v.is(k)));
             builder.product(literals.collect::<Vec<_>>())
         }).collect();
-        // A child that is repeated is counted twice.
-        let root = builder.sum(cubes.iter().chain(cubes.first()).copied());
-        models.extend(models.first().cloned());
+        let root = builder.sum(cubes);
         check_every_semiring(&builder.finish(&[root]).unwrap(), &models, &weights);
     }
 

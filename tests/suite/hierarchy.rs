@@ -14,7 +14,7 @@ mod entities;
 mod measures;
 
 proptest! {
-    #![proptest_config(cases(40))]
+    #![proptest_config(cases(150))]
 
     #[test]
     fn each_rule_of_a_random_dag_has_the_models_of_its_definition(seed: u64) {
@@ -28,18 +28,45 @@ proptest! {
         let mut families: Vec<Vec<usize>> =
             (0..count).map(|p| (0..count).filter(|&c| edges.contains(&[p, c])).collect()).collect();
         families.push((0..count).filter(|&c| edges.iter().all(|edge| edge[1] != c)).collect());
+        // Parents have higher numbers than their children, so one pass upwards finds the ancestors.
+        let lineages: Vec<Vec<usize>> = (0..count).map(|class| {
+            (0..count).fold(vec![0; count], |mut on, p| {
+                on[p] = usize::from(p == class || families[p].iter().any(|&child| on[child] == 1));
+                on
+            })
+        }).collect();
+        let is_tree = families.iter().map(Vec::len).sum::<usize>() == count;
         for on in assignments(&vars) {
             let is_closed = edges.iter().all(|&[parent, child]| on[parent] >= on[child]);
             let children = |parent: usize| families[parent].iter().map(|&child| on[child]).sum::<usize>();
             let goes_on = |p: usize| on.get(p) == Some(&0) || families[p].is_empty() || children(p) > 0;
+            let is_one_class = lineages.contains(&on) || !on.contains(&1);
+            let is_path = is_closed && (0..=count).all(|p| children(p) <= 1);
+            prop_assert!(is_path == is_one_class || (is_one_class && !is_tree));
             let rules = [classes.multi_label(), classes.exclusive(), classes.complete()];
             prop_assert_eq!(
                 rules.map(|rule| rule.holds(&vars, &on).unwrap()),
-                [is_closed, is_closed && (0..=count).all(|p| children(p) <= 1), (0..=count).all(goes_on)]
+                [is_closed, is_one_class, (0..=count).all(goes_on)]
             );
             let target = classes.target((0..count).filter(|&class| on[class] == 1).map(name)).unwrap();
             prop_assert_eq!(target.iter().map(|&on| on as usize).eq(on), is_closed);
         }
+    }
+}
+
+#[test]
+fn a_class_with_several_parents_can_be_the_exclusive_one() {
+    let siblings = [("shop", "men"), ("shop", "women"), ("men", "shoes"), ("women", "shoes")];
+    let roots = [("men", "shoes"), ("women", "shoes"), ("shoes", "boots"), ("men", "ties")];
+    let shortcut = [("shop", "men"), ("men", "shoes"), ("shop", "shoes"), ("shop", "hats")];
+    for (pairs, leaves) in [(siblings, 1u32), (roots, 2), (shortcut, 2)] {
+        let mut vars = Variables::new();
+        let classes = Hierarchy::new(&mut vars, [], pairs).unwrap();
+        let count = |rule| amc::model_count(&compile(&vars, &rule).unwrap());
+        assert_eq!(count(classes.exclusive()), (vars.len() + 1).into());
+        assert_eq!(count(classes.exclusive() & classes.complete()), leaves.into());
+        let shoes = classes.target(["shoes"]).unwrap().into_iter().map(|on| on as usize);
+        assert!(classes.exclusive().holds(&vars, &Vec::from_iter(shoes)).unwrap());
     }
 }
 

@@ -2,13 +2,16 @@
 
 #![allow(unreachable_pub)]
 
+mod alone;
 mod amc;
 mod backend;
 mod blur;
+mod builder;
 mod cli;
 mod compile;
 #[cfg(any(feature = "wgpu", feature = "remote-websocket"))]
 mod devices;
+mod expressions;
 mod folds;
 mod format;
 mod hierarchy;
@@ -16,6 +19,7 @@ mod logic;
 mod oracle;
 mod parts;
 mod program;
+mod readers;
 mod stored;
 #[cfg(feature = "train")]
 mod training;

@@ -10,9 +10,9 @@ use burn::train::metric::{Metric, MetricMetadata, Numeric};
 use burn::train::{
     ExecutionStrategy, InferenceStep, Learner, MultiDeviceOptim, SupervisedTraining, TrainOutput, TrainStep,
 };
-use burn_amc::logic::one_hot;
+use burn_amc::logic::{all_different, one_hot};
 use burn_amc::nn::{SatisfactionInput, SatisfactionMetricConfig};
-use burn_amc::{Variables, compile};
+use burn_amc::{Budget, Variables, compile};
 
 use crate::backend::layers::Model;
 use crate::backend::{on_each_backend, read};
@@ -89,6 +89,22 @@ fn the_metric_is_the_share_of_predictions_that_satisfy_the_constraint() {
         let mut metric = SatisfactionMetricConfig::new().init_with_circuit(&circuit).unwrap();
         let logits = backend.tensor(4, &[1.0, -1.0, -3.0, 0.2, -0.1, 2.0, 1.0, 0.5]);
         metric.update(&SatisfactionInput::new(logits), &metadata).unwrap();
+        assert_eq!(metric.value().unwrap().current(), 75.0);
+    });
+}
+
+#[test]
+fn the_metric_takes_a_rule_that_is_too_big_to_compile() {
+    let mut vars = Variables::new();
+    let rule = all_different(&vars.categorical_vec("item", 40, 40));
+    let config = SatisfactionMetricConfig::new().with_budget(Budget::default().with_edges(1000));
+    let metadata = MetricMetadata { progress: Progress::new(1, 1, None), iteration: None, lr: None };
+    // Multiplying by a step permutes the items just if the step shares no factor with 40.
+    let row = |step: usize| (0..1600).map(move |at| f64::from(at / 40 * step % 40 == at % 40));
+    let logits: Vec<f64> = [1, 2, 3, 7].into_iter().flat_map(row).collect();
+    on_each_backend(|backend| {
+        let mut metric = config.init(&vars, &rule).unwrap();
+        metric.update(&SatisfactionInput::new(backend.tensor(4, &logits)), &metadata).unwrap();
         assert_eq!(metric.value().unwrap().current(), 75.0);
     });
 }

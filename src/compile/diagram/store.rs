@@ -6,8 +6,8 @@ use rustc_hash::FxHashMap;
 
 use super::call::{Call, Scratch};
 use super::edge::{Edge, Run};
-use crate::compile::interner::Interner;
 use crate::compile::meter::{Meter, Metered};
+use crate::interner::Interner;
 use crate::logic::{Literal, Variable};
 
 /// Shared diagrams (Bryant, 1986; Srinivasan et al., 1990).

@@ -9,9 +9,9 @@ use std::ops::Range;
 use super::forest::{find, join};
 use super::relevance::Readers;
 use crate::compile::cnf::{Cnf, Lit};
-use crate::compile::interner::Interner;
 use crate::compile::meter::{Meter, Metered};
 use crate::compile::sat::Solver;
+use crate::interner::Interner;
 
 /// In place of a link: the variable has a value, does not matter, or is in another component.
 const CLOSED: u32 = u32::MAX;

@@ -6,8 +6,8 @@
 //! Projected Model Counting", 2024, is the general form.)
 
 use crate::compile::cnf::{Cnf, Lit};
-use crate::compile::interner::Interner;
 use crate::compile::sat::Solver;
+use crate::interner::Interner;
 
 /// For each gate, the clauses that read it, each with its owner.
 pub(super) struct Readers(Vec<Option<Vec<(u32, u32)>>>);

@@ -4,10 +4,10 @@ use super::branching::Branching;
 use super::components::{Component, Components};
 use crate::circuit::Node;
 use crate::compile::cnf::{Cnf, Lit};
-use crate::compile::interner::Interner;
 use crate::compile::meter::{Meter, Metered};
 use crate::compile::output::Output;
 use crate::compile::sat::Solver;
+use crate::interner::Interner;
 
 /// The work of one step, beside that which the solver and the components count.
 const STEP_WORK: usize = 40;

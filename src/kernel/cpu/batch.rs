@@ -9,10 +9,15 @@ const BLOCK: usize = 8;
 
 /// A tensor's element type: `f32` or `f64`.
 pub(crate) trait Float: AsPrimitive<f64> + Default + Send + Sync {
+    /// The largest finite value.
+    const LARGEST: f64;
+
     fn from_f64(value: f64) -> Self;
 }
 
 impl Float for f32 {
+    const LARGEST: f64 = f32::MAX as f64;
+
     #[inline(always)]
     fn from_f64(value: f64) -> Self {
         // The sign of a zero would tell what underflowed on the way.
@@ -21,6 +26,8 @@ impl Float for f32 {
 }
 
 impl Float for f64 {
+    const LARGEST: f64 = f64::MAX;
+
     #[inline(always)]
     fn from_f64(value: f64) -> Self {
         value

@@ -37,6 +37,17 @@ impl<const N: usize> Scale<N> {
         )
     }
 
+    /// A count in the scale of the same labels under other evidence, as one in this scale. The two
+    /// differ where a given variable is summed over in just one of them.
+    pub(super) fn converted(&self, count: Wide<N>, from: &Self) -> Wide<N> {
+        count.times(from.sums).times(self.sums.inverse())
+    }
+
+    /// Two numbers that add up to its logarithm.
+    pub(super) fn terms(&self) -> [Lanes<N>; 2] {
+        [self.shift, self.sums.ln()]
+    }
+
     /// The logarithm of one count over another, which has the same scale: −∞ if either is zero.
     pub(super) fn log_ratio<T: Real<N>>(&self, part: T, whole: T) -> Lanes<N> {
         part.scaled(self.possible).times(whole.inverse()).ln().map(|log| if log > 0.0 { 0.0 } else { log })
@@ -46,10 +57,10 @@ impl<const N: usize> Scale<N> {
 /// Overwrites the columns of padded positions, whatever they hold, with labels that sum to one.
 #[inline(always)]
 pub(super) fn blank_padding<const N: usize>(layout: &Layout, input: &mut [Lanes<N>], evidence: &[Lanes<N>]) {
-    let [one, zero] =
-        if layout.binding.encoding == Encoding::Probs { [1.0, 0.0] } else { [0.0, f64::NEG_INFINITY] };
     for slot in &layout.others {
         let Some((column, padding)) = slot.padding() else { continue };
+        let [one, zero] =
+            if slot.encoding == Encoding::Probs { [1.0, 0.0] } else { [0.0, f64::NEG_INFINITY] };
         for (position, x) in input[slot.columns.clone()].iter_mut().enumerate() {
             let blank = if position == 0 { one } else { zero };
             *x = x.zip(evidence[column], |x, seen| if seen == padding as f64 { blank } else { x });
@@ -58,25 +69,30 @@ pub(super) fn blank_padding<const N: usize>(layout: &Layout, input: &mut [Lanes<
 }
 
 impl<const N: usize> Rows<'_, N> {
-    /// The evidence of the condition, if it is not that of the rows themselves.
-    pub(super) fn condition(&self) -> Option<Vec<Lanes<N>>> {
+    /// The evidence of the condition.
+    pub(super) fn condition(&self) -> Vec<Lanes<N>> {
         self.layout.condition(self.evidence, |seen, value, padding| {
             seen.map(|seen| if Some(seen as i64) == padding { seen } else { value as f64 })
         })
     }
 
+    /// One in the lanes where every variable is observed, and zero in the others.
+    pub(super) fn observes_all(&self) -> Lanes<N> {
+        let is_observed = |lane: usize| self.evidence.iter().all(|seen| seen.0[lane] >= 0.0);
+        Lanes::from_fn(|lane| f64::from(self.layout.may_observe_all() && is_observed(lane)))
+    }
+
     /// Fills in each literal's prior.
     pub(super) fn priors<T: Real<N>>(&self, priors: &mut [T]) -> Scale<N> {
-        let encoding = self.layout.binding.encoding;
         self.isa.run(
             #[inline(always)]
             || {
                 let mut scale = Scale { shift: Lanes::ZERO, sums: Wide::ONE, possible: Lanes::ONE };
-                for [columns, literals] in self.layout.booleans.iter().cloned() {
+                for Slot { encoding, columns, literals, .. } in self.layout.booleans.iter().cloned() {
                     booleans(encoding, &self.input[columns], priors[literals].as_chunks_mut().0);
                 }
                 for slot in &self.layout.others {
-                    let input = &self.input[slot.columns.clone()];
+                    let (encoding, input) = (slot.encoding, &self.input[slot.columns.clone()]);
                     let (priors, padding) =
                         priors[slot.literals.clone()].split_at_mut(slot.own_literals().len());
                     match (encoding, input) {
@@ -103,8 +119,11 @@ impl<const N: usize> Rows<'_, N> {
                         _ => {
                             let (top, sum) = softmax(input, priors);
                             let empty = |top: f64| top == f64::NEG_INFINITY;
-                            scale.possible =
-                                scale.possible.zip(top, |p, top| if empty(top) { 0.0 } else { p });
+                            if top.0.into_iter().any(empty) {
+                                let has_value = top.map(|top| f64::from(!empty(top)));
+                                priors.iter_mut().for_each(|prior| *prior = prior.scaled(has_value));
+                                scale.possible = scale.possible * has_value;
+                            }
                             if encoding != Encoding::Logits {
                                 scale.shift = scale.shift + top.map(|top| if empty(top) { 0.0 } else { top });
                                 scale.sums = scale.sums.scaled(sum);
@@ -141,7 +160,7 @@ impl<const N: usize> Rows<'_, N> {
         self.isa.run(
             #[inline(always)]
             || {
-                for (observed, &seen) in self.layout.binding.observed.iter().zip(self.evidence) {
+                for (observed, &seen) in self.layout.observed.iter().zip(self.evidence) {
                     let literals = &mut literals[self.layout.slots[observed.variable].literals.clone()];
                     for (value, literal) in one_by_one(literals.iter_mut().enumerate()) {
                         *literal = literal.scaled(
@@ -149,19 +168,14 @@ impl<const N: usize> Rows<'_, N> {
                         );
                     }
                 }
+                for slot in self.layout.slots.iter().take_while(|_| self.layout.binding.flags > 0) {
+                    let flags = slot.flags.map_or(&[][..], |first| &self.evidence[first..]);
+                    for (literal, flag) in one_by_one(literals[slot.own_literals()].iter_mut().zip(flags)) {
+                        *literal = literal.scaled(flag.map(|flag| f64::from(flag != 0.0)));
+                    }
+                }
             },
         );
-    }
-
-    /// Each column's marginal, from the derivatives `gamma` of the log count in the masked priors.
-    pub(super) fn marginals<T: Real<N>>(
-        &self,
-        priors: &[T],
-        gamma: &mut [T],
-    ) -> impl Iterator<Item = Lanes<N>> {
-        self.mask(gamma);
-        let literals = self.layout.slots.iter().flat_map(|slot| slot.column_literals());
-        literals.map(|(_, literal)| priors[literal].times(gamma[literal]).to_lanes())
     }
 
     /// Turns the derivatives `gamma` in the masked priors into those in the input.
@@ -188,7 +202,7 @@ impl<const N: usize> Rows<'_, N> {
 
     #[inline(always)]
     fn chain_variable<T: Real<N>>(&self, slot: &Slot, priors: &[T], gamma: &[T], out: &mut [Lanes<N>]) {
-        let encoding = self.layout.binding.encoding;
+        let encoding = slot.encoding;
         if slot.is_folded() {
             let slope = match encoding {
                 Encoding::Logits => priors[0].times(priors[1]),
@@ -221,7 +235,7 @@ impl<const N: usize> Rows<'_, N> {
         self.isa.run(
             #[inline(always)]
             || {
-                for [columns, literals] in self.layout.booleans.iter().cloned() {
+                for Slot { columns, literals, .. } in self.layout.booleans.iter().cloned() {
                     let pairs =
                         priors[literals.clone()].as_chunks().0.iter().zip(flows[literals].as_chunks().0);
                     for (out, ([no, yes], &[off, on])) in one_by_one(gradient[columns].iter_mut().zip(pairs))
@@ -237,7 +251,7 @@ impl<const N: usize> Rows<'_, N> {
                         continue;
                     }
                     out.iter_mut().zip(flows).for_each(|(out, flow)| *out = *flow);
-                    if self.layout.binding.encoding == Encoding::Logits {
+                    if slot.encoding == Encoding::Logits {
                         through_softmax(priors, out);
                     }
                 }

@@ -8,6 +8,7 @@ mod memory;
 mod narrow;
 mod numbers;
 mod parts;
+mod pullback;
 mod row;
 mod sampling;
 mod slots;
@@ -20,15 +21,15 @@ use rayon::prelude::*;
 
 use self::batch::Chunk;
 pub(crate) use self::batch::{Batch, Float};
-pub(crate) use self::exact::{Ranked, Wanted, rank};
+pub(crate) use self::exact::{Wanted, rank};
 use self::isa::Isa;
 pub(crate) use self::memory::Pool;
 use self::narrow::Narrow;
 use self::numbers::{Bits, LANES};
-pub(crate) use self::parts::{Found, most_probable};
+pub(crate) use self::parts::most_probable;
+pub(crate) use self::row::possible_literals;
 pub(crate) use self::sampling::Flips;
-use self::sampling::Sampling;
-use super::{Logic, Pass, Query};
+use super::{Logic, Mode, Pass, Sampling};
 
 /// Up to this many rows are faster one by one than in a tile.
 const FEW_ROWS: usize = 2;
@@ -37,7 +38,15 @@ const WORTH_A_THREAD: usize = 12_000;
 
 /// Runs a pass, and returns its values and its gradient, row-major. One that it lacks is empty.
 pub(crate) fn run<E: Float>(pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
-    run_on(Isa::best(), pass, batch)
+    let [values, mut gradient] = run_on(Isa::best(), pass, batch);
+    // A slope in a tiny probability can pass the range of its type, and a zero weight further back
+    // on the tape would turn an infinite one into NaN.
+    if !pass.layout.is_logarithmic {
+        gradient
+            .iter_mut()
+            .for_each(|slope| *slope = E::from_f64(slope.as_().clamp(-E::LARGEST, E::LARGEST)));
+    }
+    [values, gradient]
 }
 
 fn run_on<E: Float>(isa: Isa, pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
@@ -45,6 +54,9 @@ fn run_on<E: Float>(isa: Isa, pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
         pass.outputs().map(|width| vec![E::default(); width.unwrap_or(0) * batch.rows]);
     if values.is_empty() && gradient.is_empty() {
         return [values, gradient];
+    }
+    if pass.mode == Mode::Pullback && (pass.is_scalar() || pass.is_estimated()) {
+        return [values, pullback::run(isa, pass, batch)];
     }
     if let Some(narrow) = Narrow::of(pass, batch.evidence)
         && narrow
@@ -58,10 +70,8 @@ fn run_on<E: Float>(isa: Isa, pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
     let chunks: Vec<Chunk<'_, E>> = std::iter::from_fn(|| rest.take(chunk_rows)).collect();
     let in_parts = pass.constraint.factors().is_some();
     let work = |chunk: Chunk<'_, E>| {
-        pass.constraint.pool.with(|workspace| match (pass.query, chunk.batch.rows) {
-            (Query::IndeCateR { samples, seed, estimate }, _) => {
-                Sampling { isa, pass, samples, seed, estimate }.run(chunk, &mut workspace.scratch)
-            }
+        pass.constraint.pool.with(|workspace| match (pass.sampling, chunk.batch.rows) {
+            (Some(own), _) => sampling::estimate(isa, pass, own, chunk, &mut workspace.scratch),
             (_, 1) if in_parts => tile::run::<E, 1>(isa, pass, chunk, workspace, parts::answer),
             _ if in_parts => tile::run::<E, LANES>(isa, pass, chunk, workspace, parts::answer),
             (_, 1) => tile::run::<E, 1>(isa, pass, chunk, workspace, exact::answer),
@@ -81,9 +91,9 @@ fn chunking(pass: &Pass, rows: usize) -> (usize, usize) {
     // A label costs an exponential, a transposition and the chain rule.
     let labels = 8 * pass.layout.literals;
     let tile = if rows <= FEW_ROWS { 1 } else { LANES };
-    match (pass.query, pass.constraint.logic()) {
-        (Query::IndeCateR { samples, .. }, Logic::Formula(formula)) => (1, samples * formula.1.cost()),
-        (Query::IndeCateR { samples, .. }, _) => {
+    match (pass.sampling, pass.constraint.logic()) {
+        (Some(Sampling { samples, .. }), Logic::Formula(formula)) => (1, samples * formula.1.cost()),
+        (Some(Sampling { samples, .. }), _) => {
             let rows = (Bits::LEN / samples).max(1);
             (rows, pass.constraint.plan().slots() + rows * samples * pass.layout.slots.len())
         }

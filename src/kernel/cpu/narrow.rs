@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::batch::{Batch, Float};
 use super::isa::Isa;
 use super::numbers::{LANES, Lanes, Real, larger, one_by_one};
-use crate::kernel::{Encoding, Layout, Mode, Pass, Query};
+use crate::kernel::{Binding, Encoding, Layout, Mode, Pass, Query};
 
 /// About the fewest columns that are worth a thread.
 const WORTH_A_THREAD: usize = 1 << 14;
@@ -36,10 +36,13 @@ impl<'a> Narrow<'a> {
     /// There is none if nothing is merged, or the call singles out a value that is.
     pub(super) fn of(pass: &'a Pass, evidence: &[i64]) -> Option<Self> {
         let Layout { binding, slots, .. } = &*pass.layout;
-        (pass.query == Query::LogCount && !binding.conditional && binding.encoding != Encoding::Probs)
-            .then_some(())?;
-        let narrowed = pass.constraint.narrowed()?;
-        let layout = narrowed.constraint.layout(binding.clone()).ok()?;
+        let is_plain = pass.query == Query::LogCount
+            && !binding.conditional
+            && pass.sampling.is_none()
+            && !binding.has_noise;
+        let narrowed = (is_plain && !pass.layout.is_time_major).then(|| pass.constraint.narrowed())??;
+        slots.iter().all(|slot| slot.encoding != Encoding::Probs).then_some(())?;
+        let layout = narrowed.constraint.layout(Binding { unflattened: None, ..binding.clone() }).ok()?;
         let mut pieces: Vec<Piece<'_>> = Vec::new();
         for (variable, ((wide, narrow), runs)) in
             slots.iter().zip(&layout.slots).zip(&narrowed.runs).enumerate()
@@ -128,8 +131,8 @@ impl<'a> Narrow<'a> {
 
     /// Whether some merged variable that is not padding has labels beyond [`SHARPEST`].
     fn is_blunt(&self, labels: &[f64], row: usize) -> bool {
-        let Layout { binding, slots, columns, .. } = &*self.pass.layout;
-        let (labels, evidence) = (&labels[row * columns..], &self.evidence[row * binding.observed.len()..]);
+        let Layout { evidence_width, slots, columns, .. } = &*self.pass.layout;
+        let (labels, evidence) = (&labels[row * columns..], &self.evidence[row * evidence_width..]);
         self.pieces.iter().filter(|piece| !piece.runs.is_empty()).any(|piece| {
             let top = labels[piece.classes.clone()].iter().fold(f64::NEG_INFINITY, |top, &x| larger(x, top));
             let is_padded = slots[piece.variable].evidence.is_some_and(|column| evidence[column] >= 0);

@@ -3,7 +3,7 @@
 use super::batch::Batch;
 use super::isa::Isa;
 use super::labels::{Rows, blank_padding};
-use super::numbers::Lanes;
+use super::numbers::{Algebra, Lanes, Wide};
 use crate::kernel::Layout;
 
 /// A row that has fewer models than it wants may take this many times its steps.
@@ -17,7 +17,7 @@ pub(super) struct Row<'a> {
 
 impl<'a> Row<'a> {
     pub(super) fn of(layout: &'a Layout, batch: Batch<'_, f64>, row: usize) -> Self {
-        let (columns, observed) = (layout.columns, layout.binding.observed.len());
+        let (columns, observed) = (layout.columns, layout.evidence_width);
         let input = batch.input[row * columns..][..columns].iter().chain(batch.scores);
         let evidence = batch.evidence[row * observed..][..observed].iter();
         let mut input: Vec<Lanes<1>> = input.map(|&x| Lanes([x])).collect();
@@ -30,7 +30,29 @@ impl<'a> Row<'a> {
         Rows { isa: Isa::BASELINE, layout: self.layout, input: &self.input, evidence: &self.evidence }
     }
 
+    /// The given variables that have no value in this row, and so are summed over.
+    pub(super) fn summed(&self) -> impl Iterator<Item = usize> {
+        let observed = self.layout.observed.iter().zip(&self.evidence);
+        observed.filter(|(observed, seen)| !observed.labelled && seen.0[0] < 0.0).map(|own| own.0.variable)
+    }
+
+    /// Whether some variable is summed over, so that one output is the sum of several models.
+    pub(super) fn is_summed(&self) -> bool {
+        self.summed().next().is_some()
+    }
+
     pub(super) fn has_nan(&self) -> bool {
         self.input.iter().any(|x| x.0[0].is_nan())
     }
+}
+
+/// For each row, whether each literal has a label that is not zero and agrees with the evidence.
+pub(crate) fn possible_literals(layout: &Layout, batch: Batch<'_, f64>) -> Vec<Vec<bool>> {
+    let rows = (0..batch.rows).map(|number| {
+        let (row, mut labels) = (Row::of(layout, batch, number), vec![Wide::<1>::ZERO; layout.literals]);
+        row.rows().priors(&mut labels);
+        row.rows().mask(&mut labels);
+        labels.into_iter().map(|label| label.support().0[0] > 0.0).collect()
+    });
+    rows.collect()
 }

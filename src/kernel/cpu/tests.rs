@@ -3,7 +3,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::numbers::{Lanes, Real, Wide};
 use super::*;
-use crate::kernel::{Binding, Constraint, Encoding, Estimate, Mode, Seed};
+use crate::kernel::{Binding, Constraint, Encoding, Query, Seed};
 use crate::logic::{Variables, at_most, exactly};
 use crate::semiring::Log;
 use crate::{amc, compile};
@@ -12,7 +12,7 @@ const ROWS: usize = 61;
 
 /// A pass on a circuit that is large enough for threads, and log labels in which every third row
 /// is too small for `f64`.
-fn example(query: Query) -> (Pass, Vec<f64>) {
+fn example((query, sampling): (Query, Option<Sampling>)) -> (Pass, Vec<f64>) {
     let mut vars = Variables::new();
     let bits = vars.boolean_vec("bit", 150);
     let colours = vars.categorical_vec("colour", 6, 5);
@@ -23,8 +23,9 @@ fn example(query: Query) -> (Pass, Vec<f64>) {
     let width = layout.columns;
     let input =
         (0..ROWS * width).map(|i| rng.random_range(-1.0..0.0) * [1.0, 4.0, 400.0][i / width % 3]).collect();
-    let mode = if query == Query::Marginals { Mode::Pullback } else { Mode::Joint };
-    (Pass { constraint, layout, query, mode }, input)
+    let mode =
+        if matches!(query, Query::Marginals | Query::LogMarginals) { Mode::Pullback } else { Mode::Joint };
+    (Pass { constraint, layout, query, mode, sampling, seed: Seed::new(3) }, input)
 }
 
 fn bits(isa: Isa, pass: &Pass, input: &[f64]) -> [Vec<u64>; 2] {
@@ -34,23 +35,16 @@ fn bits(isa: Isa, pass: &Pass, input: &[f64]) -> [Vec<u64>; 2] {
     run_on(isa, pass, batch).map(|output| output.into_iter().map(f64::to_bits).collect())
 }
 
-fn queries() -> [Query; 7] {
-    let seed = Seed::new(3);
-    let indecater = Query::IndeCateR { samples: 50, seed, estimate: Estimate::Bounded };
-    [
-        Query::LogCount,
-        Query::LogMax,
-        Query::Marginals,
-        Query::Entropy,
-        Query::MostProbable,
-        Query::Sample(seed),
-        indecater,
-    ]
+fn queries() -> impl Iterator<Item = (Query, Option<Sampling>)> {
+    use Query::*;
+    let exact = [LogCount, SplitLogCount, LogMax, Marginals, LogMarginals, Entropy, MostProbable, Sample];
+    let sampled = (LogCount, Some(Sampling { samples: 50, is_unbiased: false }));
+    exact.into_iter().map(|query| (query, None)).chain([sampled])
 }
 
 #[test]
 fn each_instruction_set_agrees_with_the_generic_gradient() {
-    let (pass, input) = example(Query::LogCount);
+    let (pass, input) = example((Query::LogCount, None));
     let width = pass.layout.columns;
     for isa in Isa::available() {
         let [counts, gradient] = run_on(
@@ -101,7 +95,7 @@ fn a_row_has_the_same_bits_alone_as_in_a_batch() {
 
 #[test]
 fn a_row_in_f32_has_the_same_bits_whatever_ran_before_it() {
-    let (pass, input) = example(Query::LogCount);
+    let (pass, input) = example((Query::LogCount, None));
     let input: Vec<f32> = input.into_iter().map(|x| x as f32).collect();
     let rows: Vec<&[f32]> = input.chunks(pass.layout.columns).collect();
     let bits = |pass: &Pass, input: &[f32]| {
@@ -130,7 +124,7 @@ fn merged_values_give_the_same_bits_in_each_instruction_set_and_at_any_thread_co
     assert_eq!(constraint.narrowed().unwrap().constraint.variables().literal_count(), 8);
     let layout = constraint.layout(Binding::new(Encoding::Logits)).unwrap();
     let input: Vec<f64> = (0..ROWS * layout.columns).map(|i| (i as f64).sin()).collect();
-    let pass = Pass { constraint, layout, query: Query::LogCount, mode: Mode::Joint };
+    let pass = Pass::new(constraint, layout, Query::LogCount, Mode::Joint);
     let expected = bits(Isa::BASELINE, &pass, &input);
     for (isa, threads) in Isa::available().flat_map(|isa| [(isa, 1), (isa, 5)]) {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();

@@ -4,8 +4,8 @@ use super::batch::{Chunk, Float, gather, scatter};
 use super::isa::Isa;
 use super::labels::{Rows, blank_padding};
 use super::memory::{Scratch, Workspace};
-use super::numbers::{Algebra, Lanes, Real, one_by_one};
-use crate::kernel::{Pass, Query};
+use super::numbers::{Algebra, Lanes, Real, one_by_one, split_into_limbs};
+use crate::kernel::{LIMBS, Output, Pass, Query};
 
 /// Up to `N` rows of a pass, transposed.
 pub(super) struct Tile<'a, const N: usize> {
@@ -42,6 +42,38 @@ impl<const N: usize> Tile<'_, N> {
         });
         let outputs = self.values.iter_mut().zip(values).chain(self.gradient.iter_mut().zip(gradient));
         outputs.for_each(|(column, Lanes([x]))| column.0[lane] = x);
+    }
+}
+
+/// Writes each column's marginal or its logarithm, as the query asks.
+pub(super) fn write_marginals<T: Real<N>, const N: usize>(
+    pass: &Pass,
+    values: &mut [Lanes<N>],
+    of_literal: impl Fn(usize) -> T,
+) {
+    for (column, literal) in pass.layout.column_literals() {
+        values[column] = match pass.query == Query::LogMarginals {
+            true => of_literal(literal).ln().map(|log| if log > 0.0 { 0.0 } else { log }),
+            false => of_literal(literal).to_lanes(),
+        };
+    }
+}
+
+/// Gives one lane's outputs their final form. A solver leaves a split log count as terms of any size.
+pub(super) fn finish<const N: usize>(
+    pass: &Pass,
+    [values, gradient]: [&mut [Lanes<N>]; 2],
+    lane: usize,
+    is_single: bool,
+    has_nan: bool,
+) {
+    if has_nan {
+        let blank = if pass.query.output() == Output::Assignment { -1.0 } else { f64::NAN };
+        values.iter_mut().for_each(|value| value.0[lane] = blank);
+        gradient.iter_mut().for_each(|gradient| gradient.0[lane] = f64::NAN);
+    } else if pass.query == Query::SplitLogCount {
+        let limbs: [f64; LIMBS] = split_into_limbs(std::array::from_fn(|at| values[at].0[lane]), is_single);
+        values.iter_mut().zip(limbs).for_each(|(value, limb)| value.0[lane] = limb);
     }
 }
 
@@ -88,10 +120,8 @@ pub(super) fn run<E: Float, const N: usize>(
         gradient: tile_gradient.view(gradient.len() / batch.rows),
     };
     let mut write = |tile: &mut Tile<'_, N>, lanes: &[usize]| {
-        for &lane in lanes.iter().filter(|&&lane| nan(lane)) {
-            let picks = matches!(pass.query, Query::MostProbable | Query::Sample(_));
-            tile.values.iter_mut().for_each(|value| value.0[lane] = if picks { -1.0 } else { f64::NAN });
-            tile.gradient.iter_mut().for_each(|gradient| gradient.0[lane] = f64::NAN);
+        for &lane in lanes {
+            finish(pass, [tile.values, tile.gradient], lane, tile.is_single, nan(lane));
         }
         isa.run(
             #[inline(always)]

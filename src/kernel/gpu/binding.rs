@@ -5,6 +5,7 @@ use std::sync::{Mutex, PoisonError};
 use cubecl::prelude::*;
 use cubecl::server::Handle;
 
+use super::allocation;
 use super::instruction::entry::{NONE, WORDS};
 use crate::kernel::Layout;
 
@@ -19,21 +20,26 @@ impl Layout {
         if let Some((_, known)) = tables.iter().find(|table| table.0 == *device) {
             return known.clone();
         }
-        let table = client.create_from_slice(bytemuck::cast_slice(&self.entries()));
+        let table = allocation::upload(client, self.entries().as_flattened());
         tables.push((device.clone(), table.clone()));
         table
     }
 
     fn entries(&self) -> Vec<[u32; WORDS]> {
         let variables = self.slots.iter().map(|slot| {
-            let in_condition = slot.evidence.and_then(|column| self.binding.observed[column].in_condition);
+            let in_condition = slot.evidence.and_then(|column| self.observed[column].in_condition);
             [
                 if slot.columns.is_empty() { NONE } else { slot.columns.start as u32 },
                 slot.evidence.map_or(NONE, |column| column as u32),
                 in_condition.map_or(NONE, |value| value.max(-1).cast_unsigned()),
                 if slot.is_padded { slot.literals.len() as u32 - 1 } else { NONE },
+                slot.flags.map_or(NONE, |column| column as u32),
             ]
         });
-        [0, self.columns as u32].map(|first| [first, NONE, NONE, NONE]).into_iter().chain(variables).collect()
+        let noise = self.noise().map_or(NONE, |column| column as u32);
+        [[0, noise, NONE, NONE, NONE], [self.columns as u32, NONE, NONE, NONE, NONE]]
+            .into_iter()
+            .chain(variables)
+            .collect()
     }
 }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::allocation::MOST_POOLED_BYTES;
 use super::hardware::{Costs, Hardware, SECTOR_BYTES};
 use super::instruction::SAMPLES_PER_CELL;
 use super::program::{Level, Outline};
@@ -11,8 +12,17 @@ const CUBE_ROWS: [usize; 6] = [32, 16, 8, 4, 2, 1];
 /// Shared memory comes in few sizes, because each is a build of the kernel.
 const LEAST_SHARED_WORDS: usize = 2048;
 /// The most loop iterations of one thread in one launch. Mesa's software device silently ends a
-/// shader's loops after 65,535, and real ones have watchdogs.
+/// shader's loops after 65,535.
 const MOST_ITERATIONS: usize = 30_000;
+/// The longest launch, by the cost model. Windows resets a device that spends 2 s on one submission.
+/// That holds one launch of this length and short ones of as much again, so a GPU may be 100 times
+/// slower than the model's.
+pub(super) const MOST_MICROS: f64 = 10_000.0;
+/// The launches that CubeCL puts in one submission to wgpu, by default.
+pub(super) const SUBMITTED_LAUNCHES: usize = 32;
+/// How much faster a batch must get, by the cost model, to take working memory from outside the pool.
+/// The driver then allocates and clears that memory on every pass, which the model does not price.
+const UNPOOLED_GAIN: f64 = 1.5;
 
 /// A candidate. Within it, the cost model picks the rows of a cube, and the levels to split.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -35,6 +45,15 @@ pub(super) struct Launch {
     pub(super) cubes: usize,
     /// How often it runs its levels, which is for the rounds of a loop.
     pub(super) times: usize,
+    /// How long it keeps the device busy, by the cost model.
+    pub(super) micros: f64,
+}
+
+impl Launch {
+    /// Whether it is so long that no more launches should join its submission.
+    pub(super) fn ends_submission(&self) -> bool {
+        self.micros > MOST_MICROS / SUBMITTED_LAUNCHES as f64
+    }
 }
 
 /// The launches of one batch.
@@ -46,6 +65,8 @@ pub(super) struct Launches {
     pub(super) abreast: usize,
     /// The rows that have working memory at once: a multiple of those of a cube.
     pub(super) tile: usize,
+    /// The working memory of a tile, or that of a cube if it is shared memory. The other is zero.
+    pub(super) memory_words: usize,
     pub(super) shared_words: usize,
     /// Those of each tile, in stretches that are repeated.
     blocks: Vec<(Vec<Launch>, usize)>,
@@ -56,6 +77,11 @@ pub(super) struct Launches {
 impl Launches {
     pub(super) fn of_tile(&self) -> impl Iterator<Item = &Launch> {
         self.blocks.iter().flat_map(|(launches, times)| std::iter::repeat_n(launches, *times).flatten())
+    }
+
+    fn longest_micros(&self) -> f64 {
+        let used = self.blocks.iter().filter(|block| block.1 > 0).flat_map(|block| &block.0);
+        used.map(|launch| launch.micros).fold(0.0, f64::max)
     }
 
     pub(super) fn count(&self, rows: usize) -> usize {
@@ -85,14 +111,22 @@ impl Geometry {
             }
         };
         let threads = 1 << threads.min(hardware.most_threads).ilog2();
-        let best = |geometry| {
+        let best = |geometry, most_bytes| {
             let useful =
                 CUBE_ROWS.into_iter().filter(|&cube_rows| cube_rows <= threads && cube_rows < 2 * rows);
             let shapes =
                 useful.map(|cube_rows| Shape { geometry, outline, hardware, costs, threads, cube_rows });
-            shapes.filter_map(|shape| shape.launches(rows)).min_by(|a, b| a.micros.total_cmp(&b.micros))
+            let plans = shapes.filter_map(|shape| shape.launches(rows, most_bytes));
+            plans.min_by(|a, b| a.micros.total_cmp(&b.micros))
         };
-        best(self).or_else(|| best(Self::Threads(threads))).expect("a row takes less memory than its code")
+        let within = |most_bytes| best(self, most_bytes).or_else(|| best(Self::Threads(threads), most_bytes));
+        let fastest = within(hardware.most_bytes).expect("a row takes less memory than its code");
+        if fastest.memory_words * WORD_BYTES <= MOST_POOLED_BYTES {
+            return fastest;
+        }
+        within(MOST_POOLED_BYTES)
+            .filter(|pooled| pooled.micros < UNPOOLED_GAIN * fastest.micros)
+            .unwrap_or(fastest)
     }
 }
 
@@ -107,15 +141,36 @@ struct Shape<'a> {
 }
 
 impl Shape<'_> {
-    /// There are none if a cube's rows do not fit its memory.
-    fn launches(&self, rows: usize) -> Option<Launches> {
-        let Self { geometry, outline, hardware, threads, cube_rows, .. } = *self;
-        let (words, is_shared) = (outline.words * cube_rows, geometry == Geometry::Shared);
-        if words * WORD_BYTES > if is_shared { hardware.shared_bytes } else { hardware.most_bytes } {
+    /// The launches with the largest tiles that fit `most_bytes` and keep each launch short. There are
+    /// none if a cube's rows do not fit its memory.
+    fn launches(&self, rows: usize, most_bytes: usize) -> Option<Launches> {
+        let Self { hardware, cube_rows, .. } = *self;
+        let (bytes, is_shared) =
+            (self.outline.words * cube_rows * WORD_BYTES, self.geometry == Geometry::Shared);
+        if bytes > if is_shared { hardware.shared_bytes } else { most_bytes } {
             return None;
         }
-        let most_groups = if is_shared { usize::MAX } else { hardware.most_bytes / (words * WORD_BYTES) };
-        let tiles = rows.div_ceil(cube_rows).div_ceil(most_groups.min(hardware.most_cubes[0]));
+        let mut most_groups =
+            if is_shared { usize::MAX } else { most_bytes / bytes }.min(hardware.most_cubes[0]);
+        loop {
+            let launches = self.tiled(rows, most_groups);
+            // Shared memory lasts for one launch, and is one cube's own.
+            if is_shared && launches.count(1) != 1 {
+                return None;
+            }
+            let (groups, excess) = (launches.tile / cube_rows, launches.longest_micros() / MOST_MICROS);
+            if excess <= 1.0 || groups == 1 {
+                return Some(launches);
+            }
+            most_groups = ((groups as f64 / excess.max(1.25)) as usize).max(1);
+        }
+    }
+
+    /// The launches for tiles of equal size, with up to this many groups of a cube's rows.
+    fn tiled(&self, rows: usize, most_groups: usize) -> Launches {
+        let Self { geometry, outline, hardware, threads, cube_rows, .. } = *self;
+        let (words, is_shared) = (outline.words * cube_rows, geometry == Geometry::Shared);
+        let tiles = rows.div_ceil(cube_rows).div_ceil(most_groups);
         let groups = rows.div_ceil(cube_rows).div_ceil(tiles);
         let (mut blocks, mut micros) = (Vec::new(), 0.0);
         for (levels, times) in &outline.blocks {
@@ -126,8 +181,11 @@ impl Shape<'_> {
                 continue;
             }
             // A loop whose body is one launch takes as many rounds at once as that may.
-            let at_once = MOST_ITERATIONS / (MOST_ITERATIONS - left);
-            let launch = |times: usize| vec![Launch { times, ..launches[0].clone() }];
+            let round = &launches[0];
+            let in_time = (MOST_MICROS / round.micros) as usize;
+            let at_once = (MOST_ITERATIONS / (MOST_ITERATIONS - left)).min(in_time.max(1));
+            let launch =
+                |times: usize| vec![Launch { times, micros: times as f64 * round.micros, ..round.clone() }];
             blocks.extend([
                 (launch(at_once), times / at_once),
                 (launch(times % at_once), (times % at_once).min(1)),
@@ -141,13 +199,13 @@ impl Shape<'_> {
             cube_rows,
             abreast: self.abreast(),
             tile: groups * cube_rows,
+            memory_words: if is_shared { 0 } else { groups * words },
             shared_words,
             blocks,
             micros,
         };
         micros += launches.count(rows) as f64 * self.costs.launch;
-        // Shared memory lasts for one launch, and is one cube's own.
-        (!is_shared || launches.count(1) == 1).then_some(Launches { micros, ..launches })
+        Launches { micros, ..launches }
     }
 
     fn abreast(&self) -> usize {
@@ -173,23 +231,32 @@ impl Shape<'_> {
             let more_launches = if left > 0 { 2.0 } else { 1.0 };
             let pays =
                 self.geometry != Geometry::Shared && time(cubes) + more_launches * costs.launch < time(1);
-            let is_alone = self.geometry == Geometry::Levels || least_cubes > 1 || pays;
-            let iterations = (rounds + 4) * weight;
+            // Against the watchdog, each random number of a draw counts too.
+            let busy = |cubes: usize| {
+                costs.level(groups * cubes, self.threads, rounds.div_ceil(cubes) * weight / 3, bytes)
+            };
+            // A launch in shared memory cannot be cut, so only smaller tiles shorten it.
+            let most_micros = if self.geometry == Geometry::Shared { f64::INFINITY } else { MOST_MICROS };
+            let is_alone =
+                self.geometry == Geometry::Levels || least_cubes > 1 || pays || busy(1) > most_micros;
+            let (iterations, cubes) = ((rounds + 4) * weight, if is_alone { cubes } else { 1 });
             match launches.last_mut() {
-                Some(last) if !is_alone && iterations <= left => {
+                Some(last) if !is_alone && iterations <= left && last.micros + busy(1) <= most_micros => {
                     last.levels.end += 1;
+                    last.micros += busy(1);
                     left -= iterations;
                 }
                 _ => {
                     launches.push(Launch {
                         levels: number..number + 1,
-                        cubes: if is_alone { cubes } else { 1 },
+                        cubes,
                         times: 1,
+                        micros: busy(cubes),
                     });
                     left = if is_alone { 0 } else { MOST_ITERATIONS - iterations };
                 }
             }
-            micros += time(if is_alone { cubes } else { 1 });
+            micros += time(cubes);
         }
         (launches, left, micros)
     }

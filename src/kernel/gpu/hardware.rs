@@ -1,11 +1,13 @@
 //! What a device allows, and a model of what work costs on it.
 
+use cubecl::ir::DeviceIdentity;
 use cubecl::prelude::*;
 
 /// Memory moves in sectors of this many bytes.
 pub(super) const SECTOR_BYTES: usize = 32;
-/// The buffers of the kernel, with that of its parameters.
-const BINDINGS: u32 = 10;
+/// The kernel's six buffers, and the one in which CubeCL passes its parameters. CubeCL's `max_bindings`
+/// leaves out one more that wgpu keeps for itself, so this fits WebGPU's default of eight.
+const BINDINGS: u32 = 7;
 
 /// A model of a device's speed. It steers the launches, and is no measurement.
 #[derive(Debug, Clone, Copy)]
@@ -51,6 +53,8 @@ pub(super) struct Hardware {
     /// Whether a barrier is sure to order the memory. CubeCL's SPIR-V declares the Vulkan memory model,
     /// in which it only does for accesses that are marked non-private, and marks none.
     pub(super) has_barriers: bool,
+    /// Whether CubeCL hands launches to the driver several at a time.
+    pub(super) batches_launches: bool,
     pub(super) costs: Costs,
 }
 
@@ -64,12 +68,20 @@ impl Hardware {
         most_bytes: 1 << 29,
         is_software: false,
         has_barriers: true,
+        batches_launches: true,
         costs: Costs::GPU,
     };
 
     /// CubeCL's CPU runtime has no barrier over storage, which the kernel needs between its levels.
     pub(super) fn serves(device: &cubecl::Device) -> bool {
         !matches!(device, cubecl::Device::Cpu(_))
+    }
+
+    /// Names the runtime, the card and its compiler's target. Different cards may share a name, so their
+    /// sizes follow.
+    pub(super) fn identity(&self, runtime: &str, device: &DeviceIdentity) -> String {
+        let sizes = [self.plane, self.most_threads, self.shared_bytes, self.costs.resident_threads];
+        format!("{runtime} {} {} {sizes:?}", device.name, device.fingerprint)
     }
 
     /// There is none if the kernel cannot run there.
@@ -87,6 +99,7 @@ impl Hardware {
             most_bytes: budget.min(memory.max_page_size).min(u32::MAX.into()) as usize,
             is_software: properties.identity.physical.is_none(),
             has_barriers: !client.name().contains("spirv"),
+            batches_launches: client.name().starts_with("wgpu"),
             costs: Costs {
                 resident_threads: resident.unwrap_or(model.costs.resident_threads),
                 ..model.costs

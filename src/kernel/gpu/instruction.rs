@@ -65,8 +65,8 @@ pub(super) mod op {
     pub(crate) const LIFT: u32 = 14;
     /// `1 − e^a` for raw `a`.
     pub(crate) const COMPLEMENT: u32 = 15;
-    /// `a`, or one if entry `c` is given, unless its evidence rules out value `d`. With `e` set, the
-    /// evidence is that of the condition.
+    /// `a`, or one if entry `c` is given, unless its evidence or a flag rules out value `d`. With `e`
+    /// set, the evidence is that of the condition, which has no flags.
     pub(crate) const MASK: u32 = 16;
     /// `1 / a`, or zero for zero.
     pub(crate) const INVERSE: u32 = 17;
@@ -134,12 +134,12 @@ pub(super) mod output {
 
 /// The table that tells a program how the caller's tensors are laid out.
 pub(super) mod entry {
-    /// An entry has its first column, its column of the evidence, its value in the condition, and the
-    /// value that is padding.
-    pub(crate) const WORDS: usize = 4;
+    /// An entry has its first column, its column of the evidence, its value in the condition, the value
+    /// that is padding, and the column of the evidence with its first flag.
+    pub(crate) const WORDS: usize = 5;
     /// Stands for any of those that an entry lacks. As evidence, it is no value.
     pub(crate) const NONE: u32 = u32::MAX - 1;
-    /// Starts at the first column.
+    /// Starts at the first column. Its evidence is the row's noise, if there is any.
     pub(crate) const ORIGIN: u32 = 0;
     /// Starts where the gradient of the scores does.
     pub(crate) const SCORES: u32 = 1;

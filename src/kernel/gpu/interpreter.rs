@@ -41,18 +41,21 @@ pub(super) struct Parameters {
     slopes: u32,
     observed: u32,
     width: u32,
+    /// Where the scores, the incoming gradient and the evidence start in the pack, and its first row.
+    scores: u32,
+    incoming: u32,
+    evidence: u32,
+    first_packed_row: u32,
     seed_low: u32,
     seed_high: u32,
 }
 
-/// The tensors of a pass, with the table that says how to read them. Floats are bound as their bits.
+/// The tensors of a pass, bound as their bits.
 #[derive(CubeLaunch, CubeType)]
 pub(super) struct Inputs {
-    table: Box<[u32]>,
+    /// The table that says how to read the tensors, and then all of them but the input: see `packing`.
+    pack: Box<[u32]>,
     input: Box<[u32]>,
-    evidence: Box<[i32]>,
-    incoming: Box<[u32]>,
-    scores: Box<[u32]>,
 }
 
 /// Where a thread's row has its words.
@@ -143,7 +146,7 @@ fn run(
                 }
                 result.low = finite(bits);
             } else if kind == op::WRITE {
-                let first = inputs.table[c as usize * entry::WORDS];
+                let first = inputs.pack[c as usize * entry::WORDS];
                 let bits = written(a, memory[index(place, NAN_FLAG)] != 0, e & !output::GRADIENT);
                 if first != entry::NONE {
                     if (e & output::GRADIENT) != 0 {
@@ -163,7 +166,7 @@ fn run(
                 result = calculated(kind, a, b, holds);
             }
             if comptime![draws] {
-                let seed = child(Words { low: parameters.seed_low, high: parameters.seed_high }, row);
+                let seed = row_seed(inputs, parameters, row);
                 if kind == op::PICK {
                     result.low = select(part(1.0f32, a.low) > uniform(seed, c), SIGN_BIT, 0u32);
                 } else if kind == op::DRAW {
@@ -306,25 +309,41 @@ fn calculated(kind: u32, a: Words, b: Words, holds: bool) -> Words {
 /// An entry's evidence in a row, or −1.
 #[cube]
 fn evidence(inputs: &Inputs, parameters: &Parameters, row: u32, at: usize) -> i32 {
-    let column = inputs.table[at + 1];
+    let column = inputs.pack[at + 1];
     let mut seen = i32::cast_from(-1i32);
     if column != entry::NONE {
-        seen = max(inputs.evidence[(row * parameters.observed + column) as usize], -1i32);
+        seen = max(i32::reinterpret(evidence_at(inputs, parameters, row, column)), -1i32);
     }
     seen
 }
 
 #[cube]
+fn evidence_at(inputs: &Inputs, parameters: &Parameters, row: u32, column: u32) -> u32 {
+    inputs.pack
+        [(parameters.evidence + (row - parameters.first_packed_row) * parameters.observed + column) as usize]
+}
+
+/// The pass's seed, with the row's number and any noise in it.
+#[cube]
+fn row_seed(inputs: &Inputs, parameters: &Parameters, row: u32) -> Words {
+    let plain = child(Words { low: parameters.seed_low, high: parameters.seed_high }, row);
+    let noise = evidence(inputs, parameters, row, entry::ORIGIN as usize * entry::WORDS);
+    let noisy = child(plain, u32::reinterpret(noise));
+    Words { low: select(noise < 0, plain.low, noisy.low), high: select(noise < 0, plain.high, noisy.high) }
+}
+
+#[cube]
 fn read(inputs: &Inputs, parameters: &Parameters, row: u32, number: u32, column: u32, from: u32) -> u32 {
     let at = number as usize * entry::WORDS;
-    let first = inputs.table[at];
+    let first = inputs.pack[at];
     let mut bits = 0u32;
     if from == source::SCORES {
-        bits = inputs.scores[column as usize];
+        bits = inputs.pack[(parameters.scores + column) as usize];
     } else if first != entry::NONE {
         if from == source::INCOMING {
-            bits = inputs.incoming[(row * parameters.width + first + column) as usize];
-        } else if u32::reinterpret(evidence(inputs, parameters, row, at)) != inputs.table[at + 3] {
+            let own = parameters.incoming + (row - parameters.first_packed_row) * parameters.width;
+            bits = inputs.pack[(own + first + column) as usize];
+        } else if u32::reinterpret(evidence(inputs, parameters, row, at)) != inputs.pack[at + 3] {
             bits = inputs.input[(row * parameters.columns + first + column) as usize];
         }
     }
@@ -350,10 +369,14 @@ fn masked(
 ) -> Words {
     let at = number_of_entry as usize * entry::WORDS;
     let (own, other, padding) =
-        (u32::reinterpret(evidence(inputs, parameters, row, at)), inputs.table[at + 2], inputs.table[at + 3]);
+        (u32::reinterpret(evidence(inputs, parameters, row, at)), inputs.pack[at + 2], inputs.pack[at + 3]);
     let seen = select(in_condition && other != entry::NONE && own != padding, other, own);
-    let kept = select(value == padding, own == padding, seen == value || seen == u32::MAX);
-    let (one, is_given) = (number(1.0f32, 0i32), inputs.table[at] == entry::NONE);
+    let mut kept = select(value == padding, own == padding, seen == value || seen == u32::MAX);
+    let flags = inputs.pack[at + 4];
+    if flags != entry::NONE && !in_condition && value != padding {
+        kept = kept && evidence_at(inputs, parameters, row, flags + value) != 0;
+    }
+    let (one, is_given) = (number(1.0f32, 0i32), inputs.pack[at] == entry::NONE);
     Words {
         low: select(kept, select(is_given, one.low, label.low), 0u32),
         high: select(kept, select(is_given, one.high, label.high), 0u32),

@@ -1,15 +1,18 @@
 //! Launching a program.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use cubecl::prelude::*;
 use cubecl::server::Handle;
 
+use super::allocation;
 use super::geometry::Geometry;
 use super::instruction::LEVEL_WORDS;
 use super::interpreter::{InputsLaunch, ParametersLaunch, interpret};
+use super::packing::Packing;
 use super::resident::Resident;
-use crate::kernel::{Pass, Query, Seed};
+use crate::kernel::{Pass, Seed};
 
 /// A pass whose program is on its device.
 #[derive(Clone)]
@@ -33,38 +36,53 @@ pub(crate) struct Buffers {
     pub(crate) gradient: Handle,
 }
 
+/// The length of a buffer, in words.
+fn words(handle: &Handle) -> usize {
+    handle.size_in_used() as usize / size_of::<u32>()
+}
+
+/// A whole buffer as a kernel's argument, whose elements are words.
+pub(super) fn bind(handle: &Handle) -> BufferArg {
+    // SAFETY: the length is that of the buffer, and the kernels bind nothing but `u32`.
+    unsafe { BufferArg::from_raw_parts(handle.clone(), words(handle)) }
+}
+
 impl Job {
     /// Whether the kernel can bind and index the tensors: none is empty, and its indices have 32 bits.
     pub(crate) fn takes(pass: &Pass, rows: usize) -> bool {
-        let widest = pass.layout.width.max(pass.width()).max(pass.layout.binding.observed.len());
+        let widest = pass.layout.width.max(pass.width()).max(pass.layout.evidence_width);
         rows.min(pass.layout.columns).min(pass.width()) > 0 && rows <= u32::MAX as usize / widest
     }
 
     /// There is none if the pass is left to the host.
     pub(crate) fn new(pass: &Pass, device: &cubecl::Device, client: &Client) -> Option<Self> {
-        let (resident, table) = (Resident::of(pass, device, client)?, pass.layout.table(device, client));
+        let resident = Resident::of(pass, device, client)
+            .filter(|resident| Packing::of(pass).bytes(1) <= resident.hardware.most_bytes)?;
+        let table = pass.layout.table(device, client);
         Some(Self { pass: pass.clone(), device: device.clone(), client: client.clone(), resident, table })
     }
 
     /// Queues the program for every row.
     pub(super) fn launch(&self, geometry: Geometry, buffers: &Buffers) {
-        let Self { pass, client, resident, .. } = self;
-        let (outline, launches) = (&resident.outline, resident.launches(geometry, buffers.rows));
-        let count = launches.count(buffers.rows);
-        log::debug!("{count} launches for {} rows of {} variables", buffers.rows, pass.layout.slots.len());
+        let packing = Packing::of(&self.pass);
+        let most_rows = packing.most_rows(&self.resident.hardware).min(buffers.rows);
+        for first in (0..buffers.rows).step_by(most_rows) {
+            self.launch_rows(geometry, buffers, &packing, first..buffers.rows.min(first + most_rows));
+        }
+    }
 
-        let words = if launches.shared_words > 0 { 1 } else { outline.words * launches.tile };
-        let memory = client.empty(words * size_of::<u32>());
-        let Seed(seed_low, seed_high) = match pass.query {
-            Query::IndeCateR { seed, .. } | Query::Sample(seed) => seed,
-            _ => Seed(0, 0),
-        };
-        // SAFETY: the length is that of the buffer, and every bound element type has four bytes.
-        let bind = |handle: &Handle| unsafe {
-            BufferArg::from_raw_parts(handle.clone(), handle.size_in_used() as usize / 4)
-        };
-        for first_row in (0..buffers.rows).step_by(launches.tile) {
-            let rows = launches.tile.min(buffers.rows - first_row);
+    /// Queues the program for rows that share a pack.
+    fn launch_rows(&self, geometry: Geometry, buffers: &Buffers, packing: &Packing, packed: Range<usize>) {
+        let Self { pass, client, resident, .. } = self;
+        let (outline, launches) = (&resident.outline, resident.launches(geometry, packed.len()));
+        let count = launches.count(packed.len());
+        log::debug!("{count} launches for {} rows of {} variables", packed.len(), pass.layout.slots.len());
+
+        let pack = packing.pack(client, &resident.hardware, &self.table, buffers, packed.clone());
+        let memory = allocation::empty(client, launches.memory_words.max(1));
+        let Seed(seed_low, seed_high) = pass.seed;
+        for first_row in packed.clone().step_by(launches.tile) {
+            let rows = launches.tile.min(packed.end - first_row);
             for launch in launches.of_tile() {
                 let parameters = ParametersLaunch::new(
                     launch.levels.start as u32,
@@ -79,18 +97,16 @@ impl Job {
                     (first_row + rows) as u32,
                     pass.layout.columns as u32,
                     pass.layout.width as u32,
-                    pass.layout.binding.observed.len() as u32,
+                    pass.layout.evidence_width as u32,
                     pass.width() as u32,
+                    pack.scores,
+                    pack.incoming,
+                    pack.evidence,
+                    packed.start as u32,
                     seed_low,
                     seed_high,
                 );
-                let inputs = InputsLaunch::new(
-                    bind(&self.table),
-                    bind(&buffers.input),
-                    bind(&buffers.evidence),
-                    bind(&buffers.incoming),
-                    bind(&buffers.scores),
-                );
+                let inputs = InputsLaunch::new(bind(&pack.handle), bind(&buffers.input));
                 // SAFETY: a program only names its own words, which the memory holds for each row of
                 // the tile, and columns that the table gives it. The table is that of the pass, whose
                 // shapes the caller has checked the tensors against. Threads past the last row do nothing.
@@ -108,6 +124,10 @@ impl Job {
                         outline.draws,
                         launches.shared_words,
                     );
+                }
+                if resident.hardware.batches_launches && launch.ends_submission() {
+                    // A fault of the device is reported again when the results are read.
+                    drop(client.flush());
                 }
             }
         }

@@ -4,6 +4,7 @@
 //! `interpreter`, runs it level by level. The `geometry` of its launches only says which thread
 //! takes which instruction, so it cannot change a result.
 
+mod allocation;
 mod binding;
 mod geometry;
 mod hardware;
@@ -12,6 +13,7 @@ mod interpreter;
 mod launch;
 pub mod model;
 mod number;
+mod packing;
 mod program;
 mod random;
 mod resident;

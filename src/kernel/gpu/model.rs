@@ -30,8 +30,8 @@ pub fn steps(circuit: &Circuit, batches: &[usize], costs: Costs) -> Vec<Step> {
     let hardware = Hardware { costs, ..Hardware::MODEL };
     let constraint = Constraint::new(Logic::Circuit(circuit.clone()));
     let layout = constraint.layout(Binding::new(Encoding::LogWeights)).expect("it names no variable");
-    let pass = Pass { constraint, layout, query: Query::LogCount, mode: Mode::Joint };
-    let Some(Program { outline, .. }) = Program::new(&pass.constraint, Kind::of(&pass), hardware.most_bytes)
+    let pass = Pass::new(constraint, layout, Query::LogCount, Mode::Joint);
+    let Some(Program { outline, .. }) = Program::new(&pass.constraint, &Kind::of(&pass), hardware.most_bytes)
     else {
         return Vec::new();
     };

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use cubecl::prelude::*;
 use cubecl::server::Handle;
 
+use super::allocation;
 use super::geometry::{Geometry, Launches};
 use super::hardware::Hardware;
 use super::program::{Kind, Outline, Program};
@@ -21,6 +22,8 @@ pub(super) struct Resident {
     pub(super) code: Handle,
     pub(super) outline: Outline,
     pub(super) hardware: Hardware,
+    /// The hardware's name in autotune's keys.
+    pub(super) identity: String,
     /// The launches of the latest batch, which the next one is likely to share.
     latest: Mutex<Option<(Geometry, usize, Arc<Launches>)>>,
 }
@@ -34,14 +37,15 @@ impl Resident {
             return known.clone();
         }
         let resident = Hardware::of(device, client).and_then(|hardware| {
-            let Program { code, outline } = Program::new(&pass.constraint, key.1, hardware.most_bytes)?;
+            let Program { code, outline } = Program::new(&pass.constraint, &key.1, hardware.most_bytes)?;
             log::debug!(
                 "uploading {} instructions for {} variables",
                 outline.instructions,
                 pass.layout.slots.len()
             );
-            let code = client.create_from_slice(bytemuck::cast_slice(&code));
-            Some(Arc::new(Self { code, outline, hardware, latest: Mutex::default() }))
+            let code = allocation::upload(client, &code);
+            let identity = hardware.identity(client.name(), &client.properties().identity);
+            Some(Arc::new(Self { code, outline, hardware, identity, latest: Mutex::default() }))
         });
         uploads.push((key, resident.clone()));
         resident

@@ -7,6 +7,7 @@ use cubecl::tune::{LocalTuner, Tunable, TunableSet};
 use super::geometry::Geometry;
 use super::hardware::Hardware;
 use super::launch::{Buffers, Job};
+use super::program::Outline;
 
 const VARIABLE: &str = "AMC_GPU_GEOMETRY";
 
@@ -58,7 +59,9 @@ impl Job {
 
 /// Each writes the same bits to the same outputs, so they are timed on the real tensors.
 fn candidates() -> TunableSet<String, (Job, Buffers), ()> {
-    Geometry::TUNED.iter().fold(TunableSet::new_cloning_inputs(key), |set, &(name, geometry)| {
+    let key_of =
+        |(job, buffers): &(Job, Buffers)| key(&job.resident.identity, &job.resident.outline, buffers.rows);
+    Geometry::TUNED.iter().fold(TunableSet::new_cloning_inputs(key_of), |set, &(name, geometry)| {
         set.with(Tunable::new(name, move |(job, buffers): (Job, Buffers)| {
             job.launch(geometry, &buffers);
             Ok::<(), String>(())
@@ -66,9 +69,10 @@ fn candidates() -> TunableSet<String, (Job, Buffers), ()> {
     })
 }
 
-/// Passes whose sizes are within a factor of two share a result.
-fn key((job, buffers): &(Job, Buffers)) -> String {
-    let outline = &job.resident.outline;
-    let sizes = [buffers.rows, outline.instructions, outline.levels.len(), outline.words];
-    format!("{:?} {:?}", sizes.map(usize::next_power_of_two), outline.draws)
+/// Passes on the same hardware whose sizes are within a factor of two share a result.
+///
+/// CubeCL keeps results on disk, where a device is only a number. That may be another card next time.
+pub(super) fn key(hardware: &str, outline: &Outline, rows: usize) -> String {
+    let sizes = [rows, outline.instructions, outline.levels.len(), outline.words];
+    format!("{hardware} {:?} {:?}", sizes.map(usize::next_power_of_two), outline.draws)
 }

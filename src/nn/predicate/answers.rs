@@ -12,17 +12,20 @@ use crate::compile::Compiler;
 use crate::error::Error;
 use crate::logic::layers::{Layer, Layers};
 use crate::logic::{self, Fold, Formula, Variables};
-use crate::ops::{Labels, from_values};
+use crate::nn::rule::Source;
+use crate::ops::{Labels, integers};
 
 /// The answers that can occur, numbered as they were found.
 pub(super) struct Answers<A> {
     list: Vec<A>,
     numbers: FxHashMap<A, u32>,
+    /// Without a fold: the one value that stands for any answer.
+    unnamed: Option<A>,
 }
 
-impl<A> Default for Answers<A> {
-    fn default() -> Self {
-        Self { list: Vec::new(), numbers: FxHashMap::default() }
+impl Answers<()> {
+    pub(super) fn unnamed() -> Self {
+        Self { list: Vec::new(), numbers: FxHashMap::default(), unnamed: Some(()) }
     }
 }
 
@@ -62,7 +65,7 @@ impl NeuralPredicateConfig {
         fold: &Fold<'_, A>,
     ) -> Result<NeuralPredicate<A>, Error> {
         let (mut layers, results) = fold.explored(self.budget).map_err(|overrun| overrun.error(variables))?;
-        let mut values = Answers::default();
+        let mut values = Answers { list: Vec::new(), numbers: FxHashMap::default(), unnamed: None };
         let numbered = results.into_iter().map(|result| {
             Some(*values.numbers.entry(result?).or_insert_with_key(|result: &A| {
                 values.list.push(result.clone());
@@ -87,12 +90,18 @@ impl NeuralPredicateConfig {
         let answer = [last.variable];
         layers.push(last);
         let rule = Formula::of_layers(Layers::reduced(layers, std::iter::once(true)));
-        let circuit = Compiler::new().with_budget(self.budget).compile(&variables, &rule)?;
-        let NeuralPredicate { probability, answer, .. } = self.init_with_circuit(&circuit, &answer)?;
-        Ok(NeuralPredicate { probability, answer, values: Arc::new(values) })
+        // Samples are fastest on a circuit, but need none.
+        let source = match Compiler::new().with_budget(self.budget).compile(&variables, &rule) {
+            Err(Error::OutOfBudget(_)) if self.estimator.sampling().is_some() => {
+                Source::Formula(&variables, &rule)
+            }
+            circuit => Source::Circuit(&circuit?),
+        };
+        let NeuralPredicate { rule, answer, by_value, latest, .. } = self.build(source, &answer)?;
+        Ok(NeuralPredicate { rule, answer, by_value, latest, values: Arc::new(values) })
     }
 
-    /// The same for a plain function of the values of all `variables`: see [`logic::function`].
+    /// The predicate whose answer is a plain function of the values of all `variables`: see [`logic::function`].
     ///
     /// # Errors
     ///
@@ -121,7 +130,11 @@ impl<A: Clone + Eq + Hash + Debug + Send + Sync> NeuralPredicate<A> {
     #[track_caller]
     pub fn log_prob_of(&self, labels: impl Into<Labels>, answers: &[A]) -> Tensor<1> {
         const FUNCTION: &str = "NeuralPredicate::log_prob_of";
-        let (labels, known) = (labels.into(), self.known(FUNCTION));
+        let (labels, known) = (labels.into(), &self.values);
+        assert!(
+            known.unnamed.is_none(),
+            "{FUNCTION}: the predicate's answers are variables, as it has no fold: use `log_prob`"
+        );
         assert!(
             answers.len() == labels.rows(),
             "{FUNCTION}: expected {} answers, got {}",
@@ -130,41 +143,16 @@ impl<A: Clone + Eq + Hash + Debug + Send + Sync> NeuralPredicate<A> {
         );
         let numbers =
             answers.iter().map(|answer| known.numbers.get(answer).map_or(i32::MAX, |&number| number as i32));
-        let numbers = from_values(numbers.collect(), [answers.len(), 1], &labels.tensor.device());
-        self.probability.log(FUNCTION, labels.given(&self.answer, numbers))
+        let numbers = integers(numbers.collect(), [answers.len(), 1], &labels.tensor.device());
+        self.latest.noted(self.rule.condition_in(FUNCTION, labels.given(&self.answer, numbers)).log_count())
     }
 
-    /// Each row's most probable answer, exactly, or none if all are impossible. This waits for the device.
+    /// Each row's most probable answer, or none if all are impossible. This waits for the device.
     ///
-    /// # Panics
-    ///
-    /// If the predicate was not made from a fold.
+    /// Without a fold an answer is just `()`, and [`predict_values`](Self::predict_values) gives its variables.
     #[track_caller]
     pub fn predict(&self, labels: impl Into<Labels>) -> Vec<Option<A>> {
-        const FUNCTION: &str = "NeuralPredicate::predict";
-        let (labels, known) = (labels.into().for_inference(), self.known(FUNCTION));
-        let log_probs =
-            self.in_one_pass(FUNCTION, &labels).expect("a fold has a circuit and one answer variable");
-        if labels.rows() == 0 {
-            return Vec::new();
-        }
-        let log_probs = labels.skipped.iter().fold(log_probs, |log_probs, skipped| {
-            log_probs.clone().mask_fill(skipped.clone().expand(log_probs.dims()), f32::NEG_INFINITY)
-        });
-        let log_probs: Vec<f64> = log_probs.into_data().iter().collect();
-        let rows = log_probs.chunks(known.list.len()).map(|row| {
-            let possible = row.iter().zip(&known.list).filter(|(log_prob, _)| **log_prob > f64::NEG_INFINITY);
-            possible.rev().max_by(|a, b| a.0.total_cmp(b.0)).map(|(_, answer)| answer.clone())
-        });
-        rows.collect()
-    }
-
-    #[track_caller]
-    fn known(&self, function: &str) -> &Answers<A> {
-        assert!(
-            !self.values.list.is_empty(),
-            "{function}: the predicate's answers are variables, as it has no fold: use `log_prob` and `log_distribution`"
-        );
-        &self.values
+        let best = self.likeliest("NeuralPredicate::predict", labels.into()).into_iter();
+        best.map(|best| self.values.list.get(best?).or(self.values.unnamed.as_ref()).cloned()).collect()
     }
 }

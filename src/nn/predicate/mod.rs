@@ -3,21 +3,23 @@
 mod answers;
 
 use std::fmt::Debug;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use burn::module::Module;
-use burn::tensor::{Int, Tensor, TensorData};
+use burn::tensor::{Int, Tensor};
 
 use self::answers::Answers;
-use super::config::config;
+use super::CircuitOp;
+use super::config::{config, hands_out, inits};
 use super::estimator::Estimator;
-use super::probability::{Probability, Rule};
-use super::seeds::Seeds;
-use crate::circuit::Circuit;
+use super::latest::Latest;
+use super::losses::constant_if_estimated;
+use super::rule::{Rule, RuleConfig, Source};
 use crate::compile::Budget;
 use crate::error::Error;
-use crate::logic::{Formula, Variable, Variables};
-use crate::ops::{Labels, Positions};
+use crate::kernel::{Query, QueryKind, Support};
+use crate::logic::Variable;
+use crate::ops::{Divisor, Labels, Positions, Request, Target, integers, off_the_tape, working_type, zeros};
 
 /// The most answers that [`NeuralPredicate::log_distribution`] lists.
 const MOST_ANSWERS: usize = 1 << 20;
@@ -29,59 +31,33 @@ config! {
         estimator / with_estimator: Estimator = Estimator::Exact,
         /// The limits of the compiler.
         budget / with_budget: Budget = Budget::default(),
-        /// The seed of a sampling estimator.
-        seed / with_seed: u64 = 0,
+        /// Fixes the whole sequence of samples. Without a seed, the device's generator draws them.
+        seed / with_seed: u64 = 0 => seed_is_set,
     }
 }
 
+inits!(
+    NeuralPredicateConfig -> NeuralPredicate,
+    /// The rule ties the `answer` to the other variables, which a network predicts. The answer must list
+    /// variables of the rule, each once.
+    answer: &[Variable]
+);
+
 impl NeuralPredicateConfig {
-    /// A rule that ties the `answer` variables to the others, which a network predicts.
-    ///
-    /// # Errors
-    ///
-    /// If the rule or the answer is not over `variables`, the budget runs out, or there are no samples.
-    pub fn init(
-        &self,
-        variables: &Variables,
-        rule: &Formula,
-        answer: &[Variable],
-    ) -> Result<NeuralPredicate, Error> {
-        self.layer(Rule::Formula(variables, rule), answer)
-    }
-
-    /// The same for formulas that must all hold. With [`Estimator::Parts`] each is one part.
-    ///
-    /// # Errors
-    ///
-    /// As [`init`](Self::init).
-    pub fn init_with_parts(
-        &self,
-        variables: &Variables,
-        parts: &[Formula],
-        answer: &[Variable],
-    ) -> Result<NeuralPredicate, Error> {
-        self.layer(Rule::Parts(variables, parts), answer)
-    }
-
-    /// The same for a rule that is already compiled. With [`Estimator::Parts`] each root is one part.
-    ///
-    /// # Errors
-    ///
-    /// If the answer is not over the circuit's variables, or another estimator gets a circuit that
-    /// does not have exactly one root, or no samples.
-    pub fn init_with_circuit(
-        &self,
-        circuit: &Circuit,
-        answer: &[Variable],
-    ) -> Result<NeuralPredicate, Error> {
-        self.layer(Rule::Circuit(circuit), answer)
-    }
-
-    fn layer(&self, rule: Rule<'_>, answer: &[Variable]) -> Result<NeuralPredicate, Error> {
-        NeuralPredicate::new(
-            Probability::new(rule, self.estimator, self.budget, Seeds::new(self.seed))?,
-            answer,
-        )
+    fn build(&self, source: Source<'_>, answer: &[Variable]) -> Result<NeuralPredicate, Error> {
+        let mut seen = rustc_hash::FxHashSet::default();
+        if !answer.iter().all(|&variable| source.variables().contains(variable) && seen.insert(variable)) {
+            return Err(Error::Invalid("an answer must list variables of the rule, each once".into()));
+        }
+        let rule = RuleConfig::of(self.estimator, self.budget, self.fixed_seed()).unchecked(source)?;
+        let (by_value, latest) = Default::default();
+        Ok(NeuralPredicate {
+            rule,
+            answer: answer.to_vec(),
+            by_value,
+            latest,
+            values: Arc::new(Answers::unnamed()),
+        })
     }
 }
 
@@ -113,25 +89,20 @@ impl NeuralPredicateConfig {
 /// Its functions panic if the shapes of their tensors do not fit the variables.
 #[derive(Module, Debug)]
 pub struct NeuralPredicate<A: Debug + Send + Sync = ()> {
-    #[module(skip)]
-    probability: Probability,
+    rule: Rule,
     #[module(skip)]
     answer: Vec<Variable>,
+    /// For one answer variable: the circuit with a root for each of its values, without and with their sum.
+    #[module(skip)]
+    by_value: Arc<[OnceLock<CircuitOp>; 2]>,
+    #[module(skip)]
+    latest: Latest,
     /// For a fold: what each value of the one answer variable stands for.
     #[module(skip)]
     values: Arc<Answers<A>>,
 }
 
-impl NeuralPredicate {
-    pub(super) fn new(probability: Probability, answer: &[Variable]) -> Result<Self, Error> {
-        let mut seen = rustc_hash::FxHashSet::default();
-        if !answer.iter().all(|&variable| probability.variables().contains(variable) && seen.insert(variable))
-        {
-            return Err(Error::Invalid("an answer must list variables of the rule, each once".into()));
-        }
-        Ok(Self { probability, answer: answer.to_vec(), values: Arc::default() })
-    }
-}
+hands_out!(NeuralPredicate<A>, part_count and impossible_rows);
 
 impl<A: Debug + Send + Sync> NeuralPredicate<A> {
     /// The log-probability of each row's own answer, `[batch]`.
@@ -140,7 +111,8 @@ impl<A: Debug + Send + Sync> NeuralPredicate<A> {
     /// which is "any answer" if the rule allows one answer for each input: see [`Labels::given`].
     #[track_caller]
     pub fn log_prob(&self, labels: impl Into<Labels>, answers: Tensor<2, Int>) -> Tensor<1> {
-        self.probability.log("NeuralPredicate::log_prob", labels.into().given(&self.answer, answers))
+        let labels = labels.into().given(&self.answer, answers);
+        self.latest.noted(self.rule.condition_in("NeuralPredicate::log_prob", labels).log_count())
     }
 
     /// [`log_prob`](Self::log_prob) at every position, as one column. `answers` has one per answer variable.
@@ -148,13 +120,6 @@ impl<A: Debug + Send + Sync> NeuralPredicate<A> {
     pub fn log_prob_at<const D: usize>(&self, positions: Positions<D>, answers: Tensor<D, Int>) -> Tensor<D> {
         let answers = positions.grid.rows("NeuralPredicate::log_prob_at", answers);
         positions.grid.arranged(self.log_prob(positions.labels, answers).unsqueeze_dim(1))
-    }
-
-    /// The log-probability of each row's answer, over that of the answer that is `whole` throughout.
-    #[track_caller]
-    pub(super) fn log_share(&self, labels: Labels, answers: Tensor<2, Int>, whole: i32) -> Tensor<1> {
-        self.probability
-            .log("NeuralPredicate::log_prob", labels.given(&self.answer, answers).conditional_on(whole))
     }
 
     /// The log-probability of every answer, `[batch, answers]`.
@@ -168,64 +133,101 @@ impl<A: Debug + Send + Sync> NeuralPredicate<A> {
     /// If that would be more than 2²⁰ of them.
     #[track_caller]
     pub fn log_distribution(&self, labels: impl Into<Labels>) -> Tensor<2> {
-        const FUNCTION: &str = "NeuralPredicate::log_distribution";
-        let labels = labels.into();
-        let exact = if self.probability.is_sampled() { None } else { self.in_one_pass(FUNCTION, &labels) };
-        let log_probs = match exact {
-            Some(log_probs) => log_probs,
-            None => self.answer_by_answer(FUNCTION, labels),
-        };
-        self.probability.record(&log_probs);
+        let is_exact = self.rule.support(QueryKind::LogCount) == Support::Exact;
+        let log_probs =
+            self.by_answer("NeuralPredicate::log_distribution", labels.into(), is_exact, Divisor::One);
+        self.latest.record(&log_probs);
         log_probs
     }
 
+    /// Each row's most probable answer, `[batch, answer variables]`, or all −1 if none is possible.
+    ///
+    /// It is exact if the rule has a circuit. This waits for the device, and costs and panics as
+    /// [`log_distribution`](Self::log_distribution) does.
     #[track_caller]
-    fn in_one_pass(&self, function: &str, labels: &Labels) -> Option<Tensor<2>> {
-        let &[variable] = &self.answer[..] else { return None };
-        variable.padding().is_none().then_some(())?;
-        self.probability.log_by_value(function, labels.clone(), variable)
-    }
-
-    #[track_caller]
-    fn answer_by_answer(&self, function: &str, labels: Labels) -> Tensor<2> {
-        let count =
-            self.answer.iter().fold(1usize, |count, variable| count.saturating_mul(variable.values()));
-        assert!(count <= MOST_ANSWERS, "{function}: there are more than {MOST_ANSWERS} answers to list");
-        let (rows, width) = (labels.rows(), self.answer.len());
-        let mut answers = Vec::with_capacity(count * rows * width);
-        for index in 0..count {
-            let mut place = count;
-            let digits = self.answer.iter().map(|variable| {
-                place /= variable.values();
-                (index / place % variable.values()) as i32
-            });
-            answers.extend(digits.collect::<Vec<i32>>().repeat(rows));
-        }
-        let answers =
-            Tensor::from_data(TensorData::new(answers, [count * rows, width]), &labels.tensor.device());
-        let log_probs =
-            self.probability.log(function, labels.repeated(count).given_strictly(&self.answer, answers));
-        // A size of zero in a new shape stands for the old size at its place.
-        if rows == 0 { log_probs.reshape([0, count]) } else { log_probs.reshape([count, rows]).transpose() }
+    pub fn predict_values(&self, labels: impl Into<Labels>) -> Tensor<2, Int> {
+        let labels = labels.into();
+        let (device, shape) = (labels.tensor.device(), [labels.rows(), self.answer.len()]);
+        let best = self.likeliest("NeuralPredicate::predict_values", labels).into_iter();
+        integers(
+            best.flat_map(|best| best.map_or(vec![-1; shape[1]], |at| self.values_of(at))).collect(),
+            shape,
+            &device,
+        )
     }
 
     /// For each column of the labels, its literal's probability given the rule and the row's answer.
     ///
-    /// They are zero in an impossible row. Those of several parts or of samples have no gradient.
+    /// They are zero in an impossible row, and have no gradient if they are estimated.
     #[track_caller]
     pub fn marginals(&self, labels: impl Into<Labels>, answers: Tensor<2, Int>) -> Tensor<2> {
-        self.probability.marginals("NeuralPredicate::marginals", labels.into().given(&self.answer, answers))
+        constant_if_estimated(
+            self.rule.condition_in("NeuralPredicate::marginals", labels.into().given(&self.answer, answers)),
+        )
     }
 
-    /// How many parts the rule is in: one, unless [`Estimator::Parts`] had to split it.
-    pub fn part_count(&self) -> usize {
-        self.probability.part_count()
+    /// The variables of the answer. Pass them to [`Labels::given`] to [`condition`](Self::condition) on one.
+    pub fn answer_variables(&self) -> &[Variable] {
+        &self.answer
     }
 
-    /// How many rows of the latest batch were impossible, or were missed by every sample and flip.
-    ///
-    /// This waits for the device.
-    pub fn impossible_rows(&self) -> usize {
-        self.probability.impossible_rows()
+    /// The position of each row's likeliest answer among all, or of the first in a tie.
+    #[track_caller]
+    fn likeliest(&self, function: &'static str, mut labels: Labels) -> Vec<Option<usize>> {
+        labels.tensor = off_the_tape(labels.tensor.clone()).cast(working_type([labels.tensor.dtype()]));
+        let skipped =
+            labels.skipped.clone().map_or(vec![false; labels.rows()], |own| own.into_data().iter().collect());
+        // Shares of their sum can be told apart even where all answers have a huge mask.
+        let log_probs =
+            self.by_answer(function, labels, self.rule.prepared.constraint.is_compiled(), Divisor::Condition);
+        let (count, log_probs): (_, Vec<f64>) = (log_probs.dims()[1], log_probs.into_data().iter().collect());
+        let best = log_probs.chunks(count).zip(skipped).map(|(row, skipped)| {
+            let possible = (0..count).rev().filter(|&at| !skipped && row[at] > f64::NEG_INFINITY);
+            possible.max_by(|&a, &b| row[a].total_cmp(&row[b]))
+        });
+        best.collect()
+    }
+
+    /// Every answer's count over the divisor, `[batch, answers]`: from the circuit if `is_exact`.
+    #[track_caller]
+    fn by_answer(
+        &self,
+        function: &'static str,
+        labels: Labels,
+        is_exact: bool,
+        divisor: Divisor,
+    ) -> Tensor<2> {
+        let (rows, device) = (labels.rows(), labels.tensor.device());
+        let count =
+            self.answer.iter().fold(1usize, |count, variable| count.saturating_mul(variable.values()));
+        if let (&[variable], true) = (&self.answer[..], is_exact)
+            && variable.padding().is_none()
+        {
+            let (circuit, with_sum) = (self.rule.prepared.constraint.circuit(), divisor != Divisor::One);
+            let op = self.by_value[usize::from(with_sum)]
+                .get_or_init(|| CircuitOp::new(&circuit.by_value(variable, with_sum)));
+            let labels = labels.given(&[variable], zeros([rows, 1], (&device, burn::tensor::DType::I32)));
+            let log_probs = Request { divisor, ..op.request(function, labels) }.values(Query::LogCount);
+            return if with_sum && rows > 0 { log_probs.narrow(1, 0, count) } else { log_probs };
+        }
+        assert!(count <= MOST_ANSWERS, "{function}: there are more than {MOST_ANSWERS} answers to list");
+        let answers: Vec<i32> = (0..count).flat_map(|at| self.values_of(at)).collect();
+        let answers = integers(answers.repeat(rows), [rows * count, self.answer.len()], &device);
+        let mut request =
+            self.rule.condition_in(function, labels.repeated(count)).request(QueryKind::LogCount);
+        request.sampling.take_if(|_| is_exact);
+        // Estimates of the divisor would only add noise.
+        let divisor = if is_exact { divisor } else { Divisor::One };
+        let target = Target::Answers(self.answer.clone(), answers, -1);
+        request.with_target(target, divisor).values(Query::LogCount).reshape([rows, count])
+    }
+
+    /// The answer at a position among all, whose variables are the digits of that number.
+    fn values_of(&self, mut position: usize) -> Vec<i32> {
+        let mut values = vec![0; self.answer.len()];
+        for (value, variable) in values.iter_mut().zip(&self.answer).rev() {
+            (*value, position) = ((position % variable.values()) as i32, position / variable.values());
+        }
+        values
     }
 }

@@ -23,8 +23,8 @@ config! {
         estimator / with_estimator: Estimator = Estimator::Exact,
         /// The limits of grounding and compiling a query, in place of the program's own.
         budget / with_budget: Option<Budget> as Budget = None,
-        /// The seed of a sampling estimator.
-        seed / with_seed: u64 = 0,
+        /// Fixes the whole sequence of samples. Without a seed, the device's generator draws them.
+        seed / with_seed: u64 = 0 => seed_is_set,
         /// Roughly the most memory of the shapes that are kept, in bytes. The latest batch's always stay.
         cache_bytes / with_cache_bytes: usize = 1 << 30,
     }
@@ -56,7 +56,7 @@ impl ProgramLayerConfig {
         device: &Device,
     ) -> Result<ProgramLayer, Error> {
         let program = &program.clone().with_budget(self.budget.unwrap_or(program.budget()));
-        let shapes = Arc::new(Shapes::new(program, self.estimator, self.seed, self.cache_bytes)?);
+        let shapes = Arc::new(Shapes::new(program, self.estimator, self.fixed_seed(), self.cache_bytes)?);
         let parameters = Arc::new(Parameters::new(program, queries)?);
         let (logits, home) = (Learned::new(&parameters.list, device), Tensor::zeros([1], device));
         Ok(ProgramLayer { logits, home, shapes, parameters, latest: Latest::default() })

@@ -3,10 +3,11 @@
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
-use burn::tensor::{Tensor, TensorData};
+use burn::tensor::Tensor;
 use rustc_hash::FxHashMap;
 
-use super::query::tensor_index;
+use super::placeholders::tensor_index;
+use crate::ops::integers;
 
 /// What a network is asked about: one row of terms for each of its ground calls.
 ///
@@ -106,7 +107,7 @@ fn rows_of<const D: usize>(source: Tensor<D>, indices: Vec<usize>) -> Tensor<D> 
     if indices.iter().copied().eq(0..source.dims()[0]) {
         return source;
     }
-    let indices: Vec<i64> = indices.into_iter().map(|index| index as i64).collect();
-    let indices = Tensor::from_data(TensorData::from(&indices[..]), &source.device());
+    let (shape, values) = ([indices.len()], indices.into_iter().map(|index| index as i32).collect());
+    let indices = integers(values, shape, &source.device());
     source.select(0, indices)
 }

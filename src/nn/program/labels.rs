@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use burn::module::Param;
 use burn::tensor::activation::{sigmoid, softmax};
-use burn::tensor::{DType, Tensor, TensorData};
+use burn::tensor::{DType, Tensor};
 use rustc_hash::FxHashMap;
 
 use super::indices;
@@ -12,29 +12,32 @@ use super::parameters::Parameters;
 use super::runner::Runner;
 use super::shape::Row;
 use crate::error::Result;
-use crate::kernel::Encoding;
-use crate::ops::{Labels, zeros};
-use crate::program::{NetworkCall, Output, Program, Source};
+use crate::kernel::{Encoding, Encodings};
+use crate::ops::{Labels, from_values, working_type, zeros};
+use crate::program::{NetworkCall, Program, Source};
 
 /// Every number that the batch needs, in one flat tensor, and where each row's columns are in it.
 ///
-/// They are logits if all networks give logits, and else probabilities.
+/// A network's stay in the encoding that it gave them. Parameters and constants are logits.
 pub(super) struct Table {
     /// In `f32` or `f64`: a half type would round the constants, and take small ones for zero.
     numbers: Tensor<1>,
     /// The type of the networks' outputs.
     pub(super) dtype: DType,
-    as_logits: bool,
-    columns: Vec<Vec<i32>>,
-}
-
-fn probabilities(logits: Tensor<2>, boolean: bool) -> Tensor<2> {
-    if boolean { sigmoid(logits) } else { softmax(logits, 1) }
+    /// By block.
+    encodings: Vec<Encoding>,
+    starts: Vec<usize>,
+    /// By row and variable.
+    places: Vec<Vec<Place>>,
 }
 
 /// The probabilities of a learnable clause, as one row. With one head it has a single logit.
 pub(super) fn parameter_probabilities(logits: &Param<Tensor<1>>) -> Tensor<2> {
-    probabilities(logits.val().unsqueeze(), logits.dims() == [1])
+    if logits.dims() == [1] {
+        sigmoid(logits.val().unsqueeze())
+    } else {
+        softmax(logits.val().unsqueeze(), 1)
+    }
 }
 
 /// The distinct ground calls of one network, numbered in order of appearance.
@@ -64,8 +67,8 @@ struct Needs<'a> {
     calls: Vec<Calls>,
     /// Whether each parameter is in the table. Those of instances are only there when they are used.
     has_parameter: Vec<bool>,
-    /// Each constant column, as a probability and as a logit.
-    constants: Vec<[f64; 2]>,
+    /// The logit of each constant column.
+    constants: Vec<f64>,
     constant_places: FxHashMap<(usize, usize), Range<usize>>,
 }
 
@@ -86,8 +89,8 @@ impl Needs<'_> {
             Source::Fixed(p) => {
                 let place = self.constant_places.entry((row.group, variable)).or_insert_with(|| {
                     match p[..] {
-                        [no, yes] if *columns == 1 => self.constants.push([yes, yes.ln() - no.ln()]),
-                        _ => self.constants.extend(p.iter().map(|&p| [p, p.ln()])),
+                        [no, yes] if *columns == 1 => self.constants.push(yes.ln() - no.ln()),
+                        _ => self.constants.extend(p.iter().map(|&p| p.ln())),
                     }
                     self.constants.len() - columns..self.constants.len()
                 });
@@ -116,30 +119,19 @@ impl Table {
         let places = places.collect::<Result<Vec<Vec<Place>>>>()?;
 
         let outputs = runner.run(needs.calls.into_iter().map(|calls| calls.inputs).collect())?;
-        let as_logits = outputs.iter().flatten().all(|output| output.encoding == Encoding::Logits);
-        let like =
-            outputs.iter().flatten().map(|output| (output.tensor.device(), output.tensor.dtype())).next();
-        let (device, outer) = like.unwrap_or_else(|| (home.device(), home.dtype()));
-        let dtype = if outer == DType::F64 { outer } else { DType::F32 };
+        let tensors = || outputs.iter().flatten().map(|output| &output.tensor);
+        let (device, outer) =
+            tensors().next().map_or((home.device(), home.dtype()), |own| (own.device(), own.dtype()));
+        let dtype = working_type(tensors().map(Tensor::dtype).chain([outer]));
+        let encodings =
+            outputs.iter().map(|output| output.as_ref().map_or(Encoding::Logits, |own| own.encoding));
+        let encodings = encodings.chain(vec![Encoding::Logits; learned.len() + 1]).collect();
 
-        let outputs = outputs.into_iter().zip(program.networks()).map(|(output, network)| {
-            output.map(|Labels { tensor, encoding, .. }| match encoding {
-                Encoding::Logits if !as_logits => {
-                    probabilities(tensor.cast(dtype), network.output == Output::Truth)
-                }
-                Encoding::LogProbs => tensor.cast(dtype).exp(),
-                _ => tensor,
-            })
-        });
-        let learned = learned.iter().zip(needs.has_parameter).map(|(logits, is_needed)| {
-            is_needed
-                .then(|| if as_logits { logits.val().unsqueeze() } else { parameter_probabilities(logits) })
-        });
-        let constants: Vec<f64> =
-            needs.constants.iter().map(|constant| constant[usize::from(as_logits)]).collect();
-        let shape = [1, constants.len()];
-        let constants =
-            (shape[1] > 0).then(|| Tensor::from_data(TensorData::new(constants, shape), (&device, dtype)));
+        let outputs = outputs.into_iter().map(|output| Some(output?.tensor));
+        let learned = learned.iter().zip(needs.has_parameter);
+        let learned = learned.map(|(logits, is_needed)| is_needed.then(|| logits.val().unsqueeze()));
+        let shape = [1, needs.constants.len()];
+        let constants = (shape[1] > 0).then(|| from_values(needs.constants, shape, (&device, dtype)));
 
         let (mut blocks, mut starts, mut length) = (Vec::new(), Vec::new(), 0);
         for block in outputs.chain(learned).chain([constants]) {
@@ -152,24 +144,21 @@ impl Table {
         } else {
             blocks.pop().unwrap_or_else(|| home.clone().cast(dtype))
         };
-        let columns = |places: Vec<Place>| {
-            places
-                .into_iter()
-                .flat_map(|(block, range)| starts[block] + range.start..starts[block] + range.end)
-                .map(|at| at as i32)
-                .collect()
-        };
-        Ok(Self { numbers, dtype: outer, as_logits, columns: places.into_iter().map(columns).collect() })
+        Ok(Self { numbers, dtype: outer, encodings, starts, places })
     }
 
-    /// The labels of some rows of one shape.
-    pub(super) fn labels(&self, rows: &[usize]) -> Labels {
-        let (device, shape) = (self.numbers.device(), [rows.len(), self.columns[rows[0]].len()]);
-        if shape[1] == 0 {
-            return Labels::logits(zeros(shape, (&device, self.numbers.dtype())));
+    /// The labels of some rows of one shape, with each variable's own encoding.
+    pub(super) fn labels(&self, rows: &[usize]) -> (Labels, Encodings) {
+        let (device, first) = (self.numbers.device(), &self.places[rows[0]]);
+        let encodings = first.iter().map(|(block, _)| self.encodings[*block]).collect();
+        if first.is_empty() {
+            return (Labels::logits(zeros([rows.len(), 0], (&device, self.numbers.dtype()))), encodings);
         }
-        let columns = indices(rows.iter().flat_map(|&row| self.columns[row].iter().copied()), 1, &device);
-        let tensor = self.numbers.clone().select(0, columns.squeeze_dim(0)).reshape(shape);
-        if self.as_logits { Labels::logits(tensor) } else { Labels::probs(tensor) }
+        let places = rows.iter().flat_map(|&row| &self.places[row]);
+        let columns =
+            places.flat_map(|(block, range)| range.clone().map(|at| (self.starts[*block] + at) as i32));
+        let columns = indices(columns, rows.len(), &device);
+        let tensor = self.numbers.clone().select(0, columns.clone().flatten(0, 1)).reshape(columns.dims());
+        (Labels::logits(tensor), encodings)
     }
 }

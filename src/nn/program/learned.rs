@@ -3,6 +3,7 @@
 //! A record names a parameter by its position, and keeps its id. So the id says which clause the
 //! parameter is of: 20 bits of a mark, 28 of the clause's fingerprint, and 16 that tell layers
 //! apart. An id without the mark is from a record that has no fingerprints, and goes by position.
+//! Safetensors and PyTorch files keep no ids. For those, a layer can name its parameters instead.
 
 use std::sync::atomic::{AtomicU16, Ordering};
 use std::sync::{Arc, LazyLock};
@@ -14,6 +15,7 @@ use burn::module::{
 use burn::tensor::{Device, Tensor, TensorData};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::nn::exact_param::map_unquantized;
 use crate::program::Parameter;
 
 /// No learnable probability starts nearer to 0 or 1 than this, since its logit could never move.
@@ -30,6 +32,8 @@ pub(super) struct Learned {
     pub(super) logits: Vec<Param<Tensor<1>>>,
     /// Each clause's fingerprint and text.
     clauses: Arc<[(u32, String)]>,
+    /// Each parameter's name in a checkpoint, if that is not its position.
+    pub(super) names: Option<Arc<[String]>>,
 }
 
 fn fingerprint_in(id: ParamId) -> Option<u32> {
@@ -65,40 +69,63 @@ impl Learned {
             logits.id = (MARK << 44 | u64::from(*fingerprint) << 16 | u64::from(layer)).into();
             logits
         });
-        Self { logits: logits.collect(), clauses }
+        Self { logits: logits.collect(), clauses, names: None }
     }
 
     fn with(self, change: impl FnOnce(Vec<Param<Tensor<1>>>) -> Vec<Param<Tensor<1>>>) -> Self {
         Self { logits: change(self.logits), ..self }
     }
+
+    /// Maps the parameters by position, and then hands each that was loaded to the clause in its id.
+    ///
+    /// Loading is the one mapping that changes ids. A clause that the record lacks is then asked of
+    /// the mapper by its text, so that Burn reports it as it does any missing tensor.
+    fn map_by_position<M: ModuleMapper>(&self, mapper: &mut M) -> Vec<Param<Tensor<1>>> {
+        let old = &self.logits;
+        let new = old.iter().enumerate().map(|(place, old)| map_at(&place.to_string(), old, mapper));
+        let new: Vec<_> = new.collect();
+        let loaded: Vec<_> = new.iter().zip(old).filter(|(new, old)| new.id != old.id).collect();
+        if loaded.is_empty() || loaded.iter().any(|(new, _)| fingerprint_in(new.id).is_none()) {
+            return new;
+        }
+        let kept = new.iter().zip(old).filter(|(new, old)| new.id == old.id);
+        let by_clause: FxHashMap<Option<u32>, &Param<Tensor<1>>> =
+            kept.chain(loaded).map(|(new, _)| (fingerprint_in(new.id), new)).collect();
+        let logits = old.iter().zip(&*self.clauses).map(|(old, (fingerprint, text))| {
+            by_clause
+                .get(&Some(*fingerprint))
+                .map_or_else(|| map_at(text, old, mapper), |&found| found.clone())
+        });
+        logits.collect()
+    }
+}
+
+/// Maps one parameter under a name.
+fn map_at<M: ModuleMapper>(name: &str, old: &Param<Tensor<1>>, mapper: &mut M) -> Param<Tensor<1>> {
+    mapper.enter_module(name, "Vec");
+    let new = map_unquantized(old.clone(), mapper);
+    mapper.exit_module(name, "Vec");
+    new
 }
 
 impl Module for Learned {
-    /// Loading is the one mapping that changes ids. A clause that the record lacks is then asked of
-    /// the mapper by its text, so that Burn reports it as it does any missing tensor.
     fn map<M: ModuleMapper>(self, mapper: &mut M) -> Self {
-        let Self { logits: old, clauses } = self;
-        let new = old.clone().map(mapper);
-        let loaded: Vec<_> = new.iter().zip(&old).filter(|(new, old)| new.id != old.id).collect();
-        if loaded.is_empty() || loaded.iter().any(|(new, _)| fingerprint_in(new.id).is_none()) {
-            return Self { logits: new, clauses };
-        }
-        let kept = new.iter().zip(&old).filter(|(new, old)| new.id == old.id);
-        let by_clause: FxHashMap<Option<u32>, &Param<Tensor<1>>> =
-            kept.chain(loaded).map(|(new, _)| (fingerprint_in(new.id), new)).collect();
-        let logits = old.iter().zip(&*clauses).map(|(old, (fingerprint, text))| {
-            by_clause.get(&Some(*fingerprint)).map(|&found| found.clone()).unwrap_or_else(|| {
-                mapper.enter_module(text, "Vec");
-                let missing = Module::map(old.clone(), mapper);
-                mapper.exit_module(text, "Vec");
-                missing
-            })
-        });
-        Self { logits: logits.collect(), clauses }
+        let logits = match &self.names {
+            Some(names) => {
+                names.iter().zip(&self.logits).map(|(name, old)| map_at(name, old, mapper)).collect()
+            }
+            None => self.map_by_position(mapper),
+        };
+        Self { logits, ..self }
     }
 
     fn visit<V: ModuleVisitor>(&self, visitor: &mut V) {
-        self.logits.visit(visitor);
+        let Some(names) = &self.names else { return self.logits.visit(visitor) };
+        for (name, logits) in names.iter().zip(&self.logits) {
+            visitor.enter_module(name, "Vec");
+            logits.visit(visitor);
+            visitor.exit_module(name, "Vec");
+        }
     }
 
     fn collect_devices(&self, devices: Devices) -> Devices {
@@ -118,7 +145,7 @@ impl Module for Learned {
     }
 
     fn valid(&self) -> Self {
-        Self { logits: self.logits.valid(), clauses: self.clauses.clone() }
+        Self { logits: self.logits.valid(), clauses: self.clauses.clone(), names: self.names.clone() }
     }
 
     fn materialize(self) -> Self {

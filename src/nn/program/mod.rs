@@ -8,15 +8,17 @@ mod learned;
 mod networks;
 mod numbers;
 mod parameters;
+mod placeholders;
 mod predict;
 mod query;
 mod runner;
 mod shape;
+mod tape;
 
 use std::sync::Arc;
 
 use burn::module::Module;
-use burn::tensor::{Device, Int, Tensor, TensorData};
+use burn::tensor::{Device, Int, Tensor};
 use rustc_hash::FxHashMap;
 
 use self::cache::Shapes;
@@ -32,13 +34,20 @@ pub use self::query::Query;
 use self::runner::Runner;
 use self::shape::{Row, Shape};
 use super::latest::Latest;
+use super::rule::Conditioned;
 use crate::error::Error;
-use crate::ops::{Labels, zeros};
+use crate::kernel::Encodings;
+use crate::ops::{Labels, integers, zeros};
 
 /// The probabilities of a DeepProbLog program's queries, batched on the op.
 ///
 /// A query is grounded and compiled once for its *shape*: its text, apart from which tensors it
-/// names. A batch may mix shapes and answers. The `t(_)` probabilities are the layer's parameters.
+/// names. Tensors that the program tells apart, as with a fact `cat(tensor(1))`, count as part of
+/// the shape. A batch may mix shapes and answers.
+///
+/// The `t(_)` probabilities are the layer's parameters. Each gets a gradient from every batch, which
+/// is zero if the batch does not use it. Quantizing leaves them as they are. To keep them in a
+/// safetensors or PyTorch file, see [`with_named_parameters`](Self::with_named_parameters).
 ///
 /// ```
 /// use burn::tensor::{Device, Tensor};
@@ -95,7 +104,7 @@ impl ProgramLayer {
             rows.iter_mut().zip(queries).map(|(row, query)| row.root_of(self.shapes.program(), query));
         let roots = roots.collect::<Result<Vec<i32>, Error>>()?;
         let log_probs = self.by_shape(&rows, networks, 1, |shape, labels, members| {
-            let device = labels.tensor.device();
+            let device = labels.0.tensor.device();
             shape.log_prob(labels, indices(members.iter().map(|&row| roots[row]), members.len(), &device))
         })?;
         Ok(log_probs.squeeze_dim(1))
@@ -123,10 +132,24 @@ impl ProgramLayer {
                 (0..).zip(&columns[row]).for_each(|(root, &column)| roots[column] = root);
                 roots
             });
-            let roots = indices(roots, members.len(), &labels.tensor.device());
+            let roots = indices(roots, members.len(), &labels.0.tensor.device());
             shape.log_distribution(labels).gather(1, roots)
         })?;
         Ok(Distribution { answers, log_probs })
+    }
+
+    /// The random choices that one query depends on, given its answer and the program's evidence.
+    ///
+    /// The result is a batch of one row, with a variable for each choice. That is named by its head, by the
+    /// key of its `t(_, Key)`, or as `network[inputs]`. Queries that name other tensors are compiled separately.
+    ///
+    /// # Errors
+    ///
+    /// As [`log_prob`](Self::log_prob).
+    pub fn condition(&self, query: &Query, networks: Networks<'_>) -> Result<Conditioned, Error> {
+        let mut rows = self.shapes.unshared_row(query)?;
+        let root = rows[0].root_of(self.shapes.program(), query)?;
+        Ok(rows[0].shape.condition(self.table(&rows, networks)?.labels(&[0]), root))
     }
 
     /// The answers to each query when every network, and every other random choice, takes its
@@ -161,6 +184,20 @@ impl ProgramLayer {
         heads.collect()
     }
 
+    /// Saves and loads each learned probability under the text of its clause, and not under its position.
+    ///
+    /// Use this for safetensors and PyTorch files, both before saving and before loading. They keep
+    /// no parameter ids, so **without it, probabilities trade places in silence if the clauses were
+    /// reordered**. With it, each finds its clause, and a new or changed clause is a missing tensor.
+    /// Burn's own records are matched by their ids, and do not need it.
+    ///
+    /// To convert a file that was saved by position, load it first, then call this and save again.
+    #[must_use]
+    pub fn with_named_parameters(mut self) -> Self {
+        self.logits.names = Some(self.parameters.names());
+        self
+    }
+
     /// How many queries of the latest batch were impossible, or were missed by every sample and flip.
     ///
     /// This waits for the device.
@@ -178,6 +215,18 @@ impl ProgramLayer {
         self.shapes.cache().bytes
     }
 
+    fn table(&self, rows: &[Row], networks: Networks<'_>) -> Result<Table, Error> {
+        let program = self.shapes.program();
+        Table::new(
+            program,
+            rows,
+            Runner::new(program, networks),
+            &self.parameters,
+            &self.logits.logits,
+            &self.home,
+        )
+    }
+
     /// Runs the networks once, has `solve` give `[rows, width]` for the rows of each shape, and puts
     /// the rows back in order.
     fn by_shape(
@@ -185,27 +234,20 @@ impl ProgramLayer {
         rows: &[Row],
         networks: Networks<'_>,
         width: usize,
-        solve: impl Fn(&Shape, Labels, &[usize]) -> Tensor<2>,
+        solve: impl Fn(&Shape, (Labels, Encodings), &[usize]) -> Tensor<2>,
     ) -> Result<Tensor<2>, Error> {
         let log_probs = if rows.is_empty() || width == 0 {
             zeros([rows.len(), width], &self.home.device())
         } else {
             let mut order: Vec<usize> = (0..rows.len()).collect();
             order.sort_by_key(|&row| rows[row].group);
-            let program = self.shapes.program();
-            let table = Table::new(
-                program,
-                rows,
-                Runner::new(program, networks),
-                &self.parameters,
-                &self.logits.logits,
-                &self.home,
-            )?;
+            let table = self.table(rows, networks)?;
             let groups = order.chunk_by(|&a, &b| rows[a].group == rows[b].group);
             let parts = groups.map(|members| solve(&rows[members[0]].shape, table.labels(members), members));
             in_order(parts.collect(), &order).cast(table.dtype)
         };
         self.latest.record(&log_probs);
+        let log_probs = tape::with_parameters(log_probs, &self.logits.logits);
         // A batch that needs no network and no parameter still has a backward pass, with nothing in it.
         let is_off_the_tape = log_probs.device().is_autodiff() && !log_probs.is_tracked();
         Ok(if is_off_the_tape { log_probs.detach().require_grad() } else { log_probs })
@@ -228,5 +270,5 @@ fn in_order(mut parts: Vec<Tensor<2>>, order: &[usize]) -> Tensor<2> {
 fn indices(values: impl IntoIterator<Item = i32>, rows: usize, device: &Device) -> Tensor<2, Int> {
     let values: Vec<i32> = values.into_iter().collect();
     let shape = [rows, values.len() / rows];
-    Tensor::from_data(TensorData::new(values, shape), device)
+    integers(values, shape, device)
 }

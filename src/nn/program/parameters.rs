@@ -1,8 +1,11 @@
 //! Which learnable probabilities a layer has.
 
+use std::sync::Arc;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::query::{Placeholders, Query, names_tensor};
+use super::placeholders::{Placeholders, names_tensor};
+use super::query::Query;
 use crate::error::{Error, Result};
 use crate::program::{Owner, Parameter, Program};
 
@@ -15,14 +18,42 @@ pub(super) struct Parameters {
 impl Parameters {
     /// Those that the program lists, and those that the queries need.
     pub(super) fn new(program: &Program, queries: &[Query]) -> Result<Self> {
-        let mut shapes = FxHashSet::default();
-        let goals = queries.iter().map(|query| query.goal.as_str());
-        let goals: Vec<&str> =
-            goals.filter(|goal| shapes.insert(Placeholders::default().hide(goal))).collect();
-        let mut list = program.parameters(&goals)?;
+        let (named, mut seen, mut shapes) =
+            (program.named_tensors(), FxHashSet::default(), FxHashMap::default());
+        // One goal stands for all of its shape, unless the program tells their tensors apart.
+        let is_needed = |goal: &&str| {
+            let (hidden, placeholders) = Placeholders::of(goal, &named);
+            let Some(is_shared) = shapes.get_mut(&hidden) else {
+                shapes.insert(hidden, None);
+                return true;
+            };
+            let ground = || matches!(program.ground(&hidden, &placeholders.stand_ins()), Ok(Some(_)));
+            !*is_shared.get_or_insert_with(ground)
+        };
+        let goals = queries.iter().map(|query| query.goal.as_str()).filter(|goal| seen.insert(*goal));
+        let mut list = program.parameters(goals.filter(is_needed))?;
         list.retain(|parameter| !parameter.owner.key.as_deref().is_some_and(names_tensor));
         let places = list.iter().map(|parameter| parameter.owner.clone()).zip(0..).collect();
         Ok(Self { list, places })
+    }
+
+    /// A name for each parameter that does not depend on the order of the clauses. Checkpoints keep
+    /// these names, so they must never change.
+    pub(super) fn names(&self) -> Arc<[String]> {
+        let mut counts = FxHashMap::<String, usize>::default();
+        let name = |parameter: &Parameter| {
+            let text = match parameter.owner.key {
+                None => parameter.clause.clone(),
+                Some(_) => format!("{} in {}", parameter.heads.join("; "), parameter.clause),
+            };
+            // Burn splits a path at its dots, and renumbers the parts that are numbers.
+            let text = text.replace('%', "%25").replace('.', "%2E");
+            match *counts.entry(text.clone()).and_modify(|count| *count += 1).or_insert(1) {
+                1 => text,
+                count => format!("{text} #{count}"),
+            }
+        };
+        self.list.iter().map(name).collect()
     }
 
     pub(super) fn place(&self, program: &Program, owner: &Owner) -> Result<usize> {

@@ -1,19 +1,19 @@
 //! A query's shape, grounded and compiled once.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use burn::tensor::{Int, Tensor};
 use rustc_hash::FxHashMap;
 
-use super::query::{Placeholders, Query};
+use super::placeholders::Placeholders;
+use super::query::Query;
 use crate::compile::Budget;
 use crate::error::Result;
-use crate::logic::Formula;
+use crate::kernel::{self, Encodings, QueryKind};
+use crate::logic::{Formula, Scores, Variable};
 use crate::nn::estimator::Estimator;
-use crate::nn::predicate::NeuralPredicate;
-use crate::nn::probability::{Probability, Rule};
-use crate::nn::seeds::Seeds;
-use crate::ops::{CircuitOp, Labels};
+use crate::nn::rule::{self, Conditioned, Prepared, Rule, RuleConfig, Seeds};
+use crate::ops::{Divisor, Labels, Request, Target};
 use crate::program::{Grounding, Program, Source};
 
 /// Roughly the memory for each edge or formula node, with the kernel's plan and working memory.
@@ -31,13 +31,12 @@ pub(super) struct Shape {
     answers: Vec<Vec<String>>,
     roots: FxHashMap<Vec<String>, i32>,
     has_evidence: bool,
-    solver: Solver,
-}
-
-enum Solver {
-    Exact(CircuitOp),
-    /// One formula, with a variable that picks the root.
-    Sampled(NeuralPredicate),
+    /// A circuit with all the roots, or else one formula that is sampled.
+    rule: Rule,
+    /// In that formula: the variable that picks the root.
+    root: Option<Variable>,
+    /// The circuit's roots as rules of their own, each made when it is first conditioned on.
+    by_root: Vec<OnceLock<Box<Rule>>>,
 }
 
 /// One query of a batch.
@@ -55,18 +54,18 @@ impl Shape {
         budget: Budget,
         seeds: &Seeds,
     ) -> Result<Self> {
-        let (solver, edges) = if estimator == Estimator::Exact {
+        let (prepared, root, edges) = if estimator == Estimator::Exact {
             let circuit = grounding.circuit()?;
             // Factoring here puts it on the threads that compile.
             circuit.factored();
-            (Solver::Exact(CircuitOp::new(&circuit)), circuit.edge_count() + circuit.node_count())
+            (Prepared::of_circuit(&circuit), None, circuit.edge_count() + circuit.node_count())
         } else {
             let (mut variables, formulas) = (grounding.variables().clone(), grounding.formulas()?);
             let root = variables.categorical("root", formulas.len());
             let picked = Formula::any(root.literals().zip(formulas).map(|(root, formula)| root & formula));
-            let probability =
-                Probability::new(Rule::Formula(&variables, &picked), estimator, budget, seeds.clone())?;
-            (Solver::Sampled(NeuralPredicate::new(probability, &[root])?), grounding.size())
+            let (config, source) =
+                (RuleConfig::of(estimator, budget, None), rule::Source::Formula(&variables, &picked));
+            (Prepared::new(&config, source, Scores::new(), seeds.clone())?, Some(root), grounding.size())
         };
         let has_evidence = grounding.has_evidence();
         let columns: Vec<usize> =
@@ -80,7 +79,18 @@ impl Shape {
         let bytes = 4096 + BYTES_PER_EDGE * edges + BYTES_PER_TEXT * (sources.len() + answers.len()) + texts;
         let (sources, roots) =
             (columns.into_iter().zip(sources).collect(), answers.iter().cloned().zip(0..).collect());
-        Ok(Self { bytes, sources, names, answers, roots, has_evidence, solver })
+        let by_root = vec![OnceLock::new(); answers.len() + 1];
+        Ok(Self {
+            bytes,
+            sources,
+            names,
+            answers,
+            roots,
+            has_evidence,
+            rule: Rule::of(prepared),
+            root,
+            by_root,
+        })
     }
 
     /// The root that is false.
@@ -89,26 +99,45 @@ impl Shape {
     }
 
     /// The log-probability, given the evidence, of one root per row: `[rows, 1]`.
-    pub(super) fn log_prob(&self, labels: Labels, roots: Tensor<2, Int>) -> Tensor<2> {
-        let Solver::Sampled(predicate) = &self.solver else {
-            return self.log_distribution(labels).gather(1, roots);
-        };
-        let log_probs = match self.has_evidence {
-            true => predicate.log_share(labels, roots, self.no_answer() + 1),
-            false => predicate.log_prob(labels, roots),
-        };
-        log_probs.unsqueeze_dim(1)
+    pub(super) fn log_prob(&self, labels: (Labels, Encodings), roots: Tensor<2, Int>) -> Tensor<2> {
+        let Some(root) = self.root else { return self.log_distribution(labels).gather(1, roots) };
+        let target = Some(Target::Answers(vec![root], roots, self.no_answer() + 1));
+        Request { target, ..self.request(labels) }.values(kernel::Query::LogCount)
     }
 
-    /// The same for all roots: `[rows, roots]`.
-    pub(super) fn log_distribution(&self, labels: Labels) -> Tensor<2> {
-        if let Solver::Exact(op) = &self.solver {
-            return op.log_count(if self.has_evidence { labels.conditional() } else { labels });
+    /// The log-probability, given the evidence, of all roots: `[rows, roots]`.
+    pub(super) fn log_distribution(&self, (labels, encodings): (Labels, Encodings)) -> Tensor<2> {
+        if self.root.is_none() {
+            return self.request((labels, encodings)).values(kernel::Query::LogCount);
         }
         let (rows, count) = (labels.rows(), self.answers.len() + 1);
-        let roots = (0..count as i32).flat_map(|root| std::iter::repeat_n(root, rows));
-        let roots = super::indices(roots, count * rows, &labels.tensor.device());
-        self.log_prob(labels.repeated(count), roots).reshape([count, rows]).transpose()
+        let roots =
+            super::indices((0..rows).flat_map(|_| 0..count as i32), rows * count, &labels.tensor.device());
+        self.log_prob((labels.repeated(count), encodings), roots).reshape([rows, count])
+    }
+
+    /// The labels conditioned on one root.
+    pub(super) fn condition(&self, (labels, encodings): (Labels, Encodings), root: i32) -> Conditioned {
+        const FUNCTION: &str = "ProgramLayer::condition";
+        let outputs = match self.root {
+            Some(variable) => {
+                let value = super::indices([root], 1, &labels.tensor.device());
+                self.rule.condition_in(FUNCTION, labels.given(&[variable], value))
+            }
+            None => {
+                let circuit = || self.rule.prepared.constraint.circuit().root(root as usize);
+                let rule = self.by_root[root as usize]
+                    .get_or_init(|| Box::new(Rule::of(Prepared::of_circuit(&circuit()))));
+                rule.condition_in(FUNCTION, labels)
+            }
+        };
+        outputs.with_encodings(encodings)
+    }
+
+    fn request(&self, (labels, encodings): (Labels, Encodings)) -> Request {
+        let outputs = self.rule.condition_in("ProgramLayer::log_prob", labels).with_encodings(encodings);
+        let divisor = if self.has_evidence { Divisor::Condition } else { Divisor::One };
+        Request { divisor, ..outputs.request(QueryKind::LogCount) }
     }
 }
 

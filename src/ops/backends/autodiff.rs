@@ -7,8 +7,9 @@ use burn::backend::autodiff::grads::Gradients;
 use burn::backend::autodiff::ops::{Backward, NodeGuard, Ops, OpsKind};
 use burn::backend::tensor::{FloatTensor, IntTensor};
 use burn::backend::{AutodiffBackend, Backend, TensorMetadata, get_device_settings};
-use burn::tensor::Slice;
+use burn::tensor::{Slice, TensorData};
 
+use super::host::{is_host, is_steep};
 use super::inputs::Inputs;
 use crate::kernel::{Mode, Pass};
 use crate::ops::extension::AmcOps;
@@ -42,16 +43,25 @@ fn record<B: AmcOps, C: CheckpointStrategy, const N: usize>(
     pass: Pass,
     parents: [NodeGuard; N],
 ) -> (FloatTensor<Autodiff<B, C>>, FloatTensor<B>) {
-    let is_joint = pass.is_joint() && inputs.input.shape().num_elements() > 0;
+    // A slope in a probability can overflow its type where its product with the incoming gradient does not.
+    // Such a slope must be found in the backward step. A CPU backend finds the slopes now and checks their
+    // size. On a GPU that check would wait for the device, so there they are always found later.
+    let may_overflow = !pass.layout.is_logarithmic;
+    let is_joint =
+        pass.is_scalar() && (!may_overflow || is_host::<B>()) && inputs.input.shape().num_elements() > 0;
     match Step.prepare::<C>(parents).compute_bound().stateful() {
         OpsKind::UnTracked(step) => {
             let (values, placeholder) = inputs.run(pass);
             (step.finish(values), placeholder)
         }
         OpsKind::Tracked(step) if is_joint => {
+            let (kept, columns) = (may_overflow.then(|| inputs.clone()), pass.layout.columns);
             let (values, gradient) = inputs.run(pass.with_mode(Mode::Joint));
-            let saved = Saved::Gradient { values: values.clone(), gradient: gradient.clone() };
-            (step.finish((saved, pass.layout.columns), values), gradient)
+            let saved = match kept.filter(|_| is_steep::<B>(gradient.clone())) {
+                Some(inputs) => Saved::Inputs(inputs, pass),
+                None => Saved::Gradient { values: values.clone(), gradient: gradient.clone() },
+            };
+            (step.finish((saved, columns), values), gradient)
         }
         OpsKind::Tracked(step) => {
             let ((values, placeholder), columns) = (inputs.clone().run(pass.clone()), pass.layout.columns);
@@ -84,16 +94,19 @@ impl<B: AmcOps, const N: usize> Backward<B, N> for Step {
                 // An impossible row's zero gradient must not meet an infinite incoming one.
                 let bool_dtype = get_device_settings::<B>(&values.device()).bool_dtype;
                 let impossible = B::float_equal_elem(values, f32::NEG_INFINITY.into(), bool_dtype);
-                split::<B>(
-                    B::float_mul(gradient, B::float_mask_fill(incoming, impossible, 0.0.into())),
-                    columns,
-                )
+                let incoming = last_column::<B>(B::float_mask_fill(incoming, impossible, 0.0.into()));
+                split::<B>(B::float_mul(gradient, incoming), columns)
             }
             Saved::Inputs(inputs, pass) if inputs.input.shape()[0] * pass.layout.width == 0 => {
-                [Some(inputs.input), None]
+                let (shape, device, dtype) =
+                    (inputs.scores.shape(), inputs.scores.device(), inputs.scores.dtype());
+                // Burn's fusion would join `float_zeros` to the empty ops before it, and run none of them.
+                let zeros = || TensorData::zeros::<f32, _>(shape).convert_dtype(dtype);
+                [Some(inputs.input), (N > 1).then(|| B::float_from_data(zeros(), &device))]
             }
             Saved::Inputs(inputs, pass) => {
                 let input = inputs.input.clone();
+                let incoming = if pass.is_scalar() { last_column::<B>(incoming) } else { incoming };
                 let gradient = Inputs { incoming, ..inputs }.run(pass.with_mode(Mode::Pullback)).1;
                 let [of_input, of_scores] = split::<B>(gradient, columns);
                 [of_input.or(Some(input)), of_scores]
@@ -104,6 +117,14 @@ impl<B: AmcOps, const N: usize> Backward<B, N> for Step {
                 grads.register::<B>(parent.id, gradient);
             }
         }
+    }
+}
+
+/// The incoming gradient of the one value of a scalar query that has a gradient.
+fn last_column<B: Backend>(incoming: FloatTensor<B>) -> FloatTensor<B> {
+    match incoming.shape()[1] {
+        1 => incoming,
+        width => B::float_slice(incoming, &[Slice::full(), (width - 1..width).into()]),
     }
 }
 

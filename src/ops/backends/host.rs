@@ -1,5 +1,7 @@
 //! The CPU kernel, on the tensors of any backend that can hand over its data.
 
+use std::any::TypeId;
+
 use burn::backend::tensor::{FloatTensor, IntTensor};
 use burn::backend::{Backend, TensorMetadata};
 use burn::tensor::{DType, Element, TensorData, read_sync};
@@ -9,6 +11,27 @@ use crate::kernel::{Mode, Pass};
 use crate::ops::extension::output_shapes;
 
 const UNREADABLE: &str = "burn-amc: the backend could not read a tensor";
+
+/// Whether the backend keeps its tensors on the host, so that reading one waits for nothing.
+pub(super) fn is_host<B: Backend>() -> bool {
+    let hosts: &[TypeId] = &[
+        #[cfg(feature = "flex")]
+        TypeId::of::<burn::backend::Flex>(),
+        #[cfg(feature = "ndarray")]
+        #[allow(deprecated)]
+        TypeId::of::<burn::backend::NdArray>(),
+    ];
+    hosts.contains(&TypeId::of::<B>())
+}
+
+/// Whether some slope is so steep that it, or its product with a weight, may not fit an `f32`.
+pub(super) fn is_steep<B: Backend>(gradient: FloatTensor<B>) -> bool {
+    let slopes = read_sync(B::float_into_data(gradient)).expect(UNREADABLE);
+    match slopes.as_slice::<f32>() {
+        Ok(slopes) => slopes.iter().fold(false, |any, slope| any | (slope.abs() > 1e19)),
+        Err(_) => slopes.iter::<f64>().any(|slope| slope.abs() > 1e19),
+    }
+}
 
 #[cfg(any(feature = "ndarray", feature = "cubecl"))]
 pub(super) fn run<B: Backend>(
@@ -35,7 +58,7 @@ pub(super) fn run_in_place<B: Backend>(
     let read = |tensor| read_sync(B::float_into_data(tensor)).expect(UNREADABLE);
     let incoming = (pass.mode == Mode::Pullback).then(|| read(incoming));
     let scores = (pass.layout.scores() > 0).then(|| read(scores));
-    let evidence = (!pass.layout.binding.observed.is_empty())
+    let evidence = (pass.layout.evidence_width > 0)
         .then(|| read_sync(B::int_into_data(evidence)).expect(UNREADABLE).iter::<i64>().collect::<Vec<_>>());
     let run = if input.dtype() == DType::F64 { run_as::<f64> } else { run_as::<f32> };
     let [values, gradient] = run(pass, rows, bytes, &evidence.unwrap_or_default(), [&incoming, &scores]);

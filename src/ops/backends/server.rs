@@ -58,19 +58,20 @@ pub fn register_remote_ops<B: BackendIr + AmcOps>(registry: &mut CustomOpRegistr
 }
 
 fn checked_pass<B: BackendIr>(operation: &CustomOpIr, inputs: &Inputs<B>) -> Result<Pass, String> {
-    let request = wire::decode_request(&operation.scalars).ok_or("it cannot be decoded")?;
-    let constraint = match DECODED.with_borrow_mut(|cache| cache.take(request.constraint)) {
+    let wire::Request { constraint: id, binding, query, mode, sampling, seed } =
+        wire::decode_request(&operation.scalars).ok_or("it cannot be decoded")?;
+    let constraint = match DECODED.with_borrow_mut(|cache| cache.take(id)) {
         Some(known) => known,
         None => {
             let data =
                 read_sync(B::int_into_data(inputs.constraint.clone())).map_err(|why| why.to_string())?;
             let words: Vec<i32> = data.iter().collect();
-            wire::decode_constraint(&words, request.constraint).ok_or("its constraint is malformed")?
+            wire::decode_constraint(&words, id).ok_or("its constraint is malformed")?
         }
     };
     DECODED.with_borrow_mut(|cache| cache.keep(constraint.clone(), KEPT_BYTES));
-    let layout = constraint.layout(request.binding)?;
-    let pass = Pass { constraint, layout, query: request.query, mode: request.mode };
+    let layout = constraint.layout(binding)?;
+    let pass = Pass { constraint, layout, query, mode, sampling, seed };
     if !pass.is_well_formed() {
         return Err(format!("its constraint has no {:?} in the mode {:?}", pass.query, pass.mode));
     }
@@ -83,7 +84,7 @@ fn checked_pass<B: BackendIr>(operation: &CustomOpIr, inputs: &Inputs<B>) -> Res
 fn fits<B: BackendIr>(operation: &CustomOpIr, inputs: &Inputs<B>, pass: &Pass) -> bool {
     let Inputs { input, incoming, scores, evidence, .. } = inputs;
     let &[rows, columns] = input.shape().as_slice() else { return false };
-    let observed = pass.layout.binding.observed.len();
+    let observed = pass.layout.evidence_width;
     let mut outputs = operation.outputs.iter().zip(output_shapes(pass, rows));
     columns == pass.layout.columns
         && matches!(input.dtype(), DType::F32 | DType::F64)

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::circuit::{Circuit, Part, Parts, Scored};
 use crate::format::{Format, Writer, native_circuit};
 use crate::kernel::cpu::Flips;
-use crate::kernel::{Binding, Constraint, Factors, Logic, MOST_ROUNDS, Mode, Pass, Query};
+use crate::kernel::{Binding, Constraint, Factors, Logic, MOST_ROUNDS, Mode, Pass, Query, Sampling, Seed};
 use crate::logic::scores::Table;
 
 /// A pass, with its constraint by id.
@@ -19,6 +19,8 @@ pub(super) struct Request {
     pub(super) binding: Binding,
     pub(super) query: Query,
     pub(super) mode: Mode,
+    pub(super) sampling: Option<Sampling>,
+    pub(super) seed: Seed,
 }
 
 /// A constraint, with each circuit as an `.amc` file.
@@ -43,9 +45,9 @@ pub(super) fn pack<W: Pod>(message: &impl Serialize) -> Vec<W> {
 }
 
 pub(super) fn encode_pass(pass: &Pass) -> Vec<ScalarIr> {
-    let Pass { constraint, layout, query, mode } = pass;
+    let &Pass { ref constraint, ref layout, query, mode, sampling, seed } = pass;
     let request =
-        Request { constraint: constraint.id(), binding: layout.binding.clone(), query: *query, mode: *mode };
+        Request { constraint: constraint.id(), binding: layout.binding.clone(), query, mode, sampling, seed };
     pack(&request).into_iter().map(ScalarIr::UInt).collect()
 }
 

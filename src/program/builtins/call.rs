@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 
 use crate::program::arithmetic::evaluate;
 use crate::program::bindings::Bindings;
+use crate::program::tensors::NUMBER_NEEDED;
 use crate::program::term::{Node, Term, Terms};
 
 /// The most variables that `length/2` or `functor/3` makes up in one call.
@@ -67,9 +68,18 @@ impl Call<'_> {
         Ok((0..count).map(|_| self.bindings.fresh(self.terms)).collect())
     }
 
-    pub(super) fn order(&mut self, first: usize) -> Ordering {
+    /// Whether the first two arguments are the same term.
+    pub(super) fn are_identical(&mut self) -> bool {
+        self.resolved(0) == self.resolved(1)
+    }
+
+    /// The standard order of an argument and the next one.
+    pub(super) fn order(&mut self, first: usize) -> Result<Ordering, String> {
         let (a, b) = (self.resolved(first), self.resolved(first + 1));
-        self.terms.compare(a, b)
+        if self.terms.is_ordered_by_stand_in(a, b) {
+            return Err(NUMBER_NEEDED.into());
+        }
+        Ok(self.terms.compare(a, b))
     }
 
     pub(super) fn numbers_are(&self, wanted: fn(Ordering) -> bool) -> Outcome {

@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 
 use super::call::{Call, Outcome, unbound};
 use crate::program::arithmetic::evaluate;
+use crate::program::tensors::NUMBER_NEEDED;
 use crate::program::term::{Node, Term};
 
 pub(super) fn is(call: &mut Call) -> Outcome {
@@ -12,7 +13,7 @@ pub(super) fn is(call: &mut Call) -> Outcome {
 }
 
 pub(super) fn compare(call: &mut Call) -> Outcome {
-    let name = match call.order(1) {
+    let name = match call.order(1)? {
         Ordering::Less => "<",
         Ordering::Equal => "=",
         Ordering::Greater => ">",
@@ -69,6 +70,10 @@ pub(super) fn length(call: &mut Call) -> Outcome {
 pub(super) fn sort(call: &mut Call, distinct: bool) -> Outcome {
     let mut items = call.items(0)?;
     items.sort_by(|&a, &b| call.terms.compare(a, b));
+    // If no stand-in decides between neighbours, the list is sorted whatever their numbers are.
+    if items.windows(2).any(|pair| call.terms.is_ordered_by_stand_in(pair[0], pair[1])) {
+        return Err(NUMBER_NEEDED.into());
+    }
     if distinct {
         items.dedup();
     }
@@ -91,6 +96,7 @@ pub(super) fn arg(call: &mut Call) -> Outcome {
     if call.terms.is_variable(term) {
         return Err(unbound());
     }
+    call.terms.check_not_tensor(term)?;
     let index = usize::try_from(position.saturating_sub(1)).ok();
     match index.and_then(|index| call.terms.arguments(term).get(index)) {
         Some(&argument) => call.unify(2, argument),
@@ -105,6 +111,7 @@ pub(super) fn univ(call: &mut Call) -> Outcome {
         let (&name, arguments) = items.split_first().ok_or("argument 2 must not be empty")?;
         return construct(call, name, arguments);
     }
+    call.terms.check_not_tensor(term)?;
     let name = call.terms.signature(term).map_or(term, |(name, _)| name);
     call.unify_list(1, &[&[name], call.terms.arguments(term)].concat())
 }
@@ -117,6 +124,7 @@ fn construct(call: &mut Call, name: Term, arguments: &[Term]) -> Outcome {
         _ => return Err("the name of a term must be an atom".into()),
     }
     let term = call.terms.apply(name, arguments);
+    call.terms.check_not_tensor(term)?;
     call.unify(0, term)
 }
 

@@ -79,7 +79,9 @@ impl Engine<'_> {
         let goal = proof.bindings.walk(&self.terms, goal);
         let (name, _) = self.terms.signature(goal).ok_or("argument 1 cannot be called")?;
         let arguments = [self.terms.arguments(goal), extra].concat();
-        proof.goals.push(self.terms.apply(name, &arguments));
+        let extended = self.terms.apply(name, &arguments);
+        self.terms.check_not_tensor(goal).and(self.terms.check_not_tensor(extended))?;
+        proof.goals.push(extended);
         Ok(true)
     }
 

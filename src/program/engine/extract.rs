@@ -46,8 +46,11 @@ impl Engine<'_> {
                     (Source::Fixed(probabilities), _) => Some(probabilities.len()),
                     (Source::Neural(_), _) => None,
                 };
+                let mut name = self.terms.brief(choice.term);
+                if let Source::Neural(call) = &source {
+                    name.insert_str(0, &declarations.networks[call.network].name);
+                }
                 sources.push(source);
-                let name = self.terms.brief(choice.term);
                 match values {
                     Some(values) => variables.categorical(name, values),
                     None => variables.boolean(name),

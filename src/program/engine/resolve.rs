@@ -8,6 +8,7 @@ use super::{Engine, Task};
 use crate::error::Result;
 use crate::program::database::{Candidates, Closure, Site};
 use crate::program::graph::Condition;
+use crate::program::tensors::NUMBER_NEEDED;
 use crate::program::term::Term;
 use crate::program::value::Value;
 
@@ -48,6 +49,9 @@ impl<'a> Engine<'a> {
             if self.terms.clash(clause.head, call) {
                 continue;
             }
+            if !self.terms.stand_ins.is_empty() && clause.opens_tensors() {
+                return Err(self.error(site, NUMBER_NEEDED.into()));
+            }
             if clauses.left() > 0 {
                 self.push(Task::Resolve { table, clauses, site });
             }
@@ -69,6 +73,9 @@ impl<'a> Engine<'a> {
         });
         let rows = values.collect::<Result<Vec<Value>, String>>().and_then(|values| {
             let rows = (closure.solve)(&values).map_err(|why| why.to_string())?;
+            if !self.terms.stand_ins.is_empty() && rows.iter().flatten().any(Value::has_tensor) {
+                return Err(NUMBER_NEEDED.into());
+            }
             match rows.iter().find(|row| row.len() != outputs.len()) {
                 Some(row) => Err(format!("the closure gave {} outputs, not {}", row.len(), outputs.len())),
                 None => Ok(rows),

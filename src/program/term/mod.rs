@@ -72,7 +72,7 @@ pub(super) struct Terms {
     floats: FxHashMap<u64, Term>,
     /// Whether the program first wrote an atom in quotes.
     quoted: FxHashMap<Term, bool>,
-    /// The atoms that stand in for a part of the user's query, each with that part.
+    /// The atoms that stand in for the numbers of a query's tensors, each with that number.
     pub(super) stand_ins: FxHashMap<Term, String>,
 }
 
@@ -84,6 +84,12 @@ impl Terms {
 
     pub(super) fn len(&self) -> usize {
         self.first + self.nodes.len()
+    }
+
+    /// The terms without variables that were added to the base, or all of them if there is no base.
+    pub(super) fn ground_terms(&self) -> impl Iterator<Item = Term> {
+        let nodes = (self.first..).zip(&self.nodes);
+        nodes.filter(|(_, (_, variables))| *variables == 0).map(|(index, _)| Term(narrow(index)))
     }
 
     /// Roughly the memory of the terms that were added to the base.

@@ -131,20 +131,25 @@ impl Terms {
         self.base.as_deref().unwrap_or(self).quoted.get(&atom).copied()
     }
 
+    /// The leftmost pair of parts that differ, other than compound terms of one arity. Equal terms
+    /// are returned as they are.
+    pub(in crate::program) fn first_difference(&self, mut a: Term, mut b: Term) -> (Term, Term) {
+        while let (Node::Compound(f, xs), Node::Compound(g, ys)) = (self.node(a), self.node(b))
+            && xs.len() == ys.len()
+            && let Some((&x, &y)) = std::iter::once((&f, &g)).chain(xs.iter().zip(ys)).find(|(x, y)| x != y)
+        {
+            (a, b) = (x, y);
+        }
+        (a, b)
+    }
+
     /// The standard order: variables, numbers, strings, atoms, then compound terms by arity, name
     /// and arguments.
-    pub(in crate::program) fn compare(&self, mut a: Term, mut b: Term) -> Ordering {
+    pub(in crate::program) fn compare(&self, a: Term, b: Term) -> Ordering {
         // Equal terms are identical, so the first pair of parts that differ decides.
-        while let (Node::Compound(f, xs), Node::Compound(g, ys)) = (self.node(a), self.node(b)) {
-            if xs.len() != ys.len() {
-                return xs.len().cmp(&ys.len());
-            }
-            match std::iter::once((&f, &g)).chain(xs.iter().zip(ys.iter())).find(|(x, y)| x != y) {
-                Some((&x, &y)) => (a, b) = (x, y),
-                None => return Ordering::Equal,
-            }
-        }
+        let (a, b) = self.first_difference(a, b);
         match (self.node(a), self.node(b)) {
+            (Node::Compound(_, xs), Node::Compound(_, ys)) => xs.len().cmp(&ys.len()),
             (Node::Variable(x), Node::Variable(y)) => x.cmp(&y),
             (Node::Integer(x), Node::Integer(y)) => x.cmp(&y),
             (Node::Float(x), Node::Float(y)) => x.total_cmp(&y),

@@ -49,7 +49,8 @@ pub(super) fn circuit(model: &Model, meter: &Meter) -> Option<Circuit> {
         meter: meter.clone(),
     };
     let roots: Vec<Node> = model.roots.iter().map(|&root| unfolding.node(root)).collect::<Option<_>>()?;
-    let circuit = unfolding.diagram.builder.finish(&roots).expect("a path decides on a variable once");
+    let circuit =
+        unfolding.diagram.builder.finish_deterministic(&roots).expect("a path decides on a variable once");
     meter.admits(circuit.edge_count()).then_some(circuit)
 }
 

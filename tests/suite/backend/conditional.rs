@@ -144,7 +144,7 @@ fn a_programs_evidence_cancels_in_every_type() {
 #[test]
 fn sampled_evidence_cancels_too() {
     let text = "nn(net, [X], Y, [0, 1, 2]) :: digit(X, Y). evidence(digit(a, 0), false).";
-    let config = ProgramLayerConfig::new().with_estimator(Estimator::IndeCateR { samples: 8 });
+    let config = ProgramLayerConfig::new().with_estimator(Estimator::IndeCateR { samples: 8 }).with_seed(0);
     on_each_backend(|backend| {
         let layer = config.init(&Program::parse(text).unwrap(), &backend.device).unwrap();
         let (value, gradient) = with_gradient(backend.typed(1, &[0.0, -1e9, -1e9], DType::F32), |logits| {

@@ -113,7 +113,7 @@ fn a_distribution_counts_rows_and_not_answers_and_may_have_none() {
     let bits = vars.boolean_vec("bit", 3);
     let (total, extra) = (vars.categorical("total", 3), vars.boolean("extra"));
     for estimator in [Estimator::Exact, Estimator::IndeCateR { samples: 4 }] {
-        let config = NeuralPredicateConfig::new().with_estimator(estimator);
+        let config = NeuralPredicateConfig::new().with_estimator(estimator).with_seed(0);
         let layer = config.init(&vars, &(Sum::of(&bits) + extra).equals(total), &[total]).unwrap();
         on_each_backend(|backend| {
             let probs = Labels::probs(backend.tensor(2, &[0.0, 0.0, 0.0, 1.0, 1.0, 1.0]));

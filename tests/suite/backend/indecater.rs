@@ -12,11 +12,11 @@ use super::{on_each_backend, read, with_gradient};
 use crate::oracle::{World, assert_close, enumerate, literals_of};
 
 fn sampling(samples: usize) -> SemanticLossConfig {
-    SemanticLossConfig::new().with_estimator(Estimator::IndeCateR { samples })
+    SemanticLossConfig::new().with_estimator(Estimator::IndeCateR { samples }).with_seed(0)
 }
 
 fn unbiased(samples: usize) -> SemanticLossConfig {
-    SemanticLossConfig::new().with_estimator(Estimator::UnbiasedIndeCateR { samples })
+    SemanticLossConfig::new().with_estimator(Estimator::UnbiasedIndeCateR { samples }).with_seed(0)
 }
 
 /// The estimator on the plain formula and on its circuit.
@@ -202,7 +202,8 @@ fn sampling_never_runs_the_compiler() {
     let config =
         SemanticLossConfig::new().with_budget(Budget::default().with_time(std::time::Duration::ZERO));
     assert!(matches!(config.init(&vars, &rule), Err(Error::OutOfBudget(_))));
-    let loss = config.with_estimator(Estimator::IndeCateR { samples: 256 }).init(&vars, &rule).unwrap();
+    let loss =
+        config.with_estimator(Estimator::IndeCateR { samples: 256 }).with_seed(0).init(&vars, &rule).unwrap();
     assert!(sampling(0).init(&vars, &rule).is_err());
     on_each_backend(|backend| {
         // C(200, 100) / 2^200 = 0.0563
@@ -216,7 +217,7 @@ fn the_expectation_of_a_closure_has_the_indecater_gradient() {
     let mut vars = Variables::new();
     vars.boolean("coin");
     vars.categorical("die", 3);
-    let expectation = ExpectationConfig::new(4000).init(&vars).unwrap();
+    let expectation = ExpectationConfig::new(4000).with_seed(0).init(&vars).unwrap();
     on_each_backend(|backend| {
         // E[scale · coin · die] = scale · p · (q₁ + 2 q₂), where the labels of `die` are normalised.
         let scale = backend.tensor(2, &[1.0, -2.0]).require_grad();

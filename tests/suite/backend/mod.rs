@@ -5,19 +5,30 @@
 
 mod case;
 mod chain;
+mod combined;
 mod conditional;
+mod crf;
 mod edges;
+mod explain;
 mod faults;
 mod indecater;
+mod inputs;
 pub mod layers;
+mod masks;
+mod mixtures;
 mod op;
 mod padding;
 mod parts;
 mod positions;
 mod predicate;
 mod program;
+mod program_encodings;
+mod program_learned;
 mod program_networks;
+mod program_tensors;
 mod queries;
+mod rule;
+mod seeds;
 mod shortcuts;
 mod structured;
 mod tensors;
@@ -77,6 +88,11 @@ impl Backend {
         Tensor::from_data(data, (&self.device, dtype))
     }
 
+    /// A tensor of `f32`, the type that most faults of rounding need.
+    pub fn single<const D: usize>(&self, shape: [usize; D], values: &[f64]) -> Tensor<D> {
+        Tensor::from_data(TensorData::new(values.to_vec(), shape), (&self.device, DType::F32))
+    }
+
     pub fn ints(&self, rows: usize, values: &[i32]) -> Tensor<2, Int> {
         Tensor::from_data(TensorData::new(values.to_vec(), [rows, values.len() / rows]), &self.device)
     }
@@ -86,8 +102,19 @@ pub fn read<const D: usize>(tensor: Tensor<D>) -> Vec<f64> {
     tensor.into_data().iter::<f64>().collect()
 }
 
-pub fn read_ints(tensor: Tensor<2, Int>) -> Vec<i32> {
+pub fn read_ints<const D: usize>(tensor: Tensor<D, Int>) -> Vec<i32> {
     tensor.into_data().iter::<i32>().collect()
+}
+
+pub fn sigmoid(logit: f64) -> f64 {
+    1.0 / (1.0 + (-logit).exp())
+}
+
+/// The message of the panic that `call` must end in.
+#[track_caller]
+pub fn panic_of<T>(call: impl FnOnce() -> T) -> String {
+    let panic = std::panic::catch_unwind(std::panic::AssertUnwindSafe(call)).err().expect("it panics");
+    *panic.downcast::<String>().unwrap()
 }
 
 /// The values of `function`, and the gradient of their sum.

@@ -125,7 +125,8 @@ fn losses_equal_those_of_the_rows_alone_with_each_estimator() {
             [(Estimator::Exact, exact), (Estimator::Parts { rounds: 60 }, 2e-4), (sampled, 0.2)]
         {
             setting.assert_rows_alone(tolerance, |vars, labels, _| {
-                let config = SemanticLossConfig::new().with_estimator(estimator).with_budget(budget);
+                let config =
+                    SemanticLossConfig::new().with_estimator(estimator).with_budget(budget).with_seed(0);
                 config
                     .init(vars, &rule(vars.as_slice()))
                     .unwrap()
@@ -133,7 +134,8 @@ fn losses_equal_those_of_the_rows_alone_with_each_estimator() {
                     .unsqueeze_dim(1)
             });
             setting.assert_rows_alone(tolerance, |vars, labels, rows| {
-                let config = ConstrainedOutputConfig::new().with_estimator(estimator).with_budget(budget);
+                let config =
+                    ConstrainedOutputConfig::new().with_estimator(estimator).with_budget(budget).with_seed(0);
                 let layer = config.init(vars, &rule(vars.as_slice())).unwrap();
                 layer.forward_no_reduction(labels, setting.targets(rows)).unsqueeze_dim(1)
             });
@@ -141,6 +143,7 @@ fn losses_equal_those_of_the_rows_alone_with_each_estimator() {
                 let total = fold(vars.as_slice(), 0, |sum, _, value| Some(sum + value));
                 let layer = NeuralPredicateConfig::new()
                     .with_estimator(estimator)
+                    .with_seed(0)
                     .init_with_fold(vars, &total)
                     .unwrap();
                 layer.log_prob_of(labels, &vec![1; rows.len()]).unsqueeze_dim(1)
@@ -173,7 +176,12 @@ fn the_other_layers_equal_the_rows_alone() {
             let ones = |x: Tensor<3, Int>| {
                 x.equal_scalar(1).float().sum_dim(2).squeeze_dim(2).cast(setting.backend.dtype)
             };
-            ExpectationConfig::new(1000).init(vars).unwrap().forward(labels, ones).unsqueeze_dim(1)
+            ExpectationConfig::new(1000)
+                .with_seed(0)
+                .init(vars)
+                .unwrap()
+                .forward(labels, ones)
+                .unsqueeze_dim(1)
         });
 
         let vars = setting.variables(None);

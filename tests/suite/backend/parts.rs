@@ -179,10 +179,11 @@ fn the_other_layers_take_the_same_line() {
         let [exact, in_parts, sampled] =
             [Estimator::Exact, Estimator::Parts { rounds: 2 }, Estimator::IndeCateR { samples: 20_000 }].map(
                 |estimator| {
-                    let config = NeuralPredicateConfig::new().with_estimator(estimator);
+                    let config = NeuralPredicateConfig::new().with_estimator(estimator).with_seed(0);
                     let predicate = config.init_with_parts(&vars, &parts, &[sum]).unwrap();
                     let output = ConstrainedOutputConfig::new()
                         .with_estimator(estimator)
+                        .with_seed(0)
                         .init_with_parts(&vars, &parts)
                         .unwrap();
                     let labels = |x| Labels::logits(x).given(&[sum], sums());
@@ -233,17 +234,19 @@ fn a_search_finds_the_best_model_of_enumeration() {
                 for ((row, values), outcome) in
                     case.rows.iter().zip(values.chunks(predicted.len())).zip(prediction.outcomes)
                 {
-                    let weights = case.model_weights(0, &row.0, &row.1);
-                    let best = weights.iter().copied().fold(0.0, f64::max);
-                    let agrees = |model: &Vec<usize>| {
-                        predicted.iter().zip(values).all(|(v, &k)| model[v.index()] as i32 == k)
-                    };
-                    let own = case.models[0].iter().zip(&weights).filter(|(model, _)| agrees(model));
-                    assert_close(
-                        &[own.map(|(_, weight)| weight / best).fold(0.0, f64::max)],
-                        &[f64::from(best > 0.0)],
-                        1e-5,
-                    );
+                    let mut outputs = std::collections::BTreeMap::<Vec<i32>, f64>::new();
+                    for (model, weight) in case.models[0].iter().zip(case.model_weights(0, &row.0, &row.1)) {
+                        *outputs
+                            .entry(predicted.iter().map(|v| model[v.index()] as i32).collect())
+                            .or_default() += weight;
+                    }
+                    let (best, own) = (outputs.values().copied().fold(0.0, f64::max), outputs.get(values));
+                    // Without a circuit, the sum over a given variable is not searched.
+                    if outcome == Outcome::Valid && case.given.iter().any(|v| row.1[v.index()] < 0) {
+                        assert!(own.is_some_and(|&own| own > 0.0));
+                        continue;
+                    }
+                    assert!(own.copied().unwrap_or(0.0) >= best * (1.0 - 1e-5));
                     assert_eq!(outcome, if best > 0.0 { Outcome::Best } else { Outcome::NoModel });
                     assert!(best > 0.0 || values.iter().all(|&value| value == -1));
                 }

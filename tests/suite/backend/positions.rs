@@ -84,7 +84,14 @@ fn each_position_is_a_row_and_padding_counts_for_nothing() {
         );
         let predicted: Tensor<4, Int> = output.predict_at(given(rows(&all)));
         close(&read(predicted.clone().permute([0, 2, 3, 1]).float()), &expected);
-        let loss = output.forward_at(given(rows(&all)), predicted, Reduction::Mean);
+        let pixels = given(rows(&all));
+        let loss = output.forward(pixels.clone(), pixels.flatten(predicted.clone()), Reduction::Mean);
+        #[allow(deprecated)]
+        close(
+            &read(output.forward_at(pixels.clone(), predicted.clone(), Reduction::Mean)),
+            &read(loss.clone()),
+        );
+        close(&read(pixels.unflatten(output.predict(pixels.clone())).float()), &read(predicted.float()));
         close(&read(loss), &read(output.forward(plain(rows(&kept)), best, Reduction::Mean)));
         let marginals = spread(read(output.marginals(plain(rows(&kept)))), 0.0);
         close(&read(output.marginals_at(given(rows(&all))).permute([0, 2, 3, 1])), &marginals);

@@ -63,7 +63,8 @@ fn the_distribution_lists_every_answer_of_every_shape() {
         assert_eq!(exact.answers.concat(), ["0", "1", "2", "3", "4"]);
         assert_close(&read(exact.log_probs.exp()), &expected, backend.tolerance);
 
-        let config = ProgramLayerConfig::new().with_estimator(Estimator::IndeCateR { samples: 3000 });
+        let config =
+            ProgramLayerConfig::new().with_estimator(Estimator::IndeCateR { samples: 3000 }).with_seed(0);
         let sampled = config.init(&Program::parse(ADDITION).unwrap(), &backend.device).unwrap();
         let estimate = sampled.log_distribution(&queries, digits(backend.tensor(3, &DIGITS))).unwrap();
         assert_close(&read(estimate.log_probs.exp()), &expected, 0.02);
@@ -110,7 +111,7 @@ fn gradients_through_a_program_match_finite_differences() {
         let sampling = Estimator::IndeCateR { samples: 20_000 };
         for (estimator, as_probs) in [(Estimator::Exact, false), (Estimator::Exact, true), (sampling, false)]
         {
-            let config = ProgramLayerConfig::new().with_estimator(estimator);
+            let config = ProgramLayerConfig::new().with_estimator(estimator).with_seed(0);
             let layer = config.init(&Program::parse(GRAPH).unwrap(), &backend.device).unwrap();
             let (value, gradient) = with_gradient(backend.tensor(7, &logits), |x| {
                 let digit = x.clone().slice_dim(0, 4..).transpose();

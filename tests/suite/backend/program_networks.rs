@@ -203,7 +203,8 @@ fn an_anonymous_variable_in_a_query_takes_any_value() {
 fn faults_name_the_users_own_tensors() {
     let text = "bad(X) :- _ is X + 1. 0.5::open(_, _). t(_, X)::own(X). t(0.5)::a. sub(P) :- subquery(a, P).";
     on_each_backend(|backend| {
-        let program = Program::parse(text).unwrap().with_predicate("look", 1, 0, |_| Ok(Vec::new())).unwrap();
+        let program =
+            Program::parse(text).unwrap().with_predicate("look", 1, 0, |_| Err("unseen".into())).unwrap();
         let fault = |program: &Program, goal: &str| {
             let layer = ProgramLayerConfig::new().init(program, &backend.device).unwrap();
             let outcome: burn_amc::Result<Tensor<1>> = layer.log_prob(&[Query::new(goal)], Networks::new());
@@ -212,7 +213,7 @@ fn faults_name_the_users_own_tensors() {
         for (goal, cause) in [
             ("bad(tensor(7))", "`tensor(7)` is not a number, in `_ is tensor(7)+1`"),
             ("open(tensor(7), _)", "`open(tensor(7),_)`"),
-            ("look(tensor(7))", "cannot be a tensor, in `look(tensor(7))`"),
+            ("look(tensor(7))", "unseen, in `look(tensor(7))`"),
             ("own(tensor(7))", "for each tensor"),
             ("sub(_)", "no gradient"),
         ] {

@@ -225,6 +225,7 @@ fn the_marginals_equal_enumeration() {
 }
 
 #[test]
+#[allow(deprecated)]
 fn an_events_probability_equals_enumeration() {
     on_each_backend(|backend| {
         for mut setting in settings(backend) {
@@ -246,9 +247,9 @@ fn the_top_k_and_the_prediction_equal_enumeration() {
             let mixture = setting.mixture(backend, input);
             let ranking = layer.top_k(mixture.clone(), k).unwrap();
             assert_eq!(ranking.values.dims(), [setting.case.rows.len(), k, predicted.len()]);
-            let (values, log_probs) = (read_ints(ranking.values.flatten(0, 1)), read(ranking.log_probs));
+            let (values, log_probs) = (read_ints::<2>(ranking.values.flatten(0, 1)), read(ranking.log_probs));
             let best = read_ints(layer.predict(mixture));
-            for (row, (_, evidence)) in setting.case.rows.iter().enumerate() {
+            for row in 0..setting.case.rows.len() {
                 let mut outputs = BTreeMap::<Vec<i32>, f64>::new();
                 for (p, model) in
                     setting.distribution(&setting.point, row).iter().zip(&setting.case.models[0])
@@ -265,10 +266,8 @@ fn the_top_k_and_the_prediction_equal_enumeration() {
                     ranking.outcomes[row],
                     if expected[0].is_finite() { Outcome::Best } else { Outcome::NoModel }
                 );
-                if setting.case.given.iter().all(|v| evidence[v.index()] >= 0) {
-                    let best = outputs.get(&best[row * predicted.len()..][..predicted.len()]).unwrap_or(&0.0);
-                    assert_close(&[best.ln()], &expected[..1], backend.tolerance);
-                }
+                let best = outputs.get(&best[row * predicted.len()..][..predicted.len()]).unwrap_or(&0.0);
+                assert_close(&[best.ln()], &expected[..1], backend.tolerance);
                 // Each listed output has its probability, and comes once.
                 let listed = values.chunks(predicted.len()).skip(row * k).take(k);
                 let listed: Vec<f64> =
@@ -338,7 +337,7 @@ fn a_ranking_is_exact_under_a_mask_that_every_output_has() {
             let ranking =
                 layer.top_k(backend.typed(1, &[0.0, mask, mask, 3f64.ln()], DType::F32), 3).unwrap();
             assert_close(&read(ranking.log_probs.exp()), &[3.0 / 7.0, 3.0 / 7.0, 1.0 / 7.0], 1e-5);
-            assert_eq!(read_ints(ranking.values.flatten(0, 1))[4..], [1, 0]);
+            assert_eq!(read_ints::<2>(ranking.values.flatten(0, 1))[4..], [1, 0]);
         }
     });
 }
@@ -358,7 +357,7 @@ fn parts_take_mixtures_and_events_and_refuse_scores_and_rankings() {
         let mixture = || Mixture::new(logits.clone(), backend.tensor(2, &[2.0, 0.0, 0.0, 2.0]));
         let [actual, expected] = [&tree, &exact].map(|layer| {
             let loss = layer.forward_no_reduction(mixture(), backend.ints(2, &[1, 0, 1, 1, 1, 1]));
-            let event = layer.log_prob(&layer.event(a ^ c).unwrap(), mixture());
+            let event = layer.condition(mixture()).log_prob_of_event(&layer.event(a ^ c).unwrap());
             [read(loss), read(event), read(layer.marginals(mixture()))].concat()
         });
         assert_close(&actual, &expected, backend.tolerance);
@@ -409,7 +408,9 @@ fn components_must_come_before_columns() {
 #[should_panic(expected = "the event is one of another layer")]
 fn an_event_serves_only_its_own_layer() {
     let [one, other] = [(); 2].map(|()| free_bits(ConstrainedOutputConfig::new()));
-    other.log_prob(&one.event(true).unwrap(), Tensor::<2>::zeros([1, 2], &burn::tensor::Device::flex()));
+    other
+        .condition(Tensor::<2>::zeros([1, 2], &burn::tensor::Device::flex()))
+        .log_prob_of_event(&one.event(true).unwrap());
 }
 
 #[test]

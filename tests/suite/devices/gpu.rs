@@ -1,22 +1,21 @@
 //! Uploads, launches and reads on wgpu.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::process::Command;
 
 use burn::prelude::*;
 use burn_amc::logic::{Scores, Sum, all_different, exactly};
-use burn_amc::nn::{ExpectationConfig, SamplerConfig};
+use burn_amc::nn::{ExpectationConfig, Mixture, SamplerConfig};
 use burn_amc::{
     CircuitOp, ConstrainedOutputConfig, Estimator, Formula, Labels, NeuralPredicateConfig,
     SemanticLossConfig, Variables, compile,
 };
 
 use super::{logged, results};
+use crate::alone::{alone_with, assert_passes_alone, is_alone};
 use crate::backend::{read, with_gradient};
 use crate::oracle::assert_close;
 
 const GEOMETRY: &str = "AMC_GPU_GEOMETRY";
-const CHILD: &str = "AMC_TEST_CHILD";
 
 fn wgpu() -> Device {
     Device::wgpu(Default::default())
@@ -29,14 +28,7 @@ fn waves(rows: usize, columns: usize, device: &Device) -> Tensor<2> {
 
 /// Runs the calling test in a process of its own, and returns whether it passed, with its output.
 fn alone(geometry: Option<&str>) -> (bool, String) {
-    let mut command = Command::new(std::env::current_exe().unwrap());
-    command.args([std::thread::current().name().unwrap(), "--exact", "--nocapture"]).env(CHILD, "");
-    let output = command.envs(geometry.map(|name| (GEOMETRY, name))).output().unwrap();
-    (output.status.success(), String::from_utf8([output.stdout, output.stderr].concat()).unwrap())
-}
-
-fn is_alone() -> bool {
-    std::env::var_os(CHILD).is_some()
+    alone_with(geometry.map(|name| (GEOMETRY, name)))
 }
 
 #[test]
@@ -106,6 +98,54 @@ fn no_geometry_changes_a_bit() {
     println!("bits{all:?}bits");
 }
 
+#[test]
+fn a_large_batch_leaves_the_pools_pages_small() {
+    if !is_alone() {
+        let (passed, output) = alone(Some("plane"));
+        return assert!(passed && output.contains("1 passed"), "{output}");
+    }
+    let mut vars = Variables::new();
+    let x = vars.boolean_vec("x", 600);
+    let op = CircuitOp::new(&compile(&vars, &exactly(300, &x)).unwrap());
+    let [actual, expected] = [wgpu(), Device::flex()]
+        .map(|device| with_gradient(waves(256, 600, &device.autodiff()), |x| op.log_count(x)).1);
+    assert_close(&actual, &expected, 1e-3);
+    let report = cubecl::Device::Wgpu(Default::default()).client().memory_report(cubecl::MemoryScope::Device);
+    let pools = report.streams.iter().flat_map(|stream| &stream.pools.dynamic);
+    let largest = pools.map(|pool| pool.largest_alloc).max().unwrap();
+    assert!((16 << 20..=64 << 20).contains(&largest), "{report:?}");
+}
+
+#[test]
+#[cfg(not(any(feature = "vulkan", feature = "metal")))]
+fn the_shaders_leave_one_of_webgpus_eight_storage_buffers_to_wgpu() {
+    if is_alone() {
+        return assert_close(&results(&wgpu(), 5, 2), &results(&Device::flex(), 5, 2), 1e-3);
+    }
+    let (passed, output) = alone_with(Some(("CUBECL_DEBUG_LOG", "stdout")));
+    let shaders = output.split("[START_KERNEL_COMPILATION]").filter(|own| own.contains("name: burn_amc::"));
+    let buffers = Vec::from_iter(shaders.map(|shader| shader.matches("var<storage").count()));
+    assert!(passed && buffers.len() >= 3 && buffers.iter().max() == Some(&7), "{buffers:?}");
+}
+
+#[test]
+#[ignore = "takes a minute on a software device"]
+fn rows_beyond_the_first_pack_read_their_own_evidence_and_incoming_gradient() {
+    const ROWS: usize = 70_000;
+    logged("");
+    let mut vars = Variables::new();
+    let (class, flag) = (vars.categorical("class", 125), vars.boolean("flag"));
+    let op = CircuitOp::new(&compile(&vars, &flag.implies(class.is(0) | class.is(7))).unwrap());
+    let [actual, expected] = [wgpu(), Device::flex()].map(|device| {
+        let seen = Vec::from_iter((0..ROWS).map(|row| (row.count_ones() % 3) as i32 - 1));
+        let seen = Tensor::<2, Int>::from_data(TensorData::new(seen, [ROWS, 1]), &device);
+        let labels = |logits| Labels::logits(logits).with_evidence(&[flag], seen.clone());
+        with_gradient(waves(ROWS, 126, &device.autodiff()), |logits| op.marginals(labels(logits)).square()).1
+    });
+    assert_close(&actual, &expected, 1e-3);
+    assert!(!logged(" launches for 3948 rows of 2 variables").is_empty());
+}
+
 /// Whether `call` reads the device, which CubeCL refuses while it records a graph. Under fusion a pass
 /// runs on another thread, so its own way through the host shows in the log instead.
 fn reads(device: &Device, call: &dyn Fn() -> Tensor<2>) -> bool {
@@ -125,8 +165,7 @@ fn reads(device: &Device, call: &dyn Fn() -> Tensor<2>) -> bool {
 #[test]
 fn the_calls_that_stay_on_the_device_read_nothing_back() {
     if !is_alone() {
-        let (passed, output) = alone(None);
-        return assert!(passed && output.contains("1 passed"), "{output}");
+        return assert_passes_alone();
     }
     logged("");
     let mut vars = Variables::new();
@@ -135,6 +174,7 @@ fn the_calls_that_stay_on_the_device_read_nothing_back() {
     let pairs: Vec<Formula> = (0..4).map(|i| all_different(&[x[i], x[(i + 1) % 4]])).collect();
     let (logits, lengths) = (waves(2, 12, &device), Tensor::<1, Int>::from_ints([4, 2], &device));
     let targets = Tensor::<2, Int>::from_ints([[0, 1, 0, 1], [2, 0, 0, 0]], &device);
+    let (allowed, gates) = (logits.clone().reshape([2, 4, 3]).greater_scalar(-1.0), waves(2, 1, &device));
     let labels = || Labels::logits(logits.clone()).with_lengths(lengths.clone());
     let slope = |function: &dyn Fn(Labels) -> Tensor<1>| {
         let logits = logits.clone().require_grad();
@@ -159,7 +199,7 @@ fn the_calls_that_stay_on_the_device_read_nothing_back() {
     let sum = vars.categorical("sum", 9);
     let predicate = NeuralPredicateConfig::new().init(&vars, &Sum::of(&x).equals(sum), &[sum]).unwrap();
 
-    let calls: [(&str, &dyn Fn() -> Tensor<2>); 16] = [
+    let calls: [(&str, &dyn Fn() -> Tensor<2>); 23] = [
         ("log_count", &|| slope(&|labels| op.log_count(labels).sum())),
         ("log_max", &|| slope(&|labels| op.log_max(labels).sum())),
         ("marginals", &|| slope(&|labels| op.marginals(labels).square().sum())),
@@ -172,6 +212,15 @@ fn the_calls_that_stay_on_the_device_read_nothing_back() {
         ("beliefs", &|| parts.marginals(labels())),
         ("a conditional in parts", &|| slope(&|labels| output.forward_no_reduction(labels, targets.clone()))),
         ("scores", &|| slope(&|labels| crf.forward_no_reduction(labels, targets.clone()))),
+        ("a log-partition", &|| slope(&|labels| crf.condition(labels).log_count())),
+        ("sets", &|| slope(&|labels| crf.condition(labels).log_prob_of_sets(allowed.clone()))),
+        ("log_marginals", &|| slope(&|labels| crf.condition(labels).log_marginals().exp().square().sum())),
+        ("cross_entropy", &|| slope(&|own| crf.condition(own).cross_entropy(&crf.condition(labels())))),
+        ("kl_divergence", &|| slope(&|own| crf.condition(labels()).kl_divergence(&crf.condition(own)))),
+        ("a mixture", &|| {
+            slope(&|own| crf.condition(Mixture::new(own, gates.clone())).log_prob(targets.clone()))
+        }),
+        ("samples with scores", &|| crf.condition(labels()).sample(1).float()),
         ("predict", &|| crf.predict(labels()).float()),
         ("log_distribution", &|| slope(&|labels| predicate.log_distribution(labels).exp().sum())),
         ("Sampler", &|| slope(&|labels| sampler.forward(labels).square().sum())),

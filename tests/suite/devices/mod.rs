@@ -45,6 +45,7 @@ fn results(device: &Device, bits: usize, rows: usize) -> Vec<f64> {
     let op = CircuitOp::new(&compile(&vars, &rule).unwrap());
     let config = SemanticLossConfig::new()
         .with_estimator(Estimator::IndeCateR { samples: 70 })
+        .with_seed(0)
         .with_zero_infinity(true);
     let sampled = config.init_with_circuit(op.circuit()).unwrap();
 
@@ -88,6 +89,7 @@ fn a_server_on_loopback_gives_the_local_gradients_and_gets_a_circuit_once() {
     let [there, here] = [remote.clone(), Device::flex()].map(|device| {
         let loss = SemanticLossConfig::new()
             .with_estimator(Estimator::IndeCateR { samples: 9 })
+            .with_seed(0)
             .init(&vars, &rule)
             .unwrap();
         with_gradient(Tensor::zeros([2, 3], &device.autodiff()), |x| loss.forward_no_reduction(x))

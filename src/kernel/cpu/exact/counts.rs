@@ -5,7 +5,7 @@ use super::shares::Precision;
 use super::solver::Solver;
 use crate::kernel::cpu::labels::Rows;
 use crate::kernel::cpu::memory::Scratch;
-use crate::kernel::cpu::numbers::{Algebra, Lanes, Real};
+use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, SHARP};
 use crate::kernel::cpu::sweep::{backward, forward};
 use crate::kernel::{Mode, Query};
 
@@ -14,6 +14,7 @@ impl<const N: usize> Solver<'_, '_, N> {
         let (counts, trusted) = self.counts::<T>(self.tile.rows, scratch);
         if trusted.contains(&true) {
             let weights = self.report(counts.iter().map(|&count| self.scale.log_of(count)).collect());
+            self.report_terms(counts.first(), self.scale.terms());
             self.count_gradient(self.tile.rows, &counts, &weights, scratch);
         }
         trusted
@@ -24,7 +25,7 @@ impl<const N: usize> Solver<'_, '_, N> {
         let (counts, trusted) = self.counts::<T>(rows, scratch);
         if trusted.contains(&true) {
             let flows = self.flows::<T>(&[self.incoming(0, self.scale.log_of(counts[0]))], scratch);
-            for (column, literal) in rows.layout.slots.iter().flat_map(|slot| slot.column_literals()) {
+            for (column, literal) in rows.layout.column_literals() {
                 self.tile.values[column] = flows[literal];
             }
         }
@@ -35,13 +36,13 @@ impl<const N: usize> Solver<'_, '_, N> {
     /// the result is as accurate as its own size allows.
     pub(super) fn conditional<T: Real<N>>(&mut self, scratch: &mut Scratch) -> [bool; N] {
         let rows = self.tile.rows;
-        let evidence = rows.condition();
+        let evidence = rows.layout.binding.differs().then(|| rows.condition());
         let condition = evidence.as_deref().map(|evidence| Rows { evidence, ..rows });
         let (counts, mut trusted) = self.counts::<T>(condition.unwrap_or(rows), scratch);
         let last = counts.len() - 1;
         let whole = counts[last];
         for (lane, trusted) in trusted.iter_mut().enumerate() {
-            *trusted &= self.scale.possible.0[lane] == 0.0 || whole.is_sharp(lane);
+            *trusted &= self.scale.possible.0[lane] == 0.0 || whole.is_sharp(lane, SHARP);
         }
         if !trusted.contains(&true) {
             return trusted;
@@ -49,6 +50,7 @@ impl<const N: usize> Solver<'_, '_, N> {
         let Some(condition) = condition else {
             let mut weights =
                 self.report(counts.iter().map(|&part| self.scale.log_ratio(part, whole)).collect());
+            self.report_terms::<T>(None, [Lanes::ZERO; 2]);
             weights[last] = weights[last] - total(&weights);
             self.count_gradient(rows, &counts, &weights, scratch);
             return trusted;
@@ -64,6 +66,7 @@ impl<const N: usize> Solver<'_, '_, N> {
             let (parts, also) = self.counts::<T>(rows, scratch);
             trusted = std::array::from_fn(|lane| trusted[lane] && (also[lane] || is_observed.0[lane] > 0.0));
             let weights = self.report(parts.iter().map(|&part| self.scale.log_ratio(part, whole)).collect());
+            self.report_terms(Some(&parts[0].times(whole.inverse())), [Lanes::ZERO; 2]);
             self.count_gradient(rows, &parts, &weights, scratch);
             weight = total(&weights);
         }
@@ -78,6 +81,16 @@ impl<const N: usize> Solver<'_, '_, N> {
         trusted
     }
 
+    /// For a split log count: restates the value as terms that were not rounded into one number. They are
+    /// the logarithm of `number`, and `others`. Without a number, the reported value is the only term.
+    fn report_terms<T: Real<N>>(&mut self, number: Option<&T>, others: [Lanes<N>; 2]) {
+        if let (Query::SplitLogCount, [first, rest @ ..]) = (self.tile.pass.query, &mut *self.tile.values) {
+            let [a, b, c, d] = number.map_or([Lanes::ZERO; 4], |number| number.ln_residue());
+            *first = number.map_or(*first, |number| number.ln());
+            rest.copy_from_slice(&[a, b, c + d, others[0], others[1]]);
+        }
+    }
+
     /// Whether backprop with cancellation will do: see `flow`.
     fn takes_flows(&self) -> bool {
         let pass = self.tile.pass;
@@ -86,7 +99,7 @@ impl<const N: usize> Solver<'_, '_, N> {
 
     fn precision(&self) -> Precision {
         match (self.tile.pass.query, self.tile.pass.mode) {
-            (Query::LogCount, Mode::Values) => Precision::None,
+            (Query::LogCount | Query::SplitLogCount, Mode::Values) => Precision::None,
             _ if self.tile.is_single => Precision::Single,
             _ => Precision::Double,
         }

@@ -1,16 +1,15 @@
 //! Picking a model for each row: a walk down from the root that takes one term of each step.
 
-use crate::kernel::Seed;
 use crate::kernel::cpu::numbers::{Algebra, Lanes, Real};
 use crate::kernel::cpu::tile::Tile;
 
 /// Writes each variable's value and the one-hot code. Terms are drawn in proportion to their
-/// `values` if there is a `seed`, and else the larger is taken.
+/// `values` if it `draws`, and else the larger is taken.
 pub(super) fn descend<T: Real<N>, const N: usize>(
     tile: &mut Tile<'_, N>,
     values: &[T],
     possible: Lanes<N>,
-    seed: Option<Seed>,
+    draws: bool,
 ) {
     let (plan, layout) = (tile.pass.constraint.plan(), tile.rows.layout);
     let root = plan.roots()[0];
@@ -20,7 +19,9 @@ pub(super) fn descend<T: Real<N>, const N: usize>(
     let mut reached = vec![false; plan.first_step()];
     let mut pending = Vec::new();
     for lane in (0..N).filter(|&lane| log_count.0[lane].is_finite()) {
-        let seed = seed.map(|seed| seed.child((tile.first_row + lane) as u32));
+        let seed = draws.then(|| {
+            tile.pass.row_seed(tile.first_row + lane, |column| tile.rows.evidence[column].0[lane] as u32)
+        });
         let value = |slot: u32| values[slot as usize].lane(lane);
         reached.fill(false);
         pending.push(root);

@@ -2,7 +2,9 @@
 
 mod counts;
 mod descend;
+mod divergence;
 pub(super) mod flow;
+mod masked_entropy;
 mod models;
 mod observed;
 mod ranking;
@@ -10,7 +12,7 @@ mod second_order;
 mod shares;
 mod solver;
 
-pub(crate) use self::ranking::{Ranked, Wanted, rank};
+pub(crate) use self::ranking::{Wanted, rank};
 pub(super) use self::shares::Precision;
 use self::solver::Solver;
 use super::memory::Scratch;
@@ -28,6 +30,9 @@ const WIDE_TILES: u8 = 31;
 /// underflows in a trusted row is some sixty digits below anything that `f32` can show.
 pub(super) fn answer<const N: usize>(tile: &mut Tile<'_, N>, scratch: &mut Scratch, write: Write<'_, N>) {
     let may_skip = tile.is_single && tile.pass.query == Query::LogCount && tile.pass.layout.is_logarithmic;
+    // These take the logarithm of a literal's label or marginal, which may underflow where no count does.
+    let needs_every_literal =
+        matches!(tile.pass.query, Query::LogMarginals | Query::CrossEntropy | Query::KlDivergence);
     let mut open: Vec<usize> = (0..tile.len).collect();
     let mut attempt = |solve: fn(&mut Tile<'_, N>, &mut Scratch) -> [bool; N], scratch: &mut Scratch| {
         let trusted = solve(tile, scratch);
@@ -36,15 +41,18 @@ pub(super) fn answer<const N: usize>(tile: &mut Tile<'_, N>, scratch: &mut Scrat
     };
     if may_skip && scratch.wide_tiles > 0 {
         scratch.wide_tiles -= 1;
-    } else if attempt(solve::<Lanes<N>, N>, scratch) {
+    } else if !needs_every_literal && attempt(solve::<Lanes<N>, N>, scratch) {
         return;
     } else if may_skip {
         scratch.wide_tiles = WIDE_TILES;
     }
     attempt(solve::<Wide<N>, N>, scratch);
-    // Only a ratio of counts can ask more of its numbers than that they do not underflow.
+    // What is left has a huge mask that it cannot avoid, and needs digits beyond those of `f64`.
     for lane in open {
-        tile.alone(lane, |row| _ = Solver::new::<Vast>(row, scratch).conditional::<Vast>(scratch));
+        tile.alone(lane, |row| match row.pass.query {
+            Query::Entropy | Query::CrossEntropy | Query::KlDivergence => masked_entropy::answer(row),
+            _ => _ = solve::<Vast, 1>(row, scratch),
+        });
         write(tile, &[lane]);
     }
 }
@@ -54,10 +62,15 @@ fn solve<T: Real<N>, const N: usize>(tile: &mut Tile<'_, N>, scratch: &mut Scrat
     let pass = tile.pass;
     let mut solver = Solver::new::<T>(tile, scratch);
     match pass.query {
-        Query::LogCount if pass.layout.binding.conditional => solver.conditional::<T>(scratch),
-        Query::LogCount => solver.log_count::<T>(scratch),
-        Query::Marginals if pass.mode != Mode::Pullback => solver.marginals::<T>(scratch),
-        Query::Marginals | Query::Entropy => solver.second_order::<T>(scratch),
-        _ => solver.models::<T>(scratch),
+        Query::LogCount | Query::SplitLogCount if pass.layout.binding.conditional => {
+            solver.conditional::<T>(scratch)
+        }
+        Query::LogCount | Query::SplitLogCount => solver.log_count::<T>(scratch),
+        Query::Marginals if pass.mode == Mode::Pullback => solver.marginals_pullback::<T>(scratch),
+        Query::Marginals => solver.marginals::<T>(scratch),
+        Query::LogMarginals => solver.log_marginals::<T>(scratch),
+        Query::Entropy => solver.entropy::<T>(scratch),
+        Query::CrossEntropy | Query::KlDivergence => solver.divergence::<T>(scratch),
+        Query::LogMax | Query::MostProbable | Query::Sample => solver.models::<T>(scratch),
     }
 }

@@ -7,7 +7,7 @@ use super::solver::Solver;
 use crate::kernel::cpu::memory::Scratch;
 use crate::kernel::cpu::numbers::{Max, Real};
 use crate::kernel::cpu::sweep::{backward, forward};
-use crate::kernel::{Mode, Query};
+use crate::kernel::{Mode, Output, Query};
 
 impl<const N: usize> Solver<'_, '_, N> {
     pub(super) fn models<T: Real<N>>(&mut self, scratch: &mut Scratch) -> [bool; N] {
@@ -16,25 +16,23 @@ impl<const N: usize> Solver<'_, '_, N> {
         let values = scratch.values.view::<T>(plan.slots());
         values[..priors.len()].copy_from_slice(priors);
         rows.mask(values);
-        match query {
-            Query::Sample(_) => forward(rows.isa, plan, values),
-            _ => forward::<Max<T, N>>(rows.isa, plan, cast_slice_mut(values)),
+        match query == Query::Sample {
+            true => forward(rows.isa, plan, values),
+            false => forward::<Max<T, N>>(rows.isa, plan, cast_slice_mut(values)),
         }
         let trusted = self.trusted(plan.roots(), |root| values[root as usize]);
         if !trusted.contains(&true) {
             return trusted;
         }
-        match query {
-            Query::MostProbable => descend(self.tile, values, self.scale.possible, None),
-            Query::Sample(seed) => descend(self.tile, values, self.scale.possible, Some(seed)),
-            _ => {
-                for (out, &root) in self.tile.values.iter_mut().zip(plan.roots()) {
-                    *out = self.scale.log_of(values[root as usize]);
-                }
-                if self.tile.pass.mode != Mode::Values {
-                    self.greedy_gradient::<T>(scratch);
-                }
-            }
+        if query.output() == Output::Assignment {
+            descend(self.tile, values, self.scale.possible, query == Query::Sample);
+            return trusted;
+        }
+        for (out, &root) in self.tile.values.iter_mut().zip(plan.roots()) {
+            *out = self.scale.log_of(values[root as usize]);
+        }
+        if self.tile.pass.mode != Mode::Values {
+            self.greedy_gradient::<T>(scratch);
         }
         trusted
     }

@@ -2,10 +2,10 @@
 //! pass of bits finds, and their count is the product of its labels.
 
 use super::solver::Solver;
-use crate::kernel::Mode;
 use crate::kernel::cpu::memory::Scratch;
-use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, Wide};
+use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, SHARP, Wide};
 use crate::kernel::cpu::sweep::forward;
+use crate::kernel::{Mode, Query};
 
 /// With fewer steps than this for each leaf, a pass of numbers costs no more.
 const STEPS_PER_LEAF: usize = 4;
@@ -16,10 +16,10 @@ impl<const N: usize> Solver<'_, '_, N> {
         let (plan, rows) = (self.plan, self.tile.rows);
         let applies = plan.roots().len() == 1
             && rows.layout.is_logarithmic
-            && rows.evidence.len() == rows.layout.slots.len()
+            && self.tile.pass.query == Query::LogCount
             && plan.steps().len() >= STEPS_PER_LEAF * plan.literals();
-        let is_observed = |lane: usize| rows.evidence.iter().all(|seen| seen.0[lane] >= 0.0);
-        Lanes::from_fn(|lane| f64::from(applies && Wide::of(whole).is_sharp(lane) && is_observed(lane)))
+        let is_sharp = Lanes::from_fn(|lane| f64::from(Wide::of(whole).is_sharp(lane, SHARP)));
+        if applies { rows.observes_all() * is_sharp } else { Lanes::ZERO }
     }
 
     /// In those lanes, writes the logarithm of the count over `whole`, and the gradient of the count's
@@ -72,7 +72,7 @@ impl<const N: usize> Solver<'_, '_, N> {
         let (plan, rows) = (self.plan, self.tile.rows);
         let (holds, reached) = memory.split_at_mut(plan.slots());
         holds[..plan.literals()].fill(u8::ONE);
-        for (observed, seen) in rows.layout.binding.observed.iter().zip(rows.evidence) {
+        for (observed, seen) in rows.layout.observed.iter().zip(rows.evidence) {
             let literals = &mut holds[rows.layout.slots[observed.variable].literals.clone()];
             literals.fill(0);
             for lane in (0..N).filter(|&lane| seen.0[lane] >= 0.0) {

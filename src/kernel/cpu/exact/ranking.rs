@@ -7,20 +7,20 @@
 //! A mixture's components list their models in turn. No output that none has listed can be more
 //! probable than their latest ones together (Fagin, Lotem and Naor, 2001).
 
-use std::cmp::Reverse;
+use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
 use bytemuck::cast_slice_mut;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
-use crate::kernel::Layout;
 use crate::kernel::cpu::batch::Batch;
 use crate::kernel::cpu::isa::Isa;
-use crate::kernel::cpu::numbers::{Lanes, Max, Real, Vast, Wide};
+use crate::kernel::cpu::numbers::{Lanes, Max, Real, SHARP, Vast, Wide};
 use crate::kernel::cpu::row::{PATIENCE, Row};
 use crate::kernel::cpu::sweep::forward;
 use crate::kernel::plan::Plan;
+use crate::kernel::{Layout, Pass};
 
 /// What is asked of each row.
 #[derive(Clone, Copy)]
@@ -28,7 +28,7 @@ pub(crate) struct Wanted<'a> {
     pub(crate) outputs: usize,
     /// For each row of the batch, the logarithm of its share in its mixture.
     pub(crate) log_shares: &'a [f64],
-    /// The batch has all first components, then all second ones, and so on.
+    /// This many adjacent rows of the batch are one mixture.
     pub(crate) components: usize,
     /// How long a row may try to prove its list, in steps of a few nanoseconds.
     pub(crate) steps: u64,
@@ -43,12 +43,12 @@ pub(crate) struct Ranked {
 }
 
 /// Ranks the outputs of each mixture, in parallel.
-pub(crate) fn rank(plan: &Plan, layout: &Layout, batch: Batch<'_, f64>, wanted: Wanted<'_>) -> Vec<Ranked> {
+pub(crate) fn rank(pass: &Pass, batch: Batch<'_, f64>, wanted: Wanted<'_>) -> Vec<Ranked> {
+    let (plan, layout) = (pass.constraint.plan(), &*pass.layout);
     let rows = batch.rows / wanted.components;
-    let ranked = (0..rows).into_par_iter().map(|first| {
-        let own = (first..batch.rows)
-            .step_by(rows)
-            .map(|row| (Row::of(layout, batch, row), wanted.log_shares[row]));
+    let ranked = (0..rows).into_par_iter().map(|number| {
+        let own = (number * wanted.components..).take(wanted.components);
+        let own = own.map(|row| (Row::of(layout, batch, row), wanted.log_shares[row]));
         let own: Vec<(Row<'_>, f64)> = own.collect();
         if own.iter().any(|(row, share)| row.has_nan() || share.is_nan()) {
             return Ranked { is_final: true, ..Ranked::default() };
@@ -72,11 +72,10 @@ fn mixture<T: Real<1>>(
     for (row, log_share) in rows.iter().filter(|row| row.1 > f64::NEG_INFINITY) {
         components.extend(Component::<T>::new(plan, row, *log_share)?);
     }
-    // Where a variable is summed over, an output is several models.
-    let is_summed = layout.slots.iter().any(|slot| {
-        let is_free = |column: usize| rows[0].0.rows().evidence[column].0[0] < 0.0;
-        slot.columns.is_empty() && slot.evidence.is_some_and(is_free)
-    });
+    // Where a variable is summed over, an output is several models: at most this many.
+    let is_summed = rows[0].0.is_summed();
+    let sizes = rows[0].0.summed().map(|variable| layout.slots[variable].literals.len() as f64);
+    let most_models = sizes.fold(T::ONE, |most, size| most.scaled(Lanes([size])));
     // Otherwise the outputs come in order, and the first ones are the best.
     let may_repeat = is_summed || components.len() > 1;
     let (mut seen, mut best) = (FxHashSet::default(), Vec::<(T, Vec<usize>)>::new());
@@ -85,9 +84,10 @@ fn mixture<T: Real<1>>(
         let bound = components.iter().fold(T::ZERO, |bound, component| bound.plus(component.latest));
         let is_full = best.len() >= wanted.outputs;
         let is_proven = is_full
-            && best.last().is_none_or(|last| match is_summed {
-                true => 1.0 - listed <= last.0.to_lanes().0[0],
-                false => !may_repeat || log_ratio(bound, last.0) < 1e-9,
+            && best.last().is_none_or(|last| {
+                // The probability that is not yet listed bounds the rest too, as far as rounding lets it.
+                let is_little_left = is_summed && 1.0 - listed + 1e-7 <= last.0.to_lanes().0[0];
+                !may_repeat || is_little_left || log_ratio(bound.times(most_models), last.0) < 1e-9
             });
         if is_proven || components.iter().all(|component| component.heap.is_empty()) {
             break true;
@@ -125,6 +125,10 @@ fn mixture<T: Real<1>>(
             best.truncate(wanted.outputs);
         }
     };
+    // The first outputs may avoid a mask that later ones cannot.
+    if best.last().is_some_and(|last| !last.0.is_sharp(0, SHARP)) {
+        return None;
+    }
     let outputs = best.into_iter().map(|(probability, values)| (probability.ln().0[0].min(0.0), values));
     Some(Ranked { outputs: outputs.collect(), is_final })
 }
@@ -156,9 +160,42 @@ struct Component<T> {
     latest: T,
     /// The flips of the models that were listed, as positions among their own decisions.
     flips: Vec<Vec<u32>>,
-    /// The models to come: the bits of how much lighter than the best, the parent, and the last flip.
-    heap: BinaryHeap<Reverse<(u64, u32, u32)>>,
+    heap: BinaryHeap<Waiting<T>>,
 }
+
+/// A model that is yet to be listed. The greatest comes next.
+struct Waiting<T> {
+    /// Its weight over that of the best model, and minus the logarithm of that.
+    ratio: T,
+    regret: f64,
+    parent: u32,
+    last_flip: u32,
+}
+
+impl<T: Real<1>> Ord for Waiting<T> {
+    fn cmp(&self, other: &Self) -> Ordering {
+        // Regrets that hold a mask have no digits left for what tells them apart.
+        let by_weight = match self.regret.min(other.regret) < 1e6 {
+            true => other.regret.total_cmp(&self.regret),
+            false => log_ratio(self.ratio, other.ratio).partial_cmp(&0.0).unwrap_or(Ordering::Equal),
+        };
+        by_weight.then_with(|| (other.parent, other.last_flip).cmp(&(self.parent, self.last_flip)))
+    }
+}
+
+impl<T: Real<1>> PartialOrd for Waiting<T> {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl<T: Real<1>> PartialEq for Waiting<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl<T: Real<1>> Eq for Waiting<T> {}
 
 impl<T: Real<1>> Component<T> {
     /// The outer `None` is for numbers with too few digits, and the inner one for no model.
@@ -173,17 +210,17 @@ impl<T: Real<1>> Component<T> {
         }
         forward::<Max<T, 1>>(Isa::BASELINE, plan, cast_slice_mut(&mut maxima));
         let share = T::exp(Lanes([log_share]));
-        let heap = BinaryHeap::from([Reverse((0, u32::MAX, 0))]);
+        let heap = BinaryHeap::from([Waiting { ratio: T::ONE, regret: 0.0, parent: u32::MAX, last_flip: 0 }]);
         let component =
             Self { maxima, unit: share.times(count.inverse()), latest: share, flips: Vec::new(), heap };
-        count.is_sharp(0).then_some(Some(component))
+        count.is_sharp(0, SHARP).then_some(Some(component))
     }
 
     /// The leaves of its next model, with each score as often as it counts.
     fn next(&mut self, plan: &Plan) -> Option<Vec<u32>> {
-        let Reverse((regret, parent, last)) = self.heap.pop()?;
+        let Waiting { ratio, regret, parent, last_flip } = self.heap.pop()?;
         let flips =
-            self.flips.get(parent as usize).map_or(Vec::new(), |flips| [&flips[..], &[last]].concat());
+            self.flips.get(parent as usize).map_or(Vec::new(), |flips| [&flips[..], &[last_flip]].concat());
         let (mut due, mut leaves, mut pending) = (&flips[..], Vec::new(), vec![plan.roots()[0]]);
         let mut decisions = 0..;
         while let Some(slot) = pending.pop() {
@@ -205,8 +242,13 @@ impl<T: Real<1>> Component<T> {
             if is_flipped {
                 due = &due[1..];
             } else if due.is_empty() && gap.is_finite() {
-                let regret = f64::from_bits(regret) + gap.abs();
-                self.heap.push(Reverse((regret.to_bits(), self.flips.len() as u32, decision)));
+                let [heavier, lighter] = if first_leads { [first, second] } else { [second, first] };
+                self.heap.push(Waiting {
+                    ratio: ratio.times(lighter).times(heavier.inverse()),
+                    regret: regret + gap.abs(),
+                    parent: self.flips.len() as u32,
+                    last_flip: decision,
+                });
             }
             pending.extend(if first_leads != is_flipped { [a, b] } else { [c, d] });
         }

@@ -1,60 +1,145 @@
-//! The entropy, and the pullback of the marginals.
+//! The queries that rest on an expectation over the models: entropy, log-marginals, and the
+//! pullbacks of marginals.
+//!
+//! Give each literal a number `u`, and let `F` be the mean over the models of the sum of `u` over their
+//! literals. In the Grad semiring, with the labels `(q, q·u)`, the root is `(Z, Z·F)`, and algebraic
+//! backprop gives `∇F`.
 
 use super::solver::Solver;
+use crate::kernel::Mode;
 use crate::kernel::cpu::memory::Scratch;
 use crate::kernel::cpu::numbers::{Algebra, Dual, Lanes, Real};
 use crate::kernel::cpu::sweep::{backward, forward};
-use crate::kernel::{Mode, Query};
+use crate::kernel::cpu::tile::write_marginals;
+
+/// The count, and the mean `F` of the module's comment.
+pub(super) struct Expected<T, const N: usize> {
+    pub(super) count: T,
+    pub(super) mean: Lanes<N>,
+}
+
+/// The logarithm of a label, or zero for a label of zero, which is in no model that counts.
+pub(super) fn finite_ln<T: Real<N>, const N: usize>(label: T) -> Lanes<N> {
+    label.ln().map(|log| if log.is_finite() { log } else { 0.0 })
+}
 
 impl<const N: usize> Solver<'_, '_, N> {
-    /// The queries that run in the Grad semiring.
-    ///
-    /// With the labels `(q, q·u)`, the root is `(Z, Z·F)`, where `F` is the mean over the models of
-    /// the sum of `u` over their literals. For `u` the incoming gradient of the marginals, `∇F` is
-    /// their pullback. For `u = ln q`, the entropy is `ln Z − F`, and its gradient is `−∇F`.
-    pub(super) fn second_order<T: Real<N>>(&mut self, scratch: &mut Scratch) -> [bool; N] {
-        let (plan, rows) = (self.plan, self.tile.rows);
-        let entropy = self.tile.pass.query == Query::Entropy;
-        let priors = scratch.priors.view::<T>(plan.literals());
-        let literals = scratch.literals.view::<T>(plan.literals());
-        literals.copy_from_slice(priors);
-        rows.mask(literals);
-        let u = scratch.extra.view::<Lanes<N>>(plan.literals());
-        if entropy {
-            u.iter_mut()
-                .zip(&*literals)
-                .for_each(|(u, q)| *u = q.ln().map(|u| if u.is_finite() { u } else { 0.0 }));
-        } else {
-            u.fill(Lanes::ZERO);
-            for (column, literal) in rows.layout.slots.iter().flat_map(|slot| slot.column_literals()) {
-                u[literal] = self.tile.incoming[column];
-            }
-        }
-        let values = scratch.values.view::<Dual<T>>(plan.slots());
-        for (label, (&q, &u)) in values.iter_mut().zip(literals.iter().zip(&*u)) {
-            *label = Dual { value: q, tangent: q.scaled(u) };
-        }
-        forward(rows.isa, plan, values);
-
-        let root = plan.roots()[0];
-        let count = values[root as usize];
-        let inverse = count.value.inverse().scaled(self.scale.possible);
-        let mean = count.tangent.times(inverse).to_lanes();
-        if entropy {
-            let log_count = count.value.scaled(self.scale.possible).ln();
-            self.tile.values[0] = log_count.zip(mean, |log_count, mean| (log_count - mean).max(0.0));
-        }
-        let trusted = self.trusted(plan.roots(), |root| values[root as usize].value);
+    /// With `u = ln q`, the entropy is `ln Z − F`, and its gradient is `−∇F`.
+    pub(super) fn entropy<T: Real<N>>(&mut self, scratch: &mut Scratch) -> [bool; N] {
+        let labels = self.labels::<T>(scratch);
+        let u: Vec<T> = labels.iter().map(|&label| T::from_lanes(Lanes::ZERO - finite_ln(label))).collect();
+        let expected = self.expected(&labels, &u, scratch);
+        self.tile.values[0] = expected.count.ln().zip(expected.mean, |log, mean| (log + mean).max(0.0));
+        let trusted = self.trusted(self.plan.roots(), |_| expected.count);
         if self.tile.pass.mode != Mode::Values && trusted.contains(&true) {
-            let gamma = scratch.gradients.view::<Dual<T>>(plan.slots());
-            let seed = Dual { value: inverse, tangent: inverse.scaled(Lanes::ZERO - mean) };
-            backward(rows.isa, plan, values, &[(root, seed)], gamma);
-            let sign = Lanes::splat(if entropy { -1.0 } else { 1.0 });
-            for (out, (gamma, &u)) in literals.iter_mut().zip(gamma.iter().zip(&*u)) {
-                *out = gamma.tangent.plus(gamma.value.scaled(u)).scaled(sign);
-            }
-            rows.chain(priors, literals, self.tile.gradient);
+            let slopes = self.slopes_of_mean(&expected, &u, scratch);
+            self.chain(slopes, scratch);
         }
         trusted
+    }
+
+    /// With the incoming gradient as `u`, `∇F` is the pullback of the marginals.
+    pub(super) fn marginals_pullback<T: Real<N>>(&mut self, scratch: &mut Scratch) -> [bool; N] {
+        let labels = self.labels::<T>(scratch);
+        self.pull_back(&labels, |_| T::ONE, scratch)
+    }
+
+    /// A marginal is a label times its ∇AMC over the count, here in numbers that cannot underflow.
+    /// The pullback is that of the marginals, with each incoming gradient divided by its marginal.
+    pub(super) fn log_marginals<T: Real<N>>(&mut self, scratch: &mut Scratch) -> [bool; N] {
+        let labels = self.labels::<T>(scratch);
+        let (count, mut marginals) = self.log_count_slopes(&labels, scratch);
+        marginals.iter_mut().zip(&labels).for_each(|(marginal, &label)| *marginal = marginal.times(label));
+        if self.tile.pass.mode != Mode::Pullback {
+            write_marginals(self.tile.pass, self.tile.values, |literal| marginals[literal]);
+            return self.trusted(self.plan.roots(), |_| count);
+        }
+        let mut trusted = self.pull_back(&labels, |literal| marginals[literal].inverse(), scratch);
+        for (column, literal) in self.tile.rows.layout.column_literals() {
+            for (lane, trusted) in trusted.iter_mut().enumerate() {
+                *trusted &= self.tile.incoming[column].0[lane] == 0.0
+                    || marginals[literal].is_sharp(lane, self.least_exponent());
+            }
+        }
+        trusted
+    }
+
+    /// Writes `∇F`, where each column's literal has its incoming gradient times `factor` as `u`.
+    fn pull_back<T: Real<N>>(
+        &mut self,
+        labels: &[T],
+        factor: impl Fn(usize) -> T,
+        scratch: &mut Scratch,
+    ) -> [bool; N] {
+        let mut u = vec![T::ZERO; labels.len()];
+        for (column, literal) in self.tile.rows.layout.column_literals() {
+            u[literal] = factor(literal).scaled(self.tile.incoming[column]);
+        }
+        let expected = self.expected(labels, &u, scratch);
+        let trusted = self.trusted(self.plan.roots(), |_| expected.count);
+        if trusted.contains(&true) {
+            let slopes = self.slopes_of_mean(&expected, &u, scratch);
+            self.chain(slopes, scratch);
+        }
+        trusted
+    }
+
+    /// Each literal's prior, or zero where the evidence rules it out.
+    pub(super) fn labels<T: Real<N>>(&self, scratch: &mut Scratch) -> Vec<T> {
+        let mut labels = scratch.priors.view::<T>(self.tile.rows.layout.literals).to_vec();
+        self.tile.rows.mask(&mut labels);
+        labels
+    }
+
+    /// Writes the gradient, from the derivatives in the labels.
+    pub(super) fn chain<T: Real<N>>(&mut self, mut slopes: Vec<T>, scratch: &mut Scratch) {
+        self.tile.rows.chain(scratch.priors.view::<T>(slopes.len()), &mut slopes, self.tile.gradient);
+    }
+
+    /// The count, and the derivative of its logarithm in each label.
+    pub(super) fn log_count_slopes<T: Real<N>>(&self, labels: &[T], scratch: &mut Scratch) -> (T, Vec<T>) {
+        let (plan, isa) = (self.plan, self.tile.rows.isa);
+        let (values, gamma) = (scratch.values.view::<T>(plan.slots()), scratch.gradients.view(plan.slots()));
+        values[..labels.len()].copy_from_slice(labels);
+        forward(isa, plan, values);
+        let count = values[plan.roots()[0] as usize];
+        backward(isa, plan, values, &[(plan.roots()[0], count.inverse())], gamma);
+        (count, gamma[..labels.len()].to_vec())
+    }
+
+    /// The forward pass in the Grad semiring, whose values stay in the scratch.
+    pub(super) fn expected<T: Real<N>>(
+        &self,
+        labels: &[T],
+        u: &[T],
+        scratch: &mut Scratch,
+    ) -> Expected<T, N> {
+        let root = self.dual_root(labels, u, scratch);
+        Expected { count: root.value, mean: root.tangent.times(root.value.inverse()).to_lanes() }
+    }
+
+    /// The root `(Z, Z·F)`.
+    pub(super) fn dual_root<T: Real<N>>(&self, labels: &[T], u: &[T], scratch: &mut Scratch) -> Dual<T> {
+        let values = scratch.values.view::<Dual<T>>(self.plan.slots());
+        for (label, (&value, &u)) in values.iter_mut().zip(labels.iter().zip(u)) {
+            *label = Dual { value, tangent: value.times(u) };
+        }
+        forward(self.tile.rows.isa, self.plan, values);
+        values[self.plan.roots()[0] as usize]
+    }
+
+    /// Right after [`expected`](Self::expected): the derivative of the mean in each label. The scratch's
+    /// gradients then hold those of the log count, as the values of duals.
+    pub(super) fn slopes_of_mean<T: Real<N>>(
+        &self,
+        expected: &Expected<T, N>,
+        u: &[T],
+        scratch: &mut Scratch,
+    ) -> Vec<T> {
+        let (plan, inverse) = (self.plan, expected.count.inverse());
+        let seed = Dual { value: inverse, tangent: inverse.scaled(Lanes::ZERO - expected.mean) };
+        let (values, gamma) = (scratch.values.view(plan.slots()), scratch.gradients.view(plan.slots()));
+        backward::<Dual<T>>(self.tile.rows.isa, plan, values, &[(plan.roots()[0], seed)], gamma);
+        gamma.iter().zip(u).map(|(gamma, &u)| gamma.tangent.plus(gamma.value.times(u))).collect()
     }
 }

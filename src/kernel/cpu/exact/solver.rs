@@ -2,9 +2,10 @@
 
 use crate::kernel::cpu::labels::Scale;
 use crate::kernel::cpu::memory::Scratch;
-use crate::kernel::cpu::numbers::{Algebra, Lanes, Real};
+use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, SHARP, SHARP_IN_F32};
 use crate::kernel::cpu::tile::Tile;
 use crate::kernel::plan::Plan;
+use crate::kernel::{Mode, Output, Query};
 
 /// A tile whose priors are in the scratch. Each query tells for which lanes it can be trusted.
 pub(super) struct Solver<'a, 'b, const N: usize> {
@@ -16,15 +17,34 @@ pub(super) struct Solver<'a, 'b, const N: usize> {
 impl<'a, 'b, const N: usize> Solver<'a, 'b, N> {
     pub(super) fn new<T: Real<N>>(tile: &'a mut Tile<'b, N>, scratch: &mut Scratch) -> Self {
         let plan = tile.pass.constraint.plan();
-        let scale = tile.rows.priors(scratch.priors.view::<T>(plan.literals()));
+        let scale = tile.rows.priors(scratch.priors.view::<T>(tile.rows.layout.literals));
         Self { tile, plan, scale }
     }
 
+    /// The lanes in which the counts of the roots have lost nothing that the query needs.
+    ///
+    /// A log count only must not underflow. All else divides by a count, which must then be sharp,
+    /// unless no gradient comes in for that root.
     pub(super) fn trusted<T: Real<N>>(&self, roots: &[u32], count: impl Fn(u32) -> T) -> [bool; N] {
-        let roots = roots.iter().filter(|&&root| root != self.plan.zero());
+        let pass = self.tile.pass;
+        let is_count = pass.query.output() == Output::Roots;
+        let divides = |position: usize, lane: usize| match pass.mode {
+            Mode::Values if is_count => false,
+            Mode::Pullback if is_count => self.tile.incoming[position].0[lane] != 0.0,
+            _ => true,
+        };
+        let roots = roots.iter().enumerate().filter(|root| *root.1 != self.plan.zero());
         std::array::from_fn(|lane| {
-            self.scale.possible.0[lane] == 0.0 || roots.clone().all(|&root| count(root).is_trusted(lane))
+            let least = |position| if divides(position, lane) { self.least_exponent() } else { f64::MIN };
+            self.scale.possible.0[lane] == 0.0
+                || roots.clone().all(|(position, &root)| count(root).is_sharp(lane, least(position)))
         })
+    }
+
+    /// The least binary exponent of a count that the query may divide by.
+    pub(super) fn least_exponent(&self) -> f64 {
+        let is_share = matches!(self.tile.pass.query, Query::LogCount | Query::Marginals | Query::Sample);
+        if self.tile.is_single && is_share { SHARP_IN_F32 } else { SHARP }
     }
 
     /// The gradient that comes in for a root. That of an impossible one is dropped, be it infinite.

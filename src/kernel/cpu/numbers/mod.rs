@@ -9,6 +9,6 @@ mod wide;
 
 pub(crate) use algebra::{Algebra, Bits, Dual};
 pub(crate) use lanes::{LANES, Lanes, larger, one_by_one};
-pub(crate) use real::{Max, Real};
-pub(crate) use vast::Vast;
+pub(crate) use real::{Max, Real, SHARP, SHARP_IN_F32};
+pub(crate) use vast::{Vast, split_into_limbs};
 pub(crate) use wide::Wide;

@@ -12,6 +12,11 @@ use super::powers::{exp_parts, joined};
 /// node's gradient, exceeds one, and so an underflow anywhere moves the root by less than 1e-307.
 const SMALLEST_TRUSTED: f64 = 1e-200;
 
+/// With a binary exponent above this, the rounding of a logarithm moves a number by under 1e-8 of itself.
+pub(crate) const SHARP: f64 = -1e8;
+/// Above this it moves it by under 1e-5, which will do for a gradient or a marginal in `f32`.
+pub(crate) const SHARP_IN_F32: f64 = -5e10;
+
 /// Real numbers for `N` rows. [`Lanes`] is the fastest kind, and the others cannot underflow.
 pub(crate) trait Real<const N: usize>: Algebra {
     /// The same kind of number for one row.
@@ -37,10 +42,16 @@ pub(crate) trait Real<const N: usize>: Algebra {
     /// Whether a root with this value, and its gradient, have lost nothing to underflow.
     fn is_trusted(self, lane: usize) -> bool;
 
-    /// Whether a root with this value also has enough digits to divide another by.
+    /// Whether a root with this value is trusted, and also has enough digits to divide another by.
+    /// A number loses them as its binary exponent grows, so it must be above `least_exponent`.
     #[inline(always)]
-    fn is_sharp(self, lane: usize) -> bool {
+    fn is_sharp(self, lane: usize, _least_exponent: f64) -> bool {
         self.is_trusted(lane)
+    }
+
+    /// What [`ln`](Self::ln) rounds away, as a sum, if the number holds more digits than that.
+    fn ln_residue(self) -> [Lanes<N>; 4] {
+        [Lanes::ZERO; 4]
     }
 
     /// `e^(x − top)`. It is one where they are equal, be they infinite.

@@ -7,6 +7,7 @@ use super::algebra::Algebra;
 use super::lanes::Lanes;
 use super::powers::exp_parts;
 use super::real::Real;
+use crate::kernel::{LIMB_UNIT, LIMBS};
 
 /// A sum of four `f64`, of which each takes the rounding errors of the one before (Shewchuk, 1997).
 /// That holds any sum of `f32` values, with a fraction beside it.
@@ -35,6 +36,24 @@ fn grown(mut sum: Expansion, terms: impl IntoIterator<Item = f64>) -> Expansion 
 /// The nearest `f64`. Parts that cancel do so within a few passes.
 fn rounded(sum: Expansion) -> f64 {
     (0..3).fold(sum, |sum, _| grown([0.0; 4], sum)).iter().sum()
+}
+
+/// Writes the sum of some terms as the limbs of a [`SplitLogCount`](crate::kernel::Query::SplitLogCount).
+///
+/// A limb leaves three bits of its type unused, so that the difference of two is never rounded.
+pub(crate) fn split_into_limbs(terms: [f64; LIMBS], is_single: bool) -> [f64; LIMBS] {
+    let mut limbs = [0.0; LIMBS];
+    if !terms[0].is_finite() {
+        limbs[0] = terms[0];
+        return limbs;
+    }
+    let (mut rest, dropped_bits) = (grown([0.0; 4], terms), if is_single { 32 } else { 3 });
+    for limb in &mut limbs[..LIMBS - 1] {
+        let leading = f64::from_bits(rounded(rest).to_bits() >> dropped_bits << dropped_bits);
+        (*limb, rest) = (leading / LIMB_UNIT, grown(rest, [-leading]));
+    }
+    limbs[LIMBS - 1] = rounded(rest);
+    limbs
 }
 
 impl Vast {
@@ -89,6 +108,10 @@ impl Real<1> for Vast {
 
     fn ln(self) -> Lanes<1> {
         Lanes([self.sign.ln() + rounded(self.log)])
+    }
+
+    fn ln_residue(self) -> [Lanes<1>; 4] {
+        grown(self.log, [-rounded(self.log)]).map(|part| Lanes([part]))
     }
 
     fn inverse(self) -> Self {

@@ -10,8 +10,6 @@ use super::powers::{BIAS, TWO_52, exp_parts, joined, power_of_two};
 use super::real::Real;
 
 const EXPONENT_BITS: u64 = 0x7ff << 52;
-/// A label this small is off by 1e-8 of itself, from the rounding of its logarithm.
-const LEAST_SHARP_EXPONENT: f64 = -1e8;
 
 /// `mantissa · 2^exponent` in each lane, with a mantissa of size 1 to 2. Zero has the exponent −∞.
 #[derive(Debug, Clone, Copy)]
@@ -203,8 +201,8 @@ impl<const N: usize> Real<N> for Wide<N> {
     }
 
     #[inline(always)]
-    fn is_sharp(self, lane: usize) -> bool {
+    fn is_sharp(self, lane: usize, least_exponent: f64) -> bool {
         let exponent = self.exponent.0[lane];
-        !exponent.is_finite() || exponent > LEAST_SHARP_EXPONENT
+        !exponent.is_finite() || exponent > least_exponent
     }
 }

@@ -6,11 +6,11 @@ mod propagation;
 mod search;
 
 use self::propagation::Propagation;
-pub(crate) use self::search::{Found, most_probable};
+pub(crate) use self::search::most_probable;
 use super::labels::Rows;
 use super::memory::Scratch;
 use super::numbers::{Algebra, Lanes, Real, Wide};
-use super::tile::{Tile, Write};
+use super::tile::{Tile, Write, write_marginals};
 use crate::kernel::{Mode, Query};
 
 /// Answers the query for each row of the tile.
@@ -24,16 +24,19 @@ pub(super) fn answer<const N: usize>(tile: &mut Tile<'_, N>, scratch: &mut Scrat
     let count = propagation.run(rows).scaled(scale.possible);
     if pass.query == Query::Marginals {
         let beliefs = propagation.beliefs(count.support());
-        for (column, literal) in rows.layout.slots.iter().flat_map(|slot| slot.column_literals()) {
-            tile.values[column] = beliefs[literal];
-        }
+        write_marginals(pass, tile.values, |literal| beliefs[literal]);
+    } else if pass.query == Query::LogMarginals {
+        let beliefs = propagation.wide_beliefs(count.support());
+        write_marginals(pass, tile.values, |literal| beliefs[literal]);
     } else {
+        tile.values.fill(Lanes::ZERO);
         let wants_gradient = pass.mode != Mode::Values;
         tile.values[0] = scale.log_of(count);
         if wants_gradient {
             propagation.gradient(rows, count.support(), tile.gradient);
         }
-        if let Some(evidence) = rows.condition() {
+        if rows.layout.binding.conditional {
+            let evidence = rows.condition();
             let condition = Rows { evidence: &evidence, ..rows };
             tile.values[0] = scale.log_ratio(count, propagation.run(condition));
             if wants_gradient {

@@ -71,8 +71,7 @@ impl<'a, const N: usize> Propagation<'a, N> {
             self.exchange(&Wave::new(&factors.parts, (0..self.counts.len()).collect()));
         } else {
             // Where every variable is observed, the first messages are the last.
-            let is_settled = rows.evidence.len() == rows.layout.slots.len()
-                && rows.evidence.iter().all(|seen| seen.0.iter().all(|&seen| seen >= 0.0));
+            let is_settled = !rows.observes_all().0.contains(&0.0);
             factors.leaves.iter().for_each(|wave| self.exchange(wave));
             for round in 0..if is_settled { 1 } else { factors.rounds } {
                 self.round(round > 0);
@@ -281,6 +280,19 @@ impl<'a, const N: usize> Propagation<'a, N> {
                 }
             },
         );
+        beliefs
+    }
+
+    /// Each literal's belief in numbers that cannot underflow, or zero in the lanes that are not `possible`.
+    pub(super) fn wide_beliefs(&self, possible: Lanes<N>) -> Vec<Wide<N>> {
+        let variables = &self.factors.parts.variables;
+        let mut beliefs: Vec<Wide<N>> =
+            self.labels.iter().zip(&*self.heard).map(|(label, &heard)| label.times(heard)).collect();
+        for variable in variables.iter() {
+            let own = &mut beliefs[variables.literal_range(variable)];
+            let factor = own.iter().copied().fold(Wide::ZERO, Wide::plus).inverse().scaled(possible);
+            own.iter_mut().for_each(|belief| *belief = belief.times(factor));
+        }
         beliefs
     }
 

@@ -7,7 +7,7 @@ use crate::compile::{Finder, Hunt};
 use crate::kernel::cpu::batch::Batch;
 use crate::kernel::cpu::numbers::{Algebra, Real, Wide};
 use crate::kernel::cpu::row::{PATIENCE, Row};
-use crate::kernel::{Factors, Layout};
+use crate::kernel::{Factors, Pass};
 
 /// The search's own first turn is this share of the steps. Most rows end there.
 const FIRST_TURN: u64 = 16;
@@ -22,14 +22,15 @@ pub(crate) struct Found {
 /// Searches the rows that are not `skipped`, in parallel. A step takes a few nanoseconds, and no clock has a say.
 pub(crate) fn most_probable(
     finder: &Finder,
-    factors: Option<&Factors>,
-    layout: &Layout,
+    pass: &Pass,
     batch: Batch<'_, f64>,
     skipped: &[bool],
     steps: u64,
 ) -> Vec<Found> {
-    let rows = (0..batch.rows).into_par_iter().map(|row| {
-        let Some(costs) = costs(&Row::of(layout, batch, row)).filter(|_| !skipped[row]) else {
+    let (factors, layout) = (pass.constraint.factors(), &*pass.layout);
+    let rows = (0..batch.rows).into_par_iter().map(|number| {
+        let row = Row::of(layout, batch, number);
+        let Some(costs) = (!skipped[number]).then(|| costs(&row)).flatten() else {
             return Found { model: None, is_final: true };
         };
         let mut hunt = finder.hunt(&costs);
@@ -49,6 +50,8 @@ pub(crate) fn most_probable(
             || (0..PATIENCE)
                 .map_while(|_| hunt.best.is_none().then(|| hunt.run(steps)))
                 .any(|is_final| is_final);
+        // The heaviest model need not be part of the likeliest output.
+        let is_final = is_final && !(hunt.best.is_some() && row.is_summed());
         Found { model: hunt.best.map(|best| best.0), is_final }
     });
     rows.collect()

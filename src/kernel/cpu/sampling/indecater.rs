@@ -8,52 +8,46 @@ use super::row::{Row, WORD, low_bits};
 use crate::kernel::cpu::batch::{Chunk, Float, scatter};
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::memory::Scratch;
-use crate::kernel::cpu::numbers::{Algebra, Bits, Lanes};
+use crate::kernel::cpu::numbers::{Algebra, Bits};
 use crate::kernel::cpu::sweep::{backward, forward};
+use crate::kernel::cpu::tile::finish;
 use crate::kernel::plan::Plan;
-use crate::kernel::{Estimate, Logic, Pass, Seed};
+use crate::kernel::{Logic, Pass, Sampling};
 
-/// A pass of [`Query::IndeCateR`](crate::kernel::Query::IndeCateR).
-pub(in crate::kernel::cpu) struct Sampling<'a> {
-    pub(crate) isa: Isa,
-    pub(crate) pass: &'a Pass,
-    pub(crate) samples: usize,
-    pub(crate) seed: Seed,
-    pub(crate) estimate: Estimate,
-}
-
-impl Sampling<'_> {
-    /// Fills in the estimates for each row of the chunk.
-    pub(crate) fn run<E: Float>(&self, chunk: Chunk<'_, E>, scratch: &mut Scratch) {
-        let Chunk { first_row, batch, outputs: [values, gradient] } = chunk;
-        let layout = &*self.pass.layout;
-        let mut tally = |evidence: &[i64]| {
-            let rows = (0..batch.rows).map(|row| {
-                let (input, evidence) =
-                    (&batch.input[row * layout.columns..], &evidence[row * layout.binding.observed.len()..]);
-                Row::new(layout, self.seed.child((first_row + row) as u32), input, evidence)
-            });
-            let mut rows: Vec<Row<'_>> = rows.collect();
-            match self.pass.constraint.logic() {
-                Logic::Formula(formula) => tally_formula(self.isa, &formula.1, &mut rows, self.samples),
-                _ => tally_circuit(self.isa, self.pass.constraint.plan(), &mut rows, self.samples, scratch),
-            }
-            rows
-        };
-        let rows = tally(batch.evidence);
-        // The condition gets the same samples, so that the two estimates err together.
-        let replace = |seen, value, padding| if Some(seen) == padding { seen } else { value };
-        let conditions = layout.condition(batch.evidence, replace).map(|evidence| tally(&evidence));
-        let (width, columns) = (values.len() / batch.rows, gradient.len() / batch.rows);
-        for (position, row) in rows.iter().enumerate() {
-            let condition = conditions.as_ref().map(|rows| &rows[position]);
-            let (mut value, mut slopes) = row.estimate(self.samples, self.estimate, condition);
-            if row.has_nan() {
-                value.iter_mut().chain(&mut slopes).for_each(|x| *x = Lanes([f64::NAN]));
-            }
-            scatter(&value, &[0], &mut values[position * width..]);
-            scatter(&slopes[..columns], &[0], &mut gradient[position * columns..]);
+/// Fills in the estimates for each row of the chunk.
+pub(in crate::kernel::cpu) fn estimate<E: Float>(
+    isa: Isa,
+    pass: &Pass,
+    sampling: Sampling,
+    chunk: Chunk<'_, E>,
+    scratch: &mut Scratch,
+) {
+    let Chunk { first_row, batch, outputs: [values, gradient] } = chunk;
+    let layout = &*pass.layout;
+    let mut tally = |evidence: &[i64]| {
+        let rows = (0..batch.rows).map(|row| {
+            let evidence = &evidence[row * layout.evidence_width..];
+            let seed = pass.row_seed(first_row + row, |column| evidence[column] as u32);
+            Row::new(layout, seed, &batch.input[row * layout.columns..], evidence)
+        });
+        let mut rows: Vec<Row<'_>> = rows.collect();
+        match pass.constraint.logic() {
+            Logic::Formula(formula) => tally_formula(isa, &formula.1, &mut rows, sampling.samples),
+            _ => tally_circuit(isa, pass.constraint.plan(), &mut rows, sampling.samples, scratch),
         }
+        rows
+    };
+    let rows = tally(batch.evidence);
+    // The condition gets the same samples, so that the two estimates err together.
+    let replace = |seen, value, padding| if Some(seen) == padding { seen } else { value };
+    let conditions = layout.binding.conditional.then(|| tally(&layout.condition(batch.evidence, replace)));
+    let (width, columns) = (values.len() / batch.rows, gradient.len() / batch.rows);
+    for (position, row) in rows.iter().enumerate() {
+        let condition = conditions.as_ref().map(|rows| &rows[position]);
+        let (mut value, mut slopes) = row.estimate(pass, sampling, condition);
+        finish(pass, [&mut value, &mut slopes], 0, size_of::<E>() == size_of::<f32>(), row.has_nan());
+        scatter(&value, &[0], &mut values[position * width..]);
+        scatter(&slopes[..columns], &[0], &mut gradient[position * columns..]);
     }
 }
 

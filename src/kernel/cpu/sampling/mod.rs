@@ -6,4 +6,4 @@ mod indecater;
 mod row;
 
 pub(crate) use flips::Flips;
-pub(super) use indecater::Sampling;
+pub(super) use indecater::estimate;

@@ -10,8 +10,9 @@ use crate::kernel::cpu::batch::{Float, gather};
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::labels::{Rows, Scale, blank_padding};
 use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, Wide};
+use crate::kernel::cpu::tile::write_marginals;
 use crate::kernel::layout::Slot;
-use crate::kernel::{Estimate, Layout, Seed};
+use crate::kernel::{Layout, Output, Pass, Sampling, Seed};
 
 /// The samples in a word.
 pub(super) const WORD: usize = 64;
@@ -23,8 +24,10 @@ pub(super) struct Row<'a> {
     input: Vec<Lanes<1>>,
     evidence: Vec<Lanes<1>>,
     priors: Vec<Wide<1>>,
+    /// The priors, or zero where the evidence rules a literal out.
+    labels: Vec<Wide<1>>,
     scale: Scale<1>,
-    /// For each literal, the priors of its variable summed up to it.
+    /// For each literal, the chance that its variable is drawn with that value or a lower one.
     cumulative: Vec<f64>,
     /// For each literal, the samples that satisfy the formula once it is forced.
     pub(super) hits: Vec<u32>,
@@ -35,6 +38,11 @@ pub(super) fn low_bits(count: usize) -> u64 {
     u64::MAX >> (WORD - count)
 }
 
+/// The sum of a variable's labels, of which flags may have ruled some out.
+fn allowed_mass(slot: &Slot, labels: &[Wide<1>]) -> Wide<1> {
+    labels[slot.literals.clone()].iter().copied().fold(Wide::ZERO, Wide::plus)
+}
+
 impl<'a> Row<'a> {
     pub(super) fn new<E: Float>(
         layout: &'a Layout,
@@ -43,21 +51,24 @@ impl<'a> Row<'a> {
         evidence_row: &[i64],
     ) -> Self {
         let mut input = vec![Lanes::ZERO; layout.columns];
-        let mut evidence = vec![Lanes::ZERO; layout.binding.observed.len()];
+        let mut evidence = vec![Lanes::ZERO; layout.evidence_width];
         gather(input_row, 1, &mut input);
         gather(evidence_row, 1, &mut evidence);
         blank_padding(layout, &mut input, &evidence);
         let mut priors = vec![Wide::ZERO; layout.literals];
-        let scale =
-            Rows { isa: Isa::BASELINE, layout, input: &input, evidence: &evidence }.priors(&mut priors);
+        let rows = Rows { isa: Isa::BASELINE, layout, input: &input, evidence: &evidence };
+        let scale = rows.priors(&mut priors);
+        let mut labels = priors.clone();
+        rows.mask(&mut labels);
         let cumulative = layout.slots.iter().flat_map(|slot| {
-            priors[slot.literals.clone()].iter().scan(0.0, |sum, prior| {
-                *sum += prior.to_lanes().0[0];
+            let over_total = slot.flags.map(|_| allowed_mass(slot, &labels).inverse());
+            labels[slot.literals.clone()].iter().scan(0.0, move |sum, &label| {
+                *sum += over_total.map_or(label, |factor| label.times(factor)).to_lanes().0[0];
                 Some(*sum)
             })
         });
         let (cumulative, hits) = (cumulative.collect(), vec![0; layout.literals]);
-        Self { layout, seed, input, evidence, priors, scale, cumulative, hits, satisfied: 0 }
+        Self { layout, seed, input, evidence, priors, labels, scale, cumulative, hits, satisfied: 0 }
     }
 
     /// The value that the evidence gives a variable. It may be one that the variable lacks.
@@ -102,21 +113,28 @@ impl<'a> Row<'a> {
     /// The row's values and its gradient. A count is divided by that of the `condition`.
     pub(super) fn estimate(
         &self,
-        samples: usize,
-        estimate: Estimate,
+        pass: &Pass,
+        sampling: Sampling,
         condition: Option<&Self>,
     ) -> (Vec<Lanes<1>>, Vec<Lanes<1>>) {
-        let (count, mut gamma) = self.count(samples, estimate);
-        let mut gradient = vec![Lanes::ZERO; self.layout.columns];
-        let whole = condition.map(|condition| (condition, condition.count(samples, estimate)));
-        let log = whole
-            .as_ref()
-            .map_or(self.scale.log_of(count), |(_, whole)| self.scale.log_ratio(count, whole.0));
-        if log.0[0] == f64::NEG_INFINITY {
-            return (if estimate == Estimate::Marginals { gradient.clone() } else { vec![log] }, gradient);
+        let is_marginal = pass.query.output() == Output::Columns;
+        let sampling = Sampling { is_unbiased: sampling.is_unbiased && !is_marginal, ..sampling };
+        let (count, mut gamma) = self.count(sampling);
+        let (mut values, mut gradient) =
+            (vec![Lanes::ZERO; pass.width()], vec![Lanes::ZERO; self.layout.columns]);
+        let whole = condition.map(|condition| (condition, condition.count(sampling)));
+        let log = whole.as_ref().map_or(self.scale.log_of(count), |(condition, whole)| {
+            self.scale.log_ratio(count, self.scale.converted(whole.0, &condition.scale))
+        });
+        let possible = log.map(|log| f64::from(log != f64::NEG_INFINITY));
+        if is_marginal {
+            let marginal = |literal: usize| self.labels[literal].times(gamma[literal]).scaled(possible);
+            write_marginals(pass, &mut values, marginal);
+            return (values, gradient);
         }
-        if estimate == Estimate::Marginals {
-            return (self.rows().marginals(&self.priors, &mut gamma).collect(), gradient);
+        values[0] = log;
+        if possible.0[0] == 0.0 {
+            return (values, gradient);
         }
         self.rows().chain(&self.priors, &mut gamma, &mut gradient);
         if let Some((condition, (_, mut gamma))) = whole {
@@ -124,7 +142,7 @@ impl<'a> Row<'a> {
             condition.rows().chain(&condition.priors, &mut gamma, &mut of_whole);
             gradient.iter_mut().zip(of_whole).for_each(|(slope, of_whole)| *slope = *slope - of_whole);
         }
-        (vec![log], gradient)
+        (values, gradient)
     }
 
     fn rows(&self) -> Rows<'_, 1> {
@@ -132,13 +150,13 @@ impl<'a> Row<'a> {
     }
 
     /// The estimate of the count, short of the scale, and of its logarithm's derivative in each prior.
-    fn count(&self, samples: usize, estimate: Estimate) -> (Wide<1>, Vec<Wide<1>>) {
+    fn count(&self, Sampling { samples, is_unbiased }: Sampling) -> (Wide<1>, Vec<Wide<1>>) {
         let number = |value: f64| Wide::from_lanes(Lanes([value]));
-        let bounded = estimate != Estimate::Unbiased;
+        let bounded = !is_unbiased;
         let mut gamma: Vec<Wide<1>> = self.hits.iter().map(|&hits| number(hits.into())).collect();
         let (mut summed_out, mut free, mut evidence) = (Wide::ZERO, 0.0, Wide::ONE);
         for slot in &self.layout.slots {
-            let (priors, gamma) = (&self.priors[slot.literals.clone()], &mut gamma[slot.literals.clone()]);
+            let (priors, gamma) = (&self.labels[slot.literals.clone()], &mut gamma[slot.literals.clone()]);
             if let Some(value) = self.observed(slot) {
                 // The samples took this value for certain, so its prior is a factor of the count.
                 let prior = priors.get(value).copied().unwrap_or(Wide::ZERO);
@@ -148,12 +166,18 @@ impl<'a> Row<'a> {
                     .for_each(|x| *x = if bounded { prior.inverse() } else { x.times(prior.inverse()) });
                 continue;
             }
+            // The samples were drawn from the allowed values alone, whose mass is a factor of the count.
+            let mass = slot.flags.map(|_| allowed_mass(slot, &self.labels));
+            if let Some(mass) = mass {
+                evidence = evidence.times(mass);
+                gamma.iter_mut().for_each(|x| *x = x.times(mass.inverse()));
+            }
             let own =
                 priors.iter().zip(&*gamma).fold(Wide::ZERO, |sum, (prior, hits)| sum.plus(prior.term(*hits)));
             (summed_out, free) = (summed_out.plus(own), free + 1.0);
             // Over its own estimate, a variable's hits make a distribution. With none it keeps its priors.
             if bounded && own.ln().0[0] == f64::NEG_INFINITY {
-                gamma.fill(Wide::ONE);
+                gamma.fill(mass.map_or(Wide::ONE, Wide::inverse));
             } else if bounded {
                 gamma.iter_mut().for_each(|x| *x = x.times(own.inverse()));
             }

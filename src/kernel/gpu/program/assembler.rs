@@ -7,7 +7,7 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use crate::kernel::gpu::instruction::{BIAS, op, output};
+use crate::kernel::gpu::instruction::{BIAS, op, output, source};
 
 /// The result of an instruction, by that one's number.
 pub(super) type Cell = u32;
@@ -52,14 +52,21 @@ pub(super) struct Assembler {
     pub(super) instructions: Vec<Instruction>,
     /// The stretches of each loop, and how often they run.
     pub(super) loops: Vec<(Range<u32>, usize)>,
+    /// If there is one, the gradient is written times this number, and the values are not written.
+    pub(super) weight: Option<Cell>,
     constants: FxHashMap<[u32; 2], Cell>,
     stretch: u32,
 }
 
 impl Assembler {
     pub(super) fn new() -> Self {
-        let mut code =
-            Self { instructions: Vec::new(), loops: Vec::new(), constants: FxHashMap::default(), stretch: 0 };
+        let mut code = Self {
+            instructions: Vec::new(),
+            loops: Vec::new(),
+            weight: None,
+            constants: FxHashMap::default(),
+            stretch: 0,
+        };
         for [low, high] in [[0, 0], [1f32.to_bits(), BIAS], [(-1f32).to_bits(), BIAS], [u32::MAX; 2], [0, 0]]
         {
             code.emit(op::CONSTANT, [ZERO, ZERO, low, high]);
@@ -132,7 +139,23 @@ impl Assembler {
         self.emit(op::READ, [ZERO, ZERO, entry, column as u32, source])
     }
 
+    /// A column of the gradient that comes in for the values, as a number.
+    pub(super) fn incoming(&mut self, entry: u32, column: usize) -> Cell {
+        let raw = self.read(source::INCOMING, entry, column);
+        self.apply(op::LIFT, raw)
+    }
+
+    pub(super) fn number(&mut self, value: f32) -> Cell {
+        let raw = self.raw(value);
+        self.apply(op::LIFT, raw)
+    }
+
     pub(super) fn write(&mut self, output: u32, entry: u32, column: usize, value: Cell) {
+        let value = match self.weight {
+            Some(_) if output & output::GRADIENT == 0 => return,
+            Some(weight) => self.times(value, weight),
+            None => value,
+        };
         let (value, output) = match &self.instructions[value as usize] {
             Instruction { op: op::LIFT, operands, .. } if output & !output::GRADIENT == output::NUMBER => {
                 (operands[0], output | output::RAW)

@@ -1,21 +1,21 @@
 //! IndeCateR on a circuit: the same sweeps, on the bits of 64 samples at a time.
 
 use super::assembler::{ALL_BITS, Assembler, BITS, Cell, ONE};
-use super::queries::Queries;
+use super::labels::Labels;
 use super::sweep::Sweep;
-use crate::kernel::gpu::instruction::{SAMPLES_PER_CELL, entry, op, output};
+use crate::kernel::gpu::instruction::{SAMPLES_PER_CELL, op};
 use crate::kernel::plan::Plan;
-use crate::kernel::{Estimate, Layout, Mode};
+use crate::kernel::{Layout, Mode, Output, Sampling};
 
-pub(super) fn answer(queries: &mut Queries<'_, '_>, samples: usize, estimate: Estimate) {
-    let (code, labels) = (&mut *queries.code, queries.labels);
+pub(super) fn answer(code: &mut Assembler, plan: &Plan, labels: &Labels<'_>, sampling: Sampling) {
+    let (samples, is_marginal) = (sampling.samples, labels.kind.query.output() == Output::Columns);
     let (masked, slots) = (&labels.masked, &labels.layout.slots);
     let mut cumulative = masked.clone();
     for literal in slots.iter().flat_map(|slot| slot.literals.clone().skip(1)) {
         cumulative[literal] = code.sum(&[cumulative[literal - 1], masked[literal]]);
     }
     let totals: Vec<Cell> = slots.iter().map(|slot| cumulative[slot.literals.end - 1]).collect();
-    let (satisfied, hits) = tally(code, queries.plan, labels.layout, &cumulative, samples);
+    let (satisfied, hits) = tally(code, plan, labels.layout, &cumulative, samples);
 
     let (mut gamma, mut summed_out, mut free, mut observed) =
         (Vec::new(), Vec::new(), Vec::new(), Vec::new());
@@ -35,23 +35,22 @@ pub(super) fn answer(queries: &mut Queries<'_, '_>, samples: usize, estimate: Es
     let (summed_out, free, none_free) = (code.dot(summed_out), code.sum(&free), code.product(&observed));
     let per_variable = code.inverse(free);
     let mean_hits = code.dot([[summed_out, per_variable], [satisfied, none_free]]);
-    let per_sample = code.raw(1.0 / samples as f32);
-    let (per_sample, scale) = (code.apply(op::LIFT, per_sample), code.product(&totals));
+    let (per_sample, scale) = (code.number(1.0 / samples as f32), code.product(&totals));
     let count = code.product(&[mean_hits, per_sample, scale]);
-    let (gamma, seed) = if estimate == Estimate::Unbiased {
+    let (gamma, seed) = if sampling.is_unbiased && !is_marginal {
         let inverse = code.inverse(count);
         (gamma, code.product(&[inverse, per_sample, scale]))
     } else {
         (bounded, code.support(count))
     };
     let gamma: Vec<Cell> = gamma.iter().map(|&gamma| code.times(gamma, seed)).collect();
-    if estimate == Estimate::Marginals {
+    if is_marginal {
         let marginals: Vec<Cell> =
             masked.iter().zip(gamma).map(|(&label, gamma)| code.times(label, gamma)).collect();
-        return labels.write_columns(code, &marginals);
+        return labels.write_marginals(code, &marginals);
     }
-    code.write(output::LOG, entry::ORIGIN, 0, count);
-    if queries.kind.mode != Mode::Values {
+    labels.write_log(code, 0, count);
+    if labels.kind.mode != Mode::Values {
         labels.write_gradient(code, &gamma);
     }
 }

@@ -7,11 +7,11 @@ use super::Kind;
 use super::assembler::{Assembler, Cell, ONE, ZERO};
 use crate::kernel::gpu::instruction::{entry, op, output, source};
 use crate::kernel::layout::{Shared, Slot};
-use crate::kernel::{Encoding, Layout};
+use crate::kernel::{Encoding, LIMB_UNIT, LIMBS, Layout, Query};
 
 pub(super) struct Labels<'a> {
     pub(super) layout: &'a Layout,
-    kind: Kind,
+    pub(super) kind: &'a Kind,
     /// Each literal's label, before the evidence.
     priors: Vec<Cell>,
     /// Each literal's label, or zero where the evidence rules it out.
@@ -19,18 +19,15 @@ pub(super) struct Labels<'a> {
 }
 
 impl<'a> Labels<'a> {
-    pub(super) fn new(code: &mut Assembler, layout: &'a Layout, kind: Kind) -> Self {
-        let mut labels = Self { layout, kind, priors: Vec::new(), masked: Vec::new() };
+    pub(super) fn new(code: &mut Assembler, layout: &'a Layout, kind: &'a Kind) -> Self {
+        let mut labels = Self { layout, kind, priors: vec![ONE; layout.literals], masked: Vec::new() };
         for (entry, slot) in labels.variables() {
-            labels.priors.extend(priors(code, kind.encoding, entry, slot));
-            labels.priors.extend(slot.is_padded.then_some(if kind.has_evidence { ONE } else { ZERO }));
+            labels.priors[slot.literals.end - 1] = if kind.has_evidence { ONE } else { ZERO }; // Any padding.
+            labels.priors[slot.own_literals()].copy_from_slice(&priors(code, entry, slot));
         }
-        for shared in &layout.shared {
-            labels.priors.push(ONE);
-            labels.priors.extend(shared.columns.clone().map(|column| {
-                let score = code.read(source::SCORES, entry::ORIGIN, column - layout.columns);
-                code.emit(op::EXP, [score, ZERO])
-            }));
+        for (score, literal) in labels.scores() {
+            let score = code.read(source::SCORES, entry::ORIGIN, score);
+            labels.priors[literal] = code.emit(op::EXP, [score, ZERO]);
         }
         Self { masked: labels.mask(code, &labels.priors, false), ..labels }
     }
@@ -73,11 +70,35 @@ impl<'a> Labels<'a> {
         masked
     }
 
-    /// Writes each column's literal as the values.
-    pub(super) fn write_columns(&self, code: &mut Assembler, literals: &[Cell]) {
-        self.columns().for_each(|(entry, column, literal)| {
-            code.write(output::NUMBER, entry, column, literals[literal])
-        });
+    /// Writes each column's marginal or its logarithm, as the query asks.
+    pub(super) fn write_marginals(&self, code: &mut Assembler, literals: &[Cell]) {
+        let form = if self.kind.query == Query::LogMarginals { output::LOG_SHARE } else { output::NUMBER };
+        self.columns()
+            .for_each(|(entry, column, literal)| code.write(form, entry, column, literals[literal]));
+    }
+
+    /// Writes the logarithm of a root's count, whole or in limbs as the query asks.
+    pub(super) fn write_log(&self, code: &mut Assembler, root: usize, mut count: Cell) {
+        if self.kind.query != Query::SplitLogCount {
+            let form = if self.kind.conditional { output::LOG_SHARE } else { output::LOG };
+            return code.write(form, entry::ORIGIN, root, count);
+        }
+        let possible = code.support(count);
+        code.write(output::LOG, entry::ORIGIN, 0, possible);
+        // Each limb is divided out of the count, a quarter at a time because `EXP` has less range.
+        let [quarter, per_unit] = [0.25, 1.0 / LIMB_UNIT as f32].map(|value| code.number(value));
+        for limb in 1..LIMBS - 1 {
+            let log = if limb <= 2 { code.emit(op::LN, [count]) } else { ZERO };
+            let [part, in_units] = [quarter, per_unit].map(|factor| code.times(log, factor));
+            code.write(output::NUMBER, entry::ORIGIN, limb, in_units);
+            if log != ZERO {
+                let part = code.apply(op::LOWER, part);
+                let factor = code.emit(op::EXP, [ZERO, part]);
+                count = (0..4).fold(count, |count, _| code.times(count, factor));
+            }
+        }
+        let rest = code.emit(op::LN, [count]);
+        code.write(output::NUMBER, entry::ORIGIN, LIMBS - 1, rest);
     }
 
     /// Writes the gradient, from the derivatives in the masked labels.
@@ -88,14 +109,19 @@ impl<'a> Labels<'a> {
 
     /// The same from the derivatives in the labels before the evidence.
     pub(super) fn chain(&self, code: &mut Assembler, gamma: &[Cell]) {
-        let (priors, encoding) = (&self.priors, self.kind.encoding);
+        let priors = &self.priors;
         // Only the instructions that a write needs are kept.
         let flows: Vec<Cell> =
             priors.iter().zip(gamma).map(|(&prior, &gamma)| code.times(prior, gamma)).collect();
-        self.write_slopes(code, &flows, |code, slot| match (encoding, slot.literals.start) {
+        self.write_slopes(code, &flows, |code, slot| match (slot.encoding, slot.literals.start) {
             (Encoding::Probs | Encoding::LogProbs, no) if slot.is_folded() => {
                 let difference = code.minus(gamma[no + 1], gamma[no]);
-                vec![code.times(difference, if encoding == Encoding::Probs { ONE } else { priors[no + 1] })]
+                vec![
+                    code.times(
+                        difference,
+                        if slot.encoding == Encoding::Probs { ONE } else { priors[no + 1] },
+                    ),
+                ]
             }
             (Encoding::Probs, _) => gamma[slot.own_literals()].to_vec(),
             _ => self.slopes_of_flows(code, slot, &flows),
@@ -124,7 +150,7 @@ impl<'a> Labels<'a> {
 
     fn slopes_of_flows(&self, code: &mut Assembler, slot: &Slot, flows: &[Cell]) -> Vec<Cell> {
         let (priors, flows) = (&self.priors[slot.own_literals()], &flows[slot.own_literals()]);
-        if self.kind.encoding != Encoding::Logits {
+        if slot.encoding != Encoding::Logits {
             return flows.to_vec();
         }
         if slot.is_folded() {
@@ -138,10 +164,10 @@ impl<'a> Labels<'a> {
 }
 
 /// The labels of a variable's literals, but for its padding.
-fn priors(code: &mut Assembler, encoding: Encoding, entry: u32, slot: &Slot) -> Vec<Cell> {
+fn priors(code: &mut Assembler, entry: u32, slot: &Slot) -> Vec<Cell> {
     let input: Vec<Cell> =
         (0..slot.columns.len()).map(|column| code.read(source::INPUT, entry, column)).collect();
-    match (encoding, &input[..]) {
+    match (slot.encoding, &input[..]) {
         (Encoding::Logits, &[x]) if slot.is_folded() => softmax(code, &[ZERO, x]),
         (Encoding::Logits, _) => softmax(code, &input),
         (Encoding::Probs, &[x]) if slot.is_folded() => {

@@ -12,24 +12,29 @@ mod memory;
 mod parts;
 mod queries;
 mod schedule;
+mod second_order;
 mod sweep;
 
 use self::assembler::Assembler;
 use self::labels::Labels;
 use self::queries::Queries;
 pub(super) use self::schedule::{Level, Outline, Program};
-use super::instruction::{INSTRUCTION_WORDS, SAMPLES_PER_CELL};
-use crate::kernel::{Binding, Constraint, Encoding, Mode, Pass, Query, Seed};
+use super::instruction::{INSTRUCTION_WORDS, SAMPLES_PER_CELL, entry};
+use crate::kernel::{Binding, Constraint, Encodings, Mode, Output, Pass, Query, Sampling};
 
 /// Whatever the device holds: assembling a program takes the host several times its size.
 const MOST_CODE_BYTES: usize = 1 << 29;
 
 /// All that a program depends on, beside its constraint. Which variables have evidence is not among it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub(super) struct Kind {
     query: Query,
+    /// The pullback of a scalar query is its joint pass, which `is_weighted` by the incoming gradient.
     mode: Mode,
-    encoding: Encoding,
+    is_weighted: bool,
+    sampling: Option<Sampling>,
+    /// Those of the labels, and of any second set.
+    encodings: (Encodings, Option<Encodings>),
     has_evidence: bool,
     conditional: bool,
     /// Whether the condition has evidence of its own.
@@ -38,51 +43,62 @@ pub(super) struct Kind {
 
 impl Kind {
     pub(super) fn of(pass: &Pass) -> Self {
-        let (&Binding { encoding, ref observed, conditional }, seed) = (&pass.layout.binding, Seed(0, 0));
+        let (binding, is_weighted) = (&pass.layout.binding, pass.mode == Mode::Pullback && pass.is_scalar());
         Self {
-            query: match pass.query {
-                Query::IndeCateR { samples, estimate, .. } => Query::IndeCateR { samples, estimate, seed },
-                Query::Sample(_) => Query::Sample(seed),
-                query => query,
-            },
-            mode: pass.mode,
-            encoding,
-            has_evidence: !observed.is_empty(),
-            conditional,
-            differs: observed.iter().any(|observed| observed.in_condition.is_some()),
+            query: pass.query,
+            mode: if is_weighted { Mode::Joint } else { pass.mode },
+            is_weighted,
+            sampling: pass.sampling,
+            encodings: (
+                binding.encodings.clone(),
+                binding.other.as_ref().map(|other| other.encodings.clone()),
+            ),
+            has_evidence: !pass.layout.observed.is_empty() || binding.flags > 0,
+            conditional: binding.conditional,
+            differs: binding.differs(),
         }
     }
 
     /// About the fewest instructions that the program has, if the query has a GPU form.
-    fn least_size(self, constraint: &Constraint) -> Option<usize> {
+    fn least_size(&self, constraint: &Constraint) -> Option<usize> {
+        let is_estimated = self.sampling.is_some() || constraint.factors().is_some();
+        if is_estimated && self.mode == Mode::Pullback && self.query.output() == Output::Columns {
+            return None;
+        }
         if let Some(factors) = constraint.factors() {
             return Some(3 * factors.cost());
         }
         let slots = constraint.is_compiled().then(|| constraint.plan().slots())?;
-        match (self.query, self.mode) {
-            (Query::IndeCateR { .. }, _) if self.conditional => None,
-            (Query::IndeCateR { samples, .. }, _) => Some(2 * slots * samples.div_ceil(SAMPLES_PER_CELL)),
-            (Query::LogMax, Mode::Joint | Mode::Pullback) => Some(slots * constraint.root_count()),
-            _ => Some(slots),
+        match self.sampling {
+            Some(_) if self.conditional => None,
+            Some(sampling) => Some(2 * slots * sampling.samples.div_ceil(SAMPLES_PER_CELL)),
+            None if self.query == Query::LogMax && self.mode != Mode::Values => {
+                Some(slots * constraint.root_count())
+            }
+            None => Some(slots),
         }
     }
 }
 
 impl Program {
     /// There is none if the query has no GPU form, or its code or one row would not fit in `most_bytes`.
-    pub(super) fn new(constraint: &Constraint, kind: Kind, most_bytes: usize) -> Option<Self> {
+    pub(super) fn new(constraint: &Constraint, kind: &Kind, most_bytes: usize) -> Option<Self> {
         let most_bytes = most_bytes.min(MOST_CODE_BYTES);
         kind.least_size(constraint)
             .filter(|size| size * INSTRUCTION_WORDS * size_of::<u32>() <= most_bytes)?;
         let mut code = Assembler::new();
-        let layout = constraint.layout(Binding::new(kind.encoding)).expect("it names no variable");
-        let labels = Labels::new(&mut code, &layout, kind);
-        match constraint.factors() {
-            Some(factors) => parts::answer(&mut code, factors, &labels, kind),
-            None => Queries { code: &mut code, plan: constraint.plan(), labels: &labels, kind }.answer(),
+        code.weight = kind.is_weighted.then(|| code.incoming(entry::ORIGIN, 0));
+        let (encodings, of_other) = kind.encodings.clone();
+        let other = of_other.map(|encodings| Box::new(Binding::new(encodings)));
+        let layout =
+            constraint.layout(Binding { other, ..Binding::new(encodings) }).expect("it names no variable");
+        let labels = &Labels::new(&mut code, &layout, kind);
+        match (constraint.factors(), kind.sampling) {
+            (Some(factors), _) => parts::answer(&mut code, factors, labels),
+            (None, Some(sampling)) => indecater::answer(&mut code, constraint.plan(), labels, sampling),
+            (None, None) => Queries { code: &mut code, plan: constraint.plan(), labels, kind }.answer(),
         }
-        let holds =
-            constraint.factors().is_some() || matches!(kind.query, Query::MostProbable | Query::Sample(_));
+        let holds = constraint.factors().is_some() || kind.query.output() == Output::Assignment;
         Self::scheduled(code, holds).filter(|program| size_of_val(&program.code[..]) <= most_bytes)
     }
 }

@@ -4,27 +4,29 @@
 
 use std::ops::Range;
 
-use super::Kind;
 use super::assembler::{Assembler, Cell, NUMBERS, ONE, ZERO};
 use super::labels::Labels;
 use super::sweep::Sweep;
 use crate::kernel::factors::{Link, Wave};
-use crate::kernel::gpu::instruction::{entry, op, output};
-use crate::kernel::{Encoding, Factors, Mode, Query};
+use crate::kernel::gpu::instruction::op;
+use crate::kernel::{Encoding, Factors, Mode, Output};
 
-pub(super) fn answer(code: &mut Assembler, factors: &Factors, labels: &Labels<'_>, kind: Kind) {
+pub(super) fn answer(code: &mut Assembler, factors: &Factors, labels: &Labels<'_>) {
+    let kind = labels.kind;
     let own = Propagation::run(code, factors, labels.masked.clone());
-    let count = own.count(code, labels, kind, false);
+    let count = own.count(code, labels, false);
     let possible = code.support(count);
-    if kind.query == Query::Marginals {
+    if kind.query.output() == Output::Columns {
         let beliefs = own.beliefs(code, possible);
-        return labels.write_columns(code, &beliefs);
+        return labels.write_marginals(code, &beliefs);
     }
-    let condition = labels.of_condition(code).map(|labels| Propagation::run(code, factors, labels));
-    let whole = condition.as_ref().map(|condition| condition.count(code, labels, kind, true));
+    let condition =
+        kind.conditional.then(|| labels.of_condition(code).unwrap_or_else(|| labels.masked.clone()));
+    let condition = condition.map(|labels| Propagation::run(code, factors, labels));
+    let whole = condition.as_ref().map(|condition| condition.count(code, labels, true));
     let over_whole = code.inverse(whole.unwrap_or(ONE));
     let value = code.times(count, over_whole);
-    code.write(if whole.is_some() { output::LOG_SHARE } else { output::LOG }, entry::ORIGIN, 0, value);
+    labels.write_log(code, 0, value);
     if kind.mode == Mode::Values {
         return;
     }
@@ -214,7 +216,7 @@ impl<'a> Propagation<'a> {
 
     /// After no rounds, the product of the parts' own counts. Otherwise Bethe's, held between the
     /// weights of all assignments and of the lightest one.
-    fn count(&self, code: &mut Assembler, labels: &Labels<'_>, kind: Kind, in_condition: bool) -> Cell {
+    fn count(&self, code: &mut Assembler, labels: &Labels<'_>, in_condition: bool) -> Cell {
         let mut terms = self.counts.clone();
         terms.extend(self.by_variable().map(|literals| self.total(code, literals)));
         let count = code.product(&terms);
@@ -225,7 +227,7 @@ impl<'a> Propagation<'a> {
         let (least, possible) = (code.inverse(over_least), code.support(count));
         let sums: Vec<Cell> = self.by_variable().map(|literals| code.sum(&self.labels[literals])).collect();
         let mut most = code.product(&sums);
-        if kind.encoding == Encoding::Logits {
+        if labels.layout.slots.iter().all(|slot| slot.encoding == Encoding::Logits) {
             // Rounding must not take a probability past one. Only a given variable's labels sum to more.
             let given = labels.mask(code, &vec![ZERO; self.labels.len()], in_condition);
             let sizes = self.by_variable().map(|literals| {
@@ -253,8 +255,9 @@ impl<'a> Propagation<'a> {
     fn slopes(&self, code: &mut Assembler, possible: Cell) -> Vec<Cell> {
         let mut slopes = self.heard.clone();
         for (literals, links) in self.by_variable().zip(&self.factors.links) {
-            let (total, surplus) = (self.total(code, literals.clone()), code.raw(1.0 - links.len() as f32));
-            let (inverse, surplus) = (code.inverse(total), code.apply(op::LIFT, surplus));
+            let (total, surplus) =
+                (self.total(code, literals.clone()), code.number(1.0 - links.len() as f32));
+            let inverse = code.inverse(total);
             let factor = code.times(inverse, possible);
             for (value, slope) in slopes[literals].iter_mut().enumerate() {
                 if self.factors.rounds == 0 {

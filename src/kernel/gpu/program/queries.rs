@@ -1,10 +1,10 @@
 //! The queries on one circuit. The formulas are those of the CPU kernel, which explains them.
 
-use super::assembler::{Assembler, Cell, MAXIMA, MINUS_ONE, NUMBERS, ONE, Ring, ZERO};
+use super::Kind;
+use super::assembler::{Assembler, Cell, MAXIMA, NUMBERS, ONE, Ring, ZERO};
 use super::labels::Labels;
 use super::sweep::Sweep;
-use super::{Kind, indecater};
-use crate::kernel::gpu::instruction::{entry, op, output, source};
+use crate::kernel::gpu::instruction::{entry, op, output};
 use crate::kernel::plan::Plan;
 use crate::kernel::{Mode, Query};
 
@@ -12,21 +12,23 @@ pub(super) struct Queries<'a, 'b> {
     pub(super) code: &'b mut Assembler,
     pub(super) plan: &'a Plan,
     pub(super) labels: &'a Labels<'a>,
-    pub(super) kind: Kind,
+    pub(super) kind: &'a Kind,
 }
 
 impl<'a> Queries<'a, '_> {
     pub(super) fn answer(&mut self) {
         match self.kind.query {
-            Query::LogCount if self.kind.conditional => self.conditional(),
-            Query::LogCount => self.log_count(),
+            Query::LogCount | Query::SplitLogCount if self.kind.conditional => self.conditional(),
+            Query::LogCount | Query::SplitLogCount => self.log_count(),
             Query::LogMax => self.log_max(),
-            Query::Marginals if self.kind.mode == Mode::Pullback => self.second_order(false),
+            Query::Marginals if self.kind.mode == Mode::Pullback => self.pull_back(None),
             Query::Marginals => self.marginals(),
-            Query::Entropy => self.second_order(true),
+            Query::LogMarginals => self.log_marginals(),
+            Query::Entropy => self.entropy(),
+            Query::CrossEntropy => self.divergence(false),
+            Query::KlDivergence => self.divergence(true),
             Query::MostProbable => self.pick(false),
-            Query::Sample(_) => self.pick(true),
-            Query::IndeCateR { samples, estimate, .. } => indecater::answer(self, samples, estimate),
+            Query::Sample => self.pick(true),
         }
     }
 
@@ -34,22 +36,17 @@ impl<'a> Queries<'a, '_> {
         Sweep::of(self.code, self.plan, ring, &self.labels.masked)
     }
 
-    fn incoming(&mut self, entry: u32, column: usize) -> Cell {
-        let raw = self.code.read(source::INCOMING, entry, column);
-        self.code.apply(op::LIFT, raw)
-    }
-
     /// Writes each root's logarithm, with `factor` inside it. Returns the gradients that come in for
     /// them, where that of an impossible one is dropped.
-    fn report(&mut self, sweep: &Sweep<'_, 1>, factor: Cell, output: u32) -> Vec<Cell> {
+    fn report(&mut self, sweep: &Sweep<'_, 1>, factor: Cell) -> Vec<Cell> {
         let weights = (0..self.plan.roots().len()).map(|root| {
             let value = self.code.times(sweep.count(root), factor);
             let possible = self.code.support(value);
             if self.kind.mode != Mode::Pullback {
-                self.code.write(output, entry::ORIGIN, root, value);
+                self.labels.write_log(self.code, root, value);
                 return possible;
             }
-            let incoming = self.incoming(entry::ORIGIN, root);
+            let incoming = self.code.incoming(entry::ORIGIN, root);
             self.code.times(incoming, possible)
         });
         weights.collect()
@@ -90,7 +87,7 @@ impl<'a> Queries<'a, '_> {
 
     fn log_count(&mut self) {
         let sweep = self.forward(NUMBERS);
-        let weights = self.report(&sweep, ONE, output::LOG);
+        let weights = self.report(&sweep, ONE);
         self.count_gradient(&[(sweep, weights)]);
     }
 
@@ -99,7 +96,7 @@ impl<'a> Queries<'a, '_> {
         let labels = self.labels.of_condition(self.code);
         let condition = labels.map(|labels| Sweep::of(self.code, self.plan, NUMBERS, &labels));
         let over_whole = self.code.inverse(condition.as_ref().unwrap_or(&sweep).count(last));
-        let mut weights = self.report(&sweep, over_whole, output::LOG_SHARE);
+        let mut weights = self.report(&sweep, over_whole);
         let total = self.code.sum(&weights);
         if let Some(condition) = condition {
             let mut of_whole = vec![ZERO; last];
@@ -114,7 +111,7 @@ impl<'a> Queries<'a, '_> {
     /// A maximum is not linear in signed seeds, so each root has a backward pass of its own.
     fn log_max(&mut self) {
         let sweep = self.forward(MAXIMA);
-        let (weights, code) = (self.report(&sweep, ONE, output::LOG), &mut *self.code);
+        let (weights, code) = (self.report(&sweep, ONE), &mut *self.code);
         if self.kind.mode == Mode::Values {
             return;
         }
@@ -135,7 +132,7 @@ impl<'a> Queries<'a, '_> {
         let sweep = self.forward(NUMBERS);
         let possible = self.code.support(sweep.count(0));
         let flows = self.flows(&sweep, &[possible]);
-        self.labels.write_columns(self.code, &flows);
+        self.labels.write_marginals(self.code, &flows);
     }
 
     /// Where each sum hands all to one term, the flows are the one-hot code of a model.
@@ -161,42 +158,6 @@ impl<'a> Queries<'a, '_> {
             for (entry, column, on) in columns.chain(scores) {
                 code.write(output::GRADIENT | output::RAW, entry, column, on);
             }
-        }
-    }
-
-    /// The entropy with its gradient, or else the pullback of the marginals.
-    fn second_order(&mut self, entropy: bool) {
-        let labels = &self.labels.masked;
-        let mut u = vec![ZERO; labels.len()];
-        if entropy {
-            u = labels.iter().map(|&label| self.code.emit(op::LN, [label])).collect();
-        } else {
-            for (entry, column, literal) in self.labels.columns() {
-                u[literal] = self.incoming(entry, column);
-            }
-        }
-        let code = &mut *self.code;
-        let duals: Vec<[Cell; 2]> =
-            labels.iter().zip(&u).map(|(&label, &u)| [label, code.times(label, u)]).collect();
-        let sweep = Sweep::forward(code, self.plan, NUMBERS, duals);
-        let [count, tangent] = sweep.root(0);
-        let inverse = code.inverse(count);
-        let mean = code.times(tangent, inverse);
-        if entropy {
-            let log_count = code.emit(op::LN, [count]);
-            let value = code.minus(log_count, mean);
-            code.write(output::NUMBER, entry::ORIGIN, 0, value);
-        }
-        if self.kind.mode != Mode::Values {
-            let seed = code.times(inverse, if entropy { MINUS_ONE } else { ONE });
-            let seed = [seed, code.product(&[seed, mean, MINUS_ONE])];
-            let gamma = sweep.backward(code, &[seed]);
-            let gamma: Vec<Cell> = gamma
-                .iter()
-                .zip(u)
-                .map(|(&[value, tangent], u)| code.dot([[tangent, ONE], [value, u]]))
-                .collect();
-            self.labels.write_gradient(code, &gamma);
         }
     }
 }

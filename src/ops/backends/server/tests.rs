@@ -11,7 +11,7 @@ use burn::tensor::{Device, Int, Shape, Tensor, TensorData};
 
 use super::*;
 use crate::compile::Compiler;
-use crate::kernel::{Binding, Encoding, Estimate, Logic, Observed, Query, Seed};
+use crate::kernel::{Binding, Encoding, Logic, Observed, Query, Sampling};
 use crate::logic::{Variables, exactly};
 
 /// "Exactly one of `bits`", once for each root.
@@ -24,7 +24,7 @@ fn constraint(bits: usize, roots: usize) -> Arc<Constraint> {
 fn pass(constraint: Arc<Constraint>, query: Query, mode: Mode) -> Pass {
     let observed = vec![Observed { variable: 0, labelled: true, in_condition: None }];
     let layout = constraint.layout(Binding { observed, ..Binding::new(Encoding::Logits) }).unwrap();
-    Pass { constraint, layout, query, mode }
+    Pass::new(constraint, layout, query, mode)
 }
 
 /// The first value of a pass on tensors of zeros, with `words` sent as its constraint.
@@ -48,16 +48,20 @@ fn ask(device: &Device, pass: &Pass, words: Vec<i32>, [input, evidence]: [[usize
 fn a_malformed_request_ends_only_its_own_clients_work() {
     let mut registry = CustomOpRegistry::<Flex>::new();
     register_remote_ops(&mut registry);
-    let sampling = |samples| Query::IndeCateR { samples, seed: Seed::new(1), estimate: Estimate::Bounded };
+    let sampled = |samples, query| Pass {
+        sampling: Some(Sampling { samples, is_unbiased: false }),
+        ..pass(constraint(3, 1), query, Mode::Values)
+    };
     let good = pass(constraint(3, 1), Query::LogCount, Mode::Values);
     let (words, shapes) = (|pass: &Pass| wire::encode_constraint(&pass.constraint), [[2, 3], [2, 1]]);
     let with = |pass: Pass, shapes| (words(&pass), pass, shapes);
     let dimacs = wire::pack(&wire::Sent::Circuit(b"p cnf 3 1\n1 2 3 0\n".to_vec()));
     let faults = [
-        with(pass(constraint(3, 1), sampling(0), Mode::Values), shapes),
-        with(pass(constraint(3, 1), sampling(usize::MAX), Mode::Values), shapes),
-        with(pass(constraint(3, 1), sampling(4), Mode::Pullback), shapes),
-        with(pass(constraint(1, 1), Query::Entropy, Mode::Pullback), [[2, 1], [2, 1]]),
+        with(sampled(0, Query::LogCount), shapes),
+        with(sampled(usize::MAX, Query::LogCount), shapes),
+        with(sampled(4, Query::Entropy), shapes),
+        with(pass(constraint(3, 1), Query::KlDivergence, Mode::Values), shapes),
+        with(pass(constraint(1, 1), Query::Sample, Mode::Pullback), [[2, 1], [2, 1]]),
         with(pass(constraint(3, 2), Query::Marginals, Mode::Values), shapes),
         with(pass(constraint(3, 2), Query::LogCount, Mode::Pullback), shapes),
         with(good.clone(), [[2, 4], [2, 1]]),

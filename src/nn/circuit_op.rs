@@ -1,14 +1,12 @@
 //! The tensor functions of a circuit.
 
-use std::sync::Arc;
-
 use burn::module::Module;
-use burn::tensor::{Bool, DType, Int, Tensor};
+use burn::tensor::{Bool, Int, Tensor};
 
-use super::labels::Padding;
-use super::{Call, Labels, zeros};
+use super::rule::{Conditioned, Mixture, Prepared, Rule};
 use crate::circuit::Circuit;
-use crate::kernel::{Constraint, Logic, Query, Seed};
+use crate::kernel::{Query, Seed};
+use crate::ops::{Divisor, Draw, Labels, Request, Target, zeros};
 
 /// A circuit as a Burn op, on whichever device its input is.
 ///
@@ -28,19 +26,24 @@ use crate::kernel::{Constraint, Logic, Query, Seed};
 /// row with a NaN gives NaN. Half-precision inputs are computed in `f32` or better.
 #[derive(Module, Debug)]
 pub struct CircuitOp {
-    #[module(skip)]
-    constraint: Arc<Constraint>,
+    rule: Rule,
 }
 
 impl CircuitOp {
     /// The op of a circuit. It is lowered for a device on its first use there.
     pub fn new(circuit: &Circuit) -> Self {
-        Self { constraint: Constraint::new(Logic::Circuit(circuit.clone())) }
+        Self { rule: Rule::of(Prepared::of_circuit(circuit)) }
     }
 
     /// The circuit.
     pub fn circuit(&self) -> &Circuit {
-        self.constraint.circuit()
+        self.rule.prepared.constraint.circuit()
+    }
+
+    /// A batch of labels conditioned on the circuit, which answers every other query.
+    #[track_caller]
+    pub fn condition(&self, labels: impl Into<Mixture>) -> Conditioned {
+        self.one_root("CircuitOp::condition").condition_in("CircuitOp::condition", labels)
     }
 
     /// Each root's log count, `[batch, roots]`: with probabilities as labels, `log P(φ ∧ evidence)`.
@@ -48,7 +51,7 @@ impl CircuitOp {
     /// It is −∞ for an impossible row. All roots share one forward and one backward pass.
     #[track_caller]
     pub fn log_count(&self, labels: impl Into<Labels>) -> Tensor<2> {
-        Call::new("CircuitOp::log_count", &self.constraint, labels.into()).values(Query::LogCount)
+        self.request("CircuitOp::log_count", labels.into()).values(Query::LogCount)
     }
 
     /// The log weight of each root's heaviest model, `[batch, roots]`: the Tropical semiring.
@@ -57,32 +60,27 @@ impl CircuitOp {
     /// gets the weight of the heaviest model with its literal, over that of the heaviest of all.
     #[track_caller]
     pub fn log_max(&self, labels: impl Into<Labels>) -> Tensor<2> {
-        Call::new("CircuitOp::log_max", &self.constraint, labels.into()).values(Query::LogMax)
+        self.request("CircuitOp::log_max", labels.into()).values(Query::LogMax)
     }
 
-    /// For each column of the labels, its literal's probability given the formula and the evidence.
-    ///
-    /// They are differentiable, and zero in an impossible row.
+    /// The [`marginals`](Conditioned::marginals) given the formula and the evidence, `[batch, columns]`.
     #[track_caller]
     pub fn marginals(&self, labels: impl Into<Labels>) -> Tensor<2> {
-        self.call("CircuitOp::marginals", labels.into()).values(Query::Marginals)
+        self.one_root("CircuitOp::marginals").condition_in("CircuitOp::marginals", labels.into()).marginals()
     }
 
-    /// The entropy of the assignment given the formula and the evidence, in nats: `[batch]`.
-    ///
-    /// It is differentiable, and zero in an impossible row. At a probability of exactly zero the
-    /// true slope is infinite, and the gradient leaves out that infinite term.
+    /// The [`entropy`](Conditioned::entropy) given the formula and the evidence, in nats: `[batch]`.
     #[track_caller]
     pub fn entropy(&self, labels: impl Into<Labels>) -> Tensor<1> {
-        self.call("CircuitOp::entropy", labels.into()).values(Query::Entropy).squeeze_dim(1)
+        self.one_root("CircuitOp::entropy").condition_in("CircuitOp::entropy", labels.into()).entropy()
     }
 
-    /// Each row's heaviest model, as one value per variable: `[batch, variables]`.
+    /// Each row's heaviest model, with a value for every variable, given ones too: `[batch, variables]`.
     ///
     /// A row that is impossible, or has a NaN, is all −1. Padding is a value like any other.
     #[track_caller]
     pub fn most_probable(&self, labels: impl Into<Labels>) -> Tensor<2, Int> {
-        self.call("CircuitOp::most_probable", labels.into()).pick(Query::MostProbable).0
+        self.pick("CircuitOp::most_probable", labels.into(), Query::MostProbable, 0)
     }
 
     /// One exact sample of the models for each row, laid out as by [`most_probable`](Self::most_probable).
@@ -90,7 +88,7 @@ impl CircuitOp {
     /// Rows are drawn independently, and the same seed gives the same samples.
     #[track_caller]
     pub fn sample(&self, labels: impl Into<Labels>, seed: u64) -> Tensor<2, Int> {
-        self.call("CircuitOp::sample", labels.into()).pick(Query::Sample(Seed::new(seed))).0
+        self.pick("CircuitOp::sample", labels.into(), Query::Sample, seed)
     }
 
     /// Whether each row of `[batch, variables]` is a model of each root: `[batch, roots]`.
@@ -98,23 +96,31 @@ impl CircuitOp {
     /// A row with a value that its variable lacks, such as −1, is no model.
     #[track_caller]
     pub fn accepts(&self, assignments: Tensor<2, Int>) -> Tensor<2, Bool> {
-        let variables = self.circuit().variables();
-        let uniform = zeros([assignments.dims()[0], variables.column_count()], &assignments.device());
-        let assignments = assignments.cast(DType::I32);
-        let complete = assignments.clone().mask_fill(assignments.lower_scalar(0), i32::MAX);
-        let labels = Labels { padding: Some(Padding::InEvidence), ..Labels::logits(uniform) };
-        let labels = labels.with_evidence(variables.as_slice(), complete);
-        Call::new("CircuitOp::accepts", &self.constraint, labels).values(Query::LogCount).is_finite()
+        let shape = [assignments.dims()[0], self.rule.variables().column_count()];
+        let request = self.request("CircuitOp::accepts", Labels::logits(zeros(shape, &assignments.device())));
+        request.with_target(Target::Assignment(assignments), Divisor::One).values(Query::LogCount).is_finite()
     }
 
-    /// The checked labels of a query on one root.
+    pub(super) fn request(&self, function: &'static str, labels: Labels) -> Request {
+        Request::new(function, &self.rule.prepared.constraint, labels)
+    }
+
     #[track_caller]
-    pub(crate) fn call(&self, function: &str, labels: Labels) -> Call {
+    fn pick(&self, function: &'static str, labels: Labels, query: Query, seed: u64) -> Tensor<2, Int> {
+        self.one_root(function);
+        Request { draw: Draw(Seed::new(seed), None), ..self.request(function, labels) }
+            .checked()
+            .pick(query)
+            .0
+    }
+
+    #[track_caller]
+    fn one_root(&self, function: &str) -> &Rule {
         let roots = self.circuit().root_count();
         assert!(
             roots == 1,
             "{function}: expected a circuit with one root, got {roots}: pick one with `Circuit::root`"
         );
-        Call::new(function, &self.constraint, labels)
+        &self.rule
     }
 }

@@ -1,4 +1,4 @@
-//! Numbering the distinct lists of words: the table behind every kind of sharing in the compiler.
+//! Numbering the distinct lists of words: the table behind the sharing in the compiler and in automata.
 
 use std::hash::BuildHasher;
 
@@ -7,7 +7,7 @@ use rustc_hash::FxBuildHasher;
 const VACANT: u32 = u32::MAX;
 
 /// Lists of words, stored end to end and numbered in order of arrival. Lists are compared in full.
-pub(super) struct Interner {
+pub(crate) struct Interner {
     words: Vec<u32>,
     /// List `i` is `words[bounds[i]..bounds[i + 1]]`.
     bounds: Vec<usize>,
@@ -22,29 +22,29 @@ struct Slot {
 }
 
 impl Interner {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self { words: Vec::new(), bounds: vec![0], slots: vec![Slot { hash: 0, id: VACANT }; 16] }
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.bounds.len() - 1
     }
 
-    pub(super) fn word_count(&self) -> usize {
+    pub(crate) fn word_count(&self) -> usize {
         self.words.len()
     }
 
-    pub(super) fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         size_of_val(&self.words[..]) + size_of_val(&self.bounds[..]) + size_of_val(&self.slots[..])
     }
 
     #[inline]
-    pub(super) fn get(&self, id: u32) -> &[u32] {
+    pub(crate) fn get(&self, id: u32) -> &[u32] {
         &self.words[self.bounds[id as usize]..self.bounds[id as usize + 1]]
     }
 
     /// The number of a list. That of a new list is the [`len`](Self::len) before the call.
-    pub(super) fn intern(&mut self, list: &[u32]) -> u32 {
+    pub(crate) fn intern(&mut self, list: &[u32]) -> u32 {
         let hash = FxBuildHasher.hash_one(list) as u32;
         let at = self.probe(hash, |slot| slot.hash == hash && self.get(slot.id) == list);
         if self.slots[at].id != VACANT {

@@ -1,0 +1,143 @@
+//! A minimal set of conjuncts and values that cannot hold at once, found with a SAT solver.
+
+use std::fmt;
+use std::time::Instant;
+
+use super::Conjuncts;
+use crate::compile::{Compiler, Finder};
+use crate::error::{Error, Result};
+use crate::logic::{Formula, Literal, Variable};
+
+/// The solver's work between two looks at the clock.
+const STEPS: u64 = 1 << 20;
+
+/// Conjuncts and values that cannot hold at once. Leave any one out, and the rest can.
+///
+/// It prints as a sentence that names them all. There may be other conflicts beside it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Conflict {
+    /// The positions of the conjuncts, in order.
+    pub conjuncts: Vec<usize>,
+    /// Each variable that takes part, with the values that were left to it. That is one value for
+    /// evidence or a target, and none if the variable lacks the value that it was given.
+    pub values: Vec<(Variable, Vec<usize>)>,
+    text: String,
+}
+
+impl fmt::Display for Conflict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
+impl Conjuncts {
+    /// Why the rule cannot hold together with some values, or `None` if it can.
+    ///
+    /// Without values, this tells why a rule has no model.
+    ///
+    /// # Errors
+    ///
+    /// If a literal is not one of the variables, or the search runs out of its budget.
+    pub fn conflict(&self, values: impl IntoIterator<Item = Literal>) -> Result<Option<Conflict>> {
+        let values: Vec<Literal> = values.into_iter().collect();
+        Formula::all(&values).check(&self.variables)?;
+        self.conflict_with_sets(
+            values.iter().map(|literal| (literal.variable(), vec![literal.value()])).collect(),
+        )
+    }
+
+    /// A conflict between the rule and the facts that some variables have one of some values.
+    ///
+    /// The facts and the conjuncts are put in a row. Bisection finds the shortest start of it that has no
+    /// model, whose last item must then be in the conflict. That is kept, all after it are dropped, and
+    /// so on, until what is kept has no model by itself. A conflict of `k` items takes `k log n` searches.
+    pub(crate) fn conflict_with_sets(&self, facts: Vec<(Variable, Vec<usize>)>) -> Result<Option<Conflict>> {
+        let (finder, started) = (self.finder()?, Instant::now());
+        let has_model = |kept: &[usize], start: usize| {
+            self.has_model(finder, &facts, kept.iter().copied().chain(0..start), started)
+        };
+        let (mut kept, mut end) = (Vec::new(), facts.len() + self.len());
+        if has_model(&kept, end)? {
+            return Ok(None);
+        }
+        while end > 0 && has_model(&kept, 0)? {
+            let mut harmless = 0;
+            while harmless + 1 < end {
+                let middle = harmless.midpoint(end);
+                (harmless, end) = if has_model(&kept, middle)? { (middle, end) } else { (harmless, middle) };
+            }
+            end -= 1;
+            kept.push(end);
+        }
+        kept.reverse();
+        let conjuncts: Vec<usize> = kept.iter().filter_map(|item| item.checked_sub(facts.len())).collect();
+        let values: Vec<_> = kept.iter().filter_map(|&item| facts.get(item).cloned()).collect();
+        let names = conjuncts.iter().map(|&conjunct| format!("`{}`", self.name(conjunct)));
+        let names: Vec<String> =
+            names.chain(values.iter().map(|(own, values)| self.fact(*own, values))).collect();
+        let opening = if names.len() == 1 { "this cannot hold" } else { "these cannot hold at once" };
+        Ok(Some(Conflict { text: format!("{opening}: {}", names.join(", ")), conjuncts, values }))
+    }
+
+    fn finder(&self) -> Result<&Finder> {
+        if self.finder.get().is_none() {
+            let mut variables = self.variables.clone();
+            let switches = variables.boolean_vec("switch", self.len());
+            let rule = Formula::all(switches.iter().zip(&self.formulas).map(|(on, own)| on.implies(own)));
+            _ = self.finder.set(Compiler::new().with_budget(self.budget).finder(&variables, &rule)?);
+        }
+        Ok(self.finder.get().expect("it was just set"))
+    }
+
+    /// Whether some items can hold at once. The items are the facts, and after them the conjuncts.
+    fn has_model(
+        &self,
+        finder: &Finder,
+        facts: &[(Variable, Vec<usize>)],
+        items: impl Iterator<Item = usize>,
+        started: Instant,
+    ) -> Result<bool> {
+        // A literal of infinite cost is ruled out, and each switch starts off.
+        let mut costs = vec![0.0; self.variables.literal_count()];
+        costs.extend([0.0, f64::INFINITY].repeat(self.len()));
+        for item in items {
+            let Some((variable, values)) = facts.get(item) else {
+                costs[self.variables.literal_count() + 2 * (item - facts.len())..][..2].swap(0, 1);
+                continue;
+            };
+            let own = &mut costs[self.variables.literal_range(*variable)];
+            (0..own.len())
+                .filter(|value| values.binary_search(value).is_err())
+                .for_each(|value| own[value] = f64::INFINITY);
+            if !own.contains(&0.0) {
+                return Ok(false);
+            }
+        }
+        let mut hunt = finder.hunt(&costs);
+        loop {
+            if let Some(most) = self.budget.time.filter(|&most| started.elapsed() > most) {
+                return Err(Error::OutOfBudget(format!(
+                    "the search for a conflict passes the time limit of {most:?}: raise the `Budget`"
+                )));
+            }
+            if hunt.run(STEPS) || hunt.best.is_some() {
+                return Ok(hunt.best.is_some());
+            }
+        }
+    }
+
+    /// The fact that a variable has one of some values, as people would write it.
+    fn fact(&self, variable: Variable, values: &[usize]) -> String {
+        let name = self.variables.name(variable);
+        let others: Vec<usize> =
+            (0..variable.values()).filter(|value| values.binary_search(value).is_err()).collect();
+        match (values, &others[..]) {
+            ([], _) => format!("{name} has no value left"),
+            (&[value], _) => self.variables.literal_name(variable.is(value)),
+            (_, &[value]) => format!("not {}", self.variables.literal_name(variable.is(value))),
+            _ if others.len() < values.len() => format!("{name} not in {others:?}"),
+            _ => format!("{name} in {values:?}"),
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! The placeholders that stand for a query's tensors, so that queries of one shape have one text.
+
+use rustc_hash::FxHashSet;
+
+use crate::program::TENSOR_SPELLINGS;
+
+/// A placeholder is this atom with a number appended. It replaces the `i` of a `tensor(i)`.
+const PLACEHOLDER: &str = "amc_placeholder_";
+
+/// The tensors that one query names, by the numbers of their placeholders.
+#[derive(Debug, Default)]
+pub(super) struct Placeholders(Vec<usize>);
+
+impl Placeholders {
+    /// The goal with a placeholder for each tensor that is not `kept`, numbered by first appearance.
+    pub(super) fn of(goal: &str, kept: &FxHashSet<usize>) -> (String, Self) {
+        let mut own = Self::default();
+        let text = replace(goal, "", |index| {
+            if !kept.contains(&index) && !own.0.contains(&index) {
+                own.0.push(index);
+            }
+            own.inside(index)
+        });
+        (text, own)
+    }
+
+    /// The text with the placeholder of each tensor that has one.
+    pub(super) fn hide(&self, text: &str) -> String {
+        replace(text, "", |index| self.inside(index))
+    }
+
+    /// The placeholder of a tensor, or else its own number.
+    fn inside(&self, index: usize) -> String {
+        match self.0.iter().position(|&known| known == index) {
+            Some(number) => format!("{PLACEHOLDER}{number}"),
+            None => index.to_string(),
+        }
+    }
+
+    /// Each placeholder, with the number that it stands for.
+    pub(super) fn stand_ins(&self) -> Vec<(String, String)> {
+        let numbered = self.0.iter().enumerate();
+        numbered.map(|(number, index)| (format!("{PLACEHOLDER}{number}"), index.to_string())).collect()
+    }
+
+    /// The text with the tensor's own number for each placeholder.
+    pub(super) fn reveal(&self, text: &str) -> String {
+        replace(text, PLACEHOLDER, |number| match self.0.get(number) {
+            Some(index) => index.to_string(),
+            None => format!("{PLACEHOLDER}{number}"),
+        })
+    }
+}
+
+/// Whether a text has `tensor(i)` or a placeholder in it.
+pub(super) fn names_tensor(text: &str) -> bool {
+    ["", PLACEHOLDER].iter().any(|prefix| replace(text, prefix, |_| String::new()) != text)
+}
+
+/// The `i` of the term `tensor(i)`.
+pub(super) fn tensor_index(term: &str) -> Option<usize> {
+    leading_tensor(term, "").filter(|(.., after)| after.is_empty()).map(|(_, index, _)| index)
+}
+
+/// If the text starts with a tensor whose argument is `prefix` and a decimal number: its text up to
+/// the argument, that number, and the text after the tensor.
+fn leading_tensor<'a>(text: &'a str, prefix: &str) -> Option<(&'static str, usize, &'a str)> {
+    let start = TENSOR_SPELLINGS.into_iter().find(|start| text.starts_with(start))?;
+    let inside = text[start.len()..].trim_start().strip_prefix(prefix)?;
+    let after = inside.trim_start_matches(|c: char| c.is_ascii_digit());
+    // A program has no integers beyond `i64`, and its parser must get to say so.
+    let number: i64 = inside[..inside.len() - after.len()].parse().ok()?;
+    Some((start, number.try_into().ok()?, after.trim_start().strip_prefix(')')?))
+}
+
+/// Replaces the argument of each tensor where that is `prefix` and a number. Quoted text is left
+/// alone, and so is all from the first comment on, since a comment may hold a stray quote.
+fn replace(text: &str, prefix: &str, mut with: impl FnMut(usize) -> String) -> String {
+    let (mut output, mut rest, mut quote) = (String::with_capacity(text.len()), text, None);
+    while let Some(c) = rest.chars().next() {
+        if quote.is_none() && (c == '%' || rest.starts_with("/*")) {
+            return output + rest;
+        }
+        let continues = |last: char| last.is_alphanumeric() || matches!(last, '_' | '\'');
+        if quote.is_none()
+            && !output.ends_with(continues)
+            && let Some((start, number, after)) = leading_tensor(rest, prefix)
+        {
+            output.extend([start, &with(number), ")"]);
+            rest = after;
+            continue;
+        }
+        let escaped = rest[c.len_utf8()..].chars().next().filter(|_| c == '\\' && quote.is_some());
+        let (taken, after) = rest.split_at(c.len_utf8() + escaped.map_or(0, char::len_utf8));
+        output += taken;
+        rest = after;
+        quote = match quote {
+            None => matches!(c, '\'' | '"').then_some(c),
+            Some(open) => (c != open).then_some(open),
+        };
+    }
+    output
+}

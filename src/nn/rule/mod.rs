@@ -1,0 +1,201 @@
+//! A rule that is ready to run, and the distribution that it makes of a network's outputs.
+
+mod conditioned;
+mod event;
+mod explain;
+mod mixture;
+mod prediction;
+mod prepared;
+mod scores;
+mod seeds;
+mod weighing;
+
+use std::sync::Arc;
+
+use burn::module::Module;
+use burn::tensor::{Device, Tensor};
+
+pub use self::conditioned::Conditioned;
+pub use self::event::Event;
+pub use self::mixture::Mixture;
+pub use self::prediction::{Outcome, Prediction, Ranking};
+pub(super) use self::prepared::{Prepared, Source};
+pub(super) use self::scores::LearnedScores;
+pub(super) use self::seeds::Seeds;
+use super::config::{config, inits};
+use super::estimator::Estimator;
+use crate::compile::Budget;
+use crate::error::Error;
+use crate::explain::Conjuncts;
+use crate::kernel::{QueryKind, Support};
+use crate::logic::{Fold, Formula, Scores, Variables};
+
+config! {
+    /// The settings of a [`Rule`].
+    RuleConfig {
+        /// How the rule's probability is found.
+        estimator / with_estimator: Estimator = Estimator::Exact,
+        /// The limits of the compiler.
+        budget / with_budget: Budget = Budget::default(),
+        /// Fixes the whole sequence of samples. Without a seed, the device's generator draws them.
+        seed / with_seed: u64 = 0 => seed_is_set,
+        /// How long a search for one row's prediction may go on, in steps of a few nanoseconds. It takes up
+        /// to 32 times as many if it has found nothing by then.
+        search_steps / with_search_steps: u64 = 30_000_000,
+    }
+}
+
+inits!(RuleConfig -> Rule);
+
+impl RuleConfig {
+    /// Builds a rule with learnable scores, which are its parameter and start at zero.
+    ///
+    /// # Errors
+    ///
+    /// As [`init`](Self::init), if the scores are not over `variables`, or the estimator is not exact.
+    pub fn init_with_scores(
+        &self,
+        variables: &Variables,
+        formula: &Formula,
+        scores: &Scores,
+        device: &Device,
+    ) -> Result<Rule, Error> {
+        self.scored(variables, formula, scores, device)?.with_model()
+    }
+
+    /// Builds the rule that a fold's result is true. The fold runs under this config's budget.
+    ///
+    /// # Errors
+    ///
+    /// As [`init`](Self::init).
+    pub fn init_with_fold(&self, variables: &Variables, fold: &Fold<'_, bool>) -> Result<Rule, Error> {
+        self.init(variables, &fold.accepting_within(self.budget, |&holds| holds))
+    }
+
+    fn build(&self, source: Source<'_>) -> Result<Rule, Error> {
+        self.unchecked(source)?.with_model()
+    }
+
+    /// The settings that all layers have.
+    pub(super) fn of(estimator: Estimator, budget: Budget, seed: Option<u64>) -> Self {
+        let config = Self::new().with_estimator(estimator).with_budget(budget);
+        seed.into_iter().fold(config, Self::with_seed)
+    }
+
+    /// A rule that may have no model.
+    pub(super) fn unchecked(&self, source: Source<'_>) -> Result<Rule, Error> {
+        Prepared::new(self, source, Scores::new(), Seeds::new(self.fixed_seed())).map(Rule::of)
+    }
+
+    pub(super) fn scored(
+        &self,
+        variables: &Variables,
+        formula: &Formula,
+        scores: &Scores,
+        device: &Device,
+    ) -> Result<Rule, Error> {
+        let source = Source::Formula(variables, formula);
+        let prepared = Prepared::new(self, source, scores.clone(), Seeds::new(self.fixed_seed()))?;
+        Ok(Rule { scores: LearnedScores::zeros(scores.len(), device), prepared: Arc::new(prepared) })
+    }
+}
+
+/// A rule about a network's outputs, ready to run: [`condition`](Self::condition) them on it, and ask.
+///
+/// It is a Burn module, whose one parameter is its [`Scores`] if it has any. A clone shares the
+/// compiled rule. A layer with one rule hands it out by `rule()`.
+///
+/// ```
+/// use burn::tensor::{Device, Tensor};
+/// use burn_amc::{RuleConfig, Variables, logic::exactly};
+///
+/// let mut vars = Variables::new();
+/// let formula = exactly(2, vars.boolean_vec("bit", 3));
+/// let rule = RuleConfig::new().init(&vars, &formula)?;
+/// let outputs = rule.condition(Tensor::<2>::zeros([1, 3], &Device::flex()));
+/// assert!((outputs.entropy().into_scalar::<f32>() - 3f32.ln()).abs() < 1e-6);
+/// assert_eq!(outputs.sample(0).sum().into_scalar::<i32>(), 2);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
+#[derive(Module, Debug)]
+pub struct Rule {
+    pub(super) scores: LearnedScores,
+    #[module(skip)]
+    pub(super) prepared: Arc<Prepared>,
+}
+
+// A panic cannot leave the parameter or a cache half changed, since nothing changes them in place.
+impl std::panic::UnwindSafe for LearnedScores {}
+impl std::panic::RefUnwindSafe for LearnedScores {}
+impl std::panic::RefUnwindSafe for Prepared {}
+
+impl Rule {
+    pub(super) fn of(prepared: Prepared) -> Self {
+        Self { scores: LearnedScores::default(), prepared: Arc::new(prepared) }
+    }
+
+    pub(super) fn with_model(self) -> Result<Self, Error> {
+        self.prepared.check_has_model().map(|()| self)
+    }
+
+    /// A batch of a network's outputs, conditioned on this rule. Nothing is computed until it is asked.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`, or any other that converts to [`Labels`](crate::Labels) or a [`Mixture`]
+    pub fn condition(&self, labels: impl Into<Mixture>) -> Conditioned {
+        self.condition_in("Rule::condition", labels)
+    }
+
+    /// Conditions the labels for the public `function`, which a panic will name.
+    pub(super) fn condition_in(&self, function: &'static str, labels: impl Into<Mixture>) -> Conditioned {
+        Conditioned { function, rule: self.clone(), mixture: labels.into(), encodings: None }
+    }
+
+    /// The variables that the rule is over.
+    pub fn variables(&self) -> &Variables {
+        self.prepared.constraint.variables()
+    }
+
+    /// The formulas that the rule is a conjunction of, with their names.
+    pub fn conjuncts(&self) -> &Conjuncts {
+        self.prepared.conjuncts()
+    }
+
+    /// How many parts the rule is in: one, unless [`Estimator::Parts`] had to split it.
+    pub fn part_count(&self) -> usize {
+        self.prepared.constraint.factors().map_or(1, |factors| factors.parts.parts.len())
+    }
+
+    /// How the rule answers a query about plain labels. For a mixture, see [`Conditioned::support`].
+    pub fn support(&self, query: QueryKind) -> Support {
+        self.prepared.kind().support(query, false)
+    }
+
+    /// Makes sure, before there is a batch, that the rule answers a query.
+    ///
+    /// # Errors
+    ///
+    /// If the rule refuses the query, or the search that it needs cannot be set up within the budget.
+    pub fn require(&self, query: QueryKind) -> Result<(), Error> {
+        self.prepared.kind().refusal(query, false).map_or(Ok(()), |why| Err(Error::Invalid(why)))?;
+        (self.support(query) == Support::Searched).then(|| self.prepared.finder()).transpose().map(drop)
+    }
+
+    /// The learned scores in the order of their [`Scores`], `[scores]`, if there are any.
+    pub fn scores(&self) -> Option<Tensor<1>> {
+        self.scores.val()
+    }
+
+    /// Sets the scores, `[scores]`. One of −∞ rules out the outputs in which it counts, and stays −∞
+    /// in training. Scores that were frozen stay so.
+    ///
+    /// # Panics
+    ///
+    /// If there is another number of them, or one is +∞.
+    #[track_caller]
+    #[must_use]
+    pub fn with_scores(self, scores: Tensor<1>) -> Self {
+        Self { scores: self.scores.set("Rule::with_scores", scores), ..self }
+    }
+}
