@@ -24,6 +24,7 @@
 //! | predict only valid outputs, as for a hierarchy or a CRF | [`nn::ConstrainedOutput`] |
 //! | find other losses and layers | [`nn`] |
 //! | state a rule as a function or an expression | [`logic::fold`], [`logic::regex`] |
+//! | give each row its own rule, or train by CTC | [`logic::Automaton`], [`Rule::per_row`], [`nn::Ctc`] |
 //! | run a rule over sequences or images | [`Labels::with_lengths`], [`Positions`] |
 //! | train through a rule that is too big to compile | [`Estimator`] |
 //! | get marginals, entropy, divergences and samples on tensors | [`Rule`], [`Conditioned`] and [`Labels`] |
@@ -43,6 +44,7 @@ pub mod explain;
 pub mod format;
 mod interner;
 mod kernel;
+mod lists;
 pub mod logic;
 pub mod nn;
 mod ops;
@@ -76,6 +78,7 @@ mod manual {
 
     pages! {
         readme "../README.md"
+        automata "../docs/automata.md"
         compiler "../docs/compiler.md"
         devices "../docs/devices.md"
         estimators "../docs/estimators.md"

@@ -97,6 +97,7 @@ impl CircuitBuilder {
     /// probed with assignments, in linear time. A probe raises no false alarm, but it can miss children
     /// that share few of their models, and those models are then counted twice.
     pub fn finish(self, roots: &[Node]) -> Result<Circuit> {
+        self.variables.check_closed()?;
         let roots: Vec<u32> = roots.iter().map(|root| root.0).collect();
         let circuit = Circuit::smoothed(self.variables, &self.gates, &roots, &mut |_, _| true)
             .map_err(|halt| Error::Invalid(halt.overlap().to_string()))?;

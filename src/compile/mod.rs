@@ -161,9 +161,15 @@ impl<'a> Compiler<'a> {
         shown: Option<&[Variable]>,
         advice: Option<&str>,
     ) -> Result<Circuit> {
+        variables.check_closed()?;
         let mut meter = Meter::new(self);
         if let ([formula], None) = (formulas, shown)
-            && let Some(fold) = formula.as_layers().filter(|fold| layered::is_direct(variables, fold))
+            && let merged = formula.merged()
+            && let Some(fold) = merged
+                .as_ref()
+                .unwrap_or(formula)
+                .as_layers()
+                .filter(|fold| layered::is_direct(variables, fold))
         {
             meter.poll().map_err(|stop| meter.error(stop, "the fold", ""))?;
             return layered::compile(variables, fold, &mut meter);

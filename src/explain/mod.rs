@@ -117,11 +117,12 @@ impl Conjuncts {
     pub fn name(&self, conjunct: usize) -> String {
         let formula = &self.formulas[conjunct];
         let read = formula.as_layers().and_then(|fold| fold.layers.first().zip(fold.layers.last()));
+        let kind = if formula.as_reading().is_some() { "automaton" } else { "fold" };
         match (formula.name(), read) {
             (Some(name), _) => name.to_owned(),
             (None, Some((first, last))) => {
                 let [first, last] = [first, last].map(|layer| self.variables.name(layer.variable));
-                format!("the fold over {first} to {last}")
+                format!("the {kind} over {first} to {last}")
             }
             (None, None) => self.dag.text(&self.variables, self.dag.roots()[conjunct], 3, 32),
         }

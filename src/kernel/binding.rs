@@ -94,7 +94,7 @@ impl Binding {
     }
 
     /// The first set of labels, and then any second.
-    pub(super) fn sides(&self) -> impl Iterator<Item = &Self> {
+    pub(crate) fn sides(&self) -> impl Iterator<Item = &Self> {
         [self].into_iter().chain(self.other.as_deref())
     }
 

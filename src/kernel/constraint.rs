@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use super::cpu::{Flips, Pool};
 use super::flow::Flow;
 use super::plan::Plan;
-use super::{Binding, Factors, Layout};
+use super::{Automata, Binding, Factors, Layout};
 use crate::circuit::{Alike, Circuit, Scored};
 use crate::error::Result;
 use crate::logic::dag::Dag;
@@ -20,6 +20,8 @@ pub(crate) enum Logic {
     Circuit(Circuit),
     /// A circuit that also takes scores, which all rows share.
     Scored(Box<Scored>),
+    /// An automaton, or one for each row, which is never unrolled.
+    Automata(Box<Automata>),
     /// A formula that was never compiled. Only IndeCateR runs on it.
     Formula(Box<(Variables, Flips)>),
     /// A rule in parts. It has a log count and marginals, both by belief propagation.
@@ -52,13 +54,18 @@ pub(crate) struct Constraint {
 
 impl Constraint {
     pub(crate) fn new(logic: Logic) -> Arc<Self> {
+        Self::in_pool(logic, Pool::default())
+    }
+
+    /// A constraint that shares its working memory with others.
+    pub(crate) fn in_pool(logic: Logic, pool: Pool) -> Arc<Self> {
         Arc::new(Self {
             logic,
             plan: OnceLock::new(),
             flow: OnceLock::new(),
             narrowed: OnceLock::new(),
             layouts: Mutex::default(),
-            pool: Pool::default(),
+            pool,
             #[cfg(feature = "cubecl")]
             gpu: Default::default(),
             #[cfg(feature = "remote")]
@@ -81,11 +88,37 @@ impl Constraint {
         match &self.logic {
             Logic::Circuit(circuit) => circuit,
             Logic::Scored(scored) => &scored.circuit,
-            _ => unreachable!("exact queries are only built on circuits"),
+            _ => unreachable!("only a compiled rule is asked for its circuit"),
         }
     }
 
-    /// Whether it is one circuit, on which the exact queries run.
+    pub(crate) fn automata(&self) -> Option<&Automata> {
+        if let Logic::Automata(automata) = &self.logic { Some(automata) } else { None }
+    }
+
+    /// Automata over another number of positions. Any other constraint has only its own variables.
+    pub(crate) fn with_positions(self: &Arc<Self>, positions: usize) -> Arc<Self> {
+        match self.automata().filter(|own| own.positions != positions || own.variables.is_open()) {
+            Some(own) => own.with_positions(positions, |own| {
+                Self::in_pool(Logic::Automata(Box::new(own)), self.pool.clone())
+            }),
+            None => self.clone(),
+        }
+    }
+
+    /// How many positions its sequences were declared with, unless there are none or one is open.
+    pub(crate) fn declared_positions(&self) -> Option<usize> {
+        let variables = self.automata().map_or(self.variables(), |own| &own.tables.declared);
+        let last = variables.iter().filter_map(|variable| variable.position()).max();
+        last.filter(|_| !variables.is_open()).map(|last| last + 1)
+    }
+
+    /// Whether the exact queries run on it.
+    pub(crate) fn is_exact(&self) -> bool {
+        self.is_compiled() || self.automata().is_some()
+    }
+
+    /// Whether it is one circuit.
     pub(crate) fn is_compiled(&self) -> bool {
         matches!(self.logic, Logic::Circuit(_) | Logic::Scored(_))
     }
@@ -102,6 +135,7 @@ impl Constraint {
         match &self.logic {
             Logic::Circuit(circuit) => circuit.variables(),
             Logic::Scored(scored) => &scored.variables,
+            Logic::Automata(automata) => &automata.variables,
             Logic::Formula(formula) => &formula.0,
             Logic::Parts(factors) => &factors.parts.variables,
         }
@@ -134,8 +168,12 @@ impl Constraint {
         if let Some(known) = layouts.iter().find(|layout| layout.binding == binding) {
             return Ok(known.clone());
         }
-        let tables = if let Logic::Scored(scored) = &self.logic { &scored.tables[..] } else { &[] };
-        let layout = Arc::new(Layout::new(self.variables(), tables, binding)?);
+        let tables = match &self.logic {
+            Logic::Scored(scored) => scored.tables.clone(),
+            Logic::Automata(automata) => automata.refusal().map_or_else(|| Ok(automata.scores()), Err)?,
+            Logic::Circuit(_) | Logic::Formula(_) | Logic::Parts(_) => Vec::new(),
+        };
+        let layout = Arc::new(Layout::new(self.variables(), &tables, binding)?);
         layouts.insert(0, layout.clone());
         layouts.truncate(LAYOUTS);
         Ok(layout)
@@ -158,6 +196,7 @@ impl Constraint {
     pub(crate) fn bytes(&self) -> usize {
         let size = match &self.logic {
             Logic::Circuit(_) | Logic::Scored(_) => self.circuit().node_count() + self.circuit().edge_count(),
+            Logic::Automata(automata) => automata.tables.lowered.iter().map(|own| own.bytes() / 32).sum(),
             Logic::Formula(formula) => formula.1.size(),
             Logic::Parts(factors) => 3 * factors.cost(),
         };
@@ -175,6 +214,11 @@ impl fmt::Debug for Constraint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.logic {
             Logic::Circuit(_) | Logic::Scored(_) => self.circuit().fmt(f),
+            Logic::Automata(automata) => {
+                let states: Vec<usize> =
+                    automata.tables.lowered.iter().map(|own| own.table.states()).collect();
+                f.debug_struct("Automata").field("states", &states).finish()
+            }
             Logic::Formula(formula) => {
                 f.debug_struct("Formula").field("variables", &formula.0.len()).finish()
             }

@@ -62,10 +62,12 @@ impl Slot {
 pub(crate) struct Shared {
     /// The leaf that stands for no score. Those of the scores follow it.
     pub(crate) neutral: usize,
-    /// As if the scores came after the input's own columns.
+    /// As if the scores came after the input's own columns. Predicted ones are among those.
     pub(crate) columns: Range<usize>,
     /// How many of its leaves each model has.
     pub(crate) places: usize,
+    /// For predicted scores: the [padding](Slot::padding) of their position.
+    pub(crate) padding: Option<(usize, usize)>,
 }
 
 impl Shared {
@@ -89,7 +91,8 @@ pub(crate) struct Layout {
     pub(crate) shared: Vec<Shared>,
     /// The first columns of the evidence, with each variable as its position in `slots`.
     pub(crate) observed: Vec<Observed>,
-    /// The columns of the input, and those with the scores.
+    /// The columns of the labels, those of the input with its predicted scores, and those with all scores.
+    pub(crate) label_columns: usize,
     pub(crate) columns: usize,
     pub(crate) width: usize,
     /// The columns of the evidence.
@@ -146,7 +149,9 @@ impl Layout {
     }
 
     pub(super) fn new(variables: &Variables, tables: &[Table], binding: Binding) -> Result<Self, String> {
-        let leaves = variables.literal_count() + tables.iter().map(|table| table.scores + 1).sum::<usize>();
+        let copies = |table: &Table| if table.is_predicted { table.places } else { 1 };
+        let leaves = variables.literal_count()
+            + tables.iter().map(|table| copies(table) * (table.scores + 1)).sum::<usize>();
         let mut layout = Self {
             binding: binding.clone(),
             slots: Vec::new(),
@@ -154,6 +159,7 @@ impl Layout {
             others: Vec::new(),
             shared: Vec::new(),
             observed: Vec::new(),
+            label_columns: 0,
             columns: 0,
             width: 0,
             evidence_width: 0,
@@ -164,16 +170,28 @@ impl Layout {
             #[cfg(feature = "cubecl")]
             gpu: Default::default(),
         };
+        // Each side's predicted scores follow its labels, position by position.
+        let predicted = || tables.iter().filter(|table| table.is_predicted);
+        let (stride, mut firsts) = (predicted().map(|table| table.scores).sum::<usize>(), Vec::new());
         for side in binding.sides() {
             layout.add_variables(variables, side)?;
+            firsts.push(layout.columns);
+            layout.columns += predicted().map(|table| table.places * table.scores).sum::<usize>();
             layout.literals += leaves;
         }
-        layout.width = layout.columns;
-        for side in 0..binding.sides().count() {
+        (layout.label_columns, layout.width) = (firsts[0], layout.columns);
+        for (side, mut next_predicted) in firsts.into_iter().enumerate() {
             let mut neutral = side * leaves + variables.literal_count();
-            for &Table { scores, places } in tables {
-                layout.shared.push(Shared { neutral, columns: layout.width..layout.width + scores, places });
-                (layout.width, neutral) = (layout.width + scores, neutral + scores + 1);
+            for table @ &Table { scores, places, is_predicted } in tables {
+                let next = if is_predicted { &mut next_predicted } else { &mut layout.width };
+                for position in 0..copies(table) {
+                    let slot = is_predicted.then(|| &layout.slots[side * variables.len() + position]);
+                    let (first, places) = (*next + position * stride, if is_predicted { 1 } else { places });
+                    let padding = slot.and_then(Slot::padding);
+                    layout.shared.push(Shared { neutral, columns: first..first + scores, places, padding });
+                    neutral += scores + 1;
+                }
+                *next += scores;
             }
         }
         layout.evidence_width = layout.observed.len();

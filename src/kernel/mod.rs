@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code)]
 
+mod automata;
 mod binding;
 mod constraint;
 pub(crate) mod cpu;
@@ -16,6 +17,7 @@ mod random;
 mod rank3;
 mod support;
 
+pub(crate) use automata::{Automata, Tables};
 pub(crate) use binding::{Binding, Encoding, Encodings, Observed};
 pub(crate) use constraint::{Constraint, Logic};
 pub(crate) use factors::{Factors, MOST_ROUNDS};

@@ -122,7 +122,7 @@ impl Pass {
             Output::Roots => self.constraint.root_count(),
             Output::Scalar(_) if self.mode == Mode::Pullback => 1,
             Output::Scalar(width) => width,
-            Output::Columns => self.layout.columns,
+            Output::Columns => self.layout.label_columns,
             Output::Assignment => self.layout.slots.len(),
         }
     }

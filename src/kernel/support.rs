@@ -80,7 +80,7 @@ impl fmt::Display for QueryKind {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Support {
-    /// Exactly, from the rule's circuit.
+    /// Exactly, from the rule's circuit or automaton.
     Exact,
     /// Approximately, by the rule's [`Estimator`](crate::Estimator).
     Estimated,
@@ -93,8 +93,8 @@ pub enum Support {
 /// A rule's form together with its estimator.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum RuleKind {
-    /// One circuit, with or without scores.
-    Compiled,
+    /// One circuit or automaton, with or without scores.
+    Whole,
     Parts,
     SampledCircuit,
     SampledFormula,
@@ -104,11 +104,13 @@ impl RuleKind {
     /// There is none if the rule's form does not go with sampling, or cannot do without.
     pub(crate) fn of(constraint: &Constraint, is_sampled: bool) -> Option<Self> {
         match (constraint.logic(), is_sampled) {
-            (Logic::Circuit(_) | Logic::Scored(_), false) => Some(Self::Compiled),
+            (Logic::Circuit(_) | Logic::Scored(_) | Logic::Automata(_), false) => Some(Self::Whole),
             (Logic::Parts(_), false) => Some(Self::Parts),
             (Logic::Circuit(_), true) => Some(Self::SampledCircuit),
             (Logic::Formula(_), true) => Some(Self::SampledFormula),
-            (Logic::Scored(_) | Logic::Parts(_), true) | (Logic::Formula(_), false) => None,
+            (Logic::Scored(_) | Logic::Automata(_) | Logic::Parts(_), true) | (Logic::Formula(_), false) => {
+                None
+            }
         }
     }
 
@@ -116,7 +118,7 @@ impl RuleKind {
     pub(crate) fn support(self, query: QueryKind, is_mixture: bool) -> Support {
         use QueryKind::*;
         use Support::*;
-        let [compiled, parts, sampled_circuit, sampled_formula] = match (query, is_mixture) {
+        let [whole, parts, sampled_circuit, sampled_formula] = match (query, is_mixture) {
             (LogCount | LogProb | Marginals | LogMarginals, false | true) => {
                 [Exact, Estimated, Estimated, Estimated]
             }
@@ -129,7 +131,7 @@ impl RuleKind {
             (TopK, true) => [Searched, Refused, Searched, Refused],
         };
         match self {
-            Self::Compiled => compiled,
+            Self::Whole => whole,
             Self::Parts => parts,
             Self::SampledCircuit => sampled_circuit,
             Self::SampledFormula => sampled_formula,
@@ -144,7 +146,7 @@ impl RuleKind {
                 return Some(format!("a `Mixture` has no `{query}`: ask it of each component"));
             }
             Self::Parts => "is in several parts, under `Estimator::Parts`",
-            Self::Compiled | Self::SampledCircuit | Self::SampledFormula => {
+            Self::Whole | Self::SampledCircuit | Self::SampledFormula => {
                 "was not compiled, under `Estimator::IndeCateR`"
             }
         };

@@ -73,6 +73,16 @@ impl Dag {
     pub(crate) fn watched(
         variables: &Variables,
         formulas: &[Formula],
+        watch: impl FnMut(usize) -> Result<()>,
+    ) -> Result<Self> {
+        variables.check_closed()?;
+        Self::of_positions(variables, formulas, watch)
+    }
+
+    /// Lays out formulas in which the variable of an open sequence stands for one position.
+    pub(super) fn of_positions(
+        variables: &Variables,
+        formulas: &[Formula],
         mut watch: impl FnMut(usize) -> Result<()>,
     ) -> Result<Self> {
         let mut operand_count = 0;
@@ -86,6 +96,9 @@ impl Dag {
                 operand_count += operands.len();
                 let id = match &node.operator {
                     Operator::Layers(layers) => layout.unroll(layers, &mut watch)?,
+                    Operator::Automaton(reading) => {
+                        layout.unroll(reading.unrolled().map_err(|own| own.error(variables))?, &mut watch)?
+                    }
                     operator => layout.apply(operator, operands)?,
                 };
                 watch(3 * size_of::<Term>() * layout.terms.len() + 8 * operand_count)?;
@@ -183,7 +196,7 @@ impl Layout<'_> {
         let term = match operator {
             Operator::Invalid(message) => return Err(Error::Invalid(message.clone())),
             Operator::Overrun(overrun) => return Err(overrun.error(self.variables)),
-            Operator::Layers(_) => unreachable!("layers are unrolled"),
+            Operator::Layers(_) | Operator::Automaton(_) => unreachable!("layers are unrolled"),
             Operator::Named(_) => return Ok(operands[0]),
             Operator::Literal(literal) => Term::Literal(self.checked(*literal)?),
             Operator::Truth(variable) => Term::Literal(self.truth(*variable)?),

@@ -135,7 +135,7 @@ fn overrun(variable: Variable, position: usize, states: usize, limit: String) ->
 }
 
 /// What a state feeds a hasher is the one measure there is of what it holds on the heap.
-struct ByteCounter(usize);
+pub(super) struct ByteCounter(pub(super) usize);
 
 impl Hasher for ByteCounter {
     fn write(&mut self, bytes: &[u8]) {

@@ -4,6 +4,7 @@ use std::fmt;
 use std::ops::{BitAnd, BitAndAssign, BitOr, BitOrAssign, BitXor, Not};
 use std::sync::Arc;
 
+use super::automata::Reading;
 use super::layers::Layers;
 use super::{Literal, Variable, Variables};
 use crate::error::Error;
@@ -39,6 +40,7 @@ pub(super) enum Operator {
     /// Its one operand, under a name.
     Named(String),
     Layers(Layers),
+    Automaton(Box<Reading>),
     /// A fold that passed its budget, which also becomes an error then.
     Overrun(Overrun),
 }
@@ -104,9 +106,27 @@ impl Formula {
         Self::new(Operator::Layers(layers), Vec::new())
     }
 
-    /// That automaton, if it is nothing else.
+    /// Its layers, if it is just a fold, or an automaton that is small enough to unroll.
     pub(crate) fn as_layers(&self) -> Option<&Layers> {
-        if let Operator::Layers(layers) = &self.unnamed().0.operator { Some(layers) } else { None }
+        match &self.unnamed().0.operator {
+            Operator::Layers(layers) => Some(layers),
+            Operator::Automaton(reading) => reading.unrolled().ok(),
+            _ => None,
+        }
+    }
+
+    /// The error of a builder that could not make this formula.
+    pub(super) fn fault(&self, variables: &Variables) -> Option<Error> {
+        match &self.0.operator {
+            Operator::Invalid(message) => Some(Error::Invalid(message.clone())),
+            Operator::Overrun(overrun) => Some(overrun.error(variables)),
+            _ => None,
+        }
+    }
+
+    /// Its automaton, if it is nothing else.
+    pub(crate) fn as_reading(&self) -> Option<&Reading> {
+        if let Operator::Automaton(reading) = &self.unnamed().0.operator { Some(reading) } else { None }
     }
 
     /// The operands of a conjunction, or else the formula itself.
@@ -117,9 +137,18 @@ impl Formula {
 
     /// The operands of nested conjunctions, in order. A conjunction is taken apart once, and not if it has a name.
     pub(crate) fn nested_conjuncts(&self) -> Vec<Formula> {
+        self.conjuncts_through(|formula| formula)
+    }
+
+    /// The operands of nested conjunctions, whether or not those have names. The operands lose theirs.
+    pub(crate) fn all_conjuncts(&self) -> Vec<Formula> {
+        self.conjuncts_through(Self::unnamed)
+    }
+
+    fn conjuncts_through(&self, unwrap: impl Fn(&Self) -> &Self) -> Vec<Formula> {
         let (mut conjuncts, mut seen, mut pending) =
             (Vec::new(), rustc_hash::FxHashSet::default(), vec![self]);
-        while let Some(formula) = pending.pop() {
+        while let Some(formula) = pending.pop().map(&unwrap) {
             match formula.0.operator {
                 Operator::And if seen.insert(Arc::as_ptr(&formula.0)) => {
                     pending.extend(formula.0.operands.iter().rev())
@@ -169,6 +198,9 @@ impl fmt::Debug for Formula {
             Operator::Invalid(message) => return write!(f, "Formula(invalid: {message})"),
             Operator::Overrun(_) => return write!(f, "Formula(a fold with too many states)"),
             Operator::Layers(fold) => return write!(f, "Formula(fold over {} variables)", fold.layers.len()),
+            Operator::Automaton(own) => {
+                return write!(f, "Formula(automaton over {} variables)", own.variables.len());
+            }
             Operator::Named(name) => return write!(f, "Formula({name:?})"),
             Operator::Not => "not",
             Operator::And => "and",

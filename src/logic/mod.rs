@@ -11,7 +11,7 @@
 //! # Ok::<(), burn_amc::Error>(())
 //! ```
 
-mod automata;
+pub(crate) mod automata;
 pub(crate) mod conjuncts;
 mod constraints;
 pub(crate) mod dag;
@@ -20,21 +20,18 @@ mod formula;
 mod hierarchy;
 pub(crate) mod layers;
 mod paths;
-mod regex;
 pub(crate) mod scores;
-mod subsets;
+pub(crate) mod sequential;
 mod sum;
-mod symbols;
 mod variable;
 mod variables;
 
-pub use automata::{automaton, bio};
+pub use automata::{Automaton, TagScheme, automaton, bio, regex, regex_of_names, tagging};
 pub use constraints::{all_different, at_least, at_most, exactly, one_hot, table};
 pub use fold::{Fold, fold, function};
 pub use formula::Formula;
 pub use hierarchy::Hierarchy;
 pub use paths::simple_path;
-pub use regex::{regex, regex_of_names};
 pub use scores::Scores;
 pub use sum::Sum;
 pub use variable::{Literal, Variable};

@@ -1,5 +1,8 @@
 //! A variable, and its literals.
 
+/// The position of a variable that stands for all positions of its sequence.
+pub(super) const OPEN: u32 = u32::MAX;
+
 /// A Boolean or categorical variable, declared in [`Variables`](super::Variables).
 ///
 /// A Boolean variable has the values 0 (false) and 1 (true), and can stand wherever a formula can.
@@ -52,6 +55,11 @@ impl Variable {
     /// Its place in its sequence, if it has one.
     pub(crate) fn position(self) -> Option<usize> {
         self.position.map(|position| position as usize)
+    }
+
+    /// Whether it stands for all positions of an [open sequence](super::Variables::open_sequence).
+    pub(crate) fn is_open(self) -> bool {
+        self.position == Some(OPEN)
     }
 
     /// The literal which says that this variable has `value`.

@@ -3,7 +3,8 @@
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use super::variable::{Literal, Variable};
+use super::variable::{Literal, OPEN, Variable};
+use crate::error::{Error, Result};
 
 /// The variables that a count ranges over, whether a formula mentions them or not.
 ///
@@ -18,6 +19,8 @@ struct Declared {
     len: usize,
     literals: usize,
     columns: usize,
+    /// The variable of an open sequence.
+    open: Option<Variable>,
     /// Empty while all variables are numbered ones.
     first_literal: Vec<u32>,
     /// Numbered variables get these two when they are first asked for, since a file may declare
@@ -125,6 +128,53 @@ impl Variables {
         (0..positions).map(|i| self.declare(format!("{name}{i}"), 2, true, Some(i as u32))).collect()
     }
 
+    /// Declares a sequence with no maximum length. The list has one variable, which stands for every position.
+    ///
+    /// It must be the rule's only variable, and the rule must be made of [automata](super::Automaton), such as
+    /// [`bio`](super::bio) or [`regex`](fn@super::regex). Each batch then has as many positions as its labels do.
+    ///
+    /// ```
+    /// use burn::tensor::{Device, Tensor};
+    /// use burn_amc::{RuleConfig, Variables, logic::regex};
+    ///
+    /// let mut vars = Variables::new();
+    /// let letters = vars.open_sequence("letter", 2);
+    /// let rule = RuleConfig::new().init(&vars, &regex(&letters, "ab", "a*b"))?;
+    /// let best = rule.condition(Tensor::<3>::zeros([1, 5000, 2], &Device::flex())).predict();
+    /// assert_eq!(best.sum().into_scalar::<i32>(), 1);
+    /// # Ok::<(), burn_amc::Error>(())
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// As [`Variables::categorical`].
+    pub fn open_sequence(&mut self, name: &str, values: usize) -> Vec<Variable> {
+        vec![self.declare(name.to_owned(), values, false, Some(OPEN))]
+    }
+
+    /// Whether they have an open sequence.
+    pub(crate) fn is_open(&self) -> bool {
+        self.0.open.is_some()
+    }
+
+    /// Refuses an open sequence, where a fixed number of variables is needed.
+    pub(crate) fn check_closed(&self) -> Result<()> {
+        let Some(open) = self.0.open else { return Ok(()) };
+        Err(Error::Invalid(format!(
+            "`{}` has no declared length, so it must be the only variable of an exact rule that is made of \
+             automata: for anything else, declare it with `Variables::sequence`",
+            self.name(open)
+        )))
+    }
+
+    /// The first positions of the one sequence that they are, be it open or not.
+    pub(crate) fn first_positions(&self, positions: usize) -> Self {
+        let Some(open) = self.0.open else { return self.subset(&self.as_slice()[..positions]) };
+        let mut variables = Self::new();
+        variables.sequence(self.name(open), positions, open.own_values());
+        variables
+    }
+
     /// Declares a variable of the same kind as another.
     pub(crate) fn declare_like(&mut self, name: String, other: Variable) -> Variable {
         self.declare(name, other.own_values(), other.boolean, other.position)
@@ -151,6 +201,7 @@ impl Variables {
         declared.names.get_mut().expect("they were just named").push(&name);
         let numbered = declared.first_literal.len() as u32..variable.index;
         declared.first_literal.extend(numbered.map(|index| 2 * index).chain([declared.literals as u32]));
+        declared.open = declared.open.or(Some(variable).filter(|own| own.is_open()));
         declared.len += 1;
         declared.literals += values;
         declared.columns += variable.columns();

@@ -31,9 +31,10 @@ impl ExpectationConfig {
     ///
     /// # Errors
     ///
-    /// If there are no samples.
+    /// If there are no samples, or the variables have an open sequence.
     pub fn init(&self, variables: &Variables) -> Result<Expectation, Error> {
         check_samples(self.samples)?;
+        variables.check_closed()?;
         let rule = Rule::of(Prepared::of_circuit(&Circuit::tautology(variables)));
         Ok(Expectation { rule, samples: self.samples, seeds: Seeds::new(self.fixed_seed()) })
     }

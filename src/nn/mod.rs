@@ -10,6 +10,7 @@
 mod circuit_op;
 mod config;
 mod constrained;
+mod ctc;
 mod entropy;
 mod estimator;
 mod exact_param;
@@ -26,6 +27,7 @@ mod semantic_loss;
 
 pub use circuit_op::CircuitOp;
 pub use constrained::{ConstrainedOutput, ConstrainedOutputConfig};
+pub use ctc::{Ctc, CtcConfig, Transcript};
 pub use entropy::{EntropyRegularizer, EntropyRegularizerConfig};
 pub use estimator::Estimator;
 pub use expectation::{Expectation, ExpectationConfig};

@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 
 use super::labels::{Evidence, Labels, Padding};
 use super::tensors::saturated;
-use crate::kernel::Observed;
+use crate::kernel::{Constraint, Observed};
 use crate::logic::{Variable, Variables};
 
 /// What each column of some evidence is, and its values unless there are none.
@@ -37,11 +37,11 @@ fn column(variable: Variable, labelled: bool) -> Observed {
 #[track_caller]
 pub(super) fn padded(
     function: &str,
-    variables: &Variables,
+    constraint: &Constraint,
     labels: &Labels,
     strict: &[Variable],
 ) -> Gathered {
-    let (rows, device) = (labels.rows(), labels.tensor.device());
+    let (variables, rows, device) = (constraint.variables(), labels.rows(), labels.tensor.device());
     let (mut observed, values) = joined(function, variables, labels);
     let Some(padding) = &labels.padding else {
         let has_sequence = observed.iter().any(|o| variables.get(o.variable).padding().is_some());
@@ -63,7 +63,7 @@ pub(super) fn padded(
     assert!(
         expected == actual,
         "{function}: expected padding of shape {expected:?}, got {actual:?}{}",
-        too_long(variables, actual.get(1).copied())
+        too_long(constraint, actual.get(1).copied())
     );
     // Each variable of a sequence needs a column, and has no labels past the batch's positions.
     let (known, before): (FxHashSet<usize>, usize) =
@@ -109,12 +109,11 @@ pub(super) fn padded(
 }
 
 /// The end of a message about a shape, if the batch has more positions than the sequences.
-pub(super) fn too_long(variables: &Variables, positions: Option<usize>) -> String {
-    match (variables.iter().filter_map(Variable::position).max(), positions) {
-        (Some(last), Some(positions)) if positions > last + 1 => format!(
-            ": the batch has {positions} positions, which is longer than the {} that were declared with \
-             `Variables::sequence`",
-            last + 1
+pub(super) fn too_long(constraint: &Constraint, positions: Option<usize>) -> String {
+    match (constraint.declared_positions(), positions) {
+        (Some(declared), Some(positions)) if positions > declared => format!(
+            ": the batch has {positions} positions, which is longer than the {declared} that were declared with \
+             `Variables::sequence`"
         ),
         _ => String::new(),
     }

@@ -41,6 +41,8 @@ pub struct Labels {
     /// The last two sizes of the tensor, if it came with three.
     pub(super) unflattened: Option<[usize; 2]>,
     pub(super) padding: Option<Padding>,
+    /// The predicted scores as a matrix, and the last two sizes that they came with.
+    pub(crate) scores: Option<(Tensor<2>, [usize; 2])>,
     /// For the positions of sequences or images: the rows that are padding, and the size of the batch.
     pub(crate) skipped: Option<Tensor<2, Bool>>,
     pub(crate) batch: Option<usize>,
@@ -72,6 +74,7 @@ impl Labels {
             evidence: Vec::new(),
             unflattened: None,
             padding: None,
+            scores: None,
             skipped: None,
             batch: None,
         }
@@ -153,6 +156,17 @@ impl Labels {
         Self { padding: Some(Padding::Mask(mask)), ..self }
     }
 
+    /// Gives each row and position its [predicted scores](crate::logic::Scores::predicted), which get a
+    /// gradient as the labels do. A score of −∞ rules out what it counts, and those of padding are ignored.
+    ///
+    /// # Shapes
+    ///
+    /// - scores: `[batch, positions, predicted scores]`
+    pub fn with_scores(self, scores: Tensor<3>) -> Self {
+        let [_, positions, each] = scores.dims();
+        Self { scores: Some((scores.flatten(1, 2), [positions, each])), ..self }
+    }
+
     fn observing(mut self, variables: &[Variable], values: Tensor<2, Int>, labelled: bool) -> Self {
         self.evidence.push(Evidence { variables: variables.to_vec(), values, labelled });
         self
@@ -165,7 +179,7 @@ impl Labels {
 
     /// Whether they say nothing beside their tensor.
     pub(crate) fn is_plain(&self) -> bool {
-        self.evidence.is_empty() && self.padding.is_none() && self.skipped.is_none()
+        self.evidence.is_empty() && self.padding.is_none() && self.scores.is_none() && self.skipped.is_none()
     }
 
     pub(crate) fn rows(&self) -> usize {
@@ -235,7 +249,14 @@ impl Labels {
             Padding::Lengths(lengths) => Padding::Lengths(repeat_rows(lengths, times)),
             Padding::Mask(mask) => Padding::Mask(repeat_rows(mask, times)),
         });
-        Self { tensor, padding, skipped: self.skipped.map(|skipped| repeat_rows(skipped, times)), ..self }
+        let scores = self.scores.map(|(scores, sizes)| (repeat_rows(scores, times), sizes));
+        Self {
+            tensor,
+            padding,
+            scores,
+            skipped: self.skipped.map(|skipped| repeat_rows(skipped, times)),
+            ..self
+        }
     }
 }
 

@@ -4,6 +4,7 @@ mod backends;
 mod call;
 mod evidence;
 mod extension;
+mod fitting;
 mod labels;
 mod positions;
 mod request;

@@ -6,6 +6,7 @@ use burn::tensor::{Bool, DType, Int, IntDType, Tensor};
 
 use super::call::{Call, blanked};
 use super::evidence::{joined, padded, side_by_side, too_long};
+use super::fitting::{covering, fitted, with_predicted_scores};
 use super::labels::Labels;
 use super::tensors::{off_the_tape, saturated};
 use crate::kernel::{
@@ -66,19 +67,22 @@ pub(crate) enum Divisor {
 pub(crate) struct Draw(pub(crate) Seed, pub(crate) Option<Tensor<2, Int>>);
 
 impl Request {
-    pub(crate) fn new(function: &'static str, constraint: &Arc<Constraint>, labels: Labels) -> Self {
-        let (constraint, divisor, draw) = (constraint.clone(), Divisor::One, Draw(Seed(0, 0), None));
+    pub(crate) fn new(function: &'static str, constraint: &Arc<Constraint>, mut labels: Labels) -> Self {
+        let (constraint, divisor, draw) =
+            (fitted(constraint, &mut labels), Divisor::One, Draw(Seed(0, 0), None));
         let (encodings, scores, target, sampling) = Default::default();
         Self { function, constraint, labels, encodings, scores, target, divisor, sampling, draw }
     }
 
     pub(crate) fn with_target(self, target: Target, divisor: Divisor) -> Self {
-        Self { target: Some(target), divisor, ..self }
+        let answers = if let Target::Answers(variables, ..) = &target { &variables[..] } else { &[] };
+        Self { constraint: covering(&self.constraint, answers), target: Some(target), divisor, ..self }
     }
 
     /// The request for values that need no gradient.
     pub(crate) fn off_the_tape(mut self) -> Self {
         self.labels.tensor = off_the_tape(self.labels.tensor);
+        self.labels.scores = self.labels.scores.map(|(scores, sizes)| (off_the_tape(scores), sizes));
         Self { scores: self.scores.map(off_the_tape), ..self }
     }
 
@@ -110,20 +114,20 @@ impl Request {
                 )
             }
             Some(Target::Answers(own, values, _)) => {
-                padded(function, variables, &self.labels.clone().given(own, values.clone()), own)
+                padded(function, &constraint, &self.labels.clone().given(own, values.clone()), own)
             }
             Some(Target::Values(values)) if !self.labels.has_evidence() => {
                 let predicted = self.fitting_targets(values);
                 padded(
                     function,
-                    variables,
+                    &constraint,
                     &self.labels.clone().with_evidence(&predicted, values.clone()),
                     &[],
                 )
             }
             Some(Target::Values(_) | Target::Sets(_)) | None => {
                 sets = target.as_ref().and_then(|target| self.sets(target));
-                padded(function, variables, &self.labels, &[])
+                padded(function, &constraint, &self.labels, &[])
             }
         };
         let (instead, targeted) = match &target {
@@ -137,7 +141,7 @@ impl Request {
             observed.in_condition = is_dropped.then_some(if observed.labelled { -1 } else { instead });
         }
 
-        let Labels { tensor: input, encoding, unflattened, skipped, .. } = self.labels;
+        let &Labels { encoding, unflattened, .. } = &self.labels;
         let Draw(seed, noise) = self.draw;
         let layout = constraint.layout(Binding {
             unflattened,
@@ -151,19 +155,20 @@ impl Request {
             Ok(layout) => layout,
             Err(cause) => panic!("{function}: {cause}"),
         };
-        let (expected, actual) = ([rows, layout.columns], input.dims());
+        let (expected, actual) = ([rows, layout.label_columns], self.labels.tensor.dims());
         if expected != actual {
             let width =
                 variables.iter().filter(|own| own.position() == Some(0)).map(|own| encoding.columns(own));
             let positions = unflattened.map(|sizes| sizes[0]).or(actual[1].checked_div(width.sum()));
-            let hint = too_long(variables, positions.filter(|_| actual > expected));
+            let hint = too_long(&constraint, positions.filter(|_| actual > expected));
             let whole = unflattened.map(|[outer, inner]| format!(" from {:?}", [rows, outer, inner]));
             let whole = whole.unwrap_or_default();
             panic!("{function}: expected labels of shape {expected:?}, got {actual:?}{whole}{hint}");
         }
         refuse_misfit(function, &layout, rows);
         let flags = sets.map(|sets| sets.to_device(&device).cast(IntDType::I32).flatten(1, 2));
-        let skipped = skipped.filter(|_| rows > 0).map(|skipped| skipped.to_device(&device));
+        let input = with_predicted_scores(function, &constraint, &self.labels);
+        let skipped = self.labels.skipped.filter(|_| rows > 0).map(|skipped| skipped.to_device(&device));
         Call {
             pass: Pass {
                 sampling: self.sampling,
@@ -184,7 +189,7 @@ impl Request {
         let (expected, actual) = ([self.labels.rows(), predicted.len()], targets.dims());
         if expected != actual {
             let sequences = predicted.iter().filter(|own| own.position() == Some(0)).count();
-            let hint = too_long(self.constraint.variables(), actual[1].checked_div(sequences));
+            let hint = too_long(&self.constraint, actual[1].checked_div(sequences));
             panic!("{function}: expected targets of shape {expected:?}, got {actual:?}{hint}");
         }
         predicted

@@ -109,8 +109,7 @@ fn far_from_the_end(vars: &mut Variables, positions: usize, symbols: usize, dist
 #[test]
 fn an_automaton_beyond_a_limit_is_an_error_that_names_the_limit() {
     for (positions, symbols, distance, limit) in [
-        (100, 2, 40, "at position 18, and passes the limit of 33554432 states"),
-        (24, 2, 22, "at position 21, and passes the limit of 2500000 states"),
+        (100, 2, 40, "at position 21, and passes the limit of 2500000 states"),
         (10_000, 2, 12, "33554432 states over all 10000 positions"),
         (100, 5000, 12, "268435456 transitions over all 100 positions"),
     ] {

@@ -4,6 +4,7 @@
 
 mod alone;
 mod amc;
+mod automata;
 mod backend;
 mod blur;
 mod builder;

@@ -211,3 +211,48 @@ pub fn assert_fits(samples: &[Vec<usize>], models: &[Vec<usize>], probabilities:
     let freedom = cells.len() as f64;
     assert!(statistic < freedom + 5.0 * (2.0 * freedom).sqrt() + 15.0, "χ² = {statistic} on {freedom} cells");
 }
+
+/// A nondeterministic automaton that starts in state 0, and is run as it stands.
+#[derive(Debug)]
+pub struct RandomAutomaton {
+    pub values: usize,
+    pub accepting: Vec<usize>,
+    pub transitions: Vec<(usize, usize, usize)>,
+}
+
+impl RandomAutomaton {
+    pub fn new(rng: &mut rand::rngs::StdRng, states: usize, values: usize) -> Self {
+        use rand::RngExt;
+        let (states, missing) = (rng.random_range(1..=states), [0.0, 0.2][rng.random_range(0..2)]);
+        let mut transitions = Vec::new();
+        for (from, value) in (0..states).flat_map(|from| (0..values).map(move |value| (from, value))) {
+            let count = if rng.random_bool(missing) { 0 } else { 1 + usize::from(rng.random_bool(0.1)) };
+            transitions.extend((0..count).map(|_| (from, value, rng.random_range(0..states))));
+        }
+        Self { values, accepting: (0..states).filter(|_| rng.random_bool(0.7)).collect(), transitions }
+    }
+
+    pub fn step(&self, states: &[usize], value: usize) -> Vec<usize> {
+        let taken = self.transitions.iter().filter(|own| own.1 == value && states.contains(&own.0));
+        Vec::from_iter(taken.map(|own| own.2).collect::<std::collections::BTreeSet<_>>())
+    }
+
+    pub fn ends(&self, states: &[usize]) -> bool {
+        states.iter().any(|state| self.accepting.contains(state))
+    }
+
+    pub fn accepts(&self, text: &[usize]) -> bool {
+        self.ends(&text.iter().fold(vec![0], |states, &value| self.step(&states, value)))
+    }
+
+    pub fn built(&self) -> burn_amc::logic::Automaton {
+        burn_amc::logic::Automaton::new(self.values, 0, self.accepting.clone(), self.transitions.clone())
+            .unwrap()
+    }
+}
+
+/// Every sequence of `length` values below `values`.
+pub fn texts(values: usize, length: usize) -> impl Iterator<Item = Vec<usize>> {
+    (0..values.pow(length as u32))
+        .map(move |number| (0..length as u32).map(|at| number / values.pow(at) % values).collect())
+}

@@ -47,7 +47,9 @@ pub(crate) struct Batch<'a, E> {
 
 /// Some adjacent rows of a batch, with their part of the two outputs.
 pub(super) struct Chunk<'a, E> {
+    /// Where it starts in the whole batch, and how many rows that has.
     pub(super) first_row: usize,
+    pub(super) batch_rows: usize,
     pub(super) batch: Batch<'a, E>,
     pub(super) outputs: [&'a mut [E]; 2],
 }
@@ -64,6 +66,7 @@ impl<'a, E> Chunk<'a, E> {
         let [values, gradient] = &mut self.outputs;
         let head = Self {
             first_row: self.first_row,
+            batch_rows: self.batch_rows,
             batch: Batch {
                 rows,
                 input: input.split_off(share(input.len()))?,

@@ -66,6 +66,12 @@ pub(super) fn blank_padding<const N: usize>(layout: &Layout, input: &mut [Lanes<
             *x = x.zip(evidence[column], |x, seen| if seen == padding as f64 { blank } else { x });
         }
     }
+    for shared in &layout.shared {
+        let Some((column, padding)) = shared.padding else { continue };
+        for x in &mut input[shared.columns.clone()] {
+            *x = x.zip(evidence[column], |x, seen| if seen == padding as f64 { 0.0 } else { x });
+        }
+    }
 }
 
 impl<const N: usize> Rows<'_, N> {

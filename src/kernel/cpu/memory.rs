@@ -1,6 +1,6 @@
 //! Working memory, kept between calls because fresh pages cost more than a small pass does.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytemuck::{Pod, Zeroable};
 
@@ -44,11 +44,12 @@ pub(super) struct Workspace {
     pub(super) inputs: [Buffer; 3],
     pub(super) outputs: [Buffer; 2],
     pub(super) scratch: Scratch,
+    pub(super) automata: super::automata::Memory,
 }
 
-/// The workspaces that are not in use: at most one for each thread that ran at once.
-#[derive(Default)]
-pub(crate) struct Pool(Mutex<Vec<Workspace>>);
+/// The workspaces that are not in use: at most one for each thread that ran at once. Clones share them.
+#[derive(Clone, Default)]
+pub(crate) struct Pool(Arc<Mutex<Vec<Workspace>>>);
 
 impl Pool {
     pub(super) fn with(&self, work: impl FnOnce(&mut Workspace)) {
@@ -60,9 +61,13 @@ impl Pool {
     #[cfg(feature = "remote")]
     pub(crate) fn bytes(&self) -> usize {
         let idle = self.idle();
-        let buffers = idle.iter().flat_map(|Workspace { inputs, outputs, scratch }| {
+        let buffers = idle.iter().flat_map(|Workspace { inputs, outputs, scratch, automata }| {
             let Scratch { priors, literals, extra, values, gradients, .. } = scratch;
-            inputs.iter().chain(outputs).chain([priors, literals, extra, values, gradients])
+            inputs
+                .iter()
+                .chain(outputs)
+                .chain([priors, literals, extra, values, gradients])
+                .chain(automata.buffers())
         });
         buffers.map(|buffer| size_of_val(&buffer.0[..])).sum()
     }

@@ -1,5 +1,6 @@
 //! The CPU kernel: rows in SIMD lanes, and tiles of rows on threads.
 
+mod automata;
 mod batch;
 mod exact;
 mod isa;
@@ -27,7 +28,7 @@ pub(crate) use self::memory::Pool;
 use self::narrow::Narrow;
 use self::numbers::{Bits, LANES};
 pub(crate) use self::parts::most_probable;
-pub(crate) use self::row::possible_literals;
+pub(crate) use self::row::{log_labels, possible_literals};
 pub(crate) use self::sampling::Flips;
 use super::{Logic, Mode, Pass, Sampling};
 
@@ -65,8 +66,15 @@ fn run_on<E: Float>(isa: Isa, pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
     {
         return [values, gradient];
     }
+    let mut rest =
+        Chunk { first_row: 0, batch_rows: batch.rows, batch, outputs: [&mut values, &mut gradient] };
+    if let Some(own) = pass.constraint.automata()
+        && let Some(exponentials) = automata::short_way(isa, pass, own, batch.scores)
+    {
+        automata::run(isa, pass, own, &exponentials, rest);
+        return [values, gradient];
+    }
     let (chunk_rows, chunk_cost) = chunking(pass, batch.rows);
-    let mut rest = Chunk { first_row: 0, batch, outputs: [&mut values, &mut gradient] };
     let chunks: Vec<Chunk<'_, E>> = std::iter::from_fn(|| rest.take(chunk_rows)).collect();
     let in_parts = pass.constraint.factors().is_some();
     let work = |chunk: Chunk<'_, E>| {
@@ -98,6 +106,10 @@ fn chunking(pass: &Pass, rows: usize) -> (usize, usize) {
             (rows, pass.constraint.plan().slots() + rows * samples * pass.layout.slots.len())
         }
         (_, Logic::Parts(factors)) => (tile, factors.cost() * factors.rounds.max(1) + labels),
+        (_, Logic::Automata(own)) => {
+            let (shares_tiles, cost) = automata::tiling(own);
+            (if shares_tiles { tile } else { 1 }, cost.min(WORTH_A_THREAD) + labels)
+        }
         _ => (tile, pass.constraint.plan().slots() + labels),
     }
 }

@@ -3,7 +3,7 @@
 use super::batch::Batch;
 use super::isa::Isa;
 use super::labels::{Rows, blank_padding};
-use super::numbers::{Algebra, Lanes, Wide};
+use super::numbers::{Algebra, Lanes, Real, Wide};
 use crate::kernel::Layout;
 
 /// A row that has fewer models than it wants may take this many times its steps.
@@ -55,4 +55,23 @@ pub(crate) fn possible_literals(layout: &Layout, batch: Batch<'_, f64>) -> Vec<V
         labels.into_iter().map(|label| label.support().0[0] > 0.0).collect()
     });
     rows.collect()
+}
+
+/// For each variable of a row that is not padding, the logarithms of its labels. There are none if one is NaN.
+pub(crate) fn log_labels(layout: &Layout, batch: Batch<'_, f64>, number: usize) -> Option<Vec<Vec<f64>>> {
+    let row = Some(Row::of(layout, batch, number)).filter(|row| !row.has_nan())?;
+    let mut labels = vec![Wide::<1>::ZERO; layout.literals];
+    let scale = row.rows().priors(&mut labels).log_of(Wide::ONE).0[0];
+    row.rows().mask(&mut labels);
+    let logs = |literals: std::ops::Range<usize>| {
+        Vec::from_iter(labels[literals].iter().map(|label| label.ln().0[0]))
+    };
+    let read = layout
+        .slots
+        .iter()
+        .filter(|slot| !slot.is_padded || labels[slot.literals.end - 1].support().0[0] == 0.0);
+    let mut variables: Vec<Vec<f64>> = read.map(|slot| logs(slot.own_literals())).collect();
+    // What the labels were divided by goes back into the first variable's.
+    variables.iter_mut().take(1).flatten().for_each(|log| *log += scale);
+    Some(variables)
 }

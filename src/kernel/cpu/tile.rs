@@ -11,7 +11,9 @@ use crate::kernel::{LIMBS, Output, Pass, Query};
 pub(super) struct Tile<'a, const N: usize> {
     pub(super) pass: &'a Pass,
     pub(super) rows: Rows<'a, N>,
+    /// Where it starts in its batch, and how many rows that has.
     pub(super) first_row: usize,
+    pub(super) batch_rows: usize,
     /// The lanes that are in use. The others repeat the last row.
     pub(super) len: usize,
     /// Whether the outputs will be rounded to `f32`.
@@ -34,6 +36,7 @@ impl<const N: usize> Tile<'_, N> {
             pass: self.pass,
             rows: Rows { isa: Isa::BASELINE, layout: self.rows.layout, input: &input, evidence: &evidence },
             first_row: self.first_row + lane,
+            batch_rows: self.batch_rows,
             len: 1,
             is_single: self.is_single,
             incoming: &incoming,
@@ -85,8 +88,8 @@ pub(super) fn run<E: Float, const N: usize>(
     workspace: &mut Workspace,
     answer: fn(&mut Tile<'_, N>, &mut Scratch, Write<'_, N>),
 ) {
-    let Chunk { first_row, batch, outputs: [values, gradient] } = chunk;
-    let Workspace { inputs: [input, evidence, incoming], outputs, scratch } = workspace;
+    let Chunk { first_row, batch_rows, batch, outputs: [values, gradient] } = chunk;
+    let Workspace { inputs: [input, evidence, incoming], outputs, scratch, .. } = workspace;
     let input = input.view::<Lanes<N>>(pass.layout.width);
     let evidence = evidence.view::<Lanes<N>>(batch.evidence.len() / batch.rows);
     let incoming = incoming.view::<Lanes<N>>(batch.incoming.len() / batch.rows);
@@ -113,6 +116,7 @@ pub(super) fn run<E: Float, const N: usize>(
         pass,
         rows: Rows { isa, layout: &pass.layout, input, evidence },
         first_row,
+        batch_rows,
         len: batch.rows,
         is_single: size_of::<E>() == size_of::<f32>(),
         incoming,

@@ -13,7 +13,7 @@ const CUBE_ROWS: [usize; 6] = [32, 16, 8, 4, 2, 1];
 const LEAST_SHARED_WORDS: usize = 2048;
 /// The most loop iterations of one thread in one launch. Mesa's software device silently ends a
 /// shader's loops after 65,535.
-const MOST_ITERATIONS: usize = 30_000;
+pub(super) const MOST_ITERATIONS: usize = 30_000;
 /// The longest launch, by the cost model. Windows resets a device that spends 2 s on one submission.
 /// That holds one launch of this length and short ones of as much again, so a GPU may be 100 times
 /// slower than the model's.

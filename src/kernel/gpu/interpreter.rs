@@ -10,12 +10,10 @@ use super::instruction::{
     output, register, source,
 };
 use super::number::{
-    INFINITY_BITS, SIGN_BIT, Words, complement, dot, exp, float, halfway, inverse, lift, ln, number, part,
-    ratio, to_float,
+    INFINITY_BITS, SIGN_BIT, Words, complement, dot, exp, finite, float, halfway, inverse, lift, ln, number,
+    part, ratio, to_float, written,
 };
 use super::random::{child, draw, uniform};
-
-const NAN_BITS: u32 = 0x7fc0_0000;
 
 /// What a launch is told besides its buffers.
 #[derive(CubeLaunch, CubeType)]
@@ -350,13 +348,6 @@ fn read(inputs: &Inputs, parameters: &Parameters, row: u32, number: u32, column:
     bits
 }
 
-/// The largest finite floats stand for the infinities, and so are not left to finite ones.
-#[cube]
-fn finite(bits: u32) -> u32 {
-    let size = bits & !SIGN_BIT;
-    select(size >= INFINITY_BITS, INFINITY_BITS - 1, min(size, INFINITY_BITS - 2)) | (bits & SIGN_BIT)
-}
-
 #[cube]
 fn masked(
     inputs: &Inputs,
@@ -381,19 +372,4 @@ fn masked(
         low: select(kept, select(is_given, one.low, label.low), 0u32),
         high: select(kept, select(is_given, one.high, label.high), 0u32),
     }
-}
-
-/// The bits of an output.
-#[cube]
-fn written(x: Words, has_nan: bool, form: u32) -> u32 {
-    let log = select(form == output::LOG_SHARE, min(ln(x), 0.0f32), ln(x));
-    let log = select(x.high == 0, INFINITY_BITS | SIGN_BIT, u32::reinterpret(log));
-    let log = select((x.low & SIGN_BIT) == 0, log, NAN_BITS);
-    let bits = select(
-        form == output::NUMBER,
-        u32::reinterpret(to_float(x)),
-        select(form == output::RAW, x.low, log),
-    );
-    let index = select(has_nan, 0.0f32, float(x.low)) - 1.0f32;
-    select(form == output::INDEX, u32::reinterpret(index), select(has_nan, NAN_BITS, bits))
 }

@@ -2,9 +2,11 @@
 //!
 //! A query is translated on the host, once, into a `program` for one row. One kernel, the
 //! `interpreter`, runs it level by level. The `geometry` of its launches only says which thread
-//! takes which instruction, so it cannot change a result.
+//! takes which instruction, so it cannot change a result. `automata` are not translated, and have a kernel
+//! of their own.
 
 mod allocation;
+mod automata;
 mod binding;
 mod geometry;
 mod hardware;
@@ -21,6 +23,7 @@ mod resident;
 mod tests;
 mod tuning;
 
+pub(crate) use automata::{AutomataJob, TableUploads};
 pub(crate) use binding::Tables;
 pub(crate) use launch::{Buffers, Job};
 pub(crate) use resident::Uploads;

@@ -5,11 +5,12 @@
 
 use cubecl::prelude::*;
 
-use super::instruction::{BIAS, op};
+use super::instruction::{BIAS, op, output};
 
 const SIGN_AND_FRACTION: u32 = 0x807f_ffff;
 const ONE_BITS: u32 = 0x3f80_0000;
 pub(super) const INFINITY_BITS: u32 = 0x7f80_0000;
+const NAN_BITS: u32 = 0x7fc0_0000;
 pub(super) const SIGN_BIT: u32 = 0x8000_0000;
 /// A log label beyond this is as good as infinite: its exponent would not fit.
 const LARGEST_LOG: f32 = 4.0e9;
@@ -206,4 +207,26 @@ pub(super) fn exp(a: f32, b: f32, holds: bool) -> Words {
 pub(super) fn complement(x: f32) -> Words {
     let near = clamp(x, -0.35f32, 0.35f32);
     number(select(near == x, -near * series(near), 1.0f32 - to_float(exp(x, 0.0f32, false))), 0i32)
+}
+
+/// The largest finite floats stand for the infinities, and so are not left to finite ones.
+#[cube]
+pub(super) fn finite(bits: u32) -> u32 {
+    let size = bits & !SIGN_BIT;
+    select(size >= INFINITY_BITS, INFINITY_BITS - 1, min(size, INFINITY_BITS - 2)) | (bits & SIGN_BIT)
+}
+
+/// The bits of an output.
+#[cube]
+pub(super) fn written(x: Words, has_nan: bool, form: u32) -> u32 {
+    let log = select(form == output::LOG_SHARE, min(ln(x), 0.0f32), ln(x));
+    let log = select(x.high == 0, INFINITY_BITS | SIGN_BIT, u32::reinterpret(log));
+    let log = select((x.low & SIGN_BIT) == 0, log, NAN_BITS);
+    let bits = select(
+        form == output::NUMBER,
+        u32::reinterpret(to_float(x)),
+        select(form == output::RAW, x.low, log),
+    );
+    let index = select(has_nan, 0.0f32, float(x.low)) - 1.0f32;
+    select(form == output::INDEX, u32::reinterpret(index), select(has_nan, NAN_BITS, bits))
 }

@@ -45,6 +45,7 @@ inits!(
 
 impl NeuralPredicateConfig {
     fn build(&self, source: Source<'_>, answer: &[Variable]) -> Result<NeuralPredicate, Error> {
+        source.variables().check_closed()?;
         let mut seen = rustc_hash::FxHashSet::default();
         if !answer.iter().all(|&variable| source.variables().contains(variable) && seen.insert(variable)) {
             return Err(Error::Invalid("an answer must list variables of the rule, each once".into()));
@@ -179,7 +180,7 @@ impl<A: Debug + Send + Sync> NeuralPredicate<A> {
             labels.skipped.clone().map_or(vec![false; labels.rows()], |own| own.into_data().iter().collect());
         // Shares of their sum can be told apart even where all answers have a huge mask.
         let log_probs =
-            self.by_answer(function, labels, self.rule.prepared.constraint.is_compiled(), Divisor::Condition);
+            self.by_answer(function, labels, self.rule.prepared.constraint.is_exact(), Divisor::Condition);
         let (count, log_probs): (_, Vec<f64>) = (log_probs.dims()[1], log_probs.into_data().iter().collect());
         let best = log_probs.chunks(count).zip(skipped).map(|(row, skipped)| {
             let possible = (0..count).rev().filter(|&at| !skipped && row[at] > f64::NEG_INFINITY);
@@ -202,6 +203,7 @@ impl<A: Debug + Send + Sync> NeuralPredicate<A> {
             self.answer.iter().fold(1usize, |count, variable| count.saturating_mul(variable.values()));
         if let (&[variable], true) = (&self.answer[..], is_exact)
             && variable.padding().is_none()
+            && self.rule.prepared.constraint.is_compiled()
         {
             let (circuit, with_sum) = (self.rule.prepared.constraint.circuit(), divisor != Divisor::One);
             let op = self.by_value[usize::from(with_sum)]

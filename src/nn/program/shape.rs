@@ -10,7 +10,7 @@ use super::query::Query;
 use crate::compile::Budget;
 use crate::error::Result;
 use crate::kernel::{self, Encodings, QueryKind};
-use crate::logic::{Formula, Scores, Variable};
+use crate::logic::{Formula, Variable};
 use crate::nn::estimator::Estimator;
 use crate::nn::rule::{self, Conditioned, Prepared, Rule, RuleConfig, Seeds};
 use crate::ops::{Divisor, Labels, Request, Target};
@@ -65,7 +65,7 @@ impl Shape {
             let picked = Formula::any(root.literals().zip(formulas).map(|(root, formula)| root & formula));
             let (config, source) =
                 (RuleConfig::of(estimator, budget, None), rule::Source::Formula(&variables, &picked));
-            (Prepared::new(&config, source, Scores::new(), seeds.clone())?, Some(root), grounding.size())
+            (Prepared::new(&config, source, Arc::default(), seeds.clone())?, Some(root), grounding.size())
         };
         let has_evidence = grounding.has_evidence();
         let columns: Vec<usize> =

@@ -154,7 +154,7 @@ impl Conditioned {
         }
         let mut request = Request::new(self.function, &prepared.constraint, labels.clone());
         // A search needs samples only to weigh a mixture's components.
-        let needs_shares = !prepared.constraint.is_compiled() && self.mixture.gates.is_some();
+        let needs_shares = !prepared.constraint.is_exact() && self.mixture.gates.is_some();
         let is_estimated = needs_shares || self.support(query) == Support::Estimated;
         request.sampling = prepared.config.estimator.sampling().filter(|_| is_estimated);
         if request.sampling.is_some() {
@@ -212,9 +212,10 @@ impl Conditioned {
 
     #[track_caller]
     fn compared(&self, kind: QueryKind, query: Query, other: &Self) -> Tensor<1> {
+        let is_same = Arc::ptr_eq(&self.rule.prepared.constraint, &other.rule.prepared.constraint);
         let (mut own, mut other, function) = (self.request(kind), other.request(kind), self.function);
         assert!(
-            Arc::ptr_eq(&own.constraint, &other.constraint),
+            is_same,
             "{function}: `{kind}` needs labels under the same rule: for other scores, use `with_scores` on a clone"
         );
         let (expected, actual) = (own.labels.rows(), other.labels.rows());
@@ -222,6 +223,11 @@ impl Conditioned {
             expected == actual,
             "{function}: `{kind}` expected other labels of {expected} rows, got {actual}"
         );
+        // Automata are fitted to each side's positions, and both need the same.
+        match own.constraint.variables().len() < other.constraint.variables().len() {
+            true => own.constraint = other.constraint.clone(),
+            false => other.constraint = own.constraint.clone(),
+        }
         let skipped = own.labels.skipped.take().into_iter().chain(other.labels.skipped.take());
         own.labels.skipped = skipped.reduce(|own, other| other.to_device(&own.device()).bool_or(own));
         other.labels.skipped = own.labels.skipped.clone();

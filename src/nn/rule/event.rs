@@ -6,8 +6,8 @@ use burn::tensor::Tensor;
 
 use super::{Conditioned, Prepared, Rule, Source};
 use crate::error::Error;
-use crate::kernel::QueryKind;
-use crate::logic::{Formula, Variable};
+use crate::kernel::{QueryKind, Tables};
+use crate::logic::Formula;
 use crate::ops::{Target, integers};
 
 /// A formula that is ready to be asked about: see [`Rule::event`].
@@ -15,7 +15,6 @@ use crate::ops::{Target, integers};
 pub struct Event {
     /// The rule, with one more variable that tells whether the formula holds.
     extended: Arc<Prepared>,
-    holds: Variable,
     rule: Arc<Prepared>,
 }
 
@@ -24,18 +23,43 @@ impl Rule {
     /// the event serves this rule and its clones, whatever they learn. Under `Estimator::Parts` the two are
     /// split afresh, so an event too large for one part is estimated even if the rule alone is exact.
     ///
+    /// Under a rule of automata, an event that is made of automata needs no compiling. Any other is compiled with
+    /// the unrolled rule, which an open sequence, predicted scores and a rule [per row](Self::per_row) do not allow.
+    ///
     /// # Errors
     ///
     /// If the formula is not one over the rule's variables, or the budget runs out.
     pub fn event(&self, formula: impl Into<Formula>) -> Result<Event, Error> {
         let (formula, rule, mut variables) = (formula.into(), &self.prepared, self.variables().clone());
+        let merged = formula.merged();
+        let reading = merged
+            .as_ref()
+            .unwrap_or(&formula)
+            .as_reading()
+            .filter(|own| own.variables == variables.as_slice());
+        if let Some((automata, reading)) = rule.constraint.automata().zip(reading) {
+            let own = &automata.tables;
+            let tables = reading.table.deciding().and_then(|event| {
+                own.lowered.iter().map(|own| own.table.product(&event).map(Arc::new)).collect()
+            });
+            let tables = tables.map_err(|fault| fault.error("the product of the rule and the event"))?;
+            let tables =
+                Tables::new(&own.declared, tables, own.is_per_row, own.scores.clone()).with_event(true);
+            let extended = rule.with_tables(tables, rule.rows.as_deref().unwrap_or_default());
+            return Ok(Event { extended: Arc::new(extended), rule: rule.clone() });
+        }
+        if rule.rows.is_some() {
+            return Err(Error::Invalid(
+                "an event of a rule with an automaton for each row must be made of automata".into(),
+            ));
+        }
         // It must not mistake a variable that was declared since for the new one.
         formula.check(&variables)?;
         let holds = variables.boolean("the event");
         let both = Formula::all(rule.formula().conjuncts().into_iter().chain([holds.iff(formula)]));
         let source = Source::Formula(&variables, &both);
         let extended = Prepared::new(&rule.config, source, rule.scores.clone(), rule.seeds.clone())?;
-        Ok(Event { extended: Arc::new(extended), holds, rule: rule.clone() })
+        Ok(Event { extended: Arc::new(extended), rule: rule.clone() })
     }
 }
 
@@ -62,9 +86,7 @@ impl Conditioned {
         extended.rule.prepared = event.extended.clone();
         let request = extended.request(QueryKind::LogProb);
         let (rows, device) = (request.labels.rows(), request.labels.tensor.device());
-        extended.log_ratio(
-            request,
-            Target::Answers(vec![event.holds], integers(vec![1; rows], [rows, 1], &device), -1),
-        )
+        let holds = request.constraint.variables().as_slice().last().into_iter().copied().collect();
+        extended.log_ratio(request, Target::Answers(holds, integers(vec![1; rows], [rows, 1], &device), -1))
     }
 }

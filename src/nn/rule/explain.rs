@@ -7,7 +7,6 @@ use super::Conditioned;
 use crate::error::Error;
 use crate::explain::Conflict;
 use crate::kernel::cpu::possible_literals;
-use crate::logic::Variables;
 use crate::ops::{Request, Target};
 
 impl Conditioned {
@@ -62,8 +61,8 @@ impl Conditioned {
     pub fn violation_rates(&self, outputs: Tensor<2, Int>) -> Vec<f64> {
         let mut request = self.plain_request(Some(self.values_target(outputs)));
         request.labels.evidence.retain(|evidence| !evidence.labelled);
-        let (call, variables) = (request.checked(), self.rule.variables());
-        let layout = &call.pass.layout;
+        let call = request.checked();
+        let (layout, variables) = (&call.pass.layout, call.pass.constraint.variables());
         let rows: Vec<Vec<Option<usize>>> = call.on_host(|batch, skipped| {
             let rows = (0..batch.rows).step_by(self.mixture.components()).filter(|&row| !skipped[row]);
             let values = |row: usize| {
@@ -74,7 +73,8 @@ impl Conditioned {
             };
             rows.map(values).collect()
         });
-        self.rule.conjuncts().rates(&rows)
+        let conjuncts = self.rule.prepared.conjuncts_over(variables, None);
+        conjuncts.unwrap_or_else(|error| panic!("{}: {error}", self.function)).rates(&rows)
     }
 
     /// A request that no kernel will run.
@@ -89,9 +89,16 @@ impl Conditioned {
         let (call, components) = (self.plain_request(target).checked(), self.mixture.components());
         let (possible, skipped) =
             call.on_host(|batch, skipped| (possible_literals(&call.pass.layout, batch), skipped));
-        let (conjuncts, variables): (_, &Variables) = (self.rule.conjuncts(), self.rule.variables());
-        let rows =
-            possible.par_chunks(components).zip(skipped.par_chunks(components)).map(|(own, skipped)| {
+        let (prepared, variables) = (&self.rule.prepared, call.pass.constraint.variables());
+        let shared = prepared.conjuncts_over(variables, None)?;
+        let rows = possible.par_chunks(components).zip(skipped.par_chunks(components)).enumerate().map(
+            |(row, (own, skipped))| {
+                let of_row = prepared
+                    .rows
+                    .as_ref()
+                    .map(|_| prepared.conjuncts_over(variables, Some(row)))
+                    .transpose()?;
+                let conjuncts = of_row.as_ref().unwrap_or(&shared);
                 let restricted = variables.iter().filter_map(|variable| {
                     let literals = variables.literal_range(variable).zip(0..);
                     let values =
@@ -100,7 +107,8 @@ impl Conditioned {
                     (values.len() < variable.values()).then_some((variable, values))
                 });
                 if skipped[0] { Ok(None) } else { conjuncts.conflict_with_sets(restricted.collect()) }
-            });
+            },
+        );
         rows.collect()
     }
 }

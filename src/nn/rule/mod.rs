@@ -4,6 +4,7 @@ mod conditioned;
 mod event;
 mod explain;
 mod mixture;
+mod per_row;
 mod prediction;
 mod prepared;
 mod scores;
@@ -84,7 +85,7 @@ impl RuleConfig {
 
     /// A rule that may have no model.
     pub(super) fn unchecked(&self, source: Source<'_>) -> Result<Rule, Error> {
-        Prepared::new(self, source, Scores::new(), Seeds::new(self.fixed_seed())).map(Rule::of)
+        Prepared::new(self, source, Arc::default(), Seeds::new(self.fixed_seed())).map(Rule::of)
     }
 
     pub(super) fn scored(
@@ -95,7 +96,7 @@ impl RuleConfig {
         device: &Device,
     ) -> Result<Rule, Error> {
         let source = Source::Formula(variables, formula);
-        let prepared = Prepared::new(self, source, scores.clone(), Seeds::new(self.fixed_seed()))?;
+        let prepared = Prepared::new(self, source, Arc::new(scores.clone()), Seeds::new(self.fixed_seed()))?;
         Ok(Rule { scores: LearnedScores::zeros(scores.len(), device), prepared: Arc::new(prepared) })
     }
 }
@@ -143,13 +144,23 @@ impl Rule {
     /// # Shapes
     ///
     /// - labels: `[batch, columns]`, or any other that converts to [`Labels`](crate::Labels) or a [`Mixture`]
+    #[track_caller]
     pub fn condition(&self, labels: impl Into<Mixture>) -> Conditioned {
         self.condition_in("Rule::condition", labels)
     }
 
     /// Conditions the labels for the public `function`, which a panic will name.
+    #[track_caller]
     pub(super) fn condition_in(&self, function: &'static str, labels: impl Into<Mixture>) -> Conditioned {
-        Conditioned { function, rule: self.clone(), mixture: labels.into(), encodings: None }
+        let mixture = labels.into();
+        if let Some(rows) = &self.prepared.rows {
+            let (expected, actual) = (rows.len(), mixture.whole.rows());
+            assert!(
+                expected == actual,
+                "{function}: expected labels of {expected} rows, one for each automaton, got {actual}"
+            );
+        }
+        Conditioned { function, rule: self.clone(), mixture, encodings: None }
     }
 
     /// The variables that the rule is over.
@@ -158,8 +169,15 @@ impl Rule {
     }
 
     /// The formulas that the rule is a conjunction of, with their names.
+    ///
+    /// They are over the declared variables, or over one position of an open sequence.
+    ///
+    /// # Panics
+    ///
+    /// If the rule has an automaton that is too large to unroll over those.
+    #[track_caller]
     pub fn conjuncts(&self) -> &Conjuncts {
-        self.prepared.conjuncts()
+        self.prepared.conjuncts().unwrap_or_else(|error| panic!("Rule::conjuncts: {error}"))
     }
 
     /// How many parts the rule is in: one, unless [`Estimator::Parts`] had to split it.

@@ -81,7 +81,7 @@ impl Conditioned {
     pub fn search(&self) -> Prediction {
         let request = self.request(QueryKind::Predict).off_the_tape();
         let [rows, width] = [self.mixture.whole.rows(), request.predicted().len()];
-        if !request.constraint.is_compiled() {
+        if !request.constraint.is_exact() {
             return self.searched(request);
         }
         if !self.is_heaviest_model_best() || rows * width == 0 {
@@ -109,7 +109,9 @@ impl Conditioned {
     #[track_caller]
     pub fn top_k(&self, k: usize) -> Result<Ranking, Error> {
         let (mut ranking, scores) = (self.constant_top_k(k)?, self.rule.scores());
-        let mut inputs = [&self.mixture.stacked.tensor].into_iter().chain(&self.mixture.gates);
+        let labels = &self.mixture.stacked;
+        let predicted = labels.scores.iter().map(|own| &own.0);
+        let mut inputs = [&labels.tensor].into_iter().chain(&self.mixture.gates).chain(predicted);
         let [rows, k] = ranking.log_probs.dims();
         if k > 0 && (inputs.any(Tensor::is_tracked) || scores.is_some_and(|own| own.is_tracked())) {
             let each = Self { mixture: self.mixture.clone().repeated(k), ..self.clone() };
@@ -126,14 +128,15 @@ impl Conditioned {
     #[track_caller]
     pub(in crate::nn) fn constant_top_k(&self, k: usize) -> Result<Ranking, Error> {
         self.rule.require(QueryKind::TopK)?;
-        let (rows, variables) = (self.mixture.whole.rows(), self.rule.variables().len().max(1));
+        let request = self.request(QueryKind::TopK);
+        let (rows, variables) = (self.mixture.whole.rows(), request.constraint.variables().len().max(1));
         let most = (MOST_LISTED[0] / variables).min(MOST_LISTED[1] / variables.saturating_mul(rows.max(1)));
         if k > most.max(1) {
             return Err(Error::OutOfBudget(format!(
                 "`top_k` lists at most {most} outputs for {rows} rows of {variables} variables, not {k}"
             )));
         }
-        Ok(self.ranked(self.request(QueryKind::TopK), k))
+        Ok(self.ranked(request, k))
     }
 
     /// One exact sample for each row, `[batch, predicted variables]`, or all −1 in an impossible row.

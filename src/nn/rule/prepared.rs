@@ -1,5 +1,6 @@
 //! All of a rule that is worked out once, and that its clones share.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
@@ -9,8 +10,9 @@ use crate::circuit::{Circuit, Parts, Scored};
 use crate::compile::{Compiler, Finder, Split};
 use crate::error::{Error, Result};
 use crate::explain::Conjuncts;
-use crate::kernel::{Constraint, Factors, Logic, RuleKind};
-use crate::logic::{Formula, Scores, Variables};
+use crate::kernel::{Automata, Constraint, Factors, Logic, RuleKind, Tables};
+use crate::logic::sequential::{as_table, is_better_unrolled};
+use crate::logic::{Automaton, Formula, Scores, Variables};
 use crate::nn::Estimator;
 
 /// The ways in which a rule is given.
@@ -73,6 +75,29 @@ impl<'a> Source<'a> {
     }
 }
 
+/// The rule as an automaton that is not unrolled, if it is one and is to be exact.
+fn automata(
+    config: &RuleConfig,
+    variables: &Variables,
+    formula: &Formula,
+    scores: &Scores,
+) -> Result<Option<Automata>> {
+    let is_whole = match config.estimator {
+        Estimator::Exact => true,
+        Estimator::Parts { .. } => scores.is_empty() && formula.as_reading().is_some(),
+        Estimator::IndeCateR { .. } | Estimator::UnbiasedIndeCateR { .. } => false,
+    };
+    let most_arcs = config.budget.edges.unwrap_or(usize::MAX);
+    let table = is_whole.then(|| as_table(variables, formula, scores, most_arcs)).transpose()?.flatten();
+    let Some(table) = table.filter(|table| !is_better_unrolled(variables, formula, scores, table)) else {
+        return Ok(None);
+    };
+    let automata = Automata::new(Tables::new(variables, vec![table], false, scores.tables()));
+    // The batches of a sequence may all be short enough.
+    let refusal = variables.get(0).padding().is_none().then(|| automata.refusal()).flatten();
+    refusal.map_or(Ok(Some(automata)), |why| Err(Error::OutOfBudget(why)))
+}
+
 fn roots_named(roots: Vec<Formula>) -> Formula {
     Formula::all(
         roots.into_iter().zip(0..).map(|(root, number)| root.named(format!("root {number} of the circuit"))),
@@ -83,9 +108,11 @@ pub(in crate::nn) struct Prepared {
     pub(in crate::nn) config: RuleConfig,
     pub(in crate::nn) constraint: Arc<Constraint>,
     pub(in crate::nn) seeds: Seeds,
-    pub(super) scores: Scores,
+    pub(super) scores: Arc<Scores>,
     /// Unless the rule came as a circuit, which is only turned into a formula when that is asked for.
     formula: Option<Formula>,
+    /// What each row must be accepted by too, if the rule is for one batch.
+    pub(super) rows: Option<Vec<Automaton>>,
     finder: OnceLock<Finder>,
     conjuncts: OnceLock<Conjuncts>,
 }
@@ -94,11 +121,16 @@ impl Prepared {
     pub(in crate::nn) fn new(
         config: &RuleConfig,
         source: Source<'_>,
-        scores: Scores,
+        scores: Arc<Scores>,
         seeds: Seeds,
     ) -> Result<Self> {
         config.estimator.check()?;
+        let formula = (!matches!(source, Source::Circuit(_))).then(|| source.formula());
+        let automata = formula.as_ref().map(|formula| automata(config, source.variables(), formula, &scores));
         let constraint = match (source, config.estimator) {
+            _ if let Some(automata) = automata.transpose()?.flatten() => {
+                Constraint::new(Logic::Automata(Box::new(automata)))
+            }
             _ if scores.is_empty() => source.constraint(config)?,
             (Source::Formula(variables, formula), Estimator::Exact) => {
                 let (variables, rule) = scores.attached(variables, formula, config.budget)?;
@@ -112,21 +144,51 @@ impl Prepared {
                 )));
             }
         };
-        let formula = (!matches!(source, Source::Circuit(_))).then(|| source.formula());
-        let (finder, conjuncts) = Default::default();
-        Ok(Self { config: config.clone(), constraint, seeds, scores, formula, finder, conjuncts })
+        let (rows, finder, conjuncts) = Default::default();
+        Ok(Self { config: config.clone(), constraint, seeds, scores, formula, rows, finder, conjuncts })
+    }
+
+    /// The rule as automata, if it can run as such. It may, though it was small enough to become a circuit.
+    pub(super) fn tables(&self) -> Result<Option<Arc<Tables>>> {
+        if let Some(automata) = self.constraint.automata() {
+            return Ok(Some(automata.tables.clone()));
+        }
+        let Some(formula) = self.formula.as_ref().filter(|_| self.config.estimator == Estimator::Exact)
+        else {
+            return Ok(None);
+        };
+        let variables = self.constraint.variables();
+        let table = as_table(variables, formula, &self.scores, usize::MAX)?;
+        Ok(table.map(|table| Arc::new(Tables::new(variables, vec![table], false, self.scores.tables()))))
+    }
+
+    /// This rule with other tables, which may have been made of the rows' own automata.
+    pub(super) fn with_tables(&self, tables: Tables, rows: &[Automaton]) -> Self {
+        let (rows, logic) =
+            (tables.is_per_row.then(|| rows.to_vec()), Logic::Automata(Box::new(Automata::new(tables))));
+        Self {
+            config: self.config.clone(),
+            constraint: Constraint::in_pool(logic, self.constraint.pool.clone()),
+            seeds: self.seeds.clone(),
+            scores: self.scores.clone(),
+            formula: self.formula.clone(),
+            rows,
+            finder: OnceLock::new(),
+            conjuncts: OnceLock::new(),
+        }
     }
 
     /// A circuit with any number of roots, which is counted exactly.
     pub(in crate::nn) fn of_circuit(circuit: &Circuit) -> Self {
         let constraint = Constraint::new(Logic::Circuit(circuit.clone()));
-        let (scores, formula, finder, conjuncts) = Default::default();
+        let (scores, formula, rows, finder, conjuncts) = Default::default();
         Self {
             config: RuleConfig::new(),
             constraint,
             seeds: Seeds::new(None),
             scores,
             formula,
+            rows,
             finder,
             conjuncts,
         }
@@ -154,21 +216,49 @@ impl Prepared {
         Ok(self.finder.get().expect("it was just set"))
     }
 
-    pub(super) fn conjuncts(&self) -> &Conjuncts {
-        self.conjuncts.get_or_init(|| {
-            let conjuncts = Conjuncts::new(self.constraint.variables(), &self.formula());
-            conjuncts.expect("the formula was checked").with_budget(self.config.budget)
-        })
+    /// The conjuncts over the declared variables, or over one position of an open sequence.
+    pub(super) fn conjuncts(&self) -> Result<&Conjuncts> {
+        if self.conjuncts.get().is_none() {
+            let variables = self.constraint.variables();
+            _ = self.conjuncts.set(match variables.is_open() {
+                true => self.conjuncts_over(&variables.first_positions(1), None)?.into_owned(),
+                false => Conjuncts::new(variables, &self.formula())?.with_budget(self.config.budget),
+            });
+        }
+        Ok(self.conjuncts.get().expect("they were just set"))
+    }
+
+    /// The conjuncts over the variables of a batch, and last the automaton of any `row` that has its own.
+    pub(super) fn conjuncts_over(
+        &self,
+        variables: &Variables,
+        row: Option<usize>,
+    ) -> Result<Cow<'_, Conjuncts>> {
+        let own = row.zip(self.rows.as_ref()).map(|(row, rows)| rows[row].over(variables.as_slice()));
+        if own.is_none() && variables == self.constraint.variables() {
+            return self.conjuncts().map(Cow::Borrowed);
+        }
+        let own = own.map(|own| own.named("the row's own automaton"));
+        let formula = Formula::all([self.formula().moved_to(variables.as_slice())].into_iter().chain(own));
+        Ok(Cow::Owned(Conjuncts::new(variables, &formula)?.with_budget(self.config.budget)))
     }
 
     /// Refuses a rule that has no model, unless a search of the config's steps cannot tell.
     pub(in crate::nn) fn check_has_model(&self) -> Result<()> {
-        let has_none = match self.constraint.is_compiled() {
-            true => self.constraint.circuit().is_false(),
-            false => self.finder().is_ok_and(|finder| finder.proves_no_model(self.config.search_steps)),
+        let variables = self.constraint.variables();
+        let has_none = match self.constraint.automata() {
+            Some(own) => {
+                let most = if variables.is_open() { usize::MAX } else { own.positions };
+                let least = if variables.get(0).padding().is_some() { 0 } else { most };
+                !own.tables.lowered[0].table.accepts_within(least, most)
+            }
+            None if self.constraint.is_compiled() => self.constraint.circuit().is_false(),
+            None => self.finder().is_ok_and(|finder| finder.proves_no_model(self.config.search_steps)),
         };
-        let conflict =
-            || self.conjuncts().conflict([]).ok().flatten().map(|conflict| format!(": {conflict}"));
+        let conflict = || {
+            let conjuncts = self.conjuncts().ok().filter(|_| !variables.is_open())?;
+            conjuncts.conflict([]).ok().flatten().map(|conflict| format!(": {conflict}"))
+        };
         match has_none {
             true => Err(Error::Invalid(format!("the rule has no model{}", conflict().unwrap_or_default()))),
             false => Ok(()),

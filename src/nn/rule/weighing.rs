@@ -81,7 +81,7 @@ impl Conditioned {
         // Samples that miss do not show that a component has no model, so it cannot leave its share to
         // the others. Such a row counts as missed, and its shares are those of its gates.
         let exact = Request { sampling: None, divisor: Divisor::One, ..request }.off_the_tape();
-        let has_no_model = match exact.constraint.is_compiled() {
+        let has_no_model = match exact.constraint.is_exact() {
             true => is_absent(exact.values(Query::SplitLogCount)),
             false => self.proven_absent(exact, &absent),
         };

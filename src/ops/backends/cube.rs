@@ -8,7 +8,7 @@ use burn_cubecl::CubeBackend;
 use burn_cubecl::kernel::into_contiguous;
 use burn_cubecl::ops::numeric::empty_device_contiguous_dtype;
 
-use crate::kernel::gpu::{Buffers, Job};
+use crate::kernel::gpu::{AutomataJob, Buffers, Job};
 use crate::kernel::{Mode, Pass};
 use crate::ops::extension::{AmcOps, output_shapes};
 
@@ -23,10 +23,12 @@ impl AmcOps for CubeBackend {
     ) -> (FloatTensor<Self>, FloatTensor<Self>) {
         let (client, device, rows) = (input.client.clone(), input.device.clone(), input.shape()[0]);
         let fits = input.dtype == DType::F32 && Job::takes(&pass, rows);
-        let Some(job) = fits.then(|| Job::new(&pass, &device, &client)).flatten() else {
+        let job = fits.then(|| Job::new(&pass, &device, &client)).flatten();
+        let of_automata = fits.then(|| AutomataJob::new(&pass, rows, &device, &client)).flatten();
+        if job.is_none() && of_automata.is_none() {
             log::debug!("{:?} on {} variables goes through the host", pass.query, pass.layout.slots.len());
             return super::host::run::<Self>(input, incoming, scores, evidence, &pass);
-        };
+        }
         let [values, gradient] = output_shapes(&pass, rows)
             .map(|shape| empty_device_contiguous_dtype(client.clone(), device.clone(), shape, DType::F32));
         let input = into_contiguous(input).handle;
@@ -45,7 +47,8 @@ impl AmcOps for CubeBackend {
             values: values.handle.clone(),
             gradient: gradient.handle.clone(),
         };
-        job.run(buffers);
+        of_automata.iter().for_each(|job| job.run(&buffers));
+        job.into_iter().for_each(|job| job.run(buffers.clone()));
         (values, gradient)
     }
 }

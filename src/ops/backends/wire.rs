@@ -9,8 +9,12 @@ use serde::{Deserialize, Serialize};
 use crate::circuit::{Circuit, Part, Parts, Scored};
 use crate::format::{Format, Writer, native_circuit};
 use crate::kernel::cpu::Flips;
-use crate::kernel::{Binding, Constraint, Factors, Logic, MOST_ROUNDS, Mode, Pass, Query, Sampling, Seed};
+use crate::kernel::{
+    Automata, Binding, Constraint, Factors, Logic, MOST_ROUNDS, Mode, Pass, Query, Sampling, Seed, Tables,
+};
+use crate::logic::automata::{ArcTable, MOST_ARCS};
 use crate::logic::scores::Table;
+use crate::logic::sequential::is_one_sequence;
 
 /// A pass, with its constraint by id.
 #[derive(Serialize, Deserialize)]
@@ -28,6 +32,14 @@ pub(super) struct Request {
 pub(super) enum Sent {
     Circuit(Vec<u8>),
     Scored(Vec<u8>, Vec<Table>),
+    /// The file only declares the variables of the batch's positions.
+    Automata {
+        variables: Vec<u8>,
+        tables: Vec<ArcTable>,
+        is_per_row: bool,
+        has_event: bool,
+        scores: Vec<Table>,
+    },
     /// The file only declares the variables.
     Formula(Vec<u8>, Flips),
     Parts {
@@ -64,6 +76,13 @@ pub(super) fn encode_constraint(constraint: &Constraint) -> Vec<i32> {
     pack(&match constraint.logic() {
         Logic::Circuit(circuit) => Sent::Circuit(file(circuit)),
         Logic::Scored(scored) => Sent::Scored(file(&scored.circuit), scored.tables.clone()),
+        Logic::Automata(own) => Sent::Automata {
+            variables: file(&Circuit::tautology(&own.variables.first_positions(own.positions))),
+            tables: own.tables.lowered.iter().map(|own| ArcTable::clone(&own.table)).collect(),
+            is_per_row: own.tables.is_per_row,
+            has_event: own.tables.has_event,
+            scores: own.tables.scores.clone(),
+        },
         Logic::Formula(formula) => Sent::Formula(file(&Circuit::tautology(&formula.0)), formula.1.clone()),
         Logic::Parts(factors) => Sent::Parts {
             variables: file(&Circuit::tautology(&factors.parts.variables)),
@@ -78,6 +97,23 @@ pub(super) fn decode_constraint(words: &[i32], id: u128) -> Option<Arc<Constrain
     let logic = match rmp_serde::from_slice(bytemuck::cast_slice(words)).ok()? {
         Sent::Circuit(file) => Logic::Circuit(native_circuit(&file)?),
         Sent::Scored(file, tables) => Logic::Scored(Box::new(Scored::new(native_circuit(&file)?, tables)?)),
+        Sent::Automata { variables, tables, is_per_row, has_event, scores } => {
+            let variables = native_circuit(&variables)?.variables().clone();
+            let values = variables.as_slice().first().map(|first| first.own_values());
+            let sizes: Vec<usize> = scores.iter().map(|table| table.scores).collect();
+            let fits = |table: &ArcTable| table.is_well_formed(values.unwrap_or(table.classes.len()), &sizes);
+            let is_sound = is_one_sequence(&variables)
+                && !variables.is_open()
+                && (tables.len() == 1 || is_per_row)
+                && sizes
+                    .iter()
+                    .try_fold(0usize, |all, &own| all.checked_add(own))
+                    .is_some_and(|all| all <= 2 * MOST_ARCS)
+                && tables.iter().all(fits);
+            let tables = is_sound.then(|| tables.into_iter().map(Arc::new).collect())?;
+            let tables = Tables::new(&variables, tables, is_per_row, scores).with_event(has_event);
+            Logic::Automata(Box::new(Automata::new(tables)))
+        }
         Sent::Formula(file, flips) => {
             let variables = native_circuit(&file)?.variables().clone();
             flips.fits(&variables).then(|| Logic::Formula(Box::new((variables, flips))))?

@@ -3,11 +3,13 @@
 //! Each test runs on all the backends that the build has, or on the one that `AMC_TEST_DEVICE` names.
 //! The name `default` is for a CPU backend that only Burn has, picked with `BURN_DEVICE`.
 
+mod automata;
 mod case;
 mod chain;
 mod combined;
 mod conditional;
 mod crf;
+mod ctc;
 mod edges;
 mod explain;
 mod faults;

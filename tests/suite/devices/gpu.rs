@@ -3,10 +3,10 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use burn::prelude::*;
-use burn_amc::logic::{Scores, Sum, all_different, exactly};
-use burn_amc::nn::{ExpectationConfig, Mixture, SamplerConfig};
+use burn_amc::logic::{Scores, Sum, all_different, bio, exactly};
+use burn_amc::nn::{CtcConfig, ExpectationConfig, Mixture, SamplerConfig};
 use burn_amc::{
-    CircuitOp, ConstrainedOutputConfig, Estimator, Formula, Labels, NeuralPredicateConfig,
+    CircuitOp, ConstrainedOutputConfig, Estimator, Formula, Labels, NeuralPredicateConfig, RuleConfig,
     SemanticLossConfig, Variables, compile,
 };
 
@@ -196,10 +196,14 @@ fn the_calls_that_stay_on_the_device_read_nothing_back() {
     let output = output.with_estimator(in_parts).init_with_parts(&vars, &pairs).unwrap();
     let sampler = SamplerConfig::new().init(&vars, &rule).unwrap();
     let expectation = ExpectationConfig::new(3).init(&vars).unwrap();
+    let tags = bio(&x, &["O", "B", "I"]);
+    let chain =
+        RuleConfig::new().init_with_scores(&vars, &tags, &Scores::new().transitions(&x), &device).unwrap();
+    let ctc = CtcConfig::new(3).init().unwrap();
     let sum = vars.categorical("sum", 9);
     let predicate = NeuralPredicateConfig::new().init(&vars, &Sum::of(&x).equals(sum), &[sum]).unwrap();
 
-    let calls: [(&str, &dyn Fn() -> Tensor<2>); 23] = [
+    let calls: [(&str, &dyn Fn() -> Tensor<2>); 29] = [
         ("log_count", &|| slope(&|labels| op.log_count(labels).sum())),
         ("log_max", &|| slope(&|labels| op.log_max(labels).sum())),
         ("marginals", &|| slope(&|labels| op.marginals(labels).square().sum())),
@@ -222,6 +226,18 @@ fn the_calls_that_stay_on_the_device_read_nothing_back() {
         }),
         ("samples with scores", &|| crf.condition(labels()).sample(1).float()),
         ("predict", &|| crf.predict(labels()).float()),
+        ("an automaton's conditional", &|| {
+            slope(&|labels| chain.condition(labels).log_prob(targets.clone()))
+        }),
+        ("an automaton's marginals", &|| {
+            slope(&|own| chain.condition(own).log_marginals().exp().square().sum())
+        }),
+        ("an automaton's divergence", &|| {
+            slope(&|own| chain.condition(own).kl_divergence(&chain.condition(labels())))
+        }),
+        ("an automaton's samples", &|| chain.condition(labels()).sample(1).float()),
+        ("CTC", &|| slope(&|labels| ctc.forward_no_reduction(labels, &[vec![1, 1], vec![2]]))),
+        ("an alignment", &|| ctc.align(labels(), &[vec![1, 1], vec![2]]).float()),
         ("log_distribution", &|| slope(&|labels| predicate.log_distribution(labels).exp().sum())),
         ("Sampler", &|| slope(&|labels| sampler.forward(labels).square().sum())),
         ("Expectation", &|| {

@@ -6,7 +6,6 @@ use super::solver::Solver;
 use crate::kernel::cpu::labels::Rows;
 use crate::kernel::cpu::memory::Scratch;
 use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, SHARP};
-use crate::kernel::cpu::sweep::{backward, forward};
 use crate::kernel::{Mode, Query};
 
 impl<const N: usize> Solver<'_, '_, N> {
@@ -94,7 +93,8 @@ impl<const N: usize> Solver<'_, '_, N> {
     /// Whether backprop with cancellation will do: see `flow`.
     fn takes_flows(&self) -> bool {
         let pass = self.tile.pass;
-        pass.mode == Mode::Values || pass.query == Query::Marginals || pass.layout.is_logarithmic
+        self.sweeps.plan().is_some()
+            && (pass.mode == Mode::Values || pass.query == Query::Marginals || pass.layout.is_logarithmic)
     }
 
     fn precision(&self) -> Precision {
@@ -108,15 +108,15 @@ impl<const N: usize> Solver<'_, '_, N> {
     /// The forward pass: each root's count, short of the scale.
     fn counts<T: Real<N>>(&self, rows: Rows<'_, N>, scratch: &mut Scratch) -> (Vec<T>, [bool; N]) {
         let flow = self.takes_flows().then(|| self.tile.pass.constraint.flow());
-        let priors = scratch.priors.view::<T>(self.plan.literals());
-        let values = scratch.values.view::<T>(flow.map_or(self.plan.slots(), |flow| flow.slots()));
+        let priors = scratch.priors.view::<T>(self.sweeps.literals());
+        let values = scratch.values.view::<T>(flow.map_or(self.sweeps.slots(), |flow| flow.slots()));
         values[..priors.len()].copy_from_slice(priors);
         rows.mask(values);
         match flow {
             Some(flow) => flow::forward(rows.isa, flow, values, &mut scratch.extra, self.precision()),
-            None => forward(rows.isa, self.plan, values),
+            None => self.sweeps.forward(rows.isa, values),
         }
-        let roots = flow.map_or(self.plan.roots(), |flow| flow.roots());
+        let roots = flow.map_or(self.sweeps.roots(), |flow| flow.roots());
         let counts = roots.iter().map(|&root| values[root as usize]).collect();
         (counts, self.trusted(roots, |root| values[root as usize]))
     }
@@ -135,21 +135,21 @@ impl<const N: usize> Solver<'_, '_, N> {
         weights: &[Lanes<N>],
         scratch: &mut Scratch,
     ) {
-        let plan = self.plan;
+        let sweeps = &self.sweeps;
         if self.tile.pass.mode == Mode::Values {
             return;
         }
         if self.takes_flows() {
             self.flows::<T>(weights, scratch);
             let (priors, flows) =
-                (scratch.priors.view::<T>(plan.literals()), scratch.values.view(plan.literals()));
+                (scratch.priors.view::<T>(sweeps.literals()), scratch.values.view(sweeps.literals()));
             return rows.chain_flows(priors, flows, self.tile.gradient);
         }
         let seeds = counts.iter().zip(weights).map(|(&count, &weight)| self.seed(count).scaled(weight));
-        let seeds: Vec<(u32, T)> = plan.roots().iter().copied().zip(seeds).collect();
-        let gamma = scratch.gradients.view::<T>(plan.slots());
-        backward(rows.isa, plan, scratch.values.view::<T>(plan.slots()), &seeds, gamma);
-        rows.chain(scratch.priors.view::<T>(plan.literals()), gamma, self.tile.gradient);
+        let seeds: Vec<(u32, T)> = sweeps.roots().iter().copied().zip(seeds).collect();
+        let gamma = scratch.gradients.view::<T>(sweeps.slots());
+        sweeps.backward(rows.isa, scratch.values.view::<T>(sweeps.slots()), &seeds, gamma);
+        rows.chain(scratch.priors.view::<T>(sweeps.literals()), gamma, self.tile.gradient);
     }
 
     /// Each literal's flow, from those of the roots. They take the place of the values.

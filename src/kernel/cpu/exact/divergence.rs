@@ -12,7 +12,7 @@ use crate::kernel::{Mode, Query};
 impl<const N: usize> Solver<'_, '_, N> {
     pub(super) fn divergence<T: Real<N>>(&mut self, scratch: &mut Scratch) -> [bool; N] {
         let (labels, is_kl) = (self.labels::<T>(scratch), self.tile.pass.query == Query::KlDivergence);
-        let (p, q) = labels.split_at(self.plan.literals());
+        let (p, q) = labels.split_at(self.sweeps.literals());
         let is_zero = |number: T| number.ln().map(|log| f64::from(log == f64::NEG_INFINITY));
 
         let lacked: Vec<Lanes<N>> =
@@ -35,7 +35,7 @@ impl<const N: usize> Solver<'_, '_, N> {
 
         if self.tile.pass.mode != Mode::Values {
             let mut slopes = self.slopes_of_mean(&expected, &u, scratch);
-            let gamma = scratch.gradients.view::<Dual<T>>(self.plan.slots());
+            let gamma = scratch.gradients.view::<Dual<T>>(self.sweeps.slots());
             slopes.extend((0..q.len()).map(|literal| {
                 let marginal = p[literal].times(gamma[literal].value);
                 slopes_q[literal].plus(marginal.times(q[literal].inverse()).scaled(Lanes::splat(-1.0)))

@@ -7,9 +7,9 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use super::sweeps::Sweeps;
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, Vast};
-use crate::kernel::cpu::sweep::{backward, forward};
 use crate::kernel::cpu::tile::Tile;
 use crate::kernel::{Mode, Query};
 
@@ -58,16 +58,16 @@ impl Algebra for Models {
 /// Writes the outputs of one row. For the entropy there is one set of labels, which is both `p` and `q`.
 pub(super) fn answer(tile: &mut Tile<'_, 1>) {
     let (pass, rows) = (tile.pass, tile.rows);
-    let (plan, mut priors) = (pass.constraint.plan(), vec![Vast::ZERO; rows.layout.literals]);
+    let (sweeps, mut priors) = (Sweeps::of(tile), vec![Vast::ZERO; rows.layout.literals]);
     rows.priors(&mut priors);
     let mut labels = priors.clone();
     rows.mask(&mut labels);
-    let (p, q) = (&labels[..plan.literals()], &labels[labels.len() - plan.literals()..]);
-    let mut values = vec![Models::ZERO; plan.slots()];
+    let (p, q) = (&labels[..sweeps.literals()], &labels[labels.len() - sweeps.literals()..]);
+    let mut values = vec![Models::ZERO; sweeps.slots()];
     values.iter_mut().zip(p.iter().zip(q)).for_each(|(leaf, (&p, &q))| leaf.counts = [p, q]);
-    forward(Isa::BASELINE, plan, &mut values);
+    sweeps.forward(Isa::BASELINE, &mut values);
 
-    let root = values[plan.roots()[0] as usize];
+    let root = values[sweeps.roots()[0] as usize];
     let is_possible = ln(root.counts[0]) > f64::NEG_INFINITY;
     let is_infinite =
         is_possible && (root.entropies[1] == f64::INFINITY || ln(root.counts[1]) == f64::NEG_INFINITY);
@@ -88,8 +88,8 @@ pub(super) fn answer(tile: &mut Tile<'_, 1>) {
 
     // The seed divides by the counts, so a literal's `counts` times its label are its two marginals.
     let seed = Models { counts: root.counts.map(Vast::inverse), entropies: [0.0; 2] };
-    let mut gamma = vec![Models::ZERO; plan.slots()];
-    backward(Isa::BASELINE, plan, &values, &[(plan.roots()[0], seed)], &mut gamma);
+    let mut gamma = vec![Models::ZERO; sweeps.slots()];
+    sweeps.backward(Isa::BASELINE, &values, &[(sweeps.roots()[0], seed)], &mut gamma);
     let of_p = gamma.iter().zip(&values).take(p.len()).map(|(rest, leaf)| {
         // How much more a model with this literal costs than the mean. The logarithm of a zero is left out.
         let excess = weighed(&|side| {

@@ -11,6 +11,7 @@ mod ranking;
 mod second_order;
 mod shares;
 mod solver;
+mod sweeps;
 
 pub(crate) use self::ranking::{Wanted, rank};
 pub(super) use self::shares::Precision;
@@ -67,8 +68,8 @@ fn solve<T: Real<N>, const N: usize>(tile: &mut Tile<'_, N>, scratch: &mut Scrat
         }
         Query::LogCount | Query::SplitLogCount => solver.log_count::<T>(scratch),
         Query::Marginals if pass.mode == Mode::Pullback => solver.marginals_pullback::<T>(scratch),
-        Query::Marginals => solver.marginals::<T>(scratch),
-        Query::LogMarginals => solver.log_marginals::<T>(scratch),
+        Query::Marginals if solver.sweeps.plan().is_some() => solver.marginals::<T>(scratch),
+        Query::Marginals | Query::LogMarginals => solver.log_marginals::<T>(scratch),
         Query::Entropy => solver.entropy::<T>(scratch),
         Query::CrossEntropy | Query::KlDivergence => solver.divergence::<T>(scratch),
         Query::LogMax | Query::MostProbable | Query::Sample => solver.models::<T>(scratch),

@@ -13,7 +13,7 @@ const STEPS_PER_LEAF: usize = 4;
 impl<const N: usize> Solver<'_, '_, N> {
     /// One in the lanes for [`observed`](Self::observed), and zero in the others.
     pub(super) fn observed_lanes<T: Real<N>>(&self, whole: T) -> Lanes<N> {
-        let (plan, rows) = (self.plan, self.tile.rows);
+        let (Some(plan), rows) = (self.sweeps.plan(), self.tile.rows) else { return Lanes::ZERO };
         let applies = plan.roots().len() == 1
             && rows.layout.is_logarithmic
             && self.tile.pass.query == Query::LogCount
@@ -30,7 +30,7 @@ impl<const N: usize> Solver<'_, '_, N> {
         whole: T,
         scratch: &mut Scratch,
     ) -> (Lanes<N>, [bool; N]) {
-        let (plan, rows) = (self.plan, self.tile.rows);
+        let (plan, rows) = (self.tile.pass.constraint.plan(), self.tile.rows);
         let priors = &*scratch.priors.view::<T>(plan.literals());
         let uses = scratch.values.view::<Lanes<N>>(plan.first_step());
         uses.fill(Lanes::ZERO);
@@ -69,7 +69,7 @@ impl<const N: usize> Solver<'_, '_, N> {
 
     /// The lanes that have a model, as bits. And each use of a leaf, with the lanes whose model has it.
     fn models_leaves(&self, memory: &mut [u8]) -> (u8, Vec<(u32, u8)>) {
-        let (plan, rows) = (self.plan, self.tile.rows);
+        let (plan, rows) = (self.tile.pass.constraint.plan(), self.tile.rows);
         let (holds, reached) = memory.split_at_mut(plan.slots());
         holds[..plan.literals()].fill(u8::ONE);
         for (observed, seen) in rows.layout.observed.iter().zip(rows.evidence) {

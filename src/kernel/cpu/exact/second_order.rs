@@ -9,7 +9,6 @@ use super::solver::Solver;
 use crate::kernel::Mode;
 use crate::kernel::cpu::memory::Scratch;
 use crate::kernel::cpu::numbers::{Algebra, Dual, Lanes, Real};
-use crate::kernel::cpu::sweep::{backward, forward};
 use crate::kernel::cpu::tile::write_marginals;
 
 /// The count, and the mean `F` of the module's comment.
@@ -30,7 +29,7 @@ impl<const N: usize> Solver<'_, '_, N> {
         let u: Vec<T> = labels.iter().map(|&label| T::from_lanes(Lanes::ZERO - finite_ln(label))).collect();
         let expected = self.expected(&labels, &u, scratch);
         self.tile.values[0] = expected.count.ln().zip(expected.mean, |log, mean| (log + mean).max(0.0));
-        let trusted = self.trusted(self.plan.roots(), |_| expected.count);
+        let trusted = self.trusted(self.sweeps.roots(), |_| expected.count);
         if self.tile.pass.mode != Mode::Values && trusted.contains(&true) {
             let slopes = self.slopes_of_mean(&expected, &u, scratch);
             self.chain(slopes, scratch);
@@ -52,7 +51,7 @@ impl<const N: usize> Solver<'_, '_, N> {
         marginals.iter_mut().zip(&labels).for_each(|(marginal, &label)| *marginal = marginal.times(label));
         if self.tile.pass.mode != Mode::Pullback {
             write_marginals(self.tile.pass, self.tile.values, |literal| marginals[literal]);
-            return self.trusted(self.plan.roots(), |_| count);
+            return self.trusted(self.sweeps.roots(), |_| count);
         }
         let mut trusted = self.pull_back(&labels, |literal| marginals[literal].inverse(), scratch);
         for (column, literal) in self.tile.rows.layout.column_literals() {
@@ -76,7 +75,7 @@ impl<const N: usize> Solver<'_, '_, N> {
             u[literal] = factor(literal).scaled(self.tile.incoming[column]);
         }
         let expected = self.expected(labels, &u, scratch);
-        let trusted = self.trusted(self.plan.roots(), |_| expected.count);
+        let trusted = self.trusted(self.sweeps.roots(), |_| expected.count);
         if trusted.contains(&true) {
             let slopes = self.slopes_of_mean(&expected, &u, scratch);
             self.chain(slopes, scratch);
@@ -98,12 +97,13 @@ impl<const N: usize> Solver<'_, '_, N> {
 
     /// The count, and the derivative of its logarithm in each label.
     pub(super) fn log_count_slopes<T: Real<N>>(&self, labels: &[T], scratch: &mut Scratch) -> (T, Vec<T>) {
-        let (plan, isa) = (self.plan, self.tile.rows.isa);
-        let (values, gamma) = (scratch.values.view::<T>(plan.slots()), scratch.gradients.view(plan.slots()));
+        let (sweeps, isa) = (&self.sweeps, self.tile.rows.isa);
+        let (values, gamma) =
+            (scratch.values.view::<T>(sweeps.slots()), scratch.gradients.view(sweeps.slots()));
         values[..labels.len()].copy_from_slice(labels);
-        forward(isa, plan, values);
-        let count = values[plan.roots()[0] as usize];
-        backward(isa, plan, values, &[(plan.roots()[0], count.inverse())], gamma);
+        sweeps.forward(isa, values);
+        let count = values[sweeps.roots()[0] as usize];
+        sweeps.backward(isa, values, &[(sweeps.roots()[0], count.inverse())], gamma);
         (count, gamma[..labels.len()].to_vec())
     }
 
@@ -120,12 +120,12 @@ impl<const N: usize> Solver<'_, '_, N> {
 
     /// The root `(Z, Z·F)`.
     pub(super) fn dual_root<T: Real<N>>(&self, labels: &[T], u: &[T], scratch: &mut Scratch) -> Dual<T> {
-        let values = scratch.values.view::<Dual<T>>(self.plan.slots());
+        let values = scratch.values.view::<Dual<T>>(self.sweeps.slots());
         for (label, (&value, &u)) in values.iter_mut().zip(labels.iter().zip(u)) {
             *label = Dual { value, tangent: value.times(u) };
         }
-        forward(self.tile.rows.isa, self.plan, values);
-        values[self.plan.roots()[0] as usize]
+        self.sweeps.forward(self.tile.rows.isa, values);
+        values[self.sweeps.roots()[0] as usize]
     }
 
     /// Right after [`expected`](Self::expected): the derivative of the mean in each label. The scratch's
@@ -136,10 +136,10 @@ impl<const N: usize> Solver<'_, '_, N> {
         u: &[T],
         scratch: &mut Scratch,
     ) -> Vec<T> {
-        let (plan, inverse) = (self.plan, expected.count.inverse());
+        let (sweeps, inverse) = (&self.sweeps, expected.count.inverse());
         let seed = Dual { value: inverse, tangent: inverse.scaled(Lanes::ZERO - expected.mean) };
-        let (values, gamma) = (scratch.values.view(plan.slots()), scratch.gradients.view(plan.slots()));
-        backward::<Dual<T>>(self.tile.rows.isa, plan, values, &[(plan.roots()[0], seed)], gamma);
+        let (values, gamma) = (scratch.values.view(sweeps.slots()), scratch.gradients.view(sweeps.slots()));
+        sweeps.backward::<Dual<T>>(self.tile.rows.isa, values, &[(sweeps.roots()[0], seed)], gamma);
         gamma.iter().zip(u).map(|(gamma, &u)| gamma.tangent.plus(gamma.value.times(u))).collect()
     }
 }

@@ -1,24 +1,24 @@
 //! What the exact queries share.
 
+use super::sweeps::Sweeps;
 use crate::kernel::cpu::labels::Scale;
 use crate::kernel::cpu::memory::Scratch;
 use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, SHARP, SHARP_IN_F32};
 use crate::kernel::cpu::tile::Tile;
-use crate::kernel::plan::Plan;
 use crate::kernel::{Mode, Output, Query};
 
 /// A tile whose priors are in the scratch. Each query tells for which lanes it can be trusted.
 pub(super) struct Solver<'a, 'b, const N: usize> {
     pub(super) tile: &'a mut Tile<'b, N>,
-    pub(super) plan: &'a Plan,
+    pub(super) sweeps: Sweeps<'b>,
     pub(super) scale: Scale<N>,
 }
 
 impl<'a, 'b, const N: usize> Solver<'a, 'b, N> {
     pub(super) fn new<T: Real<N>>(tile: &'a mut Tile<'b, N>, scratch: &mut Scratch) -> Self {
-        let plan = tile.pass.constraint.plan();
+        let sweeps = Sweeps::of(tile);
         let scale = tile.rows.priors(scratch.priors.view::<T>(tile.rows.layout.literals));
-        Self { tile, plan, scale }
+        Self { tile, sweeps, scale }
     }
 
     /// The lanes in which the counts of the roots have lost nothing that the query needs.
@@ -33,7 +33,8 @@ impl<'a, 'b, const N: usize> Solver<'a, 'b, N> {
             Mode::Pullback if is_count => self.tile.incoming[position].0[lane] != 0.0,
             _ => true,
         };
-        let roots = roots.iter().enumerate().filter(|root| *root.1 != self.plan.zero());
+        let zero = self.sweeps.plan().map(|plan| plan.zero());
+        let roots = roots.iter().enumerate().filter(|root| Some(*root.1) != zero);
         std::array::from_fn(|lane| {
             let least = |position| if divides(position, lane) { self.least_exponent() } else { f64::MIN };
             self.scale.possible.0[lane] == 0.0

@@ -32,6 +32,16 @@ impl<const N: usize> Lanes<N> {
         Self(lanes)
     }
 
+    /// Whether some lane is not zero.
+    #[inline(always)]
+    pub(crate) fn any(self) -> bool {
+        let mut any = false;
+        for x in self.0 {
+            any |= x != 0.0;
+        }
+        any
+    }
+
     #[inline(always)]
     pub(crate) fn map(self, f: impl Fn(f64) -> f64) -> Self {
         Self::from_fn(

@@ -5,7 +5,7 @@ use std::f64::consts::LN_2;
 use bytemuck::{Pod, Zeroable};
 
 use super::algebra::Algebra;
-use super::lanes::{Lanes, larger};
+use super::lanes::{Lanes, larger, one_by_one};
 use super::powers::{BIAS, TWO_52, exp_parts, joined, power_of_two};
 use super::real::Real;
 
@@ -42,6 +42,42 @@ impl<const N: usize> Wide<N> {
                 (other.mantissa.0[from], other.exponent.0[from]);
         }
         number
+    }
+
+    /// One number in every lane.
+    #[inline(always)]
+    pub(crate) fn splat(Wide { mantissa, exponent }: Wide<1>) -> Self {
+        Self { mantissa: Lanes::splat(mantissa.0[0]), exponent: Lanes::splat(exponent.0[0]) }
+    }
+
+    /// The sum of one term for each item, none of which is negative. It is normalised once.
+    #[inline(always)]
+    pub(crate) fn sum_of<I>(items: &[I], term: impl Fn(&I) -> Self) -> Self {
+        let (mut mantissa, mut exponent) = (Lanes::ZERO, Self::ZERO.exponent);
+        for item in one_by_one(items) {
+            exponent = exponent.zip(term(item).exponent, larger);
+        }
+        for item in one_by_one(items) {
+            mantissa = mantissa + term(item).below(exponent);
+        }
+        Self { mantissa, exponent }.tidy()
+    }
+
+    #[inline(always)]
+    pub(crate) fn exponent(self) -> Lanes<N> {
+        self.exponent
+    }
+
+    /// The number divided by `2^exponent`, which must not overflow.
+    #[inline(always)]
+    pub(crate) fn below(self, exponent: Lanes<N>) -> Lanes<N> {
+        self.mantissa * (self.exponent - exponent).map(power_of_two)
+    }
+
+    /// The number times `2^exponent`.
+    #[inline(always)]
+    pub(crate) fn doubled(self, exponent: Lanes<N>) -> Self {
+        Self { exponent: self.exponent + exponent, ..self }
     }
 
     /// One in the lanes that are not zero, and zero in those that are.

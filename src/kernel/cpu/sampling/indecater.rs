@@ -22,7 +22,7 @@ pub(in crate::kernel::cpu) fn estimate<E: Float>(
     chunk: Chunk<'_, E>,
     scratch: &mut Scratch,
 ) {
-    let Chunk { first_row, batch, outputs: [values, gradient] } = chunk;
+    let Chunk { first_row, batch, outputs: [values, gradient], .. } = chunk;
     let layout = &*pass.layout;
     let mut tally = |evidence: &[i64]| {
         let rows = (0..batch.rows).map(|row| {

@@ -11,6 +11,8 @@ use super::rule::{RandomRule, is_padded};
 use crate::backend::Backend;
 use crate::backend::case::Input;
 
+pub const MOST_ROWS: usize = 9;
+
 /// All of a batch but its real numbers.
 #[derive(Debug)]
 pub struct Batch {
@@ -25,6 +27,9 @@ pub struct Batch {
     /// The positions that the tensors have. With padding: which of each row's are, and whether that goes by lengths.
     positions: usize,
     padding: Option<(Vec<Vec<bool>>, bool)>,
+    /// How many scores each row has at each position, and at how many positions.
+    pub predicted_scores: usize,
+    scored_positions: usize,
     given: Vec<Variable>,
     seen: Vec<Variable>,
     pub predicted: Vec<Variable>,
@@ -32,7 +37,8 @@ pub struct Batch {
     evidence: Vec<Vec<i64>>,
 }
 
-/// One set of labels for a batch. Its numbers are each row's labels and gates, and then the scores.
+/// One set of labels for a batch. Its numbers are each row's labels, gates and predicted scores, and then
+/// the shared scores.
 #[derive(Debug, Clone)]
 pub struct Side {
     pub encoding: Input,
@@ -46,6 +52,7 @@ pub struct Side {
 pub struct Leaves {
     labels: Tensor<2>,
     gates: Option<Tensor<2>>,
+    predicted: Option<Tensor<2>>,
     pub outputs: Conditioned,
 }
 
@@ -66,7 +73,7 @@ impl Batch {
         mask: f64,
         int_type: DType,
     ) -> Self {
-        let rows = [0, 1, 2, 2, 3, 3, 3, 4, 4, 9][rng.random_range(0..10)];
+        let rows = [0, 1, 2, 2, 3, 3, 3, 4, 4, MOST_ROWS][rng.random_range(0..10)];
         let declared = rule.sequences.first().map_or(0, Vec::len);
         let has_padding = declared > 0 && rng.random_bool(0.75);
         let positions = if has_padding { rng.random_range(1..=declared) } else { declared };
@@ -97,6 +104,8 @@ impl Batch {
             has_gates,
             positions,
             padding,
+            predicted_scores: rule.scores.predicted_len(),
+            scored_positions: if declared > 0 { positions } else { rule.vars.len() },
             given,
             seen,
             predicted,
@@ -159,9 +168,10 @@ impl Batch {
                     }
                 }));
             }
-            let gates = (0..self.components).filter(|_| self.has_gates);
+            let rest = 0..self.components * usize::from(self.has_gates)
+                + self.scored_positions * self.predicted_scores;
             numbers.extend(
-                gates.map(|_| if has_zeros && rng.random_bool(0.1) { Number::NEVER } else { moderate(rng) }),
+                rest.map(|_| if has_zeros && rng.random_bool(0.1) { Number::NEVER } else { moderate(rng) }),
             );
         }
         let scores = rule
@@ -172,11 +182,16 @@ impl Batch {
         Side { encoding, is_rank_3, numbers, columns }
     }
 
-    /// How many of a side's numbers are one row's labels, and how many its labels and gates.
+    /// How many of a side's numbers are one row's labels, and how many are that row's in all.
     pub fn widths(&self, side: &Side) -> [usize; 2] {
         let labels =
             self.components * side.columns.iter().map(|&(own, first)| own_values(own) - first).sum::<usize>();
-        [labels, labels + self.components * usize::from(self.has_gates)]
+        [
+            labels,
+            labels
+                + self.components * usize::from(self.has_gates)
+                + self.scored_positions * self.predicted_scores,
+        ]
     }
 
     /// A matrix with the values of each row, `times` times in a row.
@@ -220,7 +235,10 @@ impl Batch {
                 .then(|| Tensor::empty([rows, columns.len()], (&backend.device, self.dtype)));
             empty.unwrap_or_else(|| backend.typed(rows, &values, self.dtype)).require_grad()
         };
-        let (input, gates) = (leaf(0..labels), self.has_gates.then(|| leaf(labels..width)));
+        let (input, gates) =
+            (leaf(0..labels), self.has_gates.then(|| leaf(labels..labels + self.components)));
+        let predicted = (self.predicted_scores > 0)
+            .then(|| leaf(width - self.scored_positions * self.predicted_scores..width));
         let mut own = match side.encoding {
             Input::Logits if side.is_rank_3 => {
                 input.clone().reshape([rows, self.positions, labels / self.positions]).into()
@@ -245,13 +263,16 @@ impl Batch {
                 false => own.with_padding(Self::flags(backend, mask, [rows, self.positions])),
             };
         }
+        if let Some(scores) = predicted.clone() {
+            own = own.with_scores(scores.reshape([rows, self.scored_positions, self.predicted_scores]));
+        }
         let rule = match &numbers[self.rows * width..] {
             [] => rule.clone(),
             scores => rule.clone().with_scores(backend.typed(1, scores, self.dtype).squeeze_dim(0)),
         };
         let mixture =
             gates.clone().map_or_else(|| own.clone().into(), |gates| Mixture::new(own.clone(), gates));
-        Leaves { labels: input, gates, outputs: rule.condition(mixture) }
+        Leaves { labels: input, gates, predicted, outputs: rule.condition(mixture) }
     }
 
     pub fn is_padded(&self, rule: &RandomRule, row: usize, variable: Variable) -> bool {
@@ -300,10 +321,14 @@ impl Batch {
             }
         }
         let scores = &side.numbers[self.rows * width..];
+        let predicted = &side.numbers[(row + 1) * width - self.scored_positions * self.predicted_scores..];
         let weights = rule.assignments.iter().enumerate().map(|(at, values)| {
+            // An assignment that goes on past the batch's positions has no weight as it is.
+            let picks = rule.picks[at].iter().filter(|own| own.0 < self.scored_positions);
             let labels = logs.iter().zip(values).map(|(logs, &value)| logs[value]);
             let counted = scores.iter().zip(&rule.counts).filter(|own| own.1[at] > 0.0);
             labels
+                .chain(picks.map(|&(position, score)| predicted[position * self.predicted_scores + score]))
                 .chain(counted.map(|(score, counts)| score.times(counts[at])))
                 .fold(Number::ZERO, Number::plus)
         });
@@ -314,7 +339,7 @@ impl Batch {
     pub fn gates(&self, side: &Side, row: usize) -> Vec<Number> {
         let [labels, width] = self.widths(side);
         if self.has_gates {
-            Number::normalised(&side.numbers[row * width..][labels..width])
+            Number::normalised(&side.numbers[row * width..][labels..][..self.components])
         } else {
             vec![Number::ZERO]
         }
@@ -323,9 +348,10 @@ impl Batch {
     /// Each assignment's log-probability in a row, given the rule and the evidence.
     pub fn distribution(&self, rule: &RandomRule, side: &Side, row: usize) -> Vec<Number> {
         let components = self.gates(side, row).into_iter().enumerate().map(|(component, gate)| {
-            let weights = self.weights(rule, side, row, component).into_iter().zip(&rule.is_model);
-            let weights: Vec<Number> =
-                weights.map(|(weight, &holds)| if holds { weight } else { Number::NEVER }).collect();
+            let weights = self.weights(rule, side, row, component).into_iter().enumerate();
+            let weights: Vec<Number> = weights
+                .map(|(at, weight)| if rule.holds(row, at) { weight } else { Number::NEVER })
+                .collect();
             Number::normalised(&weights).into_iter().map(|own| own.plus(gate)).collect::<Vec<_>>()
         });
         let components: Vec<_> = components.collect();
@@ -349,11 +375,10 @@ impl Leaves {
             [rows, columns] if rows * columns == 0 => Vec::new(),
             [rows, columns] => leaf.grad(grads).map_or(vec![0.0; rows * columns], crate::backend::read),
         };
-        let ([rows, width], labels) = (self.labels.dims(), read(&self.labels));
-        let gates = self.gates.as_ref().map_or(Vec::new(), read);
-        let by_row = (0..rows).flat_map(|row| {
-            [&labels[row * width..][..width], &gates[row * gates.len() / rows..][..gates.len() / rows]]
-                .concat()
+        let leaves = [&self.labels].into_iter().chain(&self.gates).chain(&self.predicted);
+        let leaves: Vec<(Vec<f64>, usize)> = leaves.map(|leaf| (read(leaf), leaf.dims()[1])).collect();
+        let by_row = (0..self.labels.dims()[0]).flat_map(|row| {
+            leaves.iter().flat_map(move |(slopes, width)| slopes[row * width..][..*width].to_vec())
         });
         let scores =
             self.outputs.rule().scores().map(|scores| crate::backend::read(scores.grad(grads).unwrap()));

@@ -1,10 +1,12 @@
 //! Features combined at random, against enumeration.
 //!
 //! The cases go through every query, on every kind of rule, with and without a mixture. All else is drawn:
-//! the rule's source, the encoding, the float and integer types, evidence, given values and −1, padding, sequences side by side, scores, zeros, huge
+//! the rule's source, the encoding, the float and integer types, evidence, given values and −1, padding,
+//! sequences side by side or without a length, shared and predicted scores, zeros, huge
 //! masks and the size of the batch, which may be zero. `AMC_TEST_CASES` is their number or a range such as
 //! `100..200`.
 
+mod automata;
 mod batch;
 mod number;
 mod numbers;
@@ -19,7 +21,7 @@ use burn_amc::nn::{QueryKind, Support};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use self::batch::{Batch, Side};
+use self::batch::{Batch, Leaves, Side};
 use self::rule::{Kind, RandomRule};
 use super::{Backend, on_each_backend};
 
@@ -38,6 +40,8 @@ struct Case<'a> {
     query: QueryKind,
     asked: Asked,
     meaning: RandomRule,
+    /// The rule without the rows' own automata, and with them.
+    shared: Rule,
     rule: Rule,
     batch: Batch,
     /// The labels, and those that they are compared with.
@@ -69,7 +73,10 @@ impl<'a> Case<'a> {
             matches!(query, QueryKind::Entropy | QueryKind::CrossEntropy | QueryKind::KlDivergence);
         let mask = match rng.random_range(0..8) {
             _ if dtype == DType::F16 || (is_entropy && !is_cpu) => 0.0,
-            0 | 1 if is_cpu && matches!(kind, Kind::Compiled | Kind::Scored) => {
+            0 | 1
+                if is_cpu
+                    && matches!(kind, Kind::Compiled | Kind::Scored | Kind::Automata | Kind::PerRow) =>
+            {
                 [-1e30, f32::MIN][rng.random_range(0..2)]
             }
             0..=2 => -1e9,
@@ -77,15 +84,22 @@ impl<'a> Case<'a> {
         };
         let int_type = if rng.random_bool(0.3) && backend.has(DType::I64) { DType::I64 } else { DType::I32 };
         let meaning = RandomRule::new(&mut rng, kind);
-        let rule = meaning.built(&mut rng, kind, &backend.device);
+        let shared = meaning.built(&mut rng, kind, &backend.device);
         let batch = Batch::new(&mut rng, &meaning, has_gates, dtype, mask.into(), int_type);
+        let rule = meaning.for_batch(&shared, batch.rows, 1);
         let sides = if matches!(query, QueryKind::CrossEntropy | QueryKind::KlDivergence) { 2 } else { 1 };
         let sides = (0..sides).map(|_| batch.random_side(&mut rng, &meaning)).collect();
-        Self { backend, rng, kind, query, asked, meaning, rule, batch, sides }
+        Self { backend, rng, kind, query, asked, meaning, shared, rule, batch, sides }
+    }
+
+    /// One side's labels under the rule, with each row `times` times in a row.
+    fn leaves(&self, side: usize, times: usize) -> Leaves {
+        let repeated = (times > 1).then(|| self.meaning.for_batch(&self.shared, self.batch.rows, times));
+        self.batch.on(self.backend, repeated.as_ref().unwrap_or(&self.rule), &self.sides[side], times)
     }
 
     fn check(&mut self) {
-        let support = self.batch.on(self.backend, &self.rule, &self.sides[0], 1).outputs.support(self.query);
+        let support = self.leaves(0, 1).outputs.support(self.query);
         let answer = catch_unwind(AssertUnwindSafe(|| match self.query {
             QueryKind::Sample => self.check_samples(),
             QueryKind::Predict => self.check_prediction(support),

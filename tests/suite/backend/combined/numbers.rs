@@ -6,15 +6,14 @@ use rand::RngExt;
 
 use super::batch::{Batch, Leaves, Side, agrees, own_values};
 use super::number::Number;
-use super::rule::is_padded;
+use super::rule::{Kind, is_padded};
 use super::{Asked, Case};
 use crate::backend::case::Input;
 use crate::backend::read;
 
 impl Case<'_> {
     pub(super) fn check_numbers(&mut self, support: Support) {
-        let leaves: Vec<Leaves> =
-            self.sides.iter().map(|side| self.batch.on(self.backend, &self.rule, side, 1)).collect();
+        let leaves: Vec<Leaves> = (0..self.sides.len()).map(|side| self.leaves(side, 1)).collect();
         let (outputs, mut holds) = (&leaves[0].outputs, Vec::new());
         let actual = match self.query {
             QueryKind::LogCount => outputs.log_count().unsqueeze_dim(1),
@@ -40,7 +39,12 @@ impl Case<'_> {
         let (batch, meaning, rng) = (&self.batch, &self.meaning, &mut self.rng);
         let (predicted, all) = (&batch.predicted, || meaning.assignments.iter());
         if self.asked == Asked::Event {
-            let (formula, truth) = meaning.clauses(rng, meaning.vars.as_slice());
+            let can_unroll =
+                meaning.declared == meaning.vars && meaning.rows.is_empty() && batch.predicted_scores == 0;
+            let is_table =
+                matches!(self.kind, Kind::Automata | Kind::PerRow) && (!can_unroll || rng.random_bool(0.7));
+            let (formula, truth) =
+                if is_table { meaning.table(rng) } else { meaning.clauses(rng, meaning.vars.as_slice()) };
             holds.resize(batch.rows, truth);
             return leaves.outputs.log_prob_of_event(&self.rule.event(formula).unwrap());
         }
@@ -84,7 +88,7 @@ impl Case<'_> {
             let is_impossible = self.expected(&self.sides, row, holds.get(row))[0].is_never();
             assert!(
                 conflict.is_some() == is_impossible
-                    || (is_impossible && (self.batch.has_gates || !self.meaning.counts.is_empty()))
+                    || (is_impossible && (self.batch.has_gates || !self.meaning.scores.is_empty()))
             );
         }
         log_probs
@@ -111,7 +115,7 @@ impl Case<'_> {
                         let weights =
                             batch.weights(meaning, &sides[0], row, component).into_iter().enumerate();
                         let counted = weights.filter(|(at, _)| {
-                            meaning.is_model[*at] && batch.is_seen(row, &meaning.assignments[*at])
+                            meaning.holds(row, *at) && batch.is_seen(row, &meaning.assignments[*at])
                         });
                         counted.map(move |(_, weight)| weight.plus(gate))
                     });

@@ -35,11 +35,7 @@ impl Case<'_> {
     }
 
     pub(super) fn check_samples(&mut self) {
-        let samples = self
-            .batch
-            .on(self.backend, &self.rule, &self.sides[0], SAMPLES)
-            .outputs
-            .sample(self.rng.random());
+        let samples = self.leaves(0, SAMPLES).outputs.sample(self.rng.random());
         for (row, samples) in self.by_row(read_ints(samples), SAMPLES).into_iter().enumerate() {
             let outputs = self.outputs(&self.sides, row);
             if outputs.is_empty() {
@@ -54,7 +50,7 @@ impl Case<'_> {
     }
 
     pub(super) fn check_prediction(&mut self, support: Support) {
-        let outputs = self.batch.on(self.backend, &self.rule, &self.sides[0], 1).outputs;
+        let outputs = self.leaves(0, 1).outputs;
         let found = outputs.search();
         assert_eq!(found.outcomes.len(), self.batch.rows);
         for values in [found.values, outputs.predict()] {
@@ -65,8 +61,7 @@ impl Case<'_> {
     }
 
     pub(super) fn check_top_k(&mut self, support: Support) {
-        let (leaves, k) =
-            (self.batch.on(self.backend, &self.rule, &self.sides[0], 1), self.rng.random_range(1..6));
+        let (leaves, k) = (self.leaves(0, 1), self.rng.random_range(1..6));
         let ranking = leaves.outputs.top_k(k).unwrap();
         assert_eq!(ranking.values.dims(), [self.batch.rows, k, self.batch.predicted.len()]);
         let lists = self.by_row(ranking.values.into_data().iter().collect(), k);

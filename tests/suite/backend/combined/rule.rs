@@ -2,32 +2,41 @@
 
 use burn::tensor::Device;
 use burn_amc::compile::Compiler;
-use burn_amc::logic::{Scores, fold};
+use burn_amc::logic::{Automaton, Scores, fold};
 use burn_amc::{ConstrainedOutputConfig, Estimator, Formula, Rule, RuleConfig, Variable, Variables};
 use rand::RngExt;
 use rand::rngs::StdRng;
 
 use crate::oracle::assignments;
 
-/// The columns of the table of queries, and scores as one more.
+/// The columns of the table of queries, with a whole rule in each of its forms.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Kind {
     Compiled,
     Scored,
+    Automata,
+    PerRow,
     Parts,
     SampledCircuit,
     SampledFormula,
 }
 
 impl Kind {
-    pub const ALL: [Self; 5] =
-        [Self::Compiled, Self::Scored, Self::Parts, Self::SampledCircuit, Self::SampledFormula];
+    pub const ALL: [Self; 7] = [
+        Self::Compiled,
+        Self::Scored,
+        Self::Automata,
+        Self::PerRow,
+        Self::Parts,
+        Self::SampledCircuit,
+        Self::SampledFormula,
+    ];
 
     pub fn samples(self) -> Option<usize> {
         match self {
             Self::SampledCircuit => Some(4096),
             Self::SampledFormula => Some(1024),
-            Self::Compiled | Self::Scored | Self::Parts => None,
+            Self::Compiled | Self::Scored | Self::Automata | Self::PerRow | Self::Parts => None,
         }
     }
 }
@@ -37,19 +46,62 @@ pub type Meant = (Formula, Vec<bool>);
 
 pub struct RandomRule {
     pub vars: Variables,
+    /// What the rule is built over: those, or an open sequence in their place.
+    pub declared: Variables,
     pub sequences: Vec<Vec<Variable>>,
     /// Every assignment, padding included.
     pub assignments: Vec<Vec<usize>>,
     pub is_model: Vec<bool>,
     /// Any two share one variable at most, and they form a chain. So belief propagation is exact.
-    parts: Vec<Formula>,
-    scores: Scores,
+    pub parts: Vec<Formula>,
+    /// Each row's own automaton, and whether it accepts each assignment.
+    pub rows: Vec<(Automaton, Vec<bool>)>,
+    pub scores: Scores,
     /// By score and assignment: how often it counts.
     pub counts: Vec<Vec<f64>>,
+    /// By assignment: each predicted score that counts, after its position.
+    pub picks: Vec<Vec<(usize, usize)>>,
 }
 
 impl RandomRule {
+    /// The rule `true`.
+    pub fn over(vars: Variables, sequences: Vec<Vec<Variable>>) -> Self {
+        let assignments = assignments(&vars);
+        let (is_model, picks) = (vec![true; assignments.len()], vec![Vec::new(); assignments.len()]);
+        let (parts, rows, scores, counts) = Default::default();
+        Self {
+            declared: vars.clone(),
+            vars,
+            sequences,
+            assignments,
+            is_model,
+            parts,
+            rows,
+            scores,
+            counts,
+            picks,
+        }
+    }
+
+    /// Whether an assignment is a model in a row.
+    pub fn holds(&self, row: usize, assignment: usize) -> bool {
+        self.is_model[assignment] && self.rows.get(row).is_none_or(|own| own.1[assignment])
+    }
+
+    /// The rule with the rows' own automata, if they have any, each `times` times in a row.
+    pub fn for_batch(&self, shared: &Rule, rows: usize, times: usize) -> Rule {
+        if self.rows.is_empty() {
+            return shared.clone();
+        }
+        shared
+            .per_row(&Vec::from_iter((0..rows * times).map(|row| self.rows[row / times].0.clone())))
+            .unwrap()
+    }
+
     pub fn new(rng: &mut StdRng, kind: Kind) -> Self {
+        if matches!(kind, Kind::Automata | Kind::PerRow) {
+            return Self::of_automata(rng, kind);
+        }
         let (mut vars, mut sequences) = (Variables::new(), Vec::new());
         let count = [0, 0, 1, 1, 2][rng.random_range(0..5)];
         let plain = |vars: &mut Variables, rng: &mut StdRng| match rng.random_bool(0.6) {
@@ -65,17 +117,7 @@ impl RandomRule {
             });
         }
         (0..usize::from(rng.random_bool(0.3))).for_each(|_| _ = plain(&mut vars, rng));
-        let assignments = assignments(&vars);
-        let is_model = vec![true; assignments.len()];
-        let mut own = Self {
-            vars,
-            sequences,
-            assignments,
-            is_model,
-            parts: Vec::new(),
-            scores: Scores::new(),
-            counts: Vec::new(),
-        };
+        let mut own = Self::over(vars, sequences);
 
         let all = own.vars.as_slice().to_vec();
         let is_one_fold = kind != Kind::Parts && rng.random_bool(0.3);
@@ -134,24 +176,15 @@ impl RandomRule {
 
     fn add_scores(&mut self, rng: &mut StdRng) {
         let all = self.vars.as_slice().to_vec();
-        if let Some(sequence) = self.sequences.first().filter(|_| rng.random_bool(0.8)) {
-            let width = sequence[0].values() - 1;
-            self.scores = self.scores.clone().transitions(sequence);
-            self.counts.extend((0..width * width).map(|pair| {
-                let count = |values: &Vec<usize>| {
-                    let read: Vec<usize> = sequence
-                        .iter()
-                        .map(|own| values[own.index()])
-                        .filter(|&value| value < width)
-                        .collect();
-                    read.windows(2).filter(|own| own[0] * width + own[1] == pair).count() as f64
-                };
-                self.assignments.iter().map(count).collect()
-            }));
+        if let Some(sequence) = self.sequences.first().cloned() {
+            (0..rng.random_range(0..=2)).for_each(|_| self.add_scores_along(rng, &sequence, &sequence));
         }
         for _ in 0..rng.random_range(usize::from(self.counts.is_empty())..=2) {
+            // Formulas about one variable or two neighbours are woven into a fold.
+            let scopes: Vec<&[Variable]> =
+                all.windows(all.len().min([1, 2, 9][rng.random_range(0..3)])).collect();
             let (formulas, holds): (Vec<_>, Vec<_>) =
-                (0..rng.random_range(1..=2)).map(|_| self.clauses(rng, &all)).unzip();
+                (0..rng.random_range(1..=2)).map(|at| self.clauses(rng, scopes[at % scopes.len()])).unzip();
             self.scores = self.scores.clone().count(formulas);
             let counts =
                 (0..self.assignments.len()).map(|at| holds.iter().filter(|own| own[at]).count() as f64);
@@ -174,7 +207,9 @@ impl RandomRule {
             ($config:expr) => {{
                 let config = $config.with_estimator(estimator).with_seed(seed);
                 match (kind, form) {
-                    (Kind::Scored, _) => config.init_with_scores(&self.vars, &formula, &self.scores, device),
+                    (Kind::Scored | Kind::Automata | Kind::PerRow, _) => {
+                        config.init_with_scores(&self.declared, &formula, &self.scores, device)
+                    }
                     (Kind::Parts, 0) if self.parts.len() > 1 => {
                         config.init_with_circuit(&circuit(&self.parts))
                     }
@@ -187,8 +222,12 @@ impl RandomRule {
             }};
         }
         let direct = init!(RuleConfig::new());
-        assert_eq!(direct.is_ok(), self.is_model.contains(&true), "{direct:?}");
-        direct.unwrap_or_else(|_| init!(ConstrainedOutputConfig::new()).unwrap().rule())
+        // An open sequence may only have longer models.
+        let is_unknown = self.declared != self.vars && !self.is_model.contains(&true);
+        assert!(is_unknown || direct.is_ok() == self.is_model.contains(&true), "{direct:?}");
+        let rule = direct.unwrap_or_else(|_| init!(ConstrainedOutputConfig::new()).unwrap().rule());
+        assert!(!matches!(kind, Kind::Automata | Kind::PerRow) || format!("{rule:?}").contains("Automata"));
+        rule
     }
 }
 

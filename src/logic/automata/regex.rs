@@ -1,13 +1,16 @@
 //! Regular expressions over the values of categorical variables.
 
-use regex_automata::nfa::thompson::{Compiler, Config, WhichCaptures};
+use regex_automata::nfa::thompson::{Compiler, Config, NFA, WhichCaptures};
 use regex_automata::util::syntax;
 use rustc_hash::FxHashMap;
 
-use super::automata::misfit;
-use super::subsets::unrolled;
+use super::explicit::misfit;
+use super::fault::Fault;
+use super::reading::Reading;
+use super::subsets::determinised;
 use super::symbols::SymbolAutomaton;
-use super::{Formula, Variable};
+use super::table::ArcTable;
+use crate::logic::{Formula, Variable};
 
 /// The most memory for the expression's nondeterministic automaton.
 const AUTOMATON_BYTES: usize = 1 << 28;
@@ -22,8 +25,8 @@ const OPERATORS: &str = "()[]{|*+?.";
 /// `k` of the alphabet, and padding spells nothing.
 ///
 /// The syntax is that of the `regex` crate, with its assertions such as `\b` and `(?m:^)`, and `.` is any
-/// symbol. A fault in it, or an alphabet of another size than a variable has values, is an error when the
-/// formula is compiled.
+/// symbol. A fault in it, or an alphabet of another size than a variable has values, is an error where the
+/// formula is used.
 ///
 /// ```
 /// use burn_amc::{Variables, logic::regex};
@@ -38,22 +41,21 @@ const OPERATORS: &str = "()[]{|*+?.";
 /// # Limits
 ///
 /// The expression is made a deterministic automaton, which can be exponentially larger: `.*a.{40}` has to
-/// remember 41 symbols. The states that the variables can reach must fit these limits, or compiling the
-/// formula gives an [`Error::OutOfBudget`](crate::Error::OutOfBudget):
-///
-/// - 2.5 million states, which take at most 512 MiB and 500 million steps to find;
-/// - 2²⁵ states and 2²⁸ transitions, summed over all positions. Each value counts as a transition.
+/// remember 41 symbols. The states that the variables can reach must fit an automaton's
+/// [limits](super::Automaton#limits), and take at most 500 million steps to find. More is an
+/// [`Error::OutOfBudget`](crate::Error::OutOfBudget) where the formula is used.
 pub fn regex(variables: &[Variable], alphabet: &str, expression: &str) -> Formula {
-    let alphabet: Vec<char> = alphabet.chars().collect();
-    matching(variables, &alphabet, expression, expression)
-        .unwrap_or_else(|cause| complaint(expression, &cause))
+    Reading::built(variables, &quoted(expression), |depth| {
+        misfit(variables, alphabet.chars().count())?;
+        of_characters(alphabet, expression, depth)
+    })
 }
 
 /// True when the variables' values match a regular expression over their names, such as `B-PER`.
 ///
 /// Spaces and the operators `( ) | * + ? {m,n} . [ ] [^ ]` part the names, and `\` makes the next
-/// character part of one. An unknown name is an error when the formula is compiled. Padding and the
-/// limits are as in [`regex`].
+/// character part of one. An unknown name is an error where the formula is used. Padding and the
+/// limits are as in [`regex`](fn@regex).
 ///
 /// ```
 /// use burn_amc::{Variables, logic::regex_of_names};
@@ -65,6 +67,20 @@ pub fn regex(variables: &[Variable], alphabet: &str, expression: &str) -> Formul
 /// # Ok::<(), burn_amc::Error>(())
 /// ```
 pub fn regex_of_names(variables: &[Variable], names: &[impl AsRef<str>], expression: &str) -> Formula {
+    Reading::built(variables, &quoted(expression), |depth| {
+        misfit(variables, names.len())?;
+        of_names(names, expression, depth)
+    })
+}
+
+/// The table of an expression over characters, for texts of up to `depth` of them.
+pub(super) fn of_characters(alphabet: &str, expression: &str, depth: usize) -> Result<ArcTable, Fault> {
+    let nfa = parsed(expression).map_err(|cause| complaint(expression, &cause))?;
+    table(nfa, &Vec::from_iter(alphabet.chars()), depth)
+}
+
+/// The table of an expression over names, for sequences of up to `depth` of them.
+pub(super) fn of_names(names: &[impl AsRef<str>], expression: &str, depth: usize) -> Result<ArcTable, Fault> {
     // Values that share a name share its character.
     let mut symbols: FxHashMap<&str, char> = names.iter().map(|name| (name.as_ref(), UNMENTIONED)).collect();
     let mut unused = (UNMENTIONED..=char::MAX).skip(1);
@@ -75,20 +91,18 @@ pub fn regex_of_names(variables: &[Variable], names: &[impl AsRef<str>], express
         }
         Ok(*symbol)
     };
-    let formula = with_stand_ins(expression, stand_in).and_then(|pattern| {
-        let alphabet: Vec<char> = names.iter().map(|name| symbols[name.as_ref()]).collect();
-        // The parser quotes the pattern with its stand-ins, and ends on what is wrong.
-        matching(variables, &alphabet, &pattern, expression)
-            .map_err(|cause| cause.lines().last().unwrap_or_default().to_owned())
-    });
-    formula.unwrap_or_else(|cause| complaint(expression, &cause))
+    let pattern = with_stand_ins(expression, stand_in).map_err(|cause| complaint(expression, &cause))?;
+    // The parser quotes the pattern with its stand-ins, and ends on what is wrong.
+    let nfa =
+        parsed(&pattern).map_err(|cause| complaint(expression, cause.lines().last().unwrap_or_default()))?;
+    table(nfa, &Vec::from_iter(names.iter().map(|name| symbols[name.as_ref()])), depth)
 }
 
-fn complaint(expression: &str, cause: &str) -> Formula {
-    Formula::invalid(format!("{} cannot be used: {cause}", quoted(expression)))
+fn complaint(expression: &str, cause: &str) -> Fault {
+    Fault::Invalid(format!("{} cannot be used: {cause}", quoted(expression)))
 }
 
-fn quoted(expression: &str) -> String {
+pub(super) fn quoted(expression: &str) -> String {
     match expression.char_indices().nth(MOST_QUOTED) {
         Some((end, _)) => format!("the expression `{}…`", &expression[..end]),
         None => format!("the expression `{expression}`"),
@@ -126,20 +140,15 @@ fn with_stand_ins(
     Ok(output)
 }
 
-/// The formula of a `pattern` in the `regex` crate's syntax, which the user wrote as `expression`.
-fn matching(
-    variables: &[Variable],
-    alphabet: &[char],
-    pattern: &str,
-    expression: &str,
-) -> Result<Formula, String> {
-    if let Some(complaint) = misfit(variables, alphabet.len()) {
-        return Ok(complaint);
-    }
+/// The automaton over bytes of a pattern in the `regex` crate's syntax.
+fn parsed(pattern: &str) -> Result<NFA, String> {
     let syntax = syntax::Config::new().dot_matches_new_line(true);
     let parsed = syntax::parse_with(pattern, &syntax).map_err(|fault| fault.to_string())?;
     let config = Config::new().nfa_size_limit(Some(AUTOMATON_BYTES)).which_captures(WhichCaptures::None);
-    let nfa = Compiler::new().configure(config).build_from_hir(&parsed).map_err(|fault| fault.to_string())?;
+    Compiler::new().configure(config).build_from_hir(&parsed).map_err(|fault| fault.to_string())
+}
+
+fn table(nfa: NFA, alphabet: &[char], depth: usize) -> Result<ArcTable, Fault> {
     let (automaton, start, classes) = SymbolAutomaton::new(nfa, alphabet);
-    Ok(unrolled(variables, automaton, start, &classes, &quoted(expression)))
+    determinised(automaton, start, alphabet.len(), &classes, depth)
 }

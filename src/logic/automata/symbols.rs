@@ -9,7 +9,8 @@ use regex_automata::util::look::{Look, LookSet};
 use regex_automata::util::primitives::StateID;
 use rustc_hash::FxHashMap;
 
-use super::subsets::{Limit, Move, Nondeterministic, Successors};
+use super::Limit;
+use super::subsets::{Move, Nondeterministic, Successors};
 
 /// A text for each kind of neighbour that look-around can tell apart. The first is an end of the text.
 const CONTEXTS: [&str; 6] = ["", " ", "\n", "\r", "a", "é"];

@@ -1,17 +1,21 @@
-//! Explicit automata, and the one for BIO tags.
+//! Automata from a list of transitions.
 
 use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::subsets::{Limit, Move, Nondeterministic, Successors, unrolled};
-use super::{Formula, Variable, fold};
+use super::Limit;
+use super::fault::Fault;
+use super::reading::Reading;
+use super::subsets::{Move, Nondeterministic, Successors, determinised};
+use super::table::ArcTable;
+use crate::logic::{Formula, Variable};
 
 /// True when the variables' values, in order, lead from `start` to one of the `accepting` states.
 ///
 /// A transition is `(from, value, to)`. A state may have none for a value, or several. Padding
-/// leaves the state as it is. A value that no variable has is an error when the formula is compiled,
-/// and so is an automaton beyond the [limits](fn@super::regex#limits) of an expression's.
+/// leaves the state as it is. A value that no variable has is an error where the formula is used,
+/// and so is an automaton beyond the [limits](super::Automaton#limits).
 ///
 /// ```
 /// use burn_amc::{Variables, logic::automaton};
@@ -28,7 +32,21 @@ pub fn automaton(
     accepting: impl IntoIterator<Item = usize>,
     transitions: impl IntoIterator<Item = (usize, usize, usize)>,
 ) -> Formula {
-    let values = variables.iter().map(|variable| variable.own_values()).max().unwrap_or(usize::MAX);
+    let values = variables.iter().map(|variable| variable.own_values()).max();
+    let transitions = transitions.into_iter().filter(|_| values.is_some());
+    Reading::built(variables, "the automaton", |depth| {
+        table(values.unwrap_or(0), start, accepting, transitions, depth)
+    })
+}
+
+/// The table for sequences of up to `depth` values.
+pub(super) fn table(
+    values: usize,
+    start: usize,
+    accepting: impl IntoIterator<Item = usize>,
+    transitions: impl IntoIterator<Item = (usize, usize, usize)>,
+    depth: usize,
+) -> Result<ArcTable, Fault> {
     let mut numbers = FxHashMap::from_iter([(start, 0)]);
     let mut number = |state: usize| {
         let next = numbers.len() as u32;
@@ -37,37 +55,37 @@ pub fn automaton(
     let mut by_value: BTreeMap<u32, Vec<[u32; 2]>> = BTreeMap::new();
     for (from, value, to) in transitions {
         if value >= values {
-            return Formula::invalid(format!(
+            return Err(Fault::Invalid(format!(
                 "the automaton reads {value} in state {from}, but its variables' values are 0 to {}",
-                values - 1
-            ));
+                values.saturating_sub(1)
+            )));
         }
         by_value.entry(value as u32).or_default().push([from, to].map(&mut number));
     }
     let accepting = accepting.into_iter().filter_map(|state| numbers.get(&state).copied()).collect();
-    let mut table = Table { moves: vec![Vec::new(); numbers.len()], accepting };
+    let mut listed = Listed { moves: vec![Vec::new(); numbers.len()], accepting };
     // Values with the same transitions are one class.
     let (mut classes, mut known) = (Vec::<Vec<u32>>::new(), FxHashMap::default());
     for (value, mut pairs) in by_value {
         pairs.sort_unstable();
         pairs.dedup();
         let class = *known.entry(pairs).or_insert_with_key(|pairs| {
-            pairs.iter().for_each(|&[from, to]| table.moves[from as usize].push((classes.len() as u32, to)));
+            pairs.iter().for_each(|&[from, to]| listed.moves[from as usize].push((classes.len() as u32, to)));
             classes.push(Vec::new());
             classes.len() - 1
         });
         classes[class].push(value);
     }
-    unrolled(variables, table, 0, &classes, "the automaton")
+    determinised(listed, 0, values, &classes, depth)
 }
 
 /// An automaton as a list of each state's moves.
-struct Table {
+struct Listed {
     moves: Vec<Vec<Move>>,
     accepting: FxHashSet<u32>,
 }
 
-impl Nondeterministic for Table {
+impl Nondeterministic for Listed {
     fn step(&mut self, states: &[u32], successors: &mut Successors) -> Result<(), Limit> {
         states.iter().try_for_each(|&state| successors.add(&self.moves[state as usize]))
     }
@@ -77,35 +95,11 @@ impl Nondeterministic for Table {
     }
 }
 
-/// True when each `I-X` follows a `B-X` or an `I-X`. `tags` names the variables' values.
-///
-/// A tag is `O`, or `B` or `I` with any type after a `-` or `_`. Another name, or another number of
-/// them than a variable has values, is an error when the formula is compiled.
-pub fn bio(variables: &[Variable], tags: &[impl AsRef<str>]) -> Formula {
-    if let Some(complaint) = misfit(variables, tags.len()) {
-        return complaint;
-    }
-    // Whether each tag goes on with an entity, and the type of the entity that it is in.
-    let mut meanings: Vec<(bool, Option<&str>)> = Vec::new();
-    for tag in tags.iter().map(AsRef::as_ref) {
-        meanings.push(match tag.split_once(['-', '_']).unwrap_or((tag, "")) {
-            ("O", "") => (false, None),
-            (prefix @ ("B" | "I"), kind) => (prefix == "I", Some(kind)),
-            _ => return Formula::invalid(format!("`{tag}` is no BIO tag: write `O`, `B-TYPE` or `I-TYPE`")),
-        });
-    }
-    let open = fold(variables, None, |&open, _, tag| {
-        let (goes_on, kind) = meanings[tag];
-        (!goes_on || open == kind).then_some(kind)
-    });
-    open.accepting(|_| true)
-}
-
-/// The complaint, if some variable has another number of values than there are symbols.
-pub(super) fn misfit(variables: &[Variable], symbols: usize) -> Option<Formula> {
-    let (position, variable) = variables.iter().enumerate().find(|(_, v)| v.own_values() != symbols)?;
-    let values = variable.own_values();
-    Some(Formula::invalid(format!(
+/// Refuses variables that have another number of values than there are symbols.
+pub(super) fn misfit(variables: &[Variable], symbols: usize) -> Result<(), Fault> {
+    let Some(position) = variables.iter().position(|own| own.own_values() != symbols) else { return Ok(()) };
+    let values = variables[position].own_values();
+    Err(Fault::Invalid(format!(
         "there are {symbols} symbols, but the variable at position {position} has {values} values"
     )))
 }

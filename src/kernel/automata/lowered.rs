@@ -1,0 +1,153 @@
+//! A table of arcs in the form that the kernels run.
+//!
+//! The value of a state at a position is the weight of all ways from there to the end. A *node* is a class
+//! together with a state that it leads to, and its value is the class's labels times that state's value at the
+//! next position. A state's value is then the sum over its arcs of their weights times their nodes.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::lists::Lists;
+use crate::logic::automata::ArcTable;
+use crate::logic::scores::Table;
+
+/// The states of a bundle.
+pub(crate) const BUNDLE: usize = 4;
+/// In place of a weight, where a state of a bundle has no arc to a node.
+pub(crate) const NO_ARC: u32 = u32::MAX;
+/// With this many arcs for each state, a table is worth multiplying in bundles.
+const DENSE: usize = 4;
+
+pub(crate) struct Lowered {
+    pub(crate) table: Arc<ArcTable>,
+    /// For each state, the nodes that lead to it as `[class, state]`.
+    pub(crate) nodes: Lists<[u32; 2]>,
+    /// For each state, its arcs as `[node, weight]`.
+    pub(crate) arcs: Lists<[u32; 2]>,
+    /// Each class's values. A class that no arc reads has none here.
+    pub(crate) members: Lists<u32>,
+    /// The class with the most values, and all other values as `[value, class]`.
+    pub(crate) largest: usize,
+    pub(crate) others: Vec<[u32; 2]>,
+    /// For each weight, the numbers of the shared scores that count in it.
+    pub(crate) scores: Lists<u32>,
+    pub(crate) bundles: Option<Bundles>,
+    /// For each state: the least target of its arcs and all later states', and one more than the
+    /// greatest of its own and all earlier states'.
+    targets: Vec<[u32; 2]>,
+}
+
+/// The arcs as a block-sparse matrix: adjacent states read each node once between them.
+pub(crate) struct Bundles {
+    /// For each bundle, the nodes that one of its states has an arc to.
+    pub(crate) nodes: Lists<u32>,
+    /// For each of those, the weight of each state's arc.
+    pub(crate) weights: Vec<[u32; BUNDLE]>,
+}
+
+impl Lowered {
+    pub(super) fn new(table: Arc<ArcTable>, scores: &[Table]) -> Self {
+        let all = table.arcs.items();
+        let incoming = Lists::grouped(table.states(), all.iter().map(|arc| arc.to).zip(0u32..));
+        let (mut nodes, mut node_of) = (Lists::default(), vec![0; all.len()]);
+        let mut latest: Vec<Option<[u32; 2]>> = vec![None; table.class_count];
+        for (arcs, to) in incoming.iter().zip(0..) {
+            let mut next = nodes.items().len() as u32;
+            nodes.push(arcs.iter().filter_map(|&arc| {
+                let class = all[arc as usize].class;
+                let known = latest[class as usize].filter(|known| known[0] == to);
+                node_of[arc as usize] = known.map_or(next, |known| known[1]);
+                known.is_none().then(|| {
+                    (latest[class as usize], next) = (Some([to, next]), next + 1);
+                    [class, to]
+                })
+            }));
+        }
+        let arcs = table.arcs.keyed().zip(&node_of).map(|((from, arc), &node)| (from, [node, arc.weight]));
+        let arcs = Lists::grouped(table.states(), arcs);
+
+        let mut sizes = vec![0; table.class_count];
+        table.classes.iter().for_each(|&class| sizes[class as usize] += 1);
+        let largest = (0..sizes.len()).max_by_key(|&class| sizes[class]).unwrap_or(0);
+        let values = table.classes.iter().copied().zip(0..);
+        Self {
+            nodes,
+            members: Lists::grouped(
+                sizes.len(),
+                values.clone().filter(|own| latest[own.0 as usize].is_some()),
+            ),
+            largest,
+            others: values
+                .filter(|own| own.0 as usize != largest)
+                .map(|(class, value)| [value, class])
+                .collect(),
+            scores: shared_scores(&table.weights, scores),
+            bundles: (all.len() >= DENSE * table.states()).then(|| Bundles::new(&arcs)),
+            targets: targets(&table),
+            arcs,
+            table,
+        }
+    }
+
+    /// A range with all states that these lead to. States are numbered breadth first, so it is narrow at the
+    /// first positions, and throughout for an automaton without loops.
+    #[inline]
+    pub(crate) fn after(&self, states: Range<usize>) -> Range<usize> {
+        let ends = (!states.is_empty())
+            .then(|| self.targets[states.start][0] as usize..self.targets[states.end - 1][1] as usize);
+        ends.filter(|range| !range.is_empty()).unwrap_or(0..0)
+    }
+
+    /// About how much memory it holds.
+    #[cfg(feature = "remote")]
+    pub(crate) fn bytes(&self) -> usize {
+        64 * (self.arcs.items().len() + self.table.states() + self.table.classes.len())
+            + 8 * self.table.weights.items().len()
+    }
+}
+
+impl Bundles {
+    fn new(arcs: &Lists<[u32; 2]>) -> Self {
+        let (mut nodes, mut weights, mut own) = (Lists::default(), Vec::new(), Vec::new());
+        for first in (0..arcs.len()).step_by(BUNDLE) {
+            own.clear();
+            for (place, state) in (first..arcs.len()).take(BUNDLE).enumerate() {
+                own.extend(arcs[state].iter().map(|&[node, weight]| (node, place, weight)));
+            }
+            own.sort_unstable();
+            nodes.push(own.chunk_by(|a, b| a.0 == b.0).map(|arcs| {
+                let mut entry = [NO_ARC; BUNDLE];
+                arcs.iter().for_each(|&(_, place, weight)| entry[place] = weight);
+                weights.push(entry);
+                arcs[0].0
+            }));
+        }
+        Self { nodes, weights }
+    }
+}
+
+fn shared_scores(weights: &Lists<u32>, tables: &[Table]) -> Lists<u32> {
+    let mut scores = Lists::default();
+    for picks in weights.iter() {
+        let shared = picks.iter().zip(tables).filter(|own| !own.1.is_predicted);
+        let numbers = shared.scan(0, |next, (&pick, table)| {
+            let first = std::mem::replace(next, *next + table.scores as u32);
+            Some(pick.checked_sub(1).map(|score| first + score))
+        });
+        scores.push(numbers.flatten());
+    }
+    scores
+}
+
+fn targets(table: &ArcTable) -> Vec<[u32; 2]> {
+    let (mut targets, [mut least, mut end]) = (vec![[0; 2]; table.states()], [u32::MAX, 0]);
+    for (state, own) in targets.iter_mut().enumerate() {
+        end = table.arcs[state].iter().fold(end, |end, arc| end.max(arc.to + 1));
+        own[1] = end;
+    }
+    for (state, own) in targets.iter_mut().enumerate().rev() {
+        least = table.arcs[state].iter().fold(least, |least, arc| least.min(arc.to));
+        own[0] = least;
+    }
+    targets
+}

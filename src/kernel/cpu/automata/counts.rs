@@ -1,0 +1,244 @@
+//! Log counts, conditionals and marginals from logarithmic labels, which is what training asks for.
+
+use bytemuck::{cast_slice, cast_slice_mut};
+
+use super::emissions::{Emissions, Position, largest};
+use super::flows::{self, Sweep};
+use super::weights::Weights;
+use crate::kernel::automata::Lowered;
+use crate::kernel::cpu::batch::{Batch, Chunk, Float};
+use crate::kernel::cpu::isa::Isa;
+use crate::kernel::cpu::memory::Buffer;
+use crate::kernel::cpu::numbers::{Algebra, LANES, Lanes, Real, SHARP, Wide, one_by_one, split_into_limbs};
+use crate::kernel::{Encoding, Layout, Mode, Pass, Query};
+
+/// The working memory of one thread.
+#[derive(Default)]
+pub(in crate::kernel::cpu) struct Memory {
+    sweep: flows::Memory,
+    emissions: [[Buffer; 2]; 2],
+    values: Buffer,
+    scores: Buffer,
+}
+
+impl Memory {
+    #[cfg(feature = "remote")]
+    pub(in crate::kernel::cpu) fn buffers(&self) -> impl Iterator<Item = &Buffer> {
+        self.sweep.iter().chain(self.emissions.as_flattened()).chain([&self.values, &self.scores])
+    }
+}
+
+/// Answers a pass for up to `N` rows, each a chunk of its own. Returns which were answered: a row is left
+/// alone if it has a given variable, a NaN, or a mask that it cannot avoid.
+pub(super) fn answer<E: Float, const N: usize>(
+    isa: Isa,
+    pass: &Pass,
+    (lowered, weights): (&Lowered, &Weights),
+    rows: &mut [Chunk<'_, E>],
+    memory: &mut Memory,
+) -> [bool; N] {
+    let (layout, Memory { sweep, emissions, values, scores }) = (&*pass.layout, memory);
+    let is_conditional = layout.binding.conditional;
+    let own: [_; N] = std::array::from_fn(|lane| positions(isa, layout, rows.get(lane)?.batch));
+    let mut is_answered = own.each_ref().map(Option::is_some);
+    let own = own.map(Option::unwrap_or_default);
+    // A conditional whose every position is observed has one path, which is walked.
+    let is_walked = own
+        .each_ref()
+        .map(|row| is_conditional && row.iter().all(|own| own.seen >= 0 && own.flags.is_empty()));
+
+    let blocks = lowered.table.classes.len().div_ceil(LANES);
+    let (powers, values) = values.view::<Lanes<LANES>>(3 * blocks).split_at_mut(blocks);
+    let of_scores = scores.view::<Lanes<N>>(if pass.mode == Mode::Values { 0 } else { layout.scores() });
+    of_scores.fill(Lanes::ZERO);
+    let has_flows = pass.mode != Mode::Values || pass.query == Query::Marginals;
+    let mut counter = Counter { isa, lowered, weights, sweep, powers, of_scores, has_flows };
+
+    let swept = std::array::from_fn(|lane| if is_walked[lane] { &[] } else { &own[lane][..] });
+    let seed = Lanes::from_fn(|lane| f64::from(is_answered[lane] && !is_walked[lane]));
+    let [for_own, for_condition] = emissions;
+    let (mut count, first) = counter.count(swept, seed, for_own);
+    for lane in (0..N).filter(|&lane| is_answered[lane] && is_walked[lane]) {
+        let walked = Wide::splat(counter.walk(&own[lane], lane));
+        count = walked.where_positive(Lanes::from_fn(|own| f64::from(own == lane)), count);
+    }
+    let is_sharp = |count: Wide<N>| std::array::from_fn::<bool, N, _>(|lane| count.is_sharp(lane, SHARP));
+    let mut sharp = vec![is_sharp(count)];
+    let (possible, mut sides) = (count.support(), vec![first]);
+    let is_softmax =
+        !is_conditional && layout.slots.first().is_some_and(|slot| slot.encoding == Encoding::Logits);
+    let conditions = own.each_ref().map(|row| in_condition(layout, if is_conditional { row } else { &[] }));
+    if is_conditional {
+        let (whole, second) =
+            counter.count(conditions.each_ref().map(Vec::as_slice), Lanes::ZERO - possible, for_condition);
+        sharp.push(is_sharp(whole));
+        sides.push(second);
+        count = count.times(whole.inverse());
+    } else if is_softmax {
+        count = count.times(sides[0].totals.inverse());
+    }
+    (0..N).for_each(|lane| is_answered[lane] &= sharp.iter().all(|own| own[lane]));
+
+    let logs = count.ln().map(|log| if is_conditional { log.min(0.0) } else { log });
+    for (lane, row) in
+        rows.iter_mut().enumerate().filter(|row| is_answered[row.0] && pass.query != Query::Marginals)
+    {
+        let is_shifted = !is_conditional && !is_softmax && possible.0[lane] > 0.0;
+        let shift = if is_shifted { own[lane].iter().map(|own| own.top).sum() } else { 0.0 };
+        match &mut *row.outputs[0] {
+            [only] => *only = E::from_f64(logs.0[lane] + shift),
+            limbs => {
+                let split = split_into_limbs(
+                    [logs.0[lane], shift, 0.0, 0.0, 0.0, 0.0],
+                    size_of::<E>() == size_of::<f32>(),
+                );
+                limbs.iter_mut().zip(split).for_each(|(out, limb)| *out = E::from_f64(limb));
+            }
+        }
+    }
+    if !has_flows {
+        return is_answered;
+    }
+
+    // The flows of the values, which are marginals or a gradient.
+    let (output, Counter { powers, of_scores, .. }) = (usize::from(pass.query != Query::Marginals), counter);
+    let (factors, flows) = cast_slice_mut::<_, f64>(values).split_at_mut(blocks * LANES);
+    let lanes: Vec<usize> = (0..N).filter(|&lane| is_answered[lane] && possible.0[lane] > 0.0).collect();
+    isa.run(
+        #[inline(always)]
+        || {
+            for step in 0..own.iter().map(Vec::len).max().unwrap_or(0) {
+                for (lane, position) in lanes.iter().filter_map(|&lane| Some((lane, own[lane].get(step)?))) {
+                    let total = position.exponentials(powers);
+                    let powers: &[f64] = cast_slice(powers);
+                    let of_softmax = if is_softmax && output == 1 { -1.0 / total } else { 0.0 };
+                    flows.iter_mut().zip(powers).for_each(|(flow, power)| *flow = power * of_softmax);
+                    if is_walked[lane] {
+                        flows[position.seen as usize] += 1.0;
+                    }
+                    for side in &mut sides {
+                        side.add_flows([step, lane], powers, factors, flows);
+                    }
+                    let out = &mut rows[lane].outputs[output][position.column..][..position.labels.len()];
+                    out.iter_mut().zip(&*flows).for_each(|(out, &flow)| *out = E::from_f64(flow));
+                }
+            }
+            for (block, first) in of_scores.chunks(64).zip((layout.columns..).step_by(64)) {
+                for &lane in &lanes {
+                    let out = &mut rows[lane].outputs[1][first..][..block.len()];
+                    out.iter_mut().zip(block).for_each(|(out, flow)| *out = E::from_f64(flow.0[lane]));
+                }
+            }
+        },
+    );
+    is_answered
+}
+
+/// What counts a tile's rows under one table.
+struct Counter<'a, const N: usize> {
+    isa: Isa,
+    lowered: &'a Lowered,
+    weights: &'a Weights,
+    sweep: &'a mut flows::Memory,
+    /// Room for one position's values.
+    powers: &'a mut [Lanes<LANES>],
+    /// Empty unless the scores get a gradient.
+    of_scores: &'a mut [Lanes<N>],
+    has_flows: bool,
+}
+
+impl<'a, const N: usize> Counter<'a, N> {
+    /// Each row's count, short of its positions' largest labels. `seed` then flows through each possible row.
+    fn count<'b, E: Float>(
+        &mut self,
+        rows: [&'b [Position<'b, E>]; N],
+        seed: Lanes<N>,
+        memory: &'b mut [Buffer; 2],
+    ) -> (Wide<N>, Emissions<'b, E, N>)
+    where
+        'a: 'b,
+    {
+        let (lowered, classes) = (self.lowered, self.lowered.table.class_count);
+        let emissions = self.isa.run(
+            #[inline(always)]
+            || Emissions::new(lowered, rows, memory, self.powers),
+        );
+        let mut sweep = Sweep::new(lowered, self.weights, rows.map(<[_]>::len), self.sweep);
+        let count = self.isa.run(
+            #[inline(always)]
+            || sweep.count(emissions.masses),
+        );
+        if self.has_flows {
+            self.isa.run(
+                #[inline(always)]
+                || {
+                    sweep.flow(
+                        emissions.masses,
+                        seed * count.support(),
+                        self.of_scores,
+                        #[inline(always)]
+                        |step, flows| {
+                            for (rate, &flow) in
+                                one_by_one(emissions.rates[step * classes..].iter_mut().zip(flows))
+                            {
+                                *rate =
+                                    flow.zip(*rate, |flow, mass| flow / if mass > 0.0 { mass } else { 1.0 });
+                            }
+                        },
+                    );
+                },
+            );
+        }
+        (count, emissions)
+    }
+
+    /// The weight of a row's observed values, which also gives each score on their path a flow of one.
+    fn walk<E: Float>(&mut self, row: &[Position<'_, E>], lane: usize) -> Wide<1> {
+        let (table, mut state, mut log, mut path) =
+            (&self.lowered.table, 0, 0.0, Vec::with_capacity(row.len() + 1));
+        for position in row {
+            let Some(arc) = table.step(state, position.seen as usize) else { return Wide::ZERO };
+            (state, log) = (arc.to, log + (position.labels[position.seen as usize].as_() - position.top));
+            path.push(arc.weight as usize);
+        }
+        let Some(end) = table.ends[state as usize] else { return Wide::ZERO };
+        path.push(end.weight as usize);
+        if !self.of_scores.is_empty() {
+            let scores = path.iter().flat_map(|&weight| &self.lowered.scores[weight]);
+            scores.for_each(|&score| self.of_scores[score as usize].0[lane] += 1.0);
+        }
+        path.iter().fold(Wide::exp(Lanes([log])), |count, &weight| count.times(self.weights.exact[weight]))
+    }
+}
+
+/// A row's positions that are not padding. There are none if one is given, or has no finite largest label.
+fn positions<'a, E: Float>(isa: Isa, layout: &Layout, row: Batch<'a, E>) -> Option<Vec<Position<'a, E>>> {
+    isa.run(
+        #[inline(always)]
+        || {
+            let mut positions = Vec::with_capacity(layout.slots.len());
+            for slot in &layout.slots {
+                if slot.padding().is_some_and(|(column, padding)| row.evidence[column] == padding as i64) {
+                    continue;
+                }
+                let labels = &row.input[slot.columns.clone()];
+                let top = Some(largest(labels)).filter(|top| top.is_finite())?;
+                let seen = slot.evidence.map_or(-1, |column| row.evidence[column]);
+                let flags = slot.flags.map_or(&[][..], |first| &row.evidence[first..][..labels.len()]);
+                positions.push(Position { labels, column: slot.columns.start, top, seen, flags });
+            }
+            Some(positions)
+        },
+    )
+}
+
+/// The same positions under the evidence of the condition.
+fn in_condition<'a, E: Float>(layout: &Layout, row: &[Position<'a, E>]) -> Vec<Position<'a, E>> {
+    let mut slots = layout.slots.iter().filter(|slot| !slot.columns.is_empty());
+    let positions = row.iter().map(|own| {
+        let slot = slots.find(|slot| slot.columns.start == own.column);
+        let instead = slot.and_then(|slot| layout.observed[slot.evidence?].in_condition);
+        Position { seen: instead.map_or(own.seen, i64::from), flags: &[], ..*own }
+    });
+    positions.collect()
+}

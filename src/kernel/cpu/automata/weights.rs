@@ -1,0 +1,55 @@
+//! The weights of a table's arcs under the scores of one call.
+
+use crate::kernel::automata::{BUNDLE, Lowered, NO_ARC};
+use crate::kernel::cpu::batch::Float;
+use crate::kernel::cpu::isa::Isa;
+use crate::kernel::cpu::numbers::{Algebra, LANES, Lanes, Real, Wide, larger, one_by_one};
+
+/// A larger score could cancel a mask, and leave no digits for what remains.
+const LARGEST_SCORE: f64 = 1e6;
+/// Two factors that are each above 2 to this power have a product that has lost nothing to underflow.
+pub(super) const MILD: f64 = -320.0;
+
+/// `e^score` for each score, unless one is NaN or too large.
+pub(super) fn exponentials<E: Float>(isa: Isa, scores: &[E]) -> Option<Vec<Wide<1>>> {
+    isa.run(
+        #[inline(always)]
+        || {
+            scores.iter().fold(true, |all, score| all & (score.as_() <= LARGEST_SCORE)).then_some(())?;
+            let mut powers = Vec::with_capacity(scores.len() + LANES);
+            for block in one_by_one(scores.chunks(LANES)) {
+                let own = Wide::<LANES>::exp(Lanes::from_fn(|lane| {
+                    block.get(lane).map_or(0.0, |score| score.as_())
+                }));
+                powers.extend((0..LANES).map(|lane| own.lane(lane)));
+            }
+            Some(powers)
+        },
+    )
+}
+
+pub(super) struct Weights {
+    pub(super) exact: Vec<Wide<1>>,
+    /// For each entry of the bundles: its weights, divided by 2 to the power `top`.
+    pub(super) plain: Vec<[f64; BUNDLE]>,
+    pub(super) top: f64,
+    /// Whether each of those is zero or [`MILD`].
+    pub(super) are_mild: bool,
+}
+
+impl Weights {
+    pub(super) fn new(lowered: &Lowered, exponentials: &[Wide<1>]) -> Self {
+        let exact = lowered.scores.iter().map(|scores| {
+            scores.iter().map(|&score| exponentials[score as usize]).reduce(Wide::times).unwrap_or(Wide::ONE)
+        });
+        let exact: Vec<Wide<1>> = exact.collect();
+        let top = exact.iter().fold(0.0, |top, weight| larger(weight.exponent().0[0], top));
+        let is_mild = |weight: &Wide<1>| !(f64::MIN..top + MILD).contains(&weight.exponent().0[0]);
+        let plain = lowered.bundles.iter().flat_map(|bundles| &bundles.weights).map(|entry| {
+            entry.map(
+                |weight| if weight == NO_ARC { 0.0 } else { exact[weight as usize].below(Lanes([top])).0[0] },
+            )
+        });
+        Self { plain: plain.collect(), top, are_mild: exact.iter().all(is_mild), exact }
+    }
+}

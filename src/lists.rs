@@ -1,0 +1,86 @@
+//! Many short lists in two allocations.
+
+use std::ops::{Index, Range};
+
+use serde::{Deserialize, Serialize};
+
+/// Lists that lie end to end. `lists[i]` is one of them.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Lists<T> {
+    /// Where each list starts, and where the last one ends.
+    bounds: Vec<u32>,
+    items: Vec<T>,
+}
+
+impl<T> Default for Lists<T> {
+    fn default() -> Self {
+        Self { bounds: vec![0], items: Vec::new() }
+    }
+}
+
+impl<T> Lists<T> {
+    /// Puts each item in the list that its key names, and keeps their order.
+    pub(crate) fn grouped(lists: usize, keyed: impl Iterator<Item = (u32, T)> + Clone) -> Self
+    where
+        T: Clone + Default,
+    {
+        let mut bounds = vec![0u32; lists + 2];
+        keyed.clone().for_each(|(key, _)| bounds[key as usize + 2] += 1);
+        (1..bounds.len()).for_each(|at| bounds[at] += bounds[at - 1]);
+        let mut items = vec![T::default(); bounds[lists + 1] as usize];
+        for (key, item) in keyed {
+            let next = &mut bounds[key as usize + 1];
+            items[*next as usize] = item;
+            *next += 1;
+        }
+        bounds.pop();
+        Self { bounds, items }
+    }
+
+    pub(crate) fn push(&mut self, list: impl IntoIterator<Item = T>) {
+        self.items.extend(list);
+        self.bounds.push(self.items.len() as u32);
+    }
+
+    /// The number of lists.
+    pub(crate) fn len(&self) -> usize {
+        self.bounds.len() - 1
+    }
+
+    /// The items of all lists.
+    pub(crate) fn items(&self) -> &[T] {
+        &self.items
+    }
+
+    /// Where some adjacent lists are among the [`items`](Self::items).
+    #[inline(always)]
+    pub(crate) fn span(&self, lists: Range<usize>) -> Range<usize> {
+        self.bounds[lists.start] as usize..self.bounds[lists.end] as usize
+    }
+
+    pub(crate) fn iter(&self) -> impl ExactSizeIterator<Item = &[T]> + Clone {
+        (0..self.len()).map(|list| &self[list])
+    }
+
+    /// Each item with the number of its list.
+    pub(crate) fn keyed(&self) -> impl Iterator<Item = (u32, &T)> + Clone {
+        self.iter().zip(0..).flat_map(|(list, key)| list.iter().map(move |item| (key, item)))
+    }
+
+    /// Whether lists that were deserialised can be indexed.
+    #[cfg(feature = "remote")]
+    pub(crate) fn is_well_formed(&self) -> bool {
+        self.bounds.first() == Some(&0)
+            && self.bounds.is_sorted()
+            && self.bounds.last().map(|&end| end as usize) == Some(self.items.len())
+    }
+}
+
+impl<T> Index<usize> for Lists<T> {
+    type Output = [T];
+
+    #[inline(always)]
+    fn index(&self, list: usize) -> &[T] {
+        &self.items[self.span(list..list + 1)]
+    }
+}

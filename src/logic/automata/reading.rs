@@ -1,0 +1,171 @@
+//! An automaton as a formula over some variables, which is only unrolled if a circuit is needed.
+
+use std::sync::{Arc, OnceLock};
+
+use super::fault::{ADVICE, Fault};
+use super::table::ArcTable;
+use crate::logic::formula::{Operator, Overrun};
+use crate::logic::layers::{Layer, Layers};
+use crate::logic::{Formula, Variable};
+
+/// The most states, summed over all positions. More would pass the default budget's edges.
+const MOST_UNROLLED_STATES: usize = 1 << 25;
+/// The most transitions, summed over all positions and values.
+const MOST_UNROLLED_TRANSITIONS: usize = 1 << 28;
+
+/// True when the table accepts the variables' values. Padding leaves its state as it is.
+pub(crate) struct Reading {
+    /// It may lack the states that so few variables cannot reach.
+    pub(crate) table: Arc<ArcTable>,
+    pub(crate) variables: Vec<Variable>,
+    /// Its name in an error.
+    subject: String,
+    unrolled: OnceLock<Result<Layers, Overrun>>,
+}
+
+impl Reading {
+    pub(crate) fn formula(table: Arc<ArcTable>, variables: &[Variable], subject: &str) -> Formula {
+        let (variables, subject) = (variables.to_vec(), subject.to_owned());
+        let reading = Self { table, variables, subject, unrolled: OnceLock::new() };
+        Formula::new(Operator::Automaton(Box::new(reading)), Vec::new())
+    }
+
+    /// The formula of the table that `build` makes for sequences of up to some length.
+    pub(super) fn built(
+        variables: &[Variable],
+        subject: &str,
+        build: impl FnOnce(usize) -> Result<ArcTable, Fault>,
+    ) -> Formula {
+        match build(if variables.iter().any(|own| own.is_open()) { usize::MAX } else { variables.len() }) {
+            Ok(table) => Self::formula(Arc::new(table), variables, subject),
+            Err(fault) => fault.formula(subject, variables),
+        }
+    }
+
+    /// One layer for each variable. The size is counted first, so too large an automaton is refused quickly.
+    pub(crate) fn unrolled(&self) -> Result<&Layers, &Overrun> {
+        let layers = self.unrolled.get_or_init(|| {
+            let members = self.table.members();
+            // Where a variable's values lead from a state, class by class.
+            let arrows = |state: u32, variable: Variable| {
+                let (members, is_own) =
+                    (&members, move |&value: &u32| (value as usize) < variable.own_values());
+                self.table.arcs[state as usize].iter().filter_map(move |arc| {
+                    let values = &members[arc.class as usize];
+                    Some((&values[..values.partition_point(is_own)], arc.to)).filter(|own| !own.0.is_empty())
+                })
+            };
+            self.check_size(arrows)?;
+            let (mut states, mut next, mut own) = (vec![0], Frontier::default(), Vec::new());
+            let layers = self.variables.iter().map(|&variable| {
+                let mut layer = Layer::new(variable);
+                for &state in &states {
+                    for (values, target) in arrows(state, variable) {
+                        let number = next.number(target);
+                        own.extend(values.iter().map(|&value| (value, number)));
+                    }
+                    own.extend(
+                        variable.padding().map(|padding| (padding.value() as u32, next.number(state))),
+                    );
+                    layer.push(own.drain(..));
+                }
+                states = next.take();
+                layer
+            });
+            let layers = layers.collect();
+            Ok(Layers::reduced(layers, states.iter().map(|&state| self.table.ends[state as usize].is_some())))
+        });
+        layers.as_ref()
+    }
+
+    fn check_size<'a, A: Iterator<Item = (&'a [u32], u32)>>(
+        &self,
+        arrows: impl Fn(u32, Variable) -> A,
+    ) -> Result<(), Overrun> {
+        let (variables, shape) = (&self.variables, |own: &Variable| (own.own_values(), own.values()));
+        let is_uniform = variables.windows(2).all(|pair| shape(&pair[0]) == shape(&pair[1]));
+        let (mut states, mut next, mut totals) = (vec![0], Frontier::default(), [0usize; 2]);
+        for (position, &variable) in variables.iter().enumerate() {
+            let mut transitions = 0;
+            for &state in &states {
+                for (values, target) in arrows(state, variable) {
+                    transitions += values.len();
+                    next.number(target);
+                }
+                if variable.padding().is_some() {
+                    transitions += 1;
+                    next.number(state);
+                }
+            }
+            // Once a position has all states of the one before, so has every later position.
+            let only_grows = is_uniform && states.iter().all(|&state| next.has(state));
+            let later = if only_grows { variables.len() - position - 1 } else { 0 };
+            totals = [totals[0] + states.len(), totals[1] + transitions];
+            states = next.take();
+            for (each, total, most, what) in [
+                (states.len(), totals[0], MOST_UNROLLED_STATES, "states"),
+                (transitions, totals[1], MOST_UNROLLED_TRANSITIONS, "transitions"),
+            ] {
+                if later.saturating_mul(each).saturating_add(total) > most {
+                    let limit = format!("limit of {most} {what} over all {} positions", variables.len());
+                    let (subject, states) = (self.subject.clone(), states.len());
+                    return Err(Overrun { subject, variable, position, states, limit, advice: ADVICE });
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Formula {
+    /// A conjunction of automata, with the same names, over other variables.
+    pub(crate) fn moved_to(&self, variables: &[Variable]) -> Self {
+        Self::all(self.nested_conjuncts().into_iter().map(|conjunct| {
+            let parts = conjunct.all_conjuncts();
+            let readings = parts.iter().filter_map(Self::as_reading);
+            let moved =
+                Self::all(readings.map(|own| Reading::formula(own.table.clone(), variables, &own.subject)));
+            conjunct.name().into_iter().fold(moved, Self::named)
+        }))
+    }
+
+    /// A conjunction of automata over the same variables as one automaton, unless that is too large.
+    pub(crate) fn merged(&self) -> Option<Self> {
+        let conjuncts = self.all_conjuncts();
+        let readings: Vec<&Reading> = conjuncts.iter().map(Self::as_reading).collect::<Option<_>>()?;
+        let (first, others) = readings.split_first().filter(|split| !split.1.is_empty())?;
+        let fits = |own: &&Reading| {
+            own.variables == first.variables && own.table.classes.len() == first.table.classes.len()
+        };
+        others.iter().all(fits).then_some(())?;
+        let table = ArcTable::all(&first.table, others.iter().map(|own| &*own.table)).ok()?;
+        Some(Reading::formula(table, &first.variables, "the product of the automata"))
+    }
+}
+
+/// The states of one position, numbered in order of arrival.
+#[derive(Default)]
+struct Frontier {
+    states: Vec<u32>,
+    /// Each state's place in `states`. An entry is stale unless `states` has the state there.
+    places: Vec<u32>,
+}
+
+impl Frontier {
+    fn has(&self, state: u32) -> bool {
+        self.places.get(state as usize).is_some_and(|&place| self.states.get(place as usize) == Some(&state))
+    }
+
+    fn number(&mut self, state: u32) -> u32 {
+        if !self.has(state) {
+            self.places.resize(self.places.len().max(state as usize + 1), 0);
+            self.places[state as usize] = self.states.len() as u32;
+            self.states.push(state);
+        }
+        self.places[state as usize]
+    }
+
+    fn take(&mut self) -> Vec<u32> {
+        std::mem::take(&mut self.states)
+    }
+}

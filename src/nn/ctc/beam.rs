@@ -1,0 +1,185 @@
+//! The search for the most probable transcripts, over prefixes (Graves et al., 2006; Hannun et al., 2014).
+
+use rustc_hash::FxHashMap;
+
+use crate::lists::Lists;
+use crate::logic::automata::ArcTable;
+
+const NEVER: f64 = f64::NEG_INFINITY;
+
+/// A sequence of symbols that a row's frames may spell.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Transcript {
+    /// Its classes, none of which is the blank.
+    pub symbols: Vec<usize>,
+    /// The log-probability that the frames spell it, over all alignments. It is not conditioned on the rule.
+    pub log_prob: f64,
+}
+
+pub(super) struct Search<'a> {
+    table: &'a ArcTable,
+    members: Lists<u32>,
+    blank: usize,
+    width: usize,
+    needed: Vec<Needed>,
+}
+
+/// The fewest frames that take a state to an end.
+#[derive(Clone, Copy)]
+struct Needed {
+    frames: usize,
+    /// The symbol that they must start with, if there is no choice. Right after itself, it needs a blank first.
+    only_by: Option<u32>,
+}
+
+/// A prefix in the beam.
+#[derive(Clone, Copy)]
+struct Prefix {
+    /// The node of the prefix without its last symbol, and that symbol. The empty prefix has the blank.
+    key: (u32, u32),
+    state: u32,
+    /// The log-probabilities of its alignments that end in a blank, and in its last symbol.
+    logs: [f64; 2],
+}
+
+impl<'a> Search<'a> {
+    pub(super) fn new(table: &'a ArcTable, blank: usize, width: usize) -> Self {
+        let values = table.classes.iter().copied().zip(0..).filter(|own| own.1 as usize != blank);
+        let members = Lists::grouped(table.class_count, values);
+        let needed = fewest_frames(table, &members);
+        Self { table, members, blank, width, needed }
+    }
+
+    /// The best `k` that the beam finds. `frames` has each frame's log-probabilities.
+    pub(super) fn best(&self, frames: &[Vec<f64>], k: usize) -> Vec<Transcript> {
+        // Each prefix that was ever kept, as its key.
+        let (mut nodes, mut numbers) = (Vec::<(u32, u32)>::new(), FxHashMap::default());
+        let mut beam = vec![Prefix { key: (u32::MAX, self.blank as u32), state: 0, logs: [0.0, NEVER] }];
+        for (frame, left) in frames.iter().zip((0..frames.len()).rev()) {
+            let mut next: Vec<Prefix> = beam.iter().map(|own| self.stayed(own, frame)).collect();
+            let places: FxHashMap<(u32, u32), usize> = beam.iter().map(|own| own.key).zip(0..).collect();
+            next.iter_mut().for_each(|own| self.drop_late(own, left));
+            // Whatever is below all of a full beam cannot enter it.
+            let floor = next.iter().map(Prefix::log_prob).fold(f64::INFINITY, f64::min);
+            let floor = if next.len() >= self.width { floor } else { NEVER };
+            for prefix in &beam {
+                let node = *numbers.entry(prefix.key).or_insert_with(|| {
+                    nodes.push(prefix.key);
+                    nodes.len() as u32 - 1
+                });
+                let total = prefix.log_prob();
+                for arc in &self.table.arcs[prefix.state as usize] {
+                    for &symbol in &self.members[arc.class as usize] {
+                        let before = if symbol == prefix.key.1 { prefix.logs[0] } else { total };
+                        let logs = [NEVER, before + frame[symbol as usize]];
+                        let mut longer = Prefix { key: (node, symbol), state: arc.to, logs };
+                        self.drop_late(&mut longer, left);
+                        match places.get(&longer.key) {
+                            Some(&at) => next[at].logs[1] = log_add(next[at].logs[1], longer.logs[1]),
+                            None => next.extend((longer.logs[1] > floor).then_some(longer)),
+                        }
+                    }
+                }
+            }
+            let mut ranked: Vec<(f64, Prefix)> = next.into_iter().map(|own| (own.log_prob(), own)).collect();
+            ranked.retain(|own| own.0 > NEVER);
+            if ranked.len() > self.width {
+                ranked.select_nth_unstable_by(self.width, |a, b| {
+                    b.0.total_cmp(&a.0).then(a.1.key.cmp(&b.1.key))
+                });
+            }
+            beam = ranked.into_iter().take(self.width).map(|own| own.1).collect();
+        }
+        // The beam has lost some alignments of each prefix, so those that it ends with are scored anew.
+        let ended = beam.iter().filter(|own| self.table.ends[own.state as usize].is_some()).map(|own| {
+            let keys = std::iter::successors(Some(own.key), |key| nodes.get(key.0 as usize).copied());
+            let mut symbols: Vec<usize> =
+                keys.map(|key| key.1 as usize).filter(|&own| own != self.blank).collect();
+            symbols.reverse();
+            Transcript { log_prob: log_prob(frames, &symbols, self.blank), symbols }
+        });
+        let mut ended: Vec<Transcript> = ended.collect();
+        ended.sort_by(|a, b| b.log_prob.total_cmp(&a.log_prob).then_with(|| a.symbols.cmp(&b.symbols)));
+        ended.truncate(k);
+        ended
+    }
+
+    /// The prefix after a frame that adds nothing to it: a blank, or its last symbol again.
+    fn stayed(&self, prefix: &Prefix, frame: &[f64]) -> Prefix {
+        Prefix {
+            logs: [prefix.log_prob() + frame[self.blank], prefix.logs[1] + frame[prefix.key.1 as usize]],
+            ..*prefix
+        }
+    }
+
+    /// Drops the alignments that cannot reach an end in the frames that are `left`.
+    fn drop_late(&self, prefix: &mut Prefix, left: usize) {
+        let Needed { frames, only_by } = self.needed[prefix.state as usize];
+        if frames > left {
+            prefix.logs = [NEVER; 2];
+        } else if frames == left && only_by == Some(prefix.key.1) {
+            prefix.logs[1] = NEVER;
+        }
+    }
+}
+
+impl Prefix {
+    fn log_prob(&self) -> f64 {
+        log_add(self.logs[0], self.logs[1])
+    }
+}
+
+/// A search backwards from the ends, in order of distance. A symbol costs one frame, and one more for a
+/// blank if the way on must start with the same symbol.
+fn fewest_frames(table: &ArcTable, members: &Lists<u32>) -> Vec<Needed> {
+    let incoming =
+        Lists::grouped(table.states(), table.arcs.keyed().map(|(from, arc)| (arc.to, [from, arc.class])));
+    let start =
+        |end: &Option<_>| Needed { frames: if end.is_some() { 0 } else { usize::MAX }, only_by: None };
+    let mut needed: Vec<Needed> = table.ends.iter().map(start).collect();
+    let mut by_frames = vec![Vec::from_iter((0..table.states()).filter(|&state| needed[state].frames == 0))];
+    let mut frames = 0;
+    while frames < by_frames.len() {
+        for state in std::mem::take(&mut by_frames[frames]) {
+            let Some(after) = Some(needed[state]).filter(|own| own.frames == frames) else { continue };
+            for &[from, class] in &incoming[state] {
+                // Three symbols of a class tell whether there is a choice among the cheapest.
+                for &symbol in members[class as usize].iter().take(3) {
+                    let (cost, own) =
+                        (frames + 1 + usize::from(after.only_by == Some(symbol)), &mut needed[from as usize]);
+                    if cost < own.frames {
+                        *own = Needed { frames: cost, only_by: Some(symbol) };
+                        by_frames.resize(by_frames.len().max(cost + 1), Vec::new());
+                        by_frames[cost].push(from as usize);
+                    } else if cost == own.frames {
+                        own.only_by = None;
+                    }
+                }
+            }
+        }
+        frames += 1;
+    }
+    needed
+}
+
+/// The log-probability that the frames spell the symbols. Even places are blanks, and odd ones the symbols.
+fn log_prob(frames: &[Vec<f64>], symbols: &[usize], blank: usize) -> f64 {
+    let class = |place: usize| if place.is_multiple_of(2) { blank } else { symbols[place / 2] };
+    let mut logs = vec![NEVER; 2 * symbols.len() + 1];
+    logs[0] = 0.0;
+    for frame in frames {
+        for place in (0..logs.len()).rev() {
+            let skips = place >= 2 && class(place) != class(place - 2);
+            let before = &logs[place.saturating_sub(1 + usize::from(skips))..=place];
+            logs[place] = before.iter().copied().fold(NEVER, log_add) + frame[class(place)];
+        }
+    }
+    logs.into_iter().rev().take(2).fold(NEVER, log_add)
+}
+
+fn log_add(a: f64, b: f64) -> f64 {
+    let (low, high) = if a < b { (a, b) } else { (b, a) };
+    // Further down, the smaller one changes no digit.
+    if low - high > -40.0 { high + (low - high).exp().ln_1p() } else { high }
+}
