@@ -164,7 +164,7 @@ impl<'a> Compiler<'a> {
         variables.check_closed()?;
         let mut meter = Meter::new(self);
         if let ([formula], None) = (formulas, shown)
-            && let merged = formula.merged()
+            && let merged = formula.merged(self.budget)
             && let Some(fold) = merged
                 .as_ref()
                 .unwrap_or(formula)

@@ -233,6 +233,8 @@ impl Layout<'_> {
         let mut states = vec![self.apply(&Operator::And, Vec::new())?];
         for layer in fold.layers.iter().rev() {
             self.checked(layer.variable.is(0))?;
+            // What reads an open sequence reads all of it, and not one position.
+            self.variables.check_closed()?;
             let mut before = Vec::new();
             for arrows in layer.states() {
                 let mut cases = Vec::new();

@@ -2,23 +2,23 @@
 
 use std::sync::Arc;
 
-use super::automata::{ArcTable, Fault};
+use super::automata::{ArcTable, Fault, Reach};
 use super::{Formula, Scores, Variables};
+use crate::budget::Budget;
 use crate::error::Result;
 
-/// Over a fixed number of variables and without scores, an automaton with more states is unrolled if it can
-/// be. Most of them may lead nowhere in the positions that are left, and unrolling drops those.
-const MOST_FIXED_STATES: usize = 1024;
+/// An automaton of up to this many states is never worth unrolling.
+const FEW_STATES: usize = 64;
 
 /// The product of a rule's automata and its scores, or `None` if the rule is not of that form.
 ///
 /// That takes variables that are all one sequence, or all alike, and conjuncts that each read them all in
-/// order. A table of more than `most_arcs` is an error if the rule has no other way to run.
+/// order. A table beyond the budget is an error if the rule has no other way to run.
 pub(crate) fn as_table(
     variables: &Variables,
     formula: &Formula,
     scores: &Scores,
-    most_arcs: usize,
+    budget: Budget,
 ) -> Result<Option<Arc<ArcTable>>> {
     let all = variables.as_slice();
     let Some(&first) = all.first().filter(|_| is_one_sequence(variables)) else { return Ok(None) };
@@ -29,39 +29,40 @@ pub(crate) fn as_table(
         return conjuncts.iter().find_map(|own| own.fault(variables)).map_or(Ok(None), Err);
     };
     let Some(scorers) = scores.scorers(variables)? else { return Ok(None) };
+    let reach = Reach::of(all, budget);
     let product = || {
         let own = readings.first().map_or_else(|| Arc::new(ArcTable::any(values)), |own| own.table.clone());
-        let own = ArcTable::all(&own, readings.iter().skip(1).map(|own| &*own.table))?;
-        scorers
-            .iter()
-            .try_fold(own, |all, scorer| Ok::<_, Fault>(Arc::new(all.product(&*scorer.table(values)?)?)))
+        let own = ArcTable::all(&own, readings.iter().skip(1).map(|own| &*own.table), reach)?;
+        scorers.iter().try_fold(own, |all, scorer| {
+            Ok::<_, Fault>(Arc::new(all.product(&*scorer.table(values)?, reach)?))
+        })
     };
-    let needs_table = variables.is_open() || scores.predicted_len() > 0;
-    let table = match product() {
-        Ok(table) if table.arcs.items().len() <= most_arcs => table,
-        _ if !needs_table => return Ok(None),
-        Ok(table) => {
-            return Err(crate::Error::OutOfBudget(format!(
-                "the rule's automaton has {} arcs, which passes the size limit of {most_arcs} edges: raise the `Budget`",
-                table.arcs.items().len()
-            )));
-        }
-        Err(fault) => return Err(fault.error("the product of the rule's automata and scores")),
-    };
-    Ok(Some(table))
+    match product() {
+        Ok(table) => Ok(Some(table)),
+        Err(_) if !variables.is_open() && scores.predicted_len() == 0 => Ok(None),
+        Err(fault) => Err(fault.error("the product of the rule's automata and scores")),
+    }
 }
 
-/// Whether a rule that has this table is better run as a circuit.
+/// Whether a rule of automata is better run as a circuit. Over a fixed number of variables, most states of a
+/// large automaton may be unable to end in time, and unrolling drops those.
 pub(crate) fn is_better_unrolled(
     variables: &Variables,
     formula: &Formula,
     scores: &Scores,
-    table: &ArcTable,
+    budget: Budget,
 ) -> bool {
-    let conjuncts = formula.all_conjuncts();
-    let unrolls = || formula.merged().as_ref().or(conjuncts.first()).and_then(Formula::as_layers).is_some();
-    let is_plain = variables.get(0).padding().is_none() && scores.is_empty();
-    is_plain && (conjuncts.is_empty() || (table.states() > MOST_FIXED_STATES && unrolls()))
+    if variables.get(0).padding().is_some() || scores.predicted_len() > 0 {
+        return false;
+    }
+    let Some(whole) = formula.merged(budget).or(formula.all_conjuncts().pop()) else {
+        return scores.is_empty();
+    };
+    let states = whole.as_reading().map_or(0, |own| own.table.states());
+    let unrolled = (states > FEW_STATES).then(|| whole.as_layers()).flatten();
+    unrolled.is_some_and(|own| {
+        4 * own.layers.iter().map(|layer| layer.states().len()).sum::<usize>() < states * variables.len()
+    })
 }
 
 /// Whether the variables are all of one kind, and any that can be padded are one sequence in order.

@@ -36,14 +36,6 @@ pub(super) fn fitted(constraint: &Arc<Constraint>, labels: &mut Labels) -> Arc<C
     if first.is_open() || is_shorter { constraint.with_positions(positions) } else { constraint.clone() }
 }
 
-/// The constraint over enough positions to have these variables too.
-pub(super) fn covering(constraint: &Arc<Constraint>, variables: &[Variable]) -> Arc<Constraint> {
-    match constraint.automata().filter(|own| own.positions < reach(variables)) {
-        Some(own) => constraint.with_positions(reach(variables).min(own.tables.declared.len())),
-        None => constraint.clone(),
-    }
-}
-
 /// The number of positions up to the last of these variables.
 fn reach<'a>(variables: impl IntoIterator<Item = &'a Variable>) -> usize {
     let positions = variables.into_iter().filter(|own| !own.is_open()).filter_map(|own| own.position());

@@ -6,7 +6,7 @@ use burn::tensor::{Bool, DType, Int, IntDType, Tensor};
 
 use super::call::{Call, blanked};
 use super::evidence::{joined, padded, side_by_side, too_long};
-use super::fitting::{covering, fitted, with_predicted_scores};
+use super::fitting::{fitted, with_predicted_scores};
 use super::labels::Labels;
 use super::tensors::{off_the_tape, saturated};
 use crate::kernel::{
@@ -75,8 +75,7 @@ impl Request {
     }
 
     pub(crate) fn with_target(self, target: Target, divisor: Divisor) -> Self {
-        let answers = if let Target::Answers(variables, ..) = &target { &variables[..] } else { &[] };
-        Self { constraint: covering(&self.constraint, answers), target: Some(target), divisor, ..self }
+        Self { target: Some(target), divisor, ..self }
     }
 
     /// The request for values that need no gradient.

@@ -171,6 +171,7 @@ fn an_open_sequence_is_refused_wherever_a_length_is_needed() {
         config.init_with_scores(&vars, &rule, &Scores::new().formula(tags[0].is(0)), &device),
         words,
     );
+    assert_refused(config.init_with_scores(&vars, &rule, &Scores::new().count([&rule]), &device), words);
     assert_refused(config.init(&vars, &rule).unwrap().event(tags[0].is(0)), words);
     assert_refused(NeuralPredicateConfig::new().init(&vars, &rule, &tags), words);
     assert_refused(config.init(&vars, &bio(&tags, &["B", "X"])), "`X` is no BIO tag");
@@ -219,4 +220,58 @@ fn a_count_of_formulas_about_neighbours_is_woven_into_a_fold() {
             rule.with_scores(values.clone()).condition(labels.clone()).log_count()
         });
     assert!(by_formulas.all_close(ready, Some(1e-5), Some(1e-5)));
+}
+
+#[test]
+fn a_product_only_has_the_states_that_the_variables_reach() {
+    let mut vars = Variables::new();
+    let (x, alphabet) = (vars.sequence("x", 3, 26), String::from_iter('a'..='z'));
+    let distinct =
+        Formula::all(alphabet.chars().map(|own| regex(&x, &alphabet, &format!("[^{own}]*{own}?[^{own}]*"))));
+    let rule = RuleConfig::new().init(&vars, &distinct).unwrap();
+    assert!(format!("{rule:?}").contains("Automata"));
+    let p = rule.condition(Tensor::<3>::zeros([1, 3, 26], &Device::flex())).log_count().exp();
+    assert!((p.into_scalar::<f32>() - 25.0 * 24.0 / 676.0).abs() < 1e-6);
+}
+
+#[test]
+fn states_that_cannot_end_in_time_are_dropped_over_a_fixed_number_of_variables() {
+    let mut vars = Variables::new();
+    let (x, device) = (vars.categorical_vec("x", 100, 2), Device::flex());
+    let rule = RuleConfig::new().init_with_scores(
+        &vars,
+        &regex(&x, "ab", ".*a.{9}"),
+        &Scores::new().transitions(&x),
+        &device,
+    );
+    assert!(!format!("{:?}", rule.unwrap()).contains("Automata"));
+}
+
+#[test]
+fn a_long_automaton_without_loops_costs_only_the_states_of_each_position() {
+    let mut vars = Variables::new();
+    let (x, device) = (vars.open_sequence("x", 5), Device::flex().autodiff());
+    let step = |&(read, sum): &(usize, usize), value| (read < 6000).then_some((read + 1, (sum + value) % 5));
+    let checked = Automaton::from_fn(5, (0, 0), step, |&state| state == (6000, 0)).unwrap();
+    let rule = RuleConfig::new()
+        .init_with_scores(&vars, &checked.over(&x), &Scores::new().start(&x), &device)
+        .unwrap();
+    let outputs = rule.condition(Tensor::<3>::zeros([3, 6000, 5], &device));
+    let count = outputs.log_count().sum();
+    let of_start = rule.scores().unwrap().grad(&count.backward()).unwrap();
+    assert!(of_start.into_data().iter().all(|flow: f32| (flow - 0.6).abs() < 1e-5));
+    assert!((count.into_scalar::<f32>() + 3.0 * 5f32.ln()).abs() < 1e-5);
+    assert_refused(outputs.top_k(2), "pass the limit of 134217728");
+}
+
+#[test]
+fn a_predicate_under_an_automaton_lists_the_answers_of_a_padded_batch() {
+    let mut vars = Variables::new();
+    let (tags, device) = (vars.sequence("tag", 10, 3), Device::flex());
+    let predicate =
+        NeuralPredicateConfig::new().init(&vars, &bio(&tags, &["O", "B", "I"]), &tags[..1]).unwrap();
+    let labels =
+        Labels::from(Tensor::<3>::zeros([1, 1, 3], &device)).with_lengths(Tensor::from_ints([2], &device));
+    let p = predicate.log_distribution(labels).exp();
+    assert!(p.all_close(Tensor::from_floats([[2.0 / 3.0, 1.0, 0.0, 0.0]], &device), None, None));
 }

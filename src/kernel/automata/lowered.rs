@@ -43,6 +43,8 @@ pub(crate) struct Bundles {
     pub(crate) nodes: Lists<u32>,
     /// For each of those, the weight of each state's arc.
     pub(crate) weights: Vec<[u32; BUNDLE]>,
+    /// If the table has no scores, those weights as numbers: one for an arc, and zero for none.
+    pub(crate) ones: Option<Vec<[f64; BUNDLE]>>,
 }
 
 impl Lowered {
@@ -82,7 +84,7 @@ impl Lowered {
                 .map(|(class, value)| [value, class])
                 .collect(),
             scores: shared_scores(&table.weights, scores),
-            bundles: (all.len() >= DENSE * table.states()).then(|| Bundles::new(&arcs)),
+            bundles: (all.len() >= DENSE * table.states()).then(|| Bundles::new(&arcs, !scores.is_empty())),
             targets: targets(&table),
             arcs,
             table,
@@ -107,7 +109,7 @@ impl Lowered {
 }
 
 impl Bundles {
-    fn new(arcs: &Lists<[u32; 2]>) -> Self {
+    fn new(arcs: &Lists<[u32; 2]>, has_scores: bool) -> Self {
         let (mut nodes, mut weights, mut own) = (Lists::default(), Vec::new(), Vec::new());
         for first in (0..arcs.len()).step_by(BUNDLE) {
             own.clear();
@@ -122,7 +124,9 @@ impl Bundles {
                 arcs[0].0
             }));
         }
-        Self { nodes, weights }
+        let ones =
+            weights.iter().map(|entry: &[u32; BUNDLE]| entry.map(|weight| f64::from(weight != NO_ARC)));
+        Self { nodes, ones: (!has_scores).then(|| ones.collect()), weights }
     }
 }
 

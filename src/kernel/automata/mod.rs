@@ -2,18 +2,22 @@
 
 mod lowered;
 
+use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::prelude::*;
 
 pub(crate) use self::lowered::{BUNDLE, Bundles, Lowered, NO_ARC};
 use super::Constraint;
+use super::plan::Plan;
 use crate::logic::Variables;
 use crate::logic::automata::ArcTable;
 use crate::logic::scores::Table;
 
 /// The most numbers that one row may keep for its backward pass.
 const MOST_CELLS: usize = 1 << 26;
+/// The most arcs, over all positions, that are unrolled to list outputs.
+const MOST_UNROLLED_ARCS: usize = 1 << 27;
 /// For how many lengths of a batch the variables and layouts are remembered.
 const LENGTHS: usize = 64;
 
@@ -27,6 +31,8 @@ pub(crate) struct Tables {
     /// Whether a Boolean variable after the sequence says how the automaton [ended](crate::logic::automata::End).
     pub(crate) has_event: bool,
     pub(crate) scores: Vec<Table>,
+    /// The shared table as it was last unrolled, with its number of positions.
+    pub(super) unrolled: Mutex<Option<(usize, Arc<Plan>)>>,
     #[cfg(feature = "cubecl")]
     pub(super) gpu: super::gpu::TableUploads,
 }
@@ -45,6 +51,7 @@ impl Tables {
             is_per_row,
             has_event: false,
             scores,
+            unrolled: Mutex::default(),
             #[cfg(feature = "cubecl")]
             gpu: Default::default(),
         }
@@ -110,21 +117,50 @@ impl Automata {
         self.tables.scores.iter().map(placed).collect()
     }
 
-    /// The most numbers that a row keeps: each position's states, classes and predicted weights.
-    pub(crate) fn cells(&self) -> usize {
-        let is_predicted = self.tables.scores.iter().any(|own| own.is_predicted);
-        let cells = self.tables.lowered.iter().map(|own| {
-            let each = own.table.class_count + if is_predicted { own.table.weights.len() } else { 0 };
-            let reached = (0..self.positions)
-                .scan(1, |end, _| Some(std::mem::replace(end, own.after(0..*end).end.max(*end))));
-            reached.map(|states| states + each).fold(0, usize::saturating_add)
+    /// The largest sum over the positions, for any table, of what the states that can be reached there `cost`.
+    /// Rows that are `together` may be padded at different positions, and so keep all states of the earlier ones.
+    fn total(&self, together: bool, cost: impl Fn(&Lowered, Range<usize>) -> usize) -> usize {
+        let totals = self.tables.lowered.iter().map(|own| {
+            let next = |states: &Range<usize>| match own.after(states.clone()) {
+                next if together => Some(0..next.end.max(states.end)),
+                next => Some(next),
+            };
+            let costs =
+                std::iter::successors(Some(0..1), next).take(self.positions).map(|states| cost(own, states));
+            // Padding keeps a row at the states of an earlier position.
+            costs
+                .fold((0, 0), |(total, most): (usize, usize), own| {
+                    (total.saturating_add(most.max(own)), most.max(own))
+                })
+                .0
         });
-        cells.max().unwrap_or(0)
+        totals.max().unwrap_or(0)
+    }
+
+    /// The most numbers that a row keeps, alone or `together` with others: each position's states, classes and
+    /// predicted weights.
+    pub(crate) fn cells(&self, together: bool) -> usize {
+        let is_predicted = self.tables.scores.iter().any(|own| own.is_predicted);
+        self.total(together, |own, states| {
+            states.len() + own.table.class_count + if is_predicted { own.table.weights.len() } else { 0 }
+        })
+    }
+
+    /// Why it is too large to unroll over its positions, if it is.
+    pub(crate) fn refusal_to_unroll(&self) -> Option<String> {
+        let arcs = self.total(true, |own, states| own.arcs.span(states).len());
+        (arcs > MOST_UNROLLED_ARCS).then(|| {
+            format!(
+                "listing outputs unrolls the automaton, whose {arcs} arcs over {} positions pass the limit of \
+                 {MOST_UNROLLED_ARCS}: use fewer positions, or `predict` on plain labels",
+                self.positions
+            )
+        })
     }
 
     /// Why a row of this length is too much, if it is.
     pub(crate) fn refusal(&self) -> Option<String> {
-        (self.cells() > MOST_CELLS).then(|| {
+        (self.cells(false) > MOST_CELLS).then(|| {
             let states = self.tables.lowered.iter().map(|own| own.table.states()).max().unwrap_or(0);
             format!(
                 "an automaton of {states} states over {} positions passes the limit of {MOST_CELLS} states for one \

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::fault::Fault;
+use super::fault::{Fault, Reach};
 use super::table::{ArcTable, End, Transition};
 use crate::lists::Lists;
 
 impl ArcTable {
     /// Accepts what both do. It has this table's scores, and then those of the other.
-    pub(crate) fn product(&self, other: &Self) -> Result<Self, Fault> {
+    pub(crate) fn product(&self, other: &Self, reach: Reach) -> Result<Self, Fault> {
         let mut numbers = FxHashMap::default();
         let classes = self.classes.iter().zip(&other.classes).map(|(&own, &other)| {
             let number = numbers.len() as u32;
@@ -33,7 +33,7 @@ impl ArcTable {
             })
         };
         weight(0, 0);
-        let table = Self::explore(classes, [0, 0], |&[state, of_other], found| {
+        let table = Self::explore_within(reach, classes, [0, 0], |&[state, of_other], found| {
             for own in &self.arcs[state as usize] {
                 found.extend(pieces[own.class as usize].iter().filter_map(|&[class, in_other]| {
                     let arc = other.arc(of_other, in_other)?;
@@ -50,8 +50,11 @@ impl ArcTable {
     pub(crate) fn all<'a>(
         first: &Arc<Self>,
         others: impl IntoIterator<Item = &'a Self>,
+        reach: Reach,
     ) -> Result<Arc<Self>, Fault> {
-        others.into_iter().try_fold(first.clone(), |all, other| Ok(Arc::new(all.product(other)?.minimal())))
+        others
+            .into_iter()
+            .try_fold(first.clone(), |all, other| Ok(Arc::new(all.product(other, reach)?.minimal())))
     }
 
     /// Accepts everything, and [tells](End::holds) whether this table, which has no scores, does.

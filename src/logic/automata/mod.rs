@@ -18,7 +18,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 pub use self::explicit::automaton;
-pub(crate) use self::fault::{Fault, Limit, MOST_ARCS};
+pub(crate) use self::fault::{Fault, Limit, MOST_ARCS, Reach};
 pub(crate) use self::reading::Reading;
 pub use self::regex::{regex, regex_of_names};
 pub(crate) use self::table::{ArcTable, End};
@@ -152,7 +152,7 @@ impl Automaton {
         if own != others {
             return Err(Error::Invalid(format!("one automaton has {own} values, and the other {others}")));
         }
-        ArcTable::all(&self.0, [&*other.0])
+        ArcTable::all(&self.0, [&*other.0], Reach::ALL)
             .map(Self)
             .map_err(|fault| fault.error("the product of the automata"))
     }

@@ -2,8 +2,9 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::fault::{ADVICE, Fault};
+use super::fault::{ADVICE, Fault, Reach};
 use super::table::ArcTable;
+use crate::budget::Budget;
 use crate::logic::formula::{Operator, Overrun};
 use crate::logic::layers::{Layer, Layers};
 use crate::logic::{Formula, Variable};
@@ -36,7 +37,7 @@ impl Reading {
         subject: &str,
         build: impl FnOnce(usize) -> Result<ArcTable, Fault>,
     ) -> Formula {
-        match build(if variables.iter().any(|own| own.is_open()) { usize::MAX } else { variables.len() }) {
+        match build(Reach::of(variables, Budget::unlimited()).depth) {
             Ok(table) => Self::formula(Arc::new(table), variables, subject),
             Err(fault) => fault.formula(subject, variables),
         }
@@ -130,7 +131,7 @@ impl Formula {
     }
 
     /// A conjunction of automata over the same variables as one automaton, unless that is too large.
-    pub(crate) fn merged(&self) -> Option<Self> {
+    pub(crate) fn merged(&self, budget: Budget) -> Option<Self> {
         let conjuncts = self.all_conjuncts();
         let readings: Vec<&Reading> = conjuncts.iter().map(Self::as_reading).collect::<Option<_>>()?;
         let (first, others) = readings.split_first().filter(|split| !split.1.is_empty())?;
@@ -138,7 +139,12 @@ impl Formula {
             own.variables == first.variables && own.table.classes.len() == first.table.classes.len()
         };
         others.iter().all(fits).then_some(())?;
-        let table = ArcTable::all(&first.table, others.iter().map(|own| &*own.table)).ok()?;
+        let table = ArcTable::all(
+            &first.table,
+            others.iter().map(|own| &*own.table),
+            Reach::of(&first.variables, budget),
+        )
+        .ok()?;
         Some(Reading::formula(table, &first.variables, "the product of the automata"))
     }
 }

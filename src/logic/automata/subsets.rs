@@ -3,7 +3,7 @@
 //! A state of the deterministic automaton is a set of the given one's states. Only the sets that can be
 //! reached are made.
 
-use super::fault::{Fault, Limit, MOST_ARCS, MOST_MEBIBYTES, MOST_STATES};
+use super::fault::{Fault, Limit, MOST_MEBIBYTES, Reach};
 use super::table::{ArcTable, End, Transition};
 use crate::interner::Interner;
 
@@ -108,9 +108,6 @@ fn expand(
         targets.clear();
         Transition { class, to, weight: 0 }
     }));
-    match table.arcs.items().len() {
-        _ if sets.len() > MOST_STATES => Err(Limit::states()),
-        arcs if arcs > MOST_ARCS => Err(Limit::arcs()),
-        _ => successors.spend(0, sets.bytes() - bytes + arc_bytes),
-    }
+    Reach::ALL.passed(sets.len(), table.arcs.items().len(), false).map_or(Ok(()), Err)?;
+    successors.spend(0, sets.bytes() - bytes + arc_bytes)
 }

@@ -5,7 +5,7 @@ use std::hash::Hash;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::fault::{Fault, Limit, MOST_ARCS, MOST_MEBIBYTES, MOST_STATES};
+use super::fault::{Fault, Limit, MOST_MEBIBYTES, Reach};
 use crate::lists::Lists;
 use crate::logic::fold::ByteCounter;
 
@@ -47,12 +47,27 @@ impl ArcTable {
     pub(crate) fn explore<S: Clone + Eq + Hash>(
         classes: Vec<u32>,
         start: S,
+        visit: impl FnMut(&S, &mut Vec<(u32, S, u32)>) -> Option<End>,
+    ) -> Result<Self, Fault> {
+        Self::explore_within(Reach::ALL, classes, start, visit)
+    }
+
+    /// Finds the states within a reach. Those at its full depth get no arcs.
+    pub(super) fn explore_within<S: Clone + Eq + Hash>(
+        reach: Reach,
+        classes: Vec<u32>,
+        start: S,
         mut visit: impl FnMut(&S, &mut Vec<(u32, S, u32)>) -> Option<End>,
     ) -> Result<Self, Fault> {
         let (mut table, mut found, mut bytes) = (Self::without_states(classes), Vec::new(), ByteCounter(0));
         let (mut numbers, mut states) = (FxHashMap::from_iter([(start.clone(), 0)]), vec![start]);
+        let (mut depth, mut deeper) = (0, 1);
         while let Some(state) = states.get(table.states()) {
+            if table.states() == deeper {
+                (depth, deeper) = (depth + 1, states.len());
+            }
             table.ends.push(visit(state, &mut found));
+            found.truncate(if depth < reach.depth { usize::MAX } else { 0 });
             found.sort_unstable_by_key(|arc| arc.0);
             table.arcs.push(found.drain(..).map(|(class, next, weight)| {
                 let to = *numbers.entry(next).or_insert_with_key(|next| {
@@ -62,13 +77,11 @@ impl ArcTable {
                 });
                 Transition { class, to, weight }
             }));
-            let limit = match table.arcs.items().len() {
-                _ if states.len() > MOST_STATES => Limit::states(),
-                _ if 2 * bytes.0 > MOST_MEBIBYTES << 20 => Limit::memory(),
-                arcs if arcs > MOST_ARCS => Limit::arcs(),
-                _ => continue,
-            };
-            return Err(Fault::TooLarge { depth: None, states: states.len(), limit });
+            let limit =
+                reach.passed(states.len(), table.arcs.items().len(), table.states().is_multiple_of(1024));
+            if let Some(limit) = limit.or_else(|| (2 * bytes.0 > MOST_MEBIBYTES << 20).then(Limit::memory)) {
+                return Err(Fault::TooLarge { depth: Some(depth), states: states.len(), limit });
+            }
         }
         Ok(table)
     }

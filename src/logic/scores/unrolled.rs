@@ -33,7 +33,7 @@ impl Scores {
             ));
         }
         let (mut all, most) = (variables.clone(), budget.edges.unwrap_or(usize::MAX).min(1 << 28));
-        let mut conjuncts = rule.merged().map_or_else(|| rule.conjuncts(), |merged| vec![merged]);
+        let mut conjuncts = rule.merged(budget).map_or_else(|| rule.conjuncts(), |merged| vec![merged]);
         // A variable that was declared since must not pass for a hidden one.
         conjuncts.iter().try_for_each(|conjunct| match conjunct.as_layers() {
             Some(fold) if fold.layers.iter().all(|layer| variables.contains(layer.variable)) => Ok(()),

@@ -14,7 +14,7 @@ use super::config::{config, hands_out, inits};
 use super::estimator::Estimator;
 use super::latest::Latest;
 use super::losses::constant_if_estimated;
-use super::rule::{Rule, RuleConfig, Source};
+use super::rule::{Prepared, Rule, RuleConfig, Source};
 use crate::compile::Budget;
 use crate::error::Error;
 use crate::kernel::{Query, QueryKind, Support};
@@ -45,12 +45,14 @@ inits!(
 
 impl NeuralPredicateConfig {
     fn build(&self, source: Source<'_>, answer: &[Variable]) -> Result<NeuralPredicate, Error> {
-        source.variables().check_closed()?;
         let mut seen = rustc_hash::FxHashSet::default();
         if !answer.iter().all(|&variable| source.variables().contains(variable) && seen.insert(variable)) {
             return Err(Error::Invalid("an answer must list variables of the rule, each once".into()));
         }
-        let rule = RuleConfig::of(self.estimator, self.budget, self.fixed_seed()).unchecked(source)?;
+        let rule = Rule::of(Prepared::unrolled(
+            &RuleConfig::of(self.estimator, self.budget, self.fixed_seed()),
+            source,
+        )?);
         let (by_value, latest) = Default::default();
         Ok(NeuralPredicate {
             rule,
@@ -180,7 +182,7 @@ impl<A: Debug + Send + Sync> NeuralPredicate<A> {
             labels.skipped.clone().map_or(vec![false; labels.rows()], |own| own.into_data().iter().collect());
         // Shares of their sum can be told apart even where all answers have a huge mask.
         let log_probs =
-            self.by_answer(function, labels, self.rule.prepared.constraint.is_exact(), Divisor::Condition);
+            self.by_answer(function, labels, self.rule.prepared.constraint.is_compiled(), Divisor::Condition);
         let (count, log_probs): (_, Vec<f64>) = (log_probs.dims()[1], log_probs.into_data().iter().collect());
         let best = log_probs.chunks(count).zip(skipped).map(|(row, skipped)| {
             let possible = (0..count).rev().filter(|&at| !skipped && row[at] > f64::NEG_INFINITY);
@@ -203,7 +205,6 @@ impl<A: Debug + Send + Sync> NeuralPredicate<A> {
             self.answer.iter().fold(1usize, |count, variable| count.saturating_mul(variable.values()));
         if let (&[variable], true) = (&self.answer[..], is_exact)
             && variable.padding().is_none()
-            && self.rule.prepared.constraint.is_compiled()
         {
             let (circuit, with_sum) = (self.rule.prepared.constraint.circuit(), divisor != Divisor::One);
             let op = self.by_value[usize::from(with_sum)]

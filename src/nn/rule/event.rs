@@ -8,6 +8,7 @@ use super::{Conditioned, Prepared, Rule, Source};
 use crate::error::Error;
 use crate::kernel::{QueryKind, Tables};
 use crate::logic::Formula;
+use crate::logic::automata::Reach;
 use crate::ops::{Target, integers};
 
 /// A formula that is ready to be asked about: see [`Rule::event`].
@@ -31,16 +32,16 @@ impl Rule {
     /// If the formula is not one over the rule's variables, or the budget runs out.
     pub fn event(&self, formula: impl Into<Formula>) -> Result<Event, Error> {
         let (formula, rule, mut variables) = (formula.into(), &self.prepared, self.variables().clone());
-        let merged = formula.merged();
+        let merged = formula.merged(rule.config.budget);
         let reading = merged
             .as_ref()
             .unwrap_or(&formula)
             .as_reading()
             .filter(|own| own.variables == variables.as_slice());
         if let Some((automata, reading)) = rule.constraint.automata().zip(reading) {
-            let own = &automata.tables;
+            let (own, reach) = (&automata.tables, Reach::of(variables.as_slice(), rule.config.budget));
             let tables = reading.table.deciding().and_then(|event| {
-                own.lowered.iter().map(|own| own.table.product(&event).map(Arc::new)).collect()
+                own.lowered.iter().map(|own| own.table.product(&event, reach).map(Arc::new)).collect()
             });
             let tables = tables.map_err(|fault| fault.error("the product of the rule and the event"))?;
             let tables =

@@ -8,6 +8,7 @@ use super::Rule;
 use crate::error::Error;
 use crate::kernel::Tables;
 use crate::logic::Automaton;
+use crate::logic::automata::Reach;
 
 impl Rule {
     /// The rule for one batch, in which row `i` must also be accepted by `automata[i]`.
@@ -58,7 +59,7 @@ impl Rule {
         let tables = automata.par_iter().enumerate().map(|(row, automaton)| match shared.is_any() {
             true => Ok(automaton.0.clone()),
             false => {
-                let product = automaton.0.product(shared).map(Arc::new);
+                let product = automaton.0.product(shared, Reach::ALL).map(Arc::new);
                 product.map_err(|fault| {
                     fault.error(&format!("the product of the rule and the automaton of row {row}"))
                 })

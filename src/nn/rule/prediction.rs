@@ -6,7 +6,7 @@ use super::Conditioned;
 use super::weighing::{Weighed, is_zero};
 use crate::error::Error;
 use crate::kernel::cpu::{Wanted, most_probable, rank};
-use crate::kernel::{Query, QueryKind, Seed, Support};
+use crate::kernel::{Automata, Query, QueryKind, Seed, Support};
 use crate::ops::{Draw, Request, from_values, integers, saturated};
 
 /// The most values that [`Conditioned::top_k`] lists for one row, and for a batch.
@@ -85,7 +85,8 @@ impl Conditioned {
             return self.searched(request);
         }
         if !self.is_heaviest_model_best() || rows * width == 0 {
-            let Ranking { values, outcomes, .. } = self.ranked(request, 1);
+            let Ranking { values, outcomes, .. } =
+                self.ranked(request, 1).unwrap_or_else(|error| panic!("{}: {error}", self.function));
             return Prediction { values: values.flatten(0, 1), outcomes };
         }
         let values = picked(request, Query::MostProbable);
@@ -105,7 +106,8 @@ impl Conditioned {
     ///
     /// # Errors
     ///
-    /// If the rule has no circuit, or `k` times the variables passes 2²⁵, or that times the rows 2³⁰.
+    /// If the rule has no circuit or automaton, if an automaton has over 2²⁷ arcs at all the batch's positions, or
+    /// if `k` times the variables passes 2²⁵, or that times the rows 2³⁰.
     #[track_caller]
     pub fn top_k(&self, k: usize) -> Result<Ranking, Error> {
         let (mut ranking, scores) = (self.constant_top_k(k)?, self.rule.scores());
@@ -136,7 +138,7 @@ impl Conditioned {
                 "`top_k` lists at most {most} outputs for {rows} rows of {variables} variables, not {k}"
             )));
         }
-        Ok(self.ranked(request, k))
+        self.ranked(request, k)
     }
 
     /// One exact sample for each row, `[batch, predicted variables]`, or all −1 in an impossible row.
@@ -186,7 +188,9 @@ impl Conditioned {
 
     /// The top k of a circuit, without a gradient.
     #[track_caller]
-    fn ranked(&self, request: Request, k: usize) -> Ranking {
+    fn ranked(&self, request: Request, k: usize) -> Result<Ranking, Error> {
+        let refusal = request.constraint.automata().and_then(Automata::refusal_to_unroll);
+        refusal.map_or(Ok(()), |why| Err(Error::OutOfBudget(why)))?;
         let (request, whole) = (request.off_the_tape(), &self.mixture.whole.tensor);
         let (predicted, mut log_shares) = (request.predicted(), self.log_shares(&request));
         let (components, steps) = (self.mixture.components(), self.rule.prepared.config.search_steps);
@@ -202,14 +206,14 @@ impl Conditioned {
                 .map(move |variable| output.map_or(-1, |output| output.1[variable.index()] as i32))
         });
         let log_probs = places().map(|output| output.map_or(f64::NEG_INFINITY, |output| output.0));
-        Ranking {
+        Ok(Ranking {
             values: integers(values.collect(), [ranked.len(), k, predicted.len()], &whole.device()),
             log_probs: from_values(log_probs.collect(), [ranked.len(), k], (&whole.device(), whole.dtype())),
             outcomes: ranked
                 .iter()
                 .map(|row| Outcome::of(k == 0 || !row.outputs.is_empty(), row.is_final))
                 .collect(),
-        }
+        })
     }
 
     /// The best output that a search finds for each row's likeliest component.

@@ -87,15 +87,14 @@ fn automata(
         Estimator::Parts { .. } => scores.is_empty() && formula.as_reading().is_some(),
         Estimator::IndeCateR { .. } | Estimator::UnbiasedIndeCateR { .. } => false,
     };
-    let most_arcs = config.budget.edges.unwrap_or(usize::MAX);
-    let table = is_whole.then(|| as_table(variables, formula, scores, most_arcs)).transpose()?.flatten();
-    let Some(table) = table.filter(|table| !is_better_unrolled(variables, formula, scores, table)) else {
+    let table = is_whole.then(|| as_table(variables, formula, scores, config.budget)).transpose()?.flatten();
+    let Some(table) = table.filter(|_| !is_better_unrolled(variables, formula, scores, config.budget)) else {
         return Ok(None);
     };
     let automata = Automata::new(Tables::new(variables, vec![table], false, scores.tables()));
-    // The batches of a sequence may all be short enough.
-    let refusal = variables.get(0).padding().is_none().then(|| automata.refusal()).flatten();
-    refusal.map_or(Ok(Some(automata)), |why| Err(Error::OutOfBudget(why)))
+    // The batches of a sequence may all be short enough. Over a fixed number of variables, a circuit may do.
+    let is_too_large = variables.get(0).padding().is_none() && automata.refusal().is_some();
+    Ok(Some(automata).filter(|_| !is_too_large || scores.predicted_len() > 0))
 }
 
 fn roots_named(roots: Vec<Formula>) -> Formula {
@@ -144,8 +143,19 @@ impl Prepared {
                 )));
             }
         };
-        let (rows, finder, conjuncts) = Default::default();
-        Ok(Self { config: config.clone(), constraint, seeds, scores, formula, rows, finder, conjuncts })
+        Ok(Self { scores, formula, ..Self::of(config, constraint, seeds) })
+    }
+
+    /// A rule in which any automata are unrolled, for a layer that needs its circuit.
+    pub(in crate::nn) fn unrolled(config: &RuleConfig, source: Source<'_>) -> Result<Self> {
+        config.estimator.check()?;
+        let formula = (!matches!(source, Source::Circuit(_))).then(|| source.formula());
+        Ok(Self { formula, ..Self::of(config, source.constraint(config)?, Seeds::new(config.fixed_seed())) })
+    }
+
+    fn of(config: &RuleConfig, constraint: Arc<Constraint>, seeds: Seeds) -> Self {
+        let (scores, formula, rows, finder, conjuncts) = Default::default();
+        Self { config: config.clone(), constraint, seeds, scores, formula, rows, finder, conjuncts }
     }
 
     /// The rule as automata, if it can run as such. It may, though it was small enough to become a circuit.
@@ -158,7 +168,7 @@ impl Prepared {
             return Ok(None);
         };
         let variables = self.constraint.variables();
-        let table = as_table(variables, formula, &self.scores, usize::MAX)?;
+        let table = as_table(variables, formula, &self.scores, self.config.budget)?;
         Ok(table.map(|table| Arc::new(Tables::new(variables, vec![table], false, self.scores.tables()))))
     }
 
@@ -166,32 +176,14 @@ impl Prepared {
     pub(super) fn with_tables(&self, tables: Tables, rows: &[Automaton]) -> Self {
         let (rows, logic) =
             (tables.is_per_row.then(|| rows.to_vec()), Logic::Automata(Box::new(Automata::new(tables))));
-        Self {
-            config: self.config.clone(),
-            constraint: Constraint::in_pool(logic, self.constraint.pool.clone()),
-            seeds: self.seeds.clone(),
-            scores: self.scores.clone(),
-            formula: self.formula.clone(),
-            rows,
-            finder: OnceLock::new(),
-            conjuncts: OnceLock::new(),
-        }
+        let constraint = Constraint::in_pool(logic, self.constraint.pool.clone());
+        let (scores, formula) = (self.scores.clone(), self.formula.clone());
+        Self { scores, formula, rows, ..Self::of(&self.config, constraint, self.seeds.clone()) }
     }
 
     /// A circuit with any number of roots, which is counted exactly.
     pub(in crate::nn) fn of_circuit(circuit: &Circuit) -> Self {
-        let constraint = Constraint::new(Logic::Circuit(circuit.clone()));
-        let (scores, formula, rows, finder, conjuncts) = Default::default();
-        Self {
-            config: RuleConfig::new(),
-            constraint,
-            seeds: Seeds::new(None),
-            scores,
-            formula,
-            rows,
-            finder,
-            conjuncts,
-        }
+        Self::of(&RuleConfig::new(), Constraint::new(Logic::Circuit(circuit.clone())), Seeds::new(None))
     }
 
     pub(in crate::nn) fn kind(&self) -> RuleKind {

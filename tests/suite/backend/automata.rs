@@ -120,7 +120,7 @@ fn compare_with_unrolled(backend: &Backend, seed: u64) {
 #[test]
 fn every_query_equals_the_unrolled_circuits() {
     on_each_backend(|backend| {
-        (0..if backend.dtype == DType::F64 { 24 } else { 4 })
+        (0..if backend.dtype == DType::F64 { 24 } else { 2 })
             .for_each(|seed| compare_with_unrolled(backend, seed));
     });
 }

@@ -33,7 +33,7 @@ impl Memory {
 pub(super) fn answer<E: Float, const N: usize>(
     isa: Isa,
     pass: &Pass,
-    (lowered, weights): (&Lowered, &Weights),
+    (lowered, weights): (&Lowered, &Weights<'_>),
     rows: &mut [Chunk<'_, E>],
     memory: &mut Memory,
 ) -> [bool; N] {
@@ -138,7 +138,7 @@ pub(super) fn answer<E: Float, const N: usize>(
 struct Counter<'a, const N: usize> {
     isa: Isa,
     lowered: &'a Lowered,
-    weights: &'a Weights,
+    weights: &'a Weights<'a>,
     sweep: &'a mut flows::Memory,
     /// Room for one position's values.
     powers: &'a mut [Lanes<LANES>],

@@ -25,7 +25,7 @@ pub(super) type Memory = [Buffer; 7];
 /// The states of `N` rows under one table. *Step* `j` is each row's `j`th position that is not padding.
 pub(super) struct Sweep<'a, const N: usize> {
     lowered: &'a Lowered,
-    weights: &'a Weights,
+    weights: &'a Weights<'a>,
     lengths: [usize; N],
     /// Before each step and after the last: the states that can be reached, and where their values start.
     windows: Vec<(Range<usize>, usize)>,
@@ -39,14 +39,13 @@ pub(super) struct Sweep<'a, const N: usize> {
 impl<'a, const N: usize> Sweep<'a, N> {
     pub(super) fn new(
         lowered: &'a Lowered,
-        weights: &'a Weights,
+        weights: &'a Weights<'a>,
         lengths: [usize; N],
         memory: &'a mut Memory,
     ) -> Self {
-        let unit = if lowered.bundles.is_some() { BUNDLE } else { 1 };
-        let (mut states, mut cells, all) = (0..1, 0, lowered.table.states());
+        let (mut states, mut cells) = (0..1, 0);
         let windows = (0..=lengths.into_iter().max().unwrap_or(0)).map(|_| {
-            let own = states.start / unit * unit..states.end.next_multiple_of(unit).min(all);
+            let own = states.clone();
             (states, cells) = (lowered.after(own.clone()), cells + own.len());
             (own.clone(), cells - own.len())
         });
@@ -64,13 +63,14 @@ impl<'a, const N: usize> Sweep<'a, N> {
             let (states, first) = self.windows[step].clone();
             if step + 1 < self.windows.len() {
                 let nodes = self.find_nodes(step, masses);
-                let scale = lowered.bundles.as_ref().map(|bundles| (bundles, self.align(nodes)));
+                let scale = lowered.bundles.as_ref().map(|bundles| (bundles, self.align(step, nodes)));
                 let values = &mut self.values[first..][..states.len()];
                 match scale {
                     Some((bundles, (top, is_mild))) => {
-                        for (own, first) in values.chunks_mut(BUNDLE).zip(states.clone().step_by(BUNDLE)) {
-                            let sums = products(bundles, weights, first / BUNDLE, self.aligned);
-                            for ((value, sum), state) in one_by_one(own.iter_mut().zip(sums).zip(first..)) {
+                        for start in bundled(lowered, &states).step_by(BUNDLE) {
+                            let sums = products(bundles, weights, start / BUNDLE, self.aligned);
+                            for state in one_by_one(start.max(states.start)..states.end.min(start + BUNDLE)) {
+                                let (value, sum) = (&mut values[state - states.start], sums[state - start]);
                                 *value = Wide::from_lanes(sum).doubled(top);
                                 let is_lost =
                                     sum.zip(
@@ -146,7 +146,7 @@ impl<'a, const N: usize> Sweep<'a, N> {
             let nodes = self.find_nodes(step, masses);
             of_nodes[nodes.clone()].fill(Lanes::ZERO);
             if let Some(bundles) = &lowered.bundles {
-                let top = self.align(nodes.clone()).0;
+                let top = self.align(step, nodes.clone()).0;
                 if let Some(history) = &mut history {
                     if step % BLOCK == 0 {
                         history.start(lowered, &self.windows[step..steps.min(step + BLOCK)]);
@@ -155,11 +155,12 @@ impl<'a, const N: usize> Sweep<'a, N> {
                         history.aligned[node * BLOCK + step % BLOCK] = self.aligned[node];
                     }
                 }
-                pulls[nodes.clone()].fill(Lanes::ZERO);
-                for start in states.clone().step_by(BUNDLE) {
+                pulls[nodes_of(lowered, bundled(lowered, &states))].fill(Lanes::ZERO);
+                for start in bundled(lowered, &states).step_by(BUNDLE) {
                     // A state's flow over its sum, where that was plain. Any other flow is left for below.
                     let mut rates = [Lanes::ZERO; BUNDLE];
-                    for (rate, state) in one_by_one(rates.iter_mut().zip(start..states.end)) {
+                    for state in one_by_one(start.max(states.start)..states.end.min(start + BUNDLE)) {
+                        let rate = &mut rates[state - start];
                         let (sum, flow) =
                             (self.values[first + state - states.start].below(top), of_states[state]);
                         *rate = flow.zip(sum, |flow, sum| if sum >= TRUSTED { flow / sum } else { 0.0 });
@@ -223,7 +224,7 @@ impl<'a, const N: usize> Sweep<'a, N> {
     #[inline(always)]
     fn find_nodes(&mut self, step: usize, masses: &[Wide<N>]) -> Range<usize> {
         let (lowered, (next, first)) = (self.lowered, &self.windows[step + 1]);
-        let nodes = lowered.nodes.span(lowered.after(self.windows[step].0.clone()));
+        let nodes = nodes_of(lowered, self.windows[step].0.clone());
         let (masses, values) = (&masses[step * lowered.table.class_count..], &self.values[*first..]);
         for (node, &[class, to]) in
             one_by_one(self.nodes[nodes.clone()].iter_mut().zip(&lowered.nodes.items()[nodes.clone()]))
@@ -236,7 +237,12 @@ impl<'a, const N: usize> Sweep<'a, N> {
     /// Brings the nodes to one scale. Returns the exponent of their products with the plain weights, and
     /// one in the lanes where no such product can underflow.
     #[inline(always)]
-    fn align(&mut self, nodes: Range<usize>) -> (Lanes<N>, Lanes<N>) {
+    fn align(&mut self, step: usize, nodes: Range<usize>) -> (Lanes<N>, Lanes<N>) {
+        // A bundle at either end of the step's states may have others, whose nodes are read too.
+        let all = nodes_of(self.lowered, bundled(self.lowered, &self.windows[step].0));
+        if all != nodes {
+            self.aligned[all].fill(Lanes::ZERO);
+        }
         let (mut top, mut least) = (Lanes::splat(f64::NEG_INFINITY), Lanes::splat(f64::INFINITY));
         for node in one_by_one(&self.nodes[nodes.clone()]) {
             top = top.zip(node.exponent(), larger);
@@ -254,9 +260,26 @@ impl<'a, const N: usize> Sweep<'a, N> {
     }
 }
 
+/// The states of all bundles that have one of these.
+#[inline(always)]
+fn bundled(lowered: &Lowered, states: &Range<usize>) -> Range<usize> {
+    states.start / BUNDLE * BUNDLE..states.end.next_multiple_of(BUNDLE).min(lowered.table.states())
+}
+
+/// A range with the nodes of all arcs of these states.
+#[inline(always)]
+fn nodes_of(lowered: &Lowered, states: Range<usize>) -> Range<usize> {
+    lowered.nodes.span(lowered.after(states))
+}
+
 /// A state's value, from nodes and weights that each have their own exponent.
 #[inline(always)]
-fn summed<const N: usize>(lowered: &Lowered, weights: &Weights, state: usize, nodes: &[Wide<N>]) -> Wide<N> {
+fn summed<const N: usize>(
+    lowered: &Lowered,
+    weights: &Weights<'_>,
+    state: usize,
+    nodes: &[Wide<N>],
+) -> Wide<N> {
     Wide::sum_of(
         &lowered.arcs[state],
         #[inline(always)]
@@ -268,7 +291,7 @@ fn summed<const N: usize>(lowered: &Lowered, weights: &Weights, state: usize, no
 #[inline(always)]
 fn products<const N: usize>(
     bundles: &Bundles,
-    weights: &Weights,
+    weights: &Weights<'_>,
     bundle: usize,
     nodes: &[Lanes<N>],
 ) -> [Lanes<N>; BUNDLE] {
@@ -304,15 +327,16 @@ impl<const N: usize> History<'_, N> {
     #[inline(always)]
     fn start(&mut self, lowered: &Lowered, windows: &[(Range<usize>, usize)]) {
         let reached = windows.iter().map(|own| own.0.clone()).filter(|states| !states.is_empty());
-        self.states = reached.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0);
-        let nodes = lowered.nodes.span(lowered.after(self.states.clone()));
+        self.states =
+            bundled(lowered, &reached.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0));
+        let nodes = nodes_of(lowered, self.states.clone());
         self.rates[self.states.start * BLOCK..self.states.end.next_multiple_of(BUNDLE) * BLOCK]
             .fill(Lanes::ZERO);
         self.aligned[nodes.start * BLOCK..nodes.end * BLOCK].fill(Lanes::ZERO);
     }
 
     #[inline(always)]
-    fn multiply(&self, lowered: &Lowered, weights: &Weights, steps: usize, of_scores: &mut [Lanes<N>]) {
+    fn multiply(&self, lowered: &Lowered, weights: &Weights<'_>, steps: usize, of_scores: &mut [Lanes<N>]) {
         for first in self.states.clone().step_by(BUNDLE) {
             let rates: [&[Lanes<N>]; BUNDLE] =
                 std::array::from_fn(|at| &self.rates[(first + at) * BLOCK..][..steps]);

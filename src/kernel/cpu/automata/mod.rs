@@ -34,7 +34,7 @@ const MOST_CELLS_IN_LANES: usize = 1 << 20;
 pub(super) fn tiling(automata: &Automata) -> (bool, usize) {
     let arcs = automata.tables.lowered.iter().map(|own| own.arcs.items().len()).max().unwrap_or(0);
     (
-        !automata.tables.is_per_row && automata.cells() <= MOST_CELLS_IN_LANES,
+        !automata.tables.is_per_row && automata.cells(true) <= MOST_CELLS_IN_LANES,
         automata.positions.saturating_mul(arcs),
     )
 }

@@ -1,13 +1,25 @@
 //! An automaton as a plan, for listing a row's best outputs in order.
 
+use std::sync::{Arc, PoisonError};
+
 use super::Trellis;
 use crate::circuit::{Gates, Graph, Kind};
 use crate::kernel::Layout;
 use crate::kernel::automata::{Automata, Lowered};
 use crate::kernel::plan::Plan;
 
-/// The plan that does what the forward pass does, over the positions of a batch.
-pub(in crate::kernel::cpu) fn unrolled(automata: &Automata, lowered: &Lowered, layout: &Layout) -> Plan {
+/// The plan that does what the forward pass does, over the positions of a batch. That of a shared table is kept
+/// until a batch has another length.
+pub(in crate::kernel::cpu) fn unrolled(automata: &Automata, lowered: &Lowered, layout: &Layout) -> Arc<Plan> {
+    if automata.tables.is_per_row {
+        return Arc::new(plan(automata, lowered, layout));
+    }
+    let mut latest = automata.tables.unrolled.lock().unwrap_or_else(PoisonError::into_inner);
+    latest.take_if(|latest| latest.0 != automata.positions);
+    latest.get_or_insert_with(|| (automata.positions, Arc::new(plan(automata, lowered, layout)))).1.clone()
+}
+
+fn plan(automata: &Automata, lowered: &Lowered, layout: &Layout) -> Plan {
     let trellis = Trellis::new(automata, lowered, layout, |at| [true, layout.slots[at].padding().is_some()]);
     let (table, mut gates) = (&lowered.table, Gates::new(trellis.literals()));
     // The gate of each slot, unless its value is zero. A weight is a list of leaves, and has none.

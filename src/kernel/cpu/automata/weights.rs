@@ -1,5 +1,7 @@
 //! The weights of a table's arcs under the scores of one call.
 
+use std::borrow::Cow;
+
 use crate::kernel::automata::{BUNDLE, Lowered, NO_ARC};
 use crate::kernel::cpu::batch::Float;
 use crate::kernel::cpu::isa::Isa;
@@ -28,17 +30,17 @@ pub(super) fn exponentials<E: Float>(isa: Isa, scores: &[E]) -> Option<Vec<Wide<
     )
 }
 
-pub(super) struct Weights {
+pub(super) struct Weights<'a> {
     pub(super) exact: Vec<Wide<1>>,
     /// For each entry of the bundles: its weights, divided by 2 to the power `top`.
-    pub(super) plain: Vec<[f64; BUNDLE]>,
+    pub(super) plain: Cow<'a, [[f64; BUNDLE]]>,
     pub(super) top: f64,
     /// Whether each of those is zero or [`MILD`].
     pub(super) are_mild: bool,
 }
 
-impl Weights {
-    pub(super) fn new(lowered: &Lowered, exponentials: &[Wide<1>]) -> Self {
+impl<'a> Weights<'a> {
+    pub(super) fn new(lowered: &'a Lowered, exponentials: &[Wide<1>]) -> Self {
         let exact = lowered.scores.iter().map(|scores| {
             scores.iter().map(|&score| exponentials[score as usize]).reduce(Wide::times).unwrap_or(Wide::ONE)
         });
@@ -50,6 +52,12 @@ impl Weights {
                 |weight| if weight == NO_ARC { 0.0 } else { exact[weight as usize].below(Lanes([top])).0[0] },
             )
         });
-        Self { plain: plain.collect(), top, are_mild: exact.iter().all(is_mild), exact }
+        let ones = lowered.bundles.as_ref().and_then(|bundles| bundles.ones.as_deref());
+        Self {
+            plain: ones.map_or_else(|| plain.collect(), Cow::Borrowed),
+            top,
+            are_mild: exact.iter().all(is_mild),
+            exact,
+        }
     }
 }

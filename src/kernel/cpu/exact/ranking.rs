@@ -47,7 +47,6 @@ pub(crate) struct Ranked {
 pub(crate) fn rank(pass: &Pass, batch: Batch<'_, f64>, wanted: Wanted<'_>) -> Vec<Ranked> {
     let (automata, layout) = (pass.constraint.automata(), &*pass.layout);
     let rows = batch.rows / wanted.components;
-    // An automaton is unrolled over the batch's positions, for this call alone.
     let unroll = |row: usize, is_per_row: bool| {
         let automata = automata.filter(|own| rows > 0 && own.tables.is_per_row == is_per_row)?;
         Some(unrolled(automata, automata.of_row(row, rows), layout))
@@ -55,7 +54,7 @@ pub(crate) fn rank(pass: &Pass, batch: Batch<'_, f64>, wanted: Wanted<'_>) -> Ve
     let shared = unroll(0, false);
     let ranked = (0..rows).into_par_iter().map(|number| {
         let of_row = unroll(number, true);
-        let plan = of_row.as_ref().or(shared.as_ref()).unwrap_or_else(|| pass.constraint.plan());
+        let plan = of_row.as_deref().or(shared.as_deref()).unwrap_or_else(|| pass.constraint.plan());
         let own = (number * wanted.components..).take(wanted.components);
         let own = own.map(|row| (Row::of(layout, batch, row), wanted.log_shares[row]));
         let own: Vec<(Row<'_>, f64)> = own.collect();
