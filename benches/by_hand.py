@@ -55,6 +55,14 @@ def package_chain(tags: int, targets: Tensor) -> Loss:
     return lambda logits, scores: -torch.func.functional_call(crf, ends | {"transitions": scores}, (logits, targets))
 
 
+def ctc(targets: Tensor, logits: Tensor) -> Tensor:
+    """The targets are padded with the blank."""
+    rows, frames, _ = logits.shape
+    log_probs, sizes = logits.log_softmax(2).transpose(0, 1), targets.count_nonzero(1).tolist()
+    ctc_loss = importlib.import_module("torch.nn.functional").ctc_loss
+    return ctc_loss(log_probs, targets, [frames] * rows, sizes, reduction="sum")
+
+
 def read(folder: Path, case: str, name: str, *shape: int) -> Tensor:
     torch = importlib.import_module("torch")
     return torch.frombuffer(bytearray((folder / f"{case}.{name}").read_bytes()), dtype=torch.float32).reshape(shape)
@@ -67,11 +75,16 @@ def rivals(folder: Path, case: str) -> tuple[list[Tensor], dict[str, Loss]]:
         return [load("logits", -1, 1000)], {"closed form": one_hot}
     if case == "keyword":
         return [load("logits", 16, 32, -1)], {"log_softmax": keyword, "logsumexp": keyword_by_logsumexp}
-    tags, targets = int(case.removeprefix("chain_")), load("targets", 128, 128).long()
+    kind, *sizes = case.split("_")
+    if kind == "ctc":
+        frames, classes, symbols = map(int, sizes)
+        return [load("logits", -1, frames, classes)], {"ctc_loss": partial(ctc, load("targets", -1, symbols).long())}
+    tags, positions = map(int, sizes)
+    targets = load("targets", -1, positions).long()
     losses: dict[str, Loss] = {"scaled products": partial(scaled_chain, targets)}
     if importlib.util.find_spec("torchcrf"):
         losses["pytorch-crf"] = package_chain(tags, targets)
-    return [load("logits", 128, 128, tags), load("scores", tags, tags)], losses
+    return [load("logits", -1, positions, tags), load("scores", tags, tags)], losses
 
 
 def gradients(loss: Loss, inputs: list[Tensor]) -> list[Tensor]:
@@ -91,8 +104,8 @@ def check(folder: Path, case: str, loss: Loss, inputs: list[Tensor]) -> None:
 
 def compare() -> None:
     with tempfile.TemporaryDirectory() as name:
-        command = ["cargo", "bench", "--quiet", "--features=cli,train", "--bench=ratios", "--", "by_hand"]
-        table = subprocess.check_output(command, text=True, env=os.environ | {"AMC_BENCH_TENSORS": name})
+        command = ["cargo", "bench", "--quiet", "--features=cli,train", "--bench=ratios", "--"]
+        table = subprocess.check_output([*command, "by_hand"], text=True, env=os.environ | {"AMC_BENCH_TENSORS": name})
         rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines() if line[:2] == "| "]
         print("\n| case | burn-amc (ms) | by hand (ms, and over ours) | our peak memory over the input's |")
         print("|---|--:|--:|--:|")
@@ -102,7 +115,8 @@ def compare() -> None:
             for loss in losses.values():
                 check(Path(name), case, loss, inputs)
             cells = (f"{rival} {time:.1f} ({time / float(ours):.1f}×)" for rival, time in times.items())
-            print(f"| {case} | {float(ours):.1f} | {'; '.join(cells)} | {memory} |")
+            print(f"| {case} | {float(ours):.1f} | {'; '.join(cells)} | {memory} |", flush=True)
+        subprocess.run([*command, "sequences"], check=True)
 
 
 if __name__ == "__main__":

@@ -6,8 +6,10 @@ use burn::nn::loss::Reduction;
 use burn::prelude::*;
 use burn::tensor::Distribution;
 use burn_amc::logic::{Scores, one_hot};
-use burn_amc::nn::ConstrainedOutputConfig;
-use burn_amc::{Formula, Result, SemanticLossConfig, Variables};
+use burn_amc::nn::{ConstrainedOutputConfig, CtcConfig};
+use burn_amc::{Formula, Labels, Result, SemanticLossConfig, Variables};
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
 
 use crate::measure::{millis, peak_mib, resident_mib, step};
 
@@ -23,7 +25,8 @@ pub(crate) fn run() -> Result<()> {
     let mut vars = Variables::new();
     let rule = one_hot(vars.boolean_vec("bit", 1000));
     loss("one_hot", 1024, &vars, &rule)?;
-    [13, 37].into_iter().try_for_each(chain)
+    [[13, 128, 128], [37, 128, 128], [151, 40, 32]].into_iter().try_for_each(chain)?;
+    [[200, 32, 40], [1000, 32, 200], [200, 1024, 40]].into_iter().try_for_each(ctc)
 }
 
 fn normal<const D: usize>(shape: [usize; D]) -> Tensor<D> {
@@ -44,13 +47,15 @@ fn loss(case: &str, rows: usize, vars: &Variables, rule: &Formula) -> Result<()>
     Ok(())
 }
 
-fn chain(tags: usize) -> Result<()> {
-    let (mut vars, device, case) = (Variables::new(), Device::flex().autodiff(), format!("chain_{tags}"));
-    let transitions = Scores::new().transitions(&vars.categorical_vec("tag", 128, tags));
+fn chain([tags, positions, rows]: [usize; 3]) -> Result<()> {
+    let (mut vars, device, case) =
+        (Variables::new(), Device::flex().autodiff(), format!("chain_{tags}_{positions}"));
+    let transitions = Scores::new().transitions(&vars.categorical_vec("tag", positions, tags));
     let layer =
         ConstrainedOutputConfig::new().init_with_scores(&vars, &true.into(), &transitions, &device)?;
-    let (layer, logits) = (layer.with_scores(normal([tags * tags])), normal([128, 128 * tags]));
-    let targets = Tensor::<2, Int>::random([128, 128], Distribution::Uniform(0.0, tags as f64), &device);
+    let (layer, logits) = (layer.with_scores(normal([tags * tags])), normal([rows, positions * tags]));
+    let targets =
+        Tensor::<2, Int>::random([rows, positions], Distribution::Uniform(0.0, tags as f64), &device);
     let scores = layer.scores().expect("it has transitions");
     let gradients = || {
         let logits = logits.clone().require_grad();
@@ -63,6 +68,28 @@ fn chain(tags: usize) -> Result<()> {
     save(
         &case,
         [("logits", logits.into_data()), ("scores", scores.into_data()), ("targets", targets.into_data())],
+    );
+    Ok(())
+}
+
+/// CTC at batch 32, with transcripts of half to all of `symbols`. Each step builds the rows' automata anew.
+fn ctc([frames, classes, symbols]: [usize; 3]) -> Result<()> {
+    let (mut rng, case) = (StdRng::seed_from_u64(0), format!("ctc_{frames}_{classes}_{symbols}"));
+    let (layer, logits) = (CtcConfig::new(classes).init()?, normal([32, frames * classes]));
+    let transcripts: Vec<Vec<usize>> = (0..32)
+        .map(|row| (0..symbols - row * symbols / 64).map(|_| rng.random_range(1..classes)).collect())
+        .collect();
+    let lengths = Tensor::<1, Int>::full([32], frames as i32, &logits.device());
+    let loss =
+        |x| layer.forward(Labels::logits(x).with_lengths(lengths.clone()), &transcripts, Reduction::Sum);
+    println!("| {case} | {:.2} | |", millis(|| step(&logits, loss)));
+    let padded = transcripts
+        .iter()
+        .flat_map(|own| (0..symbols).map(|at| own.get(at).map_or(0.0, |&class| class as f32)));
+    let targets = TensorData::new(padded.collect(), [32, symbols]);
+    save(
+        &case,
+        [("gradient", step(&logits, loss).into_data()), ("logits", logits.into_data()), ("targets", targets)],
     );
     Ok(())
 }

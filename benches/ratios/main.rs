@@ -21,6 +21,7 @@ mod parts;
 mod rules;
 mod scaling;
 mod semirings;
+mod sequences;
 mod start;
 mod tape;
 #[path = "../../examples/indecater/variance.rs"]
@@ -31,9 +32,13 @@ fn main() -> burn_amc::Result<()> {
     if let Ok(case) = std::env::var(folds::CASE) {
         return folds::alone(&case);
     }
+    if let Ok(case) = std::env::var(sequences::CASE) {
+        return sequences::alone(&case);
+    }
     type Part = fn() -> burn_amc::Result<()>;
     let parts: &[(&str, Part)] = &[
         ("by_hand", by_hand::run),
+        ("sequences", sequences::run),
         ("start", start::run),
         ("tape", tape::run),
         #[cfg(feature = "cubecl")]

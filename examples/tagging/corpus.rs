@@ -71,10 +71,6 @@ impl Corpus {
         let [train, test] = [train, test].map(|sentences| sentences.iter().map(example).collect());
         Self { vocabulary: numbers.len() + 1, tags, train, test }
     }
-
-    pub(crate) fn longest(&self) -> usize {
-        self.train.iter().chain(&self.test).map(|example| example.tags.len()).max().unwrap_or(0)
-    }
 }
 
 impl Batch {

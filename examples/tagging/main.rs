@@ -34,12 +34,13 @@ impl Tagger {
 fn run(flags: task::Flags) -> setup::Result<()> {
     let (corpus, device) = (flags.corpus()?, flags.setup.device());
     let mut vars = Variables::new();
-    let tags = vars.sequence("tag", corpus.longest(), corpus.tags.len());
+    let tags = vars.open_sequence("tag", corpus.tags.len());
     let (rule, config) = (bio(&tags, &corpus.tags), ConstrainedOutputConfig::new());
+    let scores = Scores::new().transitions(&tags).start(&tags).end(&tags);
     let outputs = [
         ("plain", config.init(&vars, &true.into())?), // Under no rule, it is a softmax for each word.
         ("constrained", config.init(&vars, &rule)?),
-        ("crf", config.init_with_scores(&vars, &rule, &Scores::new().transitions(&tags), &device)?),
+        ("crf", config.init_with_scores(&vars, &rule, &scores, &device)?),
     ];
     task::compare(&flags, &corpus, outputs)
 }
