@@ -47,7 +47,7 @@ pub(crate) fn run() -> Result<()> {
         let works: Vec<_> = layers.iter().zip(cases).map(|(crf, case)| work(crf, tags, case.1)).collect();
         // In turns, so that a slow moment of the machine does not fall on one case alone.
         let mut figures = [[f64::INFINITY; 3]; 3];
-        for (case, query) in (0..18).map(|turn| (turn % 3, turn / 3 % 2)) {
+        for (case, query) in (0..48).map(|turn| (turn % 3, turn / 3 % 2)) {
             figures[case][query] = figures[case][query].min(millis(&works[case][query]));
         }
         for (case, (declared, longest)) in cases.into_iter().enumerate() {

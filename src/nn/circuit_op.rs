@@ -108,10 +108,7 @@ impl CircuitOp {
     #[track_caller]
     fn pick(&self, function: &'static str, labels: Labels, query: Query, seed: u64) -> Tensor<2, Int> {
         self.one_root(function);
-        Request { draw: Draw(Seed::new(seed), None), ..self.request(function, labels) }
-            .checked()
-            .pick(query)
-            .0
+        Request { draw: Draw(Seed::new(seed), None), ..self.request(function, labels) }.checked().pick(query)
     }
 
     #[track_caller]

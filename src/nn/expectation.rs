@@ -107,7 +107,7 @@ impl Expectation {
         };
         let repeated = labels.clone().repeated(self.samples);
         let repeated = Request { draw: self.seeds.next(&repeated), labels: repeated, ..request.clone() };
-        let samples = repeated.checked().pick(Query::Sample).0.reshape([rows, self.samples, variables]);
+        let samples = repeated.checked().pick(Query::Sample).reshape([rows, self.samples, variables]);
         let nothing = Tensor::<3, Int>::zeros([rows, 1, 1], (&samples.device(), samples.dtype()));
         let first = if variables == 0 { nothing } else { samples.clone().slice([0..rows, 0..1, 0..1]) };
         let undrawn = first.reshape([rows, 1]).lower_scalar(0);

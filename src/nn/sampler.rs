@@ -64,7 +64,7 @@ impl Sampler {
     pub fn forward(&self, labels: impl Into<Labels>) -> Tensor<2> {
         let request = self.rule.condition_in("Sampler::forward", labels.into()).request(QueryKind::Sample);
         let draw = self.rule.prepared.seeds.next(&request.labels);
-        let (_, sample) = Request { draw, ..request.clone() }.checked().pick(Query::Sample);
+        let sample = Request { draw, ..request.clone() }.checked().sample_code();
         if !sample.device().is_autodiff() {
             return sample;
         }

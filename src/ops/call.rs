@@ -28,14 +28,19 @@ impl Call {
         blanked(self.run(query, Mode::Values).0.cast(dtype), skipped.as_ref(), blank)
     }
 
-    /// The assignment that a query picks, and its one-hot code in the input's type.
-    pub(crate) fn pick(mut self, query: Query) -> (Tensor<2, Int>, Tensor<2>) {
+    /// The one-hot code of a sample, in the input's type.
+    pub(crate) fn sample_code(mut self) -> Tensor<2> {
         let (dtype, skipped) = (self.input.dtype(), self.skipped.take());
-        let (values, code) = self.run(query, Mode::Joint);
-        let (values, code) = (blanked(values, skipped.as_ref(), -1.0), blanked(code, skipped.as_ref(), 0.0));
+        blanked(self.run(Query::Sample, Mode::Joint).1, skipped.as_ref(), 0.0).cast(dtype)
+    }
+
+    /// The assignment that a query picks.
+    pub(crate) fn pick(mut self, query: Query) -> Tensor<2, Int> {
+        let skipped = self.skipped.take();
+        let values = blanked(self.run(query, Mode::Values).0, skipped.as_ref(), -1.0);
         let (device, int) = (values.device(), super::tensors::signed_type(&values.device()));
         let empty = values.dims().contains(&0).then(|| Tensor::empty(values.dims(), (&device, int.into())));
-        (empty.unwrap_or_else(|| values.cast::<IntDType>(int)), code.cast(dtype))
+        empty.unwrap_or_else(|| values.cast::<IntDType>(int))
     }
 
     /// The call that compares these labels with those of another call on the same constraint.

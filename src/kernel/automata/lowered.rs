@@ -17,6 +17,8 @@ pub(crate) const BUNDLE: usize = 4;
 pub(crate) const NO_ARC: u32 = u32::MAX;
 /// With this many arcs for each state, a table is worth multiplying in bundles.
 const DENSE: usize = 4;
+/// With this many values, a class is worth summing in vectors.
+const WIDE: usize = 4;
 
 pub(crate) struct Lowered {
     pub(crate) table: Arc<ArcTable>,
@@ -24,10 +26,12 @@ pub(crate) struct Lowered {
     pub(crate) nodes: Lists<[u32; 2]>,
     /// For each state, its arcs as `[node, weight]`.
     pub(crate) arcs: Lists<[u32; 2]>,
+    /// The state that each of those arcs leaves, if the table has no bundles.
+    pub(crate) sources: Vec<u32>,
     /// Each class's values. A class that no arc reads has none here.
     pub(crate) members: Lists<u32>,
-    /// The class with the most values, and all other values as `[value, class]`.
-    pub(crate) largest: usize,
+    /// The class with the most values if it is [`WIDE`], and all other values as `[value, class]`.
+    pub(crate) largest: Option<usize>,
     pub(crate) others: Vec<[u32; 2]>,
     /// For each weight, the numbers of the shared scores that count in it.
     pub(crate) scores: Lists<u32>,
@@ -70,7 +74,9 @@ impl Lowered {
 
         let mut sizes = vec![0; table.class_count];
         table.classes.iter().for_each(|&class| sizes[class as usize] += 1);
-        let largest = (0..sizes.len()).max_by_key(|&class| sizes[class]).unwrap_or(0);
+        let largest =
+            (0..sizes.len()).max_by_key(|&class| sizes[class]).filter(|&class| sizes[class] >= WIDE);
+        let is_dense = all.len() >= DENSE * table.states();
         let values = table.classes.iter().copied().zip(0..);
         Self {
             nodes,
@@ -80,11 +86,12 @@ impl Lowered {
             ),
             largest,
             others: values
-                .filter(|own| own.0 as usize != largest)
+                .filter(|own| Some(own.0 as usize) != largest)
                 .map(|(class, value)| [value, class])
                 .collect(),
             scores: shared_scores(&table.weights, scores),
-            bundles: (all.len() >= DENSE * table.states()).then(|| Bundles::new(&arcs, !scores.is_empty())),
+            bundles: is_dense.then(|| Bundles::new(&arcs, !scores.is_empty())),
+            sources: if is_dense { Vec::new() } else { arcs.keyed().map(|own| own.0).collect() },
             targets: targets(&table),
             arcs,
             table,
@@ -98,6 +105,24 @@ impl Lowered {
         let ends = (!states.is_empty())
             .then(|| self.targets[states.start][0] as usize..self.targets[states.end - 1][1] as usize);
         ends.filter(|range| !range.is_empty()).unwrap_or(0..0)
+    }
+
+    /// A range with the nodes of all arcs of these states.
+    #[inline]
+    pub(crate) fn nodes_of(&self, states: Range<usize>) -> Range<usize> {
+        self.nodes.span(self.after(states))
+    }
+
+    /// The states that can be reached after each number of values up to `steps`, each with how many came
+    /// before them, and then how many there are in all.
+    pub(crate) fn windows(&self, steps: usize) -> (Vec<(Range<usize>, usize)>, usize) {
+        let (reached, mut cells) =
+            (std::iter::successors(Some(0..1), |own| Some(self.after(own.clone()))), 0);
+        let windows = reached.take(steps + 1).map(|states| {
+            cells += states.len();
+            (states.clone(), cells - states.len())
+        });
+        (windows.collect(), cells)
     }
 
     /// About how much memory it holds.

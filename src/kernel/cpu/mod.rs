@@ -69,9 +69,9 @@ fn run_on<E: Float>(isa: Isa, pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
     let mut rest =
         Chunk { first_row: 0, batch_rows: batch.rows, batch, outputs: [&mut values, &mut gradient] };
     if let Some(own) = pass.constraint.automata()
-        && let Some(exponentials) = automata::short_way(isa, pass, own, batch.scores)
+        && automata::has_short_way(pass, own, batch.scores)
     {
-        automata::run(isa, pass, own, &exponentials, rest);
+        automata::run(isa, pass, own, rest);
         return [values, gradient];
     }
     let (chunk_rows, chunk_cost) = chunking(pass, batch.rows);

@@ -253,7 +253,7 @@ impl Conditioned {
 #[track_caller]
 fn picked(request: Request, query: Query) -> Tensor<2, Int> {
     let indices: Vec<i32> = request.predicted().iter().map(|variable| variable.index() as i32).collect();
-    let (models, width) = (request.checked().pick(query).0, indices.len());
+    let (models, width) = (request.checked().pick(query), indices.len());
     match models.dims() {
         [_, all] if width == all => models,
         [rows, _] if rows * width == 0 => integers(Vec::new(), [rows, width], &models.device()),

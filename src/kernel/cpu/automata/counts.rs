@@ -1,22 +1,22 @@
 //! Log counts, conditionals and marginals from logarithmic labels, which is what training asks for.
 
-use bytemuck::{cast_slice, cast_slice_mut};
-
-use super::emissions::{Emissions, Position, largest};
-use super::flows::{self, Sweep};
+use super::emissions::Emissions;
+use super::positions::{Position, Powers, total};
+use super::sweep::{self, Sweep};
 use super::weights::Weights;
 use crate::kernel::automata::Lowered;
-use crate::kernel::cpu::batch::{Batch, Chunk, Float};
+use crate::kernel::cpu::batch::{Chunk, Float};
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::memory::Buffer;
 use crate::kernel::cpu::numbers::{Algebra, LANES, Lanes, Real, SHARP, Wide, one_by_one, split_into_limbs};
-use crate::kernel::{Encoding, Layout, Mode, Pass, Query};
+use crate::kernel::{Encoding, Mode, Pass, Query};
 
 /// The working memory of one thread.
 #[derive(Default)]
 pub(in crate::kernel::cpu) struct Memory {
-    sweep: flows::Memory,
+    pub(super) sweep: sweep::Memory,
     emissions: [[Buffer; 2]; 2],
+    powers: Buffer,
     values: Buffer,
     scores: Buffer,
 }
@@ -24,7 +24,11 @@ pub(in crate::kernel::cpu) struct Memory {
 impl Memory {
     #[cfg(feature = "remote")]
     pub(in crate::kernel::cpu) fn buffers(&self) -> impl Iterator<Item = &Buffer> {
-        self.sweep.iter().chain(self.emissions.as_flattened()).chain([&self.values, &self.scores])
+        self.sweep.as_flattened().iter().chain(self.emissions.as_flattened()).chain([
+            &self.powers,
+            &self.values,
+            &self.scores,
+        ])
     }
 }
 
@@ -37,9 +41,9 @@ pub(super) fn answer<E: Float, const N: usize>(
     rows: &mut [Chunk<'_, E>],
     memory: &mut Memory,
 ) -> [bool; N] {
-    let (layout, Memory { sweep, emissions, values, scores }) = (&*pass.layout, memory);
+    let (layout, Memory { sweep, emissions, powers, values, scores }) = (&*pass.layout, memory);
     let is_conditional = layout.binding.conditional;
-    let own: [_; N] = std::array::from_fn(|lane| positions(isa, layout, rows.get(lane)?.batch));
+    let own: [_; N] = std::array::from_fn(|lane| Position::all(isa, layout, rows.get(lane)?.batch));
     let mut is_answered = own.each_ref().map(Option::is_some);
     let own = own.map(Option::unwrap_or_default);
     // A conditional whose every position is observed has one path, which is walked.
@@ -47,12 +51,14 @@ pub(super) fn answer<E: Float, const N: usize>(
         .each_ref()
         .map(|row| is_conditional && row.iter().all(|own| own.seen >= 0 && own.flags.is_empty()));
 
-    let blocks = lowered.table.classes.len().div_ceil(LANES);
-    let (powers, values) = values.view::<Lanes<LANES>>(3 * blocks).split_at_mut(blocks);
+    let size = lowered.table.classes.len();
+    let powers = Powers::new(isa, own.each_ref().map(Vec::as_slice), size, powers);
+    let (spare, flows) =
+        values.view::<f64>(2 * size.next_multiple_of(LANES)).split_at_mut(size.next_multiple_of(LANES));
     let of_scores = scores.view::<Lanes<N>>(if pass.mode == Mode::Values { 0 } else { layout.scores() });
     of_scores.fill(Lanes::ZERO);
     let has_flows = pass.mode != Mode::Values || pass.query == Query::Marginals;
-    let mut counter = Counter { isa, lowered, weights, sweep, powers, of_scores, has_flows };
+    let mut counter = Counter { isa, lowered, weights, sweep, powers, spare, of_scores, has_flows };
 
     let swept = std::array::from_fn(|lane| if is_walked[lane] { &[] } else { &own[lane][..] });
     let seed = Lanes::from_fn(|lane| f64::from(is_answered[lane] && !is_walked[lane]));
@@ -60,14 +66,16 @@ pub(super) fn answer<E: Float, const N: usize>(
     let (mut count, first) = counter.count(swept, seed, for_own);
     for lane in (0..N).filter(|&lane| is_answered[lane] && is_walked[lane]) {
         let walked = Wide::splat(counter.walk(&own[lane], lane));
-        count = walked.where_positive(Lanes::from_fn(|own| f64::from(own == lane)), count);
+        count = walked.where_positive(Lanes::only(lane), count);
     }
     let is_sharp = |count: Wide<N>| std::array::from_fn::<bool, N, _>(|lane| count.is_sharp(lane, SHARP));
     let mut sharp = vec![is_sharp(count)];
     let (possible, mut sides) = (count.support(), vec![first]);
     let is_softmax =
         !is_conditional && layout.slots.first().is_some_and(|slot| slot.encoding == Encoding::Logits);
-    let conditions = own.each_ref().map(|row| in_condition(layout, if is_conditional { row } else { &[] }));
+    let conditions = own
+        .each_ref()
+        .map(|row| Vec::from_iter(row.iter().filter(|_| is_conditional).map(|own| own.in_condition(layout))));
     if is_conditional {
         let (whole, second) =
             counter.count(conditions.each_ref().map(Vec::as_slice), Lanes::ZERO - possible, for_condition);
@@ -101,25 +109,25 @@ pub(super) fn answer<E: Float, const N: usize>(
     }
 
     // The flows of the values, which are marginals or a gradient.
-    let (output, Counter { powers, of_scores, .. }) = (usize::from(pass.query != Query::Marginals), counter);
-    let (factors, flows) = cast_slice_mut::<_, f64>(values).split_at_mut(blocks * LANES);
+    let (output, Counter { mut powers, spare, of_scores, .. }) =
+        (usize::from(pass.query != Query::Marginals), counter);
     let lanes: Vec<usize> = (0..N).filter(|&lane| is_answered[lane] && possible.0[lane] > 0.0).collect();
     isa.run(
         #[inline(always)]
         || {
             for step in 0..own.iter().map(Vec::len).max().unwrap_or(0) {
                 for (lane, position) in lanes.iter().filter_map(|&lane| Some((lane, own[lane].get(step)?))) {
-                    let total = position.exponentials(powers);
-                    let powers: &[f64] = cast_slice(powers);
-                    let of_softmax = if is_softmax && output == 1 { -1.0 / total } else { 0.0 };
+                    let powers = powers.of(step, lane);
+                    let of_softmax = if is_softmax && output == 1 { -1.0 / total(powers) } else { 0.0 };
                     flows.iter_mut().zip(powers).for_each(|(flow, power)| *flow = power * of_softmax);
                     if is_walked[lane] {
                         flows[position.seen as usize] += 1.0;
                     }
                     for side in &mut sides {
-                        side.add_flows([step, lane], powers, factors, flows);
+                        side.add_flows([step, lane], powers, spare, flows);
                     }
-                    let out = &mut rows[lane].outputs[output][position.column..][..position.labels.len()];
+                    let out =
+                        &mut rows[lane].outputs[output][layout.slots[position.variable].columns.clone()];
                     out.iter_mut().zip(&*flows).for_each(|(out, &flow)| *out = E::from_f64(flow));
                 }
             }
@@ -135,21 +143,22 @@ pub(super) fn answer<E: Float, const N: usize>(
 }
 
 /// What counts a tile's rows under one table.
-struct Counter<'a, const N: usize> {
+struct Counter<'a, E, const N: usize> {
     isa: Isa,
     lowered: &'a Lowered,
     weights: &'a Weights<'a>,
-    sweep: &'a mut flows::Memory,
-    /// Room for one position's values.
-    powers: &'a mut [Lanes<LANES>],
+    sweep: &'a mut sweep::Memory,
+    powers: Powers<'a, E, N>,
+    /// Room for one position's powers.
+    spare: &'a mut [f64],
     /// Empty unless the scores get a gradient.
     of_scores: &'a mut [Lanes<N>],
     has_flows: bool,
 }
 
-impl<'a, const N: usize> Counter<'a, N> {
+impl<'a, E: Float, const N: usize> Counter<'a, E, N> {
     /// Each row's count, short of its positions' largest labels. `seed` then flows through each possible row.
-    fn count<'b, E: Float>(
+    fn count<'b>(
         &mut self,
         rows: [&'b [Position<'b, E>]; N],
         seed: Lanes<N>,
@@ -161,9 +170,10 @@ impl<'a, const N: usize> Counter<'a, N> {
         let (lowered, classes) = (self.lowered, self.lowered.table.class_count);
         let emissions = self.isa.run(
             #[inline(always)]
-            || Emissions::new(lowered, rows, memory, self.powers),
+            || Emissions::new(lowered, rows, &mut self.powers, memory, self.spare),
         );
-        let mut sweep = Sweep::new(lowered, self.weights, rows.map(<[_]>::len), self.sweep);
+        let [of_values, of_flows] = &mut *self.sweep;
+        let mut sweep = Sweep::new(lowered, self.weights, rows.map(<[_]>::len), of_values);
         let count = self.isa.run(
             #[inline(always)]
             || sweep.count(emissions.masses),
@@ -176,6 +186,7 @@ impl<'a, const N: usize> Counter<'a, N> {
                         emissions.masses,
                         seed * count.support(),
                         self.of_scores,
+                        of_flows,
                         #[inline(always)]
                         |step, flows| {
                             for (rate, &flow) in
@@ -193,7 +204,7 @@ impl<'a, const N: usize> Counter<'a, N> {
     }
 
     /// The weight of a row's observed values, which also gives each score on their path a flow of one.
-    fn walk<E: Float>(&mut self, row: &[Position<'_, E>], lane: usize) -> Wide<1> {
+    fn walk(&mut self, row: &[Position<'_, E>], lane: usize) -> Wide<1> {
         let (table, mut state, mut log, mut path) =
             (&self.lowered.table, 0, 0.0, Vec::with_capacity(row.len() + 1));
         for position in row {
@@ -209,36 +220,4 @@ impl<'a, const N: usize> Counter<'a, N> {
         }
         path.iter().fold(Wide::exp(Lanes([log])), |count, &weight| count.times(self.weights.exact[weight]))
     }
-}
-
-/// A row's positions that are not padding. There are none if one is given, or has no finite largest label.
-fn positions<'a, E: Float>(isa: Isa, layout: &Layout, row: Batch<'a, E>) -> Option<Vec<Position<'a, E>>> {
-    isa.run(
-        #[inline(always)]
-        || {
-            let mut positions = Vec::with_capacity(layout.slots.len());
-            for slot in &layout.slots {
-                if slot.padding().is_some_and(|(column, padding)| row.evidence[column] == padding as i64) {
-                    continue;
-                }
-                let labels = &row.input[slot.columns.clone()];
-                let top = Some(largest(labels)).filter(|top| top.is_finite())?;
-                let seen = slot.evidence.map_or(-1, |column| row.evidence[column]);
-                let flags = slot.flags.map_or(&[][..], |first| &row.evidence[first..][..labels.len()]);
-                positions.push(Position { labels, column: slot.columns.start, top, seen, flags });
-            }
-            Some(positions)
-        },
-    )
-}
-
-/// The same positions under the evidence of the condition.
-fn in_condition<'a, E: Float>(layout: &Layout, row: &[Position<'a, E>]) -> Vec<Position<'a, E>> {
-    let mut slots = layout.slots.iter().filter(|slot| !slot.columns.is_empty());
-    let positions = row.iter().map(|own| {
-        let slot = slots.find(|slot| slot.columns.start == own.column);
-        let instead = slot.and_then(|slot| layout.observed[slot.evidence?].in_condition);
-        Position { seen: instead.map_or(own.seen, i64::from), flags: &[], ..*own }
-    });
-    positions.collect()
 }

@@ -1,12 +1,16 @@
 //! Automata on the CPU.
 //!
-//! Rows that share a table share the vector lanes, and a row with its own runs alone. The queries of training
-//! have a short way, in `counts`. All others, and the rows that `counts` leaves, are the exact queries on a
-//! [`Trellis`].
+//! Rows that share a table share the vector lanes, and a row with its own runs alone. Training and prediction have
+//! short ways, in `counts` and `best`. All other queries, and the rows that those leave, are the exact queries
+//! on a [`Trellis`].
 
+mod best;
 mod counts;
+mod dense;
 mod emissions;
-mod flows;
+mod positions;
+mod sparse;
+mod sweep;
 mod trellis;
 mod unroll;
 mod walk;
@@ -16,17 +20,21 @@ use std::cmp::Reverse;
 
 use rayon::prelude::*;
 
+use self::best::Logs;
 pub(super) use self::counts::Memory;
 pub(super) use self::trellis::Trellis;
 pub(super) use self::unroll::unrolled;
 use self::weights::{Weights, exponentials};
 use super::batch::{Chunk, Float};
 use super::isa::Isa;
-use super::numbers::{LANES, Wide};
+use super::memory::Workspace;
+use super::numbers::LANES;
 use super::{WORTH_A_THREAD, chunking, exact, tile};
-use crate::kernel::automata::Automata;
+use crate::kernel::automata::{Automata, Lowered};
 use crate::kernel::{Mode, Pass, Query};
 
+/// A larger score could cancel a mask, and leave no digits for what remains.
+const LARGEST_SCORE: f64 = 1e6;
 /// With more numbers to keep for each row, a tile of rows would take too much memory.
 const MOST_CELLS_IN_LANES: usize = 1 << 20;
 
@@ -39,31 +47,61 @@ pub(super) fn tiling(automata: &Automata) -> (bool, usize) {
     )
 }
 
-/// The scores' exponentials, if the pass can go the short way.
-pub(super) fn short_way<E: Float>(
-    isa: Isa,
-    pass: &Pass,
-    automata: &Automata,
-    scores: &[E],
-) -> Option<Vec<Wide<1>>> {
+/// Whether the pass can go a short way.
+pub(super) fn has_short_way<E: Float>(pass: &Pass, automata: &Automata, scores: &[E]) -> bool {
     let (layout, binding) = (&pass.layout, &pass.layout.binding);
-    let is_count = matches!(pass.query, Query::LogCount | Query::SplitLogCount);
-    let applies = (is_count || (pass.query, pass.mode) == (Query::Marginals, Mode::Values))
+    let is_short = match pass.query {
+        Query::LogCount | Query::SplitLogCount => binding.conditional == binding.differs(),
+        Query::Marginals | Query::MostProbable => pass.mode == Mode::Values,
+        _ => false,
+    };
+    is_short
         && layout.is_logarithmic
         && layout.slots.iter().all(|slot| !slot.is_folded() && slot.encoding == layout.slots[0].encoding)
-        && binding.conditional == binding.differs()
         && layout.columns == layout.label_columns
-        && !automata.tables.has_event;
-    applies.then(|| exponentials(isa, scores)).flatten()
+        && !automata.tables.has_event
+        && scores.iter().fold(true, |all, score| all & (score.as_() <= LARGEST_SCORE))
 }
 
 /// Runs a whole batch the short way, as far as its rows allow.
-pub(super) fn run<E: Float>(
+pub(super) fn run<E: Float>(isa: Isa, pass: &Pass, automata: &Automata, batch: Chunk<'_, E>) {
+    let scores = batch.batch.scores;
+    if pass.query == Query::MostProbable {
+        in_tiles(
+            isa,
+            pass,
+            automata,
+            batch,
+            |lowered| Logs::new(lowered, scores),
+            |table, rows, own| match rows.len() {
+                1 => best::answer::<E, 1>(isa, pass, table, rows, &mut own.automata.sweep[0]).to_vec(),
+                _ => best::answer::<E, LANES>(isa, pass, table, rows, &mut own.automata.sweep[0]).to_vec(),
+            },
+        );
+    } else {
+        let exponentials = exponentials(isa, scores);
+        in_tiles(
+            isa,
+            pass,
+            automata,
+            batch,
+            |lowered| Weights::new(lowered, &exponentials),
+            |table, rows, own| match rows.len() {
+                1 => counts::answer::<E, 1>(isa, pass, table, rows, &mut own.automata).to_vec(),
+                _ => counts::answer::<E, LANES>(isa, pass, table, rows, &mut own.automata).to_vec(),
+            },
+        );
+    }
+}
+
+/// Has `answer` take each tile, under what `weigh` makes of its table. It says which rows it has answered.
+fn in_tiles<'a, E: Float, W: Sync>(
     isa: Isa,
     pass: &Pass,
-    automata: &Automata,
-    exponentials: &[Wide<1>],
+    automata: &'a Automata,
     mut batch: Chunk<'_, E>,
+    weigh: impl Fn(&'a Lowered) -> W + Sync,
+    answer: impl Fn((&Lowered, &W), &mut [Chunk<'_, E>], &mut Workspace) -> Vec<bool> + Sync,
 ) {
     let (all, (lanes, cost)) = (batch.batch.rows, chunking(pass, batch.batch.rows));
     let mut rows: Vec<Chunk<'_, E>> = std::iter::from_fn(|| batch.take(1)).collect();
@@ -72,16 +110,13 @@ pub(super) fn run<E: Float>(
         let paddings = pass.layout.slots.iter().filter_map(|slot| slot.padding());
         Reverse(paddings.filter(|&(column, padding)| row.batch.evidence[column] != padding as i64).count())
     });
-    let shared = (!automata.tables.is_per_row).then(|| Weights::new(automata.of_row(0, all), exponentials));
+    let shared = (!automata.tables.is_per_row).then(|| weigh(automata.of_row(0, all)));
     let work = |rows: &mut [Chunk<'_, E>]| {
         let lowered = automata.of_row(rows[0].first_row, all);
-        let own = shared.is_none().then(|| Weights::new(lowered, exponentials));
-        let table = (lowered, own.as_ref().or(shared.as_ref()).expect("one of them was made"));
+        let own = shared.is_none().then(|| weigh(lowered));
+        let weights = own.as_ref().or(shared.as_ref()).expect("one of them was made");
         pass.constraint.pool.with(|workspace| {
-            let is_answered = match rows.len() {
-                1 => counts::answer::<E, 1>(isa, pass, table, rows, &mut workspace.automata).to_vec(),
-                _ => counts::answer::<E, LANES>(isa, pass, table, rows, &mut workspace.automata).to_vec(),
-            };
+            let is_answered = answer((lowered, weights), rows, workspace);
             for (row, _) in rows.iter_mut().zip(is_answered).filter(|own| !own.1) {
                 tile::run::<E, 1>(isa, pass, row.take(1).expect("it has a row"), workspace, exact::answer);
             }
@@ -89,7 +124,7 @@ pub(super) fn run<E: Float>(
     };
     match all.div_ceil(lanes) {
         tiles if tiles > 1 && tiles.saturating_mul(cost) > WORTH_A_THREAD => {
-            rows.par_chunks_mut(lanes).for_each(work)
+            rows.par_chunks_mut(lanes).with_max_len(1).for_each(work);
         }
         _ => rows.chunks_mut(lanes).for_each(work),
     }

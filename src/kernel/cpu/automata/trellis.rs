@@ -139,7 +139,7 @@ impl<'a> Trellis<'a> {
     /// The nodes that a position's states have arcs to, each with its number.
     #[inline(always)]
     pub(super) fn nodes(&self, column: &Column) -> impl Iterator<Item = (usize, [usize; 2])> {
-        let span = self.lowered.nodes.span(self.lowered.after(column.states.clone()));
+        let span = self.lowered.nodes_of(column.states.clone());
         span.clone()
             .zip(self.lowered.nodes.items()[span].iter().map(|&[class, to]| [class as usize, to as usize]))
     }

@@ -7,17 +7,14 @@ use crate::kernel::cpu::batch::Float;
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::numbers::{Algebra, LANES, Lanes, Real, Wide, larger, one_by_one};
 
-/// A larger score could cancel a mask, and leave no digits for what remains.
-const LARGEST_SCORE: f64 = 1e6;
 /// Two factors that are each above 2 to this power have a product that has lost nothing to underflow.
 pub(super) const MILD: f64 = -320.0;
 
-/// `e^score` for each score, unless one is NaN or too large.
-pub(super) fn exponentials<E: Float>(isa: Isa, scores: &[E]) -> Option<Vec<Wide<1>>> {
+/// `e^score` for each score.
+pub(super) fn exponentials<E: Float>(isa: Isa, scores: &[E]) -> Vec<Wide<1>> {
     isa.run(
         #[inline(always)]
         || {
-            scores.iter().fold(true, |all, score| all & (score.as_() <= LARGEST_SCORE)).then_some(())?;
             let mut powers = Vec::with_capacity(scores.len() + LANES);
             for block in one_by_one(scores.chunks(LANES)) {
                 let own = Wide::<LANES>::exp(Lanes::from_fn(|lane| {
@@ -25,7 +22,7 @@ pub(super) fn exponentials<E: Float>(isa: Isa, scores: &[E]) -> Option<Vec<Wide<
                 }));
                 powers.extend((0..LANES).map(|lane| own.lane(lane)));
             }
-            Some(powers)
+            powers
         },
     )
 }

@@ -33,7 +33,7 @@ pub(super) fn descend<T: Real<N>, const N: usize>(
         for (slot, out) in layout.slots.iter().zip(&mut *tile.values) {
             out.0[lane] =
                 reached[slot.literals.clone()].iter().position(|&on| on).map_or(-1.0, |value| value as f64);
-            for (column, literal) in slot.column_literals() {
+            for (column, literal) in slot.column_literals().take(tile.gradient.len()) {
                 tile.gradient[column].0[lane] = f64::from(u8::from(reached[literal]));
             }
         }

@@ -32,6 +32,12 @@ impl<const N: usize> Lanes<N> {
         Self(lanes)
     }
 
+    /// One in a single lane, and zero in the others.
+    #[inline(always)]
+    pub(crate) fn only(lane: usize) -> Self {
+        Self::from_fn(|own| f64::from(own == lane))
+    }
+
     /// Whether some lane is not zero.
     #[inline(always)]
     pub(crate) fn any(self) -> bool {

@@ -60,6 +60,12 @@ impl<const N: usize> Wide<N> {
         for item in one_by_one(items) {
             mantissa = mantissa + term(item).below(exponent);
         }
+        Self::of_parts(mantissa, exponent)
+    }
+
+    /// `mantissa · 2^exponent`, for a mantissa that is a normal number, or zero with the exponent −∞.
+    #[inline(always)]
+    pub(crate) fn of_parts(mantissa: Lanes<N>, exponent: Lanes<N>) -> Self {
         Self { mantissa, exponent }.tidy()
     }
 

@@ -1,0 +1,183 @@
+//! The positions of a row that are not padding, and the exponentials of their labels.
+//!
+//! The work on a position is vectorised along its values, so a large vocabulary is read in order.
+
+use bytemuck::cast_slice;
+
+use crate::kernel::Layout;
+use crate::kernel::cpu::batch::{Batch, Float};
+use crate::kernel::cpu::isa::Isa;
+use crate::kernel::cpu::memory::Buffer;
+use crate::kernel::cpu::numbers::{Algebra, LANES, Lanes, Real, larger, one_by_one};
+
+/// Up to this many vectors of a tile's exponentials are kept. More are worked out again when they are needed.
+const MOST_KEPT: usize = 1 << 16;
+
+/// A position of one row that is not padding.
+#[derive(Clone, Copy)]
+pub(super) struct Position<'a, E> {
+    pub(super) labels: &'a [E],
+    /// Its variable, and the largest of its labels.
+    pub(super) variable: usize,
+    pub(super) top: f64,
+    /// The value that it has, or a negative number. A flag of zero rules a value out.
+    pub(super) seen: i64,
+    pub(super) flags: &'a [i64],
+}
+
+impl<'a, E: Float> Position<'a, E> {
+    /// Those of a batch of one row. There are none if one is given, or has no finite largest label.
+    pub(super) fn all(isa: Isa, layout: &Layout, row: Batch<'a, E>) -> Option<Vec<Self>> {
+        isa.run(
+            #[inline(always)]
+            || {
+                let mut positions = Vec::with_capacity(layout.slots.len());
+                for (variable, slot) in layout.slots.iter().enumerate() {
+                    if slot.padding().is_some_and(|(column, padding)| row.evidence[column] == padding as i64)
+                    {
+                        continue;
+                    }
+                    let labels = &row.input[slot.columns.clone()];
+                    let top = Some(largest(labels)).filter(|top| top.is_finite())?;
+                    let seen = slot.evidence.map_or(-1, |column| row.evidence[column]);
+                    let flags = slot.flags.map_or(&[][..], |first| &row.evidence[first..][..labels.len()]);
+                    positions.push(Self { labels, variable, top, seen, flags });
+                }
+                Some(positions)
+            },
+        )
+    }
+
+    /// The position under the evidence of the condition.
+    pub(super) fn in_condition(&self, layout: &Layout) -> Self {
+        let instead = layout.slots[self.variable].evidence.and_then(|own| layout.observed[own].in_condition);
+        Self { seen: instead.map_or(self.seen, i64::from), flags: &[], ..*self }
+    }
+
+    /// Whether it may have any of its values.
+    #[inline(always)]
+    pub(super) fn is_free(&self) -> bool {
+        self.seen < 0 && self.flags.is_empty()
+    }
+
+    /// A value's label less the largest, or −∞ if the evidence rules it out.
+    #[inline(always)]
+    pub(super) fn log(&self, value: usize) -> f64 {
+        let is_allowed = (self.seen < 0 || self.seen == value as i64) && self.flags.get(value) != Some(&0);
+        if is_allowed { self.labels[value].as_() - self.top } else { f64::NEG_INFINITY }
+    }
+
+    /// Zeroes the numbers of the values that are ruled out.
+    #[inline(always)]
+    pub(super) fn mask(&self, numbers: &mut [f64]) {
+        for (value, number) in
+            numbers[..if self.is_free() { 0 } else { self.labels.len() }].iter_mut().enumerate()
+        {
+            *number = if self.log(value) == f64::NEG_INFINITY { 0.0 } else { *number };
+        }
+    }
+
+    /// Writes each label less the largest, and −∞ after them.
+    #[inline(always)]
+    fn shift(&self, out: &mut [Lanes<LANES>]) {
+        blocks(
+            self.labels,
+            #[inline(always)]
+            |at, block| out[at] = block - Lanes::splat(self.top),
+        );
+    }
+}
+
+/// `e^(label − largest label)` for the values of `N` rows' positions, with zeros up to a whole vector.
+pub(super) struct Powers<'a, E, const N: usize> {
+    rows: [&'a [Position<'a, E>]; N],
+    /// The vectors of one position.
+    width: usize,
+    /// All of them, step by step, if they are `kept`. Otherwise room for one.
+    vectors: &'a mut [Lanes<LANES>],
+    are_kept: bool,
+}
+
+impl<'a, E: Float, const N: usize> Powers<'a, E, N> {
+    pub(super) fn new(
+        isa: Isa,
+        rows: [&'a [Position<'a, E>]; N],
+        values: usize,
+        memory: &'a mut Buffer,
+    ) -> Self {
+        let (width, steps) = (values.div_ceil(LANES), rows.iter().map(|row| row.len()).max().unwrap_or(0));
+        let are_kept = steps * N * width <= MOST_KEPT;
+        let vectors = memory.view(if are_kept { steps * N * width } else { width });
+        isa.run(
+            #[inline(always)]
+            || {
+                for (step, own) in vectors.chunks_mut(N * width).enumerate().take_while(|_| are_kept) {
+                    for (row, own) in rows.iter().zip(own.chunks_mut(width)) {
+                        match row.get(step) {
+                            Some(position) => position.shift(own),
+                            None => own.fill(Lanes::ZERO),
+                        }
+                    }
+                    exponentiate(own);
+                }
+            },
+        );
+        Self { rows, width, vectors, are_kept }
+    }
+
+    #[inline(always)]
+    pub(super) fn of(&mut self, step: usize, lane: usize) -> &[f64] {
+        if self.are_kept {
+            return cast_slice(&self.vectors[(step * N + lane) * self.width..][..self.width]);
+        }
+        self.rows[lane][step].shift(self.vectors);
+        exponentiate(self.vectors);
+        cast_slice(self.vectors)
+    }
+}
+
+/// In a loop of its own, so that the processor overlaps the long chains of several vectors.
+#[inline(always)]
+fn exponentiate(vectors: &mut [Lanes<LANES>]) {
+    for vector in one_by_one(vectors) {
+        *vector = Lanes::exp(*vector);
+    }
+}
+
+/// The sum of whole vectors, in the same order on every processor.
+#[inline(always)]
+pub(super) fn total(numbers: &[f64]) -> f64 {
+    let mut sum = Lanes::<LANES>::ZERO;
+    for &block in one_by_one(numbers.as_chunks().0) {
+        sum = sum + Lanes(block);
+    }
+    let [a, b, c, d, e, f, g, h] = sum.0;
+    ((a + e) + (c + g)) + ((b + f) + (d + h))
+}
+
+/// The largest label, or NaN if one is.
+#[inline(always)]
+fn largest<E: Float>(labels: &[E]) -> f64 {
+    let (mut top, mut nan) = (Lanes::splat(f64::NEG_INFINITY), Lanes::ZERO);
+    blocks(
+        labels,
+        #[inline(always)]
+        |_, block| {
+            top = top.zip(block, larger);
+            nan = nan.zip(block, |nan, x| if x.is_nan() { 1.0 } else { nan });
+        },
+    );
+    if nan.any() { f64::NAN } else { top.0.into_iter().fold(f64::NEG_INFINITY, larger) }
+}
+
+/// Hands over the labels a vector at a time, with −∞ after the last.
+#[inline(always)]
+fn blocks<E: Float>(labels: &[E], mut take: impl FnMut(usize, Lanes<LANES>)) {
+    let (whole, rest) = labels.as_chunks::<LANES>();
+    for (at, block) in one_by_one(whole.iter().enumerate()) {
+        take(at, Lanes::from_fn(|lane| block[lane].as_()));
+    }
+    if !rest.is_empty() {
+        take(whole.len(), Lanes::from_fn(|lane| rest.get(lane).map_or(f64::NEG_INFINITY, |x| x.as_())));
+    }
+}

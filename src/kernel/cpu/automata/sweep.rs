@@ -1,0 +1,179 @@
+//! The count of an automaton in numbers that cannot underflow, and backprop by flows.
+//!
+//! Every state has an exponent of its own, since in a long row the states that matter in the end may be far
+//! below the others. A state's *flow* is the share of the count that passes through it, so flows need none.
+
+use std::ops::Range;
+
+use super::dense::History;
+use super::weights::Weights;
+use crate::kernel::automata::Lowered;
+use crate::kernel::cpu::memory::Buffer;
+use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, Wide, one_by_one};
+
+/// A sum above this has lost nothing to terms that underflowed.
+pub(super) const TRUSTED: f64 = 1e-200;
+
+/// The working memory of a [`Sweep`], and then that of its [`Flows`].
+pub(super) type Memory = [[Buffer; 4]; 2];
+
+/// The states of `N` rows under one table. *Step* `j` is each row's `j`th position that is not padding.
+///
+/// A table with bundles keeps every step's values for its flows. Any other keeps its arcs' shares.
+pub(super) struct Sweep<'a, const N: usize> {
+    pub(super) lowered: &'a Lowered,
+    pub(super) weights: &'a Weights<'a>,
+    lengths: [usize; N],
+    /// Before each step and after the last: the states that can be reached, and where their values start.
+    pub(super) windows: Vec<(Range<usize>, usize)>,
+    pub(super) values: &'a mut [Wide<N>],
+    /// The nodes of one step, and the same in one scale.
+    pub(super) nodes: &'a mut [Wide<N>],
+    pub(super) aligned: &'a mut [Lanes<N>],
+    /// Each arc's share of its state, step by step.
+    pub(super) shares: &'a mut [Lanes<N>],
+}
+
+/// The flows of one step, and those of the scores so far. There are none of those unless they get a gradient.
+pub(super) struct Flows<'a, const N: usize> {
+    pub(super) of_states: &'a mut [Lanes<N>],
+    pub(super) of_nodes: &'a mut [Lanes<N>],
+    pub(super) of_scores: &'a mut [Lanes<N>],
+}
+
+impl<'a, const N: usize> Sweep<'a, N> {
+    pub(super) fn new(
+        lowered: &'a Lowered,
+        weights: &'a Weights<'a>,
+        lengths: [usize; N],
+        memory: &'a mut [Buffer; 4],
+    ) -> Self {
+        let (mut windows, mut cells) = lowered.windows(lengths.into_iter().max().unwrap_or(0));
+        let mut arcs = 0;
+        if lowered.bundles.is_none() {
+            // A step's values take the place of those after it, which its nodes have used up.
+            cells = windows.iter().map(|own| own.0.len()).max().unwrap_or(0);
+            windows.iter_mut().for_each(|own| own.1 = 0);
+            arcs =
+                windows[..windows.len() - 1].iter().map(|own| lowered.arcs.span(own.0.clone()).len()).sum();
+        }
+        let ([values, nodes, aligned, shares], count) = (memory, lowered.nodes.items().len());
+        let (values, nodes, aligned, shares) =
+            (values.view(cells), nodes.view(count), aligned.view(count), shares.view(arcs));
+        Self { lowered, weights, lengths, windows, values, nodes, aligned, shares }
+    }
+
+    /// Each row's count. `masses` has each step's labels, summed by class, and zero past a row's end.
+    #[inline(always)]
+    pub(super) fn count(&mut self, masses: &[Wide<N>]) -> Wide<N> {
+        let (lowered, weights, mut shares) = (self.lowered, self.weights, self.shares.len());
+        for step in (0..self.windows.len()).rev() {
+            let (states, first) = self.windows[step].clone();
+            if step + 1 < self.windows.len() {
+                let nodes = self.find_nodes(step, masses);
+                if let Some(bundles) = &lowered.bundles {
+                    self.dense_values(bundles, step, nodes);
+                } else {
+                    shares -= lowered.arcs.span(states.clone()).len();
+                    self.sparse_values(states.clone(), shares);
+                }
+            } else {
+                // The shorter rows have nothing here.
+                self.values[first..][..states.len()].fill(Wide::ZERO);
+            }
+            if let Some(is_last) = self.ending(step) {
+                for (value, state) in one_by_one(self.values[first..].iter_mut().zip(states)) {
+                    let end = lowered.table.ends[state]
+                        .map_or(Wide::ZERO, |end| weights.exact[end.weight as usize]);
+                    *value = Wide::splat(end).where_positive(is_last, *value);
+                }
+            }
+        }
+        self.values[0]
+    }
+
+    /// After [`count`](Self::count): sends `seed` through each row. `report` gets each step's flows by class.
+    #[inline(always)]
+    pub(super) fn flow(
+        &mut self,
+        masses: &[Wide<N>],
+        seed: Lanes<N>,
+        of_scores: &mut [Lanes<N>],
+        [of_states, of_nodes, of_classes, history]: &mut [Buffer; 4],
+        mut report: impl FnMut(usize, &[Lanes<N>]),
+    ) {
+        let (lowered, steps, mut shares) = (self.lowered, self.windows.len() - 1, 0);
+        let scored = lowered.bundles.as_ref().filter(|_| !of_scores.is_empty());
+        let mut history = scored.map(|bundles| History::new(lowered, bundles, history));
+        let (of_states, of_nodes) = (of_states.view(lowered.table.states()), of_nodes.view(self.nodes.len()));
+        let (mut flows, of_classes) =
+            (Flows { of_states, of_nodes, of_scores }, of_classes.view(lowered.table.class_count));
+        flows.of_states[0] = seed;
+        for step in 0..=steps {
+            let states = self.windows[step].0.clone();
+            if let Some(is_last) = self.ending(step) {
+                for state in one_by_one(states.clone()) {
+                    let flow = flows.of_states[state];
+                    if let Some(end) = lowered.table.ends[state] {
+                        add_to_scores(lowered, flows.of_scores, end.weight, flow * is_last);
+                    }
+                    flows.of_states[state] = flow * (Lanes::ONE - is_last);
+                }
+            }
+            if step == steps {
+                break;
+            }
+            let nodes = lowered.nodes_of(states.clone());
+            if let Some(bundles) = &lowered.bundles {
+                self.find_nodes(step, masses);
+                self.dense_flows(bundles, step, nodes.clone(), &mut flows, history.as_mut());
+            } else {
+                flows.of_nodes[nodes.clone()].fill(Lanes::ZERO);
+                self.sparse_flows(states.clone(), shares, &mut flows);
+                shares += lowered.arcs.span(states).len();
+            }
+            let (of_states, of_nodes) = (&mut *flows.of_states, &flows.of_nodes[nodes.clone()]);
+            of_states[self.windows[step + 1].0.clone()].fill(Lanes::ZERO);
+            of_classes.fill(Lanes::ZERO);
+            for (&[class, to], &flow) in one_by_one(lowered.nodes.items()[nodes].iter().zip(of_nodes)) {
+                of_classes[class as usize] = of_classes[class as usize] + flow;
+                of_states[to as usize] = of_states[to as usize] + flow;
+            }
+            report(step, of_classes);
+        }
+    }
+
+    /// One in the lanes that have this many steps, if any has.
+    #[inline(always)]
+    fn ending(&self, step: usize) -> Option<Lanes<N>> {
+        self.lengths.contains(&step).then(|| Lanes::from_fn(|lane| f64::from(self.lengths[lane] == step)))
+    }
+
+    /// Works out the nodes of a step, and returns which they are.
+    #[inline(always)]
+    fn find_nodes(&mut self, step: usize, masses: &[Wide<N>]) -> Range<usize> {
+        let (lowered, (next, first)) = (self.lowered, self.windows[step + 1].clone());
+        let nodes = lowered.nodes_of(self.windows[step].0.clone());
+        let (masses, values) = (&masses[step * lowered.table.class_count..], &self.values[first..]);
+        let own = self.nodes[nodes.clone()].iter_mut().zip(&lowered.nodes.items()[nodes.clone()]);
+        for (node, &[class, to]) in one_by_one(own) {
+            *node = masses[class as usize].term(values[to as usize - next.start]);
+        }
+        nodes
+    }
+}
+
+/// Adds a weight's flow to each of its scores, unless `of_scores` is empty.
+#[inline(always)]
+pub(super) fn add_to_scores<const N: usize>(
+    lowered: &Lowered,
+    of_scores: &mut [Lanes<N>],
+    weight: u32,
+    flow: Lanes<N>,
+) {
+    if !of_scores.is_empty() {
+        for &score in one_by_one(&lowered.scores[weight as usize]) {
+            of_scores[score as usize] = of_scores[score as usize] + flow;
+        }
+    }
+}
