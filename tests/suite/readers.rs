@@ -1,4 +1,4 @@
-//! The examples' readers give a file with numbers or comments the meaning of its plain twin.
+//! The examples' readers give a file with numbers, comments or another format the meaning of its plain twin.
 
 #![allow(dead_code, reason = "the examples use the rest of their readers")]
 
@@ -8,6 +8,8 @@ use std::path::Path;
 mod arff;
 #[path = "../../examples/tagging/conll.rs"]
 mod conll;
+#[path = "../../examples/speech/recordings.rs"]
+mod recordings;
 #[path = "../../examples/common/text.rs"]
 mod text;
 
@@ -72,4 +74,67 @@ fn a_percent_sign_starts_a_comment_unless_it_is_part_of_a_value() {
     let expected = [[1., 0., 0., 0., 1.5], [0., 1., 0., 0., 2.], [0., 0., 1., 0., 3.], [0., 0., 0., 1., 0.]];
     assert_eq!(features, expected);
     assert_eq!(Vec::from_iter(table.rows.iter().map(|row| row.labels.join(" "))), ["a/b", "c a", "c", "a"]);
+}
+
+/// A folder in which one speaker says each digit twice, as four samples whose size tells the index and the digit.
+fn spoken(spec: hound::WavSpec) -> tempfile::TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    for (digit, index) in (0..10).flat_map(|digit| [(digit, 4), (digit, 5)]) {
+        let mut writer =
+            hound::WavWriter::create(folder.path().join(format!("{digit}_de_la_cruz_{index}.WAV")), spec)
+                .unwrap();
+        let copies = 4 * spec.sample_rate / recordings::RATE * u32::from(spec.channels);
+        for _ in 0..copies {
+            match spec.sample_format {
+                hound::SampleFormat::Float => writer.write_sample((10 * index + digit) as f32 / 128.0),
+                hound::SampleFormat::Int => {
+                    writer.write_sample((10 * index + digit) << (spec.bits_per_sample - 8))
+                }
+            }
+            .unwrap();
+        }
+    }
+    folder
+}
+
+#[test]
+fn recordings_mean_the_same_at_any_rate_depth_and_number_of_channels() {
+    use hound::SampleFormat::{Float, Int};
+    for (channels, sample_rate, bits_per_sample, sample_format) in
+        [(1, 8000, 16, Int), (1, 8000, 8, Int), (2, 48_000, 24, Int), (2, 16_000, 32, Float)]
+    {
+        let folder = spoken(hound::WavSpec { channels, sample_rate, bits_per_sample, sample_format });
+        ["README.md", "._0_a_0.wav"]
+            .iter()
+            .for_each(|name| std::fs::write(folder.path().join(name), "no sound").unwrap());
+        let read = recordings::read(folder.path()).unwrap();
+        assert_eq!((read.train.len(), read.test.len()), (1, 1));
+        assert_eq!([&read.test[0][7], &read.train[0][7]], [&[[47.0 / 128.0; 4]], &[[57.0 / 128.0; 4]]]);
+    }
+}
+
+#[test]
+fn a_bad_folder_of_recordings_is_an_error_that_names_the_cause() {
+    let spec = hound::WavSpec {
+        channels: 1,
+        sample_rate: 8000,
+        bits_per_sample: 16,
+        sample_format: hound::SampleFormat::Int,
+    };
+    let refused = |spoil: &dyn Fn(&Path) -> std::io::Result<()>, words: &str| {
+        let folder = spoken(spec);
+        spoil(folder.path()).unwrap();
+        let message = recordings::read(folder.path()).err().unwrap().to_string();
+        assert!(message.contains(words), "{message}");
+    };
+    let file = "3_de_la_cruz_5.WAV";
+    refused(
+        &|folder| std::fs::remove_file(folder.join(file)),
+        "no digit 3 of `de_la_cruz` has an index of 5 or more",
+    );
+    refused(&|folder| std::fs::write(folder.join(file), &std::fs::read(folder.join(file))?[..47]), file);
+    refused(
+        &|folder| std::fs::rename(folder.join(file), folder.join("three.wav")),
+        "DIGIT_SPEAKER_INDEX.wav",
+    );
 }

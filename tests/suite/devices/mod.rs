@@ -111,6 +111,24 @@ fn a_server_on_loopback_gives_the_local_gradients_and_gets_a_circuit_once() {
     });
     assert_eq!(there, here);
 
+    // Automata for each row, with shared and predicted scores and an event.
+    let mut open = Variables::new();
+    let tags = open.open_sequence("tag", 3);
+    let scores =
+        burn_amc::logic::Scores::new().end(&tags).predicted(burn_amc::logic::Scores::new().start(&tags));
+    let rows = ["O.*", ".*I"].map(|own| burn_amc::logic::Automaton::regex("OBI", own).unwrap());
+    let [there, here] = [remote.clone(), Device::flex()].map(|device| {
+        let (device, valid) = (device.autodiff(), burn_amc::logic::bio(&tags, &["O", "B", "I"]));
+        let shared = burn_amc::RuleConfig::new().init_with_scores(&open, &valid, &scores, &device).unwrap();
+        let rule = shared.per_row(&rows).unwrap();
+        let event = rule.event(burn_amc::logic::regex(&tags, "OBI", ".B.*")).unwrap();
+        with_gradient(Tensor::<2>::ones([2, 12], &device).cumsum(1) / 8.0, |x| {
+            let labels = Labels::from(x.clone()).with_scores(x.reshape([2, 4, 3]));
+            rule.condition(labels.with_lengths(Tensor::from_ints([4, 3], &device))).log_prob_of_event(&event)
+        })
+    });
+    assert!(there == here && here.0.iter().all(|log| (-9.0..0.0).contains(log)));
+
     let parts = [x[0] | x[1], x[1] | x[2], !x[0] | !x[2]];
     let config = SemanticLossConfig::new().with_estimator(Estimator::Parts { rounds: 3 });
     let loss = config.init_with_parts(&vars, &parts).unwrap();

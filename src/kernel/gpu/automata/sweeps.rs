@@ -58,7 +58,7 @@ pub(super) fn sweep(
 ) {
     let (is_prefix, states) = (CUBE_POS_X == 1, code(inputs, row.header + header::STATES));
     for step in context.first_step..context.first_step + context.items {
-        let mut state = UNIT_POS_X + 0;
+        let mut state = u32::cast_from(UNIT_POS_X);
         while state < states {
             let (mut value, mut tangent) = (zero(), zero());
             let here = select(is_prefix, step, context.positions - step);
@@ -195,7 +195,7 @@ pub(super) fn walk(inputs: &Inputs, memory: &mut [u32], context: &Context, row: 
     };
     let (draws, mut state) = (context.query == query::SAMPLE, memory[word(row, 0u32, false) + 1]);
     for position in context.first_step..context.first_step + context.items {
-        let mut value = context.own_values + 0;
+        let mut value = u32::cast_from(context.own_values);
         if padding(memory, context, row, position, false).value.high == 0 {
             let total = load(memory, row, state_cell(context, false, position, state), false).value;
             let (mut at, end) =
