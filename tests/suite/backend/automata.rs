@@ -10,6 +10,9 @@ use rand::{RngExt, SeedableRng};
 use super::{Backend, on_each_backend, panic_of, read, read_ints};
 use crate::oracle::{RandomAutomaton, assert_close};
 
+/// A query on the logits under a rule.
+type Ask<'a> = &'a dyn Fn(&Rule, Tensor<2>) -> Tensor<1>;
+
 /// Mostly moderate. Some cases are confident, and have masks that are finite or not.
 fn numbers(rng: &mut StdRng, count: usize, is_harsh: bool) -> Vec<f64> {
     let number = |_| match rng.random_range(0..20) {
@@ -22,7 +25,7 @@ fn numbers(rng: &mut StdRng, count: usize, is_harsh: bool) -> Vec<f64> {
 }
 
 /// A query's values, and then the gradients of their weighted sum.
-fn answered(rule: &Rule, logits: &Tensor<2>, ask: &dyn Fn(&Rule, Tensor<2>) -> Tensor<1>) -> [Vec<f64>; 3] {
+fn answered(rule: &Rule, logits: &Tensor<2>, ask: Ask<'_>) -> [Vec<f64>; 3] {
     let logits = logits.clone().require_grad();
     let values = ask(rule, logits.clone());
     let weights = values.ones_like().cumsum(0).sin();
@@ -74,7 +77,7 @@ fn compare_with_unrolled(backend: &Backend, seed: u64) {
     let best = on(&rule, logits.clone()).predict();
     let sample = on(&rule, other.clone()).sample(seed);
     let partial = sample.clone().mask_fill(sample.clone().cumsum(1).remainder_scalar(3).equal_scalar(0), -1);
-    let queries: [&dyn Fn(&Rule, Tensor<2>) -> Tensor<1>; 8] = [
+    let queries: [Ask<'_>; 8] = [
         &|rule, x| on(rule, x).log_count(),
         &|rule, x| on(rule, x).log_prob(sample.clone()),
         &|rule, x| on(rule, x).log_prob(partial.clone()),

@@ -1,6 +1,6 @@
 //! A step of a table with many arcs, as a matrix product in plain `f64`.
 //!
-//! The step's nodes are brought to one scale. A state whose sum then comes out too small to trust is summed
+//! The step's classes, and the states after it, are each brought to one scale. A state whose sum then comes out too small to trust is summed
 //! again with its exponents.
 
 use std::ops::Range;
@@ -16,10 +16,10 @@ use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, Wide, larger, one_by_one
 const BLOCK: usize = 45;
 
 impl<const N: usize> Sweep<'_, N> {
-    /// Works out the states of a step from its `nodes`.
+    /// Works out the states of a step, whose classes have these `masses`.
     #[inline(always)]
-    pub(super) fn dense_values(&mut self, bundles: &Bundles, step: usize, nodes: Range<usize>) {
-        let (lowered, weights, (top, is_mild)) = (self.lowered, self.weights, self.align(step, nodes));
+    pub(super) fn dense_values(&mut self, bundles: &Bundles, step: usize, masses: &[Wide<N>]) {
+        let (lowered, weights, (top, is_mild)) = (self.lowered, self.weights, self.align(step, masses));
         let (states, first) = self.windows[step].clone();
         for start in bundled(lowered, &states).step_by(BUNDLE) {
             let sums = products(bundles, weights, start / BUNDLE, self.aligned);
@@ -28,25 +28,31 @@ impl<const N: usize> Sweep<'_, N> {
                 let is_lost = sum.zip(is_mild, |sum, mild| if sum < TRUSTED { 1.0 - mild } else { 0.0 });
                 let mut value = Wide::from_lanes(sum).doubled(top);
                 if is_lost.any() {
-                    value = summed(lowered, weights, state, self.nodes).where_positive(is_lost, value);
+                    let exact = Wide::sum_of(
+                        &lowered.arcs[state],
+                        #[inline(always)]
+                        |&arc| self.term(step, masses, arc),
+                    );
+                    value = exact.where_positive(is_lost, value);
                 }
                 self.values[first + state - states.start] = value;
             }
         }
     }
 
-    /// Hands the flows of a step's states on to its `nodes` and to the scores.
+    /// Hands the flows of a step's states on to its nodes and to the scores.
     #[inline(always)]
     pub(super) fn dense_flows(
         &mut self,
         bundles: &Bundles,
         step: usize,
-        nodes: Range<usize>,
+        masses: &[Wide<N>],
         flows: &mut Flows<'_, N>,
         mut history: Option<&mut History<'_, N>>,
     ) {
-        let (lowered, weights, top) = (self.lowered, self.weights, self.align(step, nodes.clone()).0);
+        let (lowered, weights, top) = (self.lowered, self.weights, self.align(step, masses).0);
         let ((states, first), steps) = (self.windows[step].clone(), self.windows.len() - 1);
+        let nodes = lowered.nodes_of(states.clone());
         if let Some(history) = &mut history {
             if step.is_multiple_of(BLOCK) {
                 history.start(lowered, &self.windows[step..steps.min(step + BLOCK)]);
@@ -88,56 +94,70 @@ impl<const N: usize> Sweep<'_, N> {
         for (state, value) in one_by_one(states.zip(&self.values[first..]).take_while(|_| is_left)) {
             let rate = flows.of_states[state].zip(value.parts().0, |flow, sum| flow / sum);
             for &[node, weight] in one_by_one(if rate.any() { &lowered.arcs[state] } else { &[] }) {
-                let term = self.nodes[node as usize].term(Wide::splat(weights.exact[weight as usize]));
-                let flow = rate * term.below(value.exponent());
+                let flow = rate * self.term(step, masses, [node, weight]).below(value.exponent());
                 of_nodes[node as usize] = of_nodes[node as usize] + flow;
                 add_to_scores(lowered, flows.of_scores, weight, flow);
             }
         }
     }
 
-    /// Brings the nodes to one scale. Returns the exponent of their products with the plain weights, and
+    /// What an arc adds to its state at a step, with an exponent of its own.
+    #[inline(always)]
+    fn term(&self, step: usize, masses: &[Wide<N>], [node, weight]: [u32; 2]) -> Wide<N> {
+        let ([class, to], (next, first)) =
+            (self.lowered.nodes.items()[node as usize], &self.windows[step + 1]);
+        let node = masses[class as usize].term(self.values[first + to as usize - next.start]);
+        node.term(Wide::splat(self.weights.exact[weight as usize]))
+    }
+
+    /// Works out a step's nodes in one scale. Returns the exponent of their products with the plain weights, and
     /// one in the lanes where no such product can underflow.
     #[inline(always)]
-    fn align(&mut self, step: usize, nodes: Range<usize>) -> (Lanes<N>, Lanes<N>) {
+    fn align(&mut self, step: usize, masses: &[Wide<N>]) -> (Lanes<N>, Lanes<N>) {
+        let (lowered, states, (next, first)) =
+            (self.lowered, &self.windows[step].0, self.windows[step + 1].clone());
+        let (aligned, factors) = self.aligned.split_at_mut(lowered.nodes.items().len());
+        let (of_classes, of_states) = factors.split_at_mut(masses.len());
+        let [own, others] =
+            [in_one_scale(masses, of_classes), in_one_scale(&self.values[first..][..next.len()], of_states)];
         // A bundle at either end of the step's states may have others, whose nodes are read too.
-        let all = self.lowered.nodes_of(bundled(self.lowered, &self.windows[step].0));
+        let (nodes, all) = (lowered.nodes_of(states.clone()), lowered.nodes_of(bundled(lowered, states)));
         if all != nodes {
-            self.aligned[all].fill(Lanes::ZERO);
+            aligned[all].fill(Lanes::ZERO);
         }
-        let (mut top, mut least) = (Lanes::splat(f64::NEG_INFINITY), Lanes::splat(f64::INFINITY));
-        for node in one_by_one(&self.nodes[nodes.clone()]) {
-            top = top.zip(node.exponent(), larger);
-            let own = node.exponent().map(|own| if own == f64::NEG_INFINITY { f64::INFINITY } else { own });
-            least = least.zip(own, |least, own| if own < least { own } else { least });
-        }
-        for (aligned, node) in one_by_one(self.aligned[nodes.clone()].iter_mut().zip(&self.nodes[nodes])) {
-            *aligned = node.below(top);
+        for (node, &[class, to]) in
+            one_by_one(aligned[nodes.clone()].iter_mut().zip(&lowered.nodes.items()[nodes]))
+        {
+            *node = of_classes[class as usize] * of_states[to as usize - next.start];
         }
         let reach = if self.weights.are_mild { MILD } else { f64::MAX };
-        (top + Lanes::splat(self.weights.top), (least - top).map(|gap| f64::from(gap >= reach)))
+        (
+            own[0] + others[0] + Lanes::splat(self.weights.top),
+            (own[1] + others[1]).map(|gap| f64::from(gap >= reach)),
+        )
     }
+}
+
+/// Divides the numbers by 2 to their largest exponent. Returns that, and the least exponent that is left among
+/// those that are not zero, which is ∞ if there are none.
+#[inline(always)]
+fn in_one_scale<const N: usize>(numbers: &[Wide<N>], out: &mut [Lanes<N>]) -> [Lanes<N>; 2] {
+    let (mut top, mut least) = (Lanes::splat(f64::NEG_INFINITY), Lanes::splat(f64::INFINITY));
+    for number in one_by_one(numbers) {
+        top = top.zip(number.exponent(), larger);
+        let own = number.exponent().map(|own| if own == f64::NEG_INFINITY { f64::INFINITY } else { own });
+        least = least.zip(own, |least, own| if own < least { own } else { least });
+    }
+    for (out, number) in one_by_one(out.iter_mut().zip(numbers)) {
+        *out = number.below(top);
+    }
+    [top, least - top]
 }
 
 /// The states of all bundles that have one of these.
 #[inline(always)]
 pub(super) fn bundled(lowered: &Lowered, states: &Range<usize>) -> Range<usize> {
     states.start / BUNDLE * BUNDLE..states.end.next_multiple_of(BUNDLE).min(lowered.table.states())
-}
-
-/// A state's value, from nodes and weights that each have their own exponent.
-#[inline(always)]
-fn summed<const N: usize>(
-    lowered: &Lowered,
-    weights: &Weights<'_>,
-    state: usize,
-    nodes: &[Wide<N>],
-) -> Wide<N> {
-    Wide::sum_of(
-        &lowered.arcs[state],
-        #[inline(always)]
-        |&[node, weight]| nodes[node as usize].term(Wide::splat(weights.exact[weight as usize])),
-    )
 }
 
 /// The values of a bundle's states, in the scale of the aligned nodes.

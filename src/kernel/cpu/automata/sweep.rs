@@ -27,8 +27,9 @@ pub(super) struct Sweep<'a, const N: usize> {
     /// Before each step and after the last: the states that can be reached, and where their values start.
     pub(super) windows: Vec<(Range<usize>, usize)>,
     pub(super) values: &'a mut [Wide<N>],
-    /// The nodes of one step, and the same in one scale.
+    /// The nodes of one step, for a table without bundles.
     pub(super) nodes: &'a mut [Wide<N>],
+    /// For one with bundles: the nodes, the classes and the next states of one step, each in one scale.
     pub(super) aligned: &'a mut [Lanes<N>],
     /// Each arc's share of its state, step by step.
     pub(super) shares: &'a mut [Lanes<N>],
@@ -58,8 +59,12 @@ impl<'a, const N: usize> Sweep<'a, N> {
                 windows[..windows.len() - 1].iter().map(|own| lowered.arcs.span(own.0.clone()).len()).sum();
         }
         let ([values, nodes, aligned, shares], count) = (memory, lowered.nodes.items().len());
-        let (values, nodes, aligned, shares) =
-            (values.view(cells), nodes.view(count), aligned.view(count), shares.view(arcs));
+        let (values, nodes, aligned, shares) = (
+            values.view(cells),
+            nodes.view(count),
+            aligned.view(count + lowered.table.class_count + lowered.table.states()),
+            shares.view(arcs),
+        );
         Self { lowered, weights, lengths, windows, values, nodes, aligned, shares }
     }
 
@@ -67,13 +72,15 @@ impl<'a, const N: usize> Sweep<'a, N> {
     #[inline(always)]
     pub(super) fn count(&mut self, masses: &[Wide<N>]) -> Wide<N> {
         let (lowered, weights, mut shares) = (self.lowered, self.weights, self.shares.len());
+        let classes = lowered.table.class_count;
         for step in (0..self.windows.len()).rev() {
             let (states, first) = self.windows[step].clone();
             if step + 1 < self.windows.len() {
-                let nodes = self.find_nodes(step, masses);
+                let masses = &masses[step * classes..][..classes];
                 if let Some(bundles) = &lowered.bundles {
-                    self.dense_values(bundles, step, nodes);
+                    self.dense_values(bundles, step, masses);
                 } else {
+                    self.find_nodes(step, masses);
                     shares -= lowered.arcs.span(states.clone()).len();
                     self.sparse_values(states.clone(), shares);
                 }
@@ -125,8 +132,8 @@ impl<'a, const N: usize> Sweep<'a, N> {
             }
             let nodes = lowered.nodes_of(states.clone());
             if let Some(bundles) = &lowered.bundles {
-                self.find_nodes(step, masses);
-                self.dense_flows(bundles, step, nodes.clone(), &mut flows, history.as_mut());
+                let masses = &masses[step * of_classes.len()..][..of_classes.len()];
+                self.dense_flows(bundles, step, masses, &mut flows, history.as_mut());
             } else {
                 flows.of_nodes[nodes.clone()].fill(Lanes::ZERO);
                 self.sparse_flows(states.clone(), shares, &mut flows);
@@ -149,17 +156,16 @@ impl<'a, const N: usize> Sweep<'a, N> {
         self.lengths.contains(&step).then(|| Lanes::from_fn(|lane| f64::from(self.lengths[lane] == step)))
     }
 
-    /// Works out the nodes of a step, and returns which they are.
+    /// Works out the nodes of a step, whose classes have these masses.
     #[inline(always)]
-    fn find_nodes(&mut self, step: usize, masses: &[Wide<N>]) -> Range<usize> {
+    fn find_nodes(&mut self, step: usize, masses: &[Wide<N>]) {
         let (lowered, (next, first)) = (self.lowered, self.windows[step + 1].clone());
         let nodes = lowered.nodes_of(self.windows[step].0.clone());
-        let (masses, values) = (&masses[step * lowered.table.class_count..], &self.values[first..]);
-        let own = self.nodes[nodes.clone()].iter_mut().zip(&lowered.nodes.items()[nodes.clone()]);
+        let values = &self.values[first..];
+        let own = self.nodes[nodes.clone()].iter_mut().zip(&lowered.nodes.items()[nodes]);
         for (node, &[class, to]) in one_by_one(own) {
             *node = masses[class as usize].term(values[to as usize - next.start]);
         }
-        nodes
     }
 }
 

@@ -19,7 +19,7 @@ pub(super) fn descend<T: Real<N>, const N: usize>(
     let log_count = values[sweeps.roots()[0] as usize].scaled(possible).ln();
     tile.values.fill(Lanes::splat(-1.0));
     tile.gradient.fill(Lanes::ZERO);
-    let mut reached = vec![false; sweeps.literals() + 2];
+    let (mut reached, mut pending) = (vec![false; sweeps.literals() + 2], Vec::new());
     for lane in (0..N).filter(|&lane| log_count.0[lane].is_finite()) {
         let seed = draws.then(|| {
             tile.pass.row_seed(tile.first_row + lane, |column| tile.rows.evidence[column].0[lane] as u32)
@@ -27,7 +27,7 @@ pub(super) fn descend<T: Real<N>, const N: usize>(
         let value = |slot: usize| values[slot].lane(lane);
         reached.fill(false);
         match sweeps {
-            Sweeps::Plan(plan) => walk(plan, value, seed, &mut reached),
+            Sweeps::Plan(plan) => walk(plan, value, seed, &mut reached, &mut pending),
             Sweeps::Trellis(trellis) => trellis.walk(value, seed, &mut reached),
         }
         for (slot, out) in layout.slots.iter().zip(&mut *tile.values) {
@@ -40,9 +40,16 @@ pub(super) fn descend<T: Real<N>, const N: usize>(
     }
 }
 
-/// Marks the literals and constants of one model of a plan.
-fn walk<T: Real<1>>(plan: &Plan, value: impl Fn(usize) -> T, seed: Option<Seed>, reached: &mut [bool]) {
-    let (value, mut pending) = (|slot: u32| value(slot as usize), vec![plan.roots()[0]]);
+/// Marks the literals and constants of one model of a plan. `pending` is an empty stack.
+fn walk<T: Real<1>>(
+    plan: &Plan,
+    value: impl Fn(usize) -> T,
+    seed: Option<Seed>,
+    reached: &mut [bool],
+    pending: &mut Vec<u32>,
+) {
+    let value = |slot: u32| value(slot as usize);
+    pending.push(plan.roots()[0]);
     while let Some(slot) = pending.pop() {
         let Some(step) = (slot as usize).checked_sub(plan.first_step()) else {
             reached[slot as usize] = true;
