@@ -45,13 +45,12 @@ pub(super) fn answer<E: Float, const N: usize>(
     let (windows, cells) = lowered.windows(steps);
     let (values, nodes) =
         (values.view::<Lanes<N>>(cells), nodes.view::<Lanes<N>>(lowered.nodes.items().len()));
-    let classes = classes.view::<Lanes<N>>(steps * table.class_count);
+    let classes = classes.view::<Lanes<N>>(table.class_count);
     isa.run(
         #[inline(always)]
         || {
             for (step, (states, first)) in windows.iter().cloned().enumerate().rev() {
                 if let Some((next, after)) = windows.get(step + 1) {
-                    let classes = &mut classes[step * table.class_count..][..table.class_count];
                     classes.fill(Lanes::splat(NEVER));
                     for (lane, position) in own
                         .iter()
@@ -59,9 +58,7 @@ pub(super) fn answer<E: Float, const N: usize>(
                         .filter_map(|(lane, row)| Some((lane, row.as_ref()?.get(step)?)))
                     {
                         for (class, members) in classes.iter_mut().zip(lowered.members.iter()) {
-                            class.0[lane] = members
-                                .iter()
-                                .fold(NEVER, |top, &own| larger(position.log(own as usize), top));
+                            class.0[lane] = heaviest(position, members);
                         }
                     }
                     nodes[lowered.nodes_of(bundled(lowered, &states))].fill(Lanes::splat(NEVER));
@@ -80,25 +77,37 @@ pub(super) fn answer<E: Float, const N: usize>(
             }
         },
     );
-    std::array::from_fn(|lane| {
-        let Some(positions) = own[lane].as_ref().filter(|_| values[0].0[lane] > SHARP * LN_2) else {
-            return false;
-        };
-        let (out, mut state) = (&mut *rows[lane].outputs[0], 0);
-        out.fill(E::from_f64(table.classes.len() as f64));
-        for ((step, position), (next, after)) in positions.iter().enumerate().zip(&windows[1..]) {
-            let arcs = table.arcs[state].iter().map(|arc| {
-                let class = classes[step * table.class_count + arc.class as usize].0[lane];
-                let node = class + values[after + arc.to as usize - next.start].0[lane];
+    let is_answered = std::array::from_fn(|lane| own[lane].is_some() && values[0].0[lane] > SHARP * LN_2);
+    let mut walks: Vec<(usize, usize)> =
+        (0..N).filter(|&lane| is_answered[lane]).map(|lane| (lane, 0)).collect();
+    walks.iter().for_each(|&(lane, _)| rows[lane].outputs[0].fill(E::from_f64(table.classes.len() as f64)));
+    // All rows take a step together, so that its values are fetched once. Its classes are cheaper to work out
+    // again than to fetch.
+    for (step, (next, after)) in windows[1..].iter().enumerate() {
+        let values = &values[*after..];
+        for (lane, state) in &mut walks {
+            let Some(position) = own[*lane].as_ref().and_then(|row| row.get(step)) else { continue };
+            let arc = first_best(table.arcs[*state].iter().map(|arc| {
+                let class = heaviest(position, &lowered.members[arc.class as usize]);
+                let node = class + values[arc.to as usize - next.start].0[*lane];
                 (arc, node + logs.weights[arc.weight as usize])
-            });
-            let arc = first_best(arcs);
+            }));
             let members = lowered.members[arc.class as usize].iter();
             let value = first_best(members.map(|&value| (value, position.log(value as usize))));
-            (out[position.variable], state) = (E::from_f64(value.into()), arc.to as usize);
+            (rows[*lane].outputs[0][position.variable], *state) =
+                (E::from_f64(value.into()), arc.to as usize);
         }
-        true
-    })
+    }
+    is_answered
+}
+
+/// The largest label that a position allows among some values.
+#[inline(always)]
+fn heaviest<E: Float>(position: &Position<'_, E>, values: &[u32]) -> f64 {
+    match *values {
+        [only] => position.log(only as usize),
+        _ => values.iter().fold(NEVER, |top, &value| larger(position.log(value as usize), top)),
+    }
 }
 
 /// Writes the best of each state's arcs.
