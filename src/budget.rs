@@ -13,6 +13,10 @@ use serde::{Deserialize, Serialize};
 ///
 /// let patient = burn_amc::Budget::default().with_time(Duration::from_secs(600));
 /// assert_eq!(patient.memory, burn_amc::Budget::default().memory);
+///
+/// // What passes this budget does so on every machine, however busy.
+/// let repeatable = burn_amc::Budget::default().with_work(1_000_000_000).without_time();
+/// assert_eq!(repeatable.time, None);
 /// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
@@ -20,6 +24,11 @@ use serde::{Deserialize, Serialize};
 pub struct Budget {
     /// The most time on the clock, if there is a limit.
     pub time: Option<Duration>,
+    /// The most counted work, if there is a limit. A unit takes a few nanoseconds, so 10⁹ is a few seconds.
+    ///
+    /// The count is the same in every run. It may change from one release to the next.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub work: Option<u64>,
     /// The most [edges](crate::Circuit::edge_count) of the circuit, if there is a limit.
     ///
     /// The compiler also gives up once its intermediate results are many times this large.
@@ -30,6 +39,9 @@ pub struct Budget {
     /// by itself stays a part of its own, if the other limits allow.
     pub part_edges: usize,
 }
+
+/// The work of finding one arc of an automaton or a fold, which takes a look-up in a hash table.
+pub(crate) const WORK_PER_ARC: u64 = 16;
 
 impl Default for Budget {
     fn default() -> Self {
@@ -43,13 +55,25 @@ impl Default for Budget {
 impl Budget {
     /// No limits, and parts of the default 64,000 edges.
     pub fn unlimited() -> Self {
-        Self { time: None, edges: None, memory: None, part_edges: 64_000 }
+        Self { time: None, work: None, edges: None, memory: None, part_edges: 64_000 }
     }
 
     /// Sets the limit on time.
     #[must_use]
     pub fn with_time(self, time: Duration) -> Self {
         Self { time: Some(time), ..self }
+    }
+
+    /// Lifts the limit on time, which is the only one that depends on the machine and its load.
+    #[must_use]
+    pub fn without_time(self) -> Self {
+        Self { time: None, ..self }
+    }
+
+    /// Sets the limit on counted [work](Self::work).
+    #[must_use]
+    pub fn with_work(self, work: u64) -> Self {
+        Self { work: Some(work), ..self }
     }
 
     /// Sets the limit on the circuit's edges.

@@ -45,6 +45,29 @@ impl Error {
         Self::Input { location: Box::new(location), message: message.into() }
     }
 
+    /// Adds what else to try, if the budget has run out.
+    pub(crate) fn advising(self, advice: &str) -> Self {
+        if let Self::OutOfBudget(message) = self {
+            Self::OutOfBudget(format!("{message}, {advice}"))
+        } else {
+            self
+        }
+    }
+
+    /// The same error with a remark after its message.
+    pub(crate) fn remarked(&self, remark: &str) -> Self {
+        match self {
+            Self::Io { path, source } => Self::Io {
+                path: path.clone(),
+                source: std::io::Error::new(source.kind(), format!("{source} ({remark})")),
+            },
+            Self::Input { location, message } => Self::at(*location.clone(), format!("{message} ({remark})")),
+            Self::Invalid(message) => Self::Invalid(format!("{message} ({remark})")),
+            Self::OutOfBudget(message) => Self::OutOfBudget(format!("{message} ({remark})")),
+            Self::Cancelled => Self::Cancelled,
+        }
+    }
+
     /// Names the file, if the fault is in a file or text.
     pub(crate) fn in_file(mut self, path: Option<&Path>) -> Self {
         if let Self::Input { location, .. } = &mut self {

@@ -7,6 +7,8 @@
 mod by_hand;
 #[path = "../../examples/indecater/clauses.rs"]
 mod clauses;
+#[path = "../../examples/kinship/clutrr.rs"]
+mod clutrr;
 mod data;
 #[path = "../../src/bin/amc/device.rs"]
 mod device;
@@ -16,6 +18,7 @@ mod gpu_model;
 mod indecater;
 mod measure;
 mod parts;
+mod proofs;
 #[allow(unreachable_pub)]
 #[path = "../../tests/suite/parts/rules.rs"]
 mod rules;
@@ -23,7 +26,12 @@ mod scaling;
 mod semirings;
 mod sequences;
 mod start;
+#[allow(dead_code, reason = "only its rules are needed")]
+#[path = "../../examples/kinship/stories.rs"]
+mod stories;
 mod tape;
+#[path = "../../examples/common/text.rs"]
+mod text;
 #[path = "../../examples/indecater/variance.rs"]
 mod variance;
 mod variants;
@@ -46,6 +54,7 @@ fn main() -> burn_amc::Result<()> {
         ("indecater", indecater::run),
         ("folds", folds::run),
         ("parts", parts::run),
+        ("proofs", proofs::run),
         ("scaling", scaling::run),
         ("semirings", semirings::run),
     ];

@@ -33,6 +33,7 @@ pub(super) enum Stop {
     Edges,
     Memory,
     Time,
+    Work,
     Cancelled,
 }
 
@@ -154,6 +155,8 @@ impl<'a> Meter<'a> {
         }
         if self.compiler.cancel.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
             Err(Stop::Cancelled)
+        } else if self.budget.work.is_some_and(|limit| self.work > limit) {
+            Err(Stop::Work)
         } else if self.budget.time.is_some_and(|limit| elapsed >= limit) {
             Err(Stop::Time)
         } else {
@@ -173,6 +176,7 @@ impl<'a> Meter<'a> {
         let limit = match stop {
             Stop::Cancelled => return Error::Cancelled,
             Stop::Time | Stop::Turn => format!("time limit of {:?}", budget.time.unwrap_or_default()),
+            Stop::Work => format!("work limit of {} units", budget.work.unwrap_or_default()),
             Stop::Edges => {
                 format!("size limit of {} edges", budget.edges.unwrap_or(MOST_EDGES).min(MOST_EDGES))
             }

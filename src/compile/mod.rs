@@ -149,8 +149,7 @@ impl<'a> Compiler<'a> {
         let problem = Problem::new(variables, lay_out(variables, formulas, &mut meter)?, None)?;
         let circuit =
             meter.poll().and_then(|()| meter.within(turn, |meter| portfolio::compile(&problem, meter)));
-        let advice = ", or train with `Estimator::IndeCateR`, which samples and needs no circuit";
-        let circuit = circuit.map_err(|stop| meter.error(stop, "the query", advice))?;
+        let circuit = circuit.map_err(|stop| meter.error(stop, "the query", ""))?;
         Ok(circuit.map(|circuit| (circuit, meter.work())))
     }
 

@@ -1,10 +1,11 @@
 //! A minimal set of conjuncts and values that cannot hold at once, found with a SAT solver.
 
+use std::cell::Cell;
 use std::fmt;
 use std::time::Instant;
 
 use super::Conjuncts;
-use crate::compile::{Compiler, Finder};
+use crate::compile::{Budget, Compiler, Finder};
 use crate::error::{Error, Result};
 use crate::logic::{Formula, Literal, Variable};
 
@@ -53,9 +54,9 @@ impl Conjuncts {
     /// model, whose last item must then be in the conflict. That is kept, all after it are dropped, and
     /// so on, until what is kept has no model by itself. A conflict of `k` items takes `k log n` searches.
     pub(crate) fn conflict_with_sets(&self, facts: Vec<(Variable, Vec<usize>)>) -> Result<Option<Conflict>> {
-        let (finder, started) = (self.finder()?, Instant::now());
+        let (finder, spent) = (self.finder()?, (Instant::now(), Cell::new(0)));
         let has_model = |kept: &[usize], start: usize| {
-            self.has_model(finder, &facts, kept.iter().copied().chain(0..start), started)
+            self.has_model(finder, &facts, kept.iter().copied().chain(0..start), &spent)
         };
         let (mut kept, mut end) = (Vec::new(), facts.len() + self.len());
         if has_model(&kept, end)? {
@@ -96,7 +97,7 @@ impl Conjuncts {
         finder: &Finder,
         facts: &[(Variable, Vec<usize>)],
         items: impl Iterator<Item = usize>,
-        started: Instant,
+        (started, work): &(Instant, Cell<u64>),
     ) -> Result<bool> {
         // A literal of infinite cost is ruled out, and each switch starts off.
         let mut costs = vec![0.0; self.variables.literal_count()];
@@ -116,14 +117,23 @@ impl Conjuncts {
         }
         let mut hunt = finder.hunt(&costs);
         loop {
-            if let Some(most) = self.budget.time.filter(|&most| started.elapsed() > most) {
-                return Err(Error::OutOfBudget(format!(
-                    "the search for a conflict passes the time limit of {most:?}: raise the `Budget`"
-                )));
+            let limit = match self.budget {
+                Budget { time: Some(most), .. } if started.elapsed() > most => {
+                    Some(format!("time limit of {most:?}"))
+                }
+                Budget { work: Some(most), .. } if work.get() > most => {
+                    Some(format!("work limit of {most} units"))
+                }
+                _ => None,
+            };
+            if let Some(limit) = limit {
+                let message = format!("the search for a conflict passes the {limit}: raise the `Budget`");
+                return Err(Error::OutOfBudget(message));
             }
             if hunt.run(STEPS) || hunt.best.is_some() {
                 return Ok(hunt.best.is_some());
             }
+            work.set(work.get() + STEPS);
         }
     }
 

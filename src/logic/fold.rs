@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use super::formula::{Operator, Overrun};
 use super::layers::{Layer, Layers};
 use super::{Formula, Variable};
-use crate::budget::Budget;
+use crate::budget::{Budget, WORK_PER_ARC};
 
 /// The most assignments that [`function`] lists.
 const MOST_LISTED: usize = 1 << 22;
@@ -184,6 +184,9 @@ fn explore<S: Clone + Eq + Hash>(
                 }
                 Budget { memory: Some(most), .. } if 16 * arrows + held + bytes.0 > most => {
                     format!("memory limit of {most} bytes")
+                }
+                Budget { work: Some(most), .. } if WORK_PER_ARC * calls as u64 > most => {
+                    format!("work limit of {most} units")
                 }
                 Budget { time: Some(most), .. } if is_due && started.elapsed() >= most => {
                     format!("time limit of {most:?}")

@@ -1,9 +1,10 @@
-//! The choice between exact inference, parts and sampling.
+//! The choice between exact inference, parts, sampling and top-k proofs.
 
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
 use crate::kernel::{MOST_ROUNDS, MOST_SAMPLES, Sampling};
+use crate::program::check_proof_count;
 
 /// How the probability of a constraint and its gradient are found.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -38,11 +39,37 @@ pub enum Estimator {
         /// How often the parts exchange marginals. Zero gives the plain sum of their losses.
         rounds: usize,
     },
+    /// Keep the `k` most probable proofs of each atom, and count their disjunction exactly (Huang et al., 2021).
+    /// Only a [`ProgramLayer`](super::ProgramLayer) has proofs.
+    ///
+    /// Without negation the result is a lower bound, which reaches the exact value as `k` grows. A negated atom
+    /// has lost proofs too, so with negation the result can also be too high. The program's evidence is counted
+    /// exactly. The gradient is that of the proofs that were kept.
+    TopKProofs {
+        /// The proofs per atom. Three is a usual choice.
+        k: usize,
+    },
 }
 
 impl Estimator {
+    /// Refuses an estimator that a program cannot run by.
+    pub(super) fn check_for_programs(self) -> Result<()> {
+        match self {
+            Self::TopKProofs { k } => check_proof_count(k),
+            Self::Parts { .. } => {
+                Err(Error::Invalid("a query is no conjunction, so a program cannot run in parts".into()))
+            }
+            Self::Exact | Self::IndeCateR { .. } | Self::UnbiasedIndeCateR { .. } => self.check(),
+        }
+    }
+
+    /// Refuses an estimator that a rule cannot run by.
     pub(super) fn check(self) -> Result<()> {
         match self {
+            Self::TopKProofs { .. } => Err(Error::Invalid(
+                "`Estimator::TopKProofs` needs a `ProgramLayer`, since a formula or a circuit has no proofs"
+                    .into(),
+            )),
             Self::Parts { rounds } if rounds > MOST_ROUNDS => {
                 Err(Error::Invalid(format!("a rule in parts takes up to {MOST_ROUNDS} rounds, not {rounds}")))
             }
@@ -54,7 +81,7 @@ impl Estimator {
         match self {
             Self::IndeCateR { samples } => Some(Sampling { samples, is_unbiased: false }),
             Self::UnbiasedIndeCateR { samples } => Some(Sampling { samples, is_unbiased: true }),
-            Self::Exact | Self::Parts { .. } => None,
+            Self::Exact | Self::Parts { .. } | Self::TopKProofs { .. } => None,
         }
     }
 }

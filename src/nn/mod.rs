@@ -34,7 +34,10 @@ pub use expectation::{Expectation, ExpectationConfig};
 #[cfg(feature = "train")]
 pub use metric::{SatisfactionInput, SatisfactionMetric, SatisfactionMetricConfig};
 pub use predicate::{NeuralPredicate, NeuralPredicateConfig};
-pub use program::{Distribution, Inputs, Networks, ProgramLayer, ProgramLayerConfig, Query, QueryPrediction};
+pub use program::{
+    Distribution, Inputs, LikelyAnswer, Networks, PerRow, ProgramLayer, ProgramLayerConfig, Query,
+    QueryPrediction, RowOutcome,
+};
 pub use rule::{Conditioned, Event, Mixture, Outcome, Prediction, Ranking, Rule, RuleConfig};
 pub use sampler::{Sampler, SamplerConfig};
 pub use semantic_loss::{SemanticLoss, SemanticLossConfig};

@@ -60,11 +60,18 @@ impl Database {
             let Some(&name) = terms.signature(clause.head).and_then(|head| self.negated.get(&head)) else {
                 continue;
             };
-            let arguments = terms.arguments(clause.head).to_vec();
-            let inhibited = terms.apply(name, &arguments);
-            let guard = terms.compound("\\+", &[inhibited]);
+            let guard = terms.not_inhibited(name, clause.head);
             clause.body = Some(clause.body.map_or(guard, |body| terms.compound(",", &[body, guard])));
         }
+    }
+}
+
+impl Terms {
+    /// The goal that no clause derives the negation of `head`. Such clauses are kept under `name`.
+    pub(super) fn not_inhibited(&mut self, name: Term, head: Term) -> Term {
+        let arguments = self.arguments(head).to_vec();
+        let inhibited = self.apply(name, &arguments);
+        self.compound("\\+", &[inhibited])
     }
 }
 

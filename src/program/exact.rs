@@ -1,6 +1,7 @@
 //! Exact probabilities, from a circuit and the program's own numbers.
 
 use super::annotation::Declarations;
+use super::proofs::Proof;
 use super::source::Source;
 use crate::amc;
 use crate::circuit::Circuit;
@@ -13,8 +14,11 @@ use crate::semiring::{Log, Prob};
 pub struct Answer {
     /// The atom, as ProbLog writes it.
     pub atom: String,
-    /// The natural logarithm of the probability: −∞ only if the answer is impossible.
+    /// The natural logarithm of the probability: −∞ only if the answer is impossible, or if a search for
+    /// its top-k proofs found none that is possible.
     pub log_probability: f64,
+    /// The proofs that the probability was estimated from, the most probable first. An exact answer has none.
+    pub proofs: Vec<Proof>,
 }
 
 impl Answer {

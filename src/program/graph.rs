@@ -116,6 +116,15 @@ impl Graph {
         self.proofs(atom).flatten().copied()
     }
 
+    /// Gives each choice the number that `numbers` has for it.
+    pub(super) fn rename_choices(&mut self, numbers: &[u32]) {
+        for condition in &mut self.conditions {
+            if let Condition::Choice { choice, .. } = condition {
+                *choice = numbers[*choice as usize];
+            }
+        }
+    }
+
     pub(super) fn has_negation(&self) -> bool {
         self.conditions.iter().any(|condition| matches!(condition, Condition::Not(_)))
     }

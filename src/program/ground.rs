@@ -15,18 +15,34 @@ use crate::error::Result;
 /// An instance of a query, and its atom unless it has no proof.
 type Instance = (Term, Option<u32>);
 
+/// An engine that has solved some queries.
+pub(super) struct Solved<'a> {
+    pub(super) engine: Engine<'a>,
+    /// The names of the query's variables, if its answers are their values.
+    pub(super) names: Vec<String>,
+    /// The text and the atom of each answer.
+    pub(super) answers: Vec<(Vec<String>, u32)>,
+}
+
+impl<'a> Solved<'a> {
+    /// The answers and the evidence, ready to be compiled.
+    pub(super) fn grounding(mut self) -> Result<Grounding<'a>> {
+        Ok(Grounding { names: self.names, ..self.engine.counted(self.answers)? })
+    }
+}
+
 impl<'a> Engine<'a> {
     /// Grounds one query, with an answer for each of its instances that has a proof.
-    pub(super) fn ground_query(mut self, text: &str) -> Result<Grounding<'a>> {
+    pub(super) fn ground_query(mut self, text: &str) -> Result<Solved<'a>> {
         let query = Parser::new(text).only_term(&mut self.terms)?;
         let instances = self.instances(query.term, None)?.into_iter();
         let answers =
             instances.filter_map(|(term, atom)| Some((vec![self.terms.text(term)], atom?))).collect();
-        self.grounding(answers)
+        Ok(Solved { engine: self, names: Vec::new(), answers })
     }
 
     /// Grounds one query, with an answer for each value of its named variables.
-    pub(super) fn ground_variables(mut self, query: &Sentence) -> Result<Grounding<'a>> {
+    pub(super) fn ground_variables(mut self, query: &Sentence) -> Result<Solved<'a>> {
         let names = query.names();
         let instances = match names.is_empty() {
             // As in a clause's body, `\+ p(_)` says that no instance holds.
@@ -46,7 +62,7 @@ impl<'a> Engine<'a> {
             });
             self.graph.add_proof(either, &[Condition::Atom(atom)]);
         }
-        Ok(Grounding { names, ..self.grounding(answers)? })
+        Ok(Solved { engine: self, names, answers })
     }
 
     /// The text of each named variable of a query, in one of its instances.
@@ -66,7 +82,7 @@ impl<'a> Engine<'a> {
     }
 
     /// Grounds the program's own queries. One that has no proof is its own answer, which is false.
-    pub(super) fn ground_own_queries(mut self) -> Result<Grounding<'a>> {
+    pub(super) fn ground_own_queries(mut self) -> Result<Solved<'a>> {
         let mut instances = Vec::new();
         for (query, site) in self.stated("query", 1)? {
             instances.extend(self.instances(self.terms.arguments(query)[0], site)?);
@@ -76,10 +92,11 @@ impl<'a> Engine<'a> {
         let answers =
             instances.into_iter().map(|(term, atom)| (vec![self.terms.text(term)], atom.unwrap_or(never)));
         let answers = answers.collect();
-        self.grounding(answers)
+        Ok(Solved { engine: self, names: Vec::new(), answers })
     }
 
-    fn grounding(mut self, answers: Vec<(Vec<String>, u32)>) -> Result<Grounding<'a>> {
+    /// The grounding of some answers and the evidence.
+    pub(super) fn counted(&mut self, answers: Vec<(Vec<String>, u32)>) -> Result<Grounding<'a>> {
         let (observed, evidence): (Vec<Condition>, Vec<_>) = self.evidence()?.into_iter().unzip();
         let (helper, never) = (self.helper(), self.never());
         let given = (!observed.is_empty()).then(|| self.graph.add_conjunction(helper, &observed));
@@ -90,7 +107,7 @@ impl<'a> Engine<'a> {
         };
         let roots: Vec<u32> = atoms.into_iter().map(joint).chain([never]).chain(given).collect();
         let (model, sources) = self.extract(&roots)?;
-        let (meter, texts) = (self.meter, &self.database.sources);
+        let (meter, texts) = (self.meter.clone(), &self.database.sources);
         Ok(Grounding { model, meter, texts, sources, names: Vec::new(), answers, evidence })
     }
 

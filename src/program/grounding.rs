@@ -16,6 +16,9 @@ use crate::logic::{Formula, Variables};
 /// More observations than this are counted in a message, and not named.
 const MOST_NAMED: usize = 50;
 
+/// How a message names top-k proofs.
+pub(super) const TOP_K: &str = "top-k proofs (`Estimator::TopKProofs`)";
+
 /// The text of an observation, and its place in the program.
 pub(super) type Observation = (String, Option<usize>);
 
@@ -52,11 +55,21 @@ impl Grounding<'_> {
 
     /// The formula of each root.
     pub(crate) fn formulas(&self) -> Result<Vec<Formula>> {
-        translate::formulas(&self.model, &self.meter)
+        translate::formulas(&self.model, &self.meter).map_err(|error| self.advised(error))
     }
 
     /// The circuit of the roots. It is an error if no networks and parameters make the evidence possible.
     pub(crate) fn circuit(&mut self) -> Result<Circuit> {
+        self.unadvised_circuit().map_err(|error| self.advised(error))
+    }
+
+    /// An error with what to try instead, if it is one of the budget.
+    fn advised(&self, error: Error) -> Error {
+        let caveat = if self.has_evidence() { " but still compiles the evidence" } else { "" };
+        error.advising(&format!("or estimate by {TOP_K}, which counts only the likeliest proofs{caveat}"))
+    }
+
+    pub(super) fn unadvised_circuit(&mut self) -> Result<Circuit> {
         let circuit = self.model.circuit(&self.meter)?;
         if self.has_evidence() {
             let weights =
@@ -76,11 +89,13 @@ impl Grounding<'_> {
     pub(super) fn probabilities(mut self, declarations: &Declarations) -> Result<Vec<Answer>> {
         let sources = std::mem::take(&mut self.sources);
         let weights = exact::weights(&sources, declarations)?;
-        let counts = self.log_counts(&self.model.circuit(&self.meter)?, &weights)?;
+        let circuit = self.model.circuit(&self.meter).map_err(|error| self.advised(error))?;
+        let counts = self.log_counts(&circuit, &weights)?;
         let evidence = if self.has_evidence() { counts[counts.len() - 1] } else { 0.0 };
         let answer = |(text, count): (Vec<String>, f64)| Answer {
             atom: text.concat(),
             log_probability: (count - evidence).min(0.0),
+            proofs: Vec::new(),
         };
         Ok(self.answers.into_iter().zip(counts).map(answer).collect())
     }

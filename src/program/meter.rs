@@ -1,4 +1,4 @@
-//! Holds grounding to its budget.
+//! Holds a query to its budget, from grounding to the circuit.
 
 use std::time::{Duration, Instant};
 
@@ -9,33 +9,54 @@ use crate::error::{Error, Result};
 /// data come on top of it.
 const MEMORY_PARTS: usize = 4;
 
-/// The clock is read once in this many steps.
-const STEPS_PER_READING: usize = 32;
+/// The work of a step, in the units of [`Budget::work`].
+const WORK_PER_STEP: u64 = 256;
+
+/// The work between two readings of the clock.
+const WORK_PER_READING: u64 = 32 * WORK_PER_STEP;
 
 #[derive(Clone)]
 pub(super) struct Meter {
     budget: Budget,
+    /// What a message says has run out of budget.
+    subject: &'static str,
     start: Instant,
-    steps: usize,
+    work: u64,
 }
 
 impl Meter {
     pub(super) fn new(budget: Budget) -> Self {
-        Self { budget, start: Instant::now(), steps: 0 }
+        Self::of("grounding", budget)
+    }
+
+    pub(super) fn of(subject: &'static str, budget: Budget) -> Self {
+        Self { budget, subject, start: Instant::now(), work: 0 }
     }
 
     /// Counts a step, with `bytes` in use. `activity` goes in the message if the budget has run out.
     pub(super) fn step(&mut self, bytes: usize, activity: impl FnOnce() -> String) -> Result<()> {
-        self.steps += 1;
-        let reads_clock = self.steps.is_multiple_of(STEPS_PER_READING);
-        let limit = match (self.budget.memory, self.budget.time) {
-            (Some(memory), _) if bytes > memory / MEMORY_PARTS => {
-                format!("memory ({} MiB, a quarter of the limit)", (memory / MEMORY_PARTS) >> 20)
+        self.spend(WORK_PER_STEP, bytes, activity)
+    }
+
+    /// As [`step`](Self::step), for any amount of work.
+    pub(super) fn spend(&mut self, work: u64, bytes: usize, activity: impl FnOnce() -> String) -> Result<()> {
+        let reads_clock = self.work % WORK_PER_READING + work >= WORK_PER_READING;
+        self.work += work;
+        let limit = match self.budget {
+            Budget { memory: Some(most), .. } if bytes > most / MEMORY_PARTS => {
+                format!("memory ({} MiB, a quarter of the limit)", (most / MEMORY_PARTS) >> 20)
             }
-            (_, Some(time)) if reads_clock && self.spent() > time => format!("time ({time:?})"),
+            Budget { work: Some(most), .. } if self.work > most => format!("work ({most} units)"),
+            Budget { time: Some(most), .. } if reads_clock && self.spent() > most => {
+                format!("time ({most:?})")
+            }
             _ => return Ok(()),
         };
-        Err(Error::OutOfBudget(format!("grounding ran out of {limit} {}: raise the `Budget`", activity())))
+        Err(Error::OutOfBudget(format!(
+            "{} ran out of {limit} {}: raise the `Budget`",
+            self.subject,
+            activity()
+        )))
     }
 
     pub(super) fn spent(&self) -> Duration {
@@ -49,16 +70,17 @@ impl Meter {
 
     /// Runs a compilation within what is left of the budget.
     pub(super) fn compile<T>(&self, compile: impl FnOnce(Compiler) -> Result<T>) -> Result<T> {
-        let left = self.budget.time.map(|time| time.saturating_sub(self.spent()));
-        let budget = left.map_or(self.budget, |left| self.budget.with_time(left));
-        compile(Compiler::new().with_budget(budget)).map_err(|error| {
-            match (error, left.zip(self.budget.time)) {
-                // The limit to name is the one that the user set.
-                (Error::OutOfBudget(message), Some((left, time))) => {
-                    Error::OutOfBudget(message.replace(&format!("of {left:?}"), &format!("of {time:?}")))
-                }
-                (error, _) => error,
-            }
+        let time = self.budget.time.map(|time| time.saturating_sub(self.spent()));
+        let work = self.budget.work.map(|work| work.saturating_sub(self.work));
+        let (whole, left) = (self.budget, Budget { time, work, ..self.budget });
+        // The limit to name is the one that the user set.
+        let times = |budget: Budget| format!("time limit of {:?}", budget.time.unwrap_or_default());
+        let works = |budget: Budget| format!("work limit of {} ", budget.work.unwrap_or_default());
+        compile(Compiler::new().with_budget(left)).map_err(|error| match error {
+            Error::OutOfBudget(message) => Error::OutOfBudget(
+                message.replace(&times(left), &times(whole)).replace(&works(left), &works(whole)),
+            ),
+            error => error,
         })
     }
 

@@ -26,6 +26,8 @@ mod cycles;
 mod database;
 mod engine;
 mod exact;
+mod facts;
+mod frontier;
 mod graph;
 mod ground;
 mod grounding;
@@ -35,11 +37,14 @@ mod model;
 mod parameters;
 mod predict;
 mod probability;
+mod proofs;
 mod race;
+mod range;
 mod rust;
 mod slots;
 mod source;
 mod sources;
+mod sweeps;
 mod syntax;
 mod tensors;
 mod term;
@@ -56,10 +61,13 @@ use std::sync::Arc;
 pub(crate) use annotation::{Network, Output, Owner, Parameter};
 pub use database::Solutions;
 pub use exact::Answer;
+pub(crate) use facts::Goal;
 pub(crate) use grounding::Grounding;
 pub(crate) use load::File;
 pub(crate) use predict::{Likeliest, Outcome};
-pub(crate) use source::{NetworkCall, Source};
+pub use proofs::Proof;
+pub(crate) use proofs::{Excerpt, Kept, ProofGraph, check_proof_count};
+pub(crate) use source::{NetworkCall, Source, Texts};
 pub(crate) use tensors::TENSOR_SPELLINGS;
 pub use value::Value;
 
@@ -67,6 +75,7 @@ use crate::compile::Budget;
 use crate::error::Result;
 use database::Database;
 use engine::{Engine, Mode};
+use ground::Solved;
 use meter::Meter;
 use syntax::Parser;
 use term::Terms;
@@ -118,7 +127,7 @@ impl Program {
     /// unknown or unsupported predicate, a fault in a built-in, a non-ground probabilistic clause,
     /// an uncertain answer that is not ground, a cycle through negation, a neural predicate or `t(_)`.
     pub fn answers(&self) -> Result<Vec<Answer>> {
-        self.engine(Mode::Answering).ground_own_queries()?.probabilities(&self.database.declarations)
+        self.exactly(Engine::ground_own_queries)
     }
 
     /// The answers to a goal such as `path(a,X)`, given the program's evidence, in the standard
@@ -136,7 +145,50 @@ impl Program {
     ///
     /// As [`Program::answers`], and if the goal does not parse.
     pub fn query(&self, goal: &str) -> Result<Vec<Answer>> {
-        self.engine(Mode::Answering).ground_query(goal)?.probabilities(&self.database.declarations)
+        self.exactly(|engine| engine.ground_query(goal))
+    }
+
+    /// As [`answers`](Self::answers), but estimated from the `k` most probable [`proofs`](Answer::proofs) of each.
+    ///
+    /// Without negation each probability is a lower bound, which reaches the exact value as `k` grows. See
+    /// [`Estimator::TopKProofs`](crate::Estimator::TopKProofs).
+    ///
+    /// # Errors
+    ///
+    /// As [`Program::answers`], and if `k` is zero or above 2³⁰.
+    pub fn answers_top_k(&self, k: usize) -> Result<Vec<Answer>> {
+        self.by_proofs(k, Engine::ground_own_queries)
+    }
+
+    /// As [`query`](Self::query), but estimated as in [`answers_top_k`](Self::answers_top_k).
+    ///
+    /// ```
+    /// let program = burn_amc::program::Program::parse("0.2::rain. 0.5::sprinkler. wet :- rain ; sprinkler.")?;
+    /// let wet = &program.query_top_k("wet", 1)?[0];
+    /// assert_eq!(wet.proofs[0].facts, ["sprinkler"]);
+    /// assert!((wet.probability() - 0.5).abs() < 1e-12); // The exact value is 0.6.
+    /// # Ok::<(), burn_amc::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As [`Program::query`], and if `k` is zero or above 2³⁰.
+    pub fn query_top_k(&self, goal: &str, k: usize) -> Result<Vec<Answer>> {
+        self.by_proofs(k, |engine| engine.ground_query(goal))
+    }
+
+    fn exactly<'a>(&'a self, solve: impl FnOnce(Engine<'a>) -> Result<Solved<'a>>) -> Result<Vec<Answer>> {
+        solve(self.engine(Mode::Answering))?.grounding()?.probabilities(&self.database.declarations)
+    }
+
+    fn by_proofs<'a>(
+        &'a self,
+        k: usize,
+        solve: impl FnOnce(Engine<'a>) -> Result<Solved<'a>>,
+    ) -> Result<Vec<Answer>> {
+        check_proof_count(k)?;
+        let graph = solve(self.engine(Mode::Answering).with_short_joins())?.proof_graph()?;
+        graph.probabilities(&self.database.declarations, k, self.budget)
     }
 
     fn engine(&self, mode: Mode) -> Engine<'_> {
@@ -163,7 +215,7 @@ impl Program {
         let (name, _) = terms.parts(name)?;
         let network =
             self.networks().iter().position(|known| known.name == name && known.output == Output::Tensor)?;
-        Some(NetworkCall::new(network, inputs, &terms))
+        Some(NetworkCall::new(network, inputs, &terms, &mut Default::default()))
     }
 
     /// A term's text in the form that groundings use.

@@ -13,6 +13,14 @@ pub(super) struct Model {
     pub(super) choices: Vec<Variable>,
 }
 
+/// Declares a categorical variable with this many values, or else a Boolean one.
+pub(super) fn declare(variables: &mut Variables, name: String, values: Option<usize>) -> Variable {
+    match values {
+        Some(values) => variables.categorical(name, values),
+        None => variables.boolean(name),
+    }
+}
+
 impl Model {
     /// Has `declare` make the variable of each choice, in the order of their `key`. Both get the
     /// choice's number in the whole program.
@@ -38,10 +46,11 @@ impl Model {
         let part = Self::new(Cone::new(&self.graph, roots, marks), key, |choice, variables| {
             let variable = self.choices[choice as usize];
             outer.push(variable);
-            match variable.is_boolean() {
-                true => variables.boolean(self.variables.name(variable)),
-                false => variables.categorical(self.variables.name(variable), variable.values()),
-            }
+            declare(
+                variables,
+                self.variables.name(variable).into(),
+                (!variable.is_boolean()).then(|| variable.values()),
+            )
         });
         (part, outer)
     }

@@ -6,6 +6,7 @@ use super::Program;
 use super::annotation::{Annotation, Kind, Owner, Parameter};
 use super::bindings::Bindings;
 use super::engine::{Engine, Mode};
+use super::facts::Goal;
 use super::meter::Meter;
 use super::syntax::Parser;
 use super::term::Term;
@@ -20,7 +21,7 @@ impl Program {
     ///
     /// The instances of a clause are those that its body lists, and those that the program's queries,
     /// its evidence or one of the `goals` meet. The goals are only read if some clause has instances.
-    pub(crate) fn parameters<'g>(&self, goals: impl Iterator<Item = &'g str>) -> Result<Vec<Parameter>> {
+    pub(crate) fn parameters<'g>(&self, goals: impl Iterator<Item = &'g Goal>) -> Result<Vec<Parameter>> {
         let declarations = &self.database.declarations;
         let is_keyed = |number: usize| {
             matches!(declarations.annotations[number].kind, Kind::Learned { key: Some(_), .. })
@@ -60,7 +61,8 @@ impl Program {
         }
         for goal in goals {
             let mut engine = self.engine(Mode::Training);
-            let goal = Parser::new(goal).only_term(&mut engine.terms)?.term;
+            engine.give(&goal.facts, &[])?;
+            let goal = Parser::new(&goal.text).only_term(&mut engine.terms)?.term;
             engine.solve(goal, None)?;
             note(engine);
         }

@@ -6,6 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::annotation::Owner;
 use super::engine::{Engine, Mode};
+use super::facts::Goal;
 use super::meter::Meter;
 use super::source::{NetworkCall, Source};
 use super::syntax::{Parser, Sentence};
@@ -43,7 +44,7 @@ impl Program {
     /// The goals run side by side, each until it needs a network, and then the networks run on all
     /// that is needed. Before that, each goal runs once on made-up values, and the networks on all that
     /// it met. So a program whose calls do not depend on the values has just one batch.
-    pub(crate) fn predict(&self, goals: &[&str], likeliest: &mut impl Likeliest) -> Result<Vec<Outcome>> {
+    pub(crate) fn predict(&self, goals: &[&Goal], likeliest: &mut impl Likeliest) -> Result<Vec<Outcome>> {
         let runs = goals.iter().enumerate().map(|(row, goal)| Ok((row, self.run(goal, Mode::Predicting)?)));
         let mut waiting = runs.collect::<Result<Vec<_>>>()?;
         let mut needed: Vec<NetworkCall> = goals.iter().flat_map(|goal| self.guess(goal)).collect();
@@ -66,7 +67,7 @@ impl Program {
         Ok(answers)
     }
 
-    fn run<'a>(&'a self, goal: &'a str, mode: Mode) -> Result<Run<'a>> {
+    fn run<'a>(&'a self, goal: &'a Goal, mode: Mode) -> Result<Run<'a>> {
         let budget = match (mode, self.budget.memory) {
             (Mode::Guessing, memory) => {
                 self.budget.with_memory(memory.unwrap_or(usize::MAX).min(GUESSING_MEMORY))
@@ -74,18 +75,19 @@ impl Program {
             _ => self.budget,
         };
         let mut engine = Engine::new(&self.database, Meter::new(budget), mode);
-        let query = Parser::new(goal).only_term(&mut engine.terms)?;
+        engine.give(&goal.facts, &[])?;
+        let query = Parser::new(&goal.text).only_term(&mut engine.terms)?;
         let table = engine.begin(query.term, None)?;
         Ok(Run { engine, query, table, spent: Duration::ZERO })
     }
 
     /// Calls that a goal is likely to need. Its faults are left to the real run.
-    fn guess(&self, goal: &str) -> Vec<NetworkCall> {
+    fn guess(&self, goal: &Goal) -> Vec<NetworkCall> {
         let Ok(Run { mut engine, .. }) = self.run(goal, Mode::Guessing) else { return Vec::new() };
         if engine.work().is_err() {
             return Vec::new();
         }
-        let sources = (0..engine.choices.len() as u32).map(|choice| engine.source(choice));
+        let sources = engine.sources(&Vec::from_iter(0..engine.choices.len() as u32)).into_iter();
         sources
             .filter_map(|source| if let Source::Neural(call) = source { Some(call) } else { None })
             .collect()
@@ -103,15 +105,16 @@ impl Run<'_> {
         loop {
             self.engine.work()?;
             let Some(choice) = self.engine.waits_for else { return Ok(None) };
-            self.engine.choices[choice as usize].taken = Some(match self.engine.source(choice) {
-                Source::Learned(owner) => likeliest.of_parameter(&owner)?,
-                Source::Neural(call) if let Some(&value) = known.get(&call) => value,
-                Source::Neural(call) => {
-                    self.spent = self.engine.meter.spent();
-                    return Ok(Some(call));
-                }
-                Source::Fixed(_) => unreachable!("the engine takes a fixed choice's value itself"),
-            });
+            self.engine.choices[choice as usize].taken =
+                Some(match self.engine.sources(&[choice]).remove(0) {
+                    Source::Learned(owner) => likeliest.of_parameter(&owner)?,
+                    Source::Neural(call) if let Some(&value) = known.get(&call) => value,
+                    Source::Neural(call) => {
+                        self.spent = self.engine.meter.spent();
+                        return Ok(Some(call));
+                    }
+                    Source::Fixed(_) => unreachable!("the engine takes a fixed choice's value itself"),
+                });
             self.engine.waits_for = None;
         }
     }

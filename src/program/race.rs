@@ -9,10 +9,11 @@ use super::cone::Marks;
 use super::meter::Meter;
 use super::model::Model;
 use super::slots::Slices;
+use super::sweeps::Sweeps;
 use super::{translate, unfold};
 use crate::circuit::{Circuit, CircuitBuilder, Node, NodeView};
 use crate::error::{Error, Result};
-use crate::logic::Variable;
+use crate::logic::{Formula, Variable};
 
 /// In the compiler's units: what it takes to get one atom, proof or condition to the compiler.
 const WORK_PER_SIZE: u64 = 200;
@@ -20,10 +21,12 @@ const WORK_PER_SIZE: u64 = 200;
 const FIRST_TURN: u64 = 1 << 21;
 /// How much longer each turn together is than the one before, at least.
 const GROWTH: u64 = 4;
+/// The turns of a graph's sweep, after each of which the plain formulas get as long.
+const SWEEP_TURNS: [u64; 3] = [1 << 24, 1 << 27, 1 << 30];
 
 impl Model {
     pub(super) fn circuit(&self, meter: &Meter) -> Result<Circuit> {
-        if let Some(circuit) = unfold::circuit(self, meter) {
+        if let Some(circuit) = unfold::circuit(self, 0, meter) {
             return Ok(circuit);
         }
         // One answer and the evidence are what a single query compiles.
@@ -39,21 +42,42 @@ impl Model {
 
     /// The compiler's circuit, and the work that it took.
     fn alone(&self, meter: &Meter) -> Result<(Circuit, u64)> {
-        let formulas = translate::formulas(self, meter)?;
+        let mut meter = meter.clone();
+        let sweeps = Sweeps::new(self);
+        for (sweeps, turn) in sweeps.iter().flat_map(|sweeps| SWEEP_TURNS.map(|turn| (sweeps, turn))) {
+            // A sweep that has ended is nearly sure to compile, so it gets a longer turn for that.
+            let swept = sweeps.formulas(turn, &meter).transpose();
+            let swept = swept.map_or(Ok(None), |formulas| self.within(formulas, 8 * turn, &meter))?;
+            let plain = || self.within(translate::formulas(self, &meter), turn, &meter).transpose();
+            if let Some(outcome) = swept.map(Ok).or_else(plain) {
+                return outcome;
+            }
+            meter.spend(2 * turn, 0, || "while compiling a cycle".into())?;
+        }
+        let formulas = translate::formulas(self, &meter)?;
         let outcome =
             meter.compile(|compiler| compiler.compile_within(&self.variables, &formulas, u64::MAX))?;
         Ok(outcome.expect("an endless turn does not end"))
     }
 
-    /// The same if it takes no more than a turn. What runs out of room here may still fit in parts.
-    fn together(&self, turn: u64, meter: &Meter) -> Result<Option<Circuit>> {
-        let outcome = translate::formulas(self, meter).and_then(|formulas| {
-            meter.compile(|compiler| compiler.compile_within(&self.variables, &formulas, turn))
-        });
-        match outcome {
+    /// The same from some formulas, if it takes no more than a turn. What runs out of room here may still
+    /// fit in another way.
+    fn within(
+        &self,
+        formulas: Result<Vec<Formula>>,
+        turn: u64,
+        meter: &Meter,
+    ) -> Result<Option<(Circuit, u64)>> {
+        let compile =
+            |own: Vec<_>| meter.compile(|compiler| compiler.compile_within(&self.variables, &own, turn));
+        match formulas.and_then(compile) {
             Err(Error::OutOfBudget(_)) => Ok(None),
-            outcome => Ok(outcome?.map(|(circuit, _)| circuit)),
+            outcome => outcome,
         }
+    }
+
+    fn together(&self, turn: u64, meter: &Meter) -> Result<Option<Circuit>> {
+        Ok(self.within(translate::formulas(self, meter), turn, meter)?.map(|(circuit, _)| circuit))
     }
 
     fn one_by_one(&self, mut last_turn: u64, meter: &Meter) -> Result<Circuit> {
@@ -64,10 +88,11 @@ impl Model {
         while let [root, rest @ ..] = &self.roots[roots.len()..] {
             let (part, variables) = self.part(&[*root], &mut marks);
             let (number, is_new) = outlines.number(&part.outline());
+            let before = spent;
             spent += WORK_PER_SIZE * part.graph.size() as u64;
             if is_new {
                 let (circuit, work) =
-                    unfold::circuit(&part, meter).map_or_else(|| part.alone(meter), |c| Ok((c, 0)))?;
+                    unfold::circuit(&part, 0, meter).map_or_else(|| part.alone(&clock), |c| Ok((c, 0)))?;
                 circuits.push((circuit, part.choices.clone()));
                 spent += work;
             }
@@ -79,13 +104,13 @@ impl Model {
             spent += WORK_PER_SIZE / 4 * circuit.edge_count() as u64;
             roots.extend(copy(circuit, &renamed, &mut builder));
             let bytes = outlines.bytes() + 16 * builder.gates().edge_count();
-            clock.step(bytes, || "while compiling the answers one by one".into())?;
+            clock.spend(spent - before, bytes, || "while compiling the answers one by one".into())?;
 
             // A turn is half of what the rest seems to need, but no more than a few times the work so far.
             let turn = (spent / roots.len() as u64).saturating_mul(rest.len() as u64 / 2).min(GROWTH * spent);
             if roots.len() >= 2 && turn >= GROWTH * last_turn {
                 let (part, variables) = self.part(rest, &mut marks);
-                if let Some(circuit) = part.together(turn, meter)? {
+                if let Some(circuit) = part.together(turn, &clock)? {
                     roots.extend(copy(&circuit, &variables, &mut builder));
                 }
                 last_turn = turn;

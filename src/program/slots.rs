@@ -64,26 +64,37 @@ impl Slots {
 }
 
 /// Slices, stored once each and numbered from 0.
-#[derive(Default)]
 pub(super) struct Slices<T> {
     items: Vec<T>,
     ends: Vec<usize>,
     slots: Slots,
 }
 
+impl<T> Default for Slices<T> {
+    fn default() -> Self {
+        Self { items: Vec::new(), ends: Vec::new(), slots: Slots::default() }
+    }
+}
+
 impl<T: Copy + Eq + Hash> Slices<T> {
     /// The number of a slice, and whether it is new.
     pub(super) fn number(&mut self, slice: &[T]) -> (usize, bool) {
         let hash = hash_of(slice);
-        let get =
-            |number: usize| &self.items[number.checked_sub(1).map_or(0, |n| self.ends[n])..self.ends[number]];
-        if let Some(number) = self.slots.find(hash, |number| get(number as usize) == slice) {
+        if let Some(number) = self.slots.find(hash, |number| self.get(number as usize) == slice) {
             return (number as usize, false);
         }
         self.slots.insert(hash, self.ends.len() as u32);
         self.items.extend_from_slice(slice);
         self.ends.push(self.items.len());
         (self.ends.len() - 1, true)
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub(super) fn get(&self, number: usize) -> &[T] {
+        &self.items[number.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[number]]
     }
 
     pub(super) fn bytes(&self) -> usize {

@@ -1,5 +1,10 @@
 //! Where the probabilities of a variable come from.
 
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
 use super::annotation::Owner;
 use super::term::{Term, Terms};
 
@@ -11,19 +16,27 @@ pub(crate) enum Source {
     Neural(NetworkCall),
 }
 
+/// The text of each input of a call. Calls share these, since a graph has far more pairs than vertices.
+pub(crate) type Texts = SmallVec<[Arc<str>; 3]>;
+
 /// A network on one row of inputs.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(crate) struct NetworkCall {
     /// A position in the program's networks.
     pub(crate) network: usize,
-    /// The text of each input.
-    pub(crate) inputs: Vec<String>,
+    pub(crate) inputs: Texts,
 }
 
 impl NetworkCall {
-    /// `inputs` is a list of them, or else the only one.
-    pub(super) fn new(network: usize, inputs: Term, terms: &Terms) -> Self {
+    /// `inputs` is a list of them, or else the only one. `texts` has those of earlier calls.
+    pub(super) fn new(
+        network: usize,
+        inputs: Term,
+        terms: &Terms,
+        texts: &mut FxHashMap<Term, Arc<str>>,
+    ) -> Self {
         let inputs = terms.items(inputs).unwrap_or_else(|| vec![inputs]);
-        Self { network, inputs: inputs.into_iter().map(|input| terms.text(input)).collect() }
+        let text = |input| texts.entry(input).or_insert_with(|| terms.text(input).into()).clone();
+        Self { network, inputs: inputs.into_iter().map(text).collect() }
     }
 }

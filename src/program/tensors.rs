@@ -8,8 +8,11 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::engine::Mode;
+use super::engine::{Engine, Mode};
+use super::facts::Goal;
+use super::ground::Solved;
 use super::grounding::Grounding;
+use super::proofs::ProofGraph;
 use super::syntax::{Parser, Sentence};
 use super::term::{Node, Term, Terms};
 use super::{Program, Value};
@@ -37,13 +40,42 @@ impl Program {
     /// `stand_ins` has each stand-in's name and the number that it replaces, which must not be one of
     /// the [`named_tensors`](Self::named_tensors). The result is `None` if the goal must be grounded
     /// without stand-ins, because the outcome may depend on their numbers.
-    pub(crate) fn ground(&self, goal: &str, stand_ins: &[(String, String)]) -> Result<Option<Grounding<'_>>> {
-        let mut engine = self.engine(Mode::Training);
-        for (name, own) in stand_ins {
-            let atom = engine.terms.atom(name);
-            engine.terms.stand_ins.insert(atom, own.clone());
-        }
-        let query = Parser::new(goal).only_term(&mut engine.terms)?;
+    pub(crate) fn ground(
+        &self,
+        goal: &Goal,
+        stand_ins: &[(String, String)],
+    ) -> Result<Option<Grounding<'_>>> {
+        self.with_stand_ins(self.engine(Mode::Training), goal, stand_ins, Solved::grounding)
+    }
+
+    /// As [`ground`](Self::ground), for a search of the top-k proofs.
+    pub(crate) fn proof_graph(
+        &self,
+        goal: &Goal,
+        stand_ins: &[(String, String)],
+    ) -> Result<Option<ProofGraph>> {
+        self.with_stand_ins(
+            self.engine(Mode::Training).with_short_joins(),
+            goal,
+            stand_ins,
+            Solved::proof_graph,
+        )
+    }
+
+    fn with_stand_ins<'a, T>(
+        &'a self,
+        mut engine: Engine<'a>,
+        goal: &Goal,
+        stand_ins: &[(String, String)],
+        finish: impl FnOnce(Solved<'a>) -> Result<T>,
+    ) -> Result<Option<T>> {
+        let atoms: Vec<Term> = stand_ins.iter().map(|(name, _)| engine.terms.atom(name)).collect();
+        engine
+            .terms
+            .stand_ins
+            .extend(atoms.iter().zip(stand_ins).map(|(&atom, (_, own))| (atom, own.clone())));
+        engine.give(&goal.facts, &atoms)?;
+        let query = Parser::new(&goal.text).only_term(&mut engine.terms)?;
         // A variable, or a number that the program does not name, could equal a stand-in's number.
         let may_be_hidden = |&(term, _): &(Term, usize)| {
             engine.terms.inside_tensor(term).is_some_and(|inside| match engine.terms.node(inside) {
@@ -54,7 +86,7 @@ impl Program {
         if !stand_ins.is_empty() && query.offsets.iter().any(may_be_hidden) {
             return Ok(None);
         }
-        match engine.ground_variables(&query) {
+        match engine.ground_variables(&query).and_then(finish) {
             // A fault of the program itself comes again without the stand-ins.
             Err(Error::Input { .. } | Error::Invalid(_)) if !stand_ins.is_empty() => Ok(None),
             outcome => outcome.map(Some),

@@ -10,22 +10,38 @@ use super::truth::Truth;
 use crate::error::Result;
 use crate::logic::Formula;
 
-/// The formula of each root.
+/// The formula of each root. It has a size that is polynomial in the model's.
 pub(super) fn formulas(model: &Model, meter: &Meter) -> Result<Vec<Formula>> {
-    let atoms = vec![Truth::False; model.graph.atoms.len()];
-    let mut translation = Translation { model, atoms, meter: meter.clone() };
+    let mut translation = Translation::new(model, meter);
     model.graph.each_component(&model.roots, |component| translation.define(component))?;
-    Ok(model.roots.iter().map(|&root| translation.atoms[root as usize].formula()).collect())
+    Ok(translation.roots())
 }
 
-struct Translation<'a> {
-    model: &'a Model,
-    atoms: Vec<Truth>,
-    meter: Meter,
+pub(super) fn positions(component: &[u32]) -> FxHashMap<u32, usize> {
+    component.iter().copied().zip(0..).collect()
 }
 
-impl Translation<'_> {
-    fn truth(&self, condition: Condition) -> Truth {
+/// The position of a condition's atom in a component, if it is in there.
+pub(super) fn position(positions: &FxHashMap<u32, usize>, condition: &Condition) -> Option<usize> {
+    positions.get(&condition.atom()?).copied()
+}
+
+pub(super) struct Translation<'a> {
+    pub(super) model: &'a Model,
+    pub(super) atoms: Vec<Truth>,
+    pub(super) meter: Meter,
+}
+
+impl<'a> Translation<'a> {
+    pub(super) fn new(model: &'a Model, meter: &Meter) -> Self {
+        Self { model, atoms: vec![Truth::False; model.graph.atoms.len()], meter: meter.clone() }
+    }
+
+    pub(super) fn roots(&self) -> Vec<Formula> {
+        self.model.roots.iter().map(|&root| self.atoms[root as usize].formula()).collect()
+    }
+
+    pub(super) fn truth(&self, condition: Condition) -> Truth {
         match condition {
             Condition::Choice { choice, value } => {
                 Truth::Open(self.model.choices[choice as usize].is(value as usize).into())
@@ -36,7 +52,7 @@ impl Translation<'_> {
     }
 
     /// Works out the formulas of a component, given those of the components it depends on.
-    fn define(&mut self, component: &[u32]) -> Result<()> {
+    pub(super) fn define(&mut self, component: &[u32]) -> Result<()> {
         let graph = &self.model.graph;
         if let &[atom] = component
             && graph.conditions(atom).all(|condition| condition.atom() != Some(atom))
@@ -45,7 +61,7 @@ impl Translation<'_> {
             self.atoms[atom as usize] = Truth::any(proofs);
             return Ok(());
         }
-        let positions: FxHashMap<u32, usize> = component.iter().copied().zip(0..).collect();
+        let positions = positions(component);
         let rules = |&atom: &u32| graph.proofs(atom).map(|proof| self.rule(proof, &positions)).collect();
         let system = component.iter().map(rules).collect();
         for (&atom, truth) in component.iter().zip(cycles::solve(system, &mut self.meter)?) {
@@ -56,10 +72,10 @@ impl Translation<'_> {
 
     fn rule(&self, proof: &[Condition], positions: &FxHashMap<u32, usize>) -> Rule {
         let (mut known, mut unknowns) = (Vec::new(), Vec::new());
-        for &condition in proof {
-            match condition.atom().and_then(|atom| positions.get(&atom)) {
-                None => known.push(self.truth(condition)),
-                Some(&position) => unknowns.push(position),
+        for condition in proof {
+            match position(positions, condition) {
+                None => known.push(self.truth(*condition)),
+                Some(position) => unknowns.push(position),
             }
         }
         Rule { known: Truth::all(known), unknowns }

@@ -27,6 +27,21 @@ pub enum Value {
 }
 
 impl Value {
+    /// The term `tensor(index)`, which names a row of a network's inputs.
+    pub fn tensor(index: usize) -> Self {
+        Value::Compound("tensor".into(), vec![index.into()])
+    }
+
+    /// The `i` of `tensor(i)`.
+    pub(super) fn as_tensor(&self) -> Option<usize> {
+        match self {
+            Value::Compound(name, parts) if name == "tensor" && parts.len() == 1 => {
+                parts[0].as_i64()?.try_into().ok()
+            }
+            _ => None,
+        }
+    }
+
     /// The value of an integer.
     pub fn as_i64(&self) -> Option<i64> {
         if let Value::Integer(value) = *self { Some(value) } else { None }

@@ -193,6 +193,17 @@ fn query_prints_probabilities_as_problog_does() {
 }
 
 #[test]
+fn query_counts_and_lists_the_likeliest_proofs() {
+    let folder = Folder::with("0.5::a. 0.25::b. 0.1::c. q :- a ; b, \\+c ; c. query(q).");
+    assert_eq!(folder.text("query in --top-k 1"), "q:\t0.5\n");
+    assert_eq!(folder.text("query in --top-k 2 --proofs"), "q:\t0.6125\n  \t0.5\ta\n  \t0.225\tb, \\+c\n");
+    let listed = json!({ "q": { "probability": 0.5, "proofs": [{ "probability": 0.5, "facts": ["a"] }] } });
+    assert_eq!(folder.json("query in --top-k 1 --proofs"), listed);
+    folder.assert_fails("query in --top-k 0", "not 0");
+    Folder::with("p(X) :- p(f(X)). query(p(a)).").assert_fails("query in --work 100000", "raise `--work`");
+}
+
+#[test]
 fn query_names_the_file_and_the_limit() {
     Folder::with("a :- b.\nquery(a).").assert_fails("query in", "in: line 1, column 6: unknown predicate");
     Folder::with("a('\u{fffd}').").assert_fails("query in", "in: line 1, column 4: this character");

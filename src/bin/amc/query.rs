@@ -3,7 +3,9 @@
 use std::f64::consts::LN_10;
 use std::path::PathBuf;
 
+use burn_amc::program::{Answer, Proof};
 use burn_amc::{Error, Result, format};
+use serde_json::json;
 
 use crate::report::{Report, escaped};
 use crate::session::Session;
@@ -15,6 +17,12 @@ const WIDEST: usize = 80;
 pub(crate) struct Args {
     /// A ProbLog program with `query(...)` clauses
     file: PathBuf,
+    /// Count only the K most probable proofs of each answer. Without negation, that is a lower bound
+    #[arg(long, value_name = "K")]
+    top_k: Option<usize>,
+    /// List those proofs under each answer
+    #[arg(long, requires = "top_k")]
+    proofs: bool,
 }
 
 pub(crate) fn run(args: &Args, session: &Session) -> Result<Report> {
@@ -30,20 +38,32 @@ pub(crate) fn run(args: &Args, session: &Session) -> Result<Report> {
         }
     })?;
     session.stage("answering the queries");
-    let answers = program.with_budget(session.budget()).answers()?;
+    let program = program.with_budget(session.budget());
+    let answers = args.top_k.map_or_else(|| program.answers(), |k| program.answers_top_k(k))?;
     if answers.is_empty() {
         session.warn("the program has no queries: add a clause such as `query(alarm).`");
     }
     let atoms: Vec<String> = answers.iter().map(|answer| escaped(&answer.atom, &[])).collect();
     let width = atoms.iter().map(|atom| atom.chars().count()).max().unwrap_or(0).min(WIDEST);
-    let lines = atoms
-        .iter()
-        .zip(&answers)
-        .map(|(atom, answer)| format!("{atom:>width$}:\t{}", eight_digits(answer.log_probability)));
-    Ok(Report {
-        lines: lines.collect(),
-        json: answers.iter().map(|answer| (answer.atom.as_str(), answer.probability())).collect(),
-    })
+    let mut lines = Vec::new();
+    for (atom, answer) in atoms.iter().zip(&answers) {
+        lines.push(format!("{atom:>width$}:\t{}", eight_digits(answer.log_probability)));
+        lines.extend(answer.proofs.iter().filter(|_| args.proofs).map(|proof| {
+            let facts =
+                if proof.facts.is_empty() { "true".into() } else { escaped(&proof.facts.join(", "), &[]) };
+            format!("{:width$} \t{}\t{facts}", "", eight_digits(proof.log_probability))
+        }));
+    }
+    let in_json = |answer: &Answer| {
+        let proof = |own: &Proof| json!({ "probability": own.log_probability.exp(), "facts": own.facts });
+        match args.proofs {
+            true => {
+                json!({ "probability": answer.probability(), "proofs": Vec::from_iter(answer.proofs.iter().map(proof)) })
+            }
+            false => answer.probability().into(),
+        }
+    };
+    Ok(Report { lines, json: answers.iter().map(|answer| (answer.atom.as_str(), in_json(answer))).collect() })
 }
 
 /// A probability as C's `%.8g` writes it, also where it is too small for a float.

@@ -65,13 +65,20 @@ pub(crate) fn error(message: impl Display) {
 /// An error's message, with the flag to raise where the library advises a Rust type.
 pub(crate) fn with_flags(error: &Error) -> String {
     let Error::OutOfBudget(message) = error else { return error.to_string() };
-    let fault = message.rsplit_once(": raise the `Budget`").map_or(&message[..], |(fault, _)| fault);
+    let (fault, advice) = message.rsplit_once(": raise the `Budget`").unwrap_or((message, ""));
+    // Top-k proofs are the one estimator that the command has.
+    let advice = if advice.contains("top-k") {
+        advice.replace("Estimator::TopKProofs", "--top-k")
+    } else {
+        String::new()
+    };
     let flag = fault.split(' ').find_map(|word| match word {
         "time" => Some(": raise `--timeout`"),
         "memory" => Some(": raise `--memory`"),
+        "work" => Some(": raise `--work`"),
         _ => None,
     });
-    format!("{fault}{}", flag.unwrap_or_default())
+    format!("{fault}{}{advice}", flag.unwrap_or_default())
 }
 
 fn diagnostic(level: &str, message: impl Display) {

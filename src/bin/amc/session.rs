@@ -24,6 +24,9 @@ pub(crate) struct Options {
     /// Give up once any step needs more memory than this [default: 4096, for compiling alone]
     #[arg(long, global = true, value_name = "MIB")]
     memory: Option<usize>,
+    /// Give up after this much counted work, of which 1000000000 takes a few seconds [default: never]
+    #[arg(long, global = true, value_name = "UNITS")]
+    work: Option<u64>,
     /// Print one JSON object
     #[arg(long, global = true)]
     pub(crate) json: bool,
@@ -103,12 +106,13 @@ impl<'a> Session<'a> {
         self.progress.suspend(|| report::warning(message));
     }
 
-    /// The limit on memory, and the time that is left.
+    /// The limits on memory and work, and the time that is left.
     pub(crate) fn budget(&self) -> Budget {
         let mut budget = Budget::unlimited()
             .with_memory(self.options.memory.unwrap_or(COMPILER_MIB).saturating_mul(1 << 20));
         let spent = Duration::from_millis(self.started.elapsed().as_millis() as u64);
         budget.time = self.options.timeout.map(|timeout| timeout.saturating_sub(spent));
+        budget.work = self.options.work;
         budget
     }
 

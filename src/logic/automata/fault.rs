@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use crate::budget::Budget;
+use crate::budget::{Budget, WORK_PER_ARC};
 use crate::error::Error;
 use crate::logic::formula::{Operator, Overrun};
 use crate::logic::{Formula, Variable};
@@ -22,17 +22,19 @@ pub(crate) struct Reach {
     /// The table need only be right for sequences of up to this many values.
     pub(super) depth: usize,
     arcs: usize,
+    work: u64,
     deadline: Option<Instant>,
 }
 
 impl Reach {
-    pub(crate) const ALL: Self = Self { depth: usize::MAX, arcs: MOST_ARCS, deadline: None };
+    pub(crate) const ALL: Self = Self { depth: usize::MAX, arcs: MOST_ARCS, work: u64::MAX, deadline: None };
 
     /// As far as these variables can read, under a budget that starts now.
     pub(crate) fn of(variables: &[Variable], budget: Budget) -> Self {
         Self {
             depth: if variables.iter().any(|own| own.is_open()) { usize::MAX } else { variables.len() },
             arcs: budget.edges.map_or(MOST_ARCS, |edges| edges.min(MOST_ARCS)),
+            work: budget.work.unwrap_or(u64::MAX),
             deadline: budget.time.and_then(|time| Instant::now().checked_add(time)),
         }
     }
@@ -43,6 +45,9 @@ impl Reach {
             _ if states > MOST_STATES => Limit::states(),
             _ if arcs > MOST_ARCS => Limit::arcs(),
             _ if arcs > self.arcs => Limit(format!("budget's size limit of {} edges", self.arcs)),
+            _ if WORK_PER_ARC * arcs as u64 > self.work => {
+                Limit(format!("budget's work limit of {} units", self.work))
+            }
             Some(deadline) if is_due && Instant::now() >= deadline => Limit("budget's time limit".into()),
             _ => return None,
         })

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use burn::tensor::{Device, Tensor};
 
 use super::ProgramLayer;
-use super::cache::Shapes;
 use super::learned::Learned;
 use super::parameters::Parameters;
 use super::query::Query;
+use super::shapes::Shapes;
 use crate::compile::Budget;
 use crate::error::Error;
 use crate::nn::config::config;
@@ -19,8 +19,10 @@ use crate::program::Program;
 config! {
     /// The settings of a [`ProgramLayer`].
     ProgramLayerConfig {
-        /// Exact inference, or sampling.
+        /// Exact inference, top-k proofs, or sampling.
         estimator / with_estimator: Estimator = Estimator::Exact,
+        /// What a query is estimated by if it passes the budget, which then starts afresh.
+        fallback / with_fallback: Option<Estimator> as Estimator = None,
         /// The limits of grounding and compiling a query, in place of the program's own.
         budget / with_budget: Option<Budget> as Budget = None,
         /// Fixes the whole sequence of samples. Without a seed, the device's generator draws them.
@@ -38,7 +40,7 @@ impl ProgramLayerConfig {
     ///
     /// # Errors
     ///
-    /// If the estimator has no samples, or is [`Estimator::Parts`].
+    /// If the estimator or the fallback has no samples or proofs, or is [`Estimator::Parts`].
     pub fn init(&self, program: &Program, device: &Device) -> Result<ProgramLayer, Error> {
         self.init_for(program, &[], device)
     }
@@ -56,7 +58,8 @@ impl ProgramLayerConfig {
         device: &Device,
     ) -> Result<ProgramLayer, Error> {
         let program = &program.clone().with_budget(self.budget.unwrap_or(program.budget()));
-        let shapes = Arc::new(Shapes::new(program, self.estimator, self.fixed_seed(), self.cache_bytes)?);
+        let estimators = [self.estimator].into_iter().chain(self.fallback).collect();
+        let shapes = Arc::new(Shapes::new(program, estimators, self.fixed_seed(), self.cache_bytes)?);
         let parameters = Arc::new(Parameters::new(program, queries)?);
         let (logits, home) = (Learned::new(&parameters.list, device), Tensor::zeros([1], device));
         Ok(ProgramLayer { logits, home, shapes, parameters, latest: Latest::default() })

@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::placeholders::tensor_index;
 use crate::ops::integers;
+use crate::program::Texts;
 
 /// What a network is asked about: one row of terms for each of its ground calls.
 ///
@@ -18,9 +19,9 @@ use crate::ops::integers;
 /// Its functions panic if the list has no such position.
 #[derive(Debug, Clone)]
 pub struct Inputs {
-    pub(super) rows: Vec<Vec<String>>,
+    pub(super) rows: Vec<Texts>,
     /// For each term that names the output of an `nn/3` network: one of the tensors, and its row.
-    pub(super) places: Vec<Vec<Option<(usize, usize)>>>,
+    pub(super) places: FxHashMap<Arc<str>, (usize, usize)>,
     /// These are only read, so a panic leaves them whole.
     pub(super) tensors: Arc<AssertUnwindSafe<Vec<Tensor<2>>>>,
 }
@@ -28,7 +29,7 @@ pub struct Inputs {
 impl Inputs {
     /// Each row's term at a position, as text.
     pub fn terms(&self, position: usize) -> Vec<&str> {
-        self.rows.iter().map(|row| row[position].as_str()).collect()
+        self.rows.iter().map(|row| &*row[position]).collect()
     }
 
     /// Each row's `i`, where the terms at a position are `tensor(i)`.
@@ -61,7 +62,7 @@ impl Inputs {
             );
             index
         };
-        if self.places.iter().all(|places| places[position].is_none()) {
+        if self.rows.iter().all(|row| !self.places.contains_key(&row[position])) {
             return rows_of(source, self.terms(position).into_iter().map(row).collect());
         }
         let flat = source.reshape([shape[0], shape[1..].iter().product()]);
@@ -84,8 +85,10 @@ impl Inputs {
     fn gather(&self, position: usize, source: Option<Tensor<2>>, row: impl Fn(&str) -> usize) -> Tensor<2> {
         let mut length = source.as_ref().map_or(0, |source| source.dims()[0]);
         let (mut parts, mut starts) = (Vec::from_iter(source), FxHashMap::default());
-        let indices = self.rows.iter().zip(&self.places).map(|(terms, places)| {
-            let Some((tensor, offset)) = places[position] else { return row(&terms[position]) };
+        let indices = self.rows.iter().map(|terms| {
+            let Some(&(tensor, offset)) = self.places.get(&terms[position]) else {
+                return row(&terms[position]);
+            };
             offset
                 + *starts.entry(tensor).or_insert_with(|| {
                     parts.push(self.tensors[tensor].clone());

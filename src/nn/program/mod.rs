@@ -1,48 +1,51 @@
 //! A DeepProbLog program as a layer.
 
+mod batch;
 mod cache;
 mod config;
+mod counted;
 mod inputs;
 mod labels;
 mod learned;
 mod networks;
 mod numbers;
+mod outcome;
 mod parameters;
 mod placeholders;
 mod predict;
 mod query;
 mod runner;
+mod searched;
 mod shape;
+mod shapes;
 mod tape;
 
 use std::sync::Arc;
 
 use burn::module::Module;
 use burn::tensor::{Device, Int, Tensor};
-use rustc_hash::FxHashMap;
 
-use self::cache::Shapes;
+use self::batch::{Batch, Wanted};
 pub use self::config::ProgramLayerConfig;
 pub use self::inputs::Inputs;
-use self::labels::Table;
 use self::learned::Learned;
 pub use self::networks::Networks;
+pub use self::outcome::{Distribution, LikelyAnswer, PerRow, RowOutcome};
 use self::parameters::Parameters;
 pub use self::predict::QueryPrediction;
 use self::predict::Values;
 pub use self::query::Query;
 use self::runner::Runner;
-use self::shape::{Row, Shape};
+use self::shapes::{Faults, Shapes};
 use super::latest::Latest;
 use super::rule::Conditioned;
 use crate::error::Error;
-use crate::kernel::Encodings;
-use crate::ops::{Labels, integers, zeros};
+use crate::ops::integers;
 
 /// The probabilities of a DeepProbLog program's queries, batched on the op.
 ///
-/// A query is grounded and compiled once for its *shape*: its text, apart from which tensors it
-/// names. Tensors that the program tells apart, as with a fact `cat(tensor(1))`, count as part of
+/// A query is grounded and compiled once for its *shape*: its text and its facts, apart from which
+/// tensors it names. Tensors that the program tells apart, as with a fact `cat(tensor(1))`, count as part of
 /// the shape. A batch may mix shapes and answers.
 ///
 /// The `t(_)` probabilities are the layer's parameters. Each gets a gradient from every batch, which
@@ -81,33 +84,47 @@ pub struct ProgramLayer {
     latest: Latest,
 }
 
-/// The answers to a batch of queries.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Distribution {
-    /// Every answer that some query has, as one term per variable of the query.
-    pub answers: Vec<Vec<String>>,
-    /// `[queries, answers]`, and −∞ where a query has no such answer.
-    pub log_probs: Tensor<2>,
-}
-
 impl ProgramLayer {
     /// The log-probability of each query with its own answer, given the program's evidence: `[queries]`.
     ///
     /// # Errors
     ///
     /// If a query does not parse, lacks its answer, or cannot be grounded or compiled within the
-    /// budget, or a network is not bound or returns the wrong shape.
+    /// budget, or a network is not bound or returns the wrong shape. The error names the query.
     pub fn log_prob(&self, queries: &[Query], networks: Networks<'_>) -> Result<Tensor<1>, Error> {
-        let mut rows = self.shapes.rows(queries)?;
-        let roots =
-            rows.iter_mut().zip(queries).map(|(row, query)| row.root_of(self.shapes.program(), query));
-        let roots = roots.collect::<Result<Vec<i32>, Error>>()?;
-        let log_probs = self.by_shape(&rows, networks, 1, |shape, labels, members| {
-            let device = labels.0.tensor.device();
-            shape.log_prob(labels, indices(members.iter().map(|&row| roots[row]), members.len(), &device))
-        })?;
-        Ok(log_probs.squeeze_dim(1))
+        Ok(Batch::new(self, queries, networks, Wanted::OwnAnswer, Faults::EndTheBatch)?.log_prob())
+    }
+
+    /// As [`log_prob`](Self::log_prob), but a query that fails does so alone. [`PerRow::loss`] leaves it out.
+    ///
+    /// A goal that could not be grounded or compiled is remembered, and fails at once from then on. This
+    /// waits for the device.
+    ///
+    /// ```
+    /// use burn::tensor::Device;
+    /// use burn_amc::nn::{Networks, ProgramLayerConfig, Query, RowOutcome};
+    /// use burn_amc::program::Program;
+    ///
+    /// let program = Program::parse("0.5::kin(ann, aunt). 0.5::kin(bob, uncle).")?;
+    /// let layer = ProgramLayerConfig::new().init(&program, &Device::flex())?;
+    /// let queries = ["aunt", "uncle", "anut"].map(|answer| Query::new("kin(ann, R)").with_answer([answer]));
+    /// let rows = layer.try_log_prob(&queries, Networks::new())?;
+    /// assert!(matches!(rows.outcomes[..], [RowOutcome::Answered, RowOutcome::Impossible, RowOutcome::UnknownAnswer]));
+    /// assert!((rows.loss().into_scalar::<f32>() - 2f32.ln()).abs() < 1e-6);
+    /// # Ok::<(), burn_amc::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If a network is not bound or returns the wrong shape.
+    pub fn try_log_prob(
+        &self,
+        queries: &[Query],
+        networks: Networks<'_>,
+    ) -> Result<PerRow<Tensor<1>>, Error> {
+        let batch = Batch::new(self, queries, networks, Wanted::OwnAnswer, Faults::StayInTheirRows)?;
+        let values = batch.log_prob();
+        Ok(PerRow { outcomes: batch.outcomes(&values, 1), values })
     }
 
     /// The log-probability of every answer of each query. An answer that a query carries is ignored.
@@ -116,40 +133,54 @@ impl ProgramLayer {
     ///
     /// As [`log_prob`](Self::log_prob), but no query needs an answer.
     pub fn log_distribution(&self, queries: &[Query], networks: Networks<'_>) -> Result<Distribution, Error> {
-        let rows = self.shapes.rows(queries)?;
-        let (mut answers, mut known) = (Vec::new(), FxHashMap::default());
-        let mut column_of = |answer: Vec<String>| {
-            *known.entry(answer).or_insert_with_key(|answer| {
-                answers.push(answer.clone());
-                answers.len() - 1
-            })
-        };
-        let columns: Vec<Vec<usize>> =
-            rows.iter().map(|row| row.answers().map(&mut column_of).collect()).collect();
-        let log_probs = self.by_shape(&rows, networks, answers.len(), |shape, labels, members| {
-            let roots = members.iter().flat_map(|&row| {
-                let mut roots = vec![shape.no_answer(); answers.len()];
-                (0..).zip(&columns[row]).for_each(|(root, &column)| roots[column] = root);
-                roots
-            });
-            let roots = indices(roots, members.len(), &labels.0.tensor.device());
-            shape.log_distribution(labels).gather(1, roots)
-        })?;
-        Ok(Distribution { answers, log_probs })
+        Ok(Batch::new(self, queries, networks, Wanted::Answers, Faults::EndTheBatch)?.distribution())
+    }
+
+    /// As [`log_distribution`](Self::log_distribution), but a query that fails does so alone. This waits for the device.
+    ///
+    /// # Errors
+    ///
+    /// As [`try_log_prob`](Self::try_log_prob).
+    pub fn try_log_distribution(
+        &self,
+        queries: &[Query],
+        networks: Networks<'_>,
+    ) -> Result<PerRow<Distribution>, Error> {
+        let batch = Batch::new(self, queries, networks, Wanted::Answers, Faults::StayInTheirRows)?;
+        let values = batch.distribution();
+        Ok(PerRow { outcomes: batch.outcomes(&values.log_probs, values.answers.len()), values })
+    }
+
+    /// Up to `count` possible answers of each query, from the likeliest. Under
+    /// [top-k proofs](super::Estimator::TopKProofs) they come with those. A query that fails does so alone.
+    ///
+    /// # Errors
+    ///
+    /// As [`try_log_prob`](Self::try_log_prob).
+    pub fn likeliest_answers(
+        &self,
+        queries: &[Query],
+        networks: Networks<'_>,
+        count: usize,
+    ) -> Result<PerRow<Vec<Vec<LikelyAnswer>>>, Error> {
+        let batch = Batch::new(self, queries, networks, Wanted::Proofs(count), Faults::StayInTheirRows)?;
+        let Distribution { answers, log_probs } = batch.distribution();
+        let values = batch.likeliest(&answers, &log_probs, count);
+        Ok(PerRow { values, outcomes: batch.outcomes(&log_probs, answers.len()) })
     }
 
     /// The random choices that one query depends on, given its answer and the program's evidence.
     ///
     /// The result is a batch of one row, with a variable for each choice. That is named by its head, by the
     /// key of its `t(_, Key)`, or as `network[inputs]`. Queries that name other tensors are compiled separately.
+    /// Under top-k proofs, the choices are given the proofs that were kept.
     ///
     /// # Errors
     ///
     /// As [`log_prob`](Self::log_prob).
     pub fn condition(&self, query: &Query, networks: Networks<'_>) -> Result<Conditioned, Error> {
-        let mut rows = self.shapes.unshared_row(query)?;
-        let root = rows[0].root_of(self.shapes.program(), query)?;
-        Ok(rows[0].shape.condition(self.table(&rows, networks)?.labels(&[0]), root))
+        Ok(Batch::new(self, std::slice::from_ref(query), networks, Wanted::Choices, Faults::EndTheBatch)?
+            .choices())
     }
 
     /// The answers to each query when every network, and every other random choice, takes its
@@ -169,7 +200,7 @@ impl ProgramLayer {
         let (program, logits) = (self.shapes.program(), &self.logits.logits);
         let (runner, learned) = (Runner::new(program, networks), vec![None; logits.len()]);
         let mut values = Values { program, runner, parameters: &self.parameters, logits, learned };
-        let goals: Vec<&str> = queries.iter().map(|query| query.goal.as_str()).collect();
+        let goals: Vec<_> = queries.iter().map(|query| &query.goal).collect();
         let outcomes = program.predict(&goals, &mut values)?.into_iter().zip(queries);
         outcomes.map(|(outcome, query)| QueryPrediction::new(outcome, query, program)).collect()
     }
@@ -198,7 +229,7 @@ impl ProgramLayer {
         self
     }
 
-    /// How many queries of the latest batch were impossible, or were missed by every sample and flip.
+    /// How many queries of the latest batch were impossible, failed, or were missed by the estimator.
     ///
     /// This waits for the device.
     pub fn impossible_rows(&self) -> usize {
@@ -214,56 +245,6 @@ impl ProgramLayer {
     pub fn cached_bytes(&self) -> usize {
         self.shapes.cache().bytes
     }
-
-    fn table(&self, rows: &[Row], networks: Networks<'_>) -> Result<Table, Error> {
-        let program = self.shapes.program();
-        Table::new(
-            program,
-            rows,
-            Runner::new(program, networks),
-            &self.parameters,
-            &self.logits.logits,
-            &self.home,
-        )
-    }
-
-    /// Runs the networks once, has `solve` give `[rows, width]` for the rows of each shape, and puts
-    /// the rows back in order.
-    fn by_shape(
-        &self,
-        rows: &[Row],
-        networks: Networks<'_>,
-        width: usize,
-        solve: impl Fn(&Shape, (Labels, Encodings), &[usize]) -> Tensor<2>,
-    ) -> Result<Tensor<2>, Error> {
-        let log_probs = if rows.is_empty() || width == 0 {
-            zeros([rows.len(), width], &self.home.device())
-        } else {
-            let mut order: Vec<usize> = (0..rows.len()).collect();
-            order.sort_by_key(|&row| rows[row].group);
-            let table = self.table(rows, networks)?;
-            let groups = order.chunk_by(|&a, &b| rows[a].group == rows[b].group);
-            let parts = groups.map(|members| solve(&rows[members[0]].shape, table.labels(members), members));
-            in_order(parts.collect(), &order).cast(table.dtype)
-        };
-        self.latest.record(&log_probs);
-        let log_probs = tape::with_parameters(log_probs, &self.logits.logits);
-        // A batch that needs no network and no parameter still has a backward pass, with nothing in it.
-        let is_off_the_tape = log_probs.device().is_autodiff() && !log_probs.is_tracked();
-        Ok(if is_off_the_tape { log_probs.detach().require_grad() } else { log_probs })
-    }
-}
-
-/// The rows of the parts, where `order` has each one's place.
-fn in_order(mut parts: Vec<Tensor<2>>, order: &[usize]) -> Tensor<2> {
-    if parts.len() == 1 {
-        return parts.remove(0);
-    }
-    let mut places = vec![0; order.len()];
-    (0..).zip(order).for_each(|(place, &row)| places[row] = place);
-    let sorted = Tensor::cat(parts, 0);
-    let places = indices(places, 1, &sorted.device()).squeeze_dim(0);
-    sorted.select(0, places)
 }
 
 /// The values as a matrix with this many rows.

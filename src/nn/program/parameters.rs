@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::placeholders::{Placeholders, names_tensor};
 use super::query::Query;
 use crate::error::{Error, Result};
-use crate::program::{Owner, Parameter, Program};
+use crate::program::{Goal, Owner, Parameter, Program};
 
 #[derive(Debug)]
 pub(super) struct Parameters {
@@ -21,7 +21,7 @@ impl Parameters {
         let (named, mut seen, mut shapes) =
             (program.named_tensors(), FxHashSet::default(), FxHashMap::default());
         // One goal stands for all of its shape, unless the program tells their tensors apart.
-        let is_needed = |goal: &&str| {
+        let is_needed = |goal: &&Goal| {
             let (hidden, placeholders) = Placeholders::of(goal, &named);
             let Some(is_shared) = shapes.get_mut(&hidden) else {
                 shapes.insert(hidden, None);
@@ -30,7 +30,7 @@ impl Parameters {
             let ground = || matches!(program.ground(&hidden, &placeholders.stand_ins()), Ok(Some(_)));
             !*is_shared.get_or_insert_with(ground)
         };
-        let goals = queries.iter().map(|query| query.goal.as_str()).filter(|goal| seen.insert(*goal));
+        let goals = queries.iter().map(|query| &query.goal).filter(|goal| seen.insert(*goal));
         let mut list = program.parameters(goals.filter(is_needed))?;
         list.retain(|parameter| !parameter.owner.key.as_deref().is_some_and(names_tensor));
         let places = list.iter().map(|parameter| parameter.owner.clone()).zip(0..).collect();

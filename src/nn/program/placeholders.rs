@@ -1,27 +1,40 @@
 //! The placeholders that stand for a query's tensors, so that queries of one shape have one text.
 
-use rustc_hash::FxHashSet;
+use std::sync::Arc;
 
-use crate::program::TENSOR_SPELLINGS;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::program::{Goal, TENSOR_SPELLINGS};
 
 /// A placeholder is this atom with a number appended. It replaces the `i` of a `tensor(i)`.
 const PLACEHOLDER: &str = "amc_placeholder_";
 
-/// The tensors that one query names, by the numbers of their placeholders.
+/// The tensors that one query names.
 #[derive(Debug, Default)]
-pub(super) struct Placeholders(Vec<usize>);
+pub(super) struct Placeholders {
+    /// By the numbers of their placeholders.
+    tensors: Vec<usize>,
+    numbers: FxHashMap<usize, usize>,
+}
 
 impl Placeholders {
     /// The goal with a placeholder for each tensor that is not `kept`, numbered by first appearance.
-    pub(super) fn of(goal: &str, kept: &FxHashSet<usize>) -> (String, Self) {
+    pub(super) fn of(goal: &Goal, kept: &FxHashSet<usize>) -> (Goal, Self) {
         let mut own = Self::default();
-        let text = replace(goal, "", |index| {
-            if !kept.contains(&index) && !own.0.contains(&index) {
-                own.0.push(index);
-            }
+        let text = replace(&goal.text, "", |index| {
+            own.number(index, kept);
             own.inside(index)
         });
-        (text, own)
+        (Goal { text, facts: goal.facts.with_stand_ins(|index| own.number(index, kept)) }, own)
+    }
+
+    /// The number of a tensor's placeholder, which may be new.
+    fn number(&mut self, index: usize, kept: &FxHashSet<usize>) -> Option<usize> {
+        let fresh = || {
+            self.tensors.push(index);
+            self.tensors.len() - 1
+        };
+        (!kept.contains(&index)).then(|| *self.numbers.entry(index).or_insert_with(fresh))
     }
 
     /// The text with the placeholder of each tensor that has one.
@@ -31,7 +44,7 @@ impl Placeholders {
 
     /// The placeholder of a tensor, or else its own number.
     fn inside(&self, index: usize) -> String {
-        match self.0.iter().position(|&known| known == index) {
+        match self.numbers.get(&index) {
             Some(number) => format!("{PLACEHOLDER}{number}"),
             None => index.to_string(),
         }
@@ -39,16 +52,28 @@ impl Placeholders {
 
     /// Each placeholder, with the number that it stands for.
     pub(super) fn stand_ins(&self) -> Vec<(String, String)> {
-        let numbered = self.0.iter().enumerate();
+        let numbered = self.tensors.iter().enumerate();
         numbered.map(|(number, index)| (format!("{PLACEHOLDER}{number}"), index.to_string())).collect()
     }
 
     /// The text with the tensor's own number for each placeholder.
     pub(super) fn reveal(&self, text: &str) -> String {
-        replace(text, PLACEHOLDER, |number| match self.0.get(number) {
+        replace(text, PLACEHOLDER, |number| match self.tensors.get(number) {
             Some(index) => index.to_string(),
             None => format!("{PLACEHOLDER}{number}"),
         })
+    }
+
+    /// As [`reveal`](Self::reveal), for a text that may have come before. `known` has those that did.
+    pub(super) fn reveal_shared(
+        &self,
+        text: &Arc<str>,
+        known: &mut FxHashMap<Arc<str>, Arc<str>>,
+    ) -> Arc<str> {
+        match known.get(text) {
+            Some(revealed) => revealed.clone(),
+            None => known.entry(text.clone()).or_insert(self.reveal(text).into()).clone(),
+        }
     }
 }
 

@@ -2,6 +2,10 @@
 
 use super::numbers::{Precision, same_numbers};
 use crate::error::{Error, Result};
+use crate::program::{Goal, Value};
+
+/// The most characters of a goal in a message.
+const LONGEST_SHOWN: usize = 80;
 
 /// A goal for a [`ProgramLayer`](super::ProgramLayer), such as `addition(tensor(0), tensor(1), Sum)`.
 ///
@@ -10,7 +14,7 @@ use crate::error::{Error, Result};
 /// answers share one circuit. A ground goal works too, but has a circuit of its own.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Query {
-    pub(super) goal: String,
+    pub(super) goal: Goal,
     pub(super) answer: Vec<String>,
     pub(super) precision: Precision,
 }
@@ -18,7 +22,7 @@ pub struct Query {
 impl Query {
     /// A goal, as text.
     pub fn new(goal: impl Into<String>) -> Self {
-        Self { goal: goal.into(), answer: Vec::new(), precision: Precision::Text }
+        Self { goal: Goal::new(goal.into()), answer: Vec::new(), precision: Precision::Text }
     }
 
     /// The value of each of the goal's named variables, in their order of appearance.
@@ -34,6 +38,49 @@ impl Query {
             ..self
         }
     }
+
+    /// Adds a fact `name(row...)` for each row, which holds for this query alone.
+    ///
+    /// They come after the program's own clauses. Without rows, the predicate is known and has no facts.
+    /// To have a network score a fact, put its input in it as a [`Value::tensor`], and let a clause of the
+    /// program pass that on. A probability of your own goes the same way, as in `P::road(A, B) :- link(P, A, B).`
+    ///
+    /// ```
+    /// use burn::tensor::{Device, Tensor};
+    /// use burn_amc::nn::{Networks, ProgramLayerConfig, Query};
+    /// use burn_amc::program::{Program, Value};
+    ///
+    /// let program = Program::parse("nn(is_open, [Photo]) :: road(A, B) :- link(Photo, A, B).")?;
+    /// let layer = ProgramLayerConfig::new().init(&program, &Device::flex())?;
+    /// let query = Query::new("road(home, _)").with_facts("link", 3, [
+    ///     [Value::tensor(0), "home".into(), "Ghent".into()],
+    ///     [Value::tensor(1), "home".into(), "Spa".into()],
+    /// ])?;
+    /// let logits = Tensor::<2>::zeros([2, 1], &Device::flex());
+    /// let p = layer.log_prob(&[query], Networks::new().bind("is_open", |inputs| inputs.select(0, logits)))?.exp();
+    /// assert!((p.into_scalar::<f32>() - 0.75).abs() < 1e-6);
+    /// # Ok::<(), burn_amc::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If a row does not have `arity` values, or the predicate is built in.
+    pub fn with_facts<R>(
+        mut self,
+        name: &str,
+        arity: usize,
+        rows: impl IntoIterator<Item = R>,
+    ) -> Result<Self>
+    where
+        R: IntoIterator<Item: Into<Value>>,
+    {
+        self.goal.facts.add(
+            name,
+            arity,
+            rows.into_iter().map(|row| row.into_iter().map(Into::into).collect()),
+        )?;
+        Ok(self)
+    }
 }
 
 impl Query {
@@ -44,10 +91,17 @@ impl Query {
         }
         Err(Error::Invalid(format!(
             "the query `{}` has the variables [{}], but an answer of {} terms: see `Query::with_answer`",
-            self.goal,
+            self.goal.text,
             names.join(", "),
             self.answer.len()
         )))
+    }
+
+    /// A fault of this query, which says which of its batch that is.
+    pub(super) fn blamed(&self, row: usize, fault: &Error) -> Error {
+        let mut goal: String = self.goal.text.chars().take(LONGEST_SHOWN).collect();
+        goal.extend((goal.len() < self.goal.text.len()).then_some('…'));
+        fault.remarked(&format!("in query {row} of the batch, `{goal}`"))
     }
 
     /// Whether an answer has these terms, which are the query's own, or numbers of the same value.

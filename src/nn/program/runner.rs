@@ -11,7 +11,7 @@ use super::networks::Networks;
 use crate::error::{Error, Result};
 use crate::kernel::Encoding;
 use crate::ops::Labels;
-use crate::program::{NetworkCall, Output, Program};
+use crate::program::{NetworkCall, Output, Program, Texts};
 
 pub(super) struct Runner<'a> {
     program: &'a Program,
@@ -19,7 +19,7 @@ pub(super) struct Runner<'a> {
     /// What the `nn/3` networks have returned.
     tensors: Vec<Tensor<2>>,
     /// The tensor and the row of each term that names such an output.
-    places: FxHashMap<String, (usize, usize)>,
+    places: FxHashMap<Arc<str>, (usize, usize)>,
 }
 
 impl<'a> Runner<'a> {
@@ -28,7 +28,7 @@ impl<'a> Runner<'a> {
     }
 
     /// The outputs of each network for its rows of inputs, unless it has none.
-    pub(super) fn run(&mut self, rows: Vec<Vec<Vec<String>>>) -> Result<Vec<Option<Labels>>> {
+    pub(super) fn run(&mut self, rows: Vec<Vec<Texts>>) -> Result<Vec<Option<Labels>>> {
         self.make_tensors(rows.iter().flatten().flatten())?;
         let outputs = rows
             .into_iter()
@@ -39,9 +39,9 @@ impl<'a> Runner<'a> {
 
     /// Works out the outputs that these terms name. A network waits until all its rows can run,
     /// unless it takes its own outputs.
-    fn make_tensors<'t>(&mut self, terms: impl Iterator<Item = &'t String>) -> Result<()> {
-        let (mut waiting, mut unknown) = (Vec::<(String, NetworkCall)>::new(), FxHashSet::default());
-        let mut note = |term: &String, waiting: &mut Vec<_>| {
+    fn make_tensors<'t>(&mut self, terms: impl Iterator<Item = &'t Arc<str>>) -> Result<()> {
+        let (mut waiting, mut unknown) = (Vec::<(Arc<str>, NetworkCall)>::new(), FxHashSet::default());
+        let mut note = |term: &Arc<str>, waiting: &mut Vec<_>| {
             if !self.places.contains_key(term)
                 && !unknown.contains(term)
                 && let Some(call) = self.program.call_behind(term)
@@ -65,7 +65,7 @@ impl<'a> Runner<'a> {
                 calls().filter(|call| is_ready(call)).min_by_key(|call| held_up.contains(&call.network));
             let network = first.expect("no term contains itself").network;
             let ready = waiting.extract_if(.., |(_, call)| call.network == network && is_ready(call));
-            let (terms, rows): (Vec<String>, Vec<_>) = ready.map(|(term, call)| (term, call.inputs)).unzip();
+            let (terms, rows): (Vec<_>, Vec<_>) = ready.map(|(term, call)| (term, call.inputs)).unzip();
             let output = self.call(network, rows)?.tensor;
             for (row, term) in terms.into_iter().enumerate() {
                 unknown.remove(&term);
@@ -76,11 +76,11 @@ impl<'a> Runner<'a> {
         Ok(())
     }
 
-    fn call(&mut self, network: usize, rows: Vec<Vec<String>>) -> Result<Labels> {
+    fn call(&mut self, network: usize, rows: Vec<Texts>) -> Result<Labels> {
         let (network, count) = (&self.program.networks()[network], rows.len());
         let refuse = |why: &str| Error::Invalid(format!("the network `{}` {why}", network.name));
         let places =
-            rows.iter().map(|row| row.iter().map(|term| self.places.get(term).copied()).collect()).collect();
+            rows.iter().flatten().filter_map(|term| Some((term.clone(), *self.places.get(term)?))).collect();
         let inputs = Inputs { rows, places, tensors: Arc::new(AssertUnwindSafe(self.tensors.clone())) };
         let outputs = self.networks.call(&network.name, &inputs).map_err(refuse)?;
         let shape = outputs.tensor.dims();

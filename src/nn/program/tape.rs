@@ -10,7 +10,12 @@ use burn::tensor::Tensor;
 /// `result` with the same values, but such that its backward pass gives each of the trainable
 /// `parameters` a gradient. What this adds to that gradient is zero.
 pub(super) fn with_parameters(result: Tensor<2>, parameters: &[Param<Tensor<1>>]) -> Tensor<2> {
-    let trainable = parameters.iter().map(Param::val).filter(Tensor::is_tracked);
+    with_zero_gradient(result, parameters.iter().map(Param::val).collect())
+}
+
+/// As [`with_parameters`], for any tensors.
+pub(super) fn with_zero_gradient(result: Tensor<2>, tensors: Vec<Tensor<1>>) -> Tensor<2> {
+    let trainable = tensors.into_iter().filter(Tensor::is_tracked);
     let trainable: Vec<Tensor<1>> = trainable.map(|logits| logits.cast(result.dtype())).collect();
     if trainable.is_empty() {
         return result;

@@ -70,6 +70,7 @@ impl<'a> Source<'a> {
             (_, Estimator::IndeCateR { .. } | Estimator::UnbiasedIndeCateR { .. }) => {
                 return Constraint::uncompiled(self.variables(), &self.formula());
             }
+            (_, Estimator::TopKProofs { .. }) => unreachable!("the estimator's check refuses it"),
         };
         Ok(Constraint::new(logic))
     }
@@ -85,7 +86,9 @@ fn automata(
     let is_whole = match config.estimator {
         Estimator::Exact => true,
         Estimator::Parts { .. } => scores.is_empty() && formula.as_reading().is_some(),
-        Estimator::IndeCateR { .. } | Estimator::UnbiasedIndeCateR { .. } => false,
+        Estimator::IndeCateR { .. } | Estimator::UnbiasedIndeCateR { .. } | Estimator::TopKProofs { .. } => {
+            false
+        }
     };
     let table = is_whole.then(|| as_table(variables, formula, scores, config.budget)).transpose()?.flatten();
     let Some(table) = table.filter(|_| !is_better_unrolled(variables, formula, scores, config.budget)) else {

@@ -1,9 +1,11 @@
 //! The last step of a probabilistic clause: the random choice of its head.
 
+use rustc_hash::FxHashMap;
+
 use super::proof::Proof;
 use super::{Engine, Mode, Task};
 use crate::error::Result;
-use crate::program::annotation::{Annotation, Kind, Owner};
+use crate::program::annotation::{Annotation, Kind, Output, Owner};
 use crate::program::graph::Condition;
 use crate::program::probability::distribution;
 use crate::program::source::{NetworkCall, Source};
@@ -104,14 +106,35 @@ impl Engine<'_> {
         Err(self.error(proof.site, message))
     }
 
-    pub(in crate::program) fn source(&self, choice: u32) -> Source {
-        let Choice { annotation, term, fixed, .. } = &self.choices[choice as usize];
-        match self.database.declarations.annotations[*annotation].kind {
-            Kind::Learned { parameter, key } => {
-                Source::Learned(Owner { clause: parameter, key: key.map(|_| self.terms.text(*term)) })
+    /// Where the probabilities of each of these choices come from.
+    pub(in crate::program) fn sources(&self, choices: &[u32]) -> Vec<Source> {
+        let mut texts = FxHashMap::default();
+        let source = |&choice: &u32| {
+            let Choice { annotation, term, fixed, .. } = &self.choices[choice as usize];
+            match self.database.declarations.annotations[*annotation].kind {
+                Kind::Learned { parameter, key } => {
+                    Source::Learned(Owner { clause: parameter, key: key.map(|_| self.terms.text(*term)) })
+                }
+                Kind::Neural { network, .. } => {
+                    Source::Neural(NetworkCall::new(network, *term, &self.terms, &mut texts))
+                }
+                Kind::Fixed(_) | Kind::Tensor { .. } => Source::Fixed(fixed.clone()),
             }
-            Kind::Neural { network, .. } => Source::Neural(NetworkCall::new(network, *term, &self.terms)),
-            Kind::Fixed(_) | Kind::Tensor { .. } => Source::Fixed(fixed.clone()),
+        };
+        choices.iter().map(source).collect()
+    }
+
+    /// How many values a choice with this source has, unless it is Boolean.
+    pub(in crate::program) fn value_count(&self, choice: u32, source: &Source) -> Option<usize> {
+        let declarations = &self.database.declarations;
+        match source {
+            Source::Neural(call) => match declarations.networks[call.network].output {
+                Output::Values(values) => Some(values),
+                Output::Truth | Output::Tensor => None,
+            },
+            _ if declarations.annotations[self.choices[choice as usize].annotation].heads.len() == 1 => None,
+            Source::Learned(owner) => Some(declarations.parameters[owner.clause].initial.len()),
+            Source::Fixed(probabilities) => Some(probabilities.len()),
         }
     }
 }

@@ -2,10 +2,9 @@
 
 use super::Engine;
 use crate::error::Result;
-use crate::program::annotation::{Kind, Output};
 use crate::program::cone::Cone;
 use crate::program::graph::NONE;
-use crate::program::model::Model;
+use crate::program::model::{Model, declare};
 use crate::program::source::Source;
 use crate::program::term::Term;
 use crate::program::transitive;
@@ -22,39 +21,37 @@ impl Engine<'_> {
         self.graph.add_atom(helper, NONE)
     }
 
+    /// Whether an atom is an answer to a call, so that a choice that ends a proof of it is its own.
+    pub(in crate::program) fn is_answer(&self, atom: u32) -> bool {
+        let table = self.graph.atoms[atom as usize].table;
+        table != NONE && !self.tables[table as usize].is_bag
+    }
+
+    /// The cone of some atoms that rest on complete tables, unless one in it needs its own negation.
+    pub(in crate::program) fn stratified_cone(&mut self, roots: &[u32]) -> Result<Cone> {
+        let cone = Cone::new(&self.graph, roots, &mut self.marks);
+        self.check_stratified(&cone).map(|()| cone)
+    }
+
     /// The model of some helpers, which rest on complete tables, and the source of each of its variables.
     pub(in crate::program) fn extract(&mut self, roots: &[u32]) -> Result<(Model, Vec<Source>)> {
-        let mut cone = Cone::new(&self.graph, roots, &mut self.marks);
-        self.check_stratified(&cone)?;
+        let mut cone = self.stratified_cone(roots)?;
         if let Some(simpler) = transitive::linearised(&cone.graph, &self.terms, &mut self.meter)? {
             cone.graph = simpler;
         }
-        let (declarations, mut sources) = (&self.database.declarations, Vec::new());
+        let mut choices = cone.choices.clone();
+        choices.sort_unstable();
+        let sources = self.sources(&choices);
         let model = Model::new(
             cone,
             |choice| choice as usize,
             |choice, variables| {
-                let (source, choice) = (self.source(choice), &self.choices[choice as usize]);
-                let annotation = &declarations.annotations[choice.annotation];
-                let values = match (&source, &annotation.kind) {
-                    (_, &Kind::Neural { network, .. }) => match declarations.networks[network].output {
-                        Output::Values(values) => Some(values),
-                        Output::Truth | Output::Tensor => None,
-                    },
-                    _ if annotation.heads.len() == 1 => None,
-                    (Source::Learned(owner), _) => Some(declarations.parameters[owner.clause].initial.len()),
-                    (Source::Fixed(probabilities), _) => Some(probabilities.len()),
-                    (Source::Neural(_), _) => None,
-                };
-                let mut name = self.terms.brief(choice.term);
-                if let Source::Neural(call) = &source {
-                    name.insert_str(0, &declarations.networks[call.network].name);
+                let source = &sources[variables.len()];
+                let mut name = self.terms.brief(self.choices[choice as usize].term);
+                if let Source::Neural(call) = source {
+                    name.insert_str(0, &self.database.declarations.networks[call.network].name);
                 }
-                sources.push(source);
-                match values {
-                    Some(values) => variables.categorical(name, values),
-                    None => variables.boolean(name),
-                }
+                declare(variables, name, self.value_count(choice, source))
             },
         );
         Ok((model, sources))

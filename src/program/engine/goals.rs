@@ -95,10 +95,6 @@ impl<'a> Engine<'a> {
         self.push(Task::Run(other));
     }
 
-    pub(in crate::program) fn predicate(&self, goal: Term) -> Option<&'a Predicate> {
-        self.database.predicates.get(&self.terms.signature(goal)?)
-    }
-
     #[inline]
     pub(super) fn callee(&mut self, goal: Term, site: Option<Site>) -> Result<Callee<'a>> {
         match self.terms.signature(goal).and_then(|signature| self.callees.get(&signature)) {

@@ -11,7 +11,9 @@ mod control;
 mod extract;
 mod faults;
 mod findall;
+mod given;
 mod goals;
+mod joins;
 mod proof;
 mod resolve;
 mod subquery;
@@ -25,11 +27,14 @@ use super::bindings::Bindings;
 use super::cone::Marks;
 use super::database::{Candidates, Database, Site};
 use super::graph::Graph;
+use super::grounding::TOP_K;
 use super::meter::Meter;
 use super::term::{Signature, Term, Terms};
 use crate::error::{Error, Result};
 use choices::Choice;
+use given::Given;
 use goals::Callee;
+use joins::{Joins, Sieve};
 use proof::{Pool, Proof};
 use tables::Tables;
 
@@ -68,11 +73,12 @@ enum Task<'a> {
         table: usize,
         proof: Box<Proof>,
     },
-    /// The same, with each of these answers.
+    /// The same, with each of these answers that passes any sieve.
     Feed {
         table: usize,
         proof: Box<Proof>,
         answers: Range<usize>,
+        sieve: Option<Sieve>,
     },
 }
 
@@ -85,6 +91,8 @@ pub(super) struct Engine<'a> {
     /// The choice whose value a prediction needs before it can go on.
     pub(super) waits_for: Option<u32>,
     mode: Mode,
+    given: Given,
+    joins: Option<Joins>,
     tables: Tables,
     /// The choice of each annotation's instance.
     instances: FxHashMap<(usize, Term), u32>,
@@ -108,6 +116,8 @@ impl<'a> Engine<'a> {
             choices: Vec::new(),
             waits_for: None,
             mode,
+            given: Given::default(),
+            joins: None,
             tables: Tables::new(database.terms.len()),
             instances: FxHashMap::default(),
             callees: FxHashMap::default(),
@@ -163,13 +173,17 @@ impl<'a> Engine<'a> {
                 self.tables.finish(table);
                 Ok(())
             }
-            Task::Consume { table, proof } => {
-                if !self.tables[table].is_complete {
-                    self.tables.subscribe(table, *self.pool.copy(&proof));
+            Task::Consume { table, mut proof } => {
+                if self.is_merged(&mut proof, table) {
+                    return self.run_if(false, proof);
                 }
-                self.feed(table, proof, 0..self.tables[table].answers.len())
+                let sieve = self.sieve(&proof, table);
+                if !self.tables[table].is_complete {
+                    self.tables.subscribe(table, *self.pool.copy(&proof), sieve);
+                }
+                self.feed(table, proof, 0..self.tables[table].answers.len(), sieve)
             }
-            Task::Feed { table, proof, answers } => self.feed(table, proof, answers),
+            Task::Feed { table, proof, answers, sieve } => self.feed(table, proof, answers, sieve),
         }
     }
 
@@ -192,10 +206,17 @@ impl<'a> Engine<'a> {
     fn check_budget_with(&mut self, extra: usize) -> Result<()> {
         let tasks = self.tasks.last().map_or(0, |(_, bytes)| *bytes);
         let stored = self.terms.bytes() + self.graph.bytes() + self.tables.bytes() + 256 * self.choices.len();
-        self.meter.step(stored + tasks + extra, || {
+        let joins = self.joins.as_ref().map(Joins::bytes);
+        let outcome = self.meter.step(stored + joins.unwrap_or(0) + tasks + extra, || {
             let call = self.tables.current_calls().find(|&call| !self.terms.is_internal(call));
             let call = call.map_or("the query".into(), |call| format!("`{}`", self.terms.brief(call)));
             format!("while solving {call}, which may have endlessly many calls or answers")
+        });
+        outcome.map_err(|error| match (joins, self.mode) {
+            (None, Mode::Answering | Mode::Training) => {
+                error.advising(&format!("or if it is a long join of finite tables, estimate by {TOP_K}"))
+            }
+            _ => error,
         })
     }
 }

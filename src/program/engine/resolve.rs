@@ -2,7 +2,10 @@
 
 use std::ops::Range;
 
+use smallvec::SmallVec;
+
 use super::goals::Callee;
+use super::joins::Sieve;
 use super::proof::Proof;
 use super::{Engine, Task};
 use crate::error::Result;
@@ -24,6 +27,7 @@ impl<'a> Engine<'a> {
             Callee::Predicate(predicate) => match &predicate.closure {
                 Some(closure) => self.call_closure(table, closure, site)?,
                 None => {
+                    self.open_given(table, site)?;
                     self.push(Task::Resolve { table, clauses: predicate.candidates(&self.terms, call), site })
                 }
             },
@@ -100,11 +104,13 @@ impl<'a> Engine<'a> {
         table: usize,
         mut proof: Box<Proof>,
         mut answers: Range<usize>,
+        sieve: Option<Sieve>,
     ) -> Result<()> {
-        let Some(first) = answers.next() else { return self.run_if(false, proof) };
+        let is_of_use = |&answer: &usize| self.passes(sieve, self.tables[table].answers[answer]);
+        let Some(first) = answers.find(is_of_use) else { return self.run_if(false, proof) };
         if !answers.is_empty() {
             let copy = self.pool.copy(&proof);
-            self.push(Task::Feed { table, proof: std::mem::replace(&mut proof, copy), answers });
+            self.push(Task::Feed { table, proof: std::mem::replace(&mut proof, copy), answers, sieve });
         }
         let goal = proof.goals.pop().expect("the call is a consumer's last goal");
         let matches = self.use_answer(&mut proof, goal, table, first)?;
@@ -154,10 +160,13 @@ impl<'a> Engine<'a> {
             proof.bindings.canonical(&mut self.terms, proof.head)
         };
         if self.tables.add_answer(answer, proof, &mut self.graph) {
-            let count = self.tables[table].answers.len();
-            for consumer in 0..self.tables.consumers(table).len() {
-                let proof = self.pool.copy(&self.tables.consumers(table)[consumer]);
-                self.push(Task::Feed { table, proof, answers: count - 1..count });
+            let (count, atom) = (self.tables[table].answers.len(), self.graph.atoms.len() as u32 - 1);
+            let consumers = self.tables.consumers(table).iter().enumerate();
+            let served =
+                consumers.filter(|(_, (sieve, _))| self.passes(*sieve, atom)).map(|(number, _)| number);
+            for consumer in served.collect::<SmallVec<[usize; 16]>>() {
+                let proof = self.pool.copy(&self.tables.consumers(table)[consumer].1);
+                self.push(Task::Feed { table, proof, answers: count - 1..count, sieve: None });
             }
         }
     }

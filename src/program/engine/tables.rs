@@ -9,6 +9,7 @@ use std::ops::Index;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::joins::Sieve;
 use super::proof::Proof;
 use crate::program::graph::{Condition, Graph, NONE};
 use crate::program::term::Term;
@@ -58,7 +59,7 @@ pub(super) struct Tables {
     /// The oldest table of each group of incomplete ones.
     leaders: Vec<usize>,
     /// The proofs that wait for more answers of an incomplete table.
-    consumers: FxHashMap<usize, Vec<Proof>>,
+    consumers: FxHashMap<usize, Vec<(Option<Sieve>, Proof)>>,
     consumer_bytes: usize,
 }
 
@@ -125,17 +126,17 @@ impl Tables {
         while let Some(member) = self.incomplete.pop_if(|member| *member >= table) {
             (self.tables[member].is_complete, self.tables[member].is_cyclic) = (true, is_cyclic);
             if is_cyclic && let Some(consumers) = self.consumers.remove(&member) {
-                self.consumer_bytes -= consumers.iter().map(Proof::bytes).sum::<usize>();
+                self.consumer_bytes -= consumers.iter().map(|(_, proof)| proof.bytes()).sum::<usize>();
             }
         }
     }
 
-    pub(super) fn subscribe(&mut self, table: usize, consumer: Proof) {
+    pub(super) fn subscribe(&mut self, table: usize, consumer: Proof, sieve: Option<Sieve>) {
         self.consumer_bytes += consumer.bytes();
-        self.consumers.entry(table).or_default().push(consumer);
+        self.consumers.entry(table).or_default().push((sieve, consumer));
     }
 
-    pub(super) fn consumers(&self, table: usize) -> &[Proof] {
+    pub(super) fn consumers(&self, table: usize) -> &[(Option<Sieve>, Proof)] {
         self.consumers.get(&table).map_or(&[], Vec::as_slice)
     }
 

@@ -32,12 +32,12 @@ fn conjunctions(mut words: &[u64]) -> impl Iterator<Item = &[Item]> {
     })
 }
 
-/// The circuit of a model's roots, if this way is short.
-pub(super) fn circuit(model: &Model, meter: &Meter) -> Option<Circuit> {
+/// The circuit of a model's roots, if this way is short. It may write `extra` words beyond the usual.
+pub(super) fn circuit(model: &Model, extra: usize, meter: &Meter) -> Option<Circuit> {
     let mut unfolding = Unfolding {
         model,
         items: items(model)?,
-        work_left: WORK_PER_SIZE * model.graph.size() + (1 << 12),
+        work_left: WORK_PER_SIZE * model.graph.size() + (1 << 12) + extra,
         diagram: Diagram::new(&model.variables),
         states: Vec::new(),
         dealt: Vec::new(),

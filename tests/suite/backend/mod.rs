@@ -27,6 +27,7 @@ mod program;
 mod program_encodings;
 mod program_learned;
 mod program_networks;
+mod program_rows;
 mod program_tensors;
 mod queries;
 mod rule;

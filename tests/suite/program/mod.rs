@@ -1,6 +1,7 @@
 //! ProbLog programs, against hand-worked values, enumeration of worlds and ProbLog's own output.
 
 mod errors;
+mod graphs;
 mod language;
 mod lists;
 mod outside;
@@ -15,13 +16,26 @@ use crate::oracle;
 
 /// Checks the atoms, their order and their probabilities.
 #[track_caller]
-fn assert_answers(text: &str, expected: &[(&str, f64)]) {
+fn assert_exact_answers(text: &str, expected: &[(&str, f64)]) {
     let answers =
         Program::parse(text).and_then(|program| program.answers()).unwrap_or_else(|e| panic!("{e}"));
     let (atoms, probabilities): (Vec<_>, Vec<_>) = expected.iter().copied().unzip();
     assert_eq!(answers.iter().map(|answer| answer.atom.as_str()).collect::<Vec<_>>(), atoms);
     let actual: Vec<f64> = answers.iter().map(|answer| answer.probability()).collect();
     oracle::assert_close(&actual, &probabilities, 1e-11);
+}
+
+/// As [`assert_exact_answers`], and the same from all proofs.
+#[track_caller]
+fn assert_answers(text: &str, expected: &[(&str, f64)]) {
+    assert_exact_answers(text, expected);
+    let answers = Program::parse(text)
+        .and_then(|program| program.answers_top_k(1 << 20))
+        .unwrap_or_else(|e| panic!("{e}"));
+    for (atom, expected) in expected {
+        let actual = answers.iter().find(|answer| answer.atom == *atom).map_or(0.0, Answer::probability);
+        oracle::assert_close(&[actual], &[*expected], 1e-11);
+    }
 }
 
 #[track_caller]

@@ -75,7 +75,7 @@ fn a_transitive_rule_on_a_complete_graph_has_gilberts_probability() {
         );
     }
     let misses: f64 = (1..7).map(|k| choose(5, k - 1) * all[k as usize] * 0.7f64.powi(k * (7 - k))).sum();
-    super::assert_answers(
+    super::assert_exact_answers(
         "0.3::e(A,B) :- between(1,7,A), between(1,7,B), A \\= B.
          p(A,B) :- e(A,B). p(A,C) :- p(A,B), p(B,C), A \\= C. query(p(1,2)).",
         &[("p(1,2)", 1.0 - misses)],

@@ -90,14 +90,15 @@ impl Clause {
     }
 }
 
-/// The probability and the model of the world with this number.
-fn world(instances: &[(&Clause, [usize; 2])], mut number: usize) -> (f64, Model) {
-    let (mut weight, mut rules) = (1.0, Vec::new());
+/// The probability and the model of the world with this number, and the probability of its chosen heads alone.
+fn world(instances: &[(&Clause, [usize; 2])], mut number: usize) -> (f64, Model, f64) {
+    let (mut weight, mut chosen, mut rules) = (1.0, 1.0, Vec::new());
     for &(clause, values) in instances {
         let outcome = number % clause.outcomes();
         number /= clause.outcomes();
         let rest = 10 - clause.chances.iter().sum::<usize>();
         weight *= *clause.chances.get(outcome).unwrap_or(&rest) as f64 / 10.0;
+        chosen *= *clause.chances.get(outcome).unwrap_or(&10) as f64 / 10.0;
         rules.extend(clause.heads.get(outcome).map(|head| (head, clause, values)));
     }
     let mut model = Model::default();
@@ -110,13 +111,15 @@ fn world(instances: &[(&Clause, [usize; 2])], mut number: usize) -> (f64, Model)
             }
         }
     }
-    (weight, model)
+    (weight, model, chosen)
 }
 
 fn check(seed: u64) {
     let rng = &mut StdRng::seed_from_u64(seed);
     let (mut clauses, mut worlds) = (Vec::new(), 1);
-    for clause in (0..16).map(|_| Clause::random(rng)) {
+    let is_positive = seed.is_multiple_of(3);
+    for mut clause in (0..16).map(|_| Clause::random(rng)) {
+        clause.body.retain(|&(_, sign)| sign || !is_positive);
         let more = worlds * clause.outcomes().pow(clause.instances().len() as u32);
         if more <= MOST_WORLDS {
             worlds = more;
@@ -133,17 +136,37 @@ fn check(seed: u64) {
 
     let instances: Vec<_> = clauses.iter().flat_map(Clause::instances).collect();
     let mut worlds: Vec<_> = (0..worlds).map(|number| world(&instances, number)).collect();
-    worlds.retain(|(_, model)| evidence.is_none_or(|(predicate, value)| model[predicate][0] == value));
-    let total: f64 = worlds.iter().map(|(weight, _)| weight).sum();
+    worlds.retain(|(_, model, _)| evidence.is_none_or(|(predicate, value)| model[predicate][0] == value));
+    let total: f64 = worlds.iter().map(|(weight, ..)| weight).sum();
     if total == 0.0 {
+        let by_proofs = Program::parse(&text).and_then(|p| p.answers_top_k(1));
+        assert!(by_proofs.unwrap_err().to_string().contains("inconsistent evidence"), "{text}");
         return assert!(super::error_of(&text).contains("inconsistent evidence"), "{text}");
     }
     let answers = Program::parse(&text).and_then(|p| p.answers()).unwrap_or_else(|e| panic!("{text}{e}"));
+    let [one, two, all] =
+        [1, 2, 10_000].map(|k| Program::parse(&text).and_then(|p| p.answers_top_k(k)).unwrap());
     for (p, c) in (0..PREDICATES).flat_map(|p| (0..CONSTANTS).map(move |c| (p, c))) {
         let atom = format!("p{p}({c})");
-        let expected = worlds.iter().filter(|(_, model)| model[p][c]).map(|(w, _)| w).sum::<f64>() / total;
-        let actual = answers.iter().find(|answer| answer.atom == atom).map_or(0.0, |a| a.probability());
-        assert!((actual - expected).abs() < 1e-10, "{text}{atom} is {actual}, expected {expected}");
+        let expected =
+            worlds.iter().filter(|(_, model, _)| model[p][c]).map(|(w, ..)| w).sum::<f64>() / total;
+        let [exact, one, two, all] = [&answers, &one, &two, &all].map(|answers| {
+            answers.iter().find(|answer| answer.atom == atom).map_or(0.0, |a| a.probability())
+        });
+        for actual in [exact, all] {
+            assert!(
+                (actual - expected).abs() < 1e-10,
+                "{text}{atom} is {exact} or {all}, expected {expected}"
+            );
+        }
+        if is_positive {
+            assert!(one <= two + 1e-10 && two <= expected + 1e-10, "{text}{atom} has {one} and {two}");
+        }
+        // Without negation, the heads that a world chooses are a proof of all that holds in it.
+        if is_positive && evidence.is_none() {
+            let best = worlds.iter().filter(|world| world.1[p][c]).fold(0.0, |best, world| world.2.max(best));
+            assert!((one - best).abs() < 1e-10, "{text}{atom} has a best proof of {best}, not {one}");
+        }
     }
 }
 

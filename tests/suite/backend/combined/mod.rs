@@ -11,6 +11,7 @@ mod batch;
 mod number;
 mod numbers;
 mod outputs;
+mod programs;
 mod rule;
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -126,15 +127,18 @@ impl<'a> Case<'a> {
     }
 }
 
+/// The cases that `AMC_TEST_CASES` asks for.
+fn wanted() -> Option<std::ops::Range<usize>> {
+    let text = std::env::var("AMC_TEST_CASES").ok()?;
+    let (first, end) = text.split_once("..").unwrap_or(("0", &text));
+    Some(first.parse().unwrap()..end.parse().unwrap())
+}
+
 #[test]
 fn every_query_on_every_rule_equals_enumeration() {
-    let wanted = std::env::var("AMC_TEST_CASES").ok().map(|text| {
-        let (first, end) = text.split_once("..").unwrap_or(("0", &text));
-        first.parse().unwrap()..end.parse().unwrap()
-    });
     on_each_backend(|backend| {
         let rounds = if backend.dtype == DType::F64 { 8 } else { 2 };
-        let seeds = wanted.clone().unwrap_or(0..rounds * cells().len());
+        let seeds = wanted().unwrap_or(0..rounds * cells().len());
         let failed = seeds.filter(|&seed| {
             let mut case = Case::new(backend, seed);
             let has_failed = catch_unwind(AssertUnwindSafe(|| case.check())).is_err();

@@ -1,0 +1,87 @@
+//! A small network that reads in a sentence what one person is to another.
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
+
+use burn::nn::conv::{Conv1d, Conv1dConfig};
+use burn::nn::{Embedding, EmbeddingConfig, Linear, LinearConfig, PaddingConfig1d};
+use burn::prelude::*;
+use burn::tensor::activation::relu;
+
+use crate::stories::{Story, Token};
+
+const WIDTH: usize = 32;
+const FILTERS: usize = 96;
+/// How many words a filter sees on each side.
+const REACH: usize = 3;
+
+/// The codes before those of the words. Names are hidden, so that nothing is learned about a name.
+const PADDING: i32 = 0;
+const NEW_WORD: i32 = 1;
+const FROM: i32 = 2;
+const TO: i32 = 3;
+const BYSTANDER: i32 = 4;
+const FIRST_WORD: i32 = 5;
+
+/// Sentences, each with the two people whose relation is to be read in it.
+#[derive(Default)]
+pub(crate) struct Readings<'a>(Vec<(&'a [Token], [&'a str; 2])>);
+
+impl<'a> Readings<'a> {
+    /// Adds one, and returns its number.
+    pub(crate) fn add(&mut self, sentence: &'a [Token], people: [&'a str; 2]) -> usize {
+        self.0.push((sentence, people));
+        self.0.len() - 1
+    }
+}
+
+#[derive(Module, Debug)]
+pub(crate) struct Encoder {
+    embedding: Embedding,
+    filters: Conv1d,
+    output: Linear,
+    #[module(skip)]
+    words: Arc<HashMap<String, i32>>,
+}
+
+impl Encoder {
+    /// It knows the words of these stories.
+    pub(crate) fn new(stories: &[Story], relations: usize, device: &Device) -> Self {
+        let tokens = stories.iter().flat_map(|story| story.sentences.iter().flatten());
+        let words = BTreeSet::from_iter(
+            tokens.filter_map(|own| if let Token::Word(word) = own { Some(word) } else { None }),
+        );
+        let padding = PaddingConfig1d::Explicit(REACH, REACH);
+        Self {
+            embedding: EmbeddingConfig::new(FIRST_WORD as usize + words.len(), WIDTH).init(device),
+            filters: Conv1dConfig::new(WIDTH, FILTERS, 2 * REACH + 1).with_padding(padding).init(device),
+            output: LinearConfig::new(FILTERS, relations).init(device),
+            words: Arc::new(words.into_iter().cloned().zip(FIRST_WORD..).collect()),
+        }
+    }
+
+    /// The logits of the readings with these numbers: `[readings, relations]`.
+    pub(crate) fn forward(&self, readings: &Readings<'_>, numbers: &[usize]) -> Tensor<2> {
+        let longest = numbers.iter().map(|&number| readings.0[number].0.len()).max().unwrap_or(0);
+        let mut codes = vec![PADDING; numbers.len() * longest];
+        for (&number, codes) in numbers.iter().zip(codes.chunks_mut(longest)) {
+            let (sentence, [from, to]) = readings.0[number];
+            for (token, code) in sentence.iter().zip(codes) {
+                *code = match token {
+                    Token::Word(word) => self.words.get(word).copied().unwrap_or(NEW_WORD),
+                    Token::Person(name) if name == from => FROM,
+                    Token::Person(name) if name == to => TO,
+                    Token::Person(_) => BYSTANDER,
+                };
+            }
+        }
+        let codes = Tensor::<2, Int>::from_data(
+            TensorData::new(codes, [numbers.len(), longest]),
+            &self.output.weight.device(),
+        );
+        let is_word = codes.clone().not_equal_scalar(PADDING).float().unsqueeze_dim::<3>(1);
+        let words = self.embedding.forward(codes).swap_dims(1, 2) * is_word.clone();
+        let features = (relu(self.filters.forward(words)) * is_word).max_dim(2).squeeze_dim(2);
+        self.output.forward(features)
+    }
+}

@@ -1,0 +1,93 @@
+//! Family relations from stories, learned from the answers to their questions alone, by top-k proofs.
+
+use burn::prelude::*;
+use burn_amc::Estimator;
+use burn_amc::nn::{Inputs, LikelyAnswer, Networks, ProgramLayer, ProgramLayerConfig, Query};
+use burn_amc::program::{Program, Value};
+use clap::Parser;
+
+use crate::encoder::{Encoder, Readings};
+use crate::stories::{Corpus, Story};
+
+/// `kin(A, B, R)` says that B is A's R. Each story brings its own `mention` and `question`.
+const RULES: &str = "
+    nn(reader, [Sentence], R, [RELATIONS]) :: told(A, B, R) :- mention(Sentence, A, B).
+    kin(A, B, R) :- told(A, B, R).
+    kin(A, C, R) :- kin(A, B, R1), kin(B, C, R2), A \\= C, composes(R1, R2, R).
+    answer(R) :- question(A, B), kin(A, B, R).";
+
+#[derive(Module, Debug)]
+struct Reasoner {
+    encoder: Encoder,
+    rules: ProgramLayer,
+}
+
+impl Reasoner {
+    /// A query for each story, and the network that reads their sentences.
+    fn ask<'a>(&'a self, stories: &[&'a Story]) -> burn_amc::Result<(Vec<Query>, Networks<'a>)> {
+        let (mut readings, mut queries) = (Readings::default(), Vec::new());
+        for story in stories {
+            // Any two people of a sentence may be related, in either direction.
+            let mentions = story.pairs().map(|(sentence, [a, b])| {
+                [Value::tensor(readings.add(sentence, [a, b])), a.into(), b.into()]
+            });
+            let query = Query::new("answer(R)").with_facts("mention", 3, mentions)?.with_facts(
+                "question",
+                2,
+                [&story.question],
+            )?;
+            queries.push(query.with_answer([&story.answer]));
+        }
+        let reader = move |inputs: &Inputs| self.encoder.forward(&readings, &inputs.indices(0));
+        Ok((queries, Networks::new().bind("reader", reader)))
+    }
+
+    /// The rules may prove several answers at once, so the right one is also set against the sum of all.
+    /// That is all that teaches the direction of a sentence which no right proof uses.
+    fn loss(&self, stories: &[&Story]) -> burn_amc::Result<Tensor<1>> {
+        let (queries, networks) = self.ask(stories)?;
+        let right = self.rules.try_log_prob(&queries, networks)?.loss();
+        let all = self.rules.try_log_distribution(&queries, self.ask(stories)?.1)?.values.log_probs;
+        Ok(right + all.exp().sum_dim(1).clamp_min(1.0).log().mean())
+    }
+
+    /// The likeliest answer to each story, with its proofs.
+    fn answer(&self, stories: &[&Story]) -> burn_amc::Result<Vec<Option<LikelyAnswer>>> {
+        let (queries, networks) = self.ask(stories)?;
+        let answers = self.rules.likeliest_answers(&queries, networks, 1)?.values;
+        Ok(answers.into_iter().map(|own| own.into_iter().next()).collect())
+    }
+}
+
+fn run(flags: task::Flags) -> setup::Result<()> {
+    let corpus: Corpus = flags.corpus()?;
+    let relations = corpus.relations();
+    let program = Program::parse(&RULES.replace("RELATIONS", &relations.join(", ")))?.with_facts(
+        "composes",
+        3,
+        &corpus.rules,
+    )?;
+    let config = ProgramLayerConfig::new().with_estimator(Estimator::TopKProofs { k: flags.proofs });
+    let encoder = flags.setup.init(|device| Encoder::new(&corpus.train, relations.len(), device));
+    task::train_and_test(
+        &flags,
+        &corpus,
+        Reasoner { encoder, rules: config.init(&program, &flags.setup.device())? },
+    )
+}
+
+fn main() -> std::process::ExitCode {
+    setup::exit(run(Parser::parse()))
+}
+
+mod clutrr;
+mod encoder;
+mod made_up;
+#[path = "../common/setup.rs"]
+mod setup;
+mod stories;
+mod task;
+#[path = "../common/text.rs"]
+mod text;
+#[path = "../common/training.rs"]
+mod training;

@@ -1,0 +1,84 @@
+//! Stories, their questions, and the rules that answer them.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+/// The class of a pair of people whose relation a sentence does not tell. No rule has it.
+const UNTOLD: &str = "untold";
+
+#[derive(Debug, PartialEq)]
+pub(crate) enum Token {
+    /// In lower case.
+    Word(String),
+    Person(String),
+}
+
+pub(crate) struct Story {
+    pub(crate) text: String,
+    pub(crate) sentences: Vec<Vec<Token>>,
+    /// What is the second person to the first?
+    pub(crate) question: [String; 2],
+    pub(crate) answer: String,
+}
+
+pub(crate) struct Corpus {
+    pub(crate) train: Vec<Story>,
+    /// By the number of hops.
+    pub(crate) tests: BTreeMap<usize, Vec<Story>>,
+    /// One's first relation's second relation is one's third.
+    pub(crate) rules: BTreeSet<[String; 3]>,
+}
+
+impl Corpus {
+    /// The classes of a pair of people.
+    pub(crate) fn relations(&self) -> Vec<&str> {
+        let known = self.rules.iter().flatten().chain(self.train.iter().map(|story| &story.answer));
+        Vec::from_iter(BTreeSet::from_iter(known.map(String::as_str).chain([UNTOLD])))
+    }
+}
+
+impl Story {
+    /// A story from a text with its people in brackets, as in `[Ann] is [Bob]'s aunt.`
+    pub(crate) fn new(text: &str, question: [String; 2], answer: String) -> Result<Self, String> {
+        let (mut sentences, mut tokens, mut rest) = (Vec::new(), Vec::new(), text);
+        while let Some(first) = rest.chars().next() {
+            let word = rest.find(|c: char| !c.is_alphanumeric()).unwrap_or(rest.len());
+            rest = if first == '[' {
+                let (name, after) = rest[1..].split_once(']').ok_or("a `[` in the story is never closed")?;
+                tokens.push(Token::Person(name.trim().into()));
+                after
+            } else if word > 0 {
+                tokens.push(Token::Word(rest[..word].to_lowercase()));
+                &rest[word..]
+            } else {
+                sentences.extend(matches!(first, '.' | '!' | '?').then(|| std::mem::take(&mut tokens)));
+                &rest[first.len_utf8()..]
+            };
+        }
+        sentences.push(tokens);
+        sentences.retain(|sentence| !sentence.is_empty());
+        let is_named = |person: &&String| {
+            sentences.iter().flatten().any(|own| *own == Token::Person(person.to_string()))
+        };
+        match question.iter().find(|person| !is_named(person)) {
+            Some(person) => Err(format!("the question is about {person}, but the story has no `[{person}]`")),
+            None => Ok(Self {
+                text: text.split_whitespace().collect::<Vec<_>>().join(" "),
+                sentences,
+                question,
+                answer,
+            }),
+        }
+    }
+
+    /// Each sentence with each two people in it, both ways round.
+    pub(crate) fn pairs(&self) -> impl Iterator<Item = (&[Token], [&str; 2])> {
+        self.sentences.iter().flat_map(|sentence| {
+            let people = sentence
+                .iter()
+                .filter_map(|own| if let Token::Person(name) = own { Some(&name[..]) } else { None });
+            let people = BTreeSet::from_iter(people);
+            let pairs = people.iter().flat_map(|&a| people.iter().map(move |&b| [a, b]));
+            Vec::from_iter(pairs.filter(|[a, b]| a != b).map(|pair| (&sentence[..], pair)))
+        })
+    }
+}

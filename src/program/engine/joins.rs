@@ -1,0 +1,143 @@
+//! Two ways to cut down the joins of a rule's body, which leave the meaning of each atom as it is.
+//!
+//! *Merging:* partial proofs that have the same left to prove go on as one, under a helper atom. So
+//! `q(A,D) :- e(A,B), e(B,C), e(C,D)` joins its last goal once for each `C`, and not for each `B` too.
+//!
+//! *Sieving:* a later goal that few clauses can match tells which answers of this goal are of use. So in
+//! `d(A,B,R), d(B,C,S), comp(R,S,T)`, the second goal goes on only with an `S` that `comp` has beside `R`.
+
+use std::collections::hash_map::Entry;
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::Engine;
+use super::proof::Proof;
+use crate::program::graph::{Condition, NONE};
+use crate::program::term::{Term, Terms};
+
+/// A complete table with fewer answers is not sieved.
+const FEWEST_ANSWERS: usize = 4;
+/// How many later goals are looked at for a sieve, and the most clauses that one of them may have.
+const MOST_GOALS: usize = 8;
+const MOST_CLAUSES: usize = 64;
+
+#[derive(Default)]
+pub(super) struct Joins {
+    /// The helper atom of each table's partial proofs, by their head and the goals that they have left.
+    merged: FxHashMap<(usize, Term), u32>,
+    /// What all sieves let through, end to end.
+    allowed: Vec<Term>,
+}
+
+/// Lets through the answers that have one of some terms as an argument.
+#[derive(Clone, Copy)]
+pub(super) struct Sieve {
+    position: u32,
+    /// Where those terms start and end in [`Joins`].
+    allowed: [u32; 2],
+}
+
+impl Joins {
+    #[inline]
+    pub(super) fn passes(&self, sieve: Sieve, answer: Term, terms: &Terms) -> bool {
+        let (argument, [start, end]) = (terms.arguments(answer)[sieve.position as usize], sieve.allowed);
+        self.allowed[start as usize..end as usize].contains(&argument) || !terms.is_ground(argument)
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        48 * self.merged.len() + 2 * size_of_val(&self.allowed[..])
+    }
+}
+
+impl Engine<'_> {
+    /// The engine with merging and sieving. It no longer meets the faults and the choices of proofs that
+    /// are sure to fail, and its proofs have helper atoms in them.
+    pub(in crate::program) fn with_short_joins(self) -> Self {
+        Self { joins: Some(Joins::default()), ..self }
+    }
+
+    /// Whether a proof that is about to go through a table's answers has been merged into an earlier one.
+    pub(super) fn is_merged(&mut self, proof: &mut Proof, table: usize) -> bool {
+        // A probabilistic clause has a choice for each instance of all its variables, so none is ever done with.
+        let is_random = proof.clause.is_some_and(|clause| self.database.clauses[clause].annotation.is_some());
+        if self.joins.is_none()
+            || proof.conditions.is_empty()
+            || is_random
+            || self.tables[proof.table].is_bag
+            || (self.tables[table].is_complete && self.tables[table].answers.is_empty())
+        {
+            return false;
+        }
+        let helper = self.helper();
+        let parts: SmallVec<[Term; 8]> = proof.goals.iter().copied().chain([proof.head]).collect();
+        let rest = self.terms.apply(helper, &parts);
+        let rest = proof.bindings.canonical(&mut self.terms, rest);
+        match self.joins.get_or_insert_default().merged.entry((proof.table, rest)) {
+            Entry::Occupied(known) => {
+                self.graph.add_proof(*known.get(), &proof.conditions);
+                true
+            }
+            Entry::Vacant(unknown) => {
+                let atom = *unknown.insert(self.graph.add_atom(helper, NONE));
+                self.graph.add_proof(atom, &proof.conditions);
+                proof.conditions.clear();
+                proof.conditions.push(Condition::Atom(atom));
+                false
+            }
+        }
+    }
+
+    /// A sieve for the answers of a table, whose call is the proof's next goal.
+    pub(super) fn sieve(&mut self, proof: &Proof, table: usize) -> Option<Sieve> {
+        let table = &self.tables[table];
+        if self.joins.is_none() || (table.is_complete && table.answers.len() < FEWEST_ANSWERS) {
+            return None;
+        }
+        let (&next, later) = proof.goals.split_last()?;
+        let mut later: SmallVec<[Term; 8]> = later[later.len().saturating_sub(MOST_GOALS)..].into();
+        let mut count = 0;
+        while let Some(goal) = later.pop().filter(|_| count < MOST_GOALS) {
+            let goal = proof.bindings.walk(&self.terms, goal);
+            if let Some((",", &[left, right])) = self.terms.parts(goal) {
+                later.extend([right, left]);
+            } else if let Some(sieve) = self.sieve_by(proof, next, goal) {
+                return Some(sieve);
+            } else {
+                count += 1;
+            }
+        }
+        None
+    }
+
+    /// The sieve that a `later` goal makes for the `next`, by a free variable that they share.
+    fn sieve_by(&mut self, proof: &Proof, next: Term, later: Term) -> Option<Sieve> {
+        let predicate = self.predicate(later).filter(|own| own.closure.is_none() && !self.is_given(later))?;
+        let walked = |term: &Term| proof.bindings.walk(&self.terms, *term);
+        let mut free = self.terms.arguments(next).iter().map(walked).zip(0..);
+        let (position, theirs) = free.find_map(|(own, position)| {
+            let theirs = self.terms.arguments(later).iter().position(|other| walked(other) == own)?;
+            self.terms.is_variable(own).then_some((position, theirs))
+        })?;
+        let later = proof.bindings.resolve(&mut self.terms, later);
+        let clauses =
+            Some(predicate.candidates(&self.terms, later)).filter(|own| own.left() <= MOST_CLAUSES)?;
+        let heads = clauses.map(|clause| self.database.clauses[clause].head);
+        let values =
+            heads.filter(|&head| !self.terms.clash(head, later)).map(|own| self.terms.arguments(own)[theirs]);
+        let values: SmallVec<[Term; 8]> =
+            values.map(|own| self.terms.is_ground(own).then_some(own)).collect::<Option<_>>()?;
+        let allowed = &mut self.joins.as_mut()?.allowed;
+        let bounds = [u32::try_from(allowed.len()).ok()?, u32::try_from(allowed.len() + values.len()).ok()?];
+        allowed.extend(values);
+        Some(Sieve { position, allowed: bounds })
+    }
+
+    /// Whether an answer's atom is of use to a proof with this sieve, if it has one.
+    #[inline]
+    pub(super) fn passes(&self, sieve: Option<Sieve>, atom: u32) -> bool {
+        let passes =
+            |(sieve, joins): (Sieve, &Joins)| joins.passes(sieve, self.graph.term(atom), &self.terms);
+        sieve.zip(self.joins.as_ref()).is_none_or(passes)
+    }
+}

@@ -1,0 +1,200 @@
+//! The proofs that a search has kept, as circuits and as text.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::search::{Proofs, search};
+use super::{Proof, ProofGraph};
+use crate::amc;
+use crate::circuit::Circuit;
+use crate::compile::Budget;
+use crate::error::{Error, Result};
+use crate::logic::Variables;
+use crate::program::cone::{Cone, Marks};
+use crate::program::graph::{Condition, Graph, NONE};
+use crate::program::meter::Meter;
+use crate::program::model::{Model, declare};
+use crate::program::source::Source;
+use crate::program::unfold;
+use crate::semiring::Log;
+
+const FEWER_PROOFS: &str = "or lower the k of the top-k proofs";
+/// The words that unfolding a few proofs may write, before the compiler's slower start is worth it.
+const UNFOLDING: usize = 1 << 18;
+
+/// The program's evidence, with all its proofs.
+pub(super) struct Evidence {
+    /// Its choices are the variables of the [`ProofGraph`].
+    graph: Graph,
+    root: u32,
+    alone: Excerpt,
+}
+
+impl Evidence {
+    pub(super) fn new(whole: &ProofGraph, graph: Graph, root: u32, meter: &Meter) -> Result<Self> {
+        Ok(Self { alone: whole.excerpt(&graph, &[root], &[], meter)?, graph, root })
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.graph.bytes() + 32 * self.alone.circuit.edge_count()
+    }
+}
+
+/// A circuit over some variables of a [`ProofGraph`].
+pub(crate) struct Excerpt {
+    pub(crate) circuit: Circuit,
+    /// Which of those each of its own variables is.
+    pub(crate) variables: Vec<usize>,
+}
+
+/// The proofs of one row.
+pub(crate) struct Kept<'a> {
+    whole: &'a ProofGraph,
+    logs: &'a [f64],
+    proofs: Proofs,
+    meter: Meter,
+}
+
+impl ProofGraph {
+    /// Finds `k` proofs for each of some answers. `logs` has the log-probability of each value of each variable.
+    pub(crate) fn search<'a>(
+        &'a self,
+        logs: &'a [f64],
+        answers: &[usize],
+        k: usize,
+        budget: Budget,
+    ) -> Result<Kept<'a>> {
+        let mut meter = Meter::of("the search for proofs", budget);
+        let given_evidence = self.evidence.as_ref().map(|evidence| self.conditioned(logs, &evidence.alone));
+        let wanted: Vec<u32> = answers.iter().map(|&answer| self.rules.roots[answer]).collect();
+        let proofs = search(&self.rules, given_evidence.as_deref().unwrap_or(logs), &wanted, k, &mut meter);
+        let proofs = proofs.map_err(|error| error.advising(FEWER_PROOFS))?;
+        Ok(Kept { whole: self, logs, proofs, meter })
+    }
+
+    /// Each literal's log-probability given the evidence, so that what this rules out ranks last.
+    fn conditioned(&self, logs: &[f64], evidence: &Excerpt) -> Vec<f64> {
+        let gradient = amc::gradient(&evidence.circuit, &Log, &self.labels(logs, evidence));
+        let mut logs = logs.to_vec();
+        self.literals(evidence)
+            .zip(gradient.literals)
+            .for_each(|(at, given)| logs[at] += given - gradient.count);
+        logs
+    }
+
+    fn literals(&self, excerpt: &Excerpt) -> impl Iterator<Item = usize> {
+        let first = |variable: usize| self.rules.first_literals[variable] as usize;
+        excerpt.variables.iter().flat_map(move |&variable| first(variable)..first(variable + 1))
+    }
+
+    fn labels(&self, logs: &[f64], excerpt: &Excerpt) -> Vec<f64> {
+        self.literals(excerpt).map(|literal| logs[literal]).collect()
+    }
+
+    /// The circuit of some atoms of a graph. It has the variables that they need, and those of `others`.
+    fn excerpt(&self, graph: &Graph, roots: &[u32], others: &[usize], meter: &Meter) -> Result<Excerpt> {
+        let mut variables = Vec::new();
+        let mut add = |variable: usize, declared: &mut Variables| {
+            let (choice, source) = (&self.choices[variable], &self.sources[variable]);
+            let network =
+                if let Source::Neural(call) = source { &self.network_names[call.network] } else { "" };
+            variables.push(variable);
+            declare(declared, format!("{network}{}", self.terms.brief(choice.term)), choice.values)
+        };
+        let cone = Cone::new(graph, roots, &mut Marks::default());
+        let needed: FxHashSet<u32> = cone.choices.iter().copied().collect();
+        let mut model = Model::new(cone, |own| own as usize, |own, declared| add(own as usize, declared));
+        for &other in others.iter().filter(|&&other| !needed.contains(&(other as u32))) {
+            add(other, &mut model.variables);
+        }
+        let circuit = unfold::circuit(&model, UNFOLDING, meter).map_or_else(|| model.circuit(meter), Ok)?;
+        Ok(Excerpt { circuit, variables })
+    }
+}
+
+impl Kept<'_> {
+    /// The circuit of an answer's proofs and the evidence, which is false if there is no such answer. Any
+    /// evidence is also a second root. It has the variables that these need, and those of `others`.
+    pub(crate) fn circuit(&self, answer: Option<usize>, others: &[usize]) -> Result<Excerpt> {
+        let proofs = answer.into_iter().flat_map(|answer| self.proofs.of(self.whole.rules.roots[answer]));
+        self.circuit_of(proofs, others)
+    }
+
+    fn circuit_of<'p>(&self, proofs: impl Iterator<Item = &'p [u32]>, others: &[usize]) -> Result<Excerpt> {
+        let (whole, evidence) = (self.whole, self.whole.evidence.as_ref());
+        let mut graph = evidence.map(|own| own.graph.clone()).unwrap_or_default();
+        // The graph is never shown, so any term will do for its atoms.
+        let term = whole.terms.variable(0);
+        let (root, mut negated) = (graph.add_atom(term, NONE), FxHashMap::default());
+        let mut pending: Vec<(u32, &[u32])> = proofs.map(|items| (root, items)).collect();
+        let mut next = 0;
+        while let Some(&(atom, items)) = pending.get(next) {
+            let condition = |&item: &u32| match whole.rules.literal(item) {
+                Some((choice, value)) => Condition::Choice { choice, value },
+                None => Condition::Not(*negated.entry(item).or_insert_with(|| {
+                    let atom = graph.add_atom(term, NONE);
+                    pending.extend(self.proofs.of(whole.rules.negations[&item].0).map(|items| (atom, items)));
+                    atom
+                })),
+            };
+            let conditions: Vec<Condition> = items.iter().map(condition).collect();
+            graph.add_proof(atom, &conditions);
+            next += 1;
+        }
+        let roots = match evidence {
+            None => vec![root],
+            Some(own) => vec![graph.add_conjunction(term, &[root, own.root].map(Condition::Atom)), own.root],
+        };
+        let excerpt = whole.excerpt(&graph, &roots, others, &self.meter);
+        excerpt.map_err(|error| error.advising(FEWER_PROOFS))
+    }
+
+    /// The log-probability of an answer's proofs, given the evidence.
+    pub(super) fn log_probability(&self, answer: usize) -> Result<f64> {
+        let impossible =
+            || Error::Invalid("inconsistent evidence: it is impossible under the program".into());
+        self.share(&self.circuit(Some(answer), &[])?).ok_or_else(impossible)
+    }
+
+    /// The logarithm of a circuit's first count over any second, unless that is zero.
+    fn share(&self, excerpt: &Excerpt) -> Option<f64> {
+        let counts = amc::counts(&excerpt.circuit, &Log, &self.whole.labels(self.logs, excerpt));
+        let given = counts.get(1).copied().unwrap_or(0.0);
+        (given > f64::NEG_INFINITY).then(|| (counts[0] - given).min(0.0))
+    }
+
+    /// The proofs of an answer that are possible, from the most probable.
+    pub(crate) fn proofs(&self, answer: usize) -> Result<Vec<Proof>> {
+        let (whole, mut proofs) = (self.whole, Vec::new());
+        for items in self.proofs.of(whole.rules.roots[answer]) {
+            let logs =
+                items.iter().map(|&item| self.logs.get(item as usize).filter(|_| whole.evidence.is_none()));
+            let log_probability = match logs.sum::<Option<f64>>() {
+                Some(independent) if whole.evidence.is_none() => independent + 0.0,
+                _ => self.share(&self.circuit_of([items].into_iter(), &[])?).unwrap_or(f64::NEG_INFINITY),
+            };
+            if log_probability > f64::NEG_INFINITY {
+                let mut items = items.to_vec();
+                items.sort_by_key(|&item| {
+                    whole.rules.literal(item).map_or(u32::MAX, |own| whole.choices[own.0 as usize].met)
+                });
+                proofs.push(Proof {
+                    facts: items.iter().map(|&item| self.text(item)).collect(),
+                    log_probability,
+                });
+            }
+        }
+        proofs.sort_by(|a, b| b.log_probability.total_cmp(&a.log_probability));
+        Ok(proofs)
+    }
+
+    fn text(&self, item: u32) -> String {
+        let ProofGraph { rules, choices, heads, terms, .. } = self.whole;
+        let (term, is_negated) = match rules.literal(item) {
+            Some((own, value)) => {
+                (heads[item as usize], value == 0 && choices[own as usize].values.is_none())
+            }
+            None => (rules.negations[&item].1, true),
+        };
+        format!("{}{}", if is_negated { "\\+" } else { "" }, terms.text(term))
+    }
+}

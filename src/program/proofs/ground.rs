@@ -1,0 +1,77 @@
+//! From an engine that has solved its goals to the graph of their proofs.
+
+use super::counting::Evidence;
+use super::rules::Rules;
+use super::{Choice, ProofGraph};
+use crate::error::{Error, Result};
+use crate::program::cone::{Cone, Marks};
+use crate::program::graph::Condition;
+use crate::program::ground::Solved;
+use crate::program::transitive;
+
+impl Solved<'_> {
+    pub(in crate::program) fn proof_graph(self) -> Result<ProofGraph> {
+        let Self { mut engine, names, answers } = self;
+        let (answers, mut roots): (Vec<_>, Vec<u32>) = answers.into_iter().unzip();
+        let observed: Vec<Condition> = engine.evidence()?.into_iter().map(|(own, _)| own).collect();
+        let helper = engine.helper();
+        roots.extend((!observed.is_empty()).then(|| engine.graph.add_conjunction(helper, &observed)));
+        let cone = engine.stratified_cone(&roots)?;
+
+        let sources = engine.sources(&cone.choices);
+        let choice = |(&own, source)| Choice {
+            values: engine.value_count(own, source),
+            term: engine.choices[own as usize].term,
+            met: own,
+        };
+        let choices: Vec<Choice> = cone.choices.iter().zip(&sources).map(choice).collect();
+        let rules = Rules::new(&cone.graph, &cone.roots[..answers.len()], &choices);
+        let mut heads: Vec<_> = rules.variables.iter().map(|&own| choices[own as usize].term).collect();
+        for atom in
+            (0..cone.graph.atoms.len() as u32).filter(|&atom| engine.is_answer(cone.origins[atom as usize]))
+        {
+            for proof in cone.graph.proofs(atom) {
+                if let Some(&Condition::Choice { choice, value }) = proof.last() {
+                    let first = rules.first_literals[choice as usize] as usize;
+                    let from = if choices[choice as usize].values.is_none() { 0 } else { value as usize };
+                    heads[first + from..=first + value as usize].fill(cone.graph.term(atom));
+                }
+            }
+        }
+
+        let given =
+            cone.roots.get(answers.len()).map(|&root| Cone::new(&cone.graph, &[root], &mut Marks::default()));
+        let mut evidence = None;
+        if let Some(Cone { graph, roots, choices, .. }) = given {
+            // This says which observations clash, if some do.
+            let exact = engine.counted(Vec::new()).and_then(|mut own| own.unadvised_circuit());
+            exact.map_err(|error| match error {
+                Error::OutOfBudget(_) => {
+                    error.advising("or observe less, since top-k proofs count the evidence exactly")
+                }
+                error => error,
+            })?;
+            let mut graph =
+                transitive::linearised(&graph, &engine.terms, &mut engine.meter)?.unwrap_or(graph);
+            graph.rename_choices(&choices);
+            evidence = Some((graph, roots[0]));
+        }
+        let network_names =
+            engine.database.declarations.networks.iter().map(|own| own.name.clone()).collect();
+        let (terms, meter) = (engine.terms, engine.meter);
+        let whole = ProofGraph {
+            sources,
+            names,
+            answers,
+            choices,
+            rules,
+            evidence: None,
+            heads,
+            terms,
+            network_names,
+        };
+        let evidence =
+            evidence.map(|(graph, root)| Evidence::new(&whole, graph, root, &meter)).transpose()?;
+        Ok(ProofGraph { evidence, ..whole })
+    }
+}

@@ -1,0 +1,98 @@
+//! Top-k proofs: an answer's probability, estimated as that of its `k` most probable proofs.
+//!
+//! A proof is a set of literals, and the disjunction of those that are kept is counted exactly (Huang et
+//! al., "Scallop", 2021). The networks must run before proofs can be ranked, and finding which of their
+//! outputs a query can need is a grounding in itself. So that grounding is kept, as a [`ProofGraph`] with
+//! each step of a proof in it once, and every row searches it under its own probabilities.
+
+mod counting;
+mod ground;
+mod rules;
+mod search;
+
+use self::counting::Evidence;
+pub(crate) use self::counting::{Excerpt, Kept};
+use self::rules::Rules;
+use super::annotation::Declarations;
+use super::exact::{self, Answer};
+use super::source::Source;
+use super::term::{Term, Terms};
+use crate::compile::Budget;
+use crate::error::{Error, Result};
+
+/// The most proofs that may be kept for an answer.
+const MOST_PROOFS: usize = 1 << 30;
+
+/// One way to prove an answer: the uncertain facts that together are enough for it.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Proof {
+    /// Each fact or chosen head as ProbLog writes it, and each negated goal with `\+` before it.
+    /// Certain facts are left out, so the proof of a certain answer is empty.
+    pub facts: Vec<String>,
+    /// The natural logarithm of the probability that they all hold, given the program's evidence.
+    pub log_probability: f64,
+}
+
+/// All steps of all proofs of a query's answers. Its *variables* are the random choices that those meet.
+pub(crate) struct ProofGraph {
+    /// Where each variable's probabilities come from.
+    pub(crate) sources: Vec<Source>,
+    /// The names of the query's variables, other than `_`, in order of appearance.
+    pub(crate) names: Vec<String>,
+    /// For each answer, its text, or else that of the value of each of those variables.
+    pub(crate) answers: Vec<Vec<String>>,
+    choices: Vec<Choice>,
+    rules: Rules,
+    evidence: Option<Evidence>,
+    /// The head that each literal proves. For a Boolean variable, both have the same.
+    heads: Vec<Term>,
+    terms: Terms,
+    network_names: Vec<String>,
+}
+
+/// A variable of a [`ProofGraph`].
+struct Choice {
+    /// How many values it has, unless it is Boolean.
+    values: Option<usize>,
+    /// The term that it is named by.
+    term: Term,
+    /// How many choices the grounding met before it, which orders the facts of a proof.
+    met: u32,
+}
+
+/// Refuses a number of proofs that cannot be kept.
+pub(crate) fn check_proof_count(k: usize) -> Result<()> {
+    let refusal = || Error::Invalid(format!("top-k proofs take a k from 1 to {MOST_PROOFS}, not {k}"));
+    (1..=MOST_PROOFS).contains(&k).then_some(()).ok_or_else(refusal)
+}
+
+impl ProofGraph {
+    /// How many values each variable has, or `None` if it is Boolean.
+    pub(crate) fn values(&self) -> impl Iterator<Item = Option<usize>> {
+        self.choices.iter().map(|choice| choice.values)
+    }
+
+    /// Roughly its memory, apart from its sources and answers.
+    pub(crate) fn bytes(&self) -> usize {
+        let evidence = self.evidence.as_ref().map_or(0, Evidence::bytes);
+        self.rules.bytes() + evidence + self.terms.bytes() + 40 * self.heads.len()
+    }
+
+    /// Every answer with its proofs, under the program's own numbers.
+    pub(super) fn probabilities(
+        &self,
+        declarations: &Declarations,
+        k: usize,
+        budget: Budget,
+    ) -> Result<Vec<Answer>> {
+        let weights = exact::weights(&self.sources, declarations)?;
+        let logs: Vec<f64> = weights.iter().copied().flatten().map(|weight| weight.ln()).collect();
+        let kept = self.search(&logs, &Vec::from_iter(0..self.answers.len()), k, budget)?;
+        let answer = |(number, text): (usize, &Vec<String>)| {
+            let log_probability = kept.log_probability(number)?;
+            Ok(Answer { atom: text.concat(), log_probability, proofs: kept.proofs(number)? })
+        };
+        self.answers.iter().enumerate().map(answer).collect()
+    }
+}
