@@ -43,8 +43,8 @@ pub enum Estimator {
     /// Only a [`ProgramLayer`](super::ProgramLayer) has proofs.
     ///
     /// Without negation the result is a lower bound, which reaches the exact value as `k` grows. A negated atom
-    /// has lost proofs too, so with negation the result can also be too high. The program's evidence is counted
-    /// exactly. The gradient is that of the proofs that were kept.
+    /// has lost proofs too, so with negation, or with `findall` or `all` on uncertain goals, it can also be too high.
+    /// The program's evidence is counted exactly. The gradient is that of the proofs that were kept.
     TopKProofs {
         /// The proofs per atom. Three is a usual choice.
         k: usize,

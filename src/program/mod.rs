@@ -74,7 +74,7 @@ pub use value::Value;
 use crate::compile::Budget;
 use crate::error::Result;
 use database::Database;
-use engine::{Engine, Mode};
+use engine::{Engine, Mode, with_short_joins};
 use ground::Solved;
 use meter::Meter;
 use syntax::Parser;
@@ -150,7 +150,7 @@ impl Program {
 
     /// As [`answers`](Self::answers), but estimated from the `k` most probable [`proofs`](Answer::proofs) of each.
     ///
-    /// Without negation each probability is a lower bound, which reaches the exact value as `k` grows. See
+    /// Without negation, `findall` or `all`, each probability is a lower bound, which reaches the exact value as `k` grows. See
     /// [`Estimator::TopKProofs`](crate::Estimator::TopKProofs).
     ///
     /// # Errors
@@ -184,10 +184,14 @@ impl Program {
     fn by_proofs<'a>(
         &'a self,
         k: usize,
-        solve: impl FnOnce(Engine<'a>) -> Result<Solved<'a>>,
+        solve: impl Fn(Engine<'a>) -> Result<Solved<'a>>,
     ) -> Result<Vec<Answer>> {
         check_proof_count(k)?;
-        let graph = solve(self.engine(Mode::Answering).with_short_joins())?.proof_graph()?;
+        let ground = |mut engine: Engine<'a>| {
+            engine.solve_evidence_in_full()?;
+            solve(engine)?.proof_graph()
+        };
+        let graph = with_short_joins(|| self.engine(Mode::Answering), ground)?;
         graph.probabilities(&self.database.declarations, k, self.budget)
     }
 

@@ -45,9 +45,9 @@ impl Model {
         let mut meter = meter.clone();
         let sweeps = Sweeps::new(self);
         for (sweeps, turn) in sweeps.iter().flat_map(|sweeps| SWEEP_TURNS.map(|turn| (sweeps, turn))) {
+            let Ok(swept) = sweeps.formulas(turn, &meter) else { break };
             // A sweep that has ended is nearly sure to compile, so it gets a longer turn for that.
-            let swept = sweeps.formulas(turn, &meter).transpose();
-            let swept = swept.map_or(Ok(None), |formulas| self.within(formulas, 8 * turn, &meter))?;
+            let swept = swept.map_or(Ok(None), |formulas| self.within(Ok(formulas), 8 * turn, &meter))?;
             let plain = || self.within(translate::formulas(self, &meter), turn, &meter).transpose();
             if let Some(outcome) = swept.map(Ok).or_else(plain) {
                 return outcome;

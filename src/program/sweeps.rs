@@ -9,7 +9,7 @@ use super::model::Model;
 use super::slots::Slices;
 use super::translate::{Translation, position, positions};
 use super::truth::Truth;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::logic::Formula;
 
 /// A cycle of fewer atoms is never swept, since its formulas are small either way.
@@ -54,7 +54,7 @@ impl<'a> Sweeps<'a> {
         }
     }
 
-    /// The formula of each root, unless a graph is too wide for that, or for this much work.
+    /// The formula of each root, unless that takes more than this much work. It is an error if no work would do.
     pub(super) fn formulas(&self, mut work: u64, meter: &Meter) -> Result<Option<Vec<Formula>>> {
         let (mut translation, mut twins) = (Translation::new(self.model, meter), Twins::new(self.model));
         for component in &self.components {
@@ -63,7 +63,8 @@ impl<'a> Sweeps<'a> {
                 twins.note(component);
                 continue;
             }
-            let Some(sweep) = translation.sweep(component, &twins) else { return Ok(None) };
+            let too_wide = || Error::OutOfBudget("a graph is too wide to be swept".into());
+            let sweep = translation.sweep(component, &twins).ok_or_else(too_wide)?;
             for (vertex, &atom) in
                 component.iter().enumerate().filter(|(_, atom)| self.is_needed[**atom as usize])
             {

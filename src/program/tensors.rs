@@ -8,7 +8,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::engine::{Engine, Mode};
+use super::engine::{Engine, Mode, with_short_joins};
 use super::facts::Goal;
 use super::ground::Solved;
 use super::grounding::Grounding;
@@ -54,12 +54,8 @@ impl Program {
         goal: &Goal,
         stand_ins: &[(String, String)],
     ) -> Result<Option<ProofGraph>> {
-        self.with_stand_ins(
-            self.engine(Mode::Training).with_short_joins(),
-            goal,
-            stand_ins,
-            Solved::proof_graph,
-        )
+        let ground = |engine| self.with_stand_ins(engine, goal, stand_ins, Solved::proof_graph);
+        with_short_joins(|| self.engine(Mode::Training), ground)
     }
 
     fn with_stand_ins<'a, T>(
@@ -86,7 +82,8 @@ impl Program {
         if !stand_ins.is_empty() && query.offsets.iter().any(may_be_hidden) {
             return Ok(None);
         }
-        match engine.ground_variables(&query).and_then(finish) {
+        match engine.solve_evidence_in_full().and_then(|()| engine.ground_variables(&query)).and_then(finish)
+        {
             // A fault of the program itself comes again without the stand-ins.
             Err(Error::Input { .. } | Error::Invalid(_)) if !stand_ins.is_empty() => Ok(None),
             outcome => outcome.map(Some),

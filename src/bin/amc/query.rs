@@ -17,7 +17,7 @@ const WIDEST: usize = 80;
 pub(crate) struct Args {
     /// A ProbLog program with `query(...)` clauses
     file: PathBuf,
-    /// Count only the K most probable proofs of each answer. Without negation, that is a lower bound
+    /// Count only the K most probable proofs of each answer. Without negation, `findall` or `all`, that is a lower bound
     #[arg(long, value_name = "K")]
     top_k: Option<usize>,
     /// List those proofs under each answer

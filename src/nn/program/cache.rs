@@ -44,6 +44,11 @@ impl Cache {
         self.kept.get(key).map(|(entry, _)| entry.clone())
     }
 
+    pub(super) fn forget_failures(&mut self) {
+        let failures = self.kept.extract_if(|_, (entry, _)| matches!(entry, Entry::Failed(_)));
+        self.bytes -= failures.map(|(key, (entry, _))| bytes_of(&key, &entry)).sum::<usize>();
+    }
+
     /// Keeps the entries of a batch, and over the limit drops the others that were used longest ago.
     /// Failures go last, since they are small and cost the most to find again.
     pub(super) fn keep(&mut self, entries: FxHashMap<Key, Entry>, limit: usize) {

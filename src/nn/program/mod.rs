@@ -91,14 +91,15 @@ impl ProgramLayer {
     ///
     /// If a query does not parse, lacks its answer, or cannot be grounded or compiled within the
     /// budget, or a network is not bound or returns the wrong shape. The error names the query.
+    /// A goal that could not be grounded or compiled fails at once from then on: see
+    /// [`forget_failures`](Self::forget_failures).
     pub fn log_prob(&self, queries: &[Query], networks: Networks<'_>) -> Result<Tensor<1>, Error> {
         Ok(Batch::new(self, queries, networks, Wanted::OwnAnswer, Faults::EndTheBatch)?.log_prob())
     }
 
     /// As [`log_prob`](Self::log_prob), but a query that fails does so alone. [`PerRow::loss`] leaves it out.
     ///
-    /// A goal that could not be grounded or compiled is remembered, and fails at once from then on. This
-    /// waits for the device.
+    /// This waits for the device.
     ///
     /// ```
     /// use burn::tensor::Device;
@@ -234,6 +235,12 @@ impl ProgramLayer {
     /// This waits for the device.
     pub fn impossible_rows(&self) -> usize {
         self.latest.impossible_rows()
+    }
+
+    /// Has the goals that could not be grounded or compiled tried again. One that passed a limit on time may
+    /// succeed on a machine that is less busy.
+    pub fn forget_failures(&self) {
+        self.shapes.cache().forget_failures();
     }
 
     /// How many shapes have been grounded so far. One that was dropped from the cache counts again.

@@ -47,6 +47,7 @@ impl Engine<'_> {
         if is_new {
             return Ok(Step::Await(table));
         }
+        self.check_order(table)?;
         let condition = proof.bindings.walk(&self.terms, condition);
         let (answers, is_complete) = (&self.tables[table].answers, self.tables[table].is_complete);
         let is_only = is_complete && answers.len() == 1;

@@ -52,6 +52,7 @@ impl Engine<'_> {
                 "a cycle through `findall` or `all`: its goal depends on its own list",
             ));
         }
+        self.check_order(table)?;
         let items = self.items(proof, template, inner, table)?;
         let longest = if self.terms.is_variable(tail) { usize::MAX } else { given.len() };
         let shortest = usize::from(matches!(builtin, Builtin::All { may_be_empty: false }));

@@ -13,6 +13,7 @@ use smallvec::SmallVec;
 
 use super::Engine;
 use super::proof::Proof;
+use crate::error::{Error, Result};
 use crate::program::graph::{Condition, NONE};
 use crate::program::term::{Term, Terms};
 
@@ -50,11 +51,36 @@ impl Joins {
     }
 }
 
+/// Has `ground` run on an engine that merges and sieves, or on a plain one if the program could tell them apart.
+///
+/// The first does not meet the faults and the choices of proofs that are sure to fail, and its proofs have
+/// helper atoms in them.
+pub(in crate::program) fn with_short_joins<'a, T>(
+    engine: impl Fn() -> Engine<'a>,
+    ground: impl Fn(Engine<'a>) -> Result<T>,
+) -> Result<T> {
+    match ground(Engine { joins: Some(Joins::default()), ..engine() }) {
+        Err(Error::Cancelled) => ground(engine()),
+        outcome => outcome,
+    }
+}
+
 impl Engine<'_> {
-    /// The engine with merging and sieving. It no longer meets the faults and the choices of proofs that
-    /// are sure to fail, and its proofs have helper atoms in them.
-    pub(in crate::program) fn with_short_joins(self) -> Self {
-        Self { joins: Some(Joins::default()), ..self }
+    /// Solves the evidence now, if joins would be cut short later. It is compiled, and a transitive rule in it
+    /// is only recognised as it was written.
+    pub(in crate::program) fn solve_evidence_in_full(&mut self) -> Result<()> {
+        let Some(joins) = self.joins.take() else { return Ok(()) };
+        self.evidence()?;
+        self.joins = Some(joins);
+        Ok(())
+    }
+
+    /// Cancels a grounding with short joins that is about to see the order of a table's answers. They can
+    /// change that order once some call depends on itself.
+    pub(super) fn check_order(&self, table: usize) -> Result<()> {
+        let may_differ =
+            self.joins.is_some() && self.tables.has_cycle && self.tables[table].answers.len() > 1;
+        if may_differ { Err(Error::Cancelled) } else { Ok(()) }
     }
 
     /// Whether a proof that is about to go through a table's answers has been merged into an earlier one.

@@ -34,6 +34,7 @@ use crate::error::{Error, Result};
 use choices::Choice;
 use given::Given;
 use goals::Callee;
+pub(super) use joins::with_short_joins;
 use joins::{Joins, Sieve};
 use proof::{Pool, Proof};
 use tables::Tables;

@@ -61,6 +61,8 @@ pub(super) struct Tables {
     /// The proofs that wait for more answers of an incomplete table.
     consumers: FxHashMap<usize, Vec<(Option<Sieve>, Proof)>>,
     consumer_bytes: usize,
+    /// Whether some call has been found to depend on itself.
+    pub(super) has_cycle: bool,
 }
 
 impl Index<usize> for Tables {
@@ -111,7 +113,7 @@ impl Tables {
             return true;
         };
         if !known.is_complete {
-            known.is_cyclic = true;
+            (known.is_cyclic, self.has_cycle) = (true, true);
             while self.leaders.pop_if(|leader| *leader > table).is_some() {}
         }
         false

@@ -27,14 +27,16 @@ impl Solved<'_> {
         let choices: Vec<Choice> = cone.choices.iter().zip(&sources).map(choice).collect();
         let rules = Rules::new(&cone.graph, &cone.roots[..answers.len()], &choices);
         let mut heads: Vec<_> = rules.variables.iter().map(|&own| choices[own as usize].term).collect();
-        for atom in
-            (0..cone.graph.atoms.len() as u32).filter(|&atom| engine.is_answer(cone.origins[atom as usize]))
-        {
-            for proof in cone.graph.proofs(atom) {
-                if let Some(&Condition::Choice { choice, value }) = proof.last() {
-                    let first = rules.first_literals[choice as usize] as usize;
-                    let from = if choices[choice as usize].values.is_none() { 0 } else { value as usize };
-                    heads[first + from..=first + value as usize].fill(cone.graph.term(atom));
+        let mut variables = vec![None; engine.choices.len()];
+        cone.choices.iter().enumerate().for_each(|(variable, &own)| variables[own as usize] = Some(variable));
+        for atom in (0..engine.graph.atoms.len() as u32).filter(|&atom| engine.is_answer(atom)) {
+            for proof in engine.graph.proofs(atom) {
+                if let Some(&Condition::Choice { choice, value }) = proof.last()
+                    && let Some(variable) = variables[choice as usize]
+                {
+                    let first = rules.first_literals[variable] as usize;
+                    let from = if choices[variable].values.is_none() { 0 } else { value as usize };
+                    heads[first + from..=first + value as usize].fill(engine.graph.term(atom));
                 }
             }
         }

@@ -19,8 +19,8 @@ use crate::program::meter::Meter;
 /// How many proofs all nodes together keep beyond `k` each. The best proof of an answer need not be
 /// made of its parts' best ones, which may overlap or clash. While these last, it is found all the same.
 const SPARE_PROOFS: usize = 256;
-/// How often a search may run while it finds no proof.
-const MOST_SEARCHES: usize = 32;
+/// How often a row is searched again for the answers that have no proof.
+const MORE_SEARCHES: usize = 32;
 /// The cost of what is impossible. Such a proof comes last but is kept, since it has a gradient.
 const IMPOSSIBLE: f64 = 1e290;
 /// The work of taking a candidate, apart from its items and its joins, and that of a join.
@@ -58,6 +58,15 @@ impl Proofs {
         self.by_node[node as usize].iter().take(self.k).map(|&proof| self.items(proof))
     }
 
+    /// Adds the proofs that another search has found for a node.
+    fn adopt(&mut self, node: u32, other: &Self) {
+        for &proof in &other.by_node[node as usize] {
+            self.by_node[node as usize].push(self.found.len() as u32);
+            self.found.push(Found { start: self.items.len() as u32, ..other.found[proof as usize] });
+            self.items.extend_from_slice(other.items(proof));
+        }
+    }
+
     /// A literal whose clash may be why the last node without a proof has none, if proofs were dropped.
     fn culprit(&self) -> Option<u32> {
         let unproved =
@@ -73,7 +82,7 @@ impl Proofs {
 
 /// Finds `k` proofs for each of the `wanted` nodes. `logs` has the log-probability of each literal.
 ///
-/// The proofs that were kept may all clash, though others do not. If no wanted node gets a proof, the search
+/// The proofs that were kept may all clash, though others do not. For a wanted node without a proof, the search
 /// is therefore split on a literal that clashed: first with its variable fixed to it, and then without it.
 pub(super) fn search(
     rules: &Rules,
@@ -82,26 +91,28 @@ pub(super) fn search(
     k: usize,
     meter: &mut Meter,
 ) -> Result<Proofs> {
-    let mut pending = vec![Vec::new()];
-    for searches in 1.. {
-        let barred = pending.pop().expect("the last search has returned");
-        let proofs = Search::new(rules, logs, k).run(wanted, &barred, meter)?;
-        // Barring a literal would also take proofs from the atoms that are negated.
-        if let Some(literal) = proofs.culprit().filter(|_| rules.negations.is_empty()) {
-            let variable = rules.variables[literal as usize] as usize;
-            let others = (rules.first_literals[variable]..rules.first_literals[variable + 1])
-                .filter(|&own| own != literal);
-            pending.push([&barred[..], &[literal]].concat());
-            pending.push(barred.into_iter().chain(others).collect());
-        }
-        if pending.is_empty()
-            || searches == MOST_SEARCHES
-            || wanted.iter().any(|&node| proofs.of(node).next().is_some())
+    let mut proofs = Search::new(rules, logs, k).run(wanted, &[], meter)?;
+    // Barring a literal would also take proofs from the atoms that are negated.
+    let mut searches = if proofs.is_cut && rules.negations.is_empty() { MORE_SEARCHES } else { 0 };
+    for &node in wanted {
+        let mut pending = vec![Vec::new()];
+        while searches > 0
+            && proofs.of(node).next().is_none()
+            && let Some(barred) = pending.pop()
         {
-            return Ok(proofs);
+            searches -= 1;
+            let alone = Search::new(rules, logs, k).run(&[node], &barred, meter)?;
+            proofs.adopt(node, &alone);
+            if let Some(literal) = alone.culprit() {
+                let variable = rules.variables[literal as usize] as usize;
+                let others = (rules.first_literals[variable]..rules.first_literals[variable + 1])
+                    .filter(|&own| own != literal);
+                pending.push([&barred[..], &[literal]].concat());
+                pending.push(barred.into_iter().chain(others).collect());
+            }
         }
     }
-    unreachable!("the searches are limited")
+    Ok(proofs)
 }
 
 struct Search<'a> {
@@ -260,6 +271,9 @@ impl<'a> Search<'a> {
         if node > self.rules.truth() {
             self.count_proof(node);
         }
+        // The i-th proof joined with the j-th has i·j − 1 better pairs before it, unless some of those overlap or clash.
+        let place = self.proofs.by_node[node as usize].len();
+        let partners = if self.spare == 0 { self.proofs.k.div_ceil(place) } else { usize::MAX };
         let rules = self.rules;
         self.work += rules.uses[node as usize].len() as u64;
         for &[head, other] in &rules.uses[node as usize] {
@@ -267,8 +281,13 @@ impl<'a> Search<'a> {
                 State::Unneeded => {}
                 State::Closed => self.proofs.is_cut = true,
                 State::Open => {
-                    for at in 0..self.proofs.by_node[other as usize].len() {
-                        self.offer(head, [proof, self.proofs.by_node[other as usize][at]]);
+                    let (mut offered, others) = (0, self.proofs.by_node[other as usize].len());
+                    for at in 0..others {
+                        offered += usize::from(self.offer(head, [proof, self.proofs.by_node[other as usize][at]]));
+                        if offered == partners {
+                            self.proofs.is_cut |= at + 1 < others;
+                            break;
+                        }
                     }
                 }
             }
@@ -291,9 +310,9 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Makes the union of two proofs a candidate of a node, unless it has two values of a variable.
+    /// Makes the union of two proofs a candidate of a node, unless it has two values of a variable. Says if it did.
     #[inline]
-    fn offer(&mut self, node: u32, sides: [u32; 2]) {
+    fn offer(&mut self, node: u32, sides: [u32; 2]) -> bool {
         let [a, b] = sides.map(|side| self.proofs.found[side as usize]);
         self.work += WORK_PER_JOIN;
         let rank = if a.mask & b.mask == 0 {
@@ -309,7 +328,7 @@ impl<'a> Search<'a> {
                     let costlier = if self.costs[a as usize] > self.costs[b as usize] { a } else { b };
                     self.proofs.clashes.entry(node).or_insert(costlier);
                 }
-                return;
+                return false;
             }
             let cost = self.union.iter().fold(0.0, |cost, &item| cost + self.costs[item as usize]);
             (cost.to_bits(), self.union.len() as u32)
@@ -320,6 +339,7 @@ impl<'a> Search<'a> {
         }
         candidates.push(Reverse((rank, sides)));
         self.candidate_count += 1;
+        true
     }
 
     /// Writes the items of two proofs to `union`, in order.

@@ -116,6 +116,8 @@ fn a_hard_query_is_named_fails_alone_and_is_tried_once() {
         assert_close(&loss, &[-(sigmoid(0.5) * sigmoid(-1.0)).ln() / 2.0], backend.tolerance);
         assert_close(&gradient, &[-sigmoid(-0.5) / 2.0, -sigmoid(1.0) / 2.0], backend.tolerance);
         assert_eq!((calls.load(Ordering::Relaxed), layer.impossible_rows()), (0, 3));
+        layer.forget_failures();
+        assert!(layer.log_prob(&queries, Networks::new()).is_err() && calls.load(Ordering::Relaxed) > 0);
     });
 }
 

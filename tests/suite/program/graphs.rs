@@ -112,21 +112,31 @@ fn proofs_that_all_clash_do_not_hide_one_that_does_not() {
     let text = "0.7::die(1); 0.2::die(2); 0.1::die(3). 0.99::coin(_). 0.9::sign(_).
         busy :- between(1, 400, N), coin(N).
         low :- between(1, 3, N), die(N), sign(N). rare :- die(3), sign(0).
-        both :- busy, low, rare.";
-    let answer = &Program::parse(text).unwrap().query_top_k("both", 1).unwrap()[0];
-    assert_close(&[answer.probability()], &[0.99 * 0.1 * 0.81], 1e-12);
+        q(both) :- busy, low, rare. q(one) :- rare.";
+    let answers = Program::parse(text).unwrap().query_top_k("q(_)", 1).unwrap();
+    assert_close(&[0, 1].map(|own| answers[own].probability()), &[0.99 * 0.1 * 0.81, 0.09], 1e-12);
+}
+
+#[test]
+fn findall_has_the_same_order_and_names_under_top_k_proofs() {
+    let text = "0.5::a. 0.5::b. 0.5::c.
+        p(x) :- a, p(Z), Z == s. p(y) :- c, p(Z), Z == s. p(x) :- b, p(Z), Z == s. p(s).
+        q(H) :- findall(X, p(X), [_, H | _]). query(q(_)).";
+    super::assert_answers(text, &[("q(x)", 0.75), ("q(y)", 0.125)]);
+    let program = Program::parse("0.3::c(r); 0.7::c(g). q :- findall(X, c(X), [g]).").unwrap();
+    assert!(program.query_top_k("q", 3).unwrap()[0].proofs[0].facts.contains(&"c(g)".into()));
 }
 
 #[test]
 fn proofs_name_their_facts_and_negated_goals_and_follow_the_evidence() {
-    let text = "0.9::a. 0.3::b; 0.6::c. 0.5::d. 0.4::e. bad :- d, e.
-        q :- a. q :- c, \\+d. q :- b, \\+bad. evidence(a, false).";
+    let text = "0.9::a. 0.3::b; 0.6::c. 0.5::d. 0.4::e.
+        q :- a. q :- c, \\+d. q :- b, \\+(d, e). evidence(a, false).";
     let answer = &Program::parse(text).unwrap().query_top_k("q", 2).unwrap()[0];
     let facts = answer
         .proofs
         .iter()
         .map(|proof| std::collections::BTreeSet::from_iter(proof.facts.iter().map(String::as_str)));
-    assert_eq!(Vec::from_iter(facts), [["c", "\\+d"].into(), ["b", "\\+bad"].into()]);
+    assert_eq!(Vec::from_iter(facts), [["c", "\\+d"].into(), ["b", "\\+(d, e)"].into()]);
     let chances = answer.proofs.iter().map(|proof| proof.log_probability.exp()).chain([answer.probability()]);
     assert_close(&Vec::from_iter(chances), &[0.3, 0.24, 0.54], 1e-12);
 }
