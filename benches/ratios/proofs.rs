@@ -73,7 +73,7 @@ fn list(count: usize) -> String {
 /// A chain of people, with one of 21 relations in each direction between neighbours.
 fn kinship(folder: &Path) -> Result<()> {
     let corpus = crate::clutrr::read(folder).map_err(Error::Invalid)?;
-    let relations = corpus.relations();
+    let relations = [corpus.relations(), vec!["none"]].concat();
     let number = |name: &String| relations.iter().position(|own| own == name).expect("it is a relation");
     let rules = Vec::from_iter(corpus.rules.iter().map(|rule| rule.each_ref().map(number)));
     let program = Program::parse(&format!(

@@ -18,16 +18,16 @@ const REACH: usize = 3;
 /// The codes before those of the words. Names are hidden, so that nothing is learned about a name.
 const PADDING: i32 = 0;
 const NEW_WORD: i32 = 1;
-const FROM: i32 = 2;
-const TO: i32 = 3;
+const FIRST: i32 = 2;
+const SECOND: i32 = 3;
 const BYSTANDER: i32 = 4;
 const FIRST_WORD: i32 = 5;
 
 /// Sentences, each with the two people whose relation is to be read in it.
 #[derive(Default)]
-pub(crate) struct Readings<'a>(Vec<(&'a [Token], [&'a str; 2])>);
+pub(crate) struct Mentions<'a>(Vec<(&'a [Token], [&'a str; 2])>);
 
-impl<'a> Readings<'a> {
+impl<'a> Mentions<'a> {
     /// Adds one, and returns its number.
     pub(crate) fn add(&mut self, sentence: &'a [Token], people: [&'a str; 2]) -> usize {
         self.0.push((sentence, people));
@@ -46,7 +46,7 @@ pub(crate) struct Encoder {
 
 impl Encoder {
     /// It knows the words of these stories.
-    pub(crate) fn new(stories: &[Story], relations: usize, device: &Device) -> Self {
+    pub(crate) fn new(stories: &[Story], classes: usize, device: &Device) -> Self {
         let tokens = stories.iter().flat_map(|story| story.sentences.iter().flatten());
         let words = BTreeSet::from_iter(
             tokens.filter_map(|own| if let Token::Word(word) = own { Some(word) } else { None }),
@@ -55,22 +55,22 @@ impl Encoder {
         Self {
             embedding: EmbeddingConfig::new(FIRST_WORD as usize + words.len(), WIDTH).init(device),
             filters: Conv1dConfig::new(WIDTH, FILTERS, 2 * REACH + 1).with_padding(padding).init(device),
-            output: LinearConfig::new(FILTERS, relations).init(device),
+            output: LinearConfig::new(FILTERS, classes).init(device),
             words: Arc::new(words.into_iter().cloned().zip(FIRST_WORD..).collect()),
         }
     }
 
-    /// The logits of the readings with these numbers: `[readings, relations]`.
-    pub(crate) fn forward(&self, readings: &Readings<'_>, numbers: &[usize]) -> Tensor<2> {
-        let longest = numbers.iter().map(|&number| readings.0[number].0.len()).max().unwrap_or(0);
+    /// The logits of the mentions with these numbers: `[mentions, classes]`.
+    pub(crate) fn forward(&self, mentions: &Mentions<'_>, numbers: &[usize]) -> Tensor<2> {
+        let longest = numbers.iter().map(|&number| mentions.0[number].0.len()).max().unwrap_or(0);
         let mut codes = vec![PADDING; numbers.len() * longest];
         for (&number, codes) in numbers.iter().zip(codes.chunks_mut(longest)) {
-            let (sentence, [from, to]) = readings.0[number];
+            let (sentence, [first, second]) = mentions.0[number];
             for (token, code) in sentence.iter().zip(codes) {
                 *code = match token {
                     Token::Word(word) => self.words.get(word).copied().unwrap_or(NEW_WORD),
-                    Token::Person(name) if name == from => FROM,
-                    Token::Person(name) if name == to => TO,
+                    Token::Person(name) if name == first => FIRST,
+                    Token::Person(name) if name == second => SECOND,
                     Token::Person(_) => BYSTANDER,
                 };
             }

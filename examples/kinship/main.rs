@@ -6,13 +6,16 @@ use burn_amc::nn::{Inputs, LikelyAnswer, Networks, ProgramLayer, ProgramLayerCon
 use burn_amc::program::{Program, Value};
 use clap::Parser;
 
-use crate::encoder::{Encoder, Readings};
+use crate::encoder::{Encoder, Mentions};
 use crate::stories::{Corpus, Story};
 
 /// `kin(A, B, R)` says that B is A's R. Each story brings its own `mention` and `question`.
+///
+/// The network picks one reading of two people in a sentence: who is whose, and what. Were the two directions
+/// independent, it could learn wrong relations that give right answers on a walk back and forth.
 const RULES: &str = "
-    nn(reader, [Sentence], R, [RELATIONS]) :: told(A, B, R) :- mention(Sentence, A, B).
-    kin(A, B, R) :- told(A, B, R).
+    nn(reader, [Sentence], Reading, [READINGS]) :: says(A, B, Reading) :- mention(Sentence, A, B).
+    kin(A, B, R) :- says(A, B, second_is(R)) ; says(B, A, first_is(R)).
     kin(A, C, R) :- kin(A, B, R1), kin(B, C, R2), A \\= C, composes(R1, R2, R).
     answer(R) :- question(A, B), kin(A, B, R).";
 
@@ -25,12 +28,11 @@ struct Reasoner {
 impl Reasoner {
     /// A query for each story, and the network that reads their sentences.
     fn ask<'a>(&'a self, stories: &[&'a Story]) -> burn_amc::Result<(Vec<Query>, Networks<'a>)> {
-        let (mut readings, mut queries) = (Readings::default(), Vec::new());
+        let (mut texts, mut queries) = (Mentions::default(), Vec::new());
         for story in stories {
-            // Any two people of a sentence may be related, in either direction.
-            let mentions = story.pairs().map(|(sentence, [a, b])| {
-                [Value::tensor(readings.add(sentence, [a, b])), a.into(), b.into()]
-            });
+            let mentions = story
+                .pairs()
+                .map(|(sentence, [a, b])| [Value::tensor(texts.add(sentence, [a, b])), a.into(), b.into()]);
             let query = Query::new("answer(R)").with_facts("mention", 3, mentions)?.with_facts(
                 "question",
                 2,
@@ -38,17 +40,13 @@ impl Reasoner {
             )?;
             queries.push(query.with_answer([&story.answer]));
         }
-        let reader = move |inputs: &Inputs| self.encoder.forward(&readings, &inputs.indices(0));
+        let reader = move |inputs: &Inputs| self.encoder.forward(&texts, &inputs.indices(0));
         Ok((queries, Networks::new().bind("reader", reader)))
     }
 
-    /// The rules may prove several answers at once, so the right one is also set against the sum of all.
-    /// That is all that teaches the direction of a sentence which no right proof uses.
     fn loss(&self, stories: &[&Story]) -> burn_amc::Result<Tensor<1>> {
         let (queries, networks) = self.ask(stories)?;
-        let right = self.rules.try_log_prob(&queries, networks)?.loss();
-        let all = self.rules.try_log_distribution(&queries, self.ask(stories)?.1)?.values.log_probs;
-        Ok(right + all.exp().sum_dim(1).clamp_min(1.0).log().mean())
+        Ok(self.rules.try_log_prob(&queries, networks)?.loss())
     }
 
     /// The likeliest answer to each story, with its proofs.
@@ -61,14 +59,16 @@ impl Reasoner {
 
 fn run(flags: task::Flags) -> setup::Result<()> {
     let corpus: Corpus = flags.corpus()?;
-    let relations = corpus.relations();
-    let program = Program::parse(&RULES.replace("RELATIONS", &relations.join(", ")))?.with_facts(
+    let both_ways = |relation| [format!("first_is({relation})"), format!("second_is({relation})")];
+    let readings =
+        Vec::from_iter(corpus.relations().into_iter().flat_map(both_ways).chain(["nothing".into()]));
+    let program = Program::parse(&RULES.replace("READINGS", &readings.join(", ")))?.with_facts(
         "composes",
         3,
         &corpus.rules,
     )?;
     let config = ProgramLayerConfig::new().with_estimator(Estimator::TopKProofs { k: flags.proofs });
-    let encoder = flags.setup.init(|device| Encoder::new(&corpus.train, relations.len(), device));
+    let encoder = flags.setup.init(|device| Encoder::new(&corpus.train, readings.len(), device));
     task::train_and_test(
         &flags,
         &corpus,

@@ -2,9 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-/// The class of a pair of people whose relation a sentence does not tell. No rule has it.
-const UNTOLD: &str = "untold";
-
 #[derive(Debug, PartialEq)]
 pub(crate) enum Token {
     /// In lower case.
@@ -29,10 +26,10 @@ pub(crate) struct Corpus {
 }
 
 impl Corpus {
-    /// The classes of a pair of people.
+    /// The relations that the rules and the training stories name.
     pub(crate) fn relations(&self) -> Vec<&str> {
         let known = self.rules.iter().flatten().chain(self.train.iter().map(|story| &story.answer));
-        Vec::from_iter(BTreeSet::from_iter(known.map(String::as_str).chain([UNTOLD])))
+        Vec::from_iter(BTreeSet::from_iter(known.map(String::as_str)))
     }
 }
 
@@ -70,15 +67,16 @@ impl Story {
         }
     }
 
-    /// Each sentence with each two people in it, both ways round.
+    /// Each sentence with each two people in it, in the order in which it first names them.
     pub(crate) fn pairs(&self) -> impl Iterator<Item = (&[Token], [&str; 2])> {
         self.sentences.iter().flat_map(|sentence| {
             let people = sentence
                 .iter()
                 .filter_map(|own| if let Token::Person(name) = own { Some(&name[..]) } else { None });
-            let people = BTreeSet::from_iter(people);
-            let pairs = people.iter().flat_map(|&a| people.iter().map(move |&b| [a, b]));
-            Vec::from_iter(pairs.filter(|[a, b]| a != b).map(|pair| (&sentence[..], pair)))
+            let mut seen = BTreeSet::new();
+            let people = Vec::from_iter(people.filter(|name| seen.insert(*name)));
+            let pairs = (0..people.len()).flat_map(|second| (0..second).map(move |first| [first, second]));
+            Vec::from_iter(pairs.map(|pair| (&sentence[..], pair.map(|own| people[own]))))
         })
     }
 }

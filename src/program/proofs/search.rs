@@ -283,7 +283,8 @@ impl<'a> Search<'a> {
                 State::Open => {
                     let (mut offered, others) = (0, self.proofs.by_node[other as usize].len());
                     for at in 0..others {
-                        offered += usize::from(self.offer(head, [proof, self.proofs.by_node[other as usize][at]]));
+                        offered +=
+                            usize::from(self.offer(head, [proof, self.proofs.by_node[other as usize][at]]));
                         if offered == partners {
                             self.proofs.is_cut |= at + 1 < others;
                             break;
