@@ -115,6 +115,9 @@ pub(super) fn search(
     Ok(proofs)
 }
 
+/// Two proofs, and the rank of their union. A heap gives the best first.
+type Candidate = Reverse<(Rank, [u32; 2])>;
+
 struct Search<'a> {
     rules: &'a Rules,
     /// By node, for those that are items.
@@ -125,7 +128,7 @@ struct Search<'a> {
     sated: Vec<u32>,
     states: Vec<State>,
     /// For each node, the pairs of proofs whose unions may become its proofs.
-    candidates: Vec<BinaryHeap<Reverse<(Rank, [u32; 2])>>>,
+    candidates: Vec<BinaryHeap<Candidate>>,
     candidate_count: usize,
     /// The stratum, the rank and the node of each node's best candidate, and of some that were its best.
     queue: BinaryHeap<Reverse<(u32, Rank, u32)>>,

@@ -66,6 +66,9 @@ enum Encoding {
     Probs,
 }
 
+/// An arc's kind and its two vertices.
+type Link = (Kind, [usize; 2]);
+
 #[derive(Debug)]
 struct Case {
     rule: usize,
@@ -74,7 +77,7 @@ struct Case {
     encodings: [Encoding; 2],
     numbers: Vec<f64>,
     /// Each row's arcs and answer.
-    rows: Vec<(Vec<(Kind, [usize; 2])>, usize)>,
+    rows: Vec<(Vec<Link>, usize)>,
 }
 
 impl Case {
