@@ -60,12 +60,11 @@ impl Encoder {
         }
     }
 
-    /// The logits of the mentions with these numbers: `[mentions, classes]`.
-    pub(crate) fn forward(&self, mentions: &Mentions<'_>, numbers: &[usize]) -> Tensor<2> {
-        let longest = numbers.iter().map(|&number| mentions.0[number].0.len()).max().unwrap_or(0);
-        let mut codes = vec![PADDING; numbers.len() * longest];
-        for (&number, codes) in numbers.iter().zip(codes.chunks_mut(longest)) {
-            let (sentence, [first, second]) = mentions.0[number];
+    /// The logits of each mention: `[mentions, classes]`.
+    pub(crate) fn forward(&self, Mentions(mentions): &Mentions<'_>) -> Tensor<2> {
+        let longest = mentions.iter().map(|mention| mention.0.len()).max().unwrap_or(1);
+        let mut codes = vec![PADDING; mentions.len() * longest];
+        for (&(sentence, [first, second]), codes) in mentions.iter().zip(codes.chunks_mut(longest)) {
             for (token, code) in sentence.iter().zip(codes) {
                 *code = match token {
                     Token::Word(word) => self.words.get(word).copied().unwrap_or(NEW_WORD),
@@ -76,7 +75,7 @@ impl Encoder {
             }
         }
         let codes = Tensor::<2, Int>::from_data(
-            TensorData::new(codes, [numbers.len(), longest]),
+            TensorData::new(codes, [mentions.len(), longest]),
             &self.output.weight.device(),
         );
         let is_word = codes.clone().not_equal_scalar(PADDING).float().unsqueeze_dim::<3>(1);

@@ -1,8 +1,9 @@
 //! Family relations from stories, learned from the answers to their questions alone, by top-k proofs.
 
 use burn::prelude::*;
+use burn::tensor::activation::log_softmax;
 use burn_amc::Estimator;
-use burn_amc::nn::{Inputs, LikelyAnswer, Networks, ProgramLayer, ProgramLayerConfig, Query};
+use burn_amc::nn::{LikelyAnswer, Networks, ProgramLayer, ProgramLayerConfig, Query};
 use burn_amc::program::{Program, Value};
 use clap::Parser;
 
@@ -19,6 +20,8 @@ const RULES: &str = "
     kin(A, C, R) :- kin(A, B, R1), kin(B, C, R2), A \\= C, composes(R1, R2, R).
     answer(R) :- question(A, B), kin(A, B, R).";
 
+const SMOOTHING: f32 = 0.3;
+
 #[derive(Module, Debug)]
 struct Reasoner {
     encoder: Encoder,
@@ -26,8 +29,8 @@ struct Reasoner {
 }
 
 impl Reasoner {
-    /// A query for each story, and the network that reads their sentences.
-    fn ask<'a>(&'a self, stories: &[&'a Story]) -> burn_amc::Result<(Vec<Query>, Networks<'a>)> {
+    /// A query for each story, and the logits of the readings of all their sentences.
+    fn ask(&self, stories: &[&Story]) -> burn_amc::Result<(Vec<Query>, Tensor<2>)> {
         let (mut texts, mut queries) = (Mentions::default(), Vec::new());
         for story in stories {
             let mentions = story
@@ -40,21 +43,28 @@ impl Reasoner {
             )?;
             queries.push(query.with_answer([&story.answer]));
         }
-        let reader = move |inputs: &Inputs| self.encoder.forward(&texts, &inputs.indices(0));
-        Ok((queries, Networks::new().bind("reader", reader)))
+        Ok((queries, self.encoder.forward(&texts)))
     }
 
+    /// A reading that is in none of the top proofs gets no gradient, so a rare relation that lost early would never
+    /// come back. Label smoothing keeps every reading within reach.
     fn loss(&self, stories: &[&Story]) -> burn_amc::Result<Tensor<1>> {
-        let (queries, networks) = self.ask(stories)?;
-        Ok(self.rules.try_log_prob(&queries, networks)?.loss())
+        let (queries, logits) = self.ask(stories)?;
+        let smoothing = -log_softmax(logits.clone(), 1).mean() * SMOOTHING;
+        Ok(self.rules.try_log_prob(&queries, reader(logits))?.loss() + smoothing)
     }
 
     /// The likeliest answer to each story, with its proofs.
     fn answer(&self, stories: &[&Story]) -> burn_amc::Result<Vec<Option<LikelyAnswer>>> {
-        let (queries, networks) = self.ask(stories)?;
-        let answers = self.rules.likeliest_answers(&queries, networks, 1)?.values;
+        let (queries, logits) = self.ask(stories)?;
+        let answers = self.rules.likeliest_answers(&queries, reader(logits), 1)?.values;
         Ok(answers.into_iter().map(|own| own.into_iter().next()).collect())
     }
+}
+
+/// The program's network, whose input is the number of a row of `logits`.
+fn reader(logits: Tensor<2>) -> Networks<'static> {
+    Networks::new().bind("reader", move |inputs| inputs.select(0, logits))
 }
 
 fn run(flags: task::Flags) -> setup::Result<()> {
