@@ -36,7 +36,8 @@ pub struct Budget {
     /// The most bytes of working memory, by the compiler's own estimate, if there is a limit.
     pub memory: Option<usize>,
     /// For a rule in parts: the most edges up to which parts are merged. A conjunct that is larger
-    /// by itself stays a part of its own, if the other limits allow.
+    /// by itself stays a part of its own, if the other limits allow. No parts are merged if that would tie
+    /// too many variables on loops together, as in a large hierarchy.
     pub part_edges: usize,
 }
 

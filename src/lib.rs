@@ -83,6 +83,7 @@ mod manual {
         devices "../docs/devices.md"
         estimators "../docs/estimators.md"
         formats "../docs/formats.md"
+        graph_rules "../docs/graph-rules.md"
         graphs "../docs/graphs.md"
         neural_predicates "../docs/neural-predicates.md"
         programs "../docs/programs.md"

@@ -9,7 +9,7 @@ use num_rational::Rational64;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use crate::measure::{input, millis, resident_mib, step};
+use crate::measure::{alone_each, input, millis, resident_mib, step};
 
 /// Names the case that a process of its own runs, so that its memory is that case's alone.
 pub(crate) const CASE: &str = "AMC_BENCH_FOLD";
@@ -19,11 +19,7 @@ pub(crate) fn run() -> Result<()> {
     println!(
         "| rule | built (s) | and one step (s) | memory (MiB) | a later step (ms) |\n|---|--:|--:|--:|--:|"
     );
-    for case in ["automaton 100", "automaton 1000", "bio 512", "formula 7", "sum 256"] {
-        let status =
-            std::env::current_exe().and_then(|exe| std::process::Command::new(exe).env(CASE, case).status());
-        assert!(status.is_ok_and(|status| status.success()), "{case} failed");
-    }
+    alone_each(CASE, ["automaton 100", "automaton 1000", "bio 512", "formula 7", "sum 256"]);
     let mut vars = Variables::new();
     let total = sum(&mut vars, 100);
     let layer = NeuralPredicateConfig::new().init_with_fold(&vars, &total)?;

@@ -15,6 +15,7 @@ mod device;
 mod folds;
 #[cfg(feature = "cubecl")]
 mod gpu_model;
+mod graphs;
 mod indecater;
 mod measure;
 mod parts;
@@ -43,6 +44,9 @@ fn main() -> burn_amc::Result<()> {
     if let Ok(case) = std::env::var(sequences::CASE) {
         return sequences::alone(&case);
     }
+    if let Ok(case) = std::env::var(graphs::CASE) {
+        return graphs::alone(&case);
+    }
     type Part = fn() -> burn_amc::Result<()>;
     let parts: &[(&str, Part)] = &[
         ("by_hand", by_hand::run),
@@ -53,6 +57,7 @@ fn main() -> burn_amc::Result<()> {
         ("gpu_model", gpu_model::run),
         ("indecater", indecater::run),
         ("folds", folds::run),
+        ("graphs", graphs::run),
         ("parts", parts::run),
         ("proofs", proofs::run),
         ("scaling", scaling::run),

@@ -1,6 +1,7 @@
 //! Timing.
 
 use std::hint::black_box;
+use std::process::Command;
 use std::time::{Duration, Instant};
 
 use burn::prelude::*;
@@ -16,6 +17,14 @@ pub(crate) fn millis<R>(mut work: impl FnMut() -> R) -> f64 {
     }
     times.sort();
     times[times.len() / 2].as_secs_f64() * 1e3
+}
+
+/// Runs each case in a process of its own, so that its memory is its own. The `variable` names the case there.
+pub(crate) fn alone_each<const N: usize>(variable: &str, cases: [&str; N]) {
+    for case in cases {
+        let status = std::env::current_exe().and_then(|exe| Command::new(exe).env(variable, case).status());
+        assert!(status.is_ok_and(|status| status.success()), "{case} failed");
+    }
 }
 
 /// The memory of this process.

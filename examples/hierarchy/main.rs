@@ -23,37 +23,23 @@ fn run(flags: task::Flags) -> setup::Result<()> {
         rule &= classes.complete();
     }
     // A hierarchy that compiles is one part, and exact. The Gene Ontology does not.
-    let config = ConstrainedOutputConfig::new();
-    let in_parts = config.clone().with_estimator(Estimator::Parts { rounds: 3 }).with_search_steps(1_000_000);
-    let whole = in_parts.init(&vars, &rule)?;
-    println!("{} classes, in {} part(s)", vars.len(), whole.part_count());
-
-    // Beliefs on loops of implications tip to all or nothing, so such a network learns on a spanning tree.
-    let mut trained = whole.clone();
-    if whole.part_count() > 1 {
-        let (mut same, names) = (Variables::new(), data.classes.clone());
-        let tree = Hierarchy::new(&mut same, names, task.rarest_parents())?;
-        trained = config.init(&same, &tree.multi_label())?;
-    }
-    task.compare(&Constrained { trained, whole })
+    let config = ConstrainedOutputConfig::new().with_estimator(Estimator::Parts { rounds: flags.rounds });
+    let layer = config.with_search_steps(1_000_000).init(&vars, &rule)?;
+    println!("{} classes, in {} part(s)", vars.len(), layer.part_count());
+    task.compare(&layer)
 }
 
-struct Constrained {
-    trained: ConstrainedOutput,
-    whole: ConstrainedOutput,
-}
-
-impl Head for Constrained {
+impl Head for ConstrainedOutput {
     fn loss(&self, output: Output, targets: Tensor<2, Int>) -> Tensor<1> {
-        self.trained.forward(mixture(output), targets, Reduction::Mean)
+        self.forward(mixture(output), targets, Reduction::Mean)
     }
 
     fn probabilities(&self, output: Output) -> Tensor<2> {
-        self.trained.marginals(mixture(output))
+        self.marginals(mixture(output))
     }
 
     fn prediction(&self, output: Output) -> Tensor<2, Int> {
-        self.whole.predict(mixture(output))
+        self.predict(mixture(output))
     }
 }
 

@@ -32,6 +32,9 @@ pub(crate) struct Flags {
     /// The components of the constrained network's mixture
     #[arg(long, default_value = "1")]
     components: NonZeroUsize,
+    /// The rounds of messages, for a hierarchy that has to be split into parts
+    #[arg(long, default_value_t = 3)]
+    pub(crate) rounds: usize,
     /// The most epochs that the held-out rows may choose
     #[arg(long, default_value = "200")]
     epochs: NonZeroUsize,
@@ -90,18 +93,6 @@ impl<'a> Task<'a> {
             }
         }
         Ok(true)
-    }
-
-    /// Each class that has parents, after the one of them that the fewest training rows have.
-    pub(crate) fn rarest_parents(&self) -> Vec<(String, String)> {
-        let rows = |name: &str| {
-            let class = self.classes.variable(name).expect("the pairs name classes").index();
-            self.targets[0].iter().map(|target| target[class]).sum::<i32>()
-        };
-        let mut pairs = self.data.pairs.clone();
-        pairs.sort_by_cached_key(|(parent, child)| (child.clone(), rows(parent)));
-        pairs.dedup_by(|later, first| later.1 == first.1);
-        pairs
     }
 
     pub(crate) fn compare(&self, constrained: &impl Head) -> Result<()> {

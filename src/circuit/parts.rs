@@ -36,6 +36,17 @@ impl Parts {
         }))
     }
 
+    /// The literals that a part says something of, for one variable of its scope: all but those of a class that has
+    /// most of the values.
+    pub(crate) fn spoken_of(&self, (variable, classes): &(usize, Vec<u32>)) -> impl Iterator<Item = usize> {
+        let mut sizes = vec![0; classes.iter().max().map_or(0, |&last| last as usize + 1)];
+        classes.iter().for_each(|&class| sizes[class as usize] += 1);
+        let literals = self.variables.literal_range(self.variables.get(*variable)).zip(classes);
+        literals
+            .filter(move |&(_, &class)| 2 * sizes[class as usize] <= classes.len())
+            .map(|(literal, _)| literal)
+    }
+
     /// Whether all indices and sizes agree, which those from another process need not.
     #[cfg(feature = "remote")]
     pub(crate) fn is_well_formed(&self) -> bool {

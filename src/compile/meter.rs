@@ -43,7 +43,7 @@ pub(super) type Metered<T> = Result<T, Stop>;
 /// The running account of one compilation.
 pub(super) struct Meter<'a> {
     compiler: &'a Compiler<'a>,
-    budget: Budget,
+    pub(super) budget: Budget,
     started: Instant,
     next_report: Duration,
     work: u64,

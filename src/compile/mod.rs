@@ -167,7 +167,7 @@ impl<'a> Compiler<'a> {
             && let Some(fold) = merged
                 .as_ref()
                 .unwrap_or(formula)
-                .as_layers()
+                .as_layers(self.budget)
                 .filter(|fold| layered::is_direct(variables, fold))
         {
             meter.poll().map_err(|stop| meter.error(stop, "the fold", ""))?;
@@ -192,7 +192,7 @@ const RESTATED: &str = ", or state it as a conjunction of smaller rules, for `Es
                         (`Estimator::IndeCateR` learns only where samples come close to satisfying it)";
 
 fn lay_out(variables: &Variables, formulas: &[Formula], meter: &mut Meter) -> Result<Dag> {
-    Dag::watched(variables, formulas, |bytes| {
+    Dag::watched(variables, formulas, meter.budget, |bytes| {
         meter.watch(0, bytes).map_err(|stop| meter.error(stop, "the formula", ""))
     })
 }

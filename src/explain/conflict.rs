@@ -42,7 +42,7 @@ impl Conjuncts {
     /// If a literal is not one of the variables, or the search runs out of its budget.
     pub fn conflict(&self, values: impl IntoIterator<Item = Literal>) -> Result<Option<Conflict>> {
         let values: Vec<Literal> = values.into_iter().collect();
-        Formula::all(&values).check(&self.variables)?;
+        Formula::all(&values).laid_out(&self.variables, self.budget)?;
         self.conflict_with_sets(
             values.iter().map(|literal| (literal.variable(), vec![literal.value()])).collect(),
         )

@@ -116,7 +116,8 @@ impl Conjuncts {
     /// If there is no such conjunct.
     pub fn name(&self, conjunct: usize) -> String {
         let formula = &self.formulas[conjunct];
-        let read = formula.as_layers().and_then(|fold| fold.layers.first().zip(fold.layers.last()));
+        let read =
+            formula.as_layers(self.budget).and_then(|fold| fold.layers.first().zip(fold.layers.last()));
         let kind = if formula.as_reading().is_some() { "automaton" } else { "fold" };
         match (formula.name(), read) {
             (Some(name), _) => name.to_owned(),

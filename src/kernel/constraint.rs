@@ -7,9 +7,9 @@ use super::cpu::{Flips, Pool};
 use super::flow::Flow;
 use super::plan::Plan;
 use super::{Automata, Binding, Factors, Layout};
+use crate::budget::Budget;
 use crate::circuit::{Alike, Circuit, Scored};
 use crate::error::Result;
-use crate::logic::dag::Dag;
 use crate::logic::{Formula, Variables};
 
 /// How many ways to bind tensors to one constraint are remembered.
@@ -75,8 +75,8 @@ impl Constraint {
         })
     }
 
-    pub(crate) fn uncompiled(variables: &Variables, formula: &Formula) -> Result<Arc<Self>> {
-        let flips = Flips::new(variables, &Dag::new(variables, std::slice::from_ref(formula))?);
+    pub(crate) fn uncompiled(variables: &Variables, formula: &Formula, budget: Budget) -> Result<Arc<Self>> {
+        let flips = Flips::new(variables, &formula.laid_out(variables, budget)?);
         Ok(Self::new(Logic::Formula(Box::new((variables.clone(), flips)))))
     }
 

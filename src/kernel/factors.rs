@@ -13,7 +13,10 @@ use rustc_hash::FxHashSet;
 
 use super::flow::Flow;
 use super::plan::Plan;
-use crate::circuit::Parts;
+use super::reweighting::{PartWeights, Reweighting};
+use crate::circuit::{Part, Parts};
+use crate::error::Result;
+use crate::lists::Lists;
 
 /// The most rounds of a rule in parts.
 pub(crate) const MOST_ROUNDS: usize = 1 << 16;
@@ -24,8 +27,18 @@ pub(crate) struct Factors {
     /// One per circuit.
     pub(super) plans: Vec<Plan>,
     pub(super) flows: Vec<Flow>,
-    /// The literals of all parts are numbered, part after part. These are each one's first, and the end.
-    firsts: Vec<usize>,
+    /// By part.
+    pub(crate) reweightings: Vec<Reweighting>,
+    /// What those were made from.
+    #[cfg(feature = "remote")]
+    pub(crate) weights: PartWeights,
+    /// By part: its literals. Those of the leaves are numbered first, and then the core's in the order of the turns.
+    literals: Vec<Range<usize>>,
+    literal_count: usize,
+    /// How many the leaves have. With no rounds, every part counts as a leaf here and in the `links`.
+    pub(super) leaf_literals: usize,
+    /// The most that one part of the core has.
+    pub(super) widest_in_core: usize,
     /// By variable: the parts that it is in. Those of the core come last, in the order of their turns.
     pub(super) links: Vec<Vec<Link>>,
     /// The leaves, from the outermost in.
@@ -33,8 +46,6 @@ pub(crate) struct Factors {
     pub(super) core: Wave,
     /// The core, in sets of parts that can answer at once.
     pub(super) turns: Vec<Turn>,
-    /// The values of the variables of all the core's links.
-    pub(super) core_values: usize,
 }
 
 /// A variable in a part.
@@ -44,15 +55,19 @@ pub(super) struct Link {
     position: usize,
     /// The part's literals for it, in the numbering of all.
     pub(super) literals: Range<usize>,
-    /// In the core: where its variable's values start among the `core_values`.
-    pub(super) first_value: Option<usize>,
 }
 
+#[derive(Default)]
 pub(super) struct Turn {
     /// By circuit.
     pub(super) parts: Vec<usize>,
     /// Their links, by variable and then by position among that one's links.
+    #[cfg(feature = "cubecl")]
     pub(super) links: Vec<(usize, usize)>,
+    /// For each of the parts: each literal of its variables, with the part's own literal that stands for it.
+    pub(super) wires: Lists<[u32; 2]>,
+    /// The literals of their variables, in stretches.
+    pub(super) literals: Vec<Range<usize>>,
 }
 
 /// Parts that send their messages at the same time, by circuit, and their variables.
@@ -73,60 +88,93 @@ impl Wave {
 }
 
 impl Factors {
-    pub(crate) fn new(parts: Parts, rounds: usize) -> Self {
-        let (mut firsts, mut links) = (vec![0], vec![Vec::new(); parts.variables.len()]);
-        for (number, part) in parts.parts.iter().enumerate() {
-            let (first, own) = (firsts[number], parts.circuits[part.circuit].variables());
-            for (position, (variable, _)) in part.scope.iter().enumerate() {
-                let range = own.literal_range(own.get(position));
-                links[*variable].push(Link {
-                    part: number,
-                    position,
-                    literals: first + range.start..first + range.end,
-                    first_value: None,
-                });
+    /// # Errors
+    ///
+    /// If the weights do not fit the parts.
+    pub(crate) fn new(parts: Parts, rounds: usize, weights: &PartWeights) -> Result<Self> {
+        weights.check(Some(parts.parts.len()))?;
+        let mut links = vec![Vec::new(); parts.variables.len()];
+        for (part, own) in parts.parts.iter().enumerate() {
+            for (position, (variable, _)) in own.scope.iter().enumerate() {
+                links[*variable].push(Link { part, position, literals: 0..0 });
             }
-            firsts.push(first + own.literal_count());
         }
         let (leaves, core) = peeled(&parts, &links);
-        let mut turn_of = vec![None; parts.parts.len()];
-        let mut turns: Vec<Turn> = Vec::new();
-        for apart in coloured(&parts, &core) {
+        let in_rounds = if rounds == 0 { &[] } else { &core[..] };
+        let (mut turn_of, mut turns) = (vec![None; parts.parts.len()], Vec::new());
+        for apart in coloured(&parts, in_rounds) {
             apart.iter().for_each(|&part| turn_of[part] = Some(turns.len()));
-            turns.push(Turn { parts: Wave::new(&parts, apart).parts, links: Vec::new() });
+            let mut turn = Turn { parts: Wave::new(&parts, apart).parts, ..Turn::default() };
+            turn.parts.iter().for_each(|&part| turn.wires.push(wires(&parts, &parts.parts[part])));
+            turns.push(turn);
         }
-        let mut core_values = 0;
+
+        let variables_of = |part: usize| parts.circuits[parts.parts[part].circuit].variables();
+        let (mut literals, mut literal_count) = (vec![0..0; parts.parts.len()], 0);
+        let outside = (0..turn_of.len()).filter(|&part| turn_of[part].is_none());
+        for part in outside.clone().chain(turns.iter().flat_map(|turn| turn.parts.iter().copied())) {
+            literals[part] = literal_count..literal_count + variables_of(part).literal_count();
+            literal_count = literals[part].end;
+        }
         for (variable, links) in parts.variables.iter().zip(&mut links) {
             links.sort_by_key(|link| turn_of[link.part]);
-            for (position, link) in links.iter_mut().enumerate() {
-                let Some(turn) = turn_of[link.part] else { continue };
-                turns[turn].links.push((variable.index(), position));
-                link.first_value = Some(core_values);
-                core_values += variable.values();
+            for link in links.iter_mut() {
+                let (own, first) = (variables_of(link.part), literals[link.part].start);
+                let range = own.literal_range(own.get(link.position));
+                link.literals = first + range.start..first + range.end;
+            }
+            let own = parts.variables.literal_range(variable);
+            for turn in links.iter().filter_map(|link| turn_of[link.part]) {
+                match turns[turn].literals.last_mut() {
+                    Some(last) if last.end >= own.start => last.end = own.end,
+                    _ => turns[turn].literals.push(own.clone()),
+                }
+            }
+            #[cfg(feature = "cubecl")]
+            for (position, link) in links.iter().enumerate() {
+                turn_of[link.part]
+                    .iter()
+                    .for_each(|&turn| turns[turn].links.push((variable.index(), position)));
             }
         }
         let plans: Vec<Plan> = parts.circuits.iter().map(|circuit| Plan::new(circuit.factored())).collect();
-        Self {
-            turns,
-            core_values,
+        Ok(Self {
+            reweightings: weights.of(&parts, &plans, in_rounds),
+            #[cfg(feature = "remote")]
+            weights: weights.clone(),
+            leaf_literals: outside.map(|part| literals[part].len()).sum(),
+            widest_in_core: in_rounds.iter().map(|&part| literals[part].len()).max().unwrap_or(0),
             flows: plans.iter().map(Flow::new).collect(),
-            plans,
             leaves: leaves.into_iter().map(|wave| Wave::new(&parts, wave)).collect(),
             core: Wave::new(&parts, core),
+            turns,
+            plans,
             parts,
             rounds,
-            firsts,
+            literals,
+            literal_count,
             links,
-        }
+        })
+    }
+
+    /// Whether a part ties so many variables together that smaller parts would teach a model better.
+    pub(crate) fn is_stiff(&self) -> bool {
+        self.reweightings.iter().any(|own| own.is_stiff())
     }
 
     /// A part's literals, in the numbering of all.
     pub(super) fn literals(&self, part: usize) -> Range<usize> {
-        self.firsts[part]..self.firsts[part + 1]
+        self.literals[part].clone()
     }
 
     pub(super) fn literal_count(&self) -> usize {
-        self.firsts[self.parts.parts.len()]
+        self.literal_count
+    }
+
+    /// A variable's links to the parts outside the core.
+    pub(super) fn leaf_links(&self, variable: usize) -> &[Link] {
+        let links = &self.links[variable];
+        &links[..links.partition_point(|link| link.literals.start < self.leaf_literals)]
     }
 
     /// The class of each of a variable's values in a part.
@@ -145,13 +193,24 @@ impl Factors {
     }
 }
 
+/// Each literal of a part's variables, with the part's own literal that stands for it.
+fn wires(parts: &Parts, part: &Part) -> impl Iterator<Item = [u32; 2]> {
+    let local = parts.circuits[part.circuit].variables();
+    part.scope.iter().zip(local.iter()).flat_map(move |((variable, classes), own)| {
+        let literals = parts.variables.literal_range(parts.variables.get(*variable));
+        literals
+            .zip(classes)
+            .map(move |(literal, class)| [literal as u32, local.literal_range(own).start as u32 + class])
+    })
+}
+
 /// The parts in sets that speak of no literal twice, each in the first that it fits.
 fn coloured(parts: &Parts, core: &[usize]) -> Vec<Vec<usize>> {
     let (mut sets, mut taken) = (Vec::<Vec<usize>>::new(), FxHashSet::default());
     let mut first_free = vec![0; parts.variables.literal_count()];
     for &part in core {
         let literals: Vec<usize> =
-            parts.parts[part].scope.iter().flat_map(|link| spoken_of(parts, link)).collect();
+            parts.parts[part].scope.iter().flat_map(|link| parts.spoken_of(link)).collect();
         let mut set = literals.iter().map(|&literal| first_free[literal]).max().unwrap_or(0);
         while literals.iter().any(|&literal| taken.contains(&(literal, set))) {
             set += 1;
@@ -168,23 +227,13 @@ fn coloured(parts: &Parts, core: &[usize]) -> Vec<Vec<usize>> {
     sets
 }
 
-/// A variable's literals, but for those of a class that has most of its values.
-fn spoken_of(parts: &Parts, (variable, classes): &(usize, Vec<u32>)) -> impl Iterator<Item = usize> {
-    let mut sizes = vec![0; classes.iter().max().map_or(0, |&last| last as usize + 1)];
-    classes.iter().for_each(|&class| sizes[class as usize] += 1);
-    let literals = parts.variables.literal_range(parts.variables.get(*variable)).zip(classes);
-    literals
-        .filter(move |&(_, &class)| 2 * sizes[class as usize] <= classes.len())
-        .map(|(literal, _)| literal)
-}
-
 /// The waves of leaves, and the parts that are left.
 ///
 /// A leaf sends to the one variable that it still shares. Leaves that hang on one variable and on
 /// nothing else go in one wave, and hear of each other on the way out.
 fn peeled(parts: &Parts, links: &[Vec<Link>]) -> (Vec<Vec<usize>>, Vec<usize>) {
     let mut users: Vec<usize> = links.iter().map(Vec::len).collect();
-    let shared = |part: &crate::circuit::Part| part.scope.iter().filter(|link| users[link.0] > 1).count();
+    let shared = |part: &Part| part.scope.iter().filter(|link| users[link.0] > 1).count();
     let mut shared: Vec<usize> = parts.parts.iter().map(shared).collect();
     let mut is_peeled: Vec<bool> = shared.iter().map(|&count| count <= 1).collect();
     let mut wave: Vec<usize> = (0..shared.len()).filter(|&part| is_peeled[part]).collect();

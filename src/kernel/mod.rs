@@ -15,6 +15,7 @@ mod pass;
 mod plan;
 mod random;
 mod rank3;
+mod reweighting;
 mod support;
 
 pub(crate) use automata::{Automata, Tables};
@@ -25,5 +26,6 @@ pub(crate) use layout::Layout;
 pub(crate) use pass::{LIMB_UNIT, LIMBS, MOST_SAMPLES, Mode, Output, Pass, Query, Sampling};
 pub(crate) use random::Seed;
 pub(crate) use rank3::Misfit;
+pub use reweighting::PartWeights;
 pub(crate) use support::RuleKind;
 pub use support::{QueryKind, Support};

@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 use super::formula::{Node, Operator};
 use super::layers::Layers;
 use super::{Formula, Literal, Variable, Variables};
+use crate::budget::Budget;
 use crate::error::{Error, Result};
 
 /// The position of a term in a [`Dag`].
@@ -66,23 +67,26 @@ pub(crate) struct Dag {
 impl Dag {
     /// Lays out formulas over `variables`, in time linear in their distinct nodes.
     pub(crate) fn new(variables: &Variables, formulas: &[Formula]) -> Result<Self> {
-        Self::watched(variables, formulas, |_| Ok(()))
+        Self::watched(variables, formulas, Budget::default(), |_| Ok(()))
     }
 
-    /// The same, until `watch` objects. It is told about how many bytes are in use.
+    /// Lays out formulas until `watch` objects, which is told about how many bytes are in use. Any fold that has
+    /// not yet run does so under `budget`.
     pub(crate) fn watched(
         variables: &Variables,
         formulas: &[Formula],
+        budget: Budget,
         watch: impl FnMut(usize) -> Result<()>,
     ) -> Result<Self> {
         variables.check_closed()?;
-        Self::of_positions(variables, formulas, watch)
+        Self::of_positions(variables, formulas, budget, watch)
     }
 
     /// Lays out formulas in which the variable of an open sequence stands for one position.
     pub(super) fn of_positions(
         variables: &Variables,
         formulas: &[Formula],
+        budget: Budget,
         mut watch: impl FnMut(usize) -> Result<()>,
     ) -> Result<Self> {
         let mut operand_count = 0;
@@ -94,13 +98,15 @@ impl Dag {
             if expanded {
                 let operands = results.split_off(results.len() - node.operands.len());
                 operand_count += operands.len();
-                let id = match &node.operator {
-                    Operator::Layers(layers) => layout.unroll(layers, &mut watch)?,
-                    Operator::Automaton(reading) => {
-                        layout.unroll(reading.unrolled().map_err(|own| own.error(variables))?, &mut watch)?
-                    }
-                    operator => layout.apply(operator, operands)?,
-                };
+                let id =
+                    match &node.operator {
+                        Operator::Layers(layers) => layout.unroll(layers, &mut watch)?,
+                        Operator::Deferred(fold) => layout
+                            .unroll(fold.layers(budget).map_err(|own| own.error(variables))?, &mut watch)?,
+                        Operator::Automaton(reading) => layout
+                            .unroll(reading.unrolled().map_err(|own| own.error(variables))?, &mut watch)?,
+                        operator => layout.apply(operator, operands)?,
+                    };
                 watch(3 * size_of::<Term>() * layout.terms.len() + 8 * operand_count)?;
                 if Arc::strong_count(node) > 1 {
                     shared.insert(Arc::as_ptr(node), id);
@@ -149,9 +155,9 @@ impl Dag {
 }
 
 impl Formula {
-    /// Whether it is a formula over these variables.
-    pub(crate) fn check(&self, variables: &Variables) -> Result<()> {
-        Dag::new(variables, std::slice::from_ref(self)).map(drop)
+    /// Lays the formula out, which checks that it is one over these variables. Its folds run under `budget`.
+    pub(crate) fn laid_out(&self, variables: &Variables, budget: Budget) -> Result<Dag> {
+        Dag::watched(variables, std::slice::from_ref(self), budget, |_| Ok(()))
     }
 
     /// Whether the formula is true when each variable has the value at its index in `assignment`.
@@ -196,7 +202,9 @@ impl Layout<'_> {
         let term = match operator {
             Operator::Invalid(message) => return Err(Error::Invalid(message.clone())),
             Operator::Overrun(overrun) => return Err(overrun.error(self.variables)),
-            Operator::Layers(_) | Operator::Automaton(_) => unreachable!("layers are unrolled"),
+            Operator::Layers(_) | Operator::Deferred(_) | Operator::Automaton(_) => {
+                unreachable!("layers are unrolled")
+            }
             Operator::Named(_) => return Ok(operands[0]),
             Operator::Literal(literal) => Term::Literal(self.checked(*literal)?),
             Operator::Truth(variable) => Term::Literal(self.truth(*variable)?),

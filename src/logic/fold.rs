@@ -110,10 +110,14 @@ impl<'a, A: 'a> Fold<'a, A> {
 
     /// The formula which says that the result is accepted, under `budget` unless the fold has its own.
     pub(crate) fn accepting_within(&self, budget: Budget, accepts: impl Fn(&A) -> bool) -> Formula {
-        let layers = self.explored(budget).map(|(layers, results)| {
-            Layers::reduced(layers, results.iter().map(|result| result.as_ref().is_some_and(&accepts)))
-        });
+        let layers = self.layers(budget, accepts);
         Formula::new(layers.map_or_else(Operator::Overrun, Operator::Layers), Vec::new())
+    }
+
+    /// The states that lead to an accepted result, under `budget` unless the fold has its own.
+    pub(super) fn layers(&self, budget: Budget, accepts: impl Fn(&A) -> bool) -> Result<Layers, Overrun> {
+        let (layers, results) = self.explored(budget)?;
+        Ok(Layers::reduced(layers, results.iter().map(|result| result.as_ref().is_some_and(&accepts))))
     }
 }
 

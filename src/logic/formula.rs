@@ -5,8 +5,10 @@ use std::ops::{BitAnd, BitAndAssign, BitOr, BitOrAssign, BitXor, Not};
 use std::sync::Arc;
 
 use super::automata::Reading;
+use super::deferred::DeferredFold;
 use super::layers::Layers;
 use super::{Literal, Variable, Variables};
+use crate::budget::Budget;
 use crate::error::Error;
 
 /// A propositional formula over Boolean and categorical variables.
@@ -40,6 +42,7 @@ pub(super) enum Operator {
     /// Its one operand, under a name.
     Named(String),
     Layers(Layers),
+    Deferred(Box<DeferredFold>),
     Automaton(Box<Reading>),
     /// A fold that passed its budget, which also becomes an error then.
     Overrun(Overrun),
@@ -106,10 +109,11 @@ impl Formula {
         Self::new(Operator::Layers(layers), Vec::new())
     }
 
-    /// Its layers, if it is just a fold, or an automaton that is small enough to unroll.
-    pub(crate) fn as_layers(&self) -> Option<&Layers> {
+    /// Its layers, if it is just a fold within the budget, or an automaton that is small enough to unroll.
+    pub(crate) fn as_layers(&self, budget: Budget) -> Option<&Layers> {
         match &self.unnamed().0.operator {
             Operator::Layers(layers) => Some(layers),
+            Operator::Deferred(fold) => fold.layers(budget).ok(),
             Operator::Automaton(reading) => reading.unrolled().ok(),
             _ => None,
         }
@@ -198,6 +202,7 @@ impl fmt::Debug for Formula {
             Operator::Invalid(message) => return write!(f, "Formula(invalid: {message})"),
             Operator::Overrun(_) => return write!(f, "Formula(a fold with too many states)"),
             Operator::Layers(fold) => return write!(f, "Formula(fold over {} variables)", fold.layers.len()),
+            Operator::Deferred(fold) => return write!(f, "Formula({})", fold.subject),
             Operator::Automaton(own) => {
                 return write!(f, "Formula(automaton over {} variables)", own.variables.len());
             }

@@ -59,7 +59,7 @@ pub(crate) fn is_better_unrolled(
         return scores.is_empty();
     };
     let states = whole.as_reading().map_or(0, |own| own.table.states());
-    let unrolled = (states > FEW_STATES).then(|| whole.as_layers()).flatten();
+    let unrolled = (states > FEW_STATES).then(|| whole.as_layers(budget)).flatten();
     unrolled.is_some_and(|own| {
         4 * own.layers.iter().map(|layer| layer.states().len()).sum::<usize>() < states * variables.len()
     })

@@ -14,6 +14,7 @@ use super::rule::{
 use crate::circuit::Circuit;
 use crate::compile::Budget;
 use crate::error::Error;
+use crate::kernel::PartWeights;
 use crate::kernel::QueryKind;
 use crate::logic::{Formula, Scores, Variables};
 use crate::ops::Positions;
@@ -33,6 +34,8 @@ config! {
         /// For a mixture, or a rule without a circuit: how long the search for one row's prediction may go
         /// on, in steps of a few nanoseconds. It takes up to 32 times as many if it has found nothing by then.
         search_steps / with_search_steps: u64 = 30_000_000,
+        /// How much each part counts, where the estimator has split the rule.
+        part_weights / with_part_weights: PartWeights = PartWeights::FromRule,
     }
 }
 
@@ -59,7 +62,9 @@ impl ConstrainedOutputConfig {
     }
 
     fn of_rule(&self) -> RuleConfig {
-        RuleConfig::of(self.estimator, self.budget, self.fixed_seed()).with_search_steps(self.search_steps)
+        RuleConfig::of(self.estimator, self.budget, self.fixed_seed())
+            .with_part_weights(self.part_weights.clone())
+            .with_search_steps(self.search_steps)
     }
 
     fn layer(&self, rule: Rule) -> Result<ConstrainedOutput, Error> {

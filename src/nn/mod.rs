@@ -42,4 +42,4 @@ pub use rule::{Conditioned, Event, Mixture, Outcome, Prediction, Ranking, Rule, 
 pub use sampler::{Sampler, SamplerConfig};
 pub use semantic_loss::{SemanticLoss, SemanticLossConfig};
 
-pub use crate::kernel::{QueryKind, Support};
+pub use crate::kernel::{PartWeights, QueryKind, Support};

@@ -11,6 +11,7 @@ use super::losses::{constant_if_estimated, reduce, surprisal};
 use super::rule::{Rule, RuleConfig, Source};
 use crate::compile::Budget;
 use crate::error::Error;
+use crate::kernel::PartWeights;
 use crate::ops::{Labels, Positions};
 
 config! {
@@ -25,6 +26,8 @@ config! {
         budget / with_budget: Budget = Budget::default(),
         /// Fixes the whole sequence of samples. Without a seed, the device's generator draws them.
         seed / with_seed: u64 = 0 => seed_is_set,
+        /// How much each part counts, where the estimator has split the rule.
+        part_weights / with_part_weights: PartWeights = PartWeights::FromRule,
     }
 }
 
@@ -32,7 +35,9 @@ inits!(SemanticLossConfig -> SemanticLoss);
 
 impl SemanticLossConfig {
     fn build(&self, source: Source<'_>) -> Result<SemanticLoss, Error> {
-        let rule = RuleConfig::of(self.estimator, self.budget, self.fixed_seed()).unchecked(source)?;
+        let rule = RuleConfig::of(self.estimator, self.budget, self.fixed_seed())
+            .with_part_weights(self.part_weights.clone())
+            .unchecked(source)?;
         let rule = if self.zero_infinity { rule.with_model()? } else { rule };
         Ok(SemanticLoss { rule, latest: Latest::default(), zero_infinity: self.zero_infinity })
     }

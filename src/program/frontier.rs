@@ -6,15 +6,13 @@
 //! on the width of the frontier and not on the size of the graph (Sekine, Imai and Tani, "Computing
 //! the Tutte Polynomial of a Graph of Moderate Size", 1995).
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
 use rustc_hash::FxHashMap;
 
 use super::meter::Meter;
 use super::slots::Slices;
 use super::truth::Truth;
 use crate::error::Result;
+use crate::logic::graphs::narrow_order;
 
 /// A state has a bit for each vertex of the frontier.
 const WIDEST: usize = 64;
@@ -55,7 +53,9 @@ pub(super) struct Sweep {
 impl Sweep {
     /// A sweep of the graph, unless its frontier would be too wide.
     pub(super) fn new(vertices: usize, mut switches: Vec<Switch>) -> Option<Self> {
-        let places = narrow_order(vertices, &switches);
+        // A chain through a switch's vertices keeps them together, at a cost that is linear in their number.
+        let chains = switches.iter().flat_map(|own| own.vertices().zip(own.vertices().skip(1)));
+        let places = narrow_order(vertices, chains.map(<[usize; 2]>::from), &[]);
         switches.sort_by_cached_key(|switch| {
             let places = || switch.vertices().map(|vertex| places[vertex]);
             (places().max(), places().min())
@@ -191,58 +191,4 @@ impl State<'_> {
         }
         (*reached, *winning) = (*reached & left, *winning & entered);
     }
-}
-
-/// Each vertex's place in an order with a narrow frontier. The order starts at a far end of the graph.
-/// Then it takes, next to those it has, the vertex with the fewest neighbours to come for each that has come.
-fn narrow_order(vertices: usize, switches: &[Switch]) -> Vec<usize> {
-    let mut neighbours = vec![Vec::new(); vertices];
-    for switch in switches {
-        // A chain through its vertices keeps them together, at a cost that is linear in their number.
-        for (a, b) in switch.vertices().zip(switch.vertices().skip(1)).filter(|(a, b)| a != b) {
-            neighbours[a].push(b);
-            neighbours[b].push(a);
-        }
-    }
-    for own in &mut neighbours {
-        own.sort_unstable();
-        own.dedup();
-    }
-    let grow = |start: usize, is_greedy: bool| {
-        let (mut places, mut count) = (vec![usize::MAX; vertices], 0);
-        let (mut gains, mut found) = (vec![0; vertices], vec![usize::MAX; vertices]);
-        let mut queue = BinaryHeap::from([(0, Reverse(0), start)]);
-        while let Some((.., vertex)) = queue.pop() {
-            if places[vertex] == usize::MAX {
-                (places[vertex], count) = (count, count + 1);
-                for &next in &neighbours[vertex] {
-                    (gains[next], found[next]) = (gains[next] + 2, found[next].min(count));
-                    let gain = if is_greedy { gains[next] - neighbours[next].len() as i64 } else { 0 };
-                    queue.push((gain, Reverse(found[next]), next));
-                }
-            }
-        }
-        places
-    };
-    // The logarithm of the number of states grows with the width, so the widest places count most.
-    let cost = |places: &Vec<usize>| {
-        let mut changes = vec![0i32; vertices + 1];
-        for (&place, own) in places.iter().zip(&neighbours).filter(|(place, _)| **place < vertices) {
-            changes[place] += 1;
-            changes[own.iter().map(|&next| places[next]).fold(place, usize::max)] -= 1;
-        }
-        let widths = changes.iter().scan(0, |width, change| {
-            *width += change;
-            Some(*width)
-        });
-        widths.map(|width| 1u128 << (2 * width).min(96)).sum::<u128>()
-    };
-    let farthest = |start: usize| {
-        let places = grow(start, false);
-        (0..vertices).max_by_key(|&vertex| places[vertex].wrapping_add(1)).unwrap_or(start)
-    };
-    let one_end = farthest(0);
-    let orders =
-        [one_end, farthest(one_end)].into_iter().flat_map(|start| [false, true].map(|own| grow(start, own)));
-    orders.min_by_key(cost).expect("there are four orders")
 }

@@ -15,13 +15,17 @@ use crate::logic::{Formula, Variable, Variables};
 /// A rule that may have had to be split.
 pub(crate) enum Split {
     Whole(Circuit),
-    Parts(Parts),
+    /// In parts that are as large as may be, and in those that they were merged from.
+    Parts {
+        merged: Parts,
+        unmerged: Parts,
+    },
 }
 
 impl Compiler<'_> {
     /// The rule in parts that are as few and as large as the budget's `part_edges` allows.
     pub(crate) fn split(&self, variables: &Variables, formula: &Formula) -> Result<Split> {
-        if formula.as_layers().is_some() {
+        if formula.as_layers(self.budget).is_some() {
             return self.compile(variables, formula).map(Split::Whole);
         }
         let mut meter = Meter::new(self);
@@ -46,8 +50,9 @@ impl Compiler<'_> {
                 None => pieces.extend(in_stretches(group, &mut workshop)?),
             }
         }
+        let unmerged = workshop.parts(&pieces);
         let pieces = merge::merged(pieces, &mut workshop)?;
-        Ok(Split::Parts(workshop.into_parts(pieces)))
+        Ok(Split::Parts { merged: workshop.parts(&pieces), unmerged })
     }
 
     /// One part per formula.
@@ -56,8 +61,9 @@ impl Compiler<'_> {
         let dag = lay_out(variables, formulas, &mut meter)?;
         let conjuncts = dag.roots().iter().map(|&root| (root, true)).collect();
         let mut workshop = Workshop::new(variables, &dag, conjuncts, 0, meter);
-        let pieces = (0..formulas.len()).map(|position| workshop.insist(position)).collect::<Result<_>>()?;
-        Ok(workshop.into_parts(pieces))
+        let pieces =
+            (0..formulas.len()).map(|position| workshop.insist(position)).collect::<Result<Vec<_>>>()?;
+        Ok(workshop.parts(&pieces))
     }
 }
 

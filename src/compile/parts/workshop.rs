@@ -105,14 +105,14 @@ impl<'a> Workshop<'a> {
     }
 
     /// The pieces, with the circuits that they use.
-    pub(super) fn into_parts(mut self, pieces: Vec<Piece>) -> Parts {
+    pub(super) fn parts(&self, pieces: &[Piece]) -> Parts {
         let (mut circuits, mut kept) = (Vec::new(), FxHashMap::default());
-        let parts = pieces.into_iter().map(|Piece { part, .. }| {
+        let parts = pieces.iter().map(|Piece { part, .. }| {
             let circuit = *kept.entry(part.circuit).or_insert_with(|| {
-                circuits.extend(self.circuits[part.circuit].take());
+                circuits.extend(self.circuits[part.circuit].clone());
                 circuits.len() - 1
             });
-            Part { circuit, ..part }
+            Part { circuit, scope: part.scope.clone() }
         });
         let parts = parts.collect();
         Parts { variables: self.variables.clone(), circuits, parts }

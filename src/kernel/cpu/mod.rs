@@ -27,6 +27,7 @@ use self::isa::Isa;
 pub(crate) use self::memory::Pool;
 use self::narrow::Narrow;
 use self::numbers::{Bits, LANES};
+pub(super) use self::parts::coupling;
 pub(crate) use self::parts::most_probable;
 pub(crate) use self::row::{log_labels, possible_literals};
 pub(crate) use self::sampling::Flips;

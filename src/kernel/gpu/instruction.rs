@@ -78,8 +78,8 @@ pub(super) mod op {
     pub(crate) const COPY: u32 = 20;
     /// Overwrites `b` with `a`, at the end of a loop. The kernel sees a `COPY`.
     pub(crate) const CARRY: u32 = 21;
-    /// `a^¼ · b^¾`, or `b` if `c` is zero.
-    pub(crate) const DAMP: u32 = 22;
+    /// `|a|^b` for `b` from −1 to 1. For `a` zero it is zero if `b` is positive, and else one.
+    pub(crate) const POWER: u32 = 22;
     /// The samples, from number `d` on, whose draw for variable `c` reaches the fraction `a / b`.
     pub(crate) const DRAW: u32 = 23;
     /// `a·b + c·d` on bits.
@@ -93,8 +93,7 @@ pub(super) mod op {
     pub(crate) fn inputs(op: u32) -> usize {
         match op {
             CONSTANT | READ => 0,
-            LARGER | EXP | CARRY | DRAW | AND_NOT | COUNT => 2,
-            DAMP => 3,
+            LARGER | EXP | CARRY | POWER | DRAW | AND_NOT | COUNT => 2,
             ..=MIN | BIT_DOT => 4,
             FLOW => usize::MAX,
             _ => 1,

@@ -10,8 +10,8 @@ use super::instruction::{
     output, register, source,
 };
 use super::number::{
-    INFINITY_BITS, SIGN_BIT, Words, complement, dot, exp, finite, float, halfway, inverse, lift, ln, number,
-    part, ratio, to_float, written,
+    INFINITY_BITS, SIGN_BIT, Words, complement, dot, exp, finite, float, inverse, lift, ln, number, part,
+    power, ratio, to_float, written,
 };
 use super::random::{child, draw, uniform};
 
@@ -155,11 +155,8 @@ fn run(
                 }
             } else if kind == op::MASK {
                 result = masked(inputs, parameters, row, a, c, d, e != 0);
-            } else if kind == op::DAMP {
-                result = b;
-                if memory[index(place, c)] != 0 {
-                    result = halfway(halfway(a, b), b);
-                }
+            } else if kind == op::POWER {
+                result = power(a, to_float(b));
             } else if kind != op::CONSTANT {
                 result = calculated(kind, a, b, holds);
             }

@@ -121,12 +121,22 @@ pub(super) fn part(flow: f32, share: u32) -> f32 {
     fma(flow, float(share), select((share & SIGN_BIT) == 0, 0.0f32, flow))
 }
 
-/// The geometric mean of two sizes.
+/// `|x|^y` for `y` from −1 to 1, which is never too small to hold. For `x` zero it is zero if `y` is positive, and
+/// else one.
 #[cube]
-pub(super) fn halfway(x: Words, y: Words) -> Words {
-    let both = x.high + y.high;
-    let square = (float(x.low) * float(y.low)).abs() * unit_power(i32::cast_from(both & 1));
-    in_range(square.sqrt(), i32::cast_from(both >> 1) - BIAS as i32, true)
+pub(super) fn power(x: Words, y: f32) -> Words {
+    let is_zero = x.high == 0;
+    // Only the fraction of the new exponent goes through the exponential.
+    let units = y * f32::cast_from(select(is_zero, 0i32, exponent(x)));
+    let whole = (units + 0.5f32).floor();
+    let of_mantissa = float(select(is_zero, ONE_BITS, x.low & !SIGN_BIT)).ln();
+    let rest = exp(y * of_mantissa + (units - whole) * (32.0f32 * core::f32::consts::LN_2), 0.0f32, true);
+    let mantissa = select(is_zero && y > 0.0f32, 0.0f32, float(rest.low));
+    let result = in_range(mantissa, exponent(rest) + i32::cast_from(whole), true);
+    Words {
+        low: select(y == 1.0f32, x.low & !SIGN_BIT, result.low),
+        high: select(y == 1.0f32, x.high, result.high),
+    }
 }
 
 #[cube]

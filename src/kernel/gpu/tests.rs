@@ -44,7 +44,9 @@ fn ring(rounds: usize) -> Logic {
     let x = vars.categorical_vec("x", 6, 3);
     let parts =
         [[0, 1], [1, 2], [2, 3], [3, 0], [0, 2], [3, 4]].map(|pair| all_different(&pair.map(|i| x[i])));
-    Logic::Parts(Box::new(Factors::new(Compiler::new().parts(&vars, &parts).unwrap(), rounds)))
+    Logic::Parts(Box::new(
+        Factors::new(Compiler::new().parts(&vars, &parts).unwrap(), rounds, &Default::default()).unwrap(),
+    ))
 }
 
 /// The words that a bundle reads, and those that it writes. Registers and the fixed cells are left out.

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use self::scorer::Scorer;
 use super::dag::{Dag, Term};
 use super::{Formula, Variable, Variables};
+use crate::budget::Budget;
 use crate::error::{Error, Result};
 
 /// Correlations that a [`Rule`](crate::Rule) or a [`ConstrainedOutput`](crate::nn::ConstrainedOutput) learns.
@@ -199,7 +200,7 @@ fn property(variables: &Variables, formulas: &[Formula]) -> Result<Option<Vec<bo
     }
     let (mut known, mut seen, mut assignment) = (None, FxHashSet::default(), vec![0; variables.len()]);
     for formula in formulas {
-        let dag = Dag::of_positions(variables, std::slice::from_ref(formula), |_| Ok(()))?;
+        let dag = Dag::of_positions(variables, std::slice::from_ref(formula), Budget::default(), |_| Ok(()))?;
         let mut mentioned = dag.terms().iter().filter_map(|term| match term {
             Term::Literal(literal) => Some(literal.variable()),
             _ => None,

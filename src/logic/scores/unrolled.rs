@@ -35,9 +35,9 @@ impl Scores {
         let (mut all, most) = (variables.clone(), budget.edges.unwrap_or(usize::MAX).min(1 << 28));
         let mut conjuncts = rule.merged(budget).map_or_else(|| rule.conjuncts(), |merged| vec![merged]);
         // A variable that was declared since must not pass for a hidden one.
-        conjuncts.iter().try_for_each(|conjunct| match conjunct.as_layers() {
+        conjuncts.iter().try_for_each(|conjunct| match conjunct.as_layers(budget) {
             Some(fold) if fold.layers.iter().all(|layer| variables.contains(layer.variable)) => Ok(()),
-            _ => conjunct.check(variables),
+            _ => conjunct.laid_out(variables, budget).map(drop),
         })?;
         let (mut along, mut counted) = (Vec::new(), Vec::new());
         for (feature, table) in self.features.iter().zip(self.tables()) {
@@ -49,7 +49,7 @@ impl Scores {
             match feature {
                 Feature::Count { formulas, .. } => {
                     for formula in formulas {
-                        let dag = Dag::new(variables, std::slice::from_ref(formula))?;
+                        let dag = formula.laid_out(variables, budget)?;
                         counted.push(Counted { hidden: all.boolean("a score"), formula, dag });
                     }
                 }
@@ -70,7 +70,7 @@ impl Scores {
             }
         }
         let host_of = |conjuncts: &[Formula], sequence: &[Variable]| {
-            conjuncts.iter().position(|own| own.as_layers().is_some_and(|fold| reads(fold, sequence)))
+            conjuncts.iter().position(|own| own.as_layers(budget).is_some_and(|fold| reads(fold, sequence)))
         };
         for &(sequence, ..) in &along {
             if host_of(&conjuncts, sequence).is_none() {
@@ -81,7 +81,7 @@ impl Scores {
         if let [only] = &mut conjuncts[..]
             && !counted.is_empty()
             && let Some(woven) =
-                only.as_layers().and_then(|host| with_counts(host, &counted, variables, most))
+                only.as_layers(budget).and_then(|host| with_counts(host, &counted, variables, most))
         {
             *only = Formula::of_layers(woven);
         } else {
@@ -92,7 +92,8 @@ impl Scores {
             let Some(host) = host_of(&conjuncts, sequence).map(|host| conjuncts.remove(host)) else {
                 continue;
             };
-            let woven = host.as_layers().and_then(|host| with_scorer(host, sequence, &scorer, &hidden, most));
+            let woven =
+                host.as_layers(budget).and_then(|host| with_scorer(host, sequence, &scorer, &hidden, most));
             conjuncts.insert(0, Formula::of_layers(woven.ok_or(too_many)?));
         }
         Ok((all, if conjuncts.len() == 1 { conjuncts.remove(0) } else { Formula::all(conjuncts) }))

@@ -17,7 +17,7 @@ use super::losses::constant_if_estimated;
 use super::rule::{Prepared, Rule, RuleConfig, Source};
 use crate::compile::Budget;
 use crate::error::Error;
-use crate::kernel::{Query, QueryKind, Support};
+use crate::kernel::{PartWeights, Query, QueryKind, Support};
 use crate::logic::Variable;
 use crate::ops::{Divisor, Labels, Positions, Request, Target, integers, off_the_tape, working_type, zeros};
 
@@ -33,6 +33,8 @@ config! {
         budget / with_budget: Budget = Budget::default(),
         /// Fixes the whole sequence of samples. Without a seed, the device's generator draws them.
         seed / with_seed: u64 = 0 => seed_is_set,
+        /// How much each part counts, where the estimator has split the rule.
+        part_weights / with_part_weights: PartWeights = PartWeights::FromRule,
     }
 }
 
@@ -50,7 +52,8 @@ impl NeuralPredicateConfig {
             return Err(Error::Invalid("an answer must list variables of the rule, each once".into()));
         }
         let rule = Rule::of(Prepared::unrolled(
-            &RuleConfig::of(self.estimator, self.budget, self.fixed_seed()),
+            &RuleConfig::of(self.estimator, self.budget, self.fixed_seed())
+                .with_part_weights(self.part_weights.clone()),
             source,
         )?);
         let (by_value, latest) = Default::default();

@@ -6,7 +6,7 @@ use burn::tensor::Tensor;
 
 use super::{Conditioned, Prepared, Rule, Source};
 use crate::error::Error;
-use crate::kernel::{QueryKind, Tables};
+use crate::kernel::{PartWeights, QueryKind, Tables};
 use crate::logic::Formula;
 use crate::logic::automata::Reach;
 use crate::ops::{Target, integers};
@@ -22,7 +22,8 @@ pub struct Event {
 impl Rule {
     /// Compiles a formula together with the rule, for [`Conditioned::log_prob_of_event`]. Do so once:
     /// the event serves this rule and its clones, whatever they learn. Under `Estimator::Parts` the two are
-    /// split afresh, so an event too large for one part is estimated even if the rule alone is exact.
+    /// split afresh, so an event too large for one part is estimated even if the rule alone is exact. A list
+    /// of weights does not fit the new parts, which then take theirs from the rule.
     ///
     /// Under a rule of automata, an event that is made of automata needs no compiling. Any other is compiled with
     /// the unrolled rule, which an open sequence, predicted scores and a rule [per row](Self::per_row) do not allow.
@@ -55,11 +56,15 @@ impl Rule {
             ));
         }
         // It must not mistake a variable that was declared since for the new one.
-        formula.check(&variables)?;
+        formula.laid_out(&variables, rule.config.budget)?;
         let holds = variables.boolean("the event");
         let both = Formula::all(rule.formula().conjuncts().into_iter().chain([holds.iff(formula)]));
         let source = Source::Formula(&variables, &both);
-        let extended = Prepared::new(&rule.config, source, rule.scores.clone(), rule.seeds.clone())?;
+        let mut config = rule.config.clone();
+        if let PartWeights::Each(_) = config.part_weights {
+            config.part_weights = PartWeights::FromRule;
+        }
+        let extended = Prepared::new(&config, source, rule.scores.clone(), rule.seeds.clone())?;
         Ok(Event { extended: Arc::new(extended), rule: rule.clone() })
     }
 }

@@ -28,7 +28,7 @@ use super::estimator::Estimator;
 use crate::compile::Budget;
 use crate::error::Error;
 use crate::explain::Conjuncts;
-use crate::kernel::{QueryKind, Support};
+use crate::kernel::{PartWeights, QueryKind, Support};
 use crate::logic::{Fold, Formula, Scores, Variables};
 
 config! {
@@ -43,6 +43,8 @@ config! {
         /// How long a search for one row's prediction may go on, in steps of a few nanoseconds. It takes up
         /// to 32 times as many if it has found nothing by then.
         search_steps / with_search_steps: u64 = 30_000_000,
+        /// How much each part counts, where the estimator has split the rule.
+        part_weights / with_part_weights: PartWeights = PartWeights::FromRule,
     }
 }
 
@@ -183,6 +185,13 @@ impl Rule {
     /// How many parts the rule is in: one, unless [`Estimator::Parts`] had to split it.
     pub fn part_count(&self) -> usize {
         self.prepared.constraint.factors().map_or(1, |factors| factors.parts.parts.len())
+    }
+
+    /// The [weight](PartWeights) of each part. A rule that is not split has the one weight 1.
+    pub fn part_weights(&self) -> Vec<f64> {
+        let factors = self.prepared.constraint.factors();
+        factors
+            .map_or_else(|| vec![1.0], |factors| factors.reweightings.iter().map(|own| own.weight).collect())
     }
 
     /// How the rule answers a query about plain labels. For a mixture, see [`Conditioned::support`].

@@ -44,11 +44,12 @@ impl<'a> Source<'a> {
     /// The rule in the form that the estimator runs on.
     fn constraint(self, config: &RuleConfig) -> Result<Arc<Constraint>> {
         let compiler = Compiler::new().with_budget(config.budget);
-        let in_parts = |parts, rounds| Logic::Parts(Box::new(Factors::new(parts, rounds)));
+        let factors = |parts, rounds| Factors::new(parts, rounds, &config.part_weights).map(Box::new);
+        let in_parts = |parts, rounds| factors(parts, rounds).map(Logic::Parts);
         let logic = match (self, config.estimator) {
             (Self::Circuit(circuit), _) if circuit.root_count() == 1 => Logic::Circuit(circuit.clone()),
             (Self::Circuit(circuit), Estimator::Parts { rounds }) => {
-                in_parts(Parts::of_roots(circuit), rounds)
+                in_parts(Parts::of_roots(circuit), rounds)?
             }
             (Self::Circuit(circuit), _) => {
                 return Err(Error::Invalid(format!(
@@ -58,17 +59,20 @@ impl<'a> Source<'a> {
                 )));
             }
             (Self::Parts(variables, parts), Estimator::Parts { rounds }) => {
-                in_parts(compiler.parts(variables, parts)?, rounds)
+                in_parts(compiler.parts(variables, parts)?, rounds)?
             }
             (Self::Formula(variables, formula), Estimator::Parts { rounds }) => {
                 match compiler.split(variables, formula)? {
                     Split::Whole(circuit) => Logic::Circuit(circuit),
-                    Split::Parts(parts) => in_parts(parts, rounds),
+                    Split::Parts { merged, unmerged } => match factors(merged, rounds)? {
+                        own if own.is_stiff() => in_parts(unmerged, rounds)?,
+                        own => Logic::Parts(own),
+                    },
                 }
             }
             (_, Estimator::Exact) => Logic::Circuit(compiler.compile(self.variables(), &self.formula())?),
             (_, Estimator::IndeCateR { .. } | Estimator::UnbiasedIndeCateR { .. }) => {
-                return Constraint::uncompiled(self.variables(), &self.formula());
+                return Constraint::uncompiled(self.variables(), &self.formula(), config.budget);
             }
             (_, Estimator::TopKProofs { .. }) => unreachable!("the estimator's check refuses it"),
         };
@@ -127,6 +131,7 @@ impl Prepared {
         seeds: Seeds,
     ) -> Result<Self> {
         config.estimator.check()?;
+        config.part_weights.check(None)?;
         let formula = (!matches!(source, Source::Circuit(_))).then(|| source.formula());
         let automata = formula.as_ref().map(|formula| automata(config, source.variables(), formula, &scores));
         let constraint = match (source, config.estimator) {
@@ -152,6 +157,7 @@ impl Prepared {
     /// A rule in which any automata are unrolled, for a layer that needs its circuit.
     pub(in crate::nn) fn unrolled(config: &RuleConfig, source: Source<'_>) -> Result<Self> {
         config.estimator.check()?;
+        config.part_weights.check(None)?;
         let formula = (!matches!(source, Source::Circuit(_))).then(|| source.formula());
         Ok(Self { formula, ..Self::of(config, source.constraint(config)?, Seeds::new(config.fixed_seed())) })
     }

@@ -10,7 +10,8 @@ use crate::circuit::{Circuit, Part, Parts, Scored};
 use crate::format::{Format, Writer, native_circuit};
 use crate::kernel::cpu::Flips;
 use crate::kernel::{
-    Automata, Binding, Constraint, Factors, Logic, MOST_ROUNDS, Mode, Pass, Query, Sampling, Seed, Tables,
+    Automata, Binding, Constraint, Factors, Logic, MOST_ROUNDS, Mode, PartWeights, Pass, Query, Sampling,
+    Seed, Tables,
 };
 use crate::logic::automata::{ArcTable, MOST_ARCS};
 use crate::logic::scores::Table;
@@ -47,6 +48,8 @@ pub(super) enum Sent {
         circuits: Vec<Vec<u8>>,
         parts: Vec<Part>,
         rounds: usize,
+        #[serde(default)]
+        weights: PartWeights,
     },
 }
 
@@ -89,6 +92,7 @@ pub(super) fn encode_constraint(constraint: &Constraint) -> Vec<i32> {
             circuits: factors.parts.circuits.iter().map(file).collect(),
             parts: factors.parts.parts.clone(),
             rounds: factors.rounds,
+            weights: factors.weights.clone(),
         },
     })
 }
@@ -118,11 +122,11 @@ pub(super) fn decode_constraint(words: &[i32], id: u128) -> Option<Arc<Constrain
             let variables = native_circuit(&file)?.variables().clone();
             flips.fits(&variables).then(|| Logic::Formula(Box::new((variables, flips))))?
         }
-        Sent::Parts { variables, circuits, parts, rounds } => {
+        Sent::Parts { variables, circuits, parts, rounds, weights } => {
             let circuits = circuits.iter().map(|file| native_circuit(file)).collect::<Option<_>>()?;
             let parts = Parts { variables: native_circuit(&variables)?.variables().clone(), circuits, parts };
             let is_sound = parts.is_well_formed() && rounds <= MOST_ROUNDS;
-            is_sound.then(|| Logic::Parts(Box::new(Factors::new(parts, rounds))))?
+            Logic::Parts(Box::new(is_sound.then(|| Factors::new(parts, rounds, &weights))?.ok()?))
         }
     };
     Some(Constraint::with_id(logic, id))

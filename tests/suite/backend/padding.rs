@@ -4,7 +4,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use burn::tensor::{Int, Tensor};
 use burn_amc::logic::{Sum, Variable, all_different, fold};
-use burn_amc::nn::{ConstrainedOutputConfig, EntropyRegularizerConfig, ExpectationConfig, SamplerConfig};
+use burn_amc::nn::{
+    ConstrainedOutputConfig, EntropyRegularizerConfig, ExpectationConfig, PartWeights, SamplerConfig,
+};
 use burn_amc::{
     Budget, CircuitOp, Estimator, Formula, Labels, NeuralPredicateConfig, SemanticLossConfig, Variables,
     compile,
@@ -121,12 +123,18 @@ fn losses_equal_those_of_the_rows_alone_with_each_estimator() {
         let exact = setting.backend.tolerance;
         let sampled = Estimator::IndeCateR { samples: 6000 };
         let budget = Budget::default().with_part_edges(0);
-        for (estimator, tolerance) in
-            [(Estimator::Exact, exact), (Estimator::Parts { rounds: 60 }, 2e-4), (sampled, 0.2)]
-        {
+        // A shorter rule has other loops, and so takes other weights from them.
+        let (parts, plain) = (Estimator::Parts { rounds: 60 }, PartWeights::Plain);
+        for (estimator, weights, tolerance) in [
+            (Estimator::Exact, &plain, exact),
+            (parts, &plain, 2e-4),
+            (parts, &PartWeights::FromRule, 0.2),
+            (sampled, &plain, 0.2),
+        ] {
             setting.assert_rows_alone(tolerance, |vars, labels, _| {
                 let config =
-                    SemanticLossConfig::new().with_estimator(estimator).with_budget(budget).with_seed(0);
+                    SemanticLossConfig::new().with_estimator(estimator).with_part_weights(weights.clone());
+                let config = config.with_budget(budget).with_seed(0);
                 config
                     .init(vars, &rule(vars.as_slice()))
                     .unwrap()

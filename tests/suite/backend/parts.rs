@@ -3,7 +3,7 @@
 use burn::tensor::{DType, Tensor};
 use burn_amc::compile::Compiler;
 use burn_amc::logic::{Sum, all_different, table};
-use burn_amc::nn::{ConstrainedOutputConfig, Outcome};
+use burn_amc::nn::{ConstrainedOutputConfig, Outcome, PartWeights};
 use burn_amc::{
     Budget, Estimator, Formula, Labels, NeuralPredicateConfig, SemanticLoss, SemanticLossConfig, Variables,
 };
@@ -114,6 +114,93 @@ fn with_loops_the_loss_is_finite_where_there_is_a_model_and_never_negative() {
             }
         }
     });
+}
+
+#[test]
+fn settled_messages_under_spanning_forests_bound_the_count_and_give_its_gradient() {
+    on_each_backend(|backend| {
+        let (is_gpu, mut above) = (backend.dtype == DType::F32, 0);
+        for seed in (0..if is_gpu { 8 } else { 40 }).map(|seed| 4 * seed) {
+            let (case, parts) = case_in_parts(seed, false);
+            let config =
+                in_parts(if is_gpu { 300 } else { 1000 }).with_part_weights(PartWeights::SpanningForests);
+            let layer = config.init_with_parts(&case.world.vars, &parts).unwrap();
+            let loss = |x| layer.forward_no_reduction(case.labels(backend, x));
+            let (losses, gradient) = with_gradient(case.input(backend), loss);
+            let exact = case.values(|input, evidence| vec![-case.count(0, input, evidence).ln()]);
+            for (loss, exact) in losses.iter().zip(&exact) {
+                assert!(*loss <= exact + 2e-3, "seed {seed}: {loss} against {exact}");
+                above += usize::from(*loss < exact - 0.01);
+            }
+            // A central difference along one direction, in the rows whose value does not rest at a bound.
+            let [rows, columns] = case.input(backend).dims();
+            let direction = Vec::from_iter((0..rows * columns).map(|at| (at as f64).sin()));
+            let [up, down] = [1e-2, -1e-2]
+                .map(|by| read(loss(case.input(backend) + backend.tensor(rows, &direction) * by)));
+            for row in (0..rows).filter(|&row| exact[row].is_finite()) {
+                let slope: f64 =
+                    (row * columns..(row + 1) * columns).map(|at| gradient[at] * direction[at]).sum();
+                assert_close(&[slope], &[(up[row] - down[row]) / 2e-2], 1e-2);
+            }
+        }
+        assert!(above > 0, "no case has a loop that matters");
+    });
+}
+
+#[test]
+fn a_few_rounds_give_the_beliefs_of_the_formulas_under_any_weights() {
+    // Three implications in a triangle. Each speaks of all its literals, so they send one after another.
+    let mut vars = Variables::new();
+    let x = vars.boolean_vec("x", 3);
+    let edges = [[0, 1], [1, 2], [0, 2]];
+    let parts = edges.map(|[from, to]| x[from].implies(x[to]));
+    let logits = [0.7, -1.2, 0.3];
+    let softplus = |odds: f64| odds.exp().ln_1p();
+    on_each_backend(|backend| {
+        for weights in [[1.0; 3], [0.5; 3], [0.9, 0.4, 1.0]] {
+            // Messages as log odds, to a part's premise and to its conclusion. Plain ones have known steps.
+            let rounds = if weights == [1.0; 3] { 3 } else { 150 };
+            let (mut messages, mut beliefs) = ([[0.0; 2]; 3], logits);
+            for (round, part) in (0..rounds).flat_map(|round| [0, 1, 2].map(|part| (round, part))) {
+                let ends = edges[part];
+                let [premise, conclusion] = [0, 1].map(|end| beliefs[ends[end]] - messages[part][end]);
+                for (end, new) in [-softplus(-conclusion), softplus(premise)].into_iter().enumerate() {
+                    let change = (new - messages[part][end]) * if round == 0 { 1.0 } else { 0.75 };
+                    messages[part][end] += change;
+                    beliefs[ends[end]] += weights[part] * change;
+                }
+            }
+            let config = in_parts(rounds).with_part_weights(PartWeights::Each(weights.to_vec()));
+            let layer = config.init_with_parts(&vars, &parts).unwrap();
+            assert_eq!(layer.rule().part_weights(), weights);
+            for rows in [1, 9] {
+                let marginals = read(layer.marginals(backend.tensor(rows, &logits.repeat(rows))));
+                assert_close(
+                    &marginals,
+                    &beliefs.map(super::sigmoid).repeat(rows),
+                    backend.tolerance.max(1e-5),
+                );
+            }
+        }
+    });
+}
+
+#[test]
+fn weights_that_do_not_fit_are_refused() {
+    let mut vars = Variables::new();
+    let [a, b] = vars.booleans(["a", "b"]);
+    let refusal = |weights| {
+        in_parts(2)
+            .with_part_weights(weights)
+            .init_with_parts(&vars, &[a | b, a.implies(b)])
+            .unwrap_err()
+            .to_string()
+    };
+    for weight in [0.0, -0.5, 1.5, f64::NAN] {
+        assert!(refusal(PartWeights::All(weight)).contains("above 0 and at most 1"));
+        assert!(refusal(PartWeights::Each(vec![1.0, weight])).contains("above 0 and at most 1"));
+    }
+    assert!(refusal(PartWeights::Each(vec![0.5])).contains("1 weights for 2 parts"));
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Rules that are too big to compile: splitting them, their gradients, and predicting under them.
 
+mod learning;
 mod rules;
 
 use burn::tensor::{Device, Int, Tensor, TensorData};

@@ -1,6 +1,6 @@
 //! Numbers of any magnitude: the Log semiring without an `exp` or `ln` per edge.
 
-use std::f64::consts::LN_2;
+use std::f64::consts::{LN_2, SQRT_2};
 
 use bytemuck::{Pod, Zeroable};
 
@@ -98,18 +98,21 @@ impl<const N: usize> Wide<N> {
         self.exponent.map(|e| if e == f64::NEG_INFINITY { 0.0 } else { e })
     }
 
-    /// The geometric mean of two sizes. Unless it is zero, its exponent is held within `±reach`.
+    /// The logarithm of its size, or −∞ for zero, in plain arithmetic that the compiler turns into vectors. It may
+    /// differ from [`Real::ln`] in the last digits.
     #[inline(always)]
-    pub(crate) fn halfway(self, other: Self, reach: f64) -> Self {
-        let Self { mantissa, exponent } = self.times_untidy(other);
-        let held = exponent.map(|e| larger(if e < 2.0 * reach { e } else { 2.0 * reach }, -2.0 * reach));
-        let half = held.map(|e| (0.5 * e - 0.25 + 1.5 * TWO_52) - 1.5 * TWO_52);
-        let odd = held.zip(half, |e, half| 1.0 + (e - 2.0 * half));
-        Self {
-            mantissa: (mantissa * odd).map(|m| m.abs().sqrt()),
-            exponent: half.zip(exponent, |half, e| if e == f64::NEG_INFINITY { e } else { half }),
+    pub(crate) fn ln_in_vectors(self) -> Lanes<N> {
+        // With a mantissa `m` of 1/√2 to √2, `ln m = 2 · (s + s³/3 + s⁵/5 + …)` for `s = (m − 1) / (m + 1)`.
+        let is_high = self.mantissa.map(|m| f64::from(m.abs() > SQRT_2));
+        let s = self
+            .mantissa
+            .zip(is_high, |m, is_high| (m.abs() - (1.0 + is_high)) / (m.abs() + (1.0 + is_high)));
+        let (square, mut series, mut power) = (s * s, Lanes::splat(2.0 / 19.0), 19.0);
+        while power > 1.0 {
+            power -= 2.0;
+            series = series * square + Lanes::splat(2.0 / power);
         }
-        .tidy()
+        s * series + (self.exponent + is_high) * Lanes::splat(LN_2)
     }
 
     /// Moves the mantissa's own exponent over.

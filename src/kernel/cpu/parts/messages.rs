@@ -1,54 +1,48 @@
 //! What one part tells its variables: ∇AMC, which counts over the part's *other* variables.
 
+use crate::kernel::Factors;
 use crate::kernel::cpu::exact::{Precision, flow};
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::memory::Buffer;
 use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, Wide, one_by_one};
 use crate::kernel::cpu::sweep::{backward, forward};
-use crate::kernel::flow::Flow;
-use crate::kernel::plan::Plan;
-use crate::logic::Variables;
 
 /// A product of labels whose exponents add up to more than this cannot underflow.
 const SAFE_EXPONENT: f64 = -1000.0;
 /// With labels that sum to one, a derivative above this has lost nothing to underflow.
 const SMALLEST_TRUSTED: f64 = 1e-250;
-/// Round a loop, certainty can grow doubly exponentially. This keeps exponents whole numbers.
-const REACH: f64 = 1e13;
 
-/// The circuit of some parts, and the memory for a pass over it.
+/// The memory for a pass over a part's circuit.
 pub(super) struct Sender<'a> {
     pub(super) isa: Isa,
-    pub(super) plan: &'a Plan,
-    /// Its faster form, unless a message is needed for a label that is zero.
-    pub(super) flow: Option<&'a Flow>,
-    pub(super) variables: &'a Variables,
+    pub(super) factors: &'a Factors,
+    /// Whether the faster pass by flows will do. It has no message for a label that is zero.
+    pub(super) takes_flows: bool,
     pub(super) buffers: [&'a mut Buffer; 2],
-    /// Whether a message keeps a quarter of the old one, in logarithms.
-    pub(super) damped: bool,
 }
 
 impl Sender<'_> {
-    /// Normalises the labels, and renews the messages. Returns the part's factor of Bethe's count:
-    /// its own count, over each variable's labels times its messages.
+    /// Normalises a part's labels, and writes its messages: the derivatives of its log count. Returns its count.
     pub(super) fn send<const N: usize>(
         &mut self,
+        circuit: usize,
         labels: &mut [Wide<N>],
         messages: &mut [Wide<N>],
     ) -> Wide<N> {
-        let Self { isa, plan, variables, damped, .. } = *self;
-        let ranges = || variables.as_slice().iter().map(|&variable| variables.literal_range(variable));
+        let Self { isa, factors, takes_flows, .. } = *self;
+        let (plan, variables) = (&factors.plans[circuit], factors.parts.circuits[circuit].variables());
         let least = isa.run(
             #[inline(always)]
             || {
                 let mut least = Lanes::<N>::ZERO;
-                for range in ranges() {
-                    least = least + normalise(&mut labels[range]);
+                for &variable in variables.as_slice() {
+                    least = least + normalise(&mut labels[variables.literal_range(variable)]);
                 }
                 least
             },
         );
-        if let Some(flow) = self.flow.filter(|_| least.0.iter().all(|&least| least > SAFE_EXPONENT)) {
+        if takes_flows && least.0.iter().all(|&least| least > SAFE_EXPONENT) {
+            let flow = &factors.flows[circuit];
             let (root, [values, shares]) = (flow.roots()[0] as usize, &mut self.buffers);
             let values = values.view::<Lanes<N>>(flow.slots());
             as_lanes(isa, labels, values);
@@ -60,9 +54,6 @@ impl Sender<'_> {
             flow::backward::<Lanes<N>, N>(isa, flow, values, shares, Precision::Double);
             return renew(
                 isa,
-                damped,
-                ranges(),
-                labels,
                 messages,
                 Wide::from_lanes(count),
                 #[inline(always)]
@@ -80,13 +71,13 @@ impl Sender<'_> {
         };
         if (0..N).all(is_sound) {
             let count = Wide::from_lanes(values[root as usize]);
-            return renew(isa, damped, ranges(), labels, messages, count, |l| Wide::from_lanes(slopes[l]));
+            return renew(isa, messages, count, |l| Wide::from_lanes(slopes[l]));
         }
         let [values, slopes] = self.buffers.each_mut().map(|buffer| buffer.view::<Wide<N>>(plan.slots()));
         values[..labels.len()].copy_from_slice(labels);
         forward(isa, plan, values);
         backward(isa, plan, values, &[(root, Wide::ONE)], slopes);
-        renew(isa, damped, ranges(), labels, messages, values[root as usize], |literal| slopes[literal])
+        renew(isa, messages, values[root as usize], |literal| slopes[literal])
     }
 }
 
@@ -140,12 +131,10 @@ fn normalise<const N: usize>(labels: &mut [Wide<N>]) -> Lanes<N> {
     least
 }
 
+/// Writes each slope over the count, and returns the count.
 #[inline(always)]
 fn renew<const N: usize>(
     isa: Isa,
-    damped: bool,
-    ranges: impl Iterator<Item = std::ops::Range<usize>>,
-    labels: &[Wide<N>],
     messages: &mut [Wide<N>],
     count: Wide<N>,
     slope: impl Fn(usize) -> Wide<N>,
@@ -153,20 +142,11 @@ fn renew<const N: usize>(
     isa.run(
         #[inline(always)]
         || {
-            let (inverse, mut shared) = (count.inverse(), Wide::ONE);
+            let inverse = count.inverse();
             for (literal, message) in one_by_one(messages.iter_mut().enumerate()) {
-                let new = slope(literal).times(inverse);
-                *message = if damped { message.halfway(new, REACH).halfway(new, REACH) } else { new };
+                *message = slope(literal).times(inverse);
             }
-            // Without damping each of these sums is one.
-            for range in ranges.take(if damped { usize::MAX } else { 0 }) {
-                let mut sum = Wide::ZERO;
-                for literal in one_by_one(range) {
-                    sum = sum.plus(labels[literal].term(messages[literal]));
-                }
-                shared = shared.times(sum);
-            }
-            count.times(shared.inverse())
         },
-    )
+    );
+    count
 }

@@ -1,10 +1,13 @@
 //! A rule in parts: its count and marginals by belief propagation, and its most probable model.
 
+mod coupling;
 mod dual;
 mod messages;
 mod propagation;
+mod rounds;
 mod search;
 
+pub(in crate::kernel) use self::coupling::coupling;
 use self::propagation::Propagation;
 pub(crate) use self::search::most_probable;
 use super::labels::Rows;

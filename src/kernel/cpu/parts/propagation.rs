@@ -1,35 +1,34 @@
 //! Belief propagation between the parts of a rule (Pearl, 1982), and Bethe's count.
 //!
-//! A part's labels are the network's, times what the other parts say. A variable's belief is its
-//! label times all its messages. Messages have their own exponents, so a zero among them is never
-//! an underflow: it says that no model has that value. Nothing is divided by a message.
+//! A part's labels are the network's, times what the other parts say. A variable's belief is its label times all its
+//! messages. The leaves send here, with no damping, and the parts on loops in [`Rounds`]. Messages have their own
+//! exponents, so a zero among them is never an underflow: it says that no model has that value.
 
 use super::messages::{Sender, by_class, hear};
+use super::rounds::Rounds;
 use crate::kernel::Factors;
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::labels::Rows;
 use crate::kernel::cpu::memory::Buffer;
-use crate::kernel::cpu::numbers::{Algebra, LANES, Lanes, Real, Wide};
+use crate::kernel::cpu::numbers::{Algebra, LANES, Lanes, Real, Wide, one_by_one};
 use crate::kernel::factors::Wave;
 
 /// The state of `N` rows.
 pub(super) struct Propagation<'a, const N: usize> {
     factors: &'a Factors,
     isa: Isa,
-    /// See [`Layout::is_logarithmic`](crate::kernel::Layout::is_logarithmic).
-    is_logarithmic: bool,
-    /// By literal of the rule: its prior, that under the evidence, and the product of its messages.
+    sender: Sender<'a>,
+    /// By literal of the rule: its prior, that under the evidence, and the product of its weighted messages. Until
+    /// the count is taken, the last has only the core's.
     priors: &'a [Wide<N>],
     labels: &'a mut [Wide<N>],
     heard: &'a mut [Wide<N>],
-    /// By literal of a part: what the part said of it, and what it was told.
+    /// By literal of a leaf: what the leaf said of it, and what it was told.
     messages: &'a mut [Wide<N>],
     cavities: &'a mut [Wide<N>],
-    /// By value of a link of the core: the product of the messages whose turn comes later.
-    later: &'a mut [Wide<N>],
     /// By part: its factor of the count.
     counts: &'a mut [Wide<N>],
-    buffers: [&'a mut Buffer; 2],
+    for_rounds: &'a mut Buffer,
 }
 
 impl<'a, const N: usize> Propagation<'a, N> {
@@ -37,28 +36,17 @@ impl<'a, const N: usize> Propagation<'a, N> {
         factors: &'a Factors,
         rows: Rows<'_, N>,
         priors: &'a [Wide<N>],
-        [of_rule, of_parts, values, slopes]: [&'a mut Buffer; 4],
+        [own, for_rounds, values, slopes]: [&'a mut Buffer; 4],
     ) -> Self {
-        let (labels, heard) = of_rule.view(2 * priors.len()).split_at_mut(priors.len());
-        let literals = factors.literal_count();
-        let (messages, rest) = of_parts
-            .view(2 * literals + factors.core_values + factors.parts.parts.len())
-            .split_at_mut(literals);
-        let (cavities, rest) = rest.split_at_mut(literals);
-        let (later, counts) = rest.split_at_mut(factors.core_values);
-        Self {
-            factors,
-            isa: rows.isa,
-            is_logarithmic: rows.layout.is_logarithmic,
-            priors,
-            labels,
-            heard,
-            messages,
-            cavities,
-            later,
-            counts,
-            buffers: [values, slopes],
-        }
+        let (of_rule, of_leaves) = (priors.len(), factors.leaf_literals);
+        let (labels, rest) =
+            own.view(2 * (of_rule + of_leaves) + factors.parts.parts.len()).split_at_mut(of_rule);
+        let (heard, rest) = rest.split_at_mut(of_rule);
+        let (messages, rest) = rest.split_at_mut(of_leaves);
+        let (cavities, counts) = rest.split_at_mut(of_leaves);
+        let (isa, takes_flows) = (rows.isa, rows.layout.is_logarithmic);
+        let sender = Sender { isa, factors, takes_flows, buffers: [values, slopes] };
+        Self { factors, isa, sender, priors, labels, heard, messages, cavities, counts, for_rounds }
     }
 
     /// Sends all messages under the evidence of `rows`, and returns the count, short of the scale.
@@ -67,14 +55,14 @@ impl<'a, const N: usize> Propagation<'a, N> {
         self.labels.copy_from_slice(self.priors);
         rows.mask(self.labels);
         self.messages.fill(Wide::ONE);
+        self.heard.fill(Wide::ONE);
         if factors.rounds == 0 {
             self.exchange(&Wave::new(&factors.parts, (0..self.counts.len()).collect()));
         } else {
-            // Where every variable is observed, the first messages are the last.
-            let is_settled = !rows.observes_all().0.contains(&0.0);
             factors.leaves.iter().for_each(|wave| self.exchange(wave));
-            for round in 0..if is_settled { 1 } else { factors.rounds } {
-                self.round(round > 0);
+            if !factors.turns.is_empty() {
+                // Where every variable is observed, the first messages are the last.
+                self.rounds(if rows.observes_all().0.contains(&0.0) { factors.rounds } else { 1 });
             }
             factors.leaves.iter().rev().for_each(|wave| self.exchange(wave));
         }
@@ -84,116 +72,65 @@ impl<'a, const N: usize> Propagation<'a, N> {
         )
     }
 
-    /// Has parts answer at once.
+    /// Has the core send for some rounds, and leaves what it said in `heard`.
+    fn rounds(&mut self, rounds: usize) {
+        let (factors, variables) = (self.factors, &self.factors.parts.variables);
+        let literals = |&variable: &usize| variables.literal_range(variables.get(variable));
+        // Meanwhile `heard` has the labels times the leaves' messages.
+        self.isa.run(
+            #[inline(always)]
+            || {
+                for variable in &factors.core.variables {
+                    let outside = &mut self.heard[literals(variable)];
+                    outside.copy_from_slice(&self.labels[literals(variable)]);
+                    for link in factors.leaf_links(*variable) {
+                        hear(outside, &self.messages[link.literals.clone()], factors.classes(link));
+                    }
+                }
+            },
+        );
+        let mut core = Rounds::<N>::new(factors, self.for_rounds.view(Rounds::<N>::words(factors)));
+        for round in 1..=rounds {
+            core.round(&mut self.sender, self.heard, round == 1, (round == rounds).then_some(self.counts));
+        }
+        self.isa.run(
+            #[inline(always)]
+            || {
+                for literal in one_by_one(factors.core.variables.iter().flat_map(literals)) {
+                    self.heard[literal] = core.heard(literal);
+                }
+            },
+        );
+    }
+
+    /// Has leaves answer at once.
     fn exchange(&mut self, wave: &Wave) {
         self.isa.run(
             #[inline(always)]
             || {
                 for &variable in &wave.variables {
-                    self.tell_parts(variable);
+                    self.tell_leaves(variable);
                 }
             },
         );
-        self.send(&wave.parts, false);
-    }
-
-    /// Gives each part of the core its turn. Meanwhile `heard` has each label times the messages
-    /// whose turn is over, so a round is linear in the links, as if all parts answered at once.
-    fn round(&mut self, damped: bool) {
-        let (factors, variables) = (self.factors, &self.factors.parts.variables);
-        self.isa.run(
-            #[inline(always)]
-            || {
-                for &variable in &factors.core.variables {
-                    self.open_round(variable);
-                }
-            },
-        );
-        for turn in &factors.turns {
-            let by_variable = || turn.links.chunk_by(|a, b| a.0 == b.0);
-            self.isa.run(
-                #[inline(always)]
-                || {
-                    for links in by_variable() {
-                        self.tell_turn(links);
-                    }
-                },
-            );
-            self.send(&turn.parts, damped);
-            self.isa.run(
-                #[inline(always)]
-                || {
-                    for own in by_variable() {
-                        let (variable, last) = own[own.len() - 1];
-                        let (links, heard) = (
-                            &factors.links[variable],
-                            &mut self.heard[variables.literal_range(variables.get(variable))],
-                        );
-                        for link in if last + 1 < links.len() { &links[own[0].1..=last] } else { &[] } {
-                            hear(heard, &self.messages[link.literals.clone()], factors.classes(link));
-                        }
-                    }
-                },
-            );
-        }
-    }
-
-    /// Gives their labels to the parts of one variable whose turn it is.
-    #[inline(always)]
-    fn tell_turn(&mut self, own: &[(usize, usize)]) {
-        let (factors, variables, (variable, first)) = (self.factors, &self.factors.parts.variables, own[0]);
-        let heard = &self.heard[variables.literal_range(variables.get(variable))];
-        let before = self.buffers[0].view::<Wide<N>>(heard.len());
-        before.copy_from_slice(heard);
-        for (position, link) in factors.links[variable][first..][..own.len()].iter().enumerate() {
-            let later = &self.later[link.first_value.unwrap_or(0)..];
-            by_class(&mut self.cavities[link.literals.clone()], before, later, factors.classes(link));
-            if position + 1 < own.len() {
-                hear(before, &self.messages[link.literals.clone()], factors.classes(link));
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn open_round(&mut self, variable: usize) {
-        let (factors, variables) = (self.factors, &self.factors.parts.variables);
-        let literals = variables.literal_range(variables.get(variable));
-        let (heard, after) =
-            (&mut self.heard[literals.clone()], self.buffers[0].view::<Wide<N>>(literals.len()));
-        heard.copy_from_slice(&self.labels[literals]);
-        after.fill(Wide::ONE);
-        for link in factors.links[variable].iter().rev() {
-            if let Some(first) = link.first_value {
-                self.later[first..][..after.len()].copy_from_slice(after);
-            }
-            let product = if link.first_value.is_some() { &mut *after } else { &mut *heard };
-            hear(product, &self.messages[link.literals.clone()], factors.classes(link));
-        }
-    }
-
-    /// Renews the messages of parts that have been told their labels.
-    fn send(&mut self, senders: &[usize], damped: bool) {
         let (factors, parts) = (self.factors, &self.factors.parts);
-        for alike in senders.chunk_by(|&a, &b| parts.parts[a].circuit == parts.parts[b].circuit) {
+        for alike in wave.parts.chunk_by(|&a, &b| parts.parts[a].circuit == parts.parts[b].circuit) {
             let circuit = parts.parts[alike[0]].circuit;
-            let (plan, variables) = (&factors.plans[circuit], parts.circuits[circuit].variables());
-            let buffers = self.buffers.each_mut().map(|buffer| &mut **buffer);
-            let flow = self.is_logarithmic.then(|| &factors.flows[circuit]);
-            let mut sender = Sender { isa: self.isa, plan, flow, variables, buffers, damped };
             // The rows of a batch fill the lanes. With a single row, parts of one structure do.
             for group in alike.chunks(if N == 1 { LANES } else { 1 }) {
                 if let &[part] = group {
                     let own = factors.literals(part);
-                    self.counts[part] = sender.send(&mut self.cavities[own.clone()], &mut self.messages[own]);
+                    self.counts[part] =
+                        self.sender.send(circuit, &mut self.cavities[own.clone()], &mut self.messages[own]);
                     continue;
                 }
                 let first = |lane: usize| factors.literals(group[lane.min(group.len() - 1)]).start;
-                let [mut labels, mut messages] = [&self.cavities, &self.messages].map(|all| {
-                    let literal =
-                        |literal: usize| Wide::<LANES>::gathered(|lane| (all[first(lane) + literal], 0));
-                    (0..plan.literals()).map(literal).collect::<Vec<_>>()
-                });
-                let counts = sender.send(&mut labels, &mut messages);
+                let label = |literal: usize| {
+                    Wide::<LANES>::gathered(|lane| (self.cavities[first(lane) + literal], 0))
+                };
+                let mut labels = Vec::from_iter((0..factors.plans[circuit].literals()).map(label));
+                let mut messages = labels.clone();
+                let counts = self.sender.send(circuit, &mut labels, &mut messages);
                 for (lane, &part) in group.iter().enumerate() {
                     self.counts[part] = Wide::gathered(|_| (counts, lane));
                     let own = self.messages[factors.literals(part)].iter_mut();
@@ -203,22 +140,24 @@ impl<'a, const N: usize> Propagation<'a, N> {
         }
     }
 
-    /// Gives each part of a variable its labels times the messages of the others, class by class.
+    /// Gives each leaf of a variable its labels times the messages of all other parts, class by class.
     #[inline(always)]
-    fn tell_parts(&mut self, variable: usize) {
+    fn tell_leaves(&mut self, variable: usize) {
         let (factors, variables) = (self.factors, &self.factors.parts.variables);
-        let (links, literals) = (&factors.links[variable], variables.literal_range(variables.get(variable)));
-        let labels = &self.labels[literals];
+        let (links, literals) =
+            (factors.leaf_links(variable), variables.literal_range(variables.get(variable)));
+        let labels = &self.labels[literals.clone()];
         // Each link's row is the labels times the messages before it.
-        let (after, befores) =
-            self.buffers[0].view::<Wide<N>>((links.len() + 1) * labels.len()).split_at_mut(labels.len());
+        let (after, befores) = self.sender.buffers[0]
+            .view::<Wide<N>>((links.len() + 1) * labels.len())
+            .split_at_mut(labels.len());
         befores[..labels.len()].copy_from_slice(labels);
         for (position, link) in links[..links.len() - 1].iter().enumerate() {
             let (before, rest) = befores[position * labels.len()..].split_at_mut(labels.len());
             rest[..labels.len()].copy_from_slice(before);
             hear(&mut rest[..labels.len()], &self.messages[link.literals.clone()], factors.classes(link));
         }
-        after.fill(Wide::ONE);
+        after.copy_from_slice(&self.heard[literals]);
         for (link, before) in links.iter().zip(befores.chunks(labels.len())).rev() {
             by_class(&mut self.cavities[link.literals.clone()], before, after, factors.classes(link));
             hear(after, &self.messages[link.literals.clone()], factors.classes(link));
@@ -227,7 +166,7 @@ impl<'a, const N: usize> Propagation<'a, N> {
 
     /// Fills in what each literal has heard, and returns the count.
     ///
-    /// After no rounds that is the product of the parts' own. Otherwise it is Bethe's, held between
+    /// After no rounds that is the product of the parts' own. Otherwise it is Bethe's, reweighted and held between
     /// the weights of all assignments and of the lightest one, as the true count is.
     #[inline(always)]
     fn count(&mut self) -> Wide<N> {
@@ -236,10 +175,11 @@ impl<'a, const N: usize> Propagation<'a, N> {
         for &own in self.counts.iter() {
             count = count.times(own);
         }
-        for (variable, links) in variables.iter().zip(&factors.links) {
+        for variable in variables.iter() {
+            let links = factors.leaf_links(variable.index());
             let [mut belief, mut all, mut over_lightest] = [Wide::ZERO; 3];
             for (value, literal) in variables.literal_range(variable).enumerate() {
-                let (label, mut heard) = (self.labels[literal], Wide::ONE);
+                let (label, mut heard) = (self.labels[literal], self.heard[literal]);
                 for link in links {
                     heard = heard
                         .times(self.messages[link.literals.start + factors.classes(link)[value] as usize]);
@@ -260,7 +200,8 @@ impl<'a, const N: usize> Propagation<'a, N> {
 
     /// Each literal's belief, or zero in the lanes that are not `possible`.
     pub(super) fn beliefs(&mut self, possible: Lanes<N>) -> &mut [Lanes<N>] {
-        let (variables, beliefs) = (&self.factors.parts.variables, self.buffers[0].view(self.labels.len()));
+        let (variables, beliefs) =
+            (&self.factors.parts.variables, self.sender.buffers[0].view(self.labels.len()));
         self.isa.run(
             #[inline(always)]
             || {

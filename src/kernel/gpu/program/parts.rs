@@ -4,6 +4,8 @@
 
 use std::ops::Range;
 
+use rustc_hash::FxHashMap;
+
 use super::assembler::{Assembler, Cell, NUMBERS, ONE, ZERO};
 use super::labels::Labels;
 use super::sweep::Sweep;
@@ -51,11 +53,14 @@ struct Propagation<'a> {
     /// By literal of the rule: its label, and in the end the product of its messages.
     labels: Vec<Cell>,
     heard: Vec<Cell>,
-    /// By literal of a part: what the part said of it, and what it was told.
+    /// By literal of a part: what the part said of it, that to the power of its weight, and what it was told.
+    unweighted: Vec<Cell>,
     messages: Vec<Cell>,
     cavities: Vec<Cell>,
     /// By part: its factor of the count.
     counts: Vec<Cell>,
+    /// The weights and steps as numbers, by their bits.
+    constants: FxHashMap<u32, Cell>,
 }
 
 impl<'a> Propagation<'a> {
@@ -66,6 +71,8 @@ impl<'a> Propagation<'a> {
             labels,
             heard: Vec::new(),
             cavities: messages.clone(),
+            unweighted: messages.clone(),
+            constants: FxHashMap::default(),
             messages,
             counts: vec![ONE; parts],
         };
@@ -125,31 +132,38 @@ impl<'a> Propagation<'a> {
             let labels = self.labels[self.literals(variable)].to_vec();
             self.tell(code, &self.factors.links[variable], &labels);
         }
-        wave.parts.iter().for_each(|&part| self.send(code, part, ZERO));
+        wave.parts.iter().for_each(|&part| self.send(code, part, None));
     }
 
     fn rounds(&mut self, code: &mut Assembler) {
         let factors = self.factors;
-        let literals: Vec<usize> =
-            factors.core.parts.iter().flat_map(|&part| factors.literals(part)).collect();
+        let literals = factors.leaf_literals..factors.literal_count();
         let mut outside = self.labels.clone();
         for &variable in &factors.core.variables {
-            let links = &factors.links[variable];
-            let leaves = &links[..links.partition_point(|link| link.first_value.is_none())];
-            let said = self.said(code, variable, leaves);
+            let said = self.said(code, variable, factors.leaf_links(variable));
             multiply(code, &mut outside[self.literals(variable)], &said);
         }
-        // The last cell says whether to damp, which the first round does not.
-        let start: Vec<Cell> = literals.iter().map(|_| ONE).chain([ZERO]).collect();
+        // A round hands on the messages, unweighted and weighted, and a cell that is zero in the first round only.
+        let start = Vec::from_iter(std::iter::repeat_n(ONE, 2 * literals.len()).chain([ZERO]));
         code.repeat(if literals.is_empty() { 1 } else { factors.rounds }, &start, |code, carried| {
-            literals.iter().zip(carried).for_each(|(&literal, &message)| self.messages[literal] = message);
-            self.round(code, outside, carried[literals.len()]);
-            literals.iter().map(|&literal| self.messages[literal]).chain([ONE]).collect()
+            self.unweighted[literals.clone()].copy_from_slice(&carried[..literals.len()]);
+            self.messages[literals.clone()].copy_from_slice(&carried[literals.len()..2 * literals.len()]);
+            self.round(code, outside, carried[2 * literals.len()]);
+            [&self.unweighted[literals.clone()], &self.messages[literals], &[ONE]].concat()
         });
     }
 
+    fn constant(&mut self, code: &mut Assembler, value: f64) -> Cell {
+        let value = value as f32;
+        if value == 1.0 {
+            ONE
+        } else {
+            *self.constants.entry(value.to_bits()).or_insert_with(|| code.number(value))
+        }
+    }
+
     /// Gives each part of the core its turn. `heard` has each label times the messages whose turn is over.
-    fn round(&mut self, code: &mut Assembler, mut heard: Vec<Cell>, is_damped: Cell) {
+    fn round(&mut self, code: &mut Assembler, mut heard: Vec<Cell>, is_later: Cell) {
         let factors = self.factors;
         let in_turn = |turn: usize| {
             let by_variable = factors.turns[turn].links.chunk_by(|a, b| a.0 == b.0);
@@ -167,7 +181,7 @@ impl<'a> Propagation<'a> {
                 multiply(code, &mut weights, &heard[self.literals(variable)]);
                 self.tell(code, links, &weights);
             }
-            factors.turns[turn].parts.iter().for_each(|&part| self.send(code, part, is_damped));
+            factors.turns[turn].parts.iter().for_each(|&part| self.send(code, part, Some(is_later)));
             for (variable, links) in in_turn(turn) {
                 let said = self.said(code, variable, links);
                 multiply(code, &mut heard[self.literals(variable)], &said);
@@ -185,8 +199,17 @@ impl<'a> Propagation<'a> {
             .map(move |own| first + own.start..first + own.end)
     }
 
-    /// Normalises what a part was told, and renews its messages.
-    fn send(&mut self, code: &mut Assembler, part: usize, is_damped: Cell) {
+    /// Normalises what a part was told, and renews its messages. A part of the core has a cell that is zero in the
+    /// first round, and one in the later ones.
+    fn send(&mut self, code: &mut Assembler, part: usize, is_later: Option<Cell>) {
+        let reweighting = self.factors.reweightings[part];
+        let weight = self.constant(code, reweighting.weight);
+        // It was told the other parts' messages. The belief over its own message has that to the power ρ − 1 too.
+        for literal in self.factors.literals(part).filter(|_| weight != ONE) {
+            let exponent = self.constant(code, reweighting.weight - 1.0);
+            let own = power(code, self.unweighted[literal], exponent);
+            self.cavities[literal] = code.times(self.cavities[literal], own);
+        }
         for literals in self.of_part(part) {
             let normalised = code.normalised(&self.cavities[literals.clone()]);
             self.cavities[literals].copy_from_slice(&normalised);
@@ -195,17 +218,29 @@ impl<'a> Propagation<'a> {
             (self.factors.literals(part), &self.factors.plans[self.factors.parts.parts[part].circuit]);
         let sweep = Sweep::of(code, plan, NUMBERS, &self.cavities[own.clone()]);
         let seed = code.inverse(sweep.count(0));
-        for (message, new) in self.messages[own].iter_mut().zip(sweep.slopes(code, &[seed])) {
-            *message = if is_damped == ZERO { new } else { code.emit(op::DAMP, [*message, new, is_damped]) };
+        let slopes = sweep.slopes(code, &[seed]);
+        let Some(is_later) = is_later else {
+            self.messages[own].copy_from_slice(&slopes);
+            self.counts[part] = sweep.count(0);
+            return;
+        };
+        let [first, later] = [true, false].map(|is_first| reweighting.step(is_first));
+        let [first, change] = [first, later - first].map(|own| self.constant(code, own));
+        let step = code.dot([[first, ONE], [is_later, change]]);
+        let rest = code.minus(ONE, step);
+        for (literal, new) in own.zip(slopes) {
+            let [old, new] = [power(code, self.unweighted[literal], rest), power(code, new, step)];
+            self.unweighted[literal] = code.times(old, new);
+            self.messages[literal] = power(code, self.unweighted[literal], weight);
         }
-        // Without damping each of these sums is one.
-        let sums = self.of_part(part).filter(|_| is_damped != ZERO).map(|literals| {
-            code.dot(literals.map(|literal| [self.cavities[literal], self.messages[literal]]))
+        let sums = self.of_part(part).map(|literals| {
+            code.dot(literals.map(|literal| [self.cavities[literal], self.unweighted[literal]]))
         });
         let sums: Vec<Cell> = sums.collect();
         let overlap = code.product(&sums);
         let inverse = code.inverse(overlap);
-        self.counts[part] = code.times(sweep.count(0), inverse);
+        let count = code.times(sweep.count(0), inverse);
+        self.counts[part] = power(code, count, weight);
     }
 
     /// The sum over a variable's values that divides its part of the gradient.
@@ -268,6 +303,10 @@ impl<'a> Propagation<'a> {
         }
         slopes
     }
+}
+
+fn power(code: &mut Assembler, base: Cell, exponent: Cell) -> Cell {
+    if base == ONE || exponent == ONE { base } else { code.emit(op::POWER, [base, exponent]) }
 }
 
 fn multiply(code: &mut Assembler, products: &mut [Cell], factors: &[Cell]) {

@@ -2,7 +2,8 @@
 
 use burn::tensor::Device;
 use burn_amc::compile::Compiler;
-use burn_amc::logic::{Automaton, Scores, fold};
+use burn_amc::logic::{Automaton, Graph, Scores, fold};
+use burn_amc::nn::PartWeights;
 use burn_amc::{ConstrainedOutputConfig, Estimator, Formula, Rule, RuleConfig, Variable, Variables};
 use rand::RngExt;
 use rand::rngs::StdRng;
@@ -125,7 +126,9 @@ impl RandomRule {
         while first + 1 < all.len() || own.parts.is_empty() {
             let last = if is_one_fold { all.len() } else { all.len().min(first + rng.random_range(2..=3)) };
             let scope = &all[first..last];
-            let (part, holds) = if is_one_fold || rng.random_bool(0.3) {
+            let (part, holds) = if scope.iter().all(|own| own.is_boolean()) && rng.random_bool(0.3) {
+                own.on_graph(rng, scope)
+            } else if is_one_fold || rng.random_bool(0.3) {
                 own.automaton(rng, scope)
             } else {
                 own.clauses(rng, scope)
@@ -174,6 +177,20 @@ impl RandomRule {
         )
     }
 
+    /// A path or a connection between two nodes of a ring, which has an edge for each variable.
+    fn on_graph(&self, rng: &mut StdRng, scope: &[Variable]) -> Meant {
+        let (nodes, is_path) = (scope.len(), rng.random_bool(0.5));
+        let ring = Graph::undirected(nodes, (0..nodes).map(|at| (at, (at + 1) % nodes, scope[at]))).unwrap();
+        let to = rng.random_range(0..nodes);
+        let holds = self.assignments.iter().map(|values| {
+            let all = |edges: &[Variable], value: usize| edges.iter().all(|own| values[own.index()] == value);
+            let (one_way, other_way) = scope.split_at(to);
+            let goes = |way, rest| all(way, 1) && (!is_path || all(rest, 0));
+            goes(one_way, other_way) || (to > 0 && goes(other_way, one_way))
+        });
+        (if is_path { ring.path(0, to) } else { ring.connects([0, to]) }, holds.collect())
+    }
+
     fn add_scores(&mut self, rng: &mut StdRng) {
         let all = self.vars.as_slice().to_vec();
         if let Some(sequence) = self.sequences.first().cloned() {
@@ -203,9 +220,13 @@ impl RandomRule {
         let formula = if let [only] = &self.parts[..] { only.clone() } else { Formula::all(&self.parts) };
         let circuit = |roots: &[Formula]| Compiler::new().compile_all(&self.vars, roots).unwrap();
         let (form, seed) = (rng.random_range(0..3), rng.random());
+        // The parts form a chain, so no weight may change a result.
+        let weights =
+            [PartWeights::FromRule, PartWeights::SpanningForests, PartWeights::All(0.3)][form].clone();
         macro_rules! init {
             ($config:expr) => {{
-                let config = $config.with_estimator(estimator).with_seed(seed);
+                let config =
+                    $config.with_estimator(estimator).with_seed(seed).with_part_weights(weights.clone());
                 match (kind, form) {
                     (Kind::Scored | Kind::Automata | Kind::PerRow, _) => {
                         config.init_with_scores(&self.declared, &formula, &self.scores, device)
