@@ -25,6 +25,7 @@
 //! | find other losses and layers | [`nn`] |
 //! | state a rule as a function or an expression | [`logic::fold`], [`logic::regex`] |
 //! | give each row its own rule, or train by CTC | [`logic::Automaton`], [`Rule::per_row`], [`nn::Ctc`] |
+//! | constrain the text of a language model | [`tokens`] |
 //! | run a rule over sequences or images | [`Labels::with_lengths`], [`Positions`] |
 //! | train through a rule that is too big to compile | [`Estimator`] |
 //! | get marginals, entropy, divergences and samples on tensors | [`Rule`], [`Conditioned`] and [`Labels`] |
@@ -50,6 +51,7 @@ pub mod nn;
 mod ops;
 pub mod program;
 pub mod semiring;
+pub mod tokens;
 
 pub use circuit::Circuit;
 pub use compile::{Budget, compile};
@@ -85,6 +87,7 @@ mod manual {
         formats "../docs/formats.md"
         graph_rules "../docs/graph-rules.md"
         graphs "../docs/graphs.md"
+        language_models "../docs/language-models.md"
         neural_predicates "../docs/neural-predicates.md"
         programs "../docs/programs.md"
         queries "../docs/queries.md"

@@ -33,6 +33,10 @@ mod stories;
 mod tape;
 #[path = "../../examples/common/text.rs"]
 mod text;
+#[allow(dead_code, reason = "only its vocabulary is needed")]
+#[path = "../../examples/generate/tokenizer.rs"]
+mod tokenizer;
+mod tokens;
 #[path = "../../examples/indecater/variance.rs"]
 mod variance;
 mod variants;
@@ -62,6 +66,7 @@ fn main() -> burn_amc::Result<()> {
         ("proofs", proofs::run),
         ("scaling", scaling::run),
         ("semirings", semirings::run),
+        ("tokens", tokens::run),
     ];
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();

@@ -11,6 +11,7 @@ mod circuit_op;
 mod config;
 mod constrained;
 mod ctc;
+mod decoding;
 mod entropy;
 mod estimator;
 mod exact_param;

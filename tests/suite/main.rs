@@ -22,5 +22,6 @@ mod parts;
 mod program;
 mod readers;
 mod stored;
+mod tokens;
 #[cfg(feature = "train")]
 mod training;

@@ -12,6 +12,8 @@ mod conll;
 mod recordings;
 #[path = "../../examples/common/text.rs"]
 mod text;
+#[path = "../../examples/generate/tokenizer.rs"]
+pub mod tokenizer;
 
 /// Each sentence as `word/tag word/tag`.
 fn tagged(text: &str) -> Vec<String> {

@@ -8,7 +8,7 @@ use crate::lists::Lists;
 impl ArcTable {
     /// Drops the states that reach no end, merges those with the same future, and then merges the classes
     /// with the same arcs. The table must have no scores.
-    pub(super) fn minimal(&self) -> Self {
+    pub(crate) fn minimal(&self) -> Self {
         let is_live = self.live_states();
         let arcs = self.arcs.keyed().filter(|(_, arc)| is_live[arc.to as usize]);
         let arcs: Vec<[u32; 3]> = arcs.map(|(from, arc)| [from, arc.class, arc.to]).collect();

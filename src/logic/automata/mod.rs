@@ -10,6 +10,7 @@ mod subsets;
 mod symbols;
 mod table;
 mod tags;
+mod utf8;
 
 use std::fmt;
 use std::hash::Hash;
@@ -20,8 +21,9 @@ use rustc_hash::FxHashMap;
 pub use self::explicit::automaton;
 pub(crate) use self::fault::{Fault, Limit, MOST_ARCS, Reach};
 pub(crate) use self::reading::Reading;
+pub(crate) use self::regex::quoted;
 pub use self::regex::{regex, regex_of_names};
-pub(crate) use self::table::{ArcTable, End};
+pub(crate) use self::table::{ArcTable, End, Transition};
 pub use self::tags::{TagScheme, bio, tagging};
 use super::{Formula, Variable};
 use crate::error::{Error, Result};
@@ -198,7 +200,7 @@ impl Automaton {
         self.0.states()
     }
 
-    fn of(table: Result<ArcTable, Fault>, subject: &str) -> Result<Self> {
+    pub(crate) fn of(table: Result<ArcTable, Fault>, subject: &str) -> Result<Self> {
         table.map(|table| Self(Arc::new(table))).map_err(|fault| fault.error(subject))
     }
 }

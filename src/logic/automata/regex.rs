@@ -2,6 +2,7 @@
 
 use regex_automata::nfa::thompson::{Compiler, Config, NFA, WhichCaptures};
 use regex_automata::util::syntax;
+use regex_syntax::hir::Hir;
 use rustc_hash::FxHashMap;
 
 use super::explicit::misfit;
@@ -75,7 +76,8 @@ pub fn regex_of_names(variables: &[Variable], names: &[impl AsRef<str>], express
 
 /// The table of an expression over characters, for texts of up to `depth` of them.
 pub(super) fn of_characters(alphabet: &str, expression: &str, depth: usize) -> Result<ArcTable, Fault> {
-    let nfa = parsed(expression).map_err(|cause| complaint(expression, &cause))?;
+    let nfa =
+        parsed(expression).and_then(|own| over_bytes(&own)).map_err(|cause| complaint(expression, &cause))?;
     table(nfa, &Vec::from_iter(alphabet.chars()), depth)
 }
 
@@ -93,16 +95,17 @@ pub(super) fn of_names(names: &[impl AsRef<str>], expression: &str, depth: usize
     };
     let pattern = with_stand_ins(expression, stand_in).map_err(|cause| complaint(expression, &cause))?;
     // The parser quotes the pattern with its stand-ins, and ends on what is wrong.
-    let nfa =
-        parsed(&pattern).map_err(|cause| complaint(expression, cause.lines().last().unwrap_or_default()))?;
+    let nfa = parsed(&pattern)
+        .and_then(|own| over_bytes(&own))
+        .map_err(|cause| complaint(expression, cause.lines().last().unwrap_or_default()))?;
     table(nfa, &Vec::from_iter(names.iter().map(|name| symbols[name.as_ref()])), depth)
 }
 
-fn complaint(expression: &str, cause: &str) -> Fault {
+pub(super) fn complaint(expression: &str, cause: &str) -> Fault {
     Fault::Invalid(format!("{} cannot be used: {cause}", quoted(expression)))
 }
 
-pub(super) fn quoted(expression: &str) -> String {
+pub(crate) fn quoted(expression: &str) -> String {
     match expression.char_indices().nth(MOST_QUOTED) {
         Some((end, _)) => format!("the expression `{}…`", &expression[..end]),
         None => format!("the expression `{expression}`"),
@@ -140,15 +143,20 @@ fn with_stand_ins(
     Ok(output)
 }
 
-/// The automaton over bytes of a pattern in the `regex` crate's syntax.
-fn parsed(pattern: &str) -> Result<NFA, String> {
+/// The tree of a pattern in the `regex` crate's syntax.
+pub(super) fn parsed(pattern: &str) -> Result<Hir, String> {
     let syntax = syntax::Config::new().dot_matches_new_line(true);
-    let parsed = syntax::parse_with(pattern, &syntax).map_err(|fault| fault.to_string())?;
-    let config = Config::new().nfa_size_limit(Some(AUTOMATON_BYTES)).which_captures(WhichCaptures::None);
-    Compiler::new().configure(config).build_from_hir(&parsed).map_err(|fault| fault.to_string())
+    syntax::parse_with(pattern, &syntax).map_err(|fault| fault.to_string())
 }
 
-fn table(nfa: NFA, alphabet: &[char], depth: usize) -> Result<ArcTable, Fault> {
+/// The nondeterministic automaton over bytes of a pattern.
+pub(super) fn over_bytes(parsed: &Hir) -> Result<NFA, String> {
+    let config = Config::new().nfa_size_limit(Some(AUTOMATON_BYTES)).which_captures(WhichCaptures::None);
+    Compiler::new().configure(config).build_from_hir(parsed).map_err(|fault| fault.to_string())
+}
+
+/// The table of an expression's automaton, in which value `k` is `alphabet[k]`.
+pub(super) fn table(nfa: NFA, alphabet: &[char], depth: usize) -> Result<ArcTable, Fault> {
     let (automaton, start, classes) = SymbolAutomaton::new(nfa, alphabet);
     determinised(automaton, start, alphabet.len(), &classes, depth)
 }

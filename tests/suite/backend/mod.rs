@@ -10,6 +10,7 @@ mod combined;
 mod conditional;
 mod crf;
 mod ctc;
+mod decoding;
 mod edges;
 mod explain;
 mod faults;

@@ -1,5 +1,7 @@
 //! Log counts, conditionals and marginals from logarithmic labels, which is what training asks for.
 
+use rayon::prelude::*;
+
 use super::emissions::Emissions;
 use super::positions::{Position, Powers, total};
 use super::sweep::{self, Sweep};
@@ -53,12 +55,12 @@ pub(super) fn answer<E: Float, const N: usize>(
 
     let size = lowered.table.classes.len();
     let powers = Powers::new(isa, own.each_ref().map(Vec::as_slice), size, powers);
-    let (spare, flows) =
-        values.view::<f64>(2 * size.next_multiple_of(LANES)).split_at_mut(size.next_multiple_of(LANES));
+    let width = size.next_multiple_of(LANES);
+    let (room, for_flows) = values.view::<f64>(5 * width).split_at_mut(2 * width);
     let of_scores = scores.view::<Lanes<N>>(if pass.mode == Mode::Values { 0 } else { layout.scores() });
     of_scores.fill(Lanes::ZERO);
     let has_flows = pass.mode != Mode::Values || pass.query == Query::Marginals;
-    let mut counter = Counter { isa, lowered, weights, sweep, powers, spare, of_scores, has_flows };
+    let mut counter = Counter { isa, lowered, weights, sweep, powers, room, of_scores, has_flows };
 
     let swept = std::array::from_fn(|lane| if is_walked[lane] { &[] } else { &own[lane][..] });
     let seed = Lanes::from_fn(|lane| f64::from(is_answered[lane] && !is_walked[lane]));
@@ -109,26 +111,50 @@ pub(super) fn answer<E: Float, const N: usize>(
     }
 
     // The flows of the values, which are marginals or a gradient.
-    let (output, Counter { mut powers, spare, of_scores, .. }) =
-        (usize::from(pass.query != Query::Marginals), counter);
+    let (output, Counter { powers, of_scores, .. }) = (usize::from(pass.query != Query::Marginals), counter);
     let lanes: Vec<usize> = (0..N).filter(|&lane| is_answered[lane] && possible.0[lane] > 0.0).collect();
+    let write = std::convert::identity(
+        #[inline(always)]
+        |step: usize, lane: usize, room: &mut [f64], out: &mut [E]| {
+            let (room, rest) = room.split_at_mut(width);
+            let (powers, (spare, flows)) = (powers.of(step, lane, room), rest.split_at_mut(width));
+            let of_softmax = if is_softmax && output == 1 { -1.0 / total(powers) } else { 0.0 };
+            flows.iter_mut().zip(powers).for_each(|(flow, power)| *flow = power * of_softmax);
+            if is_walked[lane] {
+                flows[own[lane][step].seen as usize] += 1.0;
+            }
+            for side in &sides {
+                side.add_flows([step, lane], powers, spare, flows);
+            }
+            out.iter_mut().zip(&*flows).for_each(|(out, &flow)| *out = E::from_f64(flow));
+        },
+    );
+    // A single row over a large vocabulary is much work, so its positions go to the threads.
+    let is_spread = N == 1 && !lanes.is_empty() && !powers.are_kept();
+    if is_spread {
+        let mut outs = Vec::from_iter(rows[0].outputs[output].chunks_exact_mut(size).map(Some));
+        let columns = own[0].iter().map(|position| layout.slots[position.variable].columns.start);
+        let outs = Vec::from_iter(
+            columns.map(|first| outs[first / size].take().expect("no two positions share columns")),
+        );
+        outs.into_par_iter().enumerate().with_min_len(8).for_each_init(
+            Buffer::default,
+            |room, (step, out)| {
+                isa.run(
+                    #[inline(always)]
+                    || write(step, 0, room.view(3 * width), out),
+                );
+            },
+        );
+    }
+    let steps = if is_spread { 0 } else { own.iter().map(Vec::len).max().unwrap_or(0) };
     isa.run(
         #[inline(always)]
         || {
-            for step in 0..own.iter().map(Vec::len).max().unwrap_or(0) {
+            for step in 0..steps {
                 for (lane, position) in lanes.iter().filter_map(|&lane| Some((lane, own[lane].get(step)?))) {
-                    let powers = powers.of(step, lane);
-                    let of_softmax = if is_softmax && output == 1 { -1.0 / total(powers) } else { 0.0 };
-                    flows.iter_mut().zip(powers).for_each(|(flow, power)| *flow = power * of_softmax);
-                    if is_walked[lane] {
-                        flows[position.seen as usize] += 1.0;
-                    }
-                    for side in &mut sides {
-                        side.add_flows([step, lane], powers, spare, flows);
-                    }
-                    let out =
-                        &mut rows[lane].outputs[output][layout.slots[position.variable].columns.clone()];
-                    out.iter_mut().zip(&*flows).for_each(|(out, &flow)| *out = E::from_f64(flow));
+                    let columns = layout.slots[position.variable].columns.clone();
+                    write(step, lane, for_flows, &mut rows[lane].outputs[output][columns]);
                 }
             }
             for (block, first) in of_scores.chunks(64).zip((layout.columns..).step_by(64)) {
@@ -149,8 +175,8 @@ struct Counter<'a, E, const N: usize> {
     weights: &'a Weights<'a>,
     sweep: &'a mut sweep::Memory,
     powers: Powers<'a, E, N>,
-    /// Room for one position's powers.
-    spare: &'a mut [f64],
+    /// For twice a position's powers.
+    room: &'a mut [f64],
     /// Empty unless the scores get a gradient.
     of_scores: &'a mut [Lanes<N>],
     has_flows: bool,
@@ -168,9 +194,9 @@ impl<'a, E: Float, const N: usize> Counter<'a, E, N> {
         'a: 'b,
     {
         let (lowered, classes) = (self.lowered, self.lowered.table.class_count);
-        let emissions = self.isa.run(
+        let mut emissions = self.isa.run(
             #[inline(always)]
-            || Emissions::new(lowered, rows, &mut self.powers, memory, self.spare),
+            || Emissions::new(lowered, rows, &self.powers, memory, self.room),
         );
         let [of_values, of_flows] = &mut *self.sweep;
         let mut sweep = Sweep::new(lowered, self.weights, rows.map(<[_]>::len), of_values);
@@ -199,6 +225,7 @@ impl<'a, E: Float, const N: usize> Counter<'a, E, N> {
                     );
                 },
             );
+            emissions.set_faint_apart();
         }
         (count, emissions)
     }

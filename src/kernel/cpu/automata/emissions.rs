@@ -13,10 +13,11 @@ pub(super) struct Emissions<'a, E, const N: usize> {
     rows: [&'a [Position<'a, E>]; N],
     pub(super) masses: &'a mut [Wide<N>],
     /// At first the masses in plain `f64`, and after the flows each class's flow over its mass. A class that is
-    /// `faint` has no mass here, and then just its flow.
+    /// `faint` has no mass here, and then just its flow until that is [set apart](Self::set_faint_apart).
     pub(super) rates: &'a mut [Lanes<N>],
     /// Each `[step, lane, class]` whose mass is above zero but too small for `f64`, in order.
     faint: Vec<[usize; 3]>,
+    faint_flows: Vec<f64>,
     /// The product of each position's sum of labels.
     pub(super) totals: Wide<N>,
 }
@@ -32,15 +33,16 @@ fn members<E: Float>(
 }
 
 impl<'a, E: Float, const N: usize> Emissions<'a, E, N> {
-    /// `spare` has room for a position's powers.
+    /// `room` is for twice a position's powers.
     #[inline(always)]
     pub(super) fn new(
         lowered: &'a Lowered,
         rows: [&'a [Position<'a, E>]; N],
-        powers: &mut Powers<'_, E, N>,
+        powers: &Powers<'_, E, N>,
         [masses, rates]: &'a mut [Buffer; 2],
-        spare: &mut [f64],
+        room: &mut [f64],
     ) -> Self {
+        let (room, spare) = room.split_at_mut(room.len() / 2);
         let (classes, steps) =
             (lowered.table.class_count, rows.iter().map(|row| row.len()).max().unwrap_or(0));
         let (masses, rates) =
@@ -53,7 +55,7 @@ impl<'a, E: Float, const N: usize> Emissions<'a, E, N> {
             for (lane, position) in
                 rows.iter().enumerate().filter_map(|(lane, row)| Some((lane, row.get(step)?)))
             {
-                let mut powers = powers.of(step, lane);
+                let mut powers = powers.of(step, lane, room);
                 (own.0[lane], is_there.0[lane]) = (total(powers), 1.0);
                 if largest.is_some() || !position.is_free() {
                     spare.copy_from_slice(powers);
@@ -85,13 +87,22 @@ impl<'a, E: Float, const N: usize> Emissions<'a, E, N> {
             }
             faint[known..].sort_unstable();
         }
-        Self { lowered, rows, masses, rates, faint, totals }
+        Self { lowered, rows, masses, rates, faint, faint_flows: Vec::new(), totals }
+    }
+
+    /// Takes the flows of the faint classes out of the `rates`.
+    pub(super) fn set_faint_apart(&mut self) {
+        let classes = self.lowered.table.class_count;
+        let take = |&[step, lane, class]: &[usize; 3]| {
+            std::mem::take(&mut self.rates[step * classes + class].0[lane])
+        };
+        self.faint_flows = self.faint.iter().map(take).collect();
     }
 
     /// Adds the flow of each value of one position to `flows`. `powers` are its own, and `spare` has as much room.
     #[inline(always)]
     pub(super) fn add_flows(
-        &mut self,
+        &self,
         [step, lane]: [usize; 2],
         powers: &[f64],
         spare: &mut [f64],
@@ -99,9 +110,9 @@ impl<'a, E: Float, const N: usize> Emissions<'a, E, N> {
     ) {
         let Some(position) = self.rows[lane].get(step) else { return };
         let (lowered, first) = (self.lowered, step * self.lowered.table.class_count);
-        let faint = &self.faint[self.faint.partition_point(|own| own[..2] < [step, lane][..])..];
-        for &[.., class] in faint.iter().take_while(|own| own[..2] == [step, lane]) {
-            let flow = std::mem::take(&mut self.rates[first + class].0[lane]);
+        let start = self.faint.partition_point(|own| own[..2] < [step, lane][..]);
+        let faint = self.faint[start..].iter().take_while(|own| own[..2] == [step, lane]);
+        for (&[.., class], &flow) in faint.zip(&self.faint_flows[start..]) {
             let inverse = self.masses[first + class].lane(lane).inverse();
             for (value, label) in members(lowered, position, class).take_while(|_| flow != 0.0) {
                 flows[value] += flow * label.times(inverse).to_lanes().0[0];

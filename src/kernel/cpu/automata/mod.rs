@@ -37,12 +37,17 @@ use crate::kernel::{Mode, Pass, Query};
 const LARGEST_SCORE: f64 = 1e6;
 /// With more numbers to keep for each row, a tile of rows would take too much memory.
 const MOST_CELLS_IN_LANES: usize = 1 << 20;
+/// With more values than this and than arcs, most work is along a row's labels, and rows are better off on threads.
+const MOST_VALUES_IN_LANES: usize = 4096;
 
 /// Whether rows may share a tile, and about how many slots' worth of work one is.
 pub(super) fn tiling(automata: &Automata) -> (bool, usize) {
     let arcs = automata.tables.lowered.iter().map(|own| own.arcs.items().len()).max().unwrap_or(0);
+    let values = automata.tables.lowered.first().map_or(0, |own| own.table.classes.len());
     (
-        !automata.tables.is_per_row && automata.cells(true) <= MOST_CELLS_IN_LANES,
+        !automata.tables.is_per_row
+            && values <= MOST_VALUES_IN_LANES.max(arcs)
+            && automata.cells(true) <= MOST_CELLS_IN_LANES,
         automata.positions.saturating_mul(arcs),
     )
 }

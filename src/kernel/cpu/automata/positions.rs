@@ -2,7 +2,7 @@
 //!
 //! The work on a position is vectorised along its values, so a large vocabulary is read in order.
 
-use bytemuck::cast_slice;
+use bytemuck::{cast_slice, cast_slice_mut};
 
 use crate::kernel::Layout;
 use crate::kernel::cpu::batch::{Batch, Float};
@@ -93,9 +93,8 @@ pub(super) struct Powers<'a, E, const N: usize> {
     rows: [&'a [Position<'a, E>]; N],
     /// The vectors of one position.
     width: usize,
-    /// All of them, step by step, if they are `kept`. Otherwise room for one.
-    vectors: &'a mut [Lanes<LANES>],
-    are_kept: bool,
+    /// All of them, step by step, unless they are too many to keep.
+    kept: Option<&'a [Lanes<LANES>]>,
 }
 
 impl<'a, E: Float, const N: usize> Powers<'a, E, N> {
@@ -107,11 +106,11 @@ impl<'a, E: Float, const N: usize> Powers<'a, E, N> {
     ) -> Self {
         let (width, steps) = (values.div_ceil(LANES), rows.iter().map(|row| row.len()).max().unwrap_or(0));
         let are_kept = steps * N * width <= MOST_KEPT;
-        let vectors = memory.view(if are_kept { steps * N * width } else { width });
+        let vectors = memory.view(if are_kept { steps * N * width } else { 0 });
         isa.run(
             #[inline(always)]
             || {
-                for (step, own) in vectors.chunks_mut(N * width).enumerate().take_while(|_| are_kept) {
+                for (step, own) in vectors.chunks_mut(N * width).enumerate() {
                     for (row, own) in rows.iter().zip(own.chunks_mut(width)) {
                         match row.get(step) {
                             Some(position) => position.shift(own),
@@ -122,17 +121,22 @@ impl<'a, E: Float, const N: usize> Powers<'a, E, N> {
                 }
             },
         );
-        Self { rows, width, vectors, are_kept }
+        Self { rows, width, kept: are_kept.then_some(vectors) }
     }
 
+    pub(super) fn are_kept(&self) -> bool {
+        self.kept.is_some()
+    }
+
+    /// Those of one position. If they were not kept, they are worked out in `room`.
     #[inline(always)]
-    pub(super) fn of(&mut self, step: usize, lane: usize) -> &[f64] {
-        if self.are_kept {
-            return cast_slice(&self.vectors[(step * N + lane) * self.width..][..self.width]);
+    pub(super) fn of<'b>(&'b self, step: usize, lane: usize, room: &'b mut [f64]) -> &'b [f64] {
+        if let Some(kept) = self.kept {
+            return cast_slice(&kept[(step * N + lane) * self.width..][..self.width]);
         }
-        self.rows[lane][step].shift(self.vectors);
-        exponentiate(self.vectors);
-        cast_slice(self.vectors)
+        self.rows[lane][step].shift(cast_slice_mut(room));
+        exponentiate(cast_slice_mut(room));
+        room
     }
 }
 

@@ -8,6 +8,7 @@ use rand::rngs::StdRng;
 use super::batch::{MOST_ROWS, own_values};
 use super::rule::{Kind, Meant, RandomRule, is_padded};
 use crate::oracle::RandomAutomaton;
+use crate::tokens::RandomText;
 
 /// For some values in order: each score that counts, with the place of the value at which it does.
 type Counter = Box<dyn Fn(&[usize]) -> Vec<(usize, usize)>>;
@@ -48,7 +49,7 @@ impl RandomRule {
         }
         for _ in (0..MOST_ROWS).filter(|_| kind == Kind::PerRow) {
             let drawn = RandomAutomaton::new(rng, 3, values);
-            own.rows.push((drawn.built(), own.accepted(&drawn)));
+            own.rows.push((drawn.built(), own.accepted(|text| drawn.accepts(text))));
         }
         own
     }
@@ -56,6 +57,11 @@ impl RandomRule {
     /// An automaton over all variables, by one of its builders.
     pub fn table(&self, rng: &mut StdRng) -> Meant {
         let (read, values) = (self.declared.as_slice(), own_values(self.vars.as_slice()[0]));
+        if rng.random_bool(0.2) {
+            let text = RandomText::new(rng, values);
+            let formula = text.vocabulary.automaton(&text.pattern).unwrap().over(read);
+            return (formula, self.accepted(|tokens| text.accepts(tokens)));
+        }
         let drawn = RandomAutomaton::new(rng, 3, values);
         let step = |states: &Vec<usize>, value| Some(drawn.step(states, value));
         let formula: Formula = match rng.random_range(0..3) {
@@ -63,12 +69,12 @@ impl RandomRule {
             1 => drawn.built().over(read),
             _ => Automaton::from_fn(values, vec![0], step, |states| drawn.ends(states)).unwrap().over(read),
         };
-        (formula, self.accepted(&drawn))
+        (formula, self.accepted(|text| drawn.accepts(text)))
     }
 
-    fn accepted(&self, drawn: &RandomAutomaton) -> Vec<bool> {
+    fn accepted(&self, accepts: impl Fn(&[usize]) -> bool) -> Vec<bool> {
         let text = |values| Vec::from_iter(unpadded(self.vars.as_slice(), values).map(|own| own.1));
-        self.assignments.iter().map(|values| drawn.accepts(&text(values))).collect()
+        self.assignments.iter().map(|values| accepts(&text(values))).collect()
     }
 
     /// Adds parameters along `sequence`, which the rule knows as `read`.
