@@ -144,7 +144,8 @@ fn losses_equal_those_of_the_rows_alone_with_each_estimator() {
             setting.assert_rows_alone(tolerance, |vars, labels, rows| {
                 let config =
                     ConstrainedOutputConfig::new().with_estimator(estimator).with_budget(budget).with_seed(0);
-                let layer = config.init(vars, &rule(vars.as_slice())).unwrap();
+                let layer =
+                    config.with_part_weights(weights.clone()).init(vars, &rule(vars.as_slice())).unwrap();
                 layer.forward_no_reduction(labels, setting.targets(rows)).unsqueeze_dim(1)
             });
             setting.assert_rows_alone(tolerance, |vars, labels, rows| {

@@ -225,6 +225,18 @@ pub(super) fn times(row: Row, a: Words, b: Words) -> Words {
     number_of(op::DOT, row, a, b, zero(), zero())
 }
 
+/// Whether a long sum hands on its block of terms after this one. In a single `f32` sum, the rounding of a large
+/// vocabulary's labels would pass the stated accuracy.
+#[cube]
+pub(super) fn ends_block(term: u32) -> bool {
+    term & 127 == 127
+}
+
+#[cube]
+pub(super) fn added(row: Row, a: Words, b: Words) -> Words {
+    number_of(op::DOT, row, a, real(1.0f32), b, real(1.0f32))
+}
+
 #[cube]
 pub(super) fn minus(row: Row, a: Words, b: Words) -> Words {
     number_of(op::DOT, row, a, real(1.0f32), b, real(-1.0f32))

@@ -4,11 +4,11 @@ use cubecl::prelude::*;
 
 use super::code::header;
 use super::context::{
-    Context, Dual, Inputs, Row, allows, class_of, code, encoding, encoding_of, entry_of, flag, folded, has,
-    incoming, is_padded, kept, load, minus, number_of, plus, prior_cell, product, query, real, score_column,
-    slope_cell, start, store, tangent, times, word, zero,
+    Context, Dual, Inputs, Row, added, allows, class_of, code, encoding, encoding_of, ends_block, entry_of,
+    flag, folded, has, incoming, is_padded, kept, load, minus, plus, prior_cell, product, query, real,
+    score_column, slope_cell, start, store, tangent, times, word, zero,
 };
-use crate::kernel::gpu::instruction::{entry, op};
+use crate::kernel::gpu::instruction::entry;
 use crate::kernel::gpu::number::{
     INFINITY_BITS, SIGN_BIT, Words, complement, exp, finite, float, inverse, lift, ln,
 };
@@ -79,7 +79,7 @@ fn variable_priors(
             top = max(top, float(checked(memory, row, inputs.input[(first + at) as usize], dual)));
         }
         top = select(kind == encoding::LOGITS, top, 0.0f32);
-        let mut sum = zero();
+        let (mut sum, mut block) = (zero(), zero());
         for value in 0..context.own_values {
             let bits = finite(inputs.input[(first + max(value, skipped) - skipped) as usize]);
             let mut label = exp(select(value < skipped, 0.0f32, float(bits)), top, row.holds);
@@ -91,11 +91,15 @@ fn variable_priors(
             } else if kind == encoding::LOGS && value < skipped {
                 label = complement(float(bits));
             }
-            sum = number_of(op::DOT, row, sum, real(1.0f32), label, real(1.0f32));
+            block = added(row, block, label);
+            if ends_block(value) {
+                sum = added(row, sum, block);
+                block = zero();
+            }
             store(memory, row, cell + value, label, zero(), dual);
         }
         if kind == encoding::LOGITS {
-            let factor = inverse(sum);
+            let factor = inverse(added(row, sum, block));
             for value in 0..context.own_values {
                 let label = times(row, load(memory, row, cell + value, dual).value, factor);
                 store(memory, row, cell + value, label, zero(), dual);
@@ -202,13 +206,22 @@ pub(super) fn masses(
     if item < classes {
         let (position, class) = (item / context.classes, item % context.classes);
         if class < code(inputs, row.header + header::CLASSES) {
-            for at in
-                start(inputs, row, header::MEMBERS, class)..start(inputs, row, header::MEMBERS, class + 1)
-            {
+            let (first, end) =
+                (start(inputs, row, header::MEMBERS, class), start(inputs, row, header::MEMBERS, class + 1));
+            let (mut block, mut block_tangent) = (zero(), zero());
+            for at in first..end {
                 let own = leaf(memory, context, row, position * context.values + code(inputs, at), dual);
-                value = plus(context, row, value, own.value);
+                block = plus(context, row, block, own.value);
                 if comptime![dual] {
-                    tangent = plus(context, row, tangent, own.tangent);
+                    block_tangent = plus(context, row, block_tangent, own.tangent);
+                }
+                if ends_block(at - first) || at + 1 == end {
+                    value = plus(context, row, value, block);
+                    block = zero();
+                    if comptime![dual] {
+                        tangent = plus(context, row, tangent, block_tangent);
+                        block_tangent = zero();
+                    }
                 }
             }
         }

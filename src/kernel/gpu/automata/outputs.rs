@@ -3,9 +3,9 @@
 use cubecl::prelude::*;
 
 use super::context::{
-    Context, Inputs, ROOTS, Row, allows, class_of, encoding, encoding_of, entry_of, flag, folded, has,
-    incoming, is_padded, kept, load, minus, number_of, prior_cell, query, real, score_column, slope_cell,
-    times, word, zero,
+    Context, Inputs, ROOTS, Row, added, allows, class_of, encoding, encoding_of, ends_block, entry_of, flag,
+    folded, has, incoming, is_padded, kept, load, minus, number_of, prior_cell, query, real, score_column,
+    slope_cell, times, word, zero,
 };
 use crate::kernel::gpu::instruction::{entry, op, output};
 use crate::kernel::gpu::number::{Words, exp, finite, inverse, lift, ln, to_float, written};
@@ -212,15 +212,20 @@ fn chain(
     );
     let factor = kept(!is_padded(inputs, context, row, side, position), factor);
     // What is taken from each slope: under a softmax their mean, and else that of a value without a column.
-    let mut mean = zero();
+    let (mut mean, mut block) = (zero(), zero());
     for value in 0..select(kind == encoding::LOGITS && skipped == 0, context.own_values, skipped) {
         let own = slope(inputs, memory, context, row, side, position, value, dual);
         let mut share = real(1.0f32);
         if skipped == 0 {
             share = load(memory, row, cell + value, dual).value;
         }
-        mean = number_of(op::DOT, row, mean, real(1.0f32), share, own);
+        block = number_of(op::DOT, row, block, real(1.0f32), share, own);
+        if ends_block(value) {
+            mean = added(row, mean, block);
+            block = zero();
+        }
     }
+    mean = added(row, mean, block);
     for value in skipped..context.own_values {
         let mut own = times(
             row,
