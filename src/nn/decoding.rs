@@ -7,7 +7,8 @@ use crate::tokens::Cursor;
 impl Cursor {
     /// Adds each cursor's [`log_weights`](Self::log_weights) to its row of logits, on their device.
     ///
-    /// A token that may not come next gets −∞. The rows may follow different rules. Apply this after a temperature,
+    /// A token that may not come next gets −∞. A row's largest weight is taken from all of them first, which changes no
+    /// probability and keeps the logits' digits. The rows may follow different rules. Apply this after a temperature,
     /// and before top-k or top-p, which could otherwise leave no token that is allowed.
     ///
     /// ```
@@ -32,7 +33,10 @@ impl Cursor {
     /// If the logits have another shape.
     #[track_caller]
     pub fn constrain(cursors: &[Self], logits: Tensor<2>) -> Tensor<2> {
-        let (shape, weights) = (logits.dims(), Vec::from_iter(cursors.iter().map(Self::log_weights)));
+        // A token that is allowed must stay finite in the logits' type.
+        let least = logits.dtype().finfo().map_or(f32::MIN, |own| (own.min as f32).max(f32::MIN)) / 2.0;
+        let (shape, weights) =
+            (logits.dims(), Vec::from_iter(cursors.iter().map(|own| own.relative_log_weights(least))));
         let tokens = weights.iter().map(Vec::len).find(|&tokens| tokens != shape[1]).unwrap_or(shape[1]);
         let expected = [cursors.len(), tokens];
         assert!(shape == expected, "Cursor::constrain: expected logits of shape {expected:?}, got {shape:?}");
@@ -40,11 +44,9 @@ impl Cursor {
             return logits;
         }
         let (weights, device) = (weights.concat(), logits.device());
-        // Shaders may assume that their arithmetic meets no infinity, so those are filled in and not added. A
-        // token that is allowed must stay finite in the logits' type.
+        // Shaders may assume that their arithmetic meets no infinity, so those are filled in and not added.
         let is_refused = TensorData::new(weights.iter().map(|own| own.is_infinite()).collect(), shape);
-        let least = logits.dtype().finfo().map_or(f32::MIN, |own| own.min as f32) / 2.0;
-        let finite = weights.iter().map(|&own| if own.is_infinite() { 0.0 } else { own.max(least) });
+        let finite = weights.iter().map(|&own| if own.is_infinite() { 0.0 } else { own });
         let finite = Tensor::from_data(TensorData::new(finite.collect(), shape), (&device, logits.dtype()));
         (logits + finite).mask_fill(Tensor::from_data(is_refused, &device), f32::NEG_INFINITY)
     }

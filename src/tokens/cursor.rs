@@ -58,15 +58,32 @@ impl Cursor {
     /// A cursor from [`Decoder::start_with_lookahead`] has the *lookahead*: the log-probability that the text will
     /// match, if this token comes next and the prior draws the rest until the end token or the last one left.
     pub fn log_weights(&self) -> Vec<f32> {
+        self.log_weights_less(0.0, f32::MIN)
+    }
+
+    /// The [`log_weights`](Self::log_weights) less the largest of them, and with no finite one below `least`.
+    pub(crate) fn relative_log_weights(&self, least: f32) -> Vec<f32> {
+        let of_end = if self.is_complete() { 0.0 } else { f64::NEG_INFINITY };
+        self.log_weights_less(self.by_class().map(|own| own.1).fold(of_end, f64::max), least)
+    }
+
+    /// Each class of tokens that may come next, with its lookahead or zero.
+    fn by_class(&self) -> impl Iterator<Item = (usize, f64)> {
+        let decoder = &*self.decoder.0;
+        let arcs = decoder.table.arcs[self.state as usize].iter().filter(|&&arc| {
+            decoder.is_in_time(arc, self.tokens_left) && !decoder.members[arc.class as usize].is_empty()
+        });
+        let ahead =
+            |to: u32| self.lookahead.as_ref().map_or(0.0, |own| own.log_chance(to, self.tokens_left - 1));
+        arcs.map(move |arc| (arc.class as usize, ahead(arc.to)))
+    }
+
+    fn log_weights_less(&self, shift: f64, least: f32) -> Vec<f32> {
         let decoder = &*self.decoder.0;
         let mut by_class = vec![f32::NEG_INFINITY; decoder.table.class_count];
-        let arcs = decoder.table.arcs[self.state as usize].iter();
-        for arc in arcs.filter(|&&arc| decoder.is_in_time(arc, self.tokens_left)) {
-            let ahead = self.lookahead.as_ref().map(|own| own.log_chance(arc.to, self.tokens_left - 1));
-            by_class[arc.class as usize] = ahead.map_or(0.0, |ahead| (ahead as f32).max(f32::MIN));
-        }
+        self.by_class().for_each(|(class, weight)| by_class[class] = ((weight - shift) as f32).max(least));
         let mut weights = Vec::from_iter(decoder.table.classes.iter().map(|&class| by_class[class as usize]));
-        weights[decoder.end] = if self.is_complete() { 0.0 } else { f32::NEG_INFINITY };
+        weights[decoder.end] = if self.is_complete() { (0.0 - shift) as f32 } else { f32::NEG_INFINITY };
         weights
     }
 

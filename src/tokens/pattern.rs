@@ -7,7 +7,8 @@ use crate::logic::Automaton;
 use crate::logic::automata::{ArcTable, quoted};
 
 /// What may stand next to a keyword. Unicode's exact `\W` would take some hundred more states for each of the rule's.
-const BOUNDARY: &str = r"[^0-9A-Za-z_\u{c0}-\u{1fff}]";
+const BOUNDARY: &str =
+    r"[[^0-9A-Za-z_\u{c0}-\u{1fff}\u{ac00}-\u{d7a3}][\W&&[\u{c0}-\u{ff}]][\p{P}&&[\u{100}-\u{13ff}]]]";
 
 /// A set of texts: those that match a regular expression, or have or lack some keywords.
 ///
@@ -43,9 +44,9 @@ impl Pattern {
 
     /// The texts that have each of the keywords as a whole word, in any order.
     ///
-    /// A keyword is plain text, and its case matters. It is *whole* unless it touches an ASCII letter, a digit, `_`,
-    /// or a character from U+00C0 to U+1FFF, where the other scripts that put spaces between words are. Each keyword
-    /// doubles the size of the pattern.
+    /// A keyword is plain text, and its case matters. It is *whole* unless it touches `_`, or a letter or digit of a
+    /// script that puts spaces between words: ASCII, Hangul, or one from U+00C0 to U+1FFF. In that range, symbols
+    /// past U+00FF and punctuation past U+13FF count as letters too. Each keyword doubles the size of the pattern.
     ///
     /// # Errors
     ///

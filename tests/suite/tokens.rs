@@ -132,6 +132,13 @@ fn keywords_count_as_whole_words_of_plain_text() {
         assert!(!has("cat", text), "{text}");
     }
     assert!(has("c++ (x)", "in c++ (x)!") && !has("a.c", "abc") && has("猫", "我的猫很好"));
+    assert!(
+        has("कुत्ता", "कुत्ता।")
+            && has("كلب", "كلب، نعم")
+            && has("개", "큰 개.")
+            && !has("개", "개발")
+            && has("2", "2×3")
+    );
     let none: [&str; 0] = [];
     assert!(
         Pattern::with_keywords(none).unwrap().matches("x")

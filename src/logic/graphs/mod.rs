@@ -136,9 +136,16 @@ impl Graph {
     /// The edges in an order that keeps the frontier narrow.
     fn ordered_edges(&self, starts: &[usize]) -> Vec<Edge> {
         let places = narrow_order(self.nodes, self.edges.iter().map(|&(a, b, _)| [a, b]), starts);
-        let mut edges = self.edges.to_vec();
-        edges.sort_by_key(|&(a, b, _)| (places[a].min(places[b]), places[a].max(places[b])));
-        edges
+        // An edge is decided with its earlier node or with its later one, whichever is narrower.
+        let orders = [usize::min, usize::max].map(|pick| {
+            let mut edges = self.edges.to_vec();
+            edges.sort_by_key(|&(a, b, _)| (pick(places[a], places[b]), places[a] + places[b]));
+            edges
+        });
+        orders
+            .into_iter()
+            .min_by_key(|edges| Frontier::new(self.nodes, edges, &[]).width)
+            .expect("there are two")
     }
 }
 

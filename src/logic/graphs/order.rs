@@ -9,8 +9,8 @@ use crate::lists::Lists;
 
 /// Each node's place in an order with a narrow frontier, one connected component after another.
 ///
-/// A component is grown from each of its far ends and from any of the `starts` in it, both breadth first and
-/// greedily, and the narrowest order is kept. In a tie, an earlier start wins.
+/// A component is grown in each way from any of the `starts` in it, from its far ends, and from a neighbour of one of
+/// those. The narrowest order is kept, and in a tie the earliest.
 pub(crate) fn narrow_order(
     nodes: usize,
     edges: impl Iterator<Item = [usize; 2]>,
@@ -26,24 +26,36 @@ pub(crate) fn narrow_order(
         if places[seed] != usize::MAX {
             continue;
         }
-        let component = grown(&neighbours, seed, false);
+        let component = grown(&neighbours, seed, Growth::BreadthFirst);
         let one_end = component[component.len() - 1];
-        let other_end = grown(&neighbours, one_end, false)[component.len() - 1];
+        let other_end = grown(&neighbours, one_end, Growth::BreadthFirst)[component.len() - 1];
         let own = starts.iter().copied().filter(|start| component.contains(start));
-        let orders = own.chain([one_end, other_end]).flat_map(|start| [(start, false), (start, true)]);
-        let orders = orders.map(|(start, is_greedy)| grown(&neighbours, start, is_greedy));
-        for node in
-            orders.min_by_key(|order| cost(&neighbours, order)).expect("there are four orders or more")
-        {
+        // If the ends are hubs, a node between them is a better start than either.
+        let own = own.chain([one_end, other_end]).chain(neighbours[one_end].first().copied());
+        let orders = own.flat_map(|start| Growth::ALL.map(|growth| grown(&neighbours, start, growth)));
+        for node in orders.min_by_key(|order| cost(&neighbours, order)).expect("there is a start") {
             (places[node], count) = (count, count + 1);
         }
     }
     places
 }
 
-/// The component of `start`, breadth first. If `is_greedy`, the next node is instead the one with the most
-/// neighbours that have come, less those that have not.
-fn grown(neighbours: &Lists<usize>, start: usize, is_greedy: bool) -> Vec<usize> {
+/// Which of the nodes next to an order comes next.
+#[derive(Clone, Copy)]
+enum Growth {
+    BreadthFirst,
+    /// The one with the most neighbours that have come, less those that have not.
+    Greedy,
+    /// It suits trees.
+    DepthFirst,
+}
+
+impl Growth {
+    const ALL: [Self; 3] = [Self::BreadthFirst, Self::Greedy, Self::DepthFirst];
+}
+
+/// The nodes of the component of `start`, in the order of their growth.
+fn grown(neighbours: &Lists<usize>, start: usize, growth: Growth) -> Vec<usize> {
     #[derive(Default)]
     struct Met {
         is_placed: bool,
@@ -61,7 +73,11 @@ fn grown(neighbours: &Lists<usize>, start: usize, is_greedy: bool) -> Vec<usize>
         for &next in &neighbours[node] {
             let own = met.entry(next).or_insert(Met { since: order.len(), ..Met::default() });
             own.placed_neighbours += 1;
-            let gain = if is_greedy { 2 * own.placed_neighbours - neighbours[next].len() as i64 } else { 0 };
+            let gain = match growth {
+                Growth::BreadthFirst => 0,
+                Growth::Greedy => 2 * own.placed_neighbours - neighbours[next].len() as i64,
+                Growth::DepthFirst => order.len() as i64,
+            };
             queue.push((gain, Reverse(own.since), next));
         }
     }

@@ -10,7 +10,7 @@ use crate::circuit::{Circuit, Parts, Scored};
 use crate::compile::{Compiler, Finder, Split};
 use crate::error::{Error, Result};
 use crate::explain::Conjuncts;
-use crate::kernel::{Automata, Constraint, Factors, Logic, RuleKind, Tables};
+use crate::kernel::{Automata, Constraint, Factors, Logic, PartWeights, RuleKind, Tables};
 use crate::logic::sequential::{as_table, is_better_unrolled};
 use crate::logic::{Automaton, Formula, Scores, Variables};
 use crate::nn::Estimator;
@@ -47,6 +47,13 @@ impl<'a> Source<'a> {
         let factors = |parts, rounds| Factors::new(parts, rounds, &config.part_weights).map(Box::new);
         let in_parts = |parts, rounds| factors(parts, rounds).map(Logic::Parts);
         let logic = match (self, config.estimator) {
+            (Self::Formula(..), Estimator::Parts { .. })
+                if matches!(config.part_weights, PartWeights::Each(_)) =>
+            {
+                return Err(Error::Invalid(
+                    "`PartWeights::Each` needs parts that you list: use `init_with_parts` or `init_with_circuit`".into(),
+                ));
+            }
             (Self::Circuit(circuit), _) if circuit.root_count() == 1 => Logic::Circuit(circuit.clone()),
             (Self::Circuit(circuit), Estimator::Parts { rounds }) => {
                 in_parts(Parts::of_roots(circuit), rounds)?

@@ -13,10 +13,10 @@ fn each_row_gets_its_own_mask_and_lookahead() {
     let decoder = Decoder::new(&vocabulary.automaton(&Pattern::regex("a*b").unwrap()).unwrap(), 2).unwrap();
     let mut ended = decoder.start(1).unwrap();
     ended.step(1).unwrap();
-    let cursors = [decoder.start(2).unwrap(), decoder.start_with_lookahead(2, &[0.0; 3]).unwrap(), ended];
-    // After either letter, one of the prior's three tokens makes a match.
-    let (third, no) = (3f64.recip().ln(), f64::NEG_INFINITY);
-    let expected = [0.0, 1.0, no, 3.0 + third, 4.0 + third, no, no, no, 8.0];
+    // After `a` the prior must draw `b`, and after `b` the end token. Both are far too rare for the logits' digits.
+    let steering = decoder.start_with_lookahead(2, &[0.0, -1e6, -1e6 + 2.0]).unwrap();
+    let (cursors, no) = ([decoder.start(2).unwrap(), steering, ended], f64::NEG_INFINITY);
+    let expected = [0.0, 1.0, no, 3.0 - 2.0, 4.0, no, no, no, 8.0];
     on_each_backend(|backend| {
         for dtype in [DType::F32, backend.dtype] {
             let constrained =

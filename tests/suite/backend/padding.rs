@@ -123,14 +123,11 @@ fn losses_equal_those_of_the_rows_alone_with_each_estimator() {
         let exact = setting.backend.tolerance;
         let sampled = Estimator::IndeCateR { samples: 6000 };
         let budget = Budget::default().with_part_edges(0);
-        // A shorter rule has other loops, and so takes other weights from them.
-        let (parts, plain) = (Estimator::Parts { rounds: 60 }, PartWeights::Plain);
-        for (estimator, weights, tolerance) in [
-            (Estimator::Exact, &plain, exact),
-            (parts, &plain, 2e-4),
-            (parts, &PartWeights::FromRule, 0.2),
-            (sampled, &plain, 0.2),
-        ] {
+        // A shorter rule has other loops, and would take other weights from them.
+        let weights = PartWeights::Plain;
+        for (estimator, tolerance) in
+            [(Estimator::Exact, exact), (Estimator::Parts { rounds: 60 }, 2e-4), (sampled, 0.2)]
+        {
             setting.assert_rows_alone(tolerance, |vars, labels, _| {
                 let config =
                     SemanticLossConfig::new().with_estimator(estimator).with_part_weights(weights.clone());
@@ -158,6 +155,23 @@ fn losses_equal_those_of_the_rows_alone_with_each_estimator() {
                 layer.log_prob_of(labels, &vec![1; rows.len()]).unsqueeze_dim(1)
             });
         }
+    });
+}
+
+#[test]
+fn under_weighted_parts_padding_is_not_read_and_gets_no_gradient() {
+    settings(|setting| {
+        let (vars, budget) = (setting.variables(None), Budget::default().with_part_edges(0));
+        let config =
+            SemanticLossConfig::new().with_estimator(Estimator::Parts { rounds: 10 }).with_budget(budget);
+        let layer =
+            config.with_part_weights(PartWeights::All(0.6)).init(&vars, &rule(vars.as_slice())).unwrap();
+        let run = |input| with_gradient(input, |x| layer.forward_no_reduction(setting.padded(x)));
+        let input = read(setting.input());
+        let filled = Vec::from_iter(input.iter().map(|&own| if own.is_nan() { 0.9 } else { own }));
+        let (losses, gradient) = run(setting.input());
+        assert!(input.iter().zip(&gradient).all(|(own, &slope)| !own.is_nan() || slope == 0.0));
+        assert_eq!((losses, gradient), run(setting.backend.tensor(4, &filled)));
     });
 }
 

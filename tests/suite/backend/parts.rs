@@ -201,6 +201,8 @@ fn weights_that_do_not_fit_are_refused() {
         assert!(refusal(PartWeights::Each(vec![1.0, weight])).contains("above 0 and at most 1"));
     }
     assert!(refusal(PartWeights::Each(vec![0.5])).contains("1 weights for 2 parts"));
+    let unlisted = in_parts(2).with_part_weights(PartWeights::Each(vec![0.5])).init(&vars, &(a | b));
+    assert!(unlisted.unwrap_err().to_string().contains("use `init_with_parts`"));
 }
 
 #[test]

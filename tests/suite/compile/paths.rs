@@ -159,6 +159,22 @@ fn a_9_by_9_grid_has_a_rule_with_variable_ends() {
 }
 
 #[test]
+fn hubs_and_trees_are_narrow() {
+    let routes = Vec::from_iter([0, 1].into_iter().flat_map(|hub| (2..102).map(move |middle| (hub, middle))));
+    let (vars, graph) = graph_of(102, &routes, false);
+    assert_eq!(count(&vars, &graph.path(0, 1)), 100u32.into());
+    assert_eq!(
+        count(&vars, &graph.reaches(0, [1])),
+        BigUint::from(4u32).pow(100) - BigUint::from(3u32).pow(100)
+    );
+    let tree = Vec::from_iter((1..1023).map(|node| ((node - 1) / 2, node)));
+    for is_directed in [false, true] {
+        let (vars, graph) = graph_of(1023, &tree, is_directed);
+        assert_eq!(count(&vars, &graph.reaches(0, 0..1023)), 1u32.into());
+    }
+}
+
+#[test]
 fn a_graph_rule_obeys_the_budget_of_whatever_uses_it() {
     let (vars, graph) = graph_of(36, &grid(6), false);
     let (with_ends, any_path) = paths_of(36, &grid(6));
