@@ -22,12 +22,20 @@ pub(super) struct Rows<'a, const N: usize> {
 #[derive(Clone, Copy)]
 pub(super) struct Scale<const N: usize> {
     shift: Lanes<N>,
+    /// What rounding took from the shift. Beside a huge mask, that is every other variable's share of it.
+    lost: Lanes<N>,
     sums: Wide<N>,
     /// Zero in a row where all labels of some variable are zero, and one elsewhere.
     pub(super) possible: Lanes<N>,
 }
 
 impl<const N: usize> Scale<N> {
+    #[inline(always)]
+    fn add_to_shift(&mut self, term: Lanes<N>) {
+        let (shift, lost) = self.shift.sum_and_error(term);
+        (self.shift, self.lost) = (shift, self.lost + lost);
+    }
+
     /// The logarithm of the scale times `count`.
     pub(super) fn log_of<T: Real<N>>(&self, count: T) -> Lanes<N> {
         let scaled = count.scaled(self.possible).ln() + self.sums.ln();
@@ -45,7 +53,7 @@ impl<const N: usize> Scale<N> {
 
     /// Two numbers that add up to its logarithm.
     pub(super) fn terms(&self) -> [Lanes<N>; 2] {
-        [self.shift, self.sums.ln()]
+        [self.shift, self.lost + self.sums.ln()]
     }
 
     /// The logarithm of one count over another, which has the same scale: −∞ if either is zero.
@@ -93,7 +101,8 @@ impl<const N: usize> Rows<'_, N> {
         self.isa.run(
             #[inline(always)]
             || {
-                let mut scale = Scale { shift: Lanes::ZERO, sums: Wide::ONE, possible: Lanes::ONE };
+                let mut scale =
+                    Scale { shift: Lanes::ZERO, lost: Lanes::ZERO, sums: Wide::ONE, possible: Lanes::ONE };
                 for Slot { encoding, columns, literals, .. } in self.layout.booleans.iter().cloned() {
                     booleans(encoding, &self.input[columns], priors[literals].as_chunks_mut().0);
                 }
@@ -131,7 +140,7 @@ impl<const N: usize> Rows<'_, N> {
                                 scale.possible = scale.possible * has_value;
                             }
                             if encoding != Encoding::Logits {
-                                scale.shift = scale.shift + top.map(|top| if empty(top) { 0.0 } else { top });
+                                scale.add_to_shift(top.map(|top| if empty(top) { 0.0 } else { top }));
                                 scale.sums = scale.sums.scaled(sum);
                             }
                         }
@@ -154,7 +163,7 @@ impl<const N: usize> Rows<'_, N> {
                     for (column, literal) in shared.column_literals() {
                         priors[literal] = T::exp_below(self.input[column], top);
                     }
-                    scale.shift = scale.shift + top * Lanes::splat(shared.places as f64);
+                    scale.add_to_shift(top * Lanes::splat(shared.places as f64));
                 }
                 scale
             },

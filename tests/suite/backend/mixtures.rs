@@ -116,3 +116,24 @@ fn a_mixture_without_rows_has_a_backward_pass() {
         assert_eq!(read(loss), [0.0]);
     });
 }
+
+#[test]
+fn a_variable_with_every_value_masked_leaves_the_others_to_weigh_the_components() {
+    let mut vars = Variables::new();
+    let x = vars.categorical_vec("x", 2, 2);
+    let automaton = burn_amc::logic::Automaton::any(2).over(&x);
+    on_each_backend(|backend| {
+        // A GPU takes a label below −4e9 for zero.
+        let mask = if backend.dtype == burn::tensor::DType::F64 { -1e30 } else { -30.0 };
+        for formula in [&(x[0].is(0) | x[0].is(1)), &automaton] {
+            let rule = burn_amc::RuleConfig::new().init(&vars, formula).unwrap();
+            let logs = backend.single([1, 8], &[-1.0, -1.0, mask, mask, -2.0, -2.0, mask, mask]);
+            let (_, gradient) = with_gradient(logs, |logs| {
+                rule.condition(Mixture::new(Labels::log_probs(logs), backend.single([1, 2], &[0.0; 2])))
+                    .log_count()
+            });
+            let shares = [super::sigmoid(1.0), super::sigmoid(-1.0)];
+            assert_close(&gradient, &shares.map(|share| [share / 2.0; 4]).concat(), backend.promised.1);
+        }
+    });
+}

@@ -94,12 +94,17 @@ pub(super) fn answer<E: Float, const N: usize>(
         rows.iter_mut().enumerate().filter(|row| is_answered[row.0] && pass.query != Query::Marginals)
     {
         let is_shifted = !is_conditional && !is_softmax && possible.0[lane] > 0.0;
-        let shift = if is_shifted { own[lane].iter().map(|own| own.top).sum() } else { 0.0 };
+        // Beside a huge mask, the other positions' largest labels are all in what rounding takes from their sum.
+        let (mut shift, mut lost) = (0.0, 0.0);
+        for position in own[lane].iter().filter(|_| is_shifted) {
+            let (Lanes([sum]), Lanes([error])) = Lanes([shift]).sum_and_error(Lanes([position.top]));
+            (shift, lost) = (sum, lost + error);
+        }
         match &mut *row.outputs[0] {
             [only] => *only = E::from_f64(logs.0[lane] + shift),
             limbs => {
                 let split = split_into_limbs(
-                    [logs.0[lane], shift, 0.0, 0.0, 0.0, 0.0],
+                    [logs.0[lane], shift, lost, 0.0, 0.0, 0.0],
                     size_of::<E>() == size_of::<f32>(),
                 );
                 limbs.iter_mut().zip(split).for_each(|(out, limb)| *out = E::from_f64(limb));

@@ -38,6 +38,14 @@ impl<const N: usize> Lanes<N> {
         Self::from_fn(|own| f64::from(own == lane))
     }
 
+    /// The rounded sum, and what rounding took from it (Knuth's two-sum).
+    #[inline(always)]
+    pub(crate) fn sum_and_error(self, other: Self) -> (Self, Self) {
+        let sum = self + other;
+        let taken = sum - self;
+        (sum, (self - (sum - taken)) + (other - taken))
+    }
+
     /// Whether some lane is not zero.
     #[inline(always)]
     pub(crate) fn any(self) -> bool {
