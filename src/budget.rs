@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 /// Limits on a compilation. Passing one is an [`Error::OutOfBudget`](crate::Error::OutOfBudget).
 ///
-/// The default is 60 seconds, 200 million edges and 4 GiB, so a hopeless formula ends in an error.
+/// The default is 60 seconds, 200 million edges and 4 GiB, so a hopeless formula ends in an error. On a 32-bit
+/// target such as WebAssembly the memory is 1 GiB, and so is a saved limit that does not fit its `usize`.
 ///
 /// ```
 /// use std::time::Duration;
@@ -32,24 +33,45 @@ pub struct Budget {
     /// The most [edges](crate::Circuit::edge_count) of the circuit, if there is a limit.
     ///
     /// The compiler also gives up once its intermediate results are many times this large.
+    #[serde(deserialize_with = "saved_edges")]
     pub edges: Option<usize>,
     /// The most bytes of working memory, by the compiler's own estimate, if there is a limit.
+    #[serde(deserialize_with = "saved_memory")]
     pub memory: Option<usize>,
     /// For a rule in parts: the most edges up to which parts are merged. A conjunct that is larger
     /// by itself stays a part of its own, if the other limits allow. No parts are merged if that would tie
     /// too many variables on loops together, as in a large hierarchy.
+    #[serde(deserialize_with = "saved_size")]
     pub part_edges: usize,
 }
 
 /// The work of finding one arc of an automaton or a fold, which takes a look-up in a hash table.
 pub(crate) const WORK_PER_ARC: u64 = 16;
 
+/// A limit on memory as this target can hold it. With 32 bits, a larger one would come after the allocator has failed.
+pub(crate) fn memory_limit(bytes: u64) -> usize {
+    usize::try_from(bytes).unwrap_or(1 << 30)
+}
+
+// A config that was saved on a 64-bit target may have sizes that a 32-bit one cannot hold.
+fn saved_memory<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<usize>, D::Error> {
+    Ok(Option::deserialize(deserializer)?.map(memory_limit))
+}
+
+fn saved_edges<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<usize>, D::Error> {
+    Ok(Option::<u64>::deserialize(deserializer)?.map(|edges| edges.try_into().unwrap_or(usize::MAX)))
+}
+
+fn saved_size<'de, D: Deserializer<'de>>(deserializer: D) -> Result<usize, D::Error> {
+    Ok(u64::deserialize(deserializer)?.try_into().unwrap_or(usize::MAX))
+}
+
 impl Default for Budget {
     fn default() -> Self {
         Self::unlimited()
             .with_time(Duration::from_secs(60))
             .with_edges(200_000_000)
-            .with_memory(usize::try_from(4u64 << 30).unwrap_or(usize::MAX))
+            .with_memory(memory_limit(4 << 30))
     }
 }
 

@@ -51,6 +51,7 @@ pub mod nn;
 mod ops;
 pub mod program;
 pub mod semiring;
+mod stored;
 pub mod tokens;
 
 pub use circuit::Circuit;

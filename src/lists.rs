@@ -37,6 +37,16 @@ impl<T> Lists<T> {
         Self { bounds, items }
     }
 
+    /// The lists that `bounds` cut some items into, unless those are no bounds of them.
+    pub(crate) fn of_bounds(bounds: Vec<u32>, items: Vec<T>) -> Option<Self> {
+        Some(Self { bounds, items }).filter(Self::is_well_formed)
+    }
+
+    /// Where each list starts, and where the last one ends.
+    pub(crate) fn bounds(&self) -> &[u32] {
+        &self.bounds
+    }
+
     pub(crate) fn push(&mut self, list: impl IntoIterator<Item = T>) {
         self.items.extend(list);
         self.bounds.push(self.items.len() as u32);
@@ -68,11 +78,8 @@ impl<T> Lists<T> {
     }
 
     /// Whether lists that were deserialised can be indexed.
-    #[cfg(feature = "remote")]
     pub(crate) fn is_well_formed(&self) -> bool {
-        self.bounds.first() == Some(&0)
-            && self.bounds.is_sorted()
-            && self.bounds.last().map(|&end| end as usize) == Some(self.items.len())
+        crate::stored::are_bounds(&self.bounds, self.items.len())
     }
 }
 

@@ -21,6 +21,7 @@
 mod backward;
 mod em;
 mod entropy;
+pub(crate) mod fingerprint;
 mod forward;
 mod models;
 mod queries;

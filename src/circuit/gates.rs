@@ -14,11 +14,11 @@ pub(crate) enum Kind {
 /// Nodes are numbered: first the literals, by their index in a slice of labels, then the gates.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Gates {
-    literals: u32,
-    kinds: Vec<Kind>,
+    pub(super) literals: u32,
+    pub(super) kinds: Vec<Kind>,
     /// Gate `g` has the children `children[bounds[g]..bounds[g + 1]]`.
-    bounds: Vec<u32>,
-    children: Vec<u32>,
+    pub(super) bounds: Vec<u32>,
+    pub(super) children: Vec<u32>,
 }
 
 impl Gates {

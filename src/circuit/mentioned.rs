@@ -6,7 +6,7 @@ use crate::logic::{Variable, Variables};
 
 /// Some of the variables, in the order of declaration. The others are *free*.
 #[derive(Clone)]
-pub(crate) struct Mentioned(Vec<Variable>);
+pub(crate) struct Mentioned(pub(super) Vec<Variable>);
 
 impl Mentioned {
     /// Those that the gates and roots mention, unless that is all of them. With them come the same

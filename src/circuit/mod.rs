@@ -30,6 +30,7 @@ pub(crate) use parts::{Part, Parts};
 pub(crate) use runs::in_runs;
 pub(crate) use scored::Scored;
 pub(crate) use smooth::{Halt, Overlap, Watch};
+pub(crate) use stored::StoredCircuit;
 
 use crate::logic::{Formula, Literal, Variables};
 

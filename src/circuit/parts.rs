@@ -48,7 +48,6 @@ impl Parts {
     }
 
     /// Whether all indices and sizes agree, which those from another process need not.
-    #[cfg(feature = "remote")]
     pub(crate) fn is_well_formed(&self) -> bool {
         let fits = |part: &Part, circuit: &Circuit| {
             let mut pairs = part.scope.iter().zip(circuit.variables().iter());

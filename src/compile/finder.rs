@@ -2,12 +2,12 @@
 
 use std::fmt;
 
-use super::cnf::{Input, Lit, encode};
-use super::meter::Meter;
+use super::cnf::{Cnf, Input, Lit, StoredCnf, encode};
+use super::meter::{Meter, Metered};
 use super::output::Output;
 use super::problem::Problem;
 use super::sat::{Cheapest, Solver, Step};
-use super::{Compiler, lay_out};
+use super::{Budget, Compiler, lay_out};
 use crate::error::Result;
 use crate::logic::{Formula, Variable, Variables};
 
@@ -20,25 +20,45 @@ pub(crate) struct Finder {
     owners: Vec<Option<u32>>,
 }
 
+/// What a message says has run out of budget.
+const SUBJECT: &str = "the search for predictions";
+
 impl Compiler<'_> {
     pub(crate) fn finder(&self, variables: &Variables, formula: &Formula) -> Result<Finder> {
         let mut meter = Meter::new(self);
-        let problem =
-            Problem::new(variables, lay_out(variables, std::slice::from_ref(formula), &mut meter)?, None)?;
-        let encoded = encode(&problem, &mut Output::new(variables.clone()), &mut meter)
-            .and_then(|cnf| Ok((Solver::new(&cnf, &mut meter)?, cnf)));
-        let (mut solver, cnf) =
-            encoded.map_err(|stop| meter.error(stop, "the search for predictions", ""))?;
+        let cnf = clauses(variables, formula, &mut meter)?;
+        Finder::new(variables, cnf, &mut meter).map_err(|stop| meter.error(stop, SUBJECT, ""))
+    }
+}
+
+fn clauses(variables: &Variables, formula: &Formula, meter: &mut Meter) -> Result<Cnf> {
+    let problem = Problem::new(variables, lay_out(variables, std::slice::from_ref(formula), meter)?, None)?;
+    encode(&problem, &mut Output::new(variables.clone()), meter)
+        .map_err(|stop| meter.error(stop, SUBJECT, ""))
+}
+
+impl Finder {
+    fn new(variables: &Variables, cnf: Cnf, meter: &mut Meter) -> Metered<Self> {
+        let mut solver = Solver::new(&cnf, meter)?;
         solver.take_work();
         let mut owners = vec![None; cnf.var_count()];
         for (input, position) in cnf.inputs.iter().zip(0..) {
             input.lits.iter().for_each(|lit| owners[lit.var()] = Some(position));
         }
-        Ok(Finder { variables: variables.clone(), solver, inputs: cnf.inputs, owners })
+        Ok(Self { variables: variables.clone(), solver, inputs: cnf.inputs, owners })
     }
-}
 
-impl Finder {
+    /// The clauses of the formula that this finder was made from. It does not keep them, so they are found again.
+    pub(crate) fn stored(&self, formula: &Formula) -> Result<StoredCnf> {
+        let compiler = Compiler::new().with_budget(Budget::unlimited());
+        Ok(clauses(&self.variables, formula, &mut Meter::new(&compiler))?.stored())
+    }
+
+    pub(crate) fn restored(stored: StoredCnf, variables: &Variables) -> Option<Self> {
+        let compiler = Compiler::new().with_budget(Budget::unlimited());
+        Self::new(variables, Cnf::restored(stored, variables)?, &mut Meter::new(&compiler)).ok()
+    }
+
     /// A search under a cost per literal. Each variable has one of zero, and none below.
     pub(crate) fn hunt<'a>(&'a self, costs: &'a [f64]) -> Hunt<'a> {
         let search = Cheapest::new(self.solver.clone(), &self.owners, self.choices(costs));

@@ -1,7 +1,9 @@
 //! Counting work, and holding it against the budget.
 
 use std::sync::atomic::Ordering;
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use web_time::Instant;
 
 use super::{Budget, Compiler};
 use crate::error::Error;

@@ -28,6 +28,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+pub(crate) use cnf::StoredCnf;
 pub(crate) use finder::{Finder, Hunt};
 pub use meter::Progress;
 pub(crate) use parts::Split;

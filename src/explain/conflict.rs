@@ -2,7 +2,8 @@
 
 use std::cell::Cell;
 use std::fmt;
-use std::time::Instant;
+
+use web_time::Instant;
 
 use super::Conjuncts;
 use crate::compile::{Budget, Compiler, Finder};

@@ -4,7 +4,7 @@
 pub(super) const VARIABLES: usize = 10_000_000;
 
 /// The most literals of a file, which bounds the values of its categorical variables.
-pub(super) const LITERALS: usize = 2 * VARIABLES;
+pub(crate) const LITERALS: usize = 2 * VARIABLES;
 
 /// The most literals that the sums and `all_different` of a formula text may stand for.
 pub(super) const EXPANSION: usize = 10_000_000;

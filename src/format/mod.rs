@@ -28,14 +28,17 @@ mod numbering;
 mod program;
 mod reader;
 mod sdd;
+pub(crate) mod sealed;
 mod text;
 mod weight;
 mod writer;
 
 pub use detect::Format;
 pub use document::Document;
-pub use program::read_program;
 #[cfg(feature = "remote")]
-pub(crate) use reader::native_circuit;
+pub(crate) use limits::LITERALS as MOST_LITERALS;
+pub use program::read_program;
+pub(crate) use reader::load;
 pub use reader::{Reader, read};
+pub(crate) use writer::replace;
 pub use writer::{Writer, write};

@@ -5,42 +5,25 @@
 
 use super::import::AMBIGUOUS;
 use super::lines::fault;
+use super::sealed::{CIRCUIT, HEADER_LENGTH};
 use super::{Document, Format, limits};
 use crate::circuit::{Circuit, Gates, Kind, ambiguous_sum};
 use crate::error::{Error, Result};
 use crate::logic::Variables;
 use crate::semiring::WideFloat;
 
-/// As in PNG, these bytes do not survive a transfer as text.
-const MAGIC: &[u8; 8] = b"\x89AMC\r\n\x1a\n";
-/// Version 2 adds sequences, and is only written for a circuit that has one.
-const VERSION: u32 = 2;
-/// The magic, the version and the length of the body.
-const HEADER_LENGTH: usize = 20;
-const CHECKSUM_LENGTH: usize = 4;
-
-pub(super) fn is_native(bytes: &[u8]) -> bool {
-    bytes.starts_with(&MAGIC[..4])
-}
-
 pub(super) fn write(circuit: &Circuit, weights: Option<&[WideFloat]>) -> Result<Vec<u8>> {
     let variables = circuit.variables();
-    let version = if variables.iter().any(|variable| variable.position().is_some()) { VERSION } else { 1 };
-    let body = body(circuit, weights, version);
-    if variables.len() > limits::VARIABLES
-        || variables.literal_count() > limits::LITERALS
-        || HEADER_LENGTH + body.len() + CHECKSUM_LENGTH > limits::BYTES
-    {
+    if variables.len() > limits::VARIABLES || variables.literal_count() > limits::LITERALS {
         return Err(Error::Invalid(format!(
-            "a .amc file holds at most {} variables, {} literals and {} GiB",
+            "a .amc file holds at most {} variables and {} literals",
             limits::VARIABLES,
-            limits::LITERALS,
-            limits::BYTES >> 30
+            limits::LITERALS
         )));
     }
-    let mut file = [MAGIC, &version.to_le_bytes()[..], &(body.len() as u64).to_le_bytes(), &body].concat();
-    file.extend(crc32fast::hash(&file).to_le_bytes());
-    Ok(file)
+    // Version 2 adds sequences, and is only written for a circuit that has one.
+    let version = if variables.iter().any(|variable| variable.position().is_some()) { 2 } else { 1 };
+    CIRCUIT.seal(version, &body(circuit, weights, version))
 }
 
 fn body(circuit: &Circuit, weights: Option<&[WideFloat]>, version: u32) -> Vec<u8> {
@@ -74,7 +57,8 @@ fn body(circuit: &Circuit, weights: Option<&[WideFloat]>, version: u32) -> Vec<u
 }
 
 pub(super) fn read(file: &[u8]) -> Result<Document> {
-    let (mut body, version) = open(file)?;
+    let (bytes, version) = CIRCUIT.open(file)?;
+    let mut body = Cursor { bytes, position: 0 };
     let variables = body.variables(version)?;
     let gates = body.gates(variables.literal_count())?;
     let roots = body.nodes(gates.node_count())?;
@@ -90,33 +74,6 @@ pub(super) fn read(file: &[u8]) -> Result<Document> {
     Ok(Document { weights, ..Document::of_circuit(Format::Amc, circuit, Vec::new()) })
 }
 
-/// Checks the header and the checksum, and gives a cursor on the body, and the version.
-fn open(file: &[u8]) -> Result<(Cursor<'_>, u32)> {
-    if file.len() < HEADER_LENGTH + CHECKSUM_LENGTH {
-        return Err(fault("the .amc file is truncated inside its header"));
-    }
-    let (bytes, checksum) = file.split_at(file.len() - CHECKSUM_LENGTH);
-    let mut cursor = Cursor { bytes, position: 0 };
-    if cursor.array()? != *MAGIC {
-        return Err(fault("the .amc file is damaged: was it transferred as text?"));
-    }
-    let version = u32::from_le_bytes(cursor.array()?);
-    if version > VERSION {
-        return Err(fault(format!(
-            "the .amc file has version {version}, and this release reads up to {VERSION}: upgrade burn-amc"
-        )));
-    }
-    let (declared, found) = (u64::from_le_bytes(cursor.array()?), (bytes.len() - HEADER_LENGTH) as u64);
-    if declared != found {
-        let state = if found < declared { "truncated" } else { "damaged" };
-        return Err(fault(format!("the .amc file is {state}: its body has {found} bytes, not {declared}")));
-    }
-    if version == 0 || crc32fast::hash(bytes).to_le_bytes() != checksum {
-        return Err(fault("the .amc file is damaged: its version or checksum is wrong"));
-    }
-    Ok((cursor, version))
-}
-
 /// Nothing is allocated for a count before the bytes that it counts are seen.
 struct Cursor<'a> {
     bytes: &'a [u8],
@@ -125,7 +82,7 @@ struct Cursor<'a> {
 
 impl<'a> Cursor<'a> {
     fn invalid(&self, why: impl std::fmt::Display) -> Error {
-        fault(format!("the .amc file is invalid near byte {}: {why}", self.position))
+        fault(format!("the .amc file is invalid near byte {}: {why}", HEADER_LENGTH + self.position))
     }
 
     fn take(&mut self, length: usize) -> Result<&'a [u8]> {

@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::Path;
 
 use super::lines::fault;
-use super::{Document, Format, c2d, d4, decode, detect, dimacs, foreign, limits, native, sdd, text};
+use super::{Document, Format, c2d, d4, decode, detect, dimacs, foreign, limits, native, sdd, sealed, text};
 use crate::error::{Error, Result};
 
 /// Reads a file in any [`Format`], with the defaults of [`Reader`].
@@ -65,8 +65,11 @@ impl Reader {
     /// decomposable or found not to be deterministic.
     pub fn parse(&self, content: impl AsRef<[u8]>) -> Result<Document> {
         let bytes = decode::unpack(content.as_ref())?;
-        if native::is_native(&bytes) {
+        if sealed::CIRCUIT.marks(&bytes) {
             return self.agreeing(native::read(&bytes)?);
+        }
+        if sealed::LAYER.marks(&bytes) {
+            return Err(fault("the file is a saved layer: open it with that layer's `load` or `from_bytes`"));
         }
         let text = decode::text(&bytes)?;
         self.parse_text(&text).map_err(|error| foreign::instead(&error, &text).unwrap_or(error))
@@ -92,7 +95,8 @@ impl Reader {
     }
 }
 
-pub(super) fn load(path: &Path) -> Result<Vec<u8>> {
+/// The bytes of a file, within the limit on their number.
+pub(crate) fn load(path: &Path) -> Result<Vec<u8>> {
     let io = |source| Error::Io { path: path.to_owned(), source };
     let file = File::open(path).map_err(io)?;
     let length = file.metadata().map_err(io)?.len();
@@ -103,13 +107,4 @@ pub(super) fn load(path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::with_capacity(length as usize);
     file.take(limits::BYTES as u64 + 1).read_to_end(&mut bytes).map_err(io)?;
     Ok(bytes)
-}
-
-/// The circuit of a plain `.amc` file. Nothing else is unpacked, parsed or compiled.
-#[cfg(feature = "remote")]
-pub(crate) fn native_circuit(bytes: &[u8]) -> Option<crate::circuit::Circuit> {
-    match native::is_native(bytes).then(|| native::read(bytes))?.ok()?.content {
-        super::document::Content::Circuit(circuit) => Some(circuit),
-        super::document::Content::Formula { .. } => None,
-    }
 }

@@ -76,7 +76,7 @@ impl<'a> Writer<'a> {
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
         let path = path.as_ref();
         let bytes = self.to_bytes(Format::of_output(path)?)?;
-        replace(path, &bytes).map_err(|source| Error::Io { path: path.to_owned(), source })
+        replace(path, &bytes)
     }
 
     fn check_weights(&self) -> Result<()> {
@@ -100,8 +100,12 @@ impl<'a> Writer<'a> {
     }
 }
 
-/// Writes beside the file and renames. A link is followed, and permissions are kept.
-fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
+/// Replaces a file at once or not at all. A link is followed, and permissions are kept.
+pub(crate) fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
+    write_and_rename(path, bytes).map_err(|source| Error::Io { path: path.to_owned(), source })
+}
+
+fn write_and_rename(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
     let folder = path.parent().unwrap_or(Path::new("."));
     // Made by `create_new`, so that it has the permissions of any new file and not private ones.

@@ -10,6 +10,7 @@ use super::{Automata, Binding, Factors, Layout};
 use crate::budget::Budget;
 use crate::circuit::{Alike, Circuit, Scored};
 use crate::error::Result;
+use crate::logic::scores::Table;
 use crate::logic::{Formula, Variables};
 
 /// How many ways to bind tensors to one constraint are remembered.
@@ -162,18 +163,22 @@ impl Constraint {
         self.narrowed.get_or_init(|| Alike::of(circuit).map(narrowed)).as_ref()
     }
 
+    pub(crate) fn score_tables(&self) -> Vec<Table> {
+        match &self.logic {
+            Logic::Scored(scored) => scored.tables.clone(),
+            Logic::Automata(automata) => automata.scores(),
+            Logic::Circuit(_) | Logic::Formula(_) | Logic::Parts(_) => Vec::new(),
+        }
+    }
+
     /// The layout of a binding, or why it does not fit the variables.
     pub(crate) fn layout(&self, binding: Binding) -> Result<Arc<Layout>, String> {
         let mut layouts = self.layouts.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(known) = layouts.iter().find(|layout| layout.binding == binding) {
             return Ok(known.clone());
         }
-        let tables = match &self.logic {
-            Logic::Scored(scored) => scored.tables.clone(),
-            Logic::Automata(automata) => automata.refusal().map_or_else(|| Ok(automata.scores()), Err)?,
-            Logic::Circuit(_) | Logic::Formula(_) | Logic::Parts(_) => Vec::new(),
-        };
-        let layout = Arc::new(Layout::new(self.variables(), &tables, binding)?);
+        self.automata().and_then(Automata::refusal).map_or(Ok(()), Err)?;
+        let layout = Arc::new(Layout::new(self.variables(), &self.score_tables(), binding)?);
         layouts.insert(0, layout.clone());
         layouts.truncate(LAYOUTS);
         Ok(layout)
@@ -182,10 +187,22 @@ impl Constraint {
 
 #[cfg(feature = "remote")]
 impl Constraint {
-    /// A server's copy of a client's constraint.
-    pub(crate) fn with_id(logic: Logic, id: u128) -> Arc<Self> {
-        let constraint = Arc::into_inner(Self::new(logic)).expect("it is new");
-        Arc::new(Self { id, ..constraint })
+    /// A server's copy of a client's constraint, unless that could take unbounded time or memory.
+    pub(crate) fn received(stored: super::StoredLogic, id: u128) -> Option<Arc<Self>> {
+        let own = Self {
+            id,
+            ..Arc::into_inner(Self::new(stored.restored(crate::format::MOST_LITERALS)?)).expect("it is new")
+        };
+        let circuits = match &own.logic {
+            Logic::Circuit(_) | Logic::Scored(_) => std::slice::from_ref(own.circuit()),
+            Logic::Parts(factors) => &factors.parts.circuits,
+            Logic::Automata(_) | Logic::Formula(_) => &[],
+        };
+        let is_decomposable = |circuit: &Circuit| {
+            let (variables, graph) = (circuit.variables().clone(), circuit.factored());
+            Circuit::from_gates(variables, &graph.gates, &graph.roots).is_ok()
+        };
+        (!own.variables().is_open() && circuits.iter().all(is_decomposable)).then(|| Arc::new(own))
     }
 
     pub(crate) fn id(&self) -> u128 {

@@ -29,9 +29,6 @@ pub(crate) struct Factors {
     pub(super) flows: Vec<Flow>,
     /// By part.
     pub(crate) reweightings: Vec<Reweighting>,
-    /// What those were made from.
-    #[cfg(feature = "remote")]
-    pub(crate) weights: PartWeights,
     /// By part: its literals. Those of the leaves are numbered first, and then the core's in the order of the turns.
     literals: Vec<Range<usize>>,
     literal_count: usize,
@@ -93,6 +90,15 @@ impl Factors {
     /// If the weights do not fit the parts.
     pub(crate) fn new(parts: Parts, rounds: usize, weights: &PartWeights) -> Result<Self> {
         weights.check(Some(parts.parts.len()))?;
+        Ok(Self::reweighted(parts, rounds, |parts, plans, core| weights.of(parts, plans, core)))
+    }
+
+    /// `reweight` says how each part sends, from the parts, their circuits' plans, and the parts that go in rounds.
+    pub(super) fn reweighted(
+        parts: Parts,
+        rounds: usize,
+        reweight: impl FnOnce(&Parts, &[Plan], &[usize]) -> Vec<Reweighting>,
+    ) -> Self {
         let mut links = vec![Vec::new(); parts.variables.len()];
         for (part, own) in parts.parts.iter().enumerate() {
             for (position, (variable, _)) in own.scope.iter().enumerate() {
@@ -138,10 +144,8 @@ impl Factors {
             }
         }
         let plans: Vec<Plan> = parts.circuits.iter().map(|circuit| Plan::new(circuit.factored())).collect();
-        Ok(Self {
-            reweightings: weights.of(&parts, &plans, in_rounds),
-            #[cfg(feature = "remote")]
-            weights: weights.clone(),
+        Self {
+            reweightings: reweight(&parts, &plans, in_rounds),
             leaf_literals: outside.map(|part| literals[part].len()).sum(),
             widest_in_core: in_rounds.iter().map(|&part| literals[part].len()).max().unwrap_or(0),
             flows: plans.iter().map(Flow::new).collect(),
@@ -154,7 +158,7 @@ impl Factors {
             literals,
             literal_count,
             links,
-        })
+        }
     }
 
     /// Whether a part ties so many variables together that smaller parts would teach a model better.

@@ -16,6 +16,7 @@ mod plan;
 mod random;
 mod rank3;
 mod reweighting;
+mod stored;
 mod support;
 
 pub(crate) use automata::{Automata, Tables};
@@ -27,5 +28,6 @@ pub(crate) use pass::{LIMB_UNIT, LIMBS, MOST_SAMPLES, Mode, Output, Pass, Query,
 pub(crate) use random::Seed;
 pub(crate) use rank3::Misfit;
 pub use reweighting::PartWeights;
+pub(crate) use stored::StoredLogic;
 pub(crate) use support::RuleKind;
 pub use support::{QueryKind, Support};

@@ -110,7 +110,7 @@ impl PartWeights {
 }
 
 /// One part's weight, and how its messages are damped.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Reweighting {
     pub(crate) weight: f64,
     coupling: f64,

@@ -11,8 +11,8 @@ pub(crate) type Arrow = (u32, u32);
 pub(crate) struct Layer {
     pub(crate) variable: Variable,
     /// Where each state's arrows start, and where the last one's end.
-    bounds: Vec<u32>,
-    arrows: Vec<Arrow>,
+    pub(super) bounds: Vec<u32>,
+    pub(super) arrows: Vec<Arrow>,
 }
 
 impl Layer {

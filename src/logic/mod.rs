@@ -23,6 +23,7 @@ mod hierarchy;
 pub(crate) mod layers;
 pub(crate) mod scores;
 pub(crate) mod sequential;
+pub(crate) mod stored;
 mod sum;
 mod variable;
 mod variables;

@@ -67,6 +67,11 @@ impl Variables {
         Self(Arc::new(Declared { len, literals: 2 * len, columns: len, ..Declared::default() }))
     }
 
+    /// Whether all are [numbered](Self::numbered) ones.
+    pub(super) fn is_numbered(&self) -> bool {
+        self.0.first_literal.is_empty()
+    }
+
     /// Some of the variables, with their names and kinds, declared on their own.
     pub(crate) fn subset(&self, variables: &[Variable]) -> Self {
         let mut subset = Self::new();
@@ -219,7 +224,7 @@ impl Variables {
     /// The variable at a position below [`len`](Self::len).
     pub(crate) fn get(&self, index: usize) -> Variable {
         assert!(index < self.len(), "there is no variable {index}");
-        match self.0.first_literal.is_empty() {
+        match self.is_numbered() {
             true => Variable { index: index as u32, values: 2, boolean: true, position: None },
             false => self.as_slice()[index],
         }

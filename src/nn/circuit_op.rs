@@ -1,10 +1,12 @@
 //! The tensor functions of a circuit.
 
 use burn::module::Module;
-use burn::tensor::{Bool, Int, Tensor};
+use burn::tensor::{Bool, Device, Int, Tensor};
 
 use super::rule::{Conditioned, Mixture, Prepared, Rule};
-use crate::circuit::Circuit;
+use super::saved::{malformed, saves};
+use crate::circuit::{Circuit, StoredCircuit};
+use crate::error::Error;
 use crate::kernel::{Query, Seed};
 use crate::ops::{Divisor, Draw, Labels, Request, Target, zeros};
 
@@ -28,6 +30,8 @@ use crate::ops::{Divisor, Draw, Labels, Request, Target, zeros};
 pub struct CircuitOp {
     rule: Rule,
 }
+
+saves!(CircuitOp);
 
 impl CircuitOp {
     /// The op of a circuit. It is lowered for a device on its first use there.
@@ -99,6 +103,14 @@ impl CircuitOp {
         let shape = [assignments.dims()[0], self.rule.variables().column_count()];
         let request = self.request("CircuitOp::accepts", Labels::logits(zeros(shape, &assignments.device())));
         request.with_target(Target::Assignment(assignments), Divisor::One).values(Query::LogCount).is_finite()
+    }
+
+    fn stored(&self) -> Result<StoredCircuit, Error> {
+        Ok(StoredCircuit::of(self.circuit()))
+    }
+
+    fn restored(form: StoredCircuit, _: &Device) -> Result<Self, Error> {
+        Ok(Self::new(&form.restored().ok_or_else(malformed)?))
     }
 
     pub(super) fn request(&self, function: &'static str, labels: Labels) -> Request {

@@ -1,5 +1,12 @@
 //! What all layers have in common: their configs, and the ways to and from their rules.
 
+use std::any::TypeId;
+
+use serde::de::IntoDeserializer;
+use serde::{Deserialize, Deserializer};
+
+use crate::budget::memory_limit;
+
 /// Declares a Burn `Config` with `new` and a `with_` function for each field that has a default.
 ///
 /// Burn's own derive refuses JSON that lacks a field, so a new field would break every saved
@@ -155,8 +162,13 @@ macro_rules! hands_out {
 pub(super) use {config, first, hands_out, inits};
 
 /// Reads a field as it is written, without the tag that some formats give an `Option`.
-pub(super) fn present<'de, T: serde::Deserialize<'de>, D: serde::Deserializer<'de>>(
+///
+/// A size that a 64-bit target saved may not fit a 32-bit one, and is then read as [`memory_limit`] says.
+pub(super) fn present<'de, T: Deserialize<'de> + 'static, D: Deserializer<'de>>(
     deserializer: D,
 ) -> Result<Option<T>, D::Error> {
-    T::deserialize(deserializer).map(Some)
+    match TypeId::of::<T>() == TypeId::of::<usize>() {
+        true => T::deserialize(memory_limit(u64::deserialize(deserializer)?).into_deserializer()).map(Some),
+        false => T::deserialize(deserializer).map(Some),
+    }
 }

@@ -9,8 +9,9 @@ use super::estimator::Estimator;
 use super::latest::Latest;
 use super::losses::{constant_if_estimated, reduce, surprisal};
 use super::rule::{
-    Conditioned, Event, LearnedScores, Mixture, Prediction, Ranking, Rule, RuleConfig, Source,
+    Conditioned, Event, LearnedScores, Mixture, Prediction, Ranking, Rule, RuleConfig, Source, StoredRule,
 };
+use super::saved::saves;
 use crate::circuit::Circuit;
 use crate::compile::Budget;
 use crate::error::Error;
@@ -69,9 +70,10 @@ impl ConstrainedOutputConfig {
 
     fn layer(&self, rule: Rule) -> Result<ConstrainedOutput, Error> {
         rule.require(QueryKind::Predict)?;
-        let mut rule = if self.zero_infinity { rule.with_model()? } else { rule };
-        let scores = std::mem::take(&mut rule.scores);
-        Ok(ConstrainedOutput { scores, rule, latest: Latest::default(), zero_infinity: self.zero_infinity })
+        Ok(ConstrainedOutput::of(
+            if self.zero_infinity { rule.with_model()? } else { rule },
+            self.zero_infinity,
+        ))
     }
 }
 
@@ -106,6 +108,7 @@ pub struct ConstrainedOutput {
 }
 
 hands_out!(ConstrainedOutput with scores, part_count and impossible_rows);
+saves!(ConstrainedOutput);
 
 impl ConstrainedOutput {
     /// The layer of a circuit, with the default [`ConstrainedOutputConfig`].
@@ -134,6 +137,13 @@ impl ConstrainedOutput {
     #[track_caller]
     pub fn with_scores(self, scores: Tensor<1>) -> Self {
         Self { scores: self.scores.set("ConstrainedOutput::with_scores", scores), ..self }
+    }
+
+    /// Lets a record load scores that were trained under another rule, as [`Rule::without_rule_check`] does.
+    #[must_use]
+    pub fn without_rule_check(mut self) -> Self {
+        self.scores.takes_any = true;
+        self
     }
 
     /// The loss of a batch, `[1]`: see [`forward_no_reduction`](Self::forward_no_reduction).
@@ -242,6 +252,18 @@ impl ConstrainedOutput {
     #[track_caller]
     pub fn marginals_at<const D: usize>(&self, positions: Positions<D>) -> Tensor<D> {
         positions.grid.arranged(self.marginals(positions.labels))
+    }
+
+    fn of(mut rule: Rule, zero_infinity: bool) -> Self {
+        Self { scores: std::mem::take(&mut rule.scores), rule, latest: Latest::default(), zero_infinity }
+    }
+
+    fn stored(&self) -> Result<(StoredRule, bool), Error> {
+        Ok((StoredRule::of(&self.rule())?, self.zero_infinity))
+    }
+
+    fn restored((rule, zero_infinity): (StoredRule, bool), device: &Device) -> Result<Self, Error> {
+        Ok(Self::of(rule.restored_with_one_root(device)?, zero_infinity))
     }
 
     fn outputs(&self, function: &'static str, labels: impl Into<Mixture>) -> Conditioned {

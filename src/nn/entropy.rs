@@ -8,6 +8,7 @@ use super::config::{config, hands_out, inits};
 use super::estimator::Estimator;
 use super::losses::reduce;
 use super::rule::{Rule, RuleConfig, Source};
+use super::saved::saves;
 use crate::circuit::Circuit;
 use crate::compile::Budget;
 use crate::error::Error;
@@ -46,6 +47,7 @@ pub struct EntropyRegularizer {
 }
 
 hands_out!(EntropyRegularizer);
+saves!(EntropyRegularizer { rule });
 
 impl EntropyRegularizer {
     /// The regulariser of a circuit.

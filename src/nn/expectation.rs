@@ -5,7 +5,8 @@ use burn::tensor::{Int, Tensor};
 
 use super::config::{config, hands_out};
 use super::estimator::check_samples;
-use super::rule::{Prepared, Rule, Seeds};
+use super::rule::{Rule, RuleConfig, Source};
+use super::saved::saves;
 use crate::circuit::Circuit;
 use crate::error::Error;
 use crate::kernel::{Encoding, Query, QueryKind};
@@ -35,8 +36,9 @@ impl ExpectationConfig {
     pub fn init(&self, variables: &Variables) -> Result<Expectation, Error> {
         check_samples(self.samples)?;
         variables.check_closed()?;
-        let rule = Rule::of(Prepared::of_circuit(&Circuit::tautology(variables)));
-        Ok(Expectation { rule, samples: self.samples, seeds: Seeds::new(self.fixed_seed()) })
+        let config = self.fixed_seed().into_iter().fold(RuleConfig::new(), RuleConfig::with_seed);
+        let rule = config.unchecked(Source::Circuit(&Circuit::tautology(variables)))?;
+        Ok(Expectation { rule, samples: self.samples })
     }
 }
 
@@ -61,11 +63,10 @@ impl ExpectationConfig {
 pub struct Expectation {
     rule: Rule,
     samples: usize,
-    #[module(skip)]
-    seeds: Seeds,
 }
 
 hands_out!(Expectation);
+saves!(Expectation { rule, samples: usize });
 
 const FUNCTION: &str = "Expectation::forward";
 
@@ -106,7 +107,8 @@ impl Expectation {
             values
         };
         let repeated = labels.clone().repeated(self.samples);
-        let repeated = Request { draw: self.seeds.next(&repeated), labels: repeated, ..request.clone() };
+        let repeated =
+            Request { draw: self.rule.prepared.seeds.next(&repeated), labels: repeated, ..request.clone() };
         let samples = repeated.checked().pick(Query::Sample).reshape([rows, self.samples, variables]);
         let nothing = Tensor::<3, Int>::zeros([rows, 1, 1], (&samples.device(), samples.dtype()));
         let first = if variables == 0 { nothing } else { samples.clone().slice([0..rows, 0..1, 0..1]) };

@@ -4,8 +4,8 @@
 //! given that rule. It has every query. A layer is a rule with a loss or a parameter, and hands out both.
 //!
 //! Each is built from a config. All but [`Expectation`] and [`ProgramLayer`] take a rule in the same way:
-//! `with_estimator` and `with_budget`, and then `init`, `init_with_parts` or `init_with_circuit`. The logic
-//! is not part of a module's record: as with any layer, build it again and then load the parameters.
+//! `with_estimator` and `with_budget`, and then `init`, `init_with_parts` or `init_with_circuit`. A module's
+//! record has its parameters and not its rule. A layer's own `save` writes both, and `load` then compiles nothing.
 
 mod circuit_op;
 mod config;
@@ -24,7 +24,9 @@ mod predicate;
 mod program;
 mod rule;
 mod sampler;
+mod saved;
 mod semantic_loss;
+mod stamp;
 
 pub use circuit_op::CircuitOp;
 pub use constrained::{ConstrainedOutput, ConstrainedOutputConfig};
@@ -42,5 +44,6 @@ pub use program::{
 pub use rule::{Conditioned, Event, Mixture, Outcome, Prediction, Ranking, Rule, RuleConfig};
 pub use sampler::{Sampler, SamplerConfig};
 pub use semantic_loss::{SemanticLoss, SemanticLossConfig};
+pub use stamp::RuleStamp;
 
 pub use crate::kernel::{PartWeights, QueryKind, Support};

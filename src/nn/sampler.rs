@@ -6,6 +6,7 @@ use burn::tensor::Tensor;
 use super::config::{config, hands_out, inits};
 use super::estimator::Estimator;
 use super::rule::{Rule, RuleConfig, Source};
+use super::saved::saves;
 use crate::circuit::Circuit;
 use crate::compile::Budget;
 use crate::error::Error;
@@ -43,6 +44,7 @@ pub struct Sampler {
 }
 
 hands_out!(Sampler);
+saves!(Sampler { rule });
 
 impl Sampler {
     /// The sampler of a circuit. Each call draws afresh, and the seed fixes the whole sequence.

@@ -9,6 +9,7 @@ use super::estimator::Estimator;
 use super::latest::Latest;
 use super::losses::{constant_if_estimated, reduce, surprisal};
 use super::rule::{Rule, RuleConfig, Source};
+use super::saved::saves;
 use crate::compile::Budget;
 use crate::error::Error;
 use crate::kernel::PartWeights;
@@ -69,6 +70,7 @@ pub struct SemanticLoss {
 }
 
 hands_out!(SemanticLoss, part_count and impossible_rows);
+saves!(SemanticLoss { rule, zero_infinity: bool; latest });
 
 impl SemanticLoss {
     /// The loss of a batch, `[1]`. A plain tensor is taken as logits.

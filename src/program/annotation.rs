@@ -1,5 +1,7 @@
 //! What stands before `::`: probabilities, learnable parameters and networks.
 
+use serde::{Deserialize, Serialize};
+
 use super::bindings::Bindings;
 use super::probability::{complete, distribution, probability};
 use super::term::{Node, Term, Terms};
@@ -27,7 +29,7 @@ pub(crate) enum Output {
 }
 
 /// The learnable probabilities of one clause, which its ground instances with the same key share.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Parameter {
     /// The text of each head. A clause with one head has a Boolean variable.
     pub(crate) heads: Vec<String>,
@@ -44,7 +46,7 @@ pub(crate) struct Parameter {
 }
 
 /// What a parameter belongs to.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Owner {
     /// A position among the learnable clauses.
     pub(crate) clause: usize,

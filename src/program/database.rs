@@ -136,6 +136,8 @@ pub(super) struct Database {
     pub(super) negated: FxHashMap<Signature, Term>,
     /// Whether a call to a predicate without clauses fails, instead of being an error.
     pub(super) unknown_fails: bool,
+    /// The facts that came from Rust, each with any probability.
+    pub(super) added_facts: Vec<Term>,
 }
 
 impl Database {

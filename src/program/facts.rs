@@ -2,13 +2,16 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::clauses::check_name;
 use super::term::{Term, Terms};
 use super::value::Value;
 use crate::error::{Error, Result};
+use crate::stored::shared_text;
 
 /// What is grounded. Two that are equal have one grounding.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Goal {
     pub(crate) text: String,
     pub(crate) facts: Facts,
@@ -26,24 +29,24 @@ impl Goal {
 }
 
 /// Ground facts, which can be compared and hashed. Each term is stored after its parts.
-#[derive(Debug, Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Facts {
     /// The name and arity of each predicate that they define, be it by no fact.
-    pub(super) predicates: Vec<(Arc<str>, usize)>,
+    pub(super) predicates: Vec<(String, usize)>,
     tokens: Vec<Token>,
 }
 
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 enum Token {
-    Atom(Arc<str>),
-    String(Arc<str>),
+    Atom(#[serde(with = "shared_text")] Arc<str>),
+    String(#[serde(with = "shared_text")] Arc<str>),
     Integer(i64),
     /// The bits of the number.
     Float(u64),
     /// A list of this many items.
     List(usize),
     /// A name with this many arguments.
-    Compound(Arc<str>, usize),
+    Compound(#[serde(with = "shared_text")] Arc<str>, usize),
     /// `tensor(i)`.
     Tensor(usize),
     /// A tensor with the stand-in of this number in it.
@@ -72,7 +75,7 @@ impl Facts {
             row.iter().for_each(|value| self.push(value));
             self.tokens.push(Token::Compound(name.clone(), arity));
         }
-        self.predicates.push((name, arity));
+        self.predicates.push((name.to_string(), arity));
         Ok(())
     }
 

@@ -1,5 +1,7 @@
 //! The ground program: atoms, and the proofs that rest on each other and on random choices.
 
+use serde::{Deserialize, Serialize};
+
 use super::term::Term;
 
 /// No atom, proof or table.
@@ -8,7 +10,7 @@ pub(super) const NONE: u32 = u32::MAX;
 const EMPTY_PROOF: u32 = 0;
 
 /// One conjunct of a proof. Atoms are positions in a [`Graph`].
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(super) enum Condition {
     Choice { choice: u32, value: u32 },
     Atom(u32),
@@ -33,7 +35,7 @@ impl Condition {
 }
 
 /// An answer to a call, or a helper. It holds in a world if one of its proofs does.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Atom {
     pub(super) term: Term,
     /// The table that it is an answer of, or [`NONE`].
@@ -44,7 +46,7 @@ pub(super) struct Atom {
     last_proof: u32,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 struct Link {
     /// Where the proof's conditions end. They start where those of the proof before end.
     end: u32,
@@ -52,7 +54,7 @@ struct Link {
     next: u32,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Graph {
     pub(super) atoms: Vec<Atom>,
     links: Vec<Link>,

@@ -1,6 +1,8 @@
 //! Holds a query to its budget, from grounding to the circuit.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use web_time::Instant;
 
 use crate::compile::{Budget, Compiler};
 use crate::error::{Error, Result};

@@ -66,7 +66,7 @@ pub(crate) use grounding::Grounding;
 pub(crate) use load::File;
 pub(crate) use predict::{Likeliest, Outcome};
 pub use proofs::Proof;
-pub(crate) use proofs::{Excerpt, Kept, ProofGraph, check_proof_count};
+pub(crate) use proofs::{Excerpt, Kept, ProofGraph, StoredProofGraph, check_proof_count};
 pub(crate) use source::{NetworkCall, Source, Texts};
 pub(crate) use tensors::TENSOR_SPELLINGS;
 pub use value::Value;
@@ -197,6 +197,24 @@ impl Program {
 
     fn engine(&self, mode: Mode) -> Engine<'_> {
         Engine::new(&self.database, Meter::new(self.budget), mode)
+    }
+
+    /// A checksum of its texts, of its facts from Rust, and of the names of its closures. Saved layers keep it.
+    pub(crate) fn fingerprint(&self) -> u32 {
+        let Database { sources, terms, predicates, added_facts, .. } = &*self.database;
+        let closures = predicates.iter().filter(|(_, predicate)| predicate.closure.is_some());
+        let mut closures: Vec<_> =
+            closures.map(|((name, arity), _)| format!("{}/{arity}", terms.text(*name))).collect();
+        closures.sort_unstable();
+        // A checkout may have changed the ends of the lines.
+        let lines = sources.0.iter().flat_map(|own| own.text.trim_start_matches('\u{feff}').lines());
+        let mut checksum = crc32fast::Hasher::new();
+        for line in
+            lines.map(str::to_owned).chain(added_facts.iter().map(|&fact| terms.text(fact))).chain(closures)
+        {
+            checksum.update((line + "\n").as_bytes());
+        }
+        checksum.finalize()
     }
 
     /// The networks, in order of their first mention.

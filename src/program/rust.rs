@@ -115,6 +115,7 @@ impl Program {
             let fact =
                 Clause { head, body: None, variables: 0, annotation: None, offset: None, written: None };
             database.add(fact, false).map_err(fault)?;
+            database.added_facts.push(head);
         }
         database.apply_negated_heads(first);
         Ok(self)

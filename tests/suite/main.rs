@@ -21,6 +21,7 @@ mod oracle;
 mod parts;
 mod program;
 mod readers;
+mod saved;
 mod stored;
 mod tokens;
 #[cfg(feature = "train")]

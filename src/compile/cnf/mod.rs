@@ -2,11 +2,13 @@
 
 mod encode;
 mod gates;
+mod stored;
 mod sums;
 
 use std::ops::Not;
 
 pub(super) use encode::encode;
+pub(crate) use stored::StoredCnf;
 
 use crate::circuit::Node;
 use crate::logic::Variable;

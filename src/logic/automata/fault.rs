@@ -1,6 +1,6 @@
 //! Why an automaton could not be built, and the limits on its size.
 
-use std::time::Instant;
+use web_time::Instant;
 
 use crate::budget::{Budget, WORK_PER_ARC};
 use crate::error::Error;

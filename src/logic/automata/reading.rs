@@ -20,7 +20,7 @@ pub(crate) struct Reading {
     pub(crate) table: Arc<ArcTable>,
     pub(crate) variables: Vec<Variable>,
     /// Its name in an error.
-    subject: String,
+    pub(in crate::logic) subject: String,
     unrolled: OnceLock<Result<Layers, Overrun>>,
 }
 

@@ -155,7 +155,6 @@ impl ArcTable {
     }
 
     /// Whether a table that was deserialised reads `values` values, and fits tables with so many scores.
-    #[cfg(feature = "remote")]
     pub(crate) fn is_well_formed(&self, values: usize, scores: &[usize]) -> bool {
         let is_weight = |weight: u32| (weight as usize) < self.weights.len();
         let is_arc = |arc: &Transition| {

@@ -1,6 +1,7 @@
 //! What a rule has scores for, beside single literals.
 
 mod scorer;
+mod stored;
 mod unrolled;
 
 use std::hash::Hash;
@@ -9,6 +10,7 @@ use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use self::scorer::Scorer;
+pub(crate) use self::stored::StoredScores;
 use super::dag::{Dag, Term};
 use super::{Formula, Variable, Variables};
 use crate::budget::Budget;

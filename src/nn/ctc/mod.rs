@@ -12,6 +12,7 @@ use super::config::config;
 use super::latest::Latest;
 use super::losses::{reduce, surprisal};
 use super::rule::{Conditioned, Rule, RuleConfig};
+use super::saved::saves;
 use crate::error::Error;
 use crate::kernel::cpu::log_labels;
 use crate::logic::{Automaton, Variables};
@@ -91,6 +92,8 @@ pub struct Ctc {
     zero_infinity: bool,
     beam_width: usize,
 }
+
+saves!(Ctc { frames, blank: usize, zero_infinity: bool, beam_width: usize; latest });
 
 impl Ctc {
     /// The loss of a batch, `[1]`. `Reduction::Mean` is over the rows, and does not divide by a transcript's length.

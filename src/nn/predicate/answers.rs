@@ -17,10 +17,10 @@ use crate::ops::{Labels, integers};
 
 /// The answers that can occur, numbered as they were found.
 pub(super) struct Answers<A> {
-    list: Vec<A>,
-    numbers: FxHashMap<A, u32>,
+    pub(super) list: Vec<A>,
+    pub(super) numbers: FxHashMap<A, u32>,
     /// Without a fold: the one value that stands for any answer.
-    unnamed: Option<A>,
+    pub(super) unnamed: Option<A>,
 }
 
 impl Answers<()> {

@@ -1,6 +1,7 @@
 //! Neural predicates under a rule that is written in Rust.
 
 mod answers;
+mod stored;
 
 use std::fmt::Debug;
 use std::sync::{Arc, OnceLock};

@@ -44,6 +44,13 @@ impl Cache {
         self.kept.get(key).map(|(entry, _)| entry.clone())
     }
 
+    /// The entries, in the order of their keys.
+    pub(super) fn entries(&self) -> Vec<(Key, Entry)> {
+        let mut entries: Vec<_> = self.kept.iter().map(|(key, own)| (key.clone(), own.0.clone())).collect();
+        entries.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+        entries
+    }
+
     pub(super) fn forget_failures(&mut self) {
         let failures = self.kept.extract_if(|_, (entry, _)| matches!(entry, Entry::Failed(_)));
         self.bytes -= failures.map(|(key, (entry, _))| bytes_of(&key, &entry)).sum::<usize>();

@@ -14,6 +14,7 @@ use crate::error::Error;
 use crate::nn::config::config;
 use crate::nn::estimator::Estimator;
 use crate::nn::latest::Latest;
+use crate::nn::rule::Seeds;
 use crate::program::Program;
 
 config! {
@@ -57,10 +58,8 @@ impl ProgramLayerConfig {
         queries: &[Query],
         device: &Device,
     ) -> Result<ProgramLayer, Error> {
-        let program = &program.clone().with_budget(self.budget.unwrap_or(program.budget()));
-        let estimators = [self.estimator].into_iter().chain(self.fallback).collect();
-        let shapes = Arc::new(Shapes::new(program, estimators, self.fixed_seed(), self.cache_bytes)?);
-        let parameters = Arc::new(Parameters::new(program, queries)?);
+        let shapes = Arc::new(Shapes::new(program, self, Seeds::new(self.fixed_seed()))?);
+        let parameters = Arc::new(Parameters::new(shapes.program(), queries)?);
         let (logits, home) = (Learned::new(&parameters.list, device), Tensor::zeros([1], device));
         Ok(ProgramLayer { logits, home, shapes, parameters, latest: Latest::default() })
     }

@@ -24,11 +24,11 @@ pub(super) struct Counted {
     pub(super) bytes: usize,
     /// How many roots there are before that of the evidence.
     roots: usize,
-    has_evidence: bool,
+    pub(super) has_evidence: bool,
     /// A circuit with all the roots, or else one formula that is sampled.
-    rule: Rule,
+    pub(super) rule: Rule,
     /// In that formula: the variable that picks the root.
-    root: Option<Variable>,
+    pub(super) root: Option<Variable>,
     /// The circuit's roots as rules of their own, each made when it is first conditioned on.
     by_root: Vec<OnceLock<Box<Rule>>>,
 }
@@ -53,9 +53,25 @@ impl Counted {
                 (RuleConfig::of(estimator, budget, None), rule::Source::Formula(&variables, &picked));
             (Prepared::new(&config, source, Arc::default(), seeds.clone())?, Some(root), grounding.size())
         };
-        let (roots, has_evidence) = (grounding.answers.len() + 1, grounding.has_evidence());
-        let (rule, by_root) = (Rule::of(prepared), vec![OnceLock::new(); roots]);
-        Ok(Self { bytes: BYTES_PER_EDGE * edges, roots, has_evidence, rule, root, by_root })
+        let (answers, has_evidence) = (grounding.answers.len(), grounding.has_evidence());
+        Ok(Self::of(Rule::of(prepared), root, answers, has_evidence, BYTES_PER_EDGE * edges))
+    }
+
+    pub(super) fn of(
+        rule: Rule,
+        root: Option<Variable>,
+        answers: usize,
+        has_evidence: bool,
+        bytes: usize,
+    ) -> Self {
+        Self {
+            bytes,
+            roots: answers + 1,
+            has_evidence,
+            rule,
+            root,
+            by_root: vec![OnceLock::new(); answers + 1],
+        }
     }
 
     /// The log-probability, given the evidence, of one root per row: `[rows, 1]`.

@@ -1,12 +1,10 @@
 //! The learnable probabilities, which a record hands back to their own clauses.
 //!
-//! A record names a parameter by its position, and keeps its id. So the id says which clause the
-//! parameter is of: 20 bits of a mark, 28 of the clause's fingerprint, and 16 that tell layers
-//! apart. An id without the mark is from a record that has no fingerprints, and goes by position.
+//! A record names a parameter by its position, and keeps its id. So the id has the [fingerprint](crate::nn::stamp) of
+//! the parameter's clause. A record whose ids have none goes by position.
 //! Safetensors and PyTorch files keep no ids. For those, a layer can name its parameters instead.
 
-use std::sync::atomic::{AtomicU16, Ordering};
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use burn::module::{
     Content, Devices, Module, ModuleDisplay, ModuleDisplayDefault, ModuleMapper, ModuleVisitor, Param,
@@ -16,15 +14,11 @@ use burn::tensor::{Device, Tensor, TensorData};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::nn::exact_param::map_unquantized;
+use crate::nn::stamp::{IN_AN_ID, Mark, next_layer};
 use crate::program::Parameter;
 
 /// No learnable probability starts nearer to 0 or 1 than this, since its logit could never move.
 const SMALLEST_INITIAL: f64 = 1e-6;
-const MARK: u64 = 0xa3c71;
-const FINGERPRINT: u32 = (1 << 28) - 1;
-
-/// An optimiser keeps its state by id, so two layers of one program must differ in theirs.
-static LAYERS: LazyLock<AtomicU16> = LazyLock::new(|| AtomicU16::new(rand::random()));
 
 /// The logits of each learnable clause.
 #[derive(Debug, Clone)]
@@ -37,7 +31,7 @@ pub(super) struct Learned {
 }
 
 fn fingerprint_in(id: ParamId) -> Option<u32> {
-    (id.val() >> 44 == MARK).then_some((id.val() >> 16) as u32 & FINGERPRINT)
+    Mark::Clause.fingerprint_in(id)
 }
 
 /// Distinct fingerprints that do not depend on the order of the clauses.
@@ -46,27 +40,37 @@ fn fingerprinted(mut clauses: Vec<(u32, String)>) -> Arc<[(u32, String)]> {
     sorted.sort();
     let mut taken = FxHashSet::default();
     for (fingerprint, text) in sorted {
-        *fingerprint = crc32fast::hash(text.as_bytes()) & FINGERPRINT;
+        *fingerprint = crc32fast::hash(text.as_bytes()) & IN_AN_ID;
         while !taken.insert(*fingerprint) {
-            *fingerprint = (*fingerprint + 1) & FINGERPRINT;
+            *fingerprint = (*fingerprint + 1) & IN_AN_ID;
         }
     }
     clauses.into()
 }
 
+/// One logit for a clause with one head, and else one for each value of its variable.
+pub(super) fn initial_logits(parameter: &Parameter) -> Vec<f64> {
+    let logs: Vec<f64> = parameter.initial.iter().map(|p| p.max(SMALLEST_INITIAL).ln()).collect();
+    if let (1, &[no, yes]) = (parameter.heads.len(), &logs[..]) { vec![yes - no] } else { logs }
+}
+
 impl Learned {
+    /// The parameters at their initial probabilities.
     pub(super) fn new(parameters: &[Parameter], device: &Device) -> Self {
+        let initial = |own| Tensor::from_data(TensorData::from(&initial_logits(own)[..]), device);
+        Self::of(parameters, parameters.iter().map(initial).collect())
+    }
+
+    pub(super) fn of(parameters: &[Parameter], logits: Vec<Tensor<1>>) -> Self {
         let texts = parameters.iter().map(|parameter| match &parameter.owner.key {
             None => (0, parameter.clause.clone()),
             Some(key) => (0, format!("{} for {key}", parameter.clause)),
         });
         let clauses = fingerprinted(texts.collect());
-        let layer = LAYERS.fetch_add(1, Ordering::Relaxed);
-        let logits = parameters.iter().zip(&*clauses).map(|(parameter, (fingerprint, _))| {
-            let logs: Vec<f64> = parameter.initial.iter().map(|p| p.max(SMALLEST_INITIAL).ln()).collect();
-            let logits = if parameter.heads.len() == 1 { vec![logs[1] - logs[0]] } else { logs };
-            let mut logits = Param::from_tensor(Tensor::from_data(TensorData::from(&logits[..]), device));
-            logits.id = (MARK << 44 | u64::from(*fingerprint) << 16 | u64::from(layer)).into();
+        let layer = next_layer();
+        let logits = logits.into_iter().zip(&*clauses).map(|(logits, (fingerprint, _))| {
+            let mut logits = Param::from_tensor(logits);
+            logits.id = Mark::Clause.id(*fingerprint, layer);
             logits
         });
         Self { logits: logits.collect(), clauses, names: None }

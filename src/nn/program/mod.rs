@@ -18,6 +18,7 @@ mod runner;
 mod searched;
 mod shape;
 mod shapes;
+mod stored;
 mod tape;
 
 use std::sync::Arc;
@@ -39,6 +40,7 @@ use self::runner::Runner;
 use self::shapes::{Faults, Shapes};
 use super::latest::Latest;
 use super::rule::Conditioned;
+use super::stamp::RuleStamp;
 use crate::error::Error;
 use crate::ops::integers;
 
@@ -228,6 +230,14 @@ impl ProgramLayer {
     pub fn with_named_parameters(mut self) -> Self {
         self.logits.names = Some(self.parameters.names());
         self
+    }
+
+    /// A field for your model, which makes loading its record under another program an error.
+    ///
+    /// Any change to the program's text or to its facts from Rust makes another. Without a stamp, a record only checks
+    /// that each learned probability's own clause is the same.
+    pub fn stamp(&self, device: &Device) -> RuleStamp {
+        RuleStamp::new(self.shapes.program().fingerprint().into(), device)
     }
 
     /// How many queries of the latest batch were impossible, failed, or were missed by the estimator.

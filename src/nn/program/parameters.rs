@@ -33,8 +33,11 @@ impl Parameters {
         let goals = queries.iter().map(|query| &query.goal).filter(|goal| seen.insert(*goal));
         let mut list = program.parameters(goals.filter(is_needed))?;
         list.retain(|parameter| !parameter.owner.key.as_deref().is_some_and(names_tensor));
-        let places = list.iter().map(|parameter| parameter.owner.clone()).zip(0..).collect();
-        Ok(Self { list, places })
+        Ok(Self::of(list))
+    }
+
+    pub(super) fn of(list: Vec<Parameter>) -> Self {
+        Self { places: list.iter().map(|parameter| parameter.owner.clone()).zip(0..).collect(), list }
     }
 
     /// A name for each parameter that does not depend on the order of the clauses. Checkpoints keep

@@ -22,8 +22,8 @@ pub(super) struct Shape {
     /// How many columns each variable has, and where they come from.
     pub(super) sources: Vec<(usize, Source)>,
     pub(super) solver: Solver,
-    names: Vec<String>,
-    answers: Vec<Vec<String>>,
+    pub(super) names: Vec<String>,
+    pub(super) answers: Vec<Vec<String>>,
     roots: FxHashMap<Vec<String>, i32>,
 }
 
@@ -69,7 +69,7 @@ impl Shape {
         )))
     }
 
-    fn of(
+    pub(super) fn of(
         sources: Vec<(usize, Source)>,
         names: Vec<String>,
         answers: Vec<Vec<String>>,

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cache::{Cache, Entry, Key};
+use super::config::ProgramLayerConfig;
 use super::placeholders::Placeholders;
 use super::query::Query;
 use super::shape::{Row, Shape};
@@ -31,10 +32,9 @@ pub(super) struct Shapes {
     program: Program,
     /// The tensors that the program names. They get no placeholders.
     named: FxHashSet<usize>,
-    /// The estimator, and then any fallback.
-    estimators: Vec<Estimator>,
-    seeds: Seeds,
-    limit: usize,
+    /// Its budget is that of the program.
+    pub(super) config: ProgramLayerConfig,
+    pub(super) seeds: Seeds,
     cache: Mutex<Cache>,
 }
 
@@ -60,15 +60,11 @@ impl<'a> Attempt<'a> {
 }
 
 impl Shapes {
-    pub(super) fn new(
-        program: &Program,
-        estimators: Vec<Estimator>,
-        seed: Option<u64>,
-        limit: usize,
-    ) -> Result<Self> {
-        estimators.iter().try_for_each(|estimator| estimator.check_for_programs())?;
-        let (named, seeds) = (program.named_tensors(), Seeds::new(seed));
-        Ok(Self { program: program.clone(), named, estimators, seeds, limit, cache: Mutex::default() })
+    pub(super) fn new(program: &Program, config: &ProgramLayerConfig, seeds: Seeds) -> Result<Self> {
+        [config.estimator].into_iter().chain(config.fallback).try_for_each(Estimator::check_for_programs)?;
+        let budget = config.budget.unwrap_or(program.budget());
+        let (program, config) = (program.clone().with_budget(budget), config.clone().with_budget(budget));
+        Ok(Self { named: program.named_tensors(), program, config, seeds, cache: Mutex::default() })
     }
 
     pub(super) fn program(&self) -> &Program {
@@ -87,7 +83,7 @@ impl Shapes {
 
     /// Whether the fallback takes over after a fault. `is_fallback` says whether that is its own.
     pub(super) fn falls_back(&self, is_fallback: bool, fault: &Error) -> bool {
-        !is_fallback && self.estimators.len() > 1 && matches!(fault, Error::OutOfBudget(_))
+        !is_fallback && self.config.fallback.is_some() && matches!(fault, Error::OutOfBudget(_))
     }
 
     /// The row of each attempt. If faults end the batch, the first of them is the last item.
@@ -123,7 +119,7 @@ impl Shapes {
                 }
             }
         }
-        self.cache().keep(entries, self.limit);
+        self.cache().keep(entries, self.config.cache_bytes);
         rows.into_iter().map(|row| row.expect("every attempt has ended")).collect()
     }
 
@@ -167,7 +163,7 @@ impl Shapes {
         match Shape::new(
             &self.program,
             (goal, placeholders),
-            self.estimators[usize::from(*is_fallback)],
+            self.config.fallback.filter(|_| *is_fallback).unwrap_or(self.config.estimator),
             &self.seeds,
         ) {
             Ok(Some(shape)) => Entry::Shape(Arc::new(shape)),
@@ -179,6 +175,6 @@ impl Shapes {
 
 impl fmt::Debug for Shapes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:?} by {:?}", self.program, self.estimators[0])
+        write!(f, "{:?} by {:?}", self.program, self.config.estimator)
     }
 }

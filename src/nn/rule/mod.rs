@@ -9,6 +9,7 @@ mod prediction;
 mod prepared;
 mod scores;
 mod seeds;
+mod stored;
 mod weighing;
 
 use std::sync::Arc;
@@ -23,8 +24,10 @@ pub use self::prediction::{Outcome, Prediction, Ranking};
 pub(super) use self::prepared::{Prepared, Source};
 pub(super) use self::scores::LearnedScores;
 pub(super) use self::seeds::Seeds;
+pub(super) use self::stored::StoredRule;
 use super::config::{config, inits};
 use super::estimator::Estimator;
+use super::stamp::RuleStamp;
 use crate::compile::Budget;
 use crate::error::Error;
 use crate::explain::Conjuncts;
@@ -99,7 +102,13 @@ impl RuleConfig {
     ) -> Result<Rule, Error> {
         let source = Source::Formula(variables, formula);
         let prepared = Prepared::new(self, source, Arc::new(scores.clone()), Seeds::new(self.fixed_seed()))?;
-        Ok(Rule { scores: LearnedScores::zeros(scores.len(), device), prepared: Arc::new(prepared) })
+        let scores = match scores.len() {
+            0 => LearnedScores::default(),
+            count => {
+                LearnedScores::new(Tensor::zeros([count], device), prepared.fingerprint()? as u32, false)
+            }
+        };
+        Ok(Rule { scores, prepared: Arc::new(prepared) })
     }
 }
 
@@ -224,5 +233,23 @@ impl Rule {
     #[must_use]
     pub fn with_scores(self, scores: Tensor<1>) -> Self {
         Self { scores: self.scores.set("Rule::with_scores", scores), ..self }
+    }
+
+    /// Lets a record load scores that were trained under another rule, which is otherwise an error.
+    ///
+    /// They must be as many as this rule's. Once loaded, they count as this rule's.
+    #[must_use]
+    pub fn without_rule_check(mut self) -> Self {
+        self.scores.takes_any = true;
+        self
+    }
+
+    /// A field for your model, which makes loading its record under another rule an error.
+    ///
+    /// # Errors
+    ///
+    /// If the rule has an automaton inside a larger formula, and that is too large to unroll.
+    pub fn stamp(&self, device: &Device) -> Result<RuleStamp, Error> {
+        Ok(RuleStamp::new(self.prepared.fingerprint()?, device))
     }
 }

@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::RuleConfig;
 use super::seeds::Seeds;
+use crate::amc::fingerprint;
 use crate::circuit::{Circuit, Parts, Scored};
 use crate::compile::{Compiler, Finder, Split};
 use crate::error::{Error, Result};
@@ -123,11 +124,11 @@ pub(in crate::nn) struct Prepared {
     pub(in crate::nn) seeds: Seeds,
     pub(super) scores: Arc<Scores>,
     /// Unless the rule came as a circuit, which is only turned into a formula when that is asked for.
-    formula: Option<Formula>,
+    pub(super) formula: Option<Formula>,
     /// What each row must be accepted by too, if the rule is for one batch.
     pub(super) rows: Option<Vec<Automaton>>,
-    finder: OnceLock<Finder>,
-    conjuncts: OnceLock<Conjuncts>,
+    pub(super) finder: OnceLock<Finder>,
+    pub(super) conjuncts: OnceLock<Conjuncts>,
 }
 
 impl Prepared {
@@ -169,7 +170,7 @@ impl Prepared {
         Ok(Self { formula, ..Self::of(config, source.constraint(config)?, Seeds::new(config.fixed_seed())) })
     }
 
-    fn of(config: &RuleConfig, constraint: Arc<Constraint>, seeds: Seeds) -> Self {
+    pub(super) fn of(config: &RuleConfig, constraint: Arc<Constraint>, seeds: Seeds) -> Self {
         let (scores, formula, rows, finder, conjuncts) = Default::default();
         Self { config: config.clone(), constraint, seeds, scores, formula, rows, finder, conjuncts }
     }
@@ -213,6 +214,24 @@ impl Prepared {
             (None, Some(factors)) => roots_named(factors.parts.formula().conjuncts()),
             (None, None) => Source::Circuit(self.constraint.circuit()).formula(),
         }
+    }
+
+    /// A number that tells this rule with its scores from others, whatever its estimator.
+    pub(super) fn fingerprint(&self) -> Result<u64> {
+        let variables = self.constraint.variables();
+        Ok(match (self.constraint.logic(), &self.formula) {
+            (Logic::Automata(own), _) => {
+                let tables = own.tables.lowered.iter().map(|own| &own.table);
+                tables.fold(0, |all, table| {
+                    all ^ fingerprint::of_automaton(table, variables, &own.tables.scores)
+                })
+            }
+            (Logic::Scored(own), _) => fingerprint::of_circuit(&own.circuit, &own.tables),
+            (Logic::Circuit(circuit), None) => fingerprint::of_circuit(circuit, &[]),
+            (Logic::Circuit(_) | Logic::Formula(_) | Logic::Parts(_), _) => {
+                fingerprint::of_formula(&self.formula(), variables)?
+            }
+        })
     }
 
     /// The search for models, which a rule without a circuit predicts by.

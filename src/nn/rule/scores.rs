@@ -6,21 +6,35 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use burn::module::{
     Content, Devices, Module, ModuleDisplay, ModuleDisplayDefault, ModuleMapper, ModuleVisitor, Param,
 };
-use burn::tensor::{Device, Tensor};
+use burn::tensor::{Device, Tensor, try_read_sync};
 
 use crate::nn::exact_param::map_unquantized;
+use crate::nn::stamp::{IN_AN_ID, Mark, next_layer};
 use crate::ops::off_the_tape;
+
+/// The tensor that a load is told to miss, if the record's scores are of another rule.
+const OF_ANOTHER_RULE: &str = "(the saved scores were trained under another rule: see `without_rule_check`)";
 
 /// A module that is its parameter, if it has one, and so adds nothing to that one's path in a record.
 #[derive(Debug, Clone, Default)]
 pub(in crate::nn) struct LearnedScores {
     param: Option<Param<Tensor<1>>>,
-    /// Whether some score is −∞.
+    /// Whether some score may be −∞.
     rules_out: bool,
+    /// That of the rule with its scores, which the parameter's id has too.
+    pub(super) fingerprint: u32,
+    /// Whether scores of another rule may be loaded.
+    pub(in crate::nn) takes_any: bool,
 }
 
-fn has(scores: &Tensor<1>, value: f64) -> bool {
-    scores.to_data().iter::<f64>().any(|score| score == value)
+/// Whether some score has this value. It is unknown where the device cannot be waited for, as in a browser.
+fn has(scores: &Tensor<1>, value: f64) -> Option<bool> {
+    let data = try_read_sync(scores.to_data_async())?.ok()?;
+    Some(data.iter::<f64>().any(|score| score == value))
+}
+
+fn may_rule_out(scores: &Tensor<1>) -> bool {
+    has(scores, f64::NEG_INFINITY) != Some(false)
 }
 
 /// The parameter with other values, on their device, and as frozen or trainable as it was.
@@ -37,11 +51,11 @@ fn with_values(param: Param<Tensor<1>>, values: Tensor<1>) -> Param<Tensor<1>> {
 }
 
 impl LearnedScores {
-    pub(super) fn zeros(count: usize, device: &Device) -> Self {
-        Self {
-            param: (count > 0).then(|| Param::from_tensor(Tensor::zeros([count], device))),
-            rules_out: false,
-        }
+    /// The scores of a rule with this fingerprint. `rules_out` says whether some may be −∞.
+    pub(super) fn new(scores: Tensor<1>, fingerprint: u32, rules_out: bool) -> Self {
+        let mut param = Param::from_tensor(scores);
+        param.id = Mark::ScoredRule.id(fingerprint, next_layer());
+        Self { param: Some(param), rules_out, fingerprint: fingerprint & IN_AN_ID, takes_any: false }
     }
 
     pub(in crate::nn) fn val(&self) -> Option<Tensor<1>> {
@@ -53,9 +67,26 @@ impl LearnedScores {
         let (expected, actual) = (self.param.as_ref().map_or([0], |own| own.dims()), scores.dims());
         assert!(expected == actual, "{function}: expected scores of shape {expected:?}, got {actual:?}");
         let Some(param) = self.param else { return self };
-        assert!(!has(&scores, f64::INFINITY), "{function}: a score is +∞: state what must hold in the rule");
+        let is_bounded = has(&scores, f64::INFINITY) != Some(true);
+        assert!(is_bounded, "{function}: a score is +∞: state what must hold in the rule");
         let param = if scores.is_autodiff() && !param.is_autodiff() { param.train() } else { param };
-        Self { rules_out: has(&scores, f64::NEG_INFINITY), param: Some(with_values(param, scores)) }
+        Self { rules_out: may_rule_out(&scores), param: Some(with_values(param, scores)), ..self }
+    }
+
+    /// Takes the scores that a mapper has loaded, unless their id says that they are of another rule.
+    ///
+    /// A mapper cannot be handed an error. So it is asked for a tensor that no record has, which it reports as missing.
+    fn loaded<M: ModuleMapper>(self, mut param: Param<Tensor<1>>, mapper: &mut M) -> Self {
+        if Mark::ScoredRule.fingerprint_in(param.id).is_some_and(|saved| saved != self.fingerprint) {
+            if !self.takes_any {
+                mapper.enter_module(OF_ANOTHER_RULE, "Vec");
+                mapper.map_float(param);
+                mapper.exit_module(OF_ANOTHER_RULE, "Vec");
+                return self;
+            }
+            param.id = Mark::ScoredRule.id(self.fingerprint, next_layer());
+        }
+        Self { rules_out: may_rule_out(&param.val()), param: Some(param), ..self }
     }
 }
 
@@ -63,7 +94,7 @@ impl Module for LearnedScores {
     /// An optimiser would turn −∞ into NaN by weight decay, and every score with it if it takes their
     /// norm. So a mapper sees zero there, and the −∞ is put back unless the mapper loaded new scores.
     fn map<M: ModuleMapper>(self, mapper: &mut M) -> Self {
-        let Some(mut param) = self.param else { return self };
+        let Some(mut param) = self.param.clone() else { return self };
         let ruled_out = self.rules_out.then(|| param.val().is_inf());
         let fill = |param: Param<Tensor<1>>, value: f32| match &ruled_out {
             Some(mask) => with_values(
@@ -80,7 +111,7 @@ impl Module for LearnedScores {
         });
         param = map_unquantized(param, mapper);
         match loaded.load(Ordering::Relaxed) {
-            true => Self { rules_out: has(&param.val(), f64::NEG_INFINITY), param: Some(param) },
+            true => self.loaded(param, mapper),
             false => Self { param: Some(fill(param, f32::NEG_INFINITY)), ..self },
         }
     }

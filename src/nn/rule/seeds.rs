@@ -22,6 +22,16 @@ impl Seeds {
         Self { seed, step: Arc::default() }
     }
 
+    /// How many batches have drawn by the seed.
+    pub(in crate::nn) fn step(&self) -> u64 {
+        self.step.load(Ordering::Relaxed)
+    }
+
+    /// The sequence that goes on after so many batches.
+    pub(in crate::nn) fn at_step(seed: Option<u64>, step: u64) -> Self {
+        Self { seed, step: Arc::new(step.into()) }
+    }
+
     /// The random numbers of one batch. Those of the device stay there, so that nothing waits for it.
     pub(in crate::nn) fn next(&self, labels: &Labels) -> Draw {
         let Some(seed) = self.seed else {

@@ -13,7 +13,7 @@ use crate::program::cone::{Cone, Marks};
 use crate::program::graph::{Condition, Graph, NONE};
 use crate::program::meter::Meter;
 use crate::program::model::{Model, declare};
-use crate::program::source::Source;
+use crate::program::term::Term;
 use crate::program::unfold;
 use crate::semiring::Log;
 
@@ -24,9 +24,9 @@ const UNFOLDING: usize = 1 << 18;
 /// The program's evidence, with all its proofs.
 pub(super) struct Evidence {
     /// Its choices are the variables of the [`ProofGraph`].
-    graph: Graph,
-    root: u32,
-    alone: Excerpt,
+    pub(super) graph: Graph,
+    pub(super) root: u32,
+    pub(super) alone: Excerpt,
 }
 
 impl Evidence {
@@ -94,11 +94,9 @@ impl ProofGraph {
     fn excerpt(&self, graph: &Graph, roots: &[u32], others: &[usize], meter: &Meter) -> Result<Excerpt> {
         let mut variables = Vec::new();
         let mut add = |variable: usize, declared: &mut Variables| {
-            let (choice, source) = (&self.choices[variable], &self.sources[variable]);
-            let network =
-                if let Source::Neural(call) = source { &self.network_names[call.network] } else { "" };
             variables.push(variable);
-            declare(declared, format!("{network}{}", self.terms.brief(choice.term)), choice.values)
+            let name = self.texts.of_variable(variable, &self.sources[variable]);
+            declare(declared, name, self.choices[variable].values)
         };
         let cone = Cone::new(graph, roots, &mut Marks::default());
         let needed: FxHashSet<u32> = cone.choices.iter().copied().collect();
@@ -122,8 +120,7 @@ impl Kept<'_> {
     fn circuit_of<'p>(&self, proofs: impl Iterator<Item = &'p [u32]>, others: &[usize]) -> Result<Excerpt> {
         let (whole, evidence) = (self.whole, self.whole.evidence.as_ref());
         let mut graph = evidence.map(|own| own.graph.clone()).unwrap_or_default();
-        // The graph is never shown, so any term will do for its atoms.
-        let term = whole.terms.variable(0);
+        let term = Term::UNNAMED;
         let (root, mut negated) = (graph.add_atom(term, NONE), FxHashMap::default());
         let mut pending: Vec<(u32, &[u32])> = proofs.map(|items| (root, items)).collect();
         let mut next = 0;
@@ -132,7 +129,7 @@ impl Kept<'_> {
                 Some((choice, value)) => Condition::Choice { choice, value },
                 None => Condition::Not(*negated.entry(item).or_insert_with(|| {
                     let atom = graph.add_atom(term, NONE);
-                    pending.extend(self.proofs.of(whole.rules.negations[&item].0).map(|items| (atom, items)));
+                    pending.extend(self.proofs.of(whole.rules.negations[&item]).map(|items| (atom, items)));
                     atom
                 })),
             };
@@ -188,13 +185,12 @@ impl Kept<'_> {
     }
 
     fn text(&self, item: u32) -> String {
-        let ProofGraph { rules, choices, heads, terms, .. } = self.whole;
-        let (term, is_negated) = match rules.literal(item) {
-            Some((own, value)) => {
-                (heads[item as usize], value == 0 && choices[own as usize].values.is_none())
-            }
-            None => (rules.negations[&item].1, true),
-        };
-        format!("{}{}", if is_negated { "\\+" } else { "" }, terms.text(term))
+        let ProofGraph { rules, choices, texts, .. } = self.whole;
+        let is_false = |(own, value): (u32, u32)| value == 0 && choices[own as usize].values.is_none();
+        format!(
+            "{}{}",
+            if rules.literal(item).is_none_or(is_false) { "\\+" } else { "" },
+            texts.of_item(item)
+        )
     }
 }

@@ -2,7 +2,7 @@
 
 use super::counting::Evidence;
 use super::rules::Rules;
-use super::{Choice, ProofGraph};
+use super::{Choice, Names, ProofGraph};
 use crate::error::{Error, Result};
 use crate::program::cone::{Cone, Marks};
 use crate::program::graph::Condition;
@@ -19,14 +19,12 @@ impl Solved<'_> {
         let cone = engine.stratified_cone(&roots)?;
 
         let sources = engine.sources(&cone.choices);
-        let choice = |(&own, source)| Choice {
-            values: engine.value_count(own, source),
-            term: engine.choices[own as usize].term,
-            met: own,
-        };
+        let choice = |(&own, source)| Choice { values: engine.value_count(own, source), met: own };
         let choices: Vec<Choice> = cone.choices.iter().zip(&sources).map(choice).collect();
-        let rules = Rules::new(&cone.graph, &cone.roots[..answers.len()], &choices);
-        let mut heads: Vec<_> = rules.variables.iter().map(|&own| choices[own as usize].term).collect();
+        let (rules, negated) = Rules::new(&cone.graph, &cone.roots[..answers.len()], &choices);
+        let choice_terms: Vec<_> =
+            cone.choices.iter().map(|&own| engine.choices[own as usize].term).collect();
+        let mut heads: Vec<_> = rules.variables.iter().map(|&own| choice_terms[own as usize]).collect();
         let mut variables = vec![None; engine.choices.len()];
         cone.choices.iter().enumerate().for_each(|(variable, &own)| variables[own as usize] = Some(variable));
         for atom in (0..engine.graph.atoms.len() as u32).filter(|&atom| engine.is_answer(atom)) {
@@ -58,20 +56,10 @@ impl Solved<'_> {
             graph.rename_choices(&choices);
             evidence = Some((graph, roots[0]));
         }
-        let network_names =
-            engine.database.declarations.networks.iter().map(|own| own.name.clone()).collect();
-        let (terms, meter) = (engine.terms, engine.meter);
-        let whole = ProofGraph {
-            sources,
-            names,
-            answers,
-            choices,
-            rules,
-            evidence: None,
-            heads,
-            terms,
-            network_names,
-        };
+        let networks = engine.database.declarations.networks.iter().map(|own| own.name.clone()).collect();
+        let (terms, meter) = (Box::new(engine.terms), engine.meter);
+        let texts = Names::Terms { terms, networks, variables: choice_terms, heads, negated };
+        let whole = ProofGraph { sources, names, answers, choices, rules, evidence: None, texts };
         let evidence =
             evidence.map(|(graph, root)| Evidence::new(&whole, graph, root, &meter)).transpose()?;
         Ok(ProofGraph { evidence, ..whole })

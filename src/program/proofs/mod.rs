@@ -7,16 +7,21 @@
 
 mod counting;
 mod ground;
+mod names;
 mod rules;
 mod search;
+mod stored;
+
+use serde::{Deserialize, Serialize};
 
 use self::counting::Evidence;
 pub(crate) use self::counting::{Excerpt, Kept};
+use self::names::Names;
 use self::rules::Rules;
+pub(crate) use self::stored::StoredProofGraph;
 use super::annotation::Declarations;
 use super::exact::{self, Answer};
 use super::source::Source;
-use super::term::{Term, Terms};
 use crate::compile::Budget;
 use crate::error::{Error, Result};
 
@@ -45,18 +50,14 @@ pub(crate) struct ProofGraph {
     choices: Vec<Choice>,
     rules: Rules,
     evidence: Option<Evidence>,
-    /// The head that each literal proves. For a Boolean variable, both have the same.
-    heads: Vec<Term>,
-    terms: Terms,
-    network_names: Vec<String>,
+    texts: Names,
 }
 
 /// A variable of a [`ProofGraph`].
+#[derive(Clone, Serialize, Deserialize)]
 struct Choice {
     /// How many values it has, unless it is Boolean.
     values: Option<usize>,
-    /// The term that it is named by.
-    term: Term,
     /// How many choices the grounding met before it, which orders the facts of a proof.
     met: u32,
 }
@@ -76,7 +77,7 @@ impl ProofGraph {
     /// Roughly its memory, apart from its sources and answers.
     pub(crate) fn bytes(&self) -> usize {
         let evidence = self.evidence.as_ref().map_or(0, Evidence::bytes);
-        self.rules.bytes() + evidence + self.terms.bytes() + 40 * self.heads.len()
+        self.rules.bytes() + evidence + self.texts.bytes() + 40 * self.rules.variables.len()
     }
 
     /// Every answer with its proofs, under the program's own numbers.

@@ -23,14 +23,15 @@ pub(super) struct Rules {
     pub(super) needs: Lists<u32>,
     /// Each node's stratum, which is higher than that of any node it negates.
     pub(super) strata: Vec<u32>,
-    /// For each node that is a negation: the node that it negates, and that one's term.
-    pub(super) negations: FxHashMap<u32, (u32, Term)>,
+    /// For each node that is a negation: the node that it negates.
+    pub(super) negations: FxHashMap<u32, u32>,
     /// The node of each answer.
     pub(super) roots: Vec<u32>,
 }
 
 impl Rules {
-    pub(super) fn new(graph: &Graph, roots: &[u32], choices: &[Choice]) -> Self {
+    /// The literals and the true node, with no rules yet.
+    pub(super) fn of_literals(choices: &[Choice]) -> Self {
         let (mut first_literals, mut variables) = (vec![0], Vec::new());
         for (variable, choice) in (0..).zip(choices) {
             variables.resize(variables.len() + choice.values.unwrap_or(2), variable);
@@ -38,25 +39,31 @@ impl Rules {
         }
         let strata = vec![0; variables.len() + 1];
         let (uses, needs, negations) = Default::default();
-        let rules = Self { first_literals, variables, uses, needs, strata, negations, roots: Vec::new() };
-        let (nodes, list, negated) = (vec![NONE; graph.atoms.len()], Vec::new(), FxHashMap::default());
-        let mut builder = Builder { graph, choices, rules, nodes, list, negated };
+        Self { first_literals, variables, uses, needs, strata, negations, roots: Vec::new() }
+    }
+
+    /// The rules of a ground program, and the term of the goal that each negation is of.
+    pub(super) fn new(graph: &Graph, roots: &[u32], choices: &[Choice]) -> (Self, FxHashMap<u32, Term>) {
+        let (rules, nodes) = (Self::of_literals(choices), vec![NONE; graph.atoms.len()]);
+        let (list, negated, goals) = Default::default();
+        let mut builder = Builder { graph, choices, rules, nodes, list, negated, goals };
         let Ok(()) = graph.each_component(roots, |component| {
             builder.add(component);
             Ok::<_, Infallible>(())
         });
 
-        let Builder { rules, nodes, list, .. } = builder;
+        let Builder { rules, nodes, list, goals, .. } = builder;
         let (count, truth) = (rules.strata.len(), rules.truth());
         let sides = list.iter().flat_map(|&[head, a, b]| [(a, [head, b]), (b, [head, a])]);
         let sides = sides.filter(|&(own, [_, other])| own != truth || other == truth);
-        let negations = rules.negations.iter().map(|(&node, &(negated, _))| (node, negated));
-        Self {
+        let negations = rules.negations.iter().map(|(&node, &negated)| (node, negated));
+        let rules = Self {
             needs: Lists::grouped(count, sides.clone().map(|(own, [head, _])| (head, own)).chain(negations)),
             uses: Lists::grouped(count, sides),
             roots: roots.iter().map(|&root| nodes[root as usize]).collect(),
             ..rules
-        }
+        };
+        (rules, goals)
     }
 
     /// The node that is true.
@@ -85,6 +92,8 @@ struct Builder<'a> {
     list: Vec<[u32; 3]>,
     /// The negation of each node that has one.
     negated: FxHashMap<u32, u32>,
+    /// The term of the goal that each negation is of.
+    goals: FxHashMap<u32, Term>,
 }
 
 impl Builder<'_> {
@@ -145,7 +154,8 @@ impl Builder<'_> {
         }
         if !self.negated.contains_key(&negated) {
             let node = self.fresh(self.rules.strata[negated as usize] + 1);
-            self.rules.negations.insert(node, (negated, self.graph.term(atom)));
+            self.rules.negations.insert(node, negated);
+            self.goals.insert(node, self.graph.term(atom));
             self.negated.insert(negated, node);
         }
         self.negated[&negated]

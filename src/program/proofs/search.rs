@@ -228,7 +228,7 @@ impl<'a> Search<'a> {
             found[proof as usize].mask & !mask == 0 && is_subset(self.proofs.items(proof), union)
         };
         let negated = union.iter().rev().take_while(|&&item| item > self.rules.truth());
-        let mut refutations = negated.flat_map(|item| by_node[self.rules.negations[item].0 as usize].iter());
+        let mut refutations = negated.flat_map(|item| by_node[self.rules.negations[item] as usize].iter());
         self.work += WORK_PER_PROOF + (union.len() + by_node[node as usize].len()) as u64;
         if by_node[node as usize].iter().any(is_part) || refutations.any(is_part) {
             return;
@@ -241,7 +241,7 @@ impl<'a> Search<'a> {
     /// Gives a negation its one proof, now that the stratum below it is done. Its cost takes the negated
     /// proofs for independent, which only bears on the ranking.
     fn negate(&mut self, node: u32) {
-        let negated = &self.proofs.by_node[self.rules.negations[&node].0 as usize];
+        let negated = &self.proofs.by_node[self.rules.negations[&node] as usize];
         let costs = negated.iter().take(self.proofs.k).map(|&proof| self.proofs.found[proof as usize].cost);
         self.costs[node as usize] = cost_of(costs.map(|cost| (-(-cost).exp_m1()).ln()).sum());
         match negated.first() {

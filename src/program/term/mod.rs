@@ -7,12 +7,13 @@ mod structure;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
 use self::parents::Parents;
 use super::slots::{Slots, hash_of};
 
 /// A variable with its number, or a position in [`Terms`] with whether that term has variables.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(super) struct Term(u32);
 
 const VARIABLE: u32 = 1 << 31;
@@ -21,6 +22,9 @@ const OPEN: u32 = 1 << 30;
 const SMALL_INTEGERS: usize = 1 << 12;
 
 impl Term {
+    /// A term for what is never shown. It is a variable, so every store has it.
+    pub(super) const UNNAMED: Self = Self(VARIABLE);
+
     /// Its position. Terms other than variables are numbered from 0 without gaps.
     #[inline]
     pub(super) fn index(self) -> usize {

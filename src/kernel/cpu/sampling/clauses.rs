@@ -31,7 +31,6 @@ impl Clauses {
         self.literals.len()
     }
 
-    #[cfg(feature = "remote")]
     pub(super) fn fits(&self, literals: usize) -> bool {
         let total = self.lengths.iter().try_fold(0usize, |total, &length| total.checked_add(length));
         total == Some(self.size()) && self.literals.iter().all(|&literal| (literal as usize) < literals)

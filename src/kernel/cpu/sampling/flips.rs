@@ -93,7 +93,6 @@ impl Flips {
     }
 
     /// Whether it is a formula over these variables, which one from another process need not be.
-    #[cfg(feature = "remote")]
     pub(crate) fn fits(&self, variables: &Variables) -> bool {
         let nodes = self.literals.saturating_add(self.bounds.len());
         let feeds_later = |(node, parents): (usize, &Vec<(u32, i64)>)| {

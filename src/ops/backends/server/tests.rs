@@ -55,7 +55,7 @@ fn a_malformed_request_ends_only_its_own_clients_work() {
     let good = pass(constraint(3, 1), Query::LogCount, Mode::Values);
     let (words, shapes) = (|pass: &Pass| wire::encode_constraint(&pass.constraint), [[2, 3], [2, 1]]);
     let with = |pass: Pass, shapes| (words(&pass), pass, shapes);
-    let dimacs = wire::pack(&wire::Sent::Circuit(b"p cnf 3 1\n1 2 3 0\n".to_vec()));
+    let dimacs = wire::pack(&std::collections::BTreeMap::from([("Circuit", "p cnf 3 1\n1 2 3 0\n")]));
     let faults = [
         with(sampled(0, Query::LogCount), shapes),
         with(sampled(usize::MAX, Query::LogCount), shapes),

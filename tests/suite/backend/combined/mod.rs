@@ -1,7 +1,7 @@
 //! Features combined at random, against enumeration.
 //!
 //! The cases go through every query, on every kind of rule, with and without a mixture. All else is drawn:
-//! the rule's source, the encoding, the float and integer types, evidence, given values and −1, padding,
+//! the rule's source, whether it was saved and loaded, the encoding, the float and integer types, evidence, given values and −1, padding,
 //! sequences side by side or without a length, shared and predicted scores, zeros, huge
 //! masks and the size of the batch, which may be zero. `AMC_TEST_CASES` is their number or a range such as
 //! `100..200`.
@@ -85,7 +85,10 @@ impl<'a> Case<'a> {
         };
         let int_type = if rng.random_bool(0.3) && backend.has(DType::I64) { DType::I64 } else { DType::I32 };
         let meaning = RandomRule::new(&mut rng, kind);
-        let shared = meaning.built(&mut rng, kind, &backend.device);
+        let mut shared = meaning.built(&mut rng, kind, &backend.device);
+        if (seed + seed / cells.len()).is_multiple_of(2) {
+            shared = Rule::from_bytes(&shared.to_bytes().unwrap(), &backend.device).unwrap();
+        }
         let batch = Batch::new(&mut rng, &meaning, has_gates, dtype, mask.into(), int_type);
         let rule = meaning.for_batch(&shared, batch.rows, 1);
         let sides = if matches!(query, QueryKind::CrossEntropy | QueryKind::KlDivergence) { 2 } else { 1 };

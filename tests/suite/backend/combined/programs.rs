@@ -6,7 +6,7 @@
 
 use burn::module::{Module, ModuleVisitor, Param};
 use burn::prelude::*;
-use burn_amc::nn::{Networks, ProgramLayerConfig, Query, RowOutcome};
+use burn_amc::nn::{Networks, ProgramLayer, ProgramLayerConfig, Query, RowOutcome};
 use burn_amc::program::{Program, Value};
 use burn_amc::{Budget, Estimator, Labels};
 use rand::rngs::StdRng;
@@ -219,7 +219,7 @@ fn check(backend: &Backend, seed: u64) {
     let config =
         ProgramLayerConfig::new().with_estimator(estimator).with_budget(Budget::default().with_work(1 << 22));
     let config = if rng.random_bool(0.3) { config.with_fallback(few) } else { config };
-    let layer = config.init(&program, &backend.device).unwrap();
+    let mut layer = config.init(&program, &backend.device).unwrap();
     println!("case {seed}: {estimator:?} on {case:?}");
 
     // One query may have no end.
@@ -227,7 +227,13 @@ fn check(backend: &Backend, seed: u64) {
     let endless = rng.random_bool(0.1).then(|| rng.random_range(0..=queries.len()));
     endless.into_iter().for_each(|row| queries.insert(row, Query::new("endless(0)")));
     let numbers = backend.tensor(NUMBERS, &case.numbers).require_grad();
+    let is_saved = rng.random_bool(0.5);
+    if is_saved {
+        layer.try_log_prob(&queries, case.networks(numbers.clone())).unwrap();
+        layer = ProgramLayer::from_bytes(&layer.to_bytes().unwrap(), &program, &backend.device).unwrap();
+    }
     let rows = layer.try_log_prob(&queries, case.networks(numbers.clone())).unwrap();
+    assert!(!is_saved || layer.shape_count() == 0, "a saved shape was grounded again");
     let (mut values, mut outcomes) =
         (if queries.is_empty() { Vec::new() } else { read(rows.values.clone()) }, rows.outcomes.clone());
     if let Some(row) = endless {
