@@ -39,6 +39,10 @@ impl Form {
 const DOT: RangeInclusive<usize> = 6..=256;
 /// An operand with this many uses costs less to keep than its terms' shares do.
 const RECURS: u32 = 4;
+/// An operand with more uses than this is read through copies, so that backprop sums its flow in two stages.
+const CROWDED: u32 = 256;
+/// Each rounding moves an `f32` by up to 2⁻²⁴ of itself, so this many stay within the 1e-4 of a marginal.
+const MOST_SINGLE_ROUNDINGS: u32 = 1600;
 
 /// Steps as `[a, b, c, d, result]`. The literals, zero and one keep the plan's slots, and all are below `slots`.
 pub(crate) struct Flow {
@@ -49,20 +53,22 @@ pub(crate) struct Flow {
     zero: usize,
     slots: usize,
     sums: usize,
+    /// The most roundings that a flow can meet on its way from a root to a literal.
+    roundings: u32,
 }
 
 impl Flow {
     pub(crate) fn new(plan: &Plan) -> Self {
         let first = plan.first_step();
-        let mut uses = vec![0u32; plan.slots()];
-        plan.steps().iter().flatten().chain(plan.roots()).for_each(|&slot| uses[slot as usize] += 1);
-        let fused = Fused::new(plan, &uses);
+        let fused = Fused::new(plan);
+        let mut uses = fused.uses(plan);
+        let roundings = fused.roundings(plan, &uses);
         // What a long sum reads and writes is kept for the way back, as if it had one more use.
         for step in fused.steps.iter().filter(|step| step.form == Form::Dot) {
             fused.operands(step).iter().chain([&step.slot]).for_each(|&slot| uses[slot as usize] += 1);
         }
         let (mut moved, mut free, mut slots) =
-            (Vec::from_iter(0..plan.slots() as u32), Vec::new(), first as u32);
+            (Vec::from_iter(0..fused.slots as u32), Vec::new(), first as u32);
         let mut terms = Vec::with_capacity(fused.terms.len());
         let placed = fused.steps.iter().map(|step| {
             for &operand in fused.operands(step).iter().filter(|&&operand| operand as usize >= first) {
@@ -92,6 +98,7 @@ impl Flow {
             zero: plan.zero() as usize,
             slots: slots as usize,
             sums: fused.steps.iter().filter(|step| step.form.is_pair()).count(),
+            roundings,
         }
     }
 
@@ -121,6 +128,11 @@ impl Flow {
         self.sums
     }
 
+    /// Whether flows in `f32` are sure to be accurate enough for a gradient in `f32`.
+    pub(super) fn has_single_flows(&self) -> bool {
+        self.roundings <= MOST_SINGLE_ROUNDINGS
+    }
+
     pub(super) fn roots(&self) -> &[u32] {
         &self.roots
     }
@@ -128,7 +140,7 @@ impl Flow {
 
 #[derive(Clone, Copy)]
 struct Step {
-    /// Its result's, in the plan.
+    /// Its result's, in the plan. That of a copy comes after all of the plan's.
     slot: u32,
     form: Form,
     operands: [u32; 4],
@@ -138,10 +150,11 @@ struct Step {
 struct Fused {
     steps: Vec<Step>,
     terms: Vec<[u32; 2]>,
+    slots: usize,
 }
 
 impl Fused {
-    fn new(plan: &Plan, uses: &[u32]) -> Self {
+    fn new(plan: &Plan) -> Self {
         let shapes = plan.runs().iter().flat_map(|&(shape, len)| std::iter::repeat_n(shape, len as usize));
         let steps =
             (plan.first_step() as u32..).zip(shapes).zip(plan.steps()).map(|((slot, shape), &operands)| {
@@ -153,7 +166,8 @@ impl Fused {
                 };
                 Step { slot, form, operands }
             });
-        let mut fused = Self { steps: steps.collect(), terms: Vec::new() };
+        let mut fused = Self { steps: steps.collect(), terms: Vec::new(), slots: plan.slots() };
+        let uses = fused.uses(plan);
         // The step of a slot that has one use.
         let only =
             |slot: u32| (slot as usize).checked_sub(plan.first_step()).filter(|_| uses[slot as usize] == 1);
@@ -166,10 +180,63 @@ impl Fused {
         );
         fused.join_products(plan.one(), only, &mut is_kept);
         fused.steps.retain(|step| is_kept[step.slot as usize - plan.first_step()]);
-        if fused.steps.len() < is_kept.len() {
-            fused.schedule(plan.slots());
+        fused.add_copies(plan, &uses);
+        if fused.steps.len() < is_kept.len() || fused.slots > plan.slots() {
+            fused.schedule();
         }
         fused
+    }
+
+    /// How often each slot is an operand or a root.
+    fn uses(&self, plan: &Plan) -> Vec<u32> {
+        let mut uses = vec![0u32; self.slots];
+        let operands = self.steps.iter().flat_map(|step| self.operands(step));
+        operands.chain(plan.roots()).for_each(|&slot| uses[slot as usize] += 1);
+        uses
+    }
+
+    /// A bound on the roundings of any literal's flow: one for each term of a slot's flow, and three for a sum's shares.
+    fn roundings(&self, plan: &Plan, uses: &[u32]) -> u32 {
+        let mut above = vec![0u32; self.slots];
+        for step in self.steps.iter().rev() {
+            let for_shares = if step.form.factors().is_some() { 0 } else { 3 };
+            let own = above[step.slot as usize].saturating_add(uses[step.slot as usize] + for_shares);
+            self.operands(step).iter().for_each(|&slot| above[slot as usize] = above[slot as usize].max(own));
+        }
+        (0..plan.literals()).map(|literal| above[literal].saturating_add(uses[literal])).max().unwrap_or(0)
+    }
+
+    /// Has each operand of `n` uses, if it is [`CROWDED`], read through `√n` copies or fewer. A copy is its product with one.
+    fn add_copies(&mut self, plan: &Plan, uses: &[u32]) {
+        let is_crowded =
+            |slot: u32| uses[slot as usize] > CROWDED && slot != plan.zero() && slot != plan.one();
+        if !(0..uses.len() as u32).any(is_crowded) {
+            return;
+        }
+        // Each crowded slot's latest copy, and how many more uses that takes.
+        let mut copies = vec![(0, 0); uses.len()];
+        for mut step in std::mem::take(&mut self.steps) {
+            let operands = match step.operands {
+                [start, end, ..] if step.form == Form::Dot => {
+                    self.terms[start as usize..end as usize].as_flattened_mut()
+                }
+                _ => &mut step.operands,
+            };
+            for operand in operands.iter_mut().filter(|operand| is_crowded(**operand)) {
+                let (copy, left) = &mut copies[*operand as usize];
+                if *left == 0 {
+                    (*copy, *left) = (self.slots as u32, uses[*operand as usize].isqrt().max(CROWDED / 2));
+                    self.steps.push(Step {
+                        slot: *copy,
+                        form: Form::Two,
+                        operands: [*operand, plan.one(), plan.one(), plan.one()],
+                    });
+                    self.slots += 1;
+                }
+                (*operand, *left) = (*copy, *left - 1);
+            }
+            self.steps.push(step);
+        }
     }
 
     fn operands<'a>(&'a self, step: &'a Step) -> &'a [u32] {
@@ -241,9 +308,9 @@ impl Fused {
     }
 
     /// Brings steps of one form together again.
-    fn schedule(&mut self, slots: usize) {
+    fn schedule(&mut self) {
         // The leaves all get the number 0, and the steps those from 1 on.
-        let mut numbers = vec![0; slots];
+        let mut numbers = vec![0; self.slots];
         self.steps.iter().zip(1..).for_each(|(step, number)| numbers[step.slot as usize] = number);
         let step = |number: usize| &self.steps[number - 1];
         let operands =

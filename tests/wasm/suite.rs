@@ -18,5 +18,3 @@ mod oracle;
 mod random;
 #[path = "../suite/compile/structured.rs"]
 mod structured;
-#[path = "../suite/program/worlds.rs"]
-mod worlds;

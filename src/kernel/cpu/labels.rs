@@ -5,6 +5,7 @@
 //! the literals that it rules out. A table of scores is divided by its largest, so none exceeds one.
 
 use super::isa::Isa;
+use super::memory::Buffer;
 use super::numbers::{Algebra, Lanes, Real, Wide, larger, one_by_one};
 use crate::kernel::layout::{Shared, Slot};
 use crate::kernel::{Encoding, Layout};
@@ -170,6 +171,17 @@ impl<const N: usize> Rows<'_, N> {
         )
     }
 
+    /// The priors with zero for the literals that the evidence rules out. If there is any, they are copied to `room`.
+    pub(super) fn masked<'p, T: Real<N>>(&self, priors: &'p [T], room: &'p mut Buffer) -> &'p [T] {
+        if self.evidence.is_empty() {
+            return priors;
+        }
+        let copy = room.view(priors.len());
+        copy.copy_from_slice(priors);
+        self.mask(copy);
+        copy
+    }
+
     /// Zeroes the elements of the literals that the evidence rules out.
     pub(super) fn mask<T: Real<N>>(&self, literals: &mut [T]) {
         self.isa.run(
@@ -318,6 +330,17 @@ fn booleans<T: Real<N>, const N: usize>(encoding: Encoding, input: &[Lanes<N>], 
 /// Writes the softmax of `input`. Returns its largest element, and the sum of `e^(x − largest)`.
 #[inline(always)]
 fn softmax<T: Real<N>, const N: usize>(input: &[Lanes<N>], priors: &mut [T]) -> (Lanes<N>, Lanes<N>) {
+    if let (&[first, second], [of_first, of_second]) = (input, &mut *priors) {
+        // The larger of two is one, so it needs no exponential.
+        let (top, is_second) = (first.zip(second, larger), second - first);
+        let odds = T::exp_below(first.where_positive(is_second, second), top);
+        let sum = T::ONE.plus(odds);
+        let likelier = sum.inverse();
+        let other = odds.times(likelier);
+        (*of_first, *of_second) =
+            (other.where_positive(is_second, likelier), likelier.where_positive(is_second, other));
+        return (top, sum.to_lanes());
+    }
     let mut top = input[0];
     for &x in one_by_one(&input[1..]) {
         top = top.zip(x, larger);

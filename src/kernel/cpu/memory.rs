@@ -38,11 +38,10 @@ pub(super) struct Scratch {
     pub(super) wide_tiles: u8,
 }
 
-/// All that one thread needs: a tile's transposed inputs and outputs, and its scratch.
+/// All that one thread needs: its tiles' transposed inputs and outputs, and their scratch.
 #[derive(Default)]
 pub(super) struct Workspace {
-    pub(super) inputs: [Buffer; 3],
-    pub(super) outputs: [Buffer; 2],
+    pub(super) columns: Buffer,
     pub(super) scratch: Scratch,
     pub(super) automata: super::automata::Memory,
 }
@@ -61,13 +60,9 @@ impl Pool {
     #[cfg(feature = "remote")]
     pub(crate) fn bytes(&self) -> usize {
         let idle = self.idle();
-        let buffers = idle.iter().flat_map(|Workspace { inputs, outputs, scratch, automata }| {
+        let buffers = idle.iter().flat_map(|Workspace { columns, scratch, automata }| {
             let Scratch { priors, literals, extra, values, gradients, .. } = scratch;
-            inputs
-                .iter()
-                .chain(outputs)
-                .chain([priors, literals, extra, values, gradients])
-                .chain(automata.buffers())
+            [columns, priors, literals, extra, values, gradients].into_iter().chain(automata.buffers())
         });
         buffers.map(|buffer| size_of_val(&buffer.0[..])).sum()
     }

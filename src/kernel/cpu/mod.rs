@@ -75,8 +75,13 @@ fn run_on<E: Float>(isa: Isa, pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
         automata::run(isa, pass, own, rest);
         return [values, gradient];
     }
-    let (chunk_rows, chunk_cost) = chunking(pass, batch.rows);
-    let chunks: Vec<Chunk<'_, E>> = std::iter::from_fn(|| rest.take(chunk_rows)).collect();
+    let (tile, tile_cost) = chunking(pass, batch.rows);
+    let tiles = batch.rows.div_ceil(tile);
+    let threads =
+        if tiles > 1 && tiles * tile_cost > WORTH_A_THREAD { rayon::current_num_threads() } else { 1 };
+    let is_widened = tile == LANES && pass.sampling.is_none() && size_of::<E>() == size_of::<f32>();
+    let mut widths = widths(tiles, threads, if is_widened { exact::most_tiles::<LANES>(pass) } else { 1 });
+    let chunks: Vec<Chunk<'_, E>> = std::iter::from_fn(|| rest.take(tile * widths.next()?)).collect();
     let in_parts = pass.constraint.factors().is_some();
     let work = |chunk: Chunk<'_, E>| {
         pass.constraint.pool.with(|workspace| match (pass.sampling, chunk.batch.rows) {
@@ -87,7 +92,7 @@ fn run_on<E: Float>(isa: Isa, pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
             _ => tile::run::<E, LANES>(isa, pass, chunk, workspace, exact::answer),
         });
     };
-    if chunks.len() > 1 && chunks.len() * chunk_cost > WORTH_A_THREAD {
+    if threads > 1 {
         chunks.into_par_iter().for_each(work);
     } else {
         chunks.into_iter().for_each(work);
@@ -95,7 +100,19 @@ fn run_on<E: Float>(isa: Isa, pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
     [values, gradient]
 }
 
-/// How many rows go in a chunk, and about how many slots' worth of work that is.
+/// How many tiles go in each chunk: powers of two up to `most`, which shrink so that every thread has work to the end.
+fn widths(mut tiles: usize, threads: usize, most: usize) -> impl Iterator<Item = usize> {
+    let (mut width, mut left_in_round) = (most, 0);
+    std::iter::from_fn(move || {
+        if left_in_round == 0 {
+            (width, left_in_round) = (1 << (tiles / threads).clamp(1, most).ilog2(), threads);
+        }
+        (tiles, left_in_round) = (tiles.checked_sub(width)?, left_in_round - 1);
+        Some(width)
+    })
+}
+
+/// How many rows go in a tile, and about how many slots' worth of work that is.
 fn chunking(pass: &Pass, rows: usize) -> (usize, usize) {
     // A label costs an exponential, a transposition and the chain rule.
     let labels = 8 * pass.layout.literals;

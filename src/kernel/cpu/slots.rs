@@ -7,39 +7,43 @@ use super::numbers::Algebra;
 /// One value per slot of a `Plan` or a `Flow`. It may be indexed by that one's slots only.
 pub(super) struct Slots<T>(T);
 
-impl<A: Algebra, T: Deref<Target = [A]>> Slots<T> {
+impl<A: Copy, T: Deref<Target = [A]>> Slots<T> {
     pub(super) fn new(slots: usize, values: T) -> Self {
         assert_eq!(values.len(), slots);
         Self(values)
     }
 
     #[inline(always)]
-    pub(super) fn get(&self, slot: u32) -> A {
+    pub(super) fn at(&self, slot: u32) -> &A {
         debug_assert!((slot as usize) < self.0.len());
         // SAFETY: `sweep` and `flow` only pass the slots in the steps whose count of slots `new`
         // was given. `Plan::new` checks that those are in range, and `Flow::new` counts its own.
-        unsafe { *self.0.get_unchecked(slot as usize) }
+        unsafe { self.0.get_unchecked(slot as usize) }
+    }
+
+    #[inline(always)]
+    pub(super) fn get(&self, slot: u32) -> A {
+        *self.at(slot)
+    }
+}
+
+impl<A> Slots<&mut [A]> {
+    #[inline(always)]
+    pub(super) fn at_mut(&mut self, slot: u32) -> &mut A {
+        debug_assert!((slot as usize) < self.0.len());
+        // SAFETY: as in `at`.
+        unsafe { self.0.get_unchecked_mut(slot as usize) }
     }
 }
 
 impl<A: Algebra> Slots<&mut [A]> {
     #[inline(always)]
     pub(super) fn set(&mut self, slot: u32, value: A) {
-        debug_assert!((slot as usize) < self.0.len());
-        // SAFETY: as in `get`.
-        unsafe { *self.0.get_unchecked_mut(slot as usize) = value }
+        *self.at_mut(slot) = value;
     }
 
     #[inline(always)]
     pub(super) fn add(&mut self, slot: u32, term: A) {
         self.set(slot, self.get(slot).plus(term));
-    }
-
-    /// The value, which leaves zero behind.
-    #[inline(always)]
-    pub(super) fn take(&mut self, slot: u32) -> A {
-        let value = self.get(slot);
-        self.set(slot, A::ZERO);
-        value
     }
 }

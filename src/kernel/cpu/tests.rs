@@ -3,6 +3,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::numbers::{Lanes, Real, Wide};
 use super::*;
+use crate::circuit::CircuitBuilder;
 use crate::kernel::{Binding, Constraint, Encoding, Query, Seed};
 use crate::logic::{Variables, at_most, exactly};
 use crate::semiring::Log;
@@ -112,6 +113,56 @@ fn a_row_in_f32_has_the_same_bits_whatever_ran_before_it() {
     for (row, expected) in afresh {
         pass.constraint.pool.with(|workspace| workspace.scratch.wide_tiles = 1);
         assert!(bits(&pass, row) == expected);
+    }
+}
+
+#[test]
+fn a_step_in_f32_has_the_same_bits_at_any_width_and_is_as_accurate_as_promised() {
+    let (pass, input) = example((Query::LogCount, None));
+    assert_eq!(exact::most_tiles::<LANES>(&pass), 4);
+    let step = |isa: Isa, input: &[f32]| {
+        let rows = input.len() / pass.layout.columns;
+        run_on(isa, &pass, Batch { rows, input, evidence: &[], scores: &[], incoming: &[] })
+    };
+    let single: Vec<f32> = input.iter().map(|&x| x as f32).collect();
+    let alone = Vec::from_iter(single.chunks(pass.layout.columns).map(|row| step(Isa::BASELINE, row)));
+    let expected = [0, 1].map(|output| Vec::from_iter(alone.iter().flat_map(|own| own[output].clone())));
+    // With 8 tiles, these numbers of threads take 4, 2 and 1 at once.
+    for (isa, threads) in Isa::available().flat_map(|isa| [(isa, 1), (isa, 3), (isa, 5)]) {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        assert!(pool.install(|| step(isa, &single)) == expected, "{isa:?}, {threads} threads");
+    }
+    let input: Vec<f64> = single.iter().map(|&x| x.into()).collect();
+    let [_, exact] =
+        run(&pass, Batch { rows: ROWS, input: &input, evidence: &[], scores: &[], incoming: &[] });
+    assert!(exact.iter().zip(&expected[1]).all(|(exact, &own)| (exact - f64::from(own)).abs() < 1e-5));
+}
+
+#[test]
+fn many_equal_flows_into_one_literal_and_a_long_chain_of_tiny_shares_keep_their_digits() {
+    let (mut table, mut chain) = (Variables::new(), Variables::new());
+    let (shared, row) = (table.boolean("shared"), table.categorical("row", 150_000));
+    let mut builder = CircuitBuilder::new(table);
+    let rows = row.literals().map(|own| {
+        let factors = [builder.literal(own), builder.literal(shared.is(usize::from(own.value() % 3 > 0)))];
+        builder.product(factors)
+    });
+    let rows: Vec<_> = rows.collect();
+    let root = builder.sum(rows);
+    let rule = at_most(1, chain.boolean_vec("bit", 20_000));
+    for (circuit, unlikely) in
+        [(builder.finish(&[root]).unwrap(), 0.0), (compile(&chain, &rule).unwrap(), -17.5)]
+    {
+        let constraint = Constraint::new(Logic::Circuit(circuit));
+        let layout = constraint.layout(Binding::new(Encoding::LogWeights)).unwrap();
+        let input: Vec<f64> = (0..layout.columns).map(|column| unlikely * (column % 2) as f64).collect();
+        let single: Vec<f32> = input.iter().map(|&x| x as f32).collect();
+        let pass = Pass::new(constraint, layout, Query::LogCount, Mode::Joint);
+        let [_, exact] =
+            run(&pass, Batch { rows: 1, input: &input, evidence: &[], scores: &[], incoming: &[] });
+        let [_, own] =
+            run(&pass, Batch { rows: 1, input: &single, evidence: &[], scores: &[], incoming: &[] });
+        assert!(exact.iter().zip(own).all(|(exact, own)| (exact - f64::from(own)).abs() < 2e-5));
     }
 }
 

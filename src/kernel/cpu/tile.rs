@@ -1,11 +1,19 @@
 //! A tile of rows: transposed into lanes, solved, and written back.
 
-use super::batch::{Chunk, Float, gather, scatter};
+use smallvec::SmallVec;
+
+use super::batch::{Batch, Chunk, Float, gather, scatter};
 use super::isa::Isa;
 use super::labels::{Rows, blank_padding};
 use super::memory::{Scratch, Workspace};
 use super::numbers::{Algebra, Lanes, Real, one_by_one, split_into_limbs};
 use crate::kernel::{LIMBS, Output, Pass, Query};
+
+/// The most tiles that are answered at once.
+pub(super) const MOST_TILES: usize = 4;
+
+/// One value for each of the tiles that are answered at once.
+pub(super) type PerTile<T> = SmallVec<[T; MOST_TILES]>;
 
 /// Up to `N` rows of a pass, transposed.
 pub(super) struct Tile<'a, const N: usize> {
@@ -80,52 +88,60 @@ pub(super) fn finish<const N: usize>(
     }
 }
 
-/// Has `answer` write each row of a chunk of up to `N`. A row with a NaN gives NaN.
+/// Cuts a chunk into tiles of `N` rows, and has `answer` write each row. A row with a NaN gives NaN.
 pub(super) fn run<E: Float, const N: usize>(
     isa: Isa,
     pass: &Pass,
-    chunk: Chunk<'_, E>,
+    mut chunk: Chunk<'_, E>,
     workspace: &mut Workspace,
-    answer: fn(&mut Tile<'_, N>, &mut Scratch, Write<'_, N>),
+    answer: fn(&mut [Tile<'_, N>], &mut Scratch, Write<'_, N>),
 ) {
-    let Chunk { first_row, batch_rows, batch, outputs: [values, gradient] } = chunk;
-    let Workspace { inputs: [input, evidence, incoming], outputs, scratch, .. } = workspace;
-    let input = input.view::<Lanes<N>>(pass.layout.width);
-    let evidence = evidence.view::<Lanes<N>>(batch.evidence.len() / batch.rows);
-    let incoming = incoming.view::<Lanes<N>>(batch.incoming.len() / batch.rows);
-    let nan = isa.run(
-        #[inline(always)]
-        || {
-            let (own, scores) = input.split_at_mut(pass.layout.columns);
-            gather(batch.input, batch.rows, own);
-            gather(batch.scores, 1, scores);
-            gather(batch.evidence, batch.rows, evidence);
-            gather(batch.incoming, batch.rows, incoming);
-            blank_padding(&pass.layout, input, evidence);
-            let mut nan = Lanes::<N>::ZERO;
-            for &x in one_by_one(input.iter()) {
-                nan = nan.zip(x, |nan, x| if x.is_nan() { 1.0 } else { nan });
-            }
-            nan
-        },
-    );
-    let nan = |lane: usize| nan.0[lane] != 0.0 || incoming.iter().any(|x| x.0[lane].is_nan());
+    let Workspace { columns, scratch, .. } = workspace;
+    let (Batch { rows, evidence, incoming, .. }, [values, gradient]) = (chunk.batch, &chunk.outputs);
+    let [evidence, incoming, values, gradient] =
+        [evidence.len(), incoming.len(), values.len(), gradient.len()].map(|all| all / rows);
+    let widths = [pass.layout.width, evidence, incoming, values, gradient];
+    let mut room = columns.view::<Lanes<N>>(rows.div_ceil(N) * widths.iter().sum::<usize>());
 
-    let [tile_values, tile_gradient] = outputs;
-    let mut tile = Tile {
-        pass,
-        rows: Rows { isa, layout: &pass.layout, input, evidence },
-        first_row,
-        batch_rows,
-        len: batch.rows,
-        is_single: size_of::<E>() == size_of::<f32>(),
-        incoming,
-        values: tile_values.view(values.len() / batch.rows),
-        gradient: tile_gradient.view(gradient.len() / batch.rows),
-    };
+    let (first_row, mut tiles, mut targets) = (chunk.first_row, PerTile::new(), PerTile::new());
+    while let Some(Chunk { first_row, batch_rows, batch, outputs }) = chunk.take(N) {
+        let [input, evidence, incoming, values, gradient] =
+            widths.map(|width| room.split_off_mut(..width).expect("there is room for each tile"));
+        let nan = isa.run(
+            #[inline(always)]
+            || {
+                let (own, scores) = input.split_at_mut(pass.layout.columns);
+                gather(batch.input, batch.rows, own);
+                gather(batch.scores, 1, scores);
+                gather(batch.evidence, batch.rows, evidence);
+                gather(batch.incoming, batch.rows, incoming);
+                blank_padding(&pass.layout, input, evidence);
+                let mut nan = Lanes::<N>::ZERO;
+                for &x in one_by_one(input.iter().chain(&*incoming)) {
+                    nan = nan.zip(x, |nan, x| if x.is_nan() { 1.0 } else { nan });
+                }
+                nan
+            },
+        );
+        let (rows, is_single) =
+            (Rows { isa, layout: &pass.layout, input, evidence }, size_of::<E>() == size_of::<f32>());
+        tiles.push(Tile {
+            pass,
+            rows,
+            first_row,
+            batch_rows,
+            len: batch.rows,
+            is_single,
+            incoming,
+            values,
+            gradient,
+        });
+        targets.push((outputs, nan));
+    }
     let mut write = |tile: &mut Tile<'_, N>, lanes: &[usize]| {
+        let ([values, gradient], nan) = &mut targets[(tile.first_row - first_row) / N];
         for &lane in lanes {
-            finish(pass, [tile.values, tile.gradient], lane, tile.is_single, nan(lane));
+            finish(pass, [tile.values, tile.gradient], lane, tile.is_single, nan.0[lane] != 0.0);
         }
         isa.run(
             #[inline(always)]
@@ -135,5 +151,5 @@ pub(super) fn run<E: Float, const N: usize>(
             },
         );
     };
-    answer(&mut tile, scratch, &mut write);
+    answer(&mut tiles, scratch, &mut write);
 }

@@ -112,6 +112,7 @@ impl Geometry {
         };
         let threads = 1 << threads.min(hardware.most_threads).ilog2();
         let best = |geometry, most_bytes| {
+            let costs = if geometry == Self::Shared { Costs { fences: 0.0, ..costs } } else { costs };
             let useful =
                 CUBE_ROWS.into_iter().filter(|&cube_rows| cube_rows <= threads && cube_rows < 2 * rows);
             let shapes =

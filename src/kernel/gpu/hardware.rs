@@ -16,6 +16,10 @@ pub struct Costs {
     pub resident_threads: usize,
     /// The microseconds of a thread's loads from memory, and of the work that waits for them.
     pub round: f64,
+    /// The microseconds for which a cube's threads wait for each other after a level.
+    pub barrier: f64,
+    /// The microseconds that fences across the whole device add to a barrier, where it needs them.
+    pub fences: f64,
     /// The microseconds of a launch.
     pub launch: f64,
     /// The bytes that memory moves in a microsecond.
@@ -23,21 +27,35 @@ pub struct Costs {
 }
 
 impl Costs {
-    /// A GPU of the middle class.
-    pub const GPU: Self = Self { resident_threads: 100_000, round: 0.5, launch: 5.0, bandwidth: 500e3 };
+    /// A GPU of the middle class. Each of its two fences waits for memory as long as a round does.
+    pub const GPU: Self = Self {
+        resident_threads: 100_000,
+        round: 0.5,
+        barrier: 0.05,
+        fences: 1.0,
+        launch: 5.0,
+        bandwidth: 500e3,
+    };
     /// Two processor cores that each run eight threads in a vector.
-    pub(super) const SOFTWARE: Self =
-        Self { resident_threads: 16, round: 0.1, launch: 100.0, bandwidth: f64::INFINITY };
+    pub(super) const SOFTWARE: Self = Self {
+        resident_threads: 16,
+        round: 0.1,
+        barrier: 0.0,
+        fences: 0.0,
+        launch: 100.0,
+        bandwidth: f64::INFINITY,
+    };
 
     pub(super) fn resident_cubes(&self, threads: usize) -> usize {
         (self.resident_threads / threads).max(1)
     }
 
     /// The microseconds of a level in which each thread of each cube takes `rounds` bundles, and all
-    /// together move `bytes`.
+    /// together move `bytes`. That includes the barrier after it.
     pub fn level(&self, cubes: usize, threads: usize, rounds: usize, bytes: usize) -> f64 {
         let waves = cubes.div_ceil(self.resident_cubes(threads));
         ((waves * rounds) as f64 * self.round).max(bytes as f64 / self.bandwidth)
+            + waves as f64 * (self.barrier + self.fences)
     }
 }
 
@@ -53,6 +71,9 @@ pub(super) struct Hardware {
     /// Whether a barrier is sure to order the memory. CubeCL's SPIR-V declares the Vulkan memory model,
     /// in which it only does for accesses that are marked non-private, and marks none.
     pub(super) has_barriers: bool,
+    /// Whether a barrier needs fences to order what a cube has stored in device memory. On CUDA and ROCm a plain
+    /// one does, but WGSL's and Metal's only cover shared memory.
+    pub(super) needs_fences: bool,
     /// Whether CubeCL hands launches to the driver several at a time.
     pub(super) batches_launches: bool,
     pub(super) costs: Costs,
@@ -68,6 +89,7 @@ impl Hardware {
         most_bytes: 1 << 29,
         is_software: false,
         has_barriers: true,
+        needs_fences: true,
         batches_launches: true,
         costs: Costs::GPU,
     };
@@ -91,6 +113,7 @@ impl Hardware {
         let budget = memory.max_memory().map_or(model.most_bytes as u64, |all| all / 8);
         let resident = hardware.num_streaming_multiprocessors.map(|count| 1536 * count as usize);
         let runs = Self::serves(device) && hardware.max_bindings >= BINDINGS;
+        let needs_fences = !matches!(device, cubecl::Device::Cuda(_) | cubecl::Device::Hip(_));
         runs.then(|| Self {
             plane: (hardware.plane_size_min as usize).max(8),
             most_threads: hardware.max_units_per_cube.min(hardware.max_cube_dim.0) as usize,
@@ -99,9 +122,11 @@ impl Hardware {
             most_bytes: budget.min(memory.max_page_size).min(u32::MAX.into()) as usize,
             is_software: properties.identity.physical.is_none(),
             has_barriers: !client.name().contains("spirv"),
+            needs_fences,
             batches_launches: client.name().starts_with("wgpu"),
             costs: Costs {
                 resident_threads: resident.unwrap_or(model.costs.resident_threads),
+                fences: if needs_fences { model.costs.fences } else { 0.0 },
                 ..model.costs
             },
         })

@@ -65,7 +65,8 @@ struct Place {
 }
 
 /// Cubes have their own rows along `X`, and share a level along `Y`. The working memory is `memory`,
-/// unless there are `shared_words`. Only a build that `draws` has random numbers and bits.
+/// unless there are `shared_words`. Only a build that `draws` has random numbers and bits. For `fences`,
+/// see [`barrier`].
 #[cube(launch_unchecked)]
 #[allow(clippy::too_many_arguments, reason = "each buffer is a binding of its own")]
 pub(super) fn interpret(
@@ -77,13 +78,14 @@ pub(super) fn interpret(
     parameters: Parameters,
     #[comptime] draws: bool,
     #[comptime] shared_words: usize,
+    #[comptime] fences: bool,
 ) {
     if comptime![shared_words > 0] {
         let mut shared = Shared::<[u32]>::new_slice(shared_words);
-        run(code, inputs, &mut shared, 0u32, values, gradient, &parameters, draws);
+        run(code, inputs, &mut shared, 0u32, values, gradient, &parameters, draws, false);
     } else {
         let block = (CUBE_POS_X * parameters.words) << parameters.shift;
-        run(code, inputs, memory, block, values, gradient, &parameters, draws);
+        run(code, inputs, memory, block, values, gradient, &parameters, draws, fences);
     }
 }
 
@@ -98,6 +100,7 @@ fn run(
     gradient: &mut [u32],
     parameters: &Parameters,
     #[comptime] draws: bool,
+    #[comptime] fences: bool,
 ) {
     let (shift, holds) = (parameters.shift, parameters.holds != 0);
     let lane = UNIT_POS_X & ((1u32 << shift) - 1);
@@ -187,7 +190,19 @@ fn run(
             }
             next += workers;
         }
+        barrier(fences);
+    }
+}
+
+/// Has the threads of a cube wait for each other, and then see what the others have stored.
+///
+/// That takes `fences` if they stored it in device memory, on [hardware that needs them](super::hardware::Hardware).
+#[cube]
+pub(super) fn barrier(#[comptime] fences: bool) {
+    if comptime![fences] {
         sync_storage();
+    } else {
+        sync_cube();
     }
 }
 

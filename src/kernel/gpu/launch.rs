@@ -123,6 +123,7 @@ impl Job {
                         parameters,
                         outline.draws,
                         launches.shared_words,
+                        resident.hardware.needs_fences,
                     );
                 }
                 if resident.hardware.batches_launches && launch.ends_submission() {

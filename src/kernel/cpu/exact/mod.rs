@@ -12,13 +12,17 @@ mod second_order;
 mod shares;
 mod solver;
 mod sweeps;
+mod training;
+
+use smallvec::SmallVec;
 
 pub(crate) use self::ranking::{Wanted, rank};
 pub(super) use self::shares::Precision;
 use self::solver::Solver;
+pub(super) use self::training::most_tiles;
 use super::memory::Scratch;
-use super::numbers::{Lanes, Real, Vast, Wide};
-use super::tile::{Tile, Write};
+use super::numbers::{LANES, Lanes, Real, Vast, Wide};
+use super::tile::{PerTile, Tile, Write};
 use crate::kernel::{Mode, Query};
 
 /// After a tile that needed the separate exponent, this many more on that thread start with it.
@@ -29,33 +33,54 @@ const WIDE_TILES: u8 = 31;
 ///
 /// The first try may be skipped for flows in `f32`. The two kinds of number round alike, and what
 /// underflows in a trusted row is some sixty digits below anything that `f32` can show.
-pub(super) fn answer<const N: usize>(tile: &mut Tile<'_, N>, scratch: &mut Scratch, write: Write<'_, N>) {
-    let may_skip = tile.is_single && tile.pass.query == Query::LogCount && tile.pass.layout.is_logarithmic;
+pub(super) fn answer<const N: usize>(tiles: &mut [Tile<'_, N>], scratch: &mut Scratch, write: Write<'_, N>) {
+    let Tile { pass, is_single, .. } = tiles[0];
+    let may_skip = is_single && pass.query == Query::LogCount && pass.layout.is_logarithmic;
     // These take the logarithm of a literal's label or marginal, which may underflow where no count does.
     let needs_every_literal =
-        matches!(tile.pass.query, Query::LogMarginals | Query::CrossEntropy | Query::KlDivergence);
-    let mut open: Vec<usize> = (0..tile.len).collect();
-    let mut attempt = |solve: fn(&mut Tile<'_, N>, &mut Scratch) -> [bool; N], scratch: &mut Scratch| {
-        let trusted = solve(tile, scratch);
-        write(tile, &Vec::from_iter(open.extract_if(.., |lane| trusted[*lane])));
-        open.is_empty()
+        matches!(pass.query, Query::LogMarginals | Query::CrossEntropy | Query::KlDivergence);
+    type Solve<const N: usize> = fn(&mut [Tile<'_, N>], &mut Scratch) -> PerTile<[bool; N]>;
+    let [plain, wide]: [Solve<N>; 2] = match is_single && training::applies(pass) {
+        true => [training::solve::<Lanes<N>, N>, training::solve::<Wide<N>, N>],
+        false => [solve_each::<Lanes<N>, N>, solve_each::<Wide<N>, N>],
+    };
+    let mut open: PerTile<SmallVec<[usize; LANES]>> =
+        tiles.iter().map(|tile| (0..tile.len).collect()).collect();
+    let mut attempt = |solve: Solve<N>, scratch: &mut Scratch| {
+        for ((trusted, tile), open) in solve(tiles, scratch).into_iter().zip(&mut *tiles).zip(&mut open) {
+            write(
+                tile,
+                &SmallVec::<[usize; LANES]>::from_iter(open.iter().copied().filter(|&lane| trusted[lane])),
+            );
+            open.retain(|lane| !trusted[*lane]);
+        }
+        open.iter().all(SmallVec::is_empty)
     };
     if may_skip && scratch.wide_tiles > 0 {
         scratch.wide_tiles -= 1;
-    } else if !needs_every_literal && attempt(solve::<Lanes<N>, N>, scratch) {
+    } else if !needs_every_literal && attempt(plain, scratch) {
         return;
     } else if may_skip {
         scratch.wide_tiles = WIDE_TILES;
     }
-    attempt(solve::<Wide<N>, N>, scratch);
+    attempt(wide, scratch);
     // What is left has a huge mask that it cannot avoid, and needs digits beyond those of `f64`.
-    for lane in open {
-        tile.alone(lane, |row| match row.pass.query {
-            Query::Entropy | Query::CrossEntropy | Query::KlDivergence => masked_entropy::answer(row),
-            _ => _ = solve::<Vast, 1>(row, scratch),
-        });
-        write(tile, &[lane]);
+    for (tile, open) in tiles.iter_mut().zip(open) {
+        for lane in open {
+            tile.alone(lane, |row| match row.pass.query {
+                Query::Entropy | Query::CrossEntropy | Query::KlDivergence => masked_entropy::answer(row),
+                _ => _ = solve::<Vast, 1>(row, scratch),
+            });
+            write(tile, &[lane]);
+        }
     }
+}
+
+fn solve_each<T: Real<N>, const N: usize>(
+    tiles: &mut [Tile<'_, N>],
+    scratch: &mut Scratch,
+) -> PerTile<[bool; N]> {
+    tiles.iter_mut().map(|tile| solve::<T, N>(tile, scratch)).collect()
 }
 
 /// Answers the query in the numbers `T`, and tells for which lanes the answer can be trusted.

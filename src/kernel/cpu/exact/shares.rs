@@ -1,6 +1,6 @@
 //! How a sum was made up, as the backward pass needs it. This is most of a pass's memory.
 
-use bytemuck::Pod;
+use bytemuck::{Pod, Zeroable};
 
 use crate::kernel::cpu::numbers::{Algebra, Lanes, larger};
 
@@ -59,6 +59,85 @@ impl<const N: usize> Share<N> for [f32; N] {
             #[inline(always)]
             |lane| self[lane].into(),
         ))
+    }
+}
+
+/// One slot's flow in each row of `K` tiles, whose sums keep shares `S`.
+pub(super) trait Flows<S, const N: usize, const K: usize>: Pod {
+    fn increase(&mut self, more: Self);
+    /// A sum's flow, as those of its two terms.
+    fn split(self, shares: &[S; K]) -> [Self; 2];
+    fn of_tile(&self, tile: usize) -> Lanes<N>;
+    fn increase_tile(&mut self, tile: usize, more: Lanes<N>);
+}
+
+impl<S: Share<N>, const N: usize> Flows<S, N, 1> for Lanes<N> {
+    #[inline(always)]
+    fn increase(&mut self, more: Self) {
+        *self = *self + more;
+    }
+
+    #[inline(always)]
+    fn split(self, [share]: &[S; 1]) -> [Self; 2] {
+        let [first, second] = share.parts();
+        [self * first, self * second]
+    }
+
+    #[inline(always)]
+    fn of_tile(&self, _: usize) -> Self {
+        *self
+    }
+
+    #[inline(always)]
+    fn increase_tile(&mut self, _: usize, more: Self) {
+        *self = *self + more;
+    }
+}
+
+/// Flows in `f32`, which take half the loads and stores.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(transparent)]
+pub(super) struct Singles<const N: usize, const K: usize>([[f32; N]; K]);
+
+impl<const N: usize, const K: usize> Flows<[f32; N], N, K> for Singles<N, K> {
+    #[inline(always)]
+    fn increase(&mut self, more: Self) {
+        let mut sum = *self;
+        for (own, more) in sum.0.as_flattened_mut().iter_mut().zip(more.0.as_flattened()) {
+            *own += more;
+        }
+        *self = sum;
+    }
+
+    #[inline(always)]
+    fn split(self, shares: &[[f32; N]; K]) -> [Self; 2] {
+        let (mut first, mut second, shares) = (self, self, *shares);
+        let terms = first.0.as_flattened_mut().iter_mut().zip(second.0.as_flattened_mut());
+        for ((first, second), share) in terms.zip(shares.as_flattened()) {
+            // The larger term starts with the whole flow, and hands the smaller its share.
+            let (flow, is_second_smaller) = (first.to_bits(), (share.to_bits() as i32 >> 31) as u32);
+            let moved = *first * share;
+            *first = f32::from_bits(flow & is_second_smaller) + moved;
+            *second = f32::from_bits(flow & !is_second_smaller) - moved;
+        }
+        [first, second]
+    }
+
+    #[inline(always)]
+    fn of_tile(&self, tile: usize) -> Lanes<N> {
+        Lanes::from_fn(
+            #[inline(always)]
+            |lane| self.0[tile][lane].into(),
+        )
+    }
+
+    #[inline(always)]
+    fn increase_tile(&mut self, tile: usize, more: Lanes<N>) {
+        let mut sum = self.0[tile];
+        for (own, more) in sum.iter_mut().zip(more.0) {
+            *own += more as f32;
+        }
+        self.0[tile] = sum;
     }
 }
 

@@ -16,9 +16,13 @@ pub(super) struct Solver<'a, 'b, const N: usize> {
 
 impl<'a, 'b, const N: usize> Solver<'a, 'b, N> {
     pub(super) fn new<T: Real<N>>(tile: &'a mut Tile<'b, N>, scratch: &mut Scratch) -> Self {
-        let sweeps = Sweeps::of(tile);
-        let scale = tile.rows.priors(scratch.priors.view::<T>(tile.rows.layout.literals));
-        Self { tile, sweeps, scale }
+        let literals = tile.rows.layout.literals;
+        Self::with_priors(tile, scratch.priors.view::<T>(literals))
+    }
+
+    /// Fills in the priors at another place than the scratch's own.
+    pub(super) fn with_priors<T: Real<N>>(tile: &'a mut Tile<'b, N>, priors: &mut [T]) -> Self {
+        Self { sweeps: Sweeps::of(tile), scale: tile.rows.priors(priors), tile }
     }
 
     /// The lanes in which the counts of the roots have lost nothing that the query needs.

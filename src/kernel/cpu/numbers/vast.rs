@@ -21,13 +21,11 @@ pub(crate) struct Vast {
     log: Expansion,
 }
 
-/// Adds terms without rounding, by Knuth's two-sum.
+/// Adds terms without rounding.
 fn grown(mut sum: Expansion, terms: impl IntoIterator<Item = f64>) -> Expansion {
     for mut term in terms.into_iter().filter(|&term| term != 0.0) {
         for part in &mut sum {
-            let rounded = *part + term;
-            let taken = rounded - *part;
-            (*part, term) = (rounded, (*part - (rounded - taken)) + (term - taken));
+            (Lanes([*part]), Lanes([term])) = Lanes([*part]).sum_and_error(Lanes([term]));
         }
     }
     sum

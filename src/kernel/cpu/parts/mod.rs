@@ -16,8 +16,12 @@ use super::numbers::{Algebra, Lanes, Real, Wide};
 use super::tile::{Tile, Write, write_marginals};
 use crate::kernel::{Mode, Query};
 
-/// Answers the query for each row of the tile.
-pub(super) fn answer<const N: usize>(tile: &mut Tile<'_, N>, scratch: &mut Scratch, write: Write<'_, N>) {
+/// Answers the query for each row of the tiles.
+pub(super) fn answer<const N: usize>(tiles: &mut [Tile<'_, N>], scratch: &mut Scratch, write: Write<'_, N>) {
+    tiles.iter_mut().for_each(|tile| answer_one(tile, scratch, write));
+}
+
+fn answer_one<const N: usize>(tile: &mut Tile<'_, N>, scratch: &mut Scratch, write: Write<'_, N>) {
     let (pass, rows) = (tile.pass, tile.rows);
     let factors = pass.constraint.factors().expect("the rule is in parts");
     let Scratch { priors, literals, extra, values, gradients, .. } = scratch;

@@ -270,6 +270,7 @@ impl<'a> AutomataJob<'a> {
                         context,
                         phase,
                         self.is_dual,
+                        hardware.needs_fences,
                     );
                 }
                 let micros = hardware.costs.level(cubes * rows.len(), threads, iterations, 0);

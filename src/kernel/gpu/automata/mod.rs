@@ -34,6 +34,7 @@ enum Phase {
 
 /// Cubes have their own rows along `Y`. With `dual`, a cell of the memory has a tangent after its number.
 #[cube(launch_unchecked)]
+#[allow(clippy::too_many_arguments, reason = "each buffer is a binding of its own")]
 fn run_phase(
     inputs: &Inputs,
     memory: &mut [u32],
@@ -42,10 +43,11 @@ fn run_phase(
     context: Context,
     #[comptime] phase: Phase,
     #[comptime] dual: bool,
+    #[comptime] fences: bool,
 ) {
     let (row, item) = (row_of(&context), CUBE_POS_X * CUBE_DIM_X + UNIT_POS_X);
     if comptime![phase == Phase::Sweep] {
-        sweeps::sweep(inputs, memory, &context, row, dual);
+        sweeps::sweep(inputs, memory, &context, row, dual, fences);
     } else if comptime![phase == Phase::Walk] {
         sweeps::walk(inputs, memory, &context, row);
     } else if item < context.items {

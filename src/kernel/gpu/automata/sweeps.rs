@@ -9,6 +9,7 @@ use super::context::{
 };
 use super::labels::leaf;
 use crate::kernel::gpu::instruction::entry;
+use crate::kernel::gpu::interpreter::barrier;
 use crate::kernel::gpu::number::{Words, inverse, ratio};
 use crate::kernel::gpu::random::{child, uniform};
 
@@ -55,6 +56,7 @@ pub(super) fn sweep(
     context: &Context,
     row: Row,
     #[comptime] dual: bool,
+    #[comptime] fences: bool,
 ) {
     let (is_prefix, states) = (CUBE_POS_X == 1, code(inputs, row.header + header::STATES));
     for step in context.first_step..context.first_step + context.items {
@@ -114,7 +116,7 @@ pub(super) fn sweep(
             }
             state += CUBE_DIM_X;
         }
-        sync_storage();
+        barrier(fences);
     }
 }
 
