@@ -4,7 +4,6 @@
 //! rings by itself.
 
 use burn::nn::{Linear, LinearConfig};
-use burn::optim::{AdamConfig, GradientsParams};
 use burn::prelude::*;
 use burn_amc::nn::{Networks, ProgramLayer, ProgramLayerConfig, Query};
 use burn_amc::program::Program;
@@ -38,13 +37,12 @@ fn run(flags: Flags) -> setup::Result<()> {
     let mut model = Model { detector, logic: ProgramLayerConfig::new().init(&program, &device)? };
     let (readings, fires, queries) = simulate(flags.setup.seed, &device);
 
-    let mut optimizer = AdamConfig::new().init();
+    let mut optimizer = descent::Descent::adam();
     for _ in 0..400 {
         let networks = Networks::new()
             .bind("detector", |inputs| model.detector.forward(inputs.select(0, readings.clone())));
         let loss = -model.logic.log_prob(&queries, networks)?.mean();
-        let grads = GradientsParams::from_grads(loss.backward(), &model);
-        model = optimizer.step(0.1, model, grads);
+        model = optimizer.step(0.1, model, &loss);
     }
 
     let learned = model.logic.probabilities();
@@ -84,5 +82,7 @@ fn main() -> std::process::ExitCode {
     setup::exit(run(Parser::parse()))
 }
 
+#[path = "common/descent.rs"]
+mod descent;
 #[path = "common/setup.rs"]
 mod setup;

@@ -1,83 +1,90 @@
-//! Numbering the distinct lists of words: the table behind the sharing in the compiler and in automata.
+//! Giving each distinct thing one number: the tables behind all sharing in the compiler, in automata and in programs.
 
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, Hash};
 
+use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
-const VACANT: u32 = u32::MAX;
-
-/// Lists of words, stored end to end and numbered in order of arrival. Lists are compared in full.
-pub(crate) struct Interner {
-    words: Vec<u32>,
-    /// List `i` is `words[bounds[i]..bounds[i + 1]]`.
-    bounds: Vec<usize>,
-    /// Open addressing with linear probing, at most half full.
-    slots: Vec<Slot>,
+pub(crate) fn hash_of(value: impl Hash) -> u32 {
+    FxBuildHasher.hash_one(value) as u32
 }
 
-#[derive(Clone, Copy)]
-struct Slot {
-    hash: u32,
-    id: u32,
-}
+/// The numbers of things that are stored elsewhere, by their hashes. It keeps each hash, so growing reads no thing.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct HashIndex(HashTable<(u32, u32)>);
 
-impl Interner {
-    pub(crate) fn new() -> Self {
-        Self { words: Vec::new(), bounds: vec![0], slots: vec![Slot { hash: 0, id: VACANT }; 16] }
+impl HashIndex {
+    /// The number with this hash whose thing `matches`.
+    #[inline(always)]
+    pub(crate) fn find(&self, hash: u32, matches: impl Fn(u32) -> bool) -> Option<u32> {
+        self.0.find(widened(hash), |&(known, number)| known == hash && matches(number)).map(|entry| entry.1)
     }
 
+    /// Adds the number of a thing that is new.
+    pub(crate) fn insert(&mut self, hash: u32, number: u32) {
+        self.0.insert_unique(widened(hash), (hash, number), |entry| widened(entry.0));
+    }
+
+    /// Roughly its memory. It is the same on every target, since budgets count it.
+    pub(crate) fn bytes(&self) -> usize {
+        16 * self.0.len()
+    }
+}
+
+/// A hash as the table wants it, which takes a bucket from its low bits and a tag from its top seven.
+#[inline(always)]
+fn widened(hash: u32) -> u64 {
+    u64::from(hash.wrapping_mul(0x9e37_79b9)) << 32 | u64::from(hash)
+}
+
+/// Lists, stored once each and numbered in order of arrival. They are compared in full.
+pub(crate) struct Interner<T = u32> {
+    items: Vec<T>,
+    /// List `i` is `items[bounds[i]..bounds[i + 1]]`.
+    bounds: Vec<usize>,
+    index: HashIndex,
+}
+
+impl<T> Default for Interner<T> {
+    fn default() -> Self {
+        Self { items: Vec::new(), bounds: vec![0], index: HashIndex::default() }
+    }
+}
+
+impl<T: Copy + Eq + Hash> Interner<T> {
     pub(crate) fn len(&self) -> usize {
         self.bounds.len() - 1
     }
 
-    pub(crate) fn word_count(&self) -> usize {
-        self.words.len()
+    /// The number of items in all lists.
+    pub(crate) fn item_count(&self) -> usize {
+        self.items.len()
     }
 
     pub(crate) fn bytes(&self) -> usize {
-        size_of_val(&self.words[..]) + size_of_val(&self.bounds[..]) + size_of_val(&self.slots[..])
+        size_of_val(&self.items[..]) + size_of_val(&self.bounds[..]) + self.index.bytes()
     }
 
     #[inline]
-    pub(crate) fn get(&self, id: u32) -> &[u32] {
-        &self.words[self.bounds[id as usize]..self.bounds[id as usize + 1]]
+    pub(crate) fn get(&self, number: u32) -> &[T] {
+        &self.items[self.bounds[number as usize]..self.bounds[number as usize + 1]]
     }
 
     /// The number of a list. That of a new list is the [`len`](Self::len) before the call.
-    pub(crate) fn intern(&mut self, list: &[u32]) -> u32 {
-        let hash = FxBuildHasher.hash_one(list) as u32;
-        let at = self.probe(hash, |slot| slot.hash == hash && self.get(slot.id) == list);
-        if self.slots[at].id != VACANT {
-            return self.slots[at].id;
-        }
-        let id = self.len() as u32;
-        self.slots[at] = Slot { hash, id };
-        self.words.extend_from_slice(list);
-        self.bounds.push(self.words.len());
-        if self.len() * 2 > self.slots.len() {
-            self.grow();
-        }
-        id
+    pub(crate) fn intern(&mut self, list: &[T]) -> u32 {
+        let hash = hash_of(list);
+        self.index.find(hash, |number| self.get(number) == list).unwrap_or_else(|| {
+            let number = self.len() as u32;
+            self.index.insert(hash, number);
+            self.items.extend_from_slice(list);
+            self.bounds.push(self.items.len());
+            number
+        })
     }
 
-    /// The first slot on the path of `hash` that is vacant or `wanted`.
-    #[inline]
-    fn probe(&self, hash: u32, wanted: impl Fn(Slot) -> bool) -> usize {
-        let mask = self.slots.len() - 1;
-        let mut at = hash as usize & mask;
-        while self.slots[at].id != VACANT && !wanted(self.slots[at]) {
-            at = (at + 1) & mask;
-        }
-        at
-    }
-
-    fn grow(&mut self) {
-        let larger = vec![Slot { hash: 0, id: VACANT }; self.slots.len() * 2];
-        for slot in std::mem::replace(&mut self.slots, larger) {
-            if slot.id != VACANT {
-                let at = self.probe(slot.hash, |_| false);
-                self.slots[at] = slot;
-            }
-        }
+    /// The number of a list, and whether it is new.
+    pub(crate) fn number(&mut self, list: &[T]) -> (usize, bool) {
+        let (known, number) = (self.len(), self.intern(list) as usize);
+        (number, number == known)
     }
 }

@@ -1,5 +1,8 @@
 //! Labelled images of 28 × 28 pixels, from IDX files.
 
+#[path = "distortions.rs"]
+mod distortions;
+
 use std::io::Read;
 use std::path::{Path, PathBuf};
 

@@ -5,7 +5,6 @@ use burn::nn::pool::{MaxPool2d, MaxPool2dConfig};
 use burn::nn::{Linear, LinearConfig};
 use burn::prelude::*;
 use burn::tensor::activation::relu;
-use rand::RngExt;
 use rand::rngs::StdRng;
 
 use crate::images::{Image, SIDE};
@@ -54,14 +53,7 @@ pub(crate) fn batch<'a>(
 ) -> Tensor<4> {
     let mut values: Vec<f32> = Vec::new();
     for image in images {
-        let mut shift =
-            || jitter.as_mut().map_or(0, |rng| rng.random_range(-1..=1i32) + rng.random_range(-1..=1i32));
-        let (down, right) = (shift(), shift());
-        let moved = |at: usize, by: i32| at.checked_add_signed(by as isize).filter(|&at| at < SIDE);
-        values.extend((0..SIDE * SIDE).map(|at| {
-            let source = moved(at / SIDE, down).zip(moved(at % SIDE, right));
-            (source.map_or(0.0, |(row, column)| f32::from(image.pixels[row * SIDE + column])) - 33.3) / 78.6
-        }));
+        values.extend(image.shifted(jitter.as_deref_mut()).map(|pixel| (pixel - 33.3) / 78.6));
     }
     let count = values.len() / (SIDE * SIDE);
     Tensor::from_data(TensorData::new(values, [count, 1, SIDE, SIDE]), device)

@@ -1,14 +1,18 @@
 //! The training loop that the examples share: AdamW under a one-cycle rate.
 
+#[path = "descent.rs"]
+mod descent;
+
 use std::cell::Cell;
 use std::time::{Duration, Instant};
 
-use burn::optim::{AdamWConfig, GradientsParams, ModuleOptimizer};
+use burn::optim::AdamWConfig;
 use burn::prelude::*;
 use indicatif::{ProgressBar, ProgressStyle};
 use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
 
+use self::descent::Descent;
 use crate::setup::Result;
 
 #[derive(Clone, Copy)]
@@ -83,7 +87,7 @@ impl Training {
     fn epoch<M: Module, T>(
         self,
         mut model: M,
-        optimizer: &mut ModuleOptimizer,
+        optimizer: &mut Descent,
         items: &mut [T],
         rng: &mut StdRng,
         loss: &mut impl FnMut(&M, &[T], &mut StdRng) -> Result<Tensor<1>>,
@@ -94,16 +98,15 @@ impl Training {
         let (steps, mut total) = (items.len().div_ceil(self.batch), None::<Tensor<1>>);
         for (step, items) in items.chunks(self.batch).enumerate() {
             let loss = loss(&model, items, rng)?;
-            let grads = GradientsParams::from_grads(loss.backward(), &model);
-            model = optimizer.step(rate(step as f64 / steps as f64), model, grads);
+            model = optimizer.step(rate(step as f64 / steps as f64), model, &loss);
             total = Some(total.into_iter().fold(loss.detach(), |loss, total| loss + total));
             bar.inc(1);
         }
         Ok((model, total.map_or(0.0, |total| total.into_scalar::<f64>() / steps as f64)))
     }
 
-    fn optimizer(self) -> ModuleOptimizer {
-        AdamWConfig::new().with_weight_decay(self.weight_decay).init()
+    fn optimizer(self) -> Descent {
+        Descent(AdamWConfig::new().with_weight_decay(self.weight_decay).init())
     }
 
     fn bar(self, items: usize) -> Result<ProgressBar> {

@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use burn::module::Param;
 use burn::nn::loss::Reduction;
-use burn::optim::{AdamConfig, GradientsParams};
 use burn::prelude::*;
 use burn_amc::logic::exactly;
 use burn_amc::{Budget, Estimator, SemanticLossConfig, Variables};
@@ -43,7 +42,7 @@ fn too_big(setup: &setup::Setup) -> burn_amc::Result<[f64; 2]> {
     // Sampling learns only from rows that come within one flip of a model, so the start is one
     // that satisfies most clauses: all variables lean to true.
     let mut logits = setup.init(|device| Param::from_tensor(Tensor::<2>::full([1, 1000], 0.7, device)));
-    let (mut optimizer, mut probabilities) = (AdamConfig::new().init(), Vec::new());
+    let (mut optimizer, mut probabilities) = (descent::Descent::adam(), Vec::new());
     for step in 0..=100 {
         let losses = semantic.forward_no_reduction(logits.val().repeat_dim(0, 8));
         let missed = semantic.impossible_rows();
@@ -53,8 +52,7 @@ fn too_big(setup: &setup::Setup) -> burn_amc::Result<[f64; 2]> {
         if step % 20 == 0 {
             println!("step {step:3}: P(constraint) ≈ {:.4}, {missed} of 8 rows missed", probabilities[step]);
         }
-        let grads = GradientsParams::from_grads(losses.mean().backward(), &logits);
-        logits = optimizer.step(0.1, logits, grads);
+        logits = optimizer.step(0.1, logits, &losses.mean());
     }
     Ok([probabilities[0], probabilities[100]])
 }
@@ -78,6 +76,8 @@ fn main() -> std::process::ExitCode {
 }
 
 mod clauses;
+#[path = "../common/descent.rs"]
+mod descent;
 #[path = "../common/setup.rs"]
 mod setup;
 mod variance;

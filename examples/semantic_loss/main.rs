@@ -44,6 +44,8 @@ fn main() -> std::process::ExitCode {
 
 mod flags;
 mod grid;
+#[path = "../common/descent.rs"]
+mod descent;
 #[path = "../common/setup.rs"]
 mod setup;
 mod sushi;

@@ -1,12 +1,12 @@
 //! Full-batch training with early stopping, and the table of results.
 
 use burn::nn::{Linear, LinearConfig};
-use burn::optim::{AdamConfig, GradientsParams};
 use burn::prelude::*;
 use burn::tensor::activation::sigmoid;
 use burn_amc::{Circuit, CircuitOp};
 use indicatif::ProgressBar;
 
+use crate::descent::Descent;
 use crate::setup::Setup;
 use crate::task::{Split, Task};
 
@@ -69,13 +69,12 @@ fn fit(
 ) -> (Mlp, Vec<f64>) {
     let widths = [&[train.inputs.dims()[1]], &task.settings.hidden[..], &[train.targets.dims()[1]]].concat();
     let (mut model, mut optimizer) =
-        (setup.init(|device| Mlp::new(&widths, device)), AdamConfig::new().init());
+        (setup.init(|device| Mlp::new(&widths, device)), Descent::adam());
     let (mut best, mut best_score, mut best_step, mut losses) = (model.clone(), -1.0, 0, Vec::new());
     let bar = ProgressBar::new(task.settings.epochs as u64);
     for step in bar.wrap_iter(1..=task.settings.epochs) {
         let loss = (method.loss)(model.forward(train.inputs.clone()), train);
-        let grads = GradientsParams::from_grads(loss.backward(), &model);
-        model = optimizer.step(task.settings.rate, model, grads);
+        model = optimizer.step(task.settings.rate, model, &loss);
         if step % CHECK_EVERY == 0 || step == task.settings.epochs {
             losses.push(loss.into_scalar::<f64>());
             let score = validate(&model);

@@ -73,23 +73,10 @@ impl Data {
 }
 
 fn batch(labelled: &[Image], unlabelled: &[Image], mut rng: Option<&mut StdRng>, device: &Device) -> Batch {
-    let pixels = labelled.iter().chain(unlabelled).flat_map(|image| distorted(image, rng.as_deref_mut()));
+    let pixels = labelled.iter().chain(unlabelled).flat_map(|image| image.warped(rng.as_deref_mut()));
     let images = TensorData::new(pixels.collect(), [labelled.len() + unlabelled.len(), SIDE * SIDE]);
     let digits: Vec<i32> = labelled.iter().map(|image| image.digit.into()).collect();
     Batch { images: Tensor::from_data(images, device), digits: Tensor::from_ints(&digits[..], device) }
-}
-
-/// The pixels from 0 to 1. With an `rng`, the image is moved, turned, stretched and slanted.
-fn distorted<'a>(image: &'a Image, mut rng: Option<&mut StdRng>) -> impl Iterator<Item = f32> + use<'a> {
-    let mut draw = |most: f32| rng.as_mut().map_or(0.0, |rng| rng.random_range(-most..=most));
-    let map = [(); 2].map(|()| [draw(0.4), draw(0.4), draw(3.0)]);
-    (0..SIDE * SIDE).map(move |at| {
-        let place = [at / SIDE, at % SIDE].map(|at| at as f32);
-        let [y, x] = place.map(|at| at - 13.5);
-        let [row, column] = [0, 1]
-            .map(|axis| (place[axis] + map[axis][0] * y + map[axis][1] * x + map[axis][2] + 0.5) as usize);
-        if row < SIDE && column < SIDE { f32::from(image.pixels[row * SIDE + column]) / 255.0 } else { 0.0 }
-    })
 }
 
 struct Labelled;

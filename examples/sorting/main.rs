@@ -3,7 +3,6 @@
 //! It trains on short lists through exact inference, and then sorts long ones by prediction.
 
 use burn::nn::{Linear, LinearConfig};
-use burn::optim::{AdamConfig, GradientsParams};
 use burn::prelude::*;
 use burn::tensor::activation::relu;
 use burn_amc::nn::{Inputs, Networks, ProgramLayerConfig, Query};
@@ -25,7 +24,7 @@ const PROGRAM: &str = r"
 fn run(flags: flags::Flags) -> setup::Result<()> {
     let (mut data, device) = (data::Data::new(&flags)?, flags.setup.device());
     let logic = ProgramLayerConfig::new().init(&Program::parse(PROGRAM)?, &device)?;
-    let (mut model, mut optimizer) = (flags.setup.init(Comparison::new), AdamConfig::new().init());
+    let (mut model, mut optimizer) = (flags.setup.init(Comparison::new), descent::Descent::adam());
 
     for epoch in 1..=flags.epochs {
         let (batches, mut total) = (data.batches(), 0.0);
@@ -35,7 +34,7 @@ fn run(flags: flags::Flags) -> setup::Result<()> {
             let queries: Vec<Query> = batch.iter().map(goal).collect();
             let loss = -logic.log_prob(&queries, model.networks())?.mean();
             total += loss.clone().into_scalar::<f64>();
-            model = optimizer.step(0.02, model.clone(), GradientsParams::from_grads(loss.backward(), &model));
+            model = optimizer.step(0.02, model, &loss);
         }
         println!("epoch {epoch}: loss {:.4}", total / batches.len() as f64);
     }
@@ -87,5 +86,7 @@ fn main() -> std::process::ExitCode {
 
 mod data;
 mod flags;
+#[path = "../common/descent.rs"]
+mod descent;
 #[path = "../common/setup.rs"]
 mod setup;

@@ -27,7 +27,7 @@ pub struct Entropy {
 pub fn entropy(circuit: &Circuit, weights: &[f64]) -> Result<Entropy> {
     let labels: Vec<(f64, f64)> =
         log_labels(circuit, weights)?.into_iter().map(|label| (label, 0.0)).collect();
-    let result = gradient(circuit, &Conditioned, &labels);
+    let result = gradient(circuit, &CountAndEntropy, &labels);
     check_possible(result.count.0)?;
     let entropy = |&(log_count, entropy): &(f64, f64)| if log_count.is_finite() { entropy } else { 0.0 };
     Ok(Entropy { total: result.count.1, given_literal: result.literals.iter().map(entropy).collect() })
@@ -35,9 +35,9 @@ pub fn entropy(circuit: &Circuit, weights: &[f64]) -> Result<Entropy> {
 
 /// The Grad semiring in other coordinates: `(Z, −Σ w ln w)` is held as `ln Z` and the entropy of
 /// `w / Z`. That neither underflows nor subtracts large numbers.
-struct Conditioned;
+struct CountAndEntropy;
 
-impl Semiring for Conditioned {
+impl Semiring for CountAndEntropy {
     type Element = (f64, f64);
 
     fn zero(&self) -> (f64, f64) {

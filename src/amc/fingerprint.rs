@@ -10,7 +10,7 @@ use crate::circuit::Circuit;
 use crate::error::Result;
 use crate::logic::automata::ArcTable;
 use crate::logic::dag::Term;
-use crate::logic::scores::Table;
+use crate::logic::scores::ScoreTable;
 use crate::logic::{Formula, Variable, Variables};
 use crate::semiring::Semiring;
 
@@ -60,12 +60,12 @@ fn labels(variables: &Variables, variable: Variable) -> impl Iterator<Item = u64
 }
 
 /// The label of what a place picks from one table of scores: 0 for no score, and `i + 1` for score `i`.
-fn score_label(table: usize, of: &Table, pick: usize) -> u64 {
+fn score_label(table: usize, of: &ScoreTable, pick: usize) -> u64 {
     if pick == 0 { 1 } else { hash([2, table as u64, of.is_predicted.into(), pick as u64]) }
 }
 
 /// The fingerprint of a circuit, whose last variables are the hidden ones of these `scores`.
-pub(crate) fn of_circuit(circuit: &Circuit, scores: &[Table]) -> u64 {
+pub(crate) fn of_circuit(circuit: &Circuit, scores: &[ScoreTable]) -> u64 {
     let variables = circuit.variables();
     let visible = variables.len() - scores.iter().map(|table| table.places).sum::<usize>();
     let mut all: Vec<u64> = variables.iter().take(visible).flat_map(|own| labels(variables, own)).collect();
@@ -80,7 +80,7 @@ pub(crate) fn of_circuit(circuit: &Circuit, scores: &[Table]) -> u64 {
 ///
 /// Over a fixed number of them it is that of its circuit. For a sequence it does not depend on the declared length,
 /// and only sees the [`LENGTHS`] shortest lengths.
-pub(crate) fn of_automaton(table: &ArcTable, variables: &Variables, scores: &[Table]) -> u64 {
+pub(crate) fn of_automaton(table: &ArcTable, variables: &Variables, scores: &[ScoreTable]) -> u64 {
     let weight = |picks: &[u32]| {
         let labels = picks.iter().zip(scores).enumerate();
         labels

@@ -1,12 +1,8 @@
 //! Building a circuit node by node.
 
-use super::{Circuit, Gates, Halt, Kind, Overlap, Watch, ambiguous_sum};
+use super::{Circuit, Gates, Halt, Kind, Node, Overlap, Watch, ambiguous_sum};
 use crate::error::{Error, Result};
 use crate::logic::{Literal, Variables};
-
-/// A node of the [`CircuitBuilder`] that made it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Node(pub(crate) u32);
 
 /// Builds a circuit whose structure you know, without the compiler.
 ///

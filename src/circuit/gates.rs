@@ -1,5 +1,9 @@
 //! Flat storage for sums and products.
 
+/// A node of the [`CircuitBuilder`](super::CircuitBuilder) that made it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Node(pub(crate) u32);
+
 /// What a gate does with its children.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Kind {

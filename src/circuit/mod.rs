@@ -21,8 +21,9 @@ use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 pub(crate) use alike::Alike;
-pub use builder::{CircuitBuilder, Node};
+pub use builder::CircuitBuilder;
 pub(crate) use determinism::ambiguous_sum;
+pub use gates::Node;
 pub(crate) use gates::{Gates, Kind};
 pub(crate) use graph::Graph;
 pub(crate) use mentioned::Mentioned;

@@ -2,20 +2,20 @@
 
 use super::{Circuit, Graph};
 use crate::logic::Variables;
-use crate::logic::scores::Table;
+use crate::logic::scores::ScoreTable;
 
 /// A circuit whose last variables are the hidden ones of some [`Scores`](crate::logic::Scores).
 #[derive(Debug, Clone)]
 pub(crate) struct Scored {
     pub(crate) circuit: Circuit,
-    pub(crate) tables: Vec<Table>,
+    pub(crate) tables: Vec<ScoreTable>,
     /// The variables that are not hidden.
     pub(crate) variables: Variables,
 }
 
 impl Scored {
     /// There is none if the circuit's last variables are not those of the tables.
-    pub(crate) fn new(circuit: Circuit, tables: Vec<Table>) -> Option<Self> {
+    pub(crate) fn new(circuit: Circuit, tables: Vec<ScoreTable>) -> Option<Self> {
         let mut own = circuit.variables().as_slice();
         for table in tables.iter().rev() {
             let hidden = own.split_off(own.len().checked_sub(table.places)?..)?;

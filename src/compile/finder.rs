@@ -6,7 +6,7 @@ use super::cnf::{Cnf, Input, Lit, StoredCnf, encode};
 use super::meter::{Meter, Metered};
 use super::output::Output;
 use super::problem::Problem;
-use super::sat::{Cheapest, Solver, Step};
+use super::sat::{Cheapest, SatSolver, Step};
 use super::{Budget, Compiler, lay_out};
 use crate::error::Result;
 use crate::logic::{Formula, Variable, Variables};
@@ -14,7 +14,7 @@ use crate::logic::{Formula, Variable, Variables};
 /// A formula as clauses, ready to be searched.
 pub(crate) struct Finder {
     variables: Variables,
-    solver: Solver,
+    solver: SatSolver,
     inputs: Vec<Input>,
     /// By variable of the clauses: the input that it is a literal of.
     owners: Vec<Option<u32>>,
@@ -39,7 +39,7 @@ fn clauses(variables: &Variables, formula: &Formula, meter: &mut Meter) -> Resul
 
 impl Finder {
     fn new(variables: &Variables, cnf: Cnf, meter: &mut Meter) -> Metered<Self> {
-        let mut solver = Solver::new(&cnf, meter)?;
+        let mut solver = SatSolver::new(&cnf, meter)?;
         solver.take_work();
         let mut owners = vec![None; cnf.var_count()];
         for (input, position) in cnf.inputs.iter().zip(0..) {

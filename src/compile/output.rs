@@ -27,7 +27,7 @@ impl Output {
     pub(super) fn new(variables: Variables) -> Self {
         Self {
             builder: CircuitBuilder::new(variables),
-            keys: Interner::new(),
+            keys: Interner::default(),
             nodes: Vec::new(),
             key: Vec::new(),
             blocks: FxHashMap::default(),

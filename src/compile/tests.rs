@@ -12,7 +12,7 @@ use super::meter::Meter;
 use super::output::Output;
 use super::portfolio::Strategy;
 use super::problem::Problem;
-use super::sat::Solver;
+use super::sat::SatSolver;
 use super::{Budget, Compiler};
 use crate::circuit::{Circuit, NodeView};
 use crate::logic::dag::Dag;
@@ -205,13 +205,13 @@ fn resuming_restores_literals_whose_reasons_were_forgotten() {
     let cnf = encode(&problem, &mut Output::new(vars.clone()), meter).unwrap();
     let [a, x] = [1, 2].map(Lit::positive);
 
-    let mut solver = Solver::new(&cnf, meter).unwrap();
+    let mut solver = SatSolver::new(&cnf, meter).unwrap();
     assert!(solver.assume(a));
     assert_eq!(solver.value(x), None);
     assert_eq!(solver.solve(&[2, 3], meter), Ok(true));
     assert_eq!(solver.value(x), Some(true));
 
-    let mut forgetful = Solver::new(&cnf, meter).unwrap();
+    let mut forgetful = SatSolver::new(&cnf, meter).unwrap();
     forgetful.resume(solver.suspend());
     assert_eq!((solver.value(x), forgetful.value(x)), (None, Some(true)));
 }

@@ -58,7 +58,7 @@ fn body(circuit: &Circuit, weights: Option<&[WideFloat]>, version: u32) -> Vec<u
 
 pub(super) fn read(file: &[u8]) -> Result<Document> {
     let (bytes, version) = CIRCUIT.open(file)?;
-    let mut body = Cursor { bytes, position: 0 };
+    let mut body = BodyReader { bytes, position: 0 };
     let variables = body.variables(version)?;
     let gates = body.gates(variables.literal_count())?;
     let roots = body.nodes(gates.node_count())?;
@@ -75,12 +75,12 @@ pub(super) fn read(file: &[u8]) -> Result<Document> {
 }
 
 /// Nothing is allocated for a count before the bytes that it counts are seen.
-struct Cursor<'a> {
+struct BodyReader<'a> {
     bytes: &'a [u8],
     position: usize,
 }
 
-impl<'a> Cursor<'a> {
+impl<'a> BodyReader<'a> {
     fn invalid(&self, why: impl std::fmt::Display) -> Error {
         fault(format!("the .amc file is invalid near byte {}: {why}", HEADER_LENGTH + self.position))
     }

@@ -10,11 +10,13 @@ use super::{Automata, Binding, Factors, Layout};
 use crate::budget::Budget;
 use crate::circuit::{Alike, Circuit, Scored};
 use crate::error::Result;
-use crate::logic::scores::Table;
+use crate::logic::scores::ScoreTable;
 use crate::logic::{Formula, Variables};
 
 /// How many ways to bind tensors to one constraint are remembered.
 const LAYOUTS: usize = 16;
+/// For how many lengths of a batch the variables and layouts of automata are remembered.
+const LENGTHS: usize = 64;
 
 /// What a kernel evaluates.
 pub(crate) enum Logic {
@@ -42,6 +44,8 @@ pub(crate) struct Constraint {
     flow: OnceLock<Flow>,
     narrowed: OnceLock<Option<Narrowed>>,
     layouts: Mutex<Vec<Arc<Layout>>>,
+    /// For automata: the same tables over other numbers of positions, the latest first.
+    other_lengths: Mutex<Vec<Arc<Self>>>,
     pub(crate) pool: Pool,
     #[cfg(feature = "cubecl")]
     pub(super) gpu: super::gpu::Uploads,
@@ -66,6 +70,7 @@ impl Constraint {
             flow: OnceLock::new(),
             narrowed: OnceLock::new(),
             layouts: Mutex::default(),
+            other_lengths: Mutex::default(),
             pool,
             #[cfg(feature = "cubecl")]
             gpu: Default::default(),
@@ -99,12 +104,22 @@ impl Constraint {
 
     /// Automata over another number of positions. Any other constraint has only its own variables.
     pub(crate) fn with_positions(self: &Arc<Self>, positions: usize) -> Arc<Self> {
-        match self.automata().filter(|own| own.positions != positions || own.variables.is_open()) {
-            Some(own) => own.with_positions(positions, |own| {
-                Self::in_pool(Logic::Automata(Box::new(own)), self.pool.clone())
-            }),
-            None => self.clone(),
-        }
+        let Some(own) = self.automata().filter(|own| own.positions != positions || own.variables.is_open())
+        else {
+            return self.clone();
+        };
+        let mut others = self.other_lengths.lock().unwrap_or_else(PoisonError::into_inner);
+        let known =
+            others.iter().position(|own| own.automata().is_some_and(|own| own.positions == positions));
+        let constraint = match known {
+            Some(known) => others.remove(known),
+            None => {
+                Self::in_pool(Logic::Automata(Box::new(own.with_positions(positions))), self.pool.clone())
+            }
+        };
+        others.insert(0, constraint.clone());
+        others.truncate(LENGTHS);
+        constraint
     }
 
     /// How many positions its sequences were declared with, unless there are none or one is open.
@@ -163,7 +178,7 @@ impl Constraint {
         self.narrowed.get_or_init(|| Alike::of(circuit).map(narrowed)).as_ref()
     }
 
-    pub(crate) fn score_tables(&self) -> Vec<Table> {
+    pub(crate) fn score_tables(&self) -> Vec<ScoreTable> {
         match &self.logic {
             Logic::Scored(scored) => scored.tables.clone(),
             Logic::Automata(automata) => automata.scores(),

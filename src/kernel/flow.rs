@@ -2,12 +2,12 @@
 
 use std::ops::RangeInclusive;
 
-use super::plan::{Plan, Shape};
+use super::plan::{Plan, StepForm};
 use crate::circuit::in_runs;
 
 /// What a step makes of its operands `[a, b, c, d]`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Form {
+pub(super) enum FusedForm {
     /// `a·b`
     Two,
     /// `a·b·c`
@@ -24,7 +24,7 @@ pub(super) enum Form {
     Dot,
 }
 
-impl Form {
+impl FusedForm {
     fn factors(self) -> Option<usize> {
         (self as usize <= Self::Four as usize).then_some(self as usize + 2)
     }
@@ -48,7 +48,7 @@ const MOST_SINGLE_ROUNDINGS: u32 = 1600;
 pub(crate) struct Flow {
     steps: Vec<[u32; 5]>,
     terms: Vec<[u32; 2]>,
-    runs: Vec<(Form, u32)>,
+    runs: Vec<(FusedForm, u32)>,
     roots: Vec<u32>,
     zero: usize,
     slots: usize,
@@ -64,7 +64,7 @@ impl Flow {
         let mut uses = fused.uses(plan);
         let roundings = fused.roundings(plan, &uses);
         // What a long sum reads and writes is kept for the way back, as if it had one more use.
-        for step in fused.steps.iter().filter(|step| step.form == Form::Dot) {
+        for step in fused.steps.iter().filter(|step| step.form == FusedForm::Dot) {
             fused.operands(step).iter().chain([&step.slot]).for_each(|&slot| uses[slot as usize] += 1);
         }
         let (mut moved, mut free, mut slots) =
@@ -78,7 +78,7 @@ impl Flow {
             let result = free.pop().unwrap_or(slots);
             slots = slots.max(result + 1);
             moved[step.slot as usize] = result;
-            if step.form == Form::Dot {
+            if step.form == FusedForm::Dot {
                 let (start, own) = (terms.len() as u32, fused.operands(step).as_chunks::<2>().0);
                 terms.extend(own.iter().map(|term| term.map(|operand| moved[operand as usize])));
                 return [start, terms.len() as u32, 0, 0, result];
@@ -111,7 +111,7 @@ impl Flow {
     }
 
     /// The steps, cut into stretches of one form.
-    pub(super) fn runs(&self) -> &[(Form, u32)] {
+    pub(super) fn runs(&self) -> &[(FusedForm, u32)] {
         &self.runs
     }
 
@@ -142,7 +142,7 @@ impl Flow {
 struct Step {
     /// Its result's, in the plan. That of a copy comes after all of the plan's.
     slot: u32,
-    form: Form,
+    form: FusedForm,
     operands: [u32; 4],
 }
 
@@ -159,10 +159,10 @@ impl Fused {
         let steps =
             (plan.first_step() as u32..).zip(shapes).zip(plan.steps()).map(|((slot, shape), &operands)| {
                 let form = match shape {
-                    Shape::Product => Form::Two,
-                    Shape::Decision => Form::Decision,
-                    Shape::ProductPlus => Form::ProductPlus,
-                    Shape::Sum => Form::Sum,
+                    StepForm::Product => FusedForm::Two,
+                    StepForm::Decision => FusedForm::Decision,
+                    StepForm::ProductPlus => FusedForm::ProductPlus,
+                    StepForm::Sum => FusedForm::Sum,
                 };
                 Step { slot, form, operands }
             });
@@ -217,7 +217,7 @@ impl Fused {
         let mut copies = vec![(0, 0); uses.len()];
         for mut step in std::mem::take(&mut self.steps) {
             let operands = match step.operands {
-                [start, end, ..] if step.form == Form::Dot => {
+                [start, end, ..] if step.form == FusedForm::Dot => {
                     self.terms[start as usize..end as usize].as_flattened_mut()
                 }
                 _ => &mut step.operands,
@@ -228,7 +228,7 @@ impl Fused {
                     (*copy, *left) = (self.slots as u32, uses[*operand as usize].isqrt().max(CROWDED / 2));
                     self.steps.push(Step {
                         slot: *copy,
-                        form: Form::Two,
+                        form: FusedForm::Two,
                         operands: [*operand, plan.one(), plan.one(), plan.one()],
                     });
                     self.slots += 1;
@@ -241,7 +241,7 @@ impl Fused {
 
     fn operands<'a>(&'a self, step: &'a Step) -> &'a [u32] {
         match *step {
-            Step { form: Form::Dot, operands: [start, end, ..], .. } => {
+            Step { form: FusedForm::Dot, operands: [start, end, ..], .. } => {
                 self.terms[start as usize..end as usize].as_flattened()
             }
             _ => &step.operands,
@@ -285,13 +285,15 @@ impl Fused {
             }
             self.terms[start as usize..].sort_unstable();
             (self.steps[number].form, self.steps[number].operands) =
-                (Form::Dot, [start, self.terms.len() as u32, 0, 0]);
+                (FusedForm::Dot, [start, self.terms.len() as u32, 0, 0]);
         }
     }
 
     fn join_products(&mut self, one: u32, only: impl Fn(u32) -> Option<usize>, is_kept: &mut [bool]) {
         for number in 0..self.steps.len() {
-            let Step { form: Form::Two, operands: [a, b, ..], .. } = self.steps[number] else { continue };
+            let Step { form: FusedForm::Two, operands: [a, b, ..], .. } = self.steps[number] else {
+                continue;
+            };
             let (mut factors, mut len) = ([one; 4], 0);
             for (operand, to_come) in [(a, 1), (b, 0)] {
                 let own = only(operand)
@@ -303,7 +305,7 @@ impl Fused {
                 }
             }
             (self.steps[number].form, self.steps[number].operands) =
-                ([Form::Two, Form::Three, Form::Four][len - 2], factors);
+                ([FusedForm::Two, FusedForm::Three, FusedForm::Four][len - 2], factors);
         }
     }
 
@@ -317,7 +319,7 @@ impl Fused {
             |number: usize| self.operands(step(number)).iter().map(|&slot| &numbers[slot as usize]);
         let order = in_runs(
             1..self.steps.len() + 1,
-            Form::Dot as usize + 1,
+            FusedForm::Dot as usize + 1,
             |number| step(number).form as usize,
             operands,
         );

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::rank3::{self, Misfit};
 use super::{Binding, Encoding, Observed};
 use crate::logic::Variables;
-use crate::logic::scores::Table;
+use crate::logic::scores::ScoreTable;
 
 /// Where one variable's numbers are.
 #[derive(Debug, Clone)]
@@ -148,8 +148,12 @@ impl Layout {
         replaced.collect()
     }
 
-    pub(super) fn new(variables: &Variables, tables: &[Table], binding: Binding) -> Result<Self, String> {
-        let copies = |table: &Table| if table.is_predicted { table.places } else { 1 };
+    pub(super) fn new(
+        variables: &Variables,
+        tables: &[ScoreTable],
+        binding: Binding,
+    ) -> Result<Self, String> {
+        let copies = |table: &ScoreTable| if table.is_predicted { table.places } else { 1 };
         let leaves = variables.literal_count()
             + tables.iter().map(|table| copies(table) * (table.scores + 1)).sum::<usize>();
         let mut layout = Self {
@@ -182,7 +186,7 @@ impl Layout {
         (layout.label_columns, layout.width) = (firsts[0], layout.columns);
         for (side, mut next_predicted) in firsts.into_iter().enumerate() {
             let mut neutral = side * leaves + variables.literal_count();
-            for table @ &Table { scores, places, is_predicted } in tables {
+            for table @ &ScoreTable { scores, places, is_predicted } in tables {
                 let next = if is_predicted { &mut next_predicted } else { &mut layout.width };
                 for position in 0..copies(table) {
                     let slot = is_predicted.then(|| &layout.slots[side * variables.len() + position]);

@@ -13,7 +13,7 @@ pub(crate) type Step = [u32; 4];
 
 /// Which operands of a step are not constants.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Shape {
+pub(crate) enum StepForm {
     /// `a·b`
     Product,
     /// `a·b + c·d`
@@ -31,7 +31,7 @@ pub(crate) struct Plan {
     literals: usize,
     steps: Vec<Step>,
     /// The steps, cut into stretches of one shape.
-    runs: Vec<(Shape, u32)>,
+    runs: Vec<(StepForm, u32)>,
     roots: Vec<u32>,
 }
 
@@ -100,12 +100,12 @@ impl Plan {
         }
     }
 
-    fn shape(&self, [_, b, c, d]: Step) -> Shape {
+    fn shape(&self, [_, b, c, d]: Step) -> StepForm {
         match (b == self.one(), c == self.zero(), d == self.one()) {
-            (_, true, _) => Shape::Product,
-            (true, _, true) => Shape::Sum,
-            (false, _, true) => Shape::ProductPlus,
-            (_, _, false) => Shape::Decision,
+            (_, true, _) => StepForm::Product,
+            (true, _, true) => StepForm::Sum,
+            (false, _, true) => StepForm::ProductPlus,
+            (_, _, false) => StepForm::Decision,
         }
     }
 
@@ -148,7 +148,7 @@ impl Plan {
         &self.steps
     }
 
-    pub(crate) fn runs(&self) -> &[(Shape, u32)] {
+    pub(crate) fn runs(&self) -> &[(StepForm, u32)] {
         &self.runs
     }
 

@@ -9,7 +9,7 @@ use super::reweighting::Reweighting;
 use super::{Automata, Factors, Logic, MOST_ROUNDS, Tables};
 use crate::circuit::{Part, Parts, Scored, StoredCircuit};
 use crate::logic::automata::{ArcTable, MOST_ARCS};
-use crate::logic::scores::Table;
+use crate::logic::scores::ScoreTable;
 use crate::logic::sequential::is_one_sequence;
 use crate::logic::stored::StoredVariables;
 
@@ -17,13 +17,13 @@ use crate::logic::stored::StoredVariables;
 #[derive(Serialize, Deserialize)]
 pub(crate) enum StoredLogic {
     Circuit(StoredCircuit),
-    Scored(StoredCircuit, Vec<Table>),
+    Scored(StoredCircuit, Vec<ScoreTable>),
     Automata {
         sequence: StoredVariables,
         tables: Vec<ArcTable>,
         is_per_row: bool,
         has_event: bool,
-        scores: Vec<Table>,
+        scores: Vec<ScoreTable>,
     },
     Formula(StoredVariables, Flips),
     Parts {

@@ -90,7 +90,7 @@ impl Dag {
         mut watch: impl FnMut(usize) -> Result<()>,
     ) -> Result<Self> {
         let mut operand_count = 0;
-        let mut layout = Layout { variables, terms: Vec::new(), known: FxHashMap::default() };
+        let mut layout = DagBuilder { variables, terms: Vec::new(), known: FxHashMap::default() };
         let mut shared: FxHashMap<*const Node, TermId> = FxHashMap::default();
         let mut results: Vec<TermId> = Vec::new();
         let mut pending: Vec<(&Formula, bool)> = formulas.iter().rev().map(|root| (root, false)).collect();
@@ -191,13 +191,13 @@ impl Variables {
     }
 }
 
-struct Layout<'a> {
+struct DagBuilder<'a> {
     variables: &'a Variables,
     terms: Vec<Term>,
     known: FxHashMap<Term, TermId>,
 }
 
-impl Layout<'_> {
+impl DagBuilder<'_> {
     fn apply(&mut self, operator: &Operator, operands: Vec<TermId>) -> Result<TermId> {
         let term = match operator {
             Operator::Invalid(message) => return Err(Error::Invalid(message.clone())),

@@ -3,12 +3,11 @@
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use super::Formula;
-use super::formula::{Operator, Overrun};
 use super::layers::Layers;
+use super::overrun::Overrun;
 use crate::budget::Budget;
 
-type Run = dyn Fn(Budget) -> Result<Layers, Overrun> + Send + Sync + UnwindSafe + RefUnwindSafe;
+pub(super) type Run = dyn Fn(Budget) -> Result<Layers, Overrun> + Send + Sync + UnwindSafe + RefUnwindSafe;
 
 pub(super) struct DeferredFold {
     /// Its name in an error.
@@ -19,19 +18,12 @@ pub(super) struct DeferredFold {
     failure: Mutex<Option<(Budget, Overrun)>>,
 }
 
-impl Formula {
-    /// The formula of the layers that `run` finds under a budget.
-    pub(super) fn deferred(
-        subject: &'static str,
-        run: impl Fn(Budget) -> Result<Layers, Overrun> + Send + Sync + UnwindSafe + RefUnwindSafe + 'static,
-    ) -> Self {
-        let fold =
-            DeferredFold { subject, run: Box::new(run), layers: OnceLock::new(), failure: Mutex::default() };
-        Self::new(Operator::Deferred(Box::new(fold)), Vec::new())
-    }
-}
-
 impl DeferredFold {
+    /// The fold whose layers `run` finds under a budget.
+    pub(super) fn new(subject: &'static str, run: Box<Run>) -> Self {
+        Self { subject, run, layers: OnceLock::new(), failure: Mutex::default() }
+    }
+
     /// Its layers. Once they have been found they are kept, and cost no budget.
     pub(super) fn layers(&self, budget: Budget) -> Result<&Layers, Overrun> {
         let mut failure = self.failure.lock().unwrap_or_else(PoisonError::into_inner);

@@ -1,14 +1,16 @@
 //! A rule as a Rust function that reads the variables one by one.
 
 use std::fmt;
-use std::hash::{Hash, Hasher};
+use std::hash::Hash;
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 use web_time::Instant;
 
-use super::formula::{Operator, Overrun};
+use super::byte_counter::ByteCounter;
+use super::formula::Operator;
 use super::layers::{Layer, Layers};
+use super::overrun::Overrun;
 use super::{Formula, Variable};
 use crate::budget::{Budget, WORK_PER_ARC};
 
@@ -136,19 +138,6 @@ impl<A> fmt::Debug for Fold<'_, A> {
 fn overrun(variable: Variable, position: usize, states: usize, limit: String) -> Overrun {
     let advice = "keep in the state only what the rest depends on, or raise the `Budget`";
     Overrun { subject: "the fold".into(), variable, position, states, limit, advice }
-}
-
-/// What a state feeds a hasher is the one measure there is of what it holds on the heap.
-pub(super) struct ByteCounter(pub(super) usize);
-
-impl Hasher for ByteCounter {
-    fn write(&mut self, bytes: &[u8]) {
-        self.0 += bytes.len();
-    }
-
-    fn finish(&self) -> u64 {
-        self.0 as u64
-    }
 }
 
 /// Goes forwards, and finds the distinct states before each variable.

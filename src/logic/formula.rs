@@ -2,11 +2,13 @@
 
 use std::fmt;
 use std::ops::{BitAnd, BitAndAssign, BitOr, BitOrAssign, BitXor, Not};
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use super::automata::Reading;
 use super::deferred::DeferredFold;
 use super::layers::Layers;
+use super::overrun::Overrun;
 use super::{Literal, Variable, Variables};
 use crate::budget::Budget;
 use crate::error::Error;
@@ -48,29 +50,6 @@ pub(super) enum Operator {
     Overrun(Overrun),
 }
 
-/// Where a fold or an automaton had too many states.
-#[derive(Clone)]
-pub(crate) struct Overrun {
-    pub(super) subject: String,
-    pub(super) variable: Variable,
-    pub(super) position: usize,
-    pub(super) states: usize,
-    pub(super) limit: String,
-    pub(super) advice: &'static str,
-}
-
-impl Overrun {
-    pub(crate) fn error(&self, variables: &Variables) -> Error {
-        let Self { subject, variable, position, states, limit, advice } = self;
-        let name =
-            if variables.contains(*variable) { variables.name(*variable) } else { "a foreign variable" };
-        Error::OutOfBudget(format!(
-            "{subject} has {states} states or more after `{name}`, at position {position}, and passes the {limit}: \
-             {advice}"
-        ))
-    }
-}
-
 impl Formula {
     pub(super) fn new(operator: Operator, operands: Vec<Formula>) -> Self {
         Self(Arc::new(Node { operator, operands }))
@@ -107,6 +86,14 @@ impl Formula {
     /// The formula of an unrolled automaton.
     pub(crate) fn of_layers(layers: Layers) -> Self {
         Self::new(Operator::Layers(layers), Vec::new())
+    }
+
+    /// The formula of the layers that `run` finds, under the budget of whatever uses the formula.
+    pub(super) fn deferred(
+        subject: &'static str,
+        run: impl Fn(Budget) -> Result<Layers, Overrun> + Send + Sync + UnwindSafe + RefUnwindSafe + 'static,
+    ) -> Self {
+        Self::new(Operator::Deferred(Box::new(DeferredFold::new(subject, Box::new(run)))), Vec::new())
     }
 
     /// Its layers, if it is just a fold within the budget, or an automaton that is small enough to unroll.

@@ -12,6 +12,7 @@
 //! ```
 
 pub(crate) mod automata;
+mod byte_counter;
 pub(crate) mod conjuncts;
 mod constraints;
 pub(crate) mod dag;
@@ -21,6 +22,7 @@ mod formula;
 pub(crate) mod graphs;
 mod hierarchy;
 pub(crate) mod layers;
+mod overrun;
 pub(crate) mod scores;
 pub(crate) mod sequential;
 pub(crate) mod stored;

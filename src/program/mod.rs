@@ -15,68 +15,41 @@
 //! # Ok::<(), burn_amc::Error>(())
 //! ```
 
-mod annotation;
-mod arithmetic;
-mod assumptions;
+mod answer;
 mod bindings;
 mod builtins;
-mod clauses;
-mod cone;
-mod cycles;
+mod counting;
 mod database;
 mod engine;
-mod exact;
-mod facts;
-mod frontier;
-mod graph;
 mod ground;
-mod grounding;
-mod load;
 mod meter;
-mod model;
-mod parameters;
-mod predict;
-mod probability;
 mod proofs;
-mod race;
-mod range;
-mod rust;
-mod slots;
-mod source;
-mod sources;
-mod sweeps;
+mod queries;
 mod syntax;
-mod tensors;
 mod term;
-mod transitive;
-mod translate;
-mod truth;
-mod unfold;
 mod value;
-mod variables;
 
 use std::fmt;
 use std::sync::Arc;
 
-pub(crate) use annotation::{Network, Output, Owner, Parameter};
+pub use answer::{Answer, Proof};
 pub use database::Solutions;
-pub use exact::Answer;
-pub(crate) use facts::Goal;
-pub(crate) use grounding::Grounding;
-pub(crate) use load::File;
-pub(crate) use predict::{Likeliest, Outcome};
-pub use proofs::Proof;
+pub(crate) use database::annotation::{Network, Output, Owner, Parameter};
+pub(crate) use database::facts::Goal;
+pub(crate) use database::load::File;
+pub(crate) use ground::source::{NetworkCall, Source, Texts};
 pub(crate) use proofs::{Excerpt, Kept, ProofGraph, StoredProofGraph, check_proof_count};
-pub(crate) use source::{NetworkCall, Source, Texts};
-pub(crate) use tensors::TENSOR_SPELLINGS;
+pub(crate) use queries::grounding::Grounding;
+pub(crate) use queries::predict::{Likeliest, Outcome};
+pub(crate) use queries::tensors::TENSOR_SPELLINGS;
 pub use value::Value;
 
 use crate::compile::Budget;
 use crate::error::Result;
 use database::Database;
 use engine::{Engine, Mode, with_short_joins};
-use ground::Solved;
 use meter::Meter;
+use queries::ground::Solved;
 use syntax::Parser;
 use term::Terms;
 
@@ -100,7 +73,7 @@ impl Program {
 
     /// As [`Program::parse`], for the text of a file, which may consult others.
     pub(crate) fn parse_from(text: &str, file: Option<File>) -> Result<Self> {
-        let database = load::load(text, file)?;
+        let database = database::load::load(text, file)?;
         Ok(Self { database: Arc::new(database), budget: Budget::default() })
     }
 

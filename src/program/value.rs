@@ -1,6 +1,6 @@
 //! Ground terms as Rust values.
 
-use super::tensors::NUMBER_NEEDED;
+use super::term::NUMBER_NEEDED;
 use super::term::{Node, Term, Terms};
 
 /// A [`Value`] is cloned and dropped by recursion, so none is made deeper than this.

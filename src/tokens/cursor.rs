@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
-use super::Decoder;
+use super::distances::Distances;
 use super::lookahead::Lookahead;
 use crate::error::{Error, Result};
 
@@ -30,7 +30,7 @@ use crate::error::{Error, Result};
 /// ```
 #[derive(Clone)]
 pub struct Cursor {
-    pub(super) decoder: Decoder,
+    pub(super) distances: Arc<Distances>,
     pub(super) state: u32,
     pub(super) tokens_left: usize,
     pub(super) lookahead: Option<Arc<Lookahead>>,
@@ -45,17 +45,17 @@ impl Cursor {
     /// The tokens that may come next, in ascending order.
     pub fn allowed(&self) -> Vec<usize> {
         let mask = self.mask();
-        (0..self.decoder.0.token_count()).filter(|token| mask[token / 32] >> (token % 32) & 1 == 1).collect()
+        (0..self.distances.token_count()).filter(|token| mask[token / 32] >> (token % 32) & 1 == 1).collect()
     }
 
     /// The tokens that may come next, as bits: token `t` is bit `t % 32` of word `t / 32`.
     pub fn mask(&self) -> Cow<'_, [u32]> {
-        self.decoder.0.mask(self.state, self.tokens_left)
+        self.distances.mask(self.state, self.tokens_left)
     }
 
     /// What to add to each token's logit: −∞ if the token may not come next, and otherwise zero or its lookahead.
     ///
-    /// A cursor from [`Decoder::start_with_lookahead`] has the *lookahead*: the log-probability that the text will
+    /// A cursor from [`Decoder::start_with_lookahead`](super::Decoder::start_with_lookahead) has the *lookahead*: the log-probability that the text will
     /// match, if this token comes next and the prior draws the rest until the end token or the last one left.
     pub fn log_weights(&self) -> Vec<f32> {
         self.log_weights_less(0.0, f32::MIN)
@@ -69,7 +69,7 @@ impl Cursor {
 
     /// Each class of tokens that may come next, with its lookahead or zero.
     fn by_class(&self) -> impl Iterator<Item = (usize, f64)> {
-        let decoder = &*self.decoder.0;
+        let decoder = &*self.distances;
         let arcs = decoder.table.arcs[self.state as usize].iter().filter(|&&arc| {
             decoder.is_in_time(arc, self.tokens_left) && !decoder.members[arc.class as usize].is_empty()
         });
@@ -79,7 +79,7 @@ impl Cursor {
     }
 
     fn log_weights_less(&self, shift: f64, least: f32) -> Vec<f32> {
-        let decoder = &*self.decoder.0;
+        let decoder = &*self.distances;
         let mut by_class = vec![f32::NEG_INFINITY; decoder.table.class_count];
         self.by_class().for_each(|(class, weight)| by_class[class] = ((weight - shift) as f32).max(least));
         let mut weights = Vec::from_iter(decoder.table.classes.iter().map(|&class| by_class[class as usize]));
@@ -102,7 +102,7 @@ impl Cursor {
 
     /// Whether the text so far matches, so that it may end here. It may also be able to go on.
     pub fn is_complete(&self) -> bool {
-        self.decoder.0.accepts(self.state)
+        self.distances.accepts(self.state)
     }
 
     /// How many more tokens the text may have, not counting the end token. With none left, it is complete.
@@ -112,7 +112,7 @@ impl Cursor {
 
     /// The state and the tokens left after a token, if it may come next.
     fn after(&self, token: usize) -> Option<(u32, usize)> {
-        let decoder = &*self.decoder.0;
+        let decoder = &*self.distances;
         if token == decoder.end {
             return self.is_complete().then_some((self.state, 0));
         }

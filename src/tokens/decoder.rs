@@ -1,20 +1,13 @@
-//! What all cursors on one automaton share: how far each state is from a match.
+//! The start of every constrained text.
 
-use std::borrow::Cow;
-use std::collections::VecDeque;
 use std::fmt;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use super::Cursor;
+use super::distances::Distances;
 use super::lookahead::Lookahead;
-use super::vocabulary::check_end;
 use crate::error::{Error, Result};
-use crate::lists::Lists;
 use crate::logic::Automaton;
-use crate::logic::automata::{ArcTable, Transition};
-
-/// The distance of a state from which no tokens lead to a match.
-const NEVER: u32 = u32::MAX;
 
 /// An automaton over tokens, prepared for decoding. It starts any number of [`Cursor`]s.
 ///
@@ -33,19 +26,7 @@ const NEVER: u32 = u32::MAX;
 /// # Ok::<(), burn_amc::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Decoder(pub(super) Arc<Prepared>);
-
-pub(super) struct Prepared {
-    pub(super) table: Arc<ArcTable>,
-    pub(super) end: usize,
-    /// Each class's tokens, without the end token.
-    pub(super) members: Lists<u32>,
-    /// By state: the fewest tokens that lead to a match, and the most for any state that it leads to.
-    distances: Vec<u32>,
-    farthest: Vec<u32>,
-    /// By state: its mask when there are enough tokens left for every way on, once that was asked for.
-    roomy_masks: Vec<OnceLock<Box<[u32]>>>,
-}
+pub struct Decoder(Arc<Distances>);
 
 impl Decoder {
     /// Prepares an automaton whose values are tokens. The token `end` may come once it accepts the tokens so far.
@@ -54,39 +35,12 @@ impl Decoder {
     ///
     /// If `end` is not one of the automaton's values, or no tokens spell a match.
     pub fn new(automaton: &Automaton, end: usize) -> Result<Self> {
-        check_end(end, automaton.values())?;
-        let (table, states) = (automaton.0.clone(), automaton.state_count());
-        let tokens = table.classes.iter().copied().zip(0..).filter(|own| own.1 as usize != end);
-        let members = Lists::grouped(table.class_count, tokens);
-        let arcs = table.arcs.keyed().filter(|(_, arc)| !members[arc.class as usize].is_empty());
-        let sources = Lists::grouped(states, arcs.map(|(from, arc)| (arc.to, from)));
-
-        // Breadth first, backwards from the states that accept.
-        let mut distances =
-            Vec::from_iter(table.ends.iter().map(|end| if end.is_some() { 0 } else { NEVER }));
-        let mut queue = VecDeque::from_iter((0..states).filter(|&state| distances[state] == 0));
-        let mut farthest = vec![0; states];
-        while let Some(state) = queue.pop_front() {
-            for source in sources[state].iter().map(|&source| source as usize) {
-                farthest[source] = distances[state];
-                if distances[source] == NEVER {
-                    distances[source] = distances[state] + 1;
-                    queue.push_back(source);
-                }
-            }
-        }
-        if distances[0] == NEVER {
-            return Err(Error::Invalid(
-                "no tokens of the vocabulary spell a text that satisfies the rule".into(),
-            ));
-        }
-        let roomy_masks = vec![OnceLock::new(); states];
-        Ok(Self(Arc::new(Prepared { table, end, members, distances, farthest, roomy_masks })))
+        Distances::new(automaton, end).map(|distances| Self(Arc::new(distances)))
     }
 
     /// The fewest tokens that spell a match, without the end token.
     pub fn fewest_tokens(&self) -> usize {
-        self.0.distances[0] as usize
+        self.0.fewest_tokens()
     }
 
     /// A cursor before the first token of a text that has at most `max_tokens`, not counting the end token.
@@ -99,7 +53,7 @@ impl Decoder {
             fewest if fewest > max_tokens => Err(Error::Invalid(format!(
                 "the shortest text that satisfies the rule has {fewest} tokens, but at most {max_tokens} are allowed"
             ))),
-            _ => Ok(Cursor { decoder: self.clone(), state: 0, tokens_left: max_tokens, lookahead: None }),
+            _ => Ok(Cursor { distances: self.0.clone(), state: 0, tokens_left: max_tokens, lookahead: None }),
         }
     }
 
@@ -116,39 +70,6 @@ impl Decoder {
     pub fn start_with_lookahead(&self, max_tokens: usize, log_prior: &[f32]) -> Result<Cursor> {
         let cursor = self.start(max_tokens)?;
         Ok(Cursor { lookahead: Some(Arc::new(Lookahead::new(&self.0, max_tokens, log_prior)?)), ..cursor })
-    }
-}
-
-impl Prepared {
-    pub(super) fn token_count(&self) -> usize {
-        self.table.classes.len()
-    }
-
-    pub(super) fn accepts(&self, state: u32) -> bool {
-        self.distances[state as usize] == 0
-    }
-
-    /// Whether a match can be reached by an arc, with `tokens_left` for that arc and the rest.
-    pub(super) fn is_in_time(&self, arc: Transition, tokens_left: usize) -> bool {
-        let distance = self.distances[arc.to as usize];
-        distance != NEVER && (distance as usize) < tokens_left
-    }
-
-    /// A bit for each token, which is set if the token is allowed.
-    pub(super) fn mask(&self, state: u32, tokens_left: usize) -> Cow<'_, [u32]> {
-        let new = || {
-            let mut bits = vec![0u32; self.token_count().div_ceil(32)];
-            let arcs =
-                self.table.arcs[state as usize].iter().filter(|&&arc| self.is_in_time(arc, tokens_left));
-            let tokens = arcs.flat_map(|arc| &self.members[arc.class as usize]).copied();
-            let end = self.accepts(state).then_some(self.end as u32);
-            tokens.chain(end).for_each(|token| bits[token as usize / 32] |= 1 << (token % 32));
-            bits
-        };
-        match (self.farthest[state as usize] as usize) < tokens_left {
-            true => Cow::Borrowed(self.roomy_masks[state as usize].get_or_init(|| new().into())),
-            false => Cow::Owned(new()),
-        }
     }
 }
 

@@ -3,7 +3,7 @@
 //! This is the automaton's backward pass in the Log semiring. With `n` tokens left in state `q`, the chance is
 //! `β(q, n) = p(end) · accepts(q) + Σ p(token) · β(next(q, token), n − 1)`, and `β(q, 0) = accepts(q)`.
 
-use super::decoder::Prepared;
+use super::distances::Distances;
 use crate::error::{Error, Result};
 use crate::lists::Lists;
 use crate::semiring::{Log, Semiring};
@@ -18,7 +18,7 @@ pub(super) struct Lookahead {
 }
 
 impl Lookahead {
-    pub(super) fn new(decoder: &Prepared, max_tokens: usize, log_prior: &[f32]) -> Result<Self> {
+    pub(super) fn new(decoder: &Distances, max_tokens: usize, log_prior: &[f32]) -> Result<Self> {
         let (states, tokens) = (decoder.table.states(), decoder.token_count());
         if log_prior.len() != tokens {
             return Err(Error::Invalid(format!(

@@ -18,6 +18,7 @@
 
 mod cursor;
 mod decoder;
+mod distances;
 mod lookahead;
 mod pattern;
 mod vocabulary;

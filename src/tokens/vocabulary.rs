@@ -133,7 +133,7 @@ impl<'a> Effects<'a> {
     const UNMOVED: u32 = 1;
 
     fn new(table: &'a ArcTable) -> Self {
-        let mut lists = Interner::new();
+        let mut lists = Interner::default();
         lists.intern(&[]);
         lists.intern(&Vec::from_iter((0..table.states() as u32).flat_map(|state| [state; 2])));
         Self { table, nexts: vec![None; lists.len() * table.class_count], lists }
@@ -153,7 +153,7 @@ impl<'a> Effects<'a> {
         let moves =
             self.moves(effect).iter().filter_map(|&[from, to]| Some([from, table.arc(to, class)?.to]));
         let next = self.lists.intern(&Vec::from_iter(moves.flatten()));
-        if self.lists.word_count() / 2 > MOST_ARCS {
+        if self.lists.item_count() / 2 > MOST_ARCS {
             return Err(Fault::TooLarge { depth: None, states: table.states(), limit: Limit::arcs() });
         }
         self.nexts.resize(self.lists.len() * table.class_count, None);

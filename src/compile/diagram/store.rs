@@ -34,7 +34,7 @@ impl Store {
         for (variable, level) in order.iter().zip(1..) {
             levels[variable.index()] = level;
         }
-        let mut nodes = Interner::new();
+        let mut nodes = Interner::default();
         nodes.intern(&[0]);
         Self {
             nodes,
@@ -57,7 +57,7 @@ impl Store {
 
     /// Holds the store, and `extra` bytes beside it, against the budget.
     pub(super) fn account(&self, extra: usize, meter: &mut Meter) -> Metered<()> {
-        meter.hold(self.nodes.word_count() / 2, self.bytes() + extra)
+        meter.hold(self.nodes.item_count() / 2, self.bytes() + extra)
     }
 
     pub(crate) fn level(&self, edge: Edge) -> u32 {

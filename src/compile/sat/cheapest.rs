@@ -5,7 +5,7 @@
 
 use std::cmp::Reverse;
 
-use super::Solver;
+use super::SatSolver;
 use super::ledger::Ledger;
 use super::solve::{ABSENT, Restarts};
 use crate::compile::cnf::Lit;
@@ -25,7 +25,7 @@ pub(crate) enum Step {
 
 /// A search over *inputs*: sets of literals, of which exactly one is true and each has a cost.
 pub(crate) struct Cheapest<'a> {
-    solver: Solver,
+    solver: SatSolver,
     /// By variable: the input that it is a literal of.
     owners: &'a [Option<u32>],
     /// The costs themselves, and then maybe another bound, which also guides the decisions.
@@ -40,7 +40,7 @@ pub(crate) struct Cheapest<'a> {
 
 impl<'a> Cheapest<'a> {
     /// A choice of infinite cost is ruled out.
-    pub(crate) fn new(mut solver: Solver, owners: &'a [Option<u32>], costs: Vec<Vec<(Lit, f64)>>) -> Self {
+    pub(crate) fn new(mut solver: SatSolver, owners: &'a [Option<u32>], costs: Vec<Vec<(Lit, f64)>>) -> Self {
         costs
             .iter()
             .flatten()

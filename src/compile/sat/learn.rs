@@ -4,7 +4,7 @@
 //! *glue* is the number of levels in it (Audemard and Simon, 2009).
 
 use super::propagate::Conflict;
-use super::{ClauseRef, HEADER, LAST_USE, Reason, Solver, lits};
+use super::{ClauseRef, HEADER, LAST_USE, Reason, SatSolver, lits};
 use crate::compile::cnf::Lit;
 
 /// The conflicts before the first reduction of the learnt clauses. Later ones are further apart.
@@ -14,7 +14,7 @@ const LASTING_GLUE: u32 = 2;
 const ACTIVITY_GROWTH: f64 = 1.05;
 const HEAT_HALF_LIFE: u64 = 256;
 
-impl Solver {
+impl SatSolver {
     /// Learns from a conflict above level 0. If it is above `floor`, this also backtracks, though
     /// not below `floor`, and asserts the clause.
     pub(super) fn learn(&mut self, conflict: Conflict, floor: usize) {

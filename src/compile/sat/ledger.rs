@@ -1,6 +1,6 @@
 //! A lower bound on the cost of any model that extends the solver's assignment.
 
-use super::Solver;
+use super::SatSolver;
 use crate::compile::cnf::Lit;
 
 /// A floor, plus for each input the cost of its cheapest choice that is not false.
@@ -17,7 +17,7 @@ pub(super) struct Ledger {
 
 impl Ledger {
     /// The solver must be at level 0.
-    pub(super) fn new(mut choices: Vec<Vec<(Lit, f64)>>, floor: f64, solver: &Solver) -> Self {
+    pub(super) fn new(mut choices: Vec<Vec<(Lit, f64)>>, floor: f64, solver: &SatSolver) -> Self {
         choices.iter_mut().for_each(|choices| choices.sort_by(|a, b| a.1.total_cmp(&b.1)));
         let total = floor + choices.iter().map(|choices| choices[0].1).sum::<f64>();
         let mut ledger = Self { skipped: vec![0; choices.len()], choices, total, history: Vec::new() };
@@ -43,7 +43,7 @@ impl Ledger {
     }
 
     /// Follows an input whose literals may have become false. Propagation has left it one.
-    pub(super) fn update(&mut self, input: usize, solver: &Solver) {
+    pub(super) fn update(&mut self, input: usize, solver: &SatSolver) {
         let (choices, before) = (&self.choices[input], self.skipped[input]);
         let is_open = |&at: &usize| solver.value(choices[at].0) != Some(false);
         if let Some(now) = (before..choices.len()).find(is_open).filter(|&now| now > before) {
@@ -77,7 +77,7 @@ impl Ledger {
     /// With the total at the limit: false literals of which one is true in each model below it.
     ///
     /// The smallest rises are left out for as long as the others still reach the limit.
-    pub(super) fn explain(&self, limit: f64, solver: &Solver) -> Vec<Lit> {
+    pub(super) fn explain(&self, limit: f64, solver: &SatSolver) -> Vec<Lit> {
         const SPELLED_OUT: usize = 4;
         let above_the_floor = &self.history[self.history.partition_point(|rise| rise.0 == 0)..];
         let mut firsts: Vec<(usize, usize)> = above_the_floor.iter().map(|rise| (rise.1, rise.2)).collect();

@@ -45,7 +45,7 @@ struct Watch {
 }
 
 #[derive(Clone)]
-pub(super) struct Solver {
+pub(super) struct SatSolver {
     /// By literal: 1 if true, -1 if false, else 0.
     values: Vec<i8>,
     /// By variable: whether it was false when it last had a value.
@@ -80,7 +80,7 @@ pub(super) struct Solver {
     work: usize,
 }
 
-impl Solver {
+impl SatSolver {
     /// A solver with the clauses of one literal propagated.
     pub(super) fn new(cnf: &Cnf, meter: &mut Meter) -> Metered<Self> {
         let vars = cnf.var_count();

@@ -1,12 +1,12 @@
 //! Unit propagation with two watched literals (Moskewicz et al., "Chaff", 2001).
 
-use super::{CURSOR, HEADER, Reason, Solver, Watch};
+use super::{CURSOR, HEADER, Reason, SatSolver, Watch};
 use crate::compile::cnf::Lit;
 
 /// A false literal, and the reason why it would have to be true.
 pub(super) type Conflict = (Lit, Reason);
 
-impl Solver {
+impl SatSolver {
     pub(super) fn propagate(&mut self) -> Option<Conflict> {
         while let Some(&lit) = self.trail.get(self.propagated) {
             self.propagated += 1;

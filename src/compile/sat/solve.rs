@@ -1,6 +1,6 @@
 //! Completing the assumptions to a model of part of the variables.
 
-use super::{Reason, Solver};
+use super::{Reason, SatSolver};
 use crate::compile::cnf::Lit;
 use crate::compile::meter::{Meter, Metered};
 
@@ -34,7 +34,7 @@ impl Restarts {
     }
 }
 
-impl Solver {
+impl SatSolver {
     /// Whether the variables of `scope` can all be given values without a conflict. If so, their
     /// phases are those values, and literals found to follow from the assumptions may stay true.
     pub(crate) fn solve(&mut self, scope: &[u32], meter: &mut Meter) -> Metered<bool> {

@@ -4,7 +4,7 @@ use super::components::{Component, Components};
 use super::guide;
 use crate::compile::cnf::Cnf;
 use crate::compile::meter::{Meter, Metered};
-use crate::compile::sat::Solver;
+use crate::compile::sat::SatSolver;
 
 /// A variable's score is its number of clauses, plus a bonus, plus its part in recent conflicts
 /// (after Sang, Beame and Kautz, "Heuristics for Fast Exact Model Counting", 2005).
@@ -31,7 +31,12 @@ impl Branching {
     }
 
     /// The best variable of a part of the last split, unless they are all hidden.
-    pub(super) fn choose(&self, part: &Component, components: &Components, solver: &Solver) -> Option<usize> {
+    pub(super) fn choose(
+        &self,
+        part: &Component,
+        components: &Components,
+        solver: &SatSolver,
+    ) -> Option<usize> {
         let scores = components.vars(part).iter().filter_map(|&var| {
             let var = var as usize;
             let heat = self.heat_weight * f64::from(solver.heat(var));

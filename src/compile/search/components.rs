@@ -10,7 +10,7 @@ use super::forest::{find, join};
 use super::relevance::Readers;
 use crate::compile::cnf::{Cnf, Lit};
 use crate::compile::meter::{Meter, Metered};
-use crate::compile::sat::Solver;
+use crate::compile::sat::SatSolver;
 use crate::interner::Interner;
 
 /// In place of a link: the variable has a value, does not matter, or is in another component.
@@ -53,7 +53,7 @@ impl Components {
     /// The stack, and on it all variables and clauses as one component.
     pub(super) fn new(cnf: &Cnf, meter: &mut Meter) -> Metered<(Self, Component)> {
         let vars = cnf.var_count();
-        let mut clauses = Interner::new();
+        let mut clauses = Interner::default();
         let mut partners = vec![Vec::new(); 2 * vars];
         let mut readers = Readers::new(cnf);
         let [binary_count, original_count] = [2..3, 3..usize::MAX].map(|lengths| -> Metered<u32> {
@@ -145,7 +145,7 @@ impl Components {
 
     /// The parts of a component under the solver's values, which are fully propagated. A variable
     /// that is in no clause is in no part.
-    pub(super) fn split(&mut self, parent: &Component, solver: &Solver, parts: &mut Vec<Component>) {
+    pub(super) fn split(&mut self, parent: &Component, solver: &SatSolver, parts: &mut Vec<Component>) {
         self.open_variables(parent, solver);
         self.violations.clear();
         self.join_by_binaries(solver);
@@ -155,7 +155,7 @@ impl Components {
         self.work += 40 + parent.vars.len() + 4 * self.open_vars.len() + 6 * parent.clauses.len();
     }
 
-    fn open_variables(&mut self, parent: &Component, solver: &Solver) {
+    fn open_variables(&mut self, parent: &Component, solver: &SatSolver) {
         self.open_vars.clear();
         for &var in self.stack[parent.vars.clone()].iter().rev() {
             let open = |var: usize| self.links[var] != CLOSED;
@@ -170,7 +170,7 @@ impl Components {
         self.open_vars.reverse();
     }
 
-    fn join_by_binaries(&mut self, solver: &Solver) {
+    fn join_by_binaries(&mut self, solver: &SatSolver) {
         for &var in &self.open_vars {
             let mut root = find(&mut self.links, var);
             let phase = solver.phase(var as usize);
@@ -193,7 +193,7 @@ impl Components {
         }
     }
 
-    fn join_by_clauses(&mut self, parent: &Component, solver: &Solver) {
+    fn join_by_clauses(&mut self, parent: &Component, solver: &SatSolver) {
         self.open_clauses.clear();
         for at in parent.clauses.clone() {
             let Some(id) = self.remainder(self.stack[at], solver) else {
@@ -220,7 +220,7 @@ impl Components {
 
     /// What is left of a clause, unless that is nothing or an original clause of two literals.
     #[inline]
-    fn remainder(&mut self, id: u32, solver: &Solver) -> Option<u32> {
+    fn remainder(&mut self, id: u32, solver: &SatSolver) -> Option<u32> {
         let lits = self.clauses.get(id);
         let mut whole = true;
         for &lit in lits {

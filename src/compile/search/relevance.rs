@@ -6,7 +6,7 @@
 //! Projected Model Counting", 2024, is the general form.)
 
 use crate::compile::cnf::{Cnf, Lit};
-use crate::compile::sat::Solver;
+use crate::compile::sat::SatSolver;
 use crate::interner::Interner;
 
 /// For each gate, the clauses that read it, each with its owner.
@@ -33,7 +33,7 @@ impl Readers {
         var: usize,
         open: impl Fn(usize) -> bool,
         clauses: &Interner,
-        solver: &Solver,
+        solver: &SatSolver,
         work: &mut usize,
     ) -> bool {
         self.0[var].as_ref().is_none_or(|readers| {

@@ -5,32 +5,32 @@
 use crate::compile::cnf::{Cnf, Lit};
 use crate::compile::meter::{Meter, Metered};
 use crate::compile::output::Output;
-use crate::compile::sat::Solver;
+use crate::compile::sat::SatSolver;
 
 /// The most work for each technique. What it has found by then is kept.
 const EFFORT: u64 = 10_000_000;
 
 /// Equivalent clauses and a solver for them, in which what always holds has its value.
-pub(super) fn simplify(mut cnf: Cnf, output: &mut Output, meter: &mut Meter) -> Metered<(Cnf, Solver)> {
-    let mut solver = Solver::new(&cnf, meter)?;
+pub(super) fn simplify(mut cnf: Cnf, output: &mut Output, meter: &mut Meter) -> Metered<(Cnf, SatSolver)> {
+    let mut solver = SatSolver::new(&cnf, meter)?;
     let mut images: Vec<Lit> = (0..cnf.var_count()).map(Lit::positive).collect();
     meter.within(EFFORT, |meter| find_backbone(&mut solver, cnf.var_count(), meter))?;
     meter.within(EFFORT, |meter| probe(&mut solver, &cnf, &mut images, meter))?;
     if solver.is_consistent() && images.iter().enumerate().any(|(var, image)| image.var() != var) {
         cnf = merge(cnf, &images, &solver, output);
-        solver = Solver::new(&cnf, meter)?;
+        solver = SatSolver::new(&cnf, meter)?;
     }
     meter.spend(8 * cnf.size())?;
     Ok((cnf.substituted(|lit| settled(&solver, lit)), solver))
 }
 
 /// A literal, or the constant that it is known to be.
-fn settled(solver: &Solver, lit: Lit) -> Lit {
+fn settled(solver: &SatSolver, lit: Lit) -> Lit {
     solver.value(lit).map_or(lit, |value| Lit::FALSE.negated_if(value))
 }
 
 /// Settles the literals that are true in every model. Each model found rules out many candidates.
-fn find_backbone(solver: &mut Solver, vars: usize, meter: &mut Meter) -> Metered<()> {
+fn find_backbone(solver: &mut SatSolver, vars: usize, meter: &mut Meter) -> Metered<()> {
     let all: Vec<u32> = (0..vars as u32).collect();
     if !solver.is_consistent() || !solver.solve(&all, meter)? {
         return Ok(());
@@ -53,7 +53,7 @@ fn find_backbone(solver: &mut Solver, vars: usize, meter: &mut Meter) -> Metered
 
 /// Tries both values of each input. A value that fails settles the other, and a later input that
 /// follows both ways gets the first as its image.
-fn probe(solver: &mut Solver, cnf: &Cnf, images: &mut [Lit], meter: &mut Meter) -> Metered<()> {
+fn probe(solver: &mut SatSolver, cnf: &Cnf, images: &mut [Lit], meter: &mut Meter) -> Metered<()> {
     for var in (0..images.len()).filter(|&var| !cnf.roles[var].gate) {
         let lit = Lit::positive(var);
         if images[var] != lit || solver.value(lit).is_some() {
@@ -81,7 +81,7 @@ fn probe(solver: &mut Solver, cnf: &Cnf, images: &mut [Lit], meter: &mut Meter) 
 }
 
 /// Replaces each variable by its image, which takes over its meanings.
-fn merge(cnf: Cnf, images: &[Lit], solver: &Solver, output: &mut Output) -> Cnf {
+fn merge(cnf: Cnf, images: &[Lit], solver: &SatSolver, output: &mut Output) -> Cnf {
     let image = |lit: Lit| images[lit.var()].negated_if(lit.is_negated());
     let mut cnf = cnf.substituted(image);
     for lit in (0..2 * images.len() as u32).map(Lit) {

@@ -6,7 +6,7 @@ use crate::circuit::Node;
 use crate::compile::cnf::{Cnf, Lit};
 use crate::compile::meter::{Meter, Metered};
 use crate::compile::output::Output;
-use crate::compile::sat::Solver;
+use crate::compile::sat::SatSolver;
 use crate::interner::Interner;
 
 /// The work of one step, beside that which the solver and the components count.
@@ -15,7 +15,7 @@ const STEP_WORK: usize = 40;
 /// What all walks over one set of clauses use.
 pub(super) struct Shared {
     cnf: Cnf,
-    solver: Solver,
+    solver: SatSolver,
     components: Components,
     pub(super) output: Output,
     keys: Interner,
@@ -31,12 +31,12 @@ impl Shared {
     /// Also returns the component of all the clauses.
     pub(super) fn new(
         cnf: Cnf,
-        solver: Solver,
+        solver: SatSolver,
         output: Output,
         meter: &mut Meter,
     ) -> Metered<(Self, Component)> {
         let (components, whole) = Components::new(&cnf, meter)?;
-        let (keys, cache, key, parts) = (Interner::new(), Vec::new(), Vec::new(), Vec::new());
+        let (keys, cache, key, parts) = (Interner::default(), Vec::new(), Vec::new(), Vec::new());
         Ok((Self { cnf, solver, components, output, keys, cache, key, parts, paused_bytes: 0 }, whole))
     }
 

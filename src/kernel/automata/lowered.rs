@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use crate::lists::Lists;
 use crate::logic::automata::ArcTable;
-use crate::logic::scores::Table;
+use crate::logic::scores::ScoreTable;
 
 /// The states of a bundle.
 pub(crate) const BUNDLE: usize = 4;
@@ -52,7 +52,7 @@ pub(crate) struct Bundles {
 }
 
 impl Lowered {
-    pub(super) fn new(table: Arc<ArcTable>, scores: &[Table]) -> Self {
+    pub(super) fn new(table: Arc<ArcTable>, scores: &[ScoreTable]) -> Self {
         let all = table.arcs.items();
         let incoming = Lists::grouped(table.states(), all.iter().map(|arc| arc.to).zip(0u32..));
         let (mut nodes, mut node_of) = (Lists::default(), vec![0; all.len()]);
@@ -155,7 +155,7 @@ impl Bundles {
     }
 }
 
-fn shared_scores(weights: &Lists<u32>, tables: &[Table]) -> Lists<u32> {
+fn shared_scores(weights: &Lists<u32>, tables: &[ScoreTable]) -> Lists<u32> {
     let mut scores = Lists::default();
     for picks in weights.iter() {
         let shared = picks.iter().zip(tables).filter(|own| !own.1.is_predicted);

@@ -3,23 +3,20 @@
 mod lowered;
 
 use std::ops::Range;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use rayon::prelude::*;
 
 pub(crate) use self::lowered::{BUNDLE, Bundles, Lowered, NO_ARC};
-use super::Constraint;
 use super::plan::Plan;
 use crate::logic::Variables;
 use crate::logic::automata::ArcTable;
-use crate::logic::scores::Table;
+use crate::logic::scores::ScoreTable;
 
 /// The most numbers that one row may keep for its backward pass.
 const MOST_CELLS: usize = 1 << 26;
 /// The most arcs, over all positions, that are unrolled to list outputs.
 const MOST_UNROLLED_ARCS: usize = 1 << 27;
-/// For how many lengths of a batch the variables and layouts are remembered.
-const LENGTHS: usize = 64;
 
 /// What automata are, whatever the length of a batch.
 pub(crate) struct Tables {
@@ -30,7 +27,7 @@ pub(crate) struct Tables {
     pub(crate) is_per_row: bool,
     /// Whether a Boolean variable after the sequence says how the automaton [ended](crate::logic::automata::End).
     pub(crate) has_event: bool,
-    pub(crate) scores: Vec<Table>,
+    pub(crate) scores: Vec<ScoreTable>,
     /// The shared table as it was last unrolled, with its number of positions.
     pub(super) unrolled: Mutex<Option<(usize, Arc<Plan>)>>,
     #[cfg(feature = "cubecl")]
@@ -43,7 +40,7 @@ impl Tables {
         declared: &Variables,
         tables: Vec<Arc<ArcTable>>,
         is_per_row: bool,
-        scores: Vec<Table>,
+        scores: Vec<ScoreTable>,
     ) -> Self {
         Self {
             declared: declared.clone(),
@@ -69,8 +66,6 @@ pub(crate) struct Automata {
     pub(crate) positions: usize,
     /// One for each position, and then any event's.
     pub(crate) variables: Variables,
-    /// The same tables over other numbers of positions, the latest first.
-    others: Mutex<Vec<Arc<Constraint>>>,
 }
 
 impl Automata {
@@ -84,25 +79,12 @@ impl Automata {
         if tables.has_event {
             variables.boolean("the event");
         }
-        Self { tables, positions, variables, others: Mutex::default() }
+        Self { tables, positions, variables }
     }
 
-    /// The constraint over so many positions, which `wrap` makes if it is not known.
-    pub(super) fn with_positions(
-        &self,
-        positions: usize,
-        wrap: impl FnOnce(Self) -> Arc<Constraint>,
-    ) -> Arc<Constraint> {
-        let mut others = self.others.lock().unwrap_or_else(PoisonError::into_inner);
-        let known =
-            others.iter().position(|own| own.automata().is_some_and(|own| own.positions == positions));
-        let constraint = match known {
-            Some(known) => others.remove(known),
-            None => wrap(Self::over(self.tables.declared.first_positions(positions), self.tables.clone())),
-        };
-        others.insert(0, constraint.clone());
-        others.truncate(LENGTHS);
-        constraint
+    /// These tables over another number of positions.
+    pub(super) fn with_positions(&self, positions: usize) -> Self {
+        Self::over(self.tables.declared.first_positions(positions), self.tables.clone())
     }
 
     /// The table of one of a batch's rows. Each table serves as many adjacent rows, such as a mixture's components.
@@ -112,8 +94,9 @@ impl Automata {
     }
 
     /// The tables of scores. Shared ones have a place at each position, and one at the end.
-    pub(crate) fn scores(&self) -> Vec<Table> {
-        let placed = |own: &Table| Table { places: self.positions + usize::from(!own.is_predicted), ..*own };
+    pub(crate) fn scores(&self) -> Vec<ScoreTable> {
+        let placed =
+            |own: &ScoreTable| ScoreTable { places: self.positions + usize::from(!own.is_predicted), ..*own };
         self.tables.scores.iter().map(placed).collect()
     }
 

@@ -9,13 +9,13 @@ use crate::kernel::Layout;
 /// A row that has fewer models than it wants may take this many times its steps.
 pub(super) const PATIENCE: u64 = 32;
 
-pub(super) struct Row<'a> {
+pub(super) struct OneRow<'a> {
     layout: &'a Layout,
     input: Vec<Lanes<1>>,
     evidence: Vec<Lanes<1>>,
 }
 
-impl<'a> Row<'a> {
+impl<'a> OneRow<'a> {
     pub(super) fn of(layout: &'a Layout, batch: Batch<'_, f64>, row: usize) -> Self {
         let (columns, observed) = (layout.columns, layout.evidence_width);
         let input = batch.input[row * columns..][..columns].iter().chain(batch.scores);
@@ -49,7 +49,7 @@ impl<'a> Row<'a> {
 /// For each row, whether each literal has a label that is not zero and agrees with the evidence.
 pub(crate) fn possible_literals(layout: &Layout, batch: Batch<'_, f64>) -> Vec<Vec<bool>> {
     let rows = (0..batch.rows).map(|number| {
-        let (row, mut labels) = (Row::of(layout, batch, number), vec![Wide::<1>::ZERO; layout.literals]);
+        let (row, mut labels) = (OneRow::of(layout, batch, number), vec![Wide::<1>::ZERO; layout.literals]);
         row.rows().priors(&mut labels);
         row.rows().mask(&mut labels);
         labels.into_iter().map(|label| label.support().0[0] > 0.0).collect()
@@ -59,7 +59,7 @@ pub(crate) fn possible_literals(layout: &Layout, batch: Batch<'_, f64>) -> Vec<V
 
 /// For each variable of a row that is not padding, the logarithms of its labels. There are none if one is NaN.
 pub(crate) fn log_labels(layout: &Layout, batch: Batch<'_, f64>, number: usize) -> Option<Vec<Vec<f64>>> {
-    let row = Some(Row::of(layout, batch, number)).filter(|row| !row.has_nan())?;
+    let row = Some(OneRow::of(layout, batch, number)).filter(|row| !row.has_nan())?;
     let mut labels = vec![Wide::<1>::ZERO; layout.literals];
     let scale = row.rows().priors(&mut labels).log_of(Wide::ONE).0[0];
     row.rows().mask(&mut labels);

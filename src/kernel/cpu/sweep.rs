@@ -3,7 +3,7 @@
 use super::isa::Isa;
 use super::numbers::Algebra;
 use super::slots::Slots;
-use crate::kernel::plan::{Plan, Shape};
+use crate::kernel::plan::{Plan, StepForm};
 
 /// Fills in the value of every slot after the literals.
 pub(super) fn forward<A: Algebra>(isa: Isa, plan: &Plan, values: &mut [A]) {
@@ -25,12 +25,12 @@ pub(super) fn forward<A: Algebra>(isa: Isa, plan: &Plan, values: &mut [A]) {
                     };
                 }
                 match shape {
-                    Shape::Product => each!([a, b, _, _] => v.get(a).times(v.get(b))),
-                    Shape::Decision => {
+                    StepForm::Product => each!([a, b, _, _] => v.get(a).times(v.get(b))),
+                    StepForm::Decision => {
                         each!([a, b, c, d] => v.get(a).term(v.get(b)).plus(v.get(c).term(v.get(d))))
                     }
-                    Shape::ProductPlus => each!([a, b, c, _] => v.get(a).term(v.get(b)).plus(v.get(c))),
-                    Shape::Sum => each!([a, _, c, _] => v.get(a).plus(v.get(c))),
+                    StepForm::ProductPlus => each!([a, b, c, _] => v.get(a).term(v.get(b)).plus(v.get(c))),
+                    StepForm::Sum => each!([a, _, c, _] => v.get(a).plus(v.get(c))),
                 }
             }
         },
@@ -66,10 +66,10 @@ pub(super) fn backward<A: Algebra>(
                 };
             }
                 match shape {
-                    Shape::Product => each!([a, b, _, _] => a by b, b by a),
-                    Shape::Decision => each!([a, b, c, d] => a by b, b by a, c by d, d by c),
-                    Shape::ProductPlus => each!([a, b, c, _] => a by b, b by a, c),
-                    Shape::Sum => each!([a, _, c, _] => a, c),
+                    StepForm::Product => each!([a, b, _, _] => a by b, b by a),
+                    StepForm::Decision => each!([a, b, c, d] => a by b, b by a, c by d, d by c),
+                    StepForm::ProductPlus => each!([a, b, c, _] => a by b, b by a, c),
+                    StepForm::Sum => each!([a, _, c, _] => a, c),
                 }
             }
         },

@@ -116,7 +116,7 @@ impl Geometry {
             let useful =
                 CUBE_ROWS.into_iter().filter(|&cube_rows| cube_rows <= threads && cube_rows < 2 * rows);
             let shapes =
-                useful.map(|cube_rows| Shape { geometry, outline, hardware, costs, threads, cube_rows });
+                useful.map(|cube_rows| CubeLayout { geometry, outline, hardware, costs, threads, cube_rows });
             let plans = shapes.filter_map(|shape| shape.launches(rows, most_bytes));
             plans.min_by(|a, b| a.micros.total_cmp(&b.micros))
         };
@@ -132,7 +132,7 @@ impl Geometry {
 }
 
 /// A geometry with the rows of a cube chosen.
-struct Shape<'a> {
+struct CubeLayout<'a> {
     geometry: Geometry,
     outline: &'a Outline,
     hardware: &'a Hardware,
@@ -141,7 +141,7 @@ struct Shape<'a> {
     cube_rows: usize,
 }
 
-impl Shape<'_> {
+impl CubeLayout<'_> {
     /// The launches with the largest tiles that fit `most_bytes` and keep each launch short. There are
     /// none if a cube's rows do not fit its memory.
     fn launches(&self, rows: usize, most_bytes: usize) -> Option<Launches> {

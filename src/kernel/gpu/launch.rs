@@ -7,6 +7,7 @@ use cubecl::prelude::*;
 use cubecl::server::Handle;
 
 use super::allocation;
+use super::buffers::{Buffers, bind};
 use super::geometry::Geometry;
 use super::instruction::LEVEL_WORDS;
 use super::interpreter::{InputsLaunch, ParametersLaunch, interpret};
@@ -22,29 +23,6 @@ pub(crate) struct Job {
     pub(super) client: Client,
     pub(super) resident: Arc<Resident>,
     table: Handle,
-}
-
-/// The contiguous tensors of a pass. The evidence is `i32`, and the others are `f32`.
-#[derive(Clone)]
-pub(crate) struct Buffers {
-    pub(crate) rows: usize,
-    pub(crate) input: Handle,
-    pub(crate) evidence: Handle,
-    pub(crate) incoming: Handle,
-    pub(crate) scores: Handle,
-    pub(crate) values: Handle,
-    pub(crate) gradient: Handle,
-}
-
-/// The length of a buffer, in words.
-fn words(handle: &Handle) -> usize {
-    handle.size_in_used() as usize / size_of::<u32>()
-}
-
-/// A whole buffer as a kernel's argument, whose elements are words.
-pub(super) fn bind(handle: &Handle) -> BufferArg {
-    // SAFETY: the length is that of the buffer, and the kernels bind nothing but `u32`.
-    unsafe { BufferArg::from_raw_parts(handle.clone(), words(handle)) }
 }
 
 impl Job {

@@ -8,6 +8,7 @@
 mod allocation;
 mod automata;
 mod binding;
+mod buffers;
 mod geometry;
 mod hardware;
 mod instruction;
@@ -25,5 +26,6 @@ mod tuning;
 
 pub(crate) use automata::{AutomataJob, TableUploads};
 pub(crate) use binding::Tables;
-pub(crate) use launch::{Buffers, Job};
+pub(crate) use buffers::Buffers;
+pub(crate) use launch::Job;
 pub(crate) use resident::Uploads;

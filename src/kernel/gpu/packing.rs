@@ -9,9 +9,9 @@ use cubecl::prelude::*;
 use cubecl::server::Handle;
 
 use super::allocation::{self, MOST_POOLED_BYTES};
+use super::buffers::{Buffers, bind};
 use super::hardware::Hardware;
 use super::instruction::entry;
-use super::launch::{Buffers, bind};
 use crate::kernel::{Mode, Pass};
 
 /// The sizes of a pack's parts, in words.

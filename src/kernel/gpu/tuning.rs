@@ -4,9 +4,10 @@ use std::sync::LazyLock;
 
 use cubecl::tune::{LocalTuner, Tunable, TunableSet};
 
+use super::buffers::Buffers;
 use super::geometry::Geometry;
 use super::hardware::Hardware;
-use super::launch::{Buffers, Job};
+use super::launch::Job;
 use super::program::Outline;
 
 const VARIABLE: &str = "AMC_GPU_GEOMETRY";

@@ -4,8 +4,7 @@ use web_time::Instant;
 
 use crate::budget::{Budget, WORK_PER_ARC};
 use crate::error::Error;
-use crate::logic::formula::{Operator, Overrun};
-use crate::logic::{Formula, Variable};
+use crate::logic::Variable;
 
 /// The most states of a deterministic automaton.
 const MOST_STATES: usize = 2_500_000;
@@ -89,19 +88,6 @@ impl Fault {
                 "{subject} has {states} states or more, and passes the {limit}: \
                  make it remember less of what it has read"
             )),
-        }
-    }
-
-    /// A formula that gives the error where it is used.
-    pub(super) fn formula(self, subject: &str, variables: &[Variable]) -> Formula {
-        match (self, variables.len().checked_sub(1)) {
-            (Self::TooLarge { depth, states, limit: Limit(limit) }, Some(last)) => {
-                let (position, subject) = (depth.map_or(last, |depth| depth.min(last)), subject.to_owned());
-                let variable = variables[position];
-                let overrun = Overrun { subject, variable, position, states, limit, advice: ADVICE };
-                Formula::new(Operator::Overrun(overrun), Vec::new())
-            }
-            (fault, _) => Formula::invalid(fault.error(subject).to_string()),
         }
     }
 }

@@ -3,6 +3,7 @@
 mod combine;
 mod explicit;
 mod fault;
+mod formulas;
 mod minimal;
 mod reading;
 mod regex;

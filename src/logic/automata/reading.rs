@@ -2,12 +2,11 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::fault::{ADVICE, Fault, Reach};
+use super::fault::ADVICE;
 use super::table::ArcTable;
-use crate::budget::Budget;
-use crate::logic::formula::{Operator, Overrun};
+use crate::logic::Variable;
 use crate::logic::layers::{Layer, Layers};
-use crate::logic::{Formula, Variable};
+use crate::logic::overrun::Overrun;
 
 /// The most states, summed over all positions. More would pass the default budget's edges.
 const MOST_UNROLLED_STATES: usize = 1 << 25;
@@ -25,22 +24,8 @@ pub(crate) struct Reading {
 }
 
 impl Reading {
-    pub(crate) fn formula(table: Arc<ArcTable>, variables: &[Variable], subject: &str) -> Formula {
-        let (variables, subject) = (variables.to_vec(), subject.to_owned());
-        let reading = Self { table, variables, subject, unrolled: OnceLock::new() };
-        Formula::new(Operator::Automaton(Box::new(reading)), Vec::new())
-    }
-
-    /// The formula of the table that `build` makes for sequences of up to some length.
-    pub(super) fn built(
-        variables: &[Variable],
-        subject: &str,
-        build: impl FnOnce(usize) -> Result<ArcTable, Fault>,
-    ) -> Formula {
-        match build(Reach::of(variables, Budget::unlimited()).depth) {
-            Ok(table) => Self::formula(Arc::new(table), variables, subject),
-            Err(fault) => fault.formula(subject, variables),
-        }
+    pub(super) fn new(table: Arc<ArcTable>, variables: &[Variable], subject: &str) -> Self {
+        Self { table, variables: variables.to_vec(), subject: subject.to_owned(), unrolled: OnceLock::new() }
     }
 
     /// One layer for each variable. The size is counted first, so too large an automaton is refused quickly.
@@ -115,37 +100,6 @@ impl Reading {
             }
         }
         Ok(())
-    }
-}
-
-impl Formula {
-    /// A conjunction of automata, with the same names, over other variables.
-    pub(crate) fn moved_to(&self, variables: &[Variable]) -> Self {
-        Self::all(self.nested_conjuncts().into_iter().map(|conjunct| {
-            let parts = conjunct.all_conjuncts();
-            let readings = parts.iter().filter_map(Self::as_reading);
-            let moved =
-                Self::all(readings.map(|own| Reading::formula(own.table.clone(), variables, &own.subject)));
-            conjunct.name().into_iter().fold(moved, Self::named)
-        }))
-    }
-
-    /// A conjunction of automata over the same variables as one automaton, unless that is too large.
-    pub(crate) fn merged(&self, budget: Budget) -> Option<Self> {
-        let conjuncts = self.all_conjuncts();
-        let readings: Vec<&Reading> = conjuncts.iter().map(Self::as_reading).collect::<Option<_>>()?;
-        let (first, others) = readings.split_first().filter(|split| !split.1.is_empty())?;
-        let fits = |own: &&Reading| {
-            own.variables == first.variables && own.table.classes.len() == first.table.classes.len()
-        };
-        others.iter().all(fits).then_some(())?;
-        let table = ArcTable::all(
-            &first.table,
-            others.iter().map(|own| &*own.table),
-            Reach::of(&first.variables, budget),
-        )
-        .ok()?;
-        Some(Reading::formula(table, &first.variables, "the product of the automata"))
     }
 }
 

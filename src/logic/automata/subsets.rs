@@ -70,7 +70,7 @@ pub(super) fn determinised(
     for (values, class) in classes.iter().zip(0..) {
         values.iter().for_each(|&value| of_value[value as usize] = class);
     }
-    let (mut table, mut sets) = (ArcTable::without_states(of_value), Interner::new());
+    let (mut table, mut sets) = (ArcTable::without_states(of_value), Interner::default());
     let mut successors =
         Successors { targets: vec![Vec::new(); classes.len()], classes: Vec::new(), steps: 0, bytes: 0 };
     sets.intern(&[start]);

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::fault::{Fault, Limit, MOST_MEBIBYTES, Reach};
 use crate::lists::Lists;
-use crate::logic::fold::ByteCounter;
+use crate::logic::byte_counter::ByteCounter;
 
 /// An arc out of a state.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]

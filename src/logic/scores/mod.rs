@@ -49,7 +49,7 @@ enum Feature {
 
 /// Some scores, and at how many places each output picks one of them or none.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Table {
+pub(crate) struct ScoreTable {
     pub(crate) scores: usize,
     pub(crate) places: usize,
     /// Whether each place of each row has scores of its own, among the columns of the input.
@@ -160,7 +160,7 @@ impl Scores {
     }
 
     /// The tables of the parameters, and then those that are predicted.
-    pub(crate) fn tables(&self) -> Vec<Table> {
+    pub(crate) fn tables(&self) -> Vec<ScoreTable> {
         let own = self.features.iter().map(|own| own.table(false));
         own.chain(self.predicted.iter().map(|own| own.table(true))).collect()
     }
@@ -184,14 +184,14 @@ impl Scores {
 }
 
 impl Feature {
-    fn table(&self, is_predicted: bool) -> Table {
+    fn table(&self, is_predicted: bool) -> ScoreTable {
         let (scores, places) = match self {
             Self::Along(sequence, scorer) => {
                 (scorer.len(sequence.first().map_or(0, |first| first.own_values())), sequence.len() + 1)
             }
             Self::Count { formulas, .. } => (1, formulas.len()),
         };
-        Table { scores, places, is_predicted }
+        ScoreTable { scores, places, is_predicted }
     }
 }
 

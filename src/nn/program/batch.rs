@@ -6,13 +6,13 @@ use burn::tensor::{Device, Tensor};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::labels::{Needs, Place, Table};
+use super::labels::{LabelTable, Needs, Place};
 use super::networks::Networks;
 use super::outcome::{Distribution, LikelyAnswer, RowOutcome};
 use super::query::Query;
 use super::runner::Runner;
 use super::searched::{self, Estimate, HostRow};
-use super::shape::{Row, Solver};
+use super::shape::{Evaluator, QueryRow};
 use super::shapes::{Attempt, Faults, OrFault};
 use super::{ProgramLayer, indices, tape};
 use crate::error::{Error, Result};
@@ -34,7 +34,7 @@ pub(super) enum Wanted {
 
 /// A query that has met no fault so far.
 struct Live {
-    row: Row,
+    row: QueryRow,
     places: Vec<Place>,
     /// The root of the answer that it carries, if that is wanted.
     root: Option<i32>,
@@ -50,18 +50,18 @@ struct Found {
     choices: Option<Conditioned>,
 }
 
-pub(super) struct Batch<'a> {
+pub(super) struct QueryBatch<'a> {
     layer: &'a ProgramLayer,
     queries: &'a [Query],
     wanted: Wanted,
     rows: Vec<OrFault<Live>>,
     /// There is none if no query has an answer to find.
-    table: Option<Table<'a>>,
+    table: Option<LabelTable<'a>>,
     /// The table's numbers, once a search has needed them.
     host: Vec<f64>,
 }
 
-impl<'a> Batch<'a> {
+impl<'a> QueryBatch<'a> {
     /// Grounds the queries, runs the networks once, and searches for proofs where the estimator does.
     pub(super) fn new(
         layer: &'a ProgramLayer,
@@ -78,7 +78,7 @@ impl<'a> Batch<'a> {
         batch.check(faults)?;
         if batch.rows.iter().flatten().any(|live| live.root.is_some() || live.row.shape.no_answer() > 0) {
             let runner = Runner::new(program, networks);
-            batch.table = Some(Table::new(needs, runner, &layer.logits.logits, &layer.home)?);
+            batch.table = Some(LabelTable::new(needs, runner, &layer.logits.logits, &layer.home)?);
             while batch.search() {}
         }
         batch.check(faults).map(|()| batch)
@@ -95,8 +95,8 @@ impl<'a> Batch<'a> {
     fn live(
         &self,
         number: usize,
-        row: Row,
-        places: impl FnOnce(&Row) -> Result<Vec<Place>>,
+        row: QueryRow,
+        places: impl FnOnce(&QueryRow) -> Result<Vec<Place>>,
     ) -> OrFault<Live> {
         let has_answer = matches!(self.wanted, Wanted::OwnAnswer | Wanted::Choices);
         let root = has_answer.then(|| row.root_of(self.layer.shapes.program(), &self.queries[number]));
@@ -114,7 +114,7 @@ impl<'a> Batch<'a> {
     /// Searches the rows that wait for it, in parallel. Says whether one has moved on to the fallback.
     fn search(&mut self) -> bool {
         let waits =
-            |live: &Live| live.found.is_none() && matches!(live.row.shape.solver, Solver::Searched(..));
+            |live: &Live| live.found.is_none() && matches!(live.row.shape.evaluator, Evaluator::Searched(..));
         let waiting =
             self.rows.iter().enumerate().filter_map(|(number, row)| Some((number, row.as_ref().ok()?)));
         let waiting: Vec<(usize, &Live)> = waiting.filter(|(_, live)| waits(live)).collect();
@@ -143,8 +143,8 @@ impl<'a> Batch<'a> {
         has_moved
     }
 
-    fn find(&self, Live { row, places, root, .. }: &Live, table: &Table<'_>) -> Result<Found> {
-        let Solver::Searched(graph, k) = &row.shape.solver else { return Ok(Found::default()) };
+    fn find(&self, Live { row, places, root, .. }: &Live, table: &LabelTable<'_>) -> Result<Found> {
+        let Evaluator::Searched(graph, k) = &row.shape.evaluator else { return Ok(Found::default()) };
         let answers = (0..row.shape.no_answer()).filter(|answer| root.is_none_or(|root| root == *answer));
         let answers: Vec<usize> = answers.map(|answer| answer as usize).collect();
         let labels = HostRow::new(graph, table, &self.host, places);
@@ -180,8 +180,10 @@ impl<'a> Batch<'a> {
         let (Ok(live), Some(table)) = (self.rows.remove(0), &self.table) else {
             unreachable!("a fault ends the batch")
         };
-        match (&live.row.shape.solver, live.root) {
-            (Solver::Counted(counted), Some(root)) => counted.condition(table.labels(&[&live.places]), root),
+        match (&live.row.shape.evaluator, live.root) {
+            (Evaluator::Counted(counted), Some(root)) => {
+                counted.condition(table.labels(&[&live.places]), root)
+            }
             _ => live.found.and_then(|found| found.choices).expect("the search has conditioned them"),
         }
     }
@@ -265,7 +267,7 @@ impl<'a> Batch<'a> {
     /// `[rows, width]` for rows that were searched or have failed.
     fn estimated(
         &self,
-        table: &Table<'_>,
+        table: &LabelTable<'_>,
         rows: &[usize],
         width: usize,
         columns: impl Fn(usize) -> Vec<usize>,
@@ -307,13 +309,13 @@ impl<'a> Batch<'a> {
 
 /// `[rows, width]` for rows of one shape that runs on the op.
 fn count(
-    table: &Table<'_>,
+    table: &LabelTable<'_>,
     rows: &[(usize, &Live)],
     width: usize,
     columns: impl Fn(usize) -> Vec<usize>,
 ) -> Tensor<2> {
     let (shape, device) = (&rows[0].1.row.shape, table.numbers.device());
-    let Solver::Counted(counted) = &shape.solver else { unreachable!("every other row was searched") };
+    let Evaluator::Counted(counted) = &shape.evaluator else { unreachable!("every other row was searched") };
     let labels = table.labels(&Vec::from_iter(rows.iter().map(|(_, live)| &live.places[..])));
     if let Some(roots) = rows.iter().map(|(_, live)| live.root).collect::<Option<Vec<i32>>>() {
         return counted.log_prob(labels, indices(roots, rows.len(), &device));

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::shape::Shape;
+use super::shape::QueryShape;
 use crate::error::Error;
 use crate::program::Goal;
 
@@ -14,7 +14,7 @@ pub(super) type Key = (Goal, bool);
 /// What came of grounding a goal.
 #[derive(Clone)]
 pub(super) enum Entry {
-    Shape(Arc<Shape>),
+    Shape(Arc<QueryShape>),
     /// Each choice of its tensors needs a shape of its own.
     Unshared,
     Failed(Arc<Error>),

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use super::indices;
 use super::parameters::Parameters;
 use super::runner::Runner;
-use super::shape::{Row, Shape};
+use super::shape::{QueryRow, QueryShape};
 use crate::error::{Error, Result};
 use crate::kernel::{Encoding, Encodings};
 use crate::ops::{Labels, from_values, working_type, zeros};
@@ -20,7 +20,7 @@ use crate::program::{NetworkCall, Program, Source, Texts};
 /// Every number that the batch needs, in one flat tensor, and where each row's columns are in it.
 ///
 /// A network's stay in the encoding that it gave them. Parameters and constants are logits.
-pub(super) struct Table<'a> {
+pub(super) struct LabelTable<'a> {
     /// In `f32` or `f64`: a half type would round the constants, and take small ones for zero.
     pub(super) numbers: Tensor<1>,
     /// The type of the networks' outputs.
@@ -58,7 +58,7 @@ pub(super) struct Needs<'a> {
     /// By the address of a shape, and its variable.
     constant_places: FxHashMap<(usize, usize), Range<usize>>,
     /// Those shapes, so that no other takes their addresses.
-    shapes: Vec<Arc<Shape>>,
+    shapes: Vec<Arc<QueryShape>>,
     /// Whether the networks have run, so that only constants can still be added.
     is_closed: bool,
 }
@@ -81,7 +81,7 @@ impl<'a> Needs<'a> {
     }
 
     /// Adds what a row needs, and returns the place of each of its variables.
-    pub(super) fn places(&mut self, row: &Row) -> Result<Vec<Place>> {
+    pub(super) fn places(&mut self, row: &QueryRow) -> Result<Vec<Place>> {
         self.shapes.push(row.shape.clone());
         let mut revealed = FxHashMap::default();
         (0..row.shape.sources.len()).map(|variable| self.place(row, variable, &mut revealed)).collect()
@@ -89,7 +89,7 @@ impl<'a> Needs<'a> {
 
     fn place(
         &mut self,
-        row: &Row,
+        row: &QueryRow,
         variable: usize,
         revealed: &mut FxHashMap<Arc<str>, Arc<str>>,
     ) -> Result<Place> {
@@ -132,7 +132,7 @@ impl<'a> Needs<'a> {
     }
 }
 
-impl<'a> Table<'a> {
+impl<'a> LabelTable<'a> {
     /// Runs the networks.
     pub(super) fn new(
         mut needs: Needs<'a>,
@@ -177,7 +177,7 @@ impl<'a> Table<'a> {
     }
 
     /// The places of a row that has changed its shape since the networks ran.
-    pub(super) fn late_places(&mut self, row: &Row) -> Result<Vec<Place>> {
+    pub(super) fn late_places(&mut self, row: &QueryRow) -> Result<Vec<Place>> {
         let known = self.needs.constants.len();
         let places = self.needs.places(row);
         if let new @ [_, ..] = &self.needs.constants[known..] {

@@ -26,7 +26,7 @@ use std::sync::Arc;
 use burn::module::Module;
 use burn::tensor::{Device, Int, Tensor};
 
-use self::batch::{Batch, Wanted};
+use self::batch::{QueryBatch, Wanted};
 pub use self::config::ProgramLayerConfig;
 pub use self::inputs::Inputs;
 use self::learned::Learned;
@@ -39,10 +39,43 @@ pub use self::query::Query;
 use self::runner::Runner;
 use self::shapes::{Faults, Shapes};
 use super::latest::Latest;
-use super::rule::Conditioned;
+use super::rule::{Conditioned, Seeds};
 use super::stamp::RuleStamp;
 use crate::error::Error;
 use crate::ops::integers;
+use crate::program::Program;
+
+impl ProgramLayerConfig {
+    /// The layer of a program, with its learnable probabilities on `device`.
+    ///
+    /// A clause with `t(P, Args)` gets a parameter for each instance that its body lists, or that the
+    /// program's own queries and evidence need.
+    ///
+    /// # Errors
+    ///
+    /// If the estimator or the fallback has no samples or proofs, or is [`Estimator::Parts`](super::Estimator::Parts).
+    pub fn init(&self, program: &Program, device: &Device) -> Result<ProgramLayer, Error> {
+        self.init_for(program, &[], device)
+    }
+
+    /// As [`init`](Self::init), with a parameter also for each instance of `t(P, Args)` that these
+    /// queries need.
+    ///
+    /// # Errors
+    ///
+    /// As [`init`](Self::init), and if the program has such a clause and a query cannot be grounded.
+    pub fn init_for(
+        &self,
+        program: &Program,
+        queries: &[Query],
+        device: &Device,
+    ) -> Result<ProgramLayer, Error> {
+        let shapes = Arc::new(Shapes::new(program, self, Seeds::new(self.fixed_seed()))?);
+        let parameters = Arc::new(Parameters::new(shapes.program(), queries)?);
+        let (logits, home) = (Learned::new(&parameters.list, device), Tensor::zeros([1], device));
+        Ok(ProgramLayer { logits, home, shapes, parameters, latest: Latest::default() })
+    }
+}
 
 /// The probabilities of a DeepProbLog program's queries, batched on the op.
 ///
@@ -96,7 +129,7 @@ impl ProgramLayer {
     /// A goal that could not be grounded or compiled fails at once from then on: see
     /// [`forget_failures`](Self::forget_failures).
     pub fn log_prob(&self, queries: &[Query], networks: Networks<'_>) -> Result<Tensor<1>, Error> {
-        Ok(Batch::new(self, queries, networks, Wanted::OwnAnswer, Faults::EndTheBatch)?.log_prob())
+        Ok(QueryBatch::new(self, queries, networks, Wanted::OwnAnswer, Faults::EndTheBatch)?.log_prob())
     }
 
     /// As [`log_prob`](Self::log_prob), but a query that fails does so alone. [`PerRow::loss`] leaves it out.
@@ -125,7 +158,7 @@ impl ProgramLayer {
         queries: &[Query],
         networks: Networks<'_>,
     ) -> Result<PerRow<Tensor<1>>, Error> {
-        let batch = Batch::new(self, queries, networks, Wanted::OwnAnswer, Faults::StayInTheirRows)?;
+        let batch = QueryBatch::new(self, queries, networks, Wanted::OwnAnswer, Faults::StayInTheirRows)?;
         let values = batch.log_prob();
         Ok(PerRow { outcomes: batch.outcomes(&values, 1), values })
     }
@@ -136,7 +169,7 @@ impl ProgramLayer {
     ///
     /// As [`log_prob`](Self::log_prob), but no query needs an answer.
     pub fn log_distribution(&self, queries: &[Query], networks: Networks<'_>) -> Result<Distribution, Error> {
-        Ok(Batch::new(self, queries, networks, Wanted::Answers, Faults::EndTheBatch)?.distribution())
+        Ok(QueryBatch::new(self, queries, networks, Wanted::Answers, Faults::EndTheBatch)?.distribution())
     }
 
     /// As [`log_distribution`](Self::log_distribution), but a query that fails does so alone. This waits for the device.
@@ -149,7 +182,7 @@ impl ProgramLayer {
         queries: &[Query],
         networks: Networks<'_>,
     ) -> Result<PerRow<Distribution>, Error> {
-        let batch = Batch::new(self, queries, networks, Wanted::Answers, Faults::StayInTheirRows)?;
+        let batch = QueryBatch::new(self, queries, networks, Wanted::Answers, Faults::StayInTheirRows)?;
         let values = batch.distribution();
         Ok(PerRow { outcomes: batch.outcomes(&values.log_probs, values.answers.len()), values })
     }
@@ -166,7 +199,7 @@ impl ProgramLayer {
         networks: Networks<'_>,
         count: usize,
     ) -> Result<PerRow<Vec<Vec<LikelyAnswer>>>, Error> {
-        let batch = Batch::new(self, queries, networks, Wanted::Proofs(count), Faults::StayInTheirRows)?;
+        let batch = QueryBatch::new(self, queries, networks, Wanted::Proofs(count), Faults::StayInTheirRows)?;
         let Distribution { answers, log_probs } = batch.distribution();
         let values = batch.likeliest(&answers, &log_probs, count);
         Ok(PerRow { values, outcomes: batch.outcomes(&log_probs, answers.len()) })
@@ -182,8 +215,14 @@ impl ProgramLayer {
     ///
     /// As [`log_prob`](Self::log_prob).
     pub fn condition(&self, query: &Query, networks: Networks<'_>) -> Result<Conditioned, Error> {
-        Ok(Batch::new(self, std::slice::from_ref(query), networks, Wanted::Choices, Faults::EndTheBatch)?
-            .choices())
+        Ok(QueryBatch::new(
+            self,
+            std::slice::from_ref(query),
+            networks,
+            Wanted::Choices,
+            Faults::EndTheBatch,
+        )?
+        .choices())
     }
 
     /// The answers to each query when every network, and every other random choice, takes its

@@ -2,22 +2,33 @@
 
 /// The Rust type that an answer's terms came as.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Precision {
+pub(super) enum AnswerType {
     Text,
     Single,
     Double,
 }
 
-impl Precision {
-    /// Answers may be of any type that prints, so only its name tells a float from an integer.
-    pub(super) fn of<T>(_: &T) -> Self {
-        match std::any::type_name::<T>().trim_start_matches('&') {
-            "f32" => Self::Single,
-            "f64" => Self::Double,
-            _ => Self::Text,
+/// A term of an answer, which may be of any type that prints.
+pub(super) trait AnswerTerm: ToString {
+    fn answer_type(&self) -> AnswerType;
+}
+
+/// Rust cannot specialise this for floats, so it compares the types' ids. Those of `typeid` allow borrowed types.
+impl<T: ToString> AnswerTerm for T {
+    fn answer_type(&self) -> AnswerType {
+        fn is<T, Float>() -> bool {
+            [typeid::of::<Float>(), typeid::of::<&Float>(), typeid::of::<&&Float>()]
+                .contains(&typeid::of::<T>())
+        }
+        match (is::<T, f32>(), is::<T, f64>()) {
+            (true, _) => AnswerType::Single,
+            (_, true) => AnswerType::Double,
+            _ => AnswerType::Text,
         }
     }
+}
 
+impl AnswerType {
     /// What Rust printed, as a program would write it.
     pub(super) fn term(self, printed: String) -> String {
         let is_whole = printed.bytes().all(|byte| byte.is_ascii_digit() || byte == b'-');
@@ -26,13 +37,13 @@ impl Precision {
 }
 
 /// Whether two canonical terms are the same, but for numbers that have the same value.
-pub(super) fn same_numbers(first: &str, second: &str, precision: Precision) -> bool {
+pub(super) fn same_numbers(first: &str, second: &str, answer_type: AnswerType) -> bool {
     let (first, second) = (pieces(first), pieces(second));
     let equal = |(a, b): (&&str, &&str)| match (number(a), number(b)) {
         _ if a == b => true,
         // Integers too long for a float differ if their text does.
         _ if a.parse::<i64>().is_ok() && b.parse::<i64>().is_ok() => false,
-        (Some(a), Some(b)) if precision == Precision::Single => a as f32 == b as f32,
+        (Some(a), Some(b)) if answer_type == AnswerType::Single => a as f32 == b as f32,
         (Some(a), Some(b)) => a == b,
         _ => false,
     };

@@ -1,6 +1,6 @@
 //! A goal and its answer.
 
-use super::numbers::{Precision, same_numbers};
+use super::numbers::{AnswerTerm, AnswerType, same_numbers};
 use crate::error::{Error, Result};
 use crate::program::{Goal, Value};
 
@@ -16,13 +16,13 @@ const LONGEST_SHOWN: usize = 80;
 pub struct Query {
     pub(super) goal: Goal,
     pub(super) answer: Vec<String>,
-    pub(super) precision: Precision,
+    pub(super) answer_type: AnswerType,
 }
 
 impl Query {
     /// A goal, as text.
     pub fn new(goal: impl Into<String>) -> Self {
-        Self { goal: Goal::new(goal.into()), answer: Vec::new(), precision: Precision::Text }
+        Self { goal: Goal::new(goal.into()), answer: Vec::new(), answer_type: AnswerType::Text }
     }
 
     /// The value of each of the goal's named variables, in their order of appearance.
@@ -31,10 +31,10 @@ impl Query {
     /// value, so `1` finds `1.0`.
     pub fn with_answer(self, terms: impl IntoIterator<Item = impl ToString>) -> Self {
         let terms: Vec<_> = terms.into_iter().collect();
-        let precision = terms.first().map_or(Precision::Text, Precision::of);
+        let answer_type = terms.first().map_or(AnswerType::Text, AnswerTerm::answer_type);
         Self {
-            answer: terms.iter().map(|term| precision.term(term.to_string())).collect(),
-            precision,
+            answer: terms.iter().map(|term| answer_type.term(term.to_string())).collect(),
+            answer_type,
             ..self
         }
     }
@@ -106,6 +106,6 @@ impl Query {
 
     /// Whether an answer has these terms, which are the query's own, or numbers of the same value.
     pub(super) fn is_like(&self, answer: &[String], terms: &[String]) -> bool {
-        answer.iter().zip(terms).all(|(known, term)| same_numbers(known, term, self.precision))
+        answer.iter().zip(terms).all(|(known, term)| same_numbers(known, term, self.answer_type))
     }
 }

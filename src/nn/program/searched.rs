@@ -6,7 +6,7 @@
 use burn::tensor::{DType, IndexingUpdateOp, Tensor};
 
 use super::counted::CONDITION;
-use super::labels::{Place, Table};
+use super::labels::{LabelTable, Place};
 use crate::compile::Budget;
 use crate::error::Result;
 use crate::kernel::cpu::{self, Batch};
@@ -42,7 +42,7 @@ pub(super) struct HostRow<'a> {
 impl<'a> HostRow<'a> {
     pub(super) fn new(
         graph: &'a ProofGraph,
-        table: &Table<'_>,
+        table: &LabelTable<'_>,
         numbers: &'a [f64],
         places: &[Place],
     ) -> Self {
@@ -103,7 +103,7 @@ impl<'a> HostRow<'a> {
 pub(super) fn condition(
     kept: &Kept<'_>,
     answer: Option<usize>,
-    table: &Table<'_>,
+    table: &LabelTable<'_>,
     places: &[Place],
 ) -> Result<Conditioned> {
     let Excerpt { circuit, variables } = kept.circuit(answer, &Vec::from_iter(0..places.len()))?;

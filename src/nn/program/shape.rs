@@ -16,32 +16,32 @@ use crate::program::{Goal, Grounding, Program, ProofGraph, Source};
 const BYTES_PER_TEXT: usize = 96;
 
 /// Its *roots* are its answers, and then one that is false.
-pub(super) struct Shape {
+pub(super) struct QueryShape {
     /// Roughly its memory.
     pub(super) bytes: usize,
     /// How many columns each variable has, and where they come from.
     pub(super) sources: Vec<(usize, Source)>,
-    pub(super) solver: Solver,
+    pub(super) evaluator: Evaluator,
     pub(super) names: Vec<String>,
     pub(super) answers: Vec<Vec<String>>,
     roots: FxHashMap<Vec<String>, i32>,
 }
 
-pub(super) enum Solver {
+pub(super) enum Evaluator {
     Counted(Counted),
     /// Each row searches the graph for this many proofs.
     Searched(Box<ProofGraph>, usize),
 }
 
 /// One query of a batch.
-pub(super) struct Row {
-    pub(super) shape: Arc<Shape>,
+pub(super) struct QueryRow {
+    pub(super) shape: Arc<QueryShape>,
     pub(super) placeholders: Placeholders,
     /// Why the shape is the fallback's, if it is.
     pub(super) overrun: Option<Arc<Error>>,
 }
 
-impl Shape {
+impl QueryShape {
     /// There is none if the goal must be grounded with its own tensors in place of the placeholders.
     pub(super) fn new(
         program: &Program,
@@ -55,7 +55,7 @@ impl Shape {
             let columns = graph.values().map(|values| values.unwrap_or(1));
             let sources = columns.zip(graph.sources.iter().cloned()).collect();
             let (names, answers) = (graph.names.clone(), graph.answers.clone());
-            return Ok(Some(Self::of(sources, names, answers, Solver::Searched(Box::new(graph), k))));
+            return Ok(Some(Self::of(sources, names, answers, Evaluator::Searched(Box::new(graph), k))));
         }
         let Some(mut grounding) = program.ground(goal, &stand_ins)? else { return Ok(None) };
         let counted = Counted::new(&mut grounding, estimator, program.budget(), seeds)?;
@@ -65,7 +65,7 @@ impl Shape {
             columns.into_iter().zip(sources).collect(),
             names,
             answers,
-            Solver::Counted(counted),
+            Evaluator::Counted(counted),
         )))
     }
 
@@ -73,7 +73,7 @@ impl Shape {
         sources: Vec<(usize, Source)>,
         names: Vec<String>,
         answers: Vec<Vec<String>>,
-        solver: Solver,
+        evaluator: Evaluator,
     ) -> Self {
         let inputs = sources
             .iter()
@@ -81,13 +81,13 @@ impl Shape {
         // Calls share the texts of their inputs.
         let inputs: usize = inputs.map(|text| (text.len() + BYTES_PER_TEXT) / Arc::strong_count(text)).sum();
         let texts: usize = answers.iter().flatten().map(|text| 2 * text.len() + BYTES_PER_TEXT).sum();
-        let own = match &solver {
-            Solver::Counted(counted) => counted.bytes,
-            Solver::Searched(graph, _) => graph.bytes() + size_of_val(&sources[..]),
+        let own = match &evaluator {
+            Evaluator::Counted(counted) => counted.bytes,
+            Evaluator::Searched(graph, _) => graph.bytes() + size_of_val(&sources[..]),
         };
         let bytes = 4096 + own + BYTES_PER_TEXT * (sources.len() + answers.len()) + inputs + texts;
         let roots = answers.iter().cloned().zip(0..).collect();
-        Self { bytes, sources, solver, names, answers, roots }
+        Self { bytes, sources, evaluator, names, answers, roots }
     }
 
     /// The root that is false.
@@ -96,7 +96,7 @@ impl Shape {
     }
 }
 
-impl Row {
+impl QueryRow {
     /// The root of the answer that the query carries.
     pub(super) fn root_of(&self, program: &Program, query: &Query) -> Result<i32> {
         query.check_answer(&self.shape.names)?;

@@ -11,7 +11,7 @@ use super::cache::{Cache, Entry, Key};
 use super::config::ProgramLayerConfig;
 use super::placeholders::Placeholders;
 use super::query::Query;
-use super::shape::{Row, Shape};
+use super::shape::{QueryRow, QueryShape};
 use crate::error::{Error, Result};
 use crate::nn::estimator::Estimator;
 use crate::nn::rule::Seeds;
@@ -87,8 +87,8 @@ impl Shapes {
     }
 
     /// The row of each attempt. If faults end the batch, the first of them is the last item.
-    pub(super) fn rows(&self, attempts: Vec<Attempt<'_>>, faults: Faults) -> Vec<OrFault<Row>> {
-        let mut rows: Vec<Option<OrFault<Row>>> = attempts.iter().map(|_| None).collect();
+    pub(super) fn rows(&self, attempts: Vec<Attempt<'_>>, faults: Faults) -> Vec<OrFault<QueryRow>> {
+        let mut rows: Vec<Option<OrFault<QueryRow>>> = attempts.iter().map(|_| None).collect();
         let (mut pending, mut entries): (Vec<_>, _) =
             (attempts.into_iter().enumerate().collect(), FxHashMap::default());
         while !pending.is_empty() {
@@ -97,7 +97,7 @@ impl Shapes {
                 let Attempt { query, key: (_, is_fallback), .. } = attempt;
                 let outcome = match entries[&attempt.key].clone() {
                     Entry::Shape(shape) => {
-                        Ok(Row { shape, placeholders: attempt.placeholders, overrun: attempt.overrun })
+                        Ok(QueryRow { shape, placeholders: attempt.placeholders, overrun: attempt.overrun })
                     }
                     Entry::Unshared if attempt.key.0 != query.goal => {
                         pending.push((row, Attempt::unshared(query).after(attempt.overrun)));
@@ -160,7 +160,7 @@ impl Shapes {
         if goal.text != query.goal.text && self.program.canonical(&query.goal.text).is_err() {
             return Entry::Unshared;
         }
-        match Shape::new(
+        match QueryShape::new(
             &self.program,
             (goal, placeholders),
             self.config.fallback.filter(|_| *is_fallback).unwrap_or(self.config.estimator),

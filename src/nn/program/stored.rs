@@ -10,7 +10,7 @@ use super::cache::{Entry, Key};
 use super::counted::Counted;
 use super::learned::{Learned, initial_logits};
 use super::parameters::Parameters;
-use super::shape::{Shape, Solver};
+use super::shape::{Evaluator, QueryShape};
 use super::shapes::Shapes;
 use super::{ProgramLayer, ProgramLayerConfig};
 use crate::error::{Error, Result};
@@ -38,7 +38,7 @@ enum StoredEntry {
         sources: Vec<(usize, Source)>,
         names: Vec<String>,
         answers: Vec<Vec<String>>,
-        solver: StoredSolver,
+        evaluator: StoredEvaluator,
     },
     Unshared,
     /// The message of a goal that passed its budget. Without it, the fallback would have to wait for that again.
@@ -46,7 +46,7 @@ enum StoredEntry {
 }
 
 #[derive(Serialize, Deserialize)]
-enum StoredSolver {
+enum StoredEvaluator {
     Counted { rule: Box<StoredRule>, root: Option<u32>, has_evidence: bool, bytes: u64 },
     Searched(Box<StoredProofGraph>, usize),
 }
@@ -107,7 +107,7 @@ saves!(
 
 /// There is none for a fault other than the budget's, which is cheap to find again.
 fn stored_entry(entry: &Entry) -> Result<Option<StoredEntry>> {
-    let Shape { sources, names, answers, solver, .. } = match entry {
+    let QueryShape { sources, names, answers, evaluator, .. } = match entry {
         Entry::Shape(shape) => &**shape,
         Entry::Unshared => return Ok(Some(StoredEntry::Unshared)),
         Entry::Failed(fault) if let Error::OutOfBudget(message) = &**fault => {
@@ -115,44 +115,44 @@ fn stored_entry(entry: &Entry) -> Result<Option<StoredEntry>> {
         }
         Entry::Failed(_) => return Ok(None),
     };
-    let solver = match solver {
-        Solver::Counted(own) => StoredSolver::Counted {
+    let evaluator = match evaluator {
+        Evaluator::Counted(own) => StoredEvaluator::Counted {
             rule: Box::new(StoredRule::of(&own.rule)?),
             root: own.root.map(|root| root.index() as u32),
             has_evidence: own.has_evidence,
             bytes: own.bytes as u64,
         },
-        Solver::Searched(graph, k) => StoredSolver::Searched(Box::new(StoredProofGraph::of(graph)), *k),
+        Evaluator::Searched(graph, k) => StoredEvaluator::Searched(Box::new(StoredProofGraph::of(graph)), *k),
     };
     Ok(Some(StoredEntry::Shape {
         sources: sources.clone(),
         names: names.clone(),
         answers: answers.clone(),
-        solver,
+        evaluator,
     }))
 }
 
 fn restored_entry(entry: StoredEntry, seeds: &Seeds, device: &Device) -> Result<Entry> {
-    let (sources, names, answers, solver) = match entry {
-        StoredEntry::Shape { sources, names, answers, solver } => (sources, names, answers, solver),
+    let (sources, names, answers, evaluator) = match entry {
+        StoredEntry::Shape { sources, names, answers, evaluator } => (sources, names, answers, evaluator),
         StoredEntry::Unshared => return Ok(Entry::Unshared),
         StoredEntry::OutOfBudget(message) => return Ok(Entry::Failed(Arc::new(Error::OutOfBudget(message)))),
     };
-    let solver = match solver {
-        StoredSolver::Counted { rule, root, has_evidence, bytes } => {
+    let evaluator = match evaluator {
+        StoredEvaluator::Counted { rule, root, has_evidence, bytes } => {
             let rule = rule.restored(Some(seeds), device)?;
             let root = root.map(|root| rule.variables().at(root).ok_or_else(malformed)).transpose()?;
             // Sums of these estimates must not overflow on a 32-bit target.
             let bytes = bytes.min(usize::MAX as u64 >> 4) as usize;
-            Solver::Counted(Counted::of(rule, root, answers.len(), has_evidence, bytes))
+            Evaluator::Counted(Counted::of(rule, root, answers.len(), has_evidence, bytes))
         }
-        StoredSolver::Searched(graph, k) => {
+        StoredEvaluator::Searched(graph, k) => {
             let own = sources.iter().map(|own| own.1.clone()).collect();
-            Solver::Searched(
+            Evaluator::Searched(
                 Box::new(graph.restored(own, names.clone(), answers.clone()).ok_or_else(malformed)?),
                 k,
             )
         }
     };
-    Ok(Entry::Shape(Arc::new(Shape::of(sources, names, answers, solver))))
+    Ok(Entry::Shape(Arc::new(QueryShape::of(sources, names, answers, evaluator))))
 }

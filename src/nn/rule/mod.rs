@@ -1,5 +1,6 @@
 //! A rule that is ready to run, and the distribution that it makes of a network's outputs.
 
+mod components;
 mod conditioned;
 mod event;
 mod explain;

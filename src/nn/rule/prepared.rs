@@ -42,6 +42,13 @@ impl<'a> Source<'a> {
         }
     }
 
+    /// The formula, unless the rule is a circuit. It is an error if no rule can run by the config.
+    fn checked_formula(self, config: &RuleConfig) -> Result<Option<Formula>> {
+        config.estimator.check()?;
+        config.part_weights.check(None)?;
+        Ok((!matches!(self, Self::Circuit(_))).then(|| self.formula()))
+    }
+
     /// The rule in the form that the estimator runs on.
     fn constraint(self, config: &RuleConfig) -> Result<Arc<Constraint>> {
         let compiler = Compiler::new().with_budget(config.budget);
@@ -138,9 +145,7 @@ impl Prepared {
         scores: Arc<Scores>,
         seeds: Seeds,
     ) -> Result<Self> {
-        config.estimator.check()?;
-        config.part_weights.check(None)?;
-        let formula = (!matches!(source, Source::Circuit(_))).then(|| source.formula());
+        let formula = source.checked_formula(config)?;
         let automata = formula.as_ref().map(|formula| automata(config, source.variables(), formula, &scores));
         let constraint = match (source, config.estimator) {
             _ if let Some(automata) = automata.transpose()?.flatten() => {
@@ -164,9 +169,7 @@ impl Prepared {
 
     /// A rule in which any automata are unrolled, for a layer that needs its circuit.
     pub(in crate::nn) fn unrolled(config: &RuleConfig, source: Source<'_>) -> Result<Self> {
-        config.estimator.check()?;
-        config.part_weights.check(None)?;
-        let formula = (!matches!(source, Source::Circuit(_))).then(|| source.formula());
+        let formula = source.checked_formula(config)?;
         Ok(Self { formula, ..Self::of(config, source.constraint(config)?, Seeds::new(config.fixed_seed())) })
     }
 

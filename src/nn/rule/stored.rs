@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::kernel::{Constraint, RuleKind, StoredLogic};
 use crate::logic::Automaton;
 use crate::logic::automata::ArcTable;
-use crate::logic::scores::{StoredScores, Table};
+use crate::logic::scores::{ScoreTable, StoredScores};
 use crate::logic::stored::StoredFormula;
 use crate::nn::saved::{StoredValues, malformed, saves};
 
@@ -88,7 +88,7 @@ impl StoredRule {
         prepared.scores = Arc::new(self.scores.restored(variables)?);
         // The kernels read as many scores as the logic has, from a tensor of as many as the rule has.
         let sizes =
-            |tables: Vec<Table>| Vec::from_iter(tables.iter().map(|own| (own.scores, own.is_predicted)));
+            |tables: Vec<ScoreTable>| Vec::from_iter(tables.iter().map(|own| (own.scores, own.is_predicted)));
         let (own, in_logic) = (sizes(prepared.scores.tables()), sizes(constraint.score_tables()));
         (own == in_logic || (prepared.scores.is_empty() && in_logic.is_empty())).then_some(())?;
         if let Some(formula) = self.formula {

@@ -58,7 +58,7 @@ pub fn register_remote_ops<B: BackendIr + AmcOps>(registry: &mut CustomOpRegistr
 }
 
 fn checked_pass<B: BackendIr>(operation: &CustomOpIr, inputs: &Inputs<B>) -> Result<Pass, String> {
-    let wire::Request { constraint: id, binding, query, mode, sampling, seed } =
+    let wire::SentPass { constraint: id, binding, query, mode, sampling, seed } =
         wire::decode_request(&operation.scalars).ok_or("it cannot be decoded")?;
     let constraint = match DECODED.with_borrow_mut(|cache| cache.take(id)) {
         Some(known) => known,

@@ -11,7 +11,7 @@ use crate::stored::{decode, encode};
 
 /// A pass, with its constraint by id.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Request {
+pub(super) struct SentPass {
     pub(super) constraint: u128,
     pub(super) binding: Binding,
     pub(super) query: Query,
@@ -28,12 +28,18 @@ pub(super) fn pack<W: Pod>(message: &impl Serialize) -> Vec<W> {
 
 pub(super) fn encode_pass(pass: &Pass) -> Vec<ScalarIr> {
     let &Pass { ref constraint, ref layout, query, mode, sampling, seed } = pass;
-    let request =
-        Request { constraint: constraint.id(), binding: layout.binding.clone(), query, mode, sampling, seed };
+    let request = SentPass {
+        constraint: constraint.id(),
+        binding: layout.binding.clone(),
+        query,
+        mode,
+        sampling,
+        seed,
+    };
     pack(&request).into_iter().map(ScalarIr::UInt).collect()
 }
 
-pub(super) fn decode_request(scalars: &[ScalarIr]) -> Option<Request> {
+pub(super) fn decode_request(scalars: &[ScalarIr]) -> Option<SentPass> {
     let words =
         scalars.iter().map(|scalar| if let ScalarIr::UInt(word) = scalar { Some(*word) } else { None });
     decode(bytemuck::cast_slice(&words.collect::<Option<Vec<u64>>>()?)).ok()

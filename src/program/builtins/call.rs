@@ -2,9 +2,9 @@
 
 use std::cmp::Ordering;
 
-use crate::program::arithmetic::evaluate;
 use crate::program::bindings::Bindings;
-use crate::program::tensors::NUMBER_NEEDED;
+use crate::program::builtins::arithmetic::evaluate;
+use crate::program::term::NUMBER_NEEDED;
 use crate::program::term::{Node, Term, Terms};
 
 /// The most variables that `length/2` or `functor/3` makes up in one call.

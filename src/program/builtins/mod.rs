@@ -1,5 +1,6 @@
 //! The table of all built-in predicates, and of those that are refused.
 
+pub(super) mod arithmetic;
 mod call;
 mod simple;
 

@@ -3,8 +3,8 @@
 use std::cmp::Ordering;
 
 use super::call::{Call, Outcome, unbound};
-use crate::program::arithmetic::evaluate;
-use crate::program::tensors::NUMBER_NEEDED;
+use crate::program::builtins::arithmetic::evaluate;
+use crate::program::term::NUMBER_NEEDED;
 use crate::program::term::{Node, Term};
 
 pub(super) fn is(call: &mut Call) -> Outcome {

@@ -5,10 +5,10 @@ use rustc_hash::FxHashMap;
 use super::proof::Proof;
 use super::{Engine, Mode, Task};
 use crate::error::Result;
-use crate::program::annotation::{Annotation, Kind, Output, Owner};
-use crate::program::graph::Condition;
-use crate::program::probability::distribution;
-use crate::program::source::{NetworkCall, Source};
+use crate::program::database::annotation::{Annotation, Kind, Output, Owner};
+use crate::program::database::probability::distribution;
+use crate::program::ground::graph::Condition;
+use crate::program::ground::source::{NetworkCall, Source};
 use crate::program::term::Term;
 
 /// A ground instance of a probabilistic clause.

@@ -4,7 +4,7 @@ use super::Engine;
 use super::proof::{Proof, Step};
 use crate::error::Result;
 use crate::program::builtins::{self, Call};
-use crate::program::graph::Condition;
+use crate::program::ground::graph::Condition;
 use crate::program::term::Term;
 
 impl Engine<'_> {

@@ -2,12 +2,12 @@
 
 use super::Engine;
 use crate::error::Result;
-use crate::program::cone::Cone;
-use crate::program::graph::NONE;
-use crate::program::model::{Model, declare};
-use crate::program::source::Source;
+use crate::program::ground::cone::Cone;
+use crate::program::ground::graph::NONE;
+use crate::program::ground::model::{Model, declare};
+use crate::program::ground::source::Source;
+use crate::program::ground::transitive;
 use crate::program::term::Term;
-use crate::program::transitive;
 
 impl Engine<'_> {
     /// The term of an atom that is no answer to a call.

@@ -7,11 +7,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Engine;
 use super::proof::Proof;
 use crate::error::{Error, Result};
-use crate::program::cone::Cone;
 use crate::program::database::Site;
-use crate::program::graph::{Condition, Graph};
+use crate::program::database::variables::bound_by_proof;
+use crate::program::ground::cone::Cone;
+use crate::program::ground::graph::{Condition, Graph};
 use crate::program::term::Term;
-use crate::program::variables::bound_by_proof;
 
 /// A longer cycle is shown without its middle.
 const LONGEST_CYCLE: usize = 12;

@@ -5,10 +5,10 @@ use rustc_hash::FxHashMap;
 use super::proof::{Proof, Step};
 use super::{Engine, Task};
 use crate::error::Result;
-use crate::program::assumptions::{Assumptions, Literal, literals};
 use crate::program::bindings::Bindings;
 use crate::program::builtins::Builtin;
-use crate::program::graph::{Condition, NONE};
+use crate::program::engine::assumptions::{Assumptions, Literal, literals};
+use crate::program::ground::graph::{Condition, NONE};
 use crate::program::term::Term;
 
 /// One value of the list's end, from some item on.

@@ -6,8 +6,8 @@ use rustc_hash::FxHashMap;
 
 use super::{Engine, Task};
 use crate::error::{Error, Result};
+use crate::program::database::facts::Facts;
 use crate::program::database::{Predicate, Site};
-use crate::program::facts::Facts;
 use crate::program::term::{Signature, Term};
 
 /// What the program has of a predicate that only the goal's facts define.

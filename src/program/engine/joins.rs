@@ -14,7 +14,7 @@ use smallvec::SmallVec;
 use super::Engine;
 use super::proof::Proof;
 use crate::error::{Error, Result};
-use crate::program::graph::{Condition, NONE};
+use crate::program::ground::graph::{Condition, NONE};
 use crate::program::term::{Term, Terms};
 
 /// A complete table with fewer answers is not sieved.

@@ -6,6 +6,7 @@
 //! complete together, and a negation waits for its table to complete unless it is part of such a
 //! group (Chen and Warren, "Tabled Evaluation with Delaying for General Logic Programs", 1996).
 
+pub(super) mod assumptions;
 mod choices;
 mod control;
 mod extract;
@@ -24,20 +25,20 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use super::bindings::Bindings;
-use super::cone::Marks;
-use super::database::{Candidates, Database, Site};
-use super::graph::Graph;
-use super::grounding::TOP_K;
 use super::meter::Meter;
 use super::term::{Signature, Term, Terms};
 use crate::error::{Error, Result};
+use crate::program::database::{Candidates, Database, Site};
+use crate::program::ground::cone::Marks;
+use crate::program::ground::graph::Graph;
+use crate::program::queries::grounding::TOP_K;
 use choices::Choice;
 use given::Given;
 use goals::Callee;
 pub(super) use joins::with_short_joins;
 use joins::{Joins, Sieve};
 use proof::{Pool, Proof};
-use tables::Tables;
+use tables::CallTables;
 
 /// The budget is looked at once in this many steps.
 const STEPS_PER_CHECK: usize = 8;
@@ -94,7 +95,7 @@ pub(super) struct Engine<'a> {
     mode: Mode,
     given: Given,
     joins: Option<Joins>,
-    tables: Tables,
+    tables: CallTables,
     /// The choice of each annotation's instance.
     instances: FxHashMap<(usize, Term), u32>,
     callees: FxHashMap<Signature, Callee<'a>>,
@@ -119,7 +120,7 @@ impl<'a> Engine<'a> {
             mode,
             given: Given::default(),
             joins: None,
-            tables: Tables::new(database.terms.len()),
+            tables: CallTables::new(database.terms.len()),
             instances: FxHashMap::default(),
             callees: FxHashMap::default(),
             negated_at: FxHashMap::default(),

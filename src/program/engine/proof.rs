@@ -2,7 +2,7 @@
 
 use crate::program::bindings::Bindings;
 use crate::program::database::Site;
-use crate::program::graph::Condition;
+use crate::program::ground::graph::Condition;
 use crate::program::term::Term;
 
 /// A partial proof of an answer to a table's call.

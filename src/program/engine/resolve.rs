@@ -10,8 +10,8 @@ use super::proof::Proof;
 use super::{Engine, Task};
 use crate::error::Result;
 use crate::program::database::{Candidates, Closure, Site};
-use crate::program::graph::Condition;
-use crate::program::tensors::NUMBER_NEEDED;
+use crate::program::ground::graph::Condition;
+use crate::program::term::NUMBER_NEEDED;
 use crate::program::term::Term;
 use crate::program::value::Value;
 

@@ -3,9 +3,9 @@
 use super::proof::{Proof, Step};
 use super::{Engine, Mode, Task};
 use crate::error::{Error, Result};
-use crate::program::exact;
-use crate::program::graph::Condition;
-use crate::program::source::Source;
+use crate::program::counting::exact;
+use crate::program::ground::graph::Condition;
+use crate::program::ground::source::Source;
 use crate::program::term::{Node, Term};
 
 impl Engine<'_> {

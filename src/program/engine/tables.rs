@@ -1,6 +1,6 @@
 //! The tables of calls, and when they are complete.
 //!
-//! Tables are numbered in the order of a depth-first search, so the groups of calls that depend on
+//! CallTables are numbered in the order of a depth-first search, so the groups of calls that depend on
 //! each other are found as in Gabow, "Path-based depth-first search for strong and biconnected
 //! components" (2000).
 
@@ -11,10 +11,10 @@ use smallvec::SmallVec;
 
 use super::joins::Sieve;
 use super::proof::Proof;
-use crate::program::graph::{Condition, Graph, NONE};
+use crate::program::ground::graph::{Condition, Graph, NONE};
 use crate::program::term::Term;
 
-pub(super) struct Table {
+pub(super) struct CallTable {
     pub(super) call: Term,
     pub(super) answers: SmallVec<[u32; 2]>,
     /// The atom which says that some answer holds, once a negation has asked for it.
@@ -47,8 +47,8 @@ impl ByTerm {
 }
 
 #[derive(Default)]
-pub(super) struct Tables {
-    tables: Vec<Table>,
+pub(super) struct CallTables {
+    tables: Vec<CallTable>,
     by_call: ByTerm,
     /// The bag of each table that has one.
     bags: FxHashMap<usize, usize>,
@@ -65,15 +65,15 @@ pub(super) struct Tables {
     pub(super) has_cycle: bool,
 }
 
-impl Index<usize> for Tables {
-    type Output = Table;
+impl Index<usize> for CallTables {
+    type Output = CallTable;
 
-    fn index(&self, table: usize) -> &Table {
+    fn index(&self, table: usize) -> &CallTable {
         &self.tables[table]
     }
 }
 
-impl Tables {
+impl CallTables {
     /// The terms before `first_new` are the program's own.
     pub(super) fn new(first_new: usize) -> Self {
         let by_term = || ByTerm { first_new, ..ByTerm::default() };
@@ -100,7 +100,7 @@ impl Tables {
     fn enter(&mut self, table: usize, call: Term, is_bag: bool) -> bool {
         let Some(known) = self.tables.get_mut(table) else {
             let answers = SmallVec::new();
-            self.tables.push(Table {
+            self.tables.push(CallTable {
                 call,
                 answers,
                 any: NONE,

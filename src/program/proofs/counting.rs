@@ -2,19 +2,20 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::ProofGraph;
 use super::search::{Proofs, search};
-use super::{Proof, ProofGraph};
 use crate::amc;
 use crate::circuit::Circuit;
 use crate::compile::Budget;
 use crate::error::{Error, Result};
 use crate::logic::Variables;
-use crate::program::cone::{Cone, Marks};
-use crate::program::graph::{Condition, Graph, NONE};
+use crate::program::answer::Proof;
+use crate::program::counting::unfold;
+use crate::program::ground::cone::{Cone, Marks};
+use crate::program::ground::graph::{Condition, Graph, NONE};
+use crate::program::ground::model::{Model, declare};
 use crate::program::meter::Meter;
-use crate::program::model::{Model, declare};
 use crate::program::term::Term;
-use crate::program::unfold;
 use crate::semiring::Log;
 
 const FEWER_PROOFS: &str = "or lower the k of the top-k proofs";

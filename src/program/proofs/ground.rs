@@ -4,10 +4,10 @@ use super::counting::Evidence;
 use super::rules::Rules;
 use super::{Choice, Names, ProofGraph};
 use crate::error::{Error, Result};
-use crate::program::cone::{Cone, Marks};
-use crate::program::graph::Condition;
-use crate::program::ground::Solved;
-use crate::program::transitive;
+use crate::program::ground::cone::{Cone, Marks};
+use crate::program::ground::graph::Condition;
+use crate::program::ground::transitive;
+use crate::program::queries::ground::Solved;
 
 impl Solved<'_> {
     pub(in crate::program) fn proof_graph(self) -> Result<ProofGraph> {

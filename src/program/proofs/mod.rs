@@ -19,25 +19,15 @@ pub(crate) use self::counting::{Excerpt, Kept};
 use self::names::Names;
 use self::rules::Rules;
 pub(crate) use self::stored::StoredProofGraph;
-use super::annotation::Declarations;
-use super::exact::{self, Answer};
-use super::source::Source;
+use super::answer::Answer;
 use crate::compile::Budget;
 use crate::error::{Error, Result};
+use crate::program::counting::exact;
+use crate::program::database::annotation::Declarations;
+use crate::program::ground::source::Source;
 
 /// The most proofs that may be kept for an answer.
 const MOST_PROOFS: usize = 1 << 30;
-
-/// One way to prove an answer: the uncertain facts that together are enough for it.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Proof {
-    /// Each fact or chosen head as ProbLog writes it, and each negated goal with `\+` before it.
-    /// Certain facts are left out, so the proof of a certain answer is empty.
-    pub facts: Vec<String>,
-    /// The natural logarithm of the probability that they all hold, given the program's evidence.
-    pub log_probability: f64,
-}
 
 /// All steps of all proofs of a query's answers. Its *variables* are the random choices that those meet.
 pub(crate) struct ProofGraph {

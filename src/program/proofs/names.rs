@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::program::source::Source;
+use crate::program::ground::source::Source;
 use crate::program::term::{Term, Terms};
 
 /// An *item* is a node of the [`Rules`](super::rules::Rules) that a proof can list: a literal or a negation.

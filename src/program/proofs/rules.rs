@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::Choice;
 use crate::lists::Lists;
-use crate::program::graph::{Condition, Graph, NONE};
+use crate::program::ground::graph::{Condition, Graph, NONE};
 use crate::program::term::Term;
 
 /// Its *nodes* are the literals of all variables in order, then a node that is true, and then the atoms,

@@ -6,8 +6,8 @@ use super::counting::{Evidence, Excerpt};
 use super::{Choice, Names, ProofGraph, Rules};
 use crate::circuit::StoredCircuit;
 use crate::lists::Lists;
-use crate::program::graph::Graph;
-use crate::program::source::Source;
+use crate::program::ground::graph::Graph;
+use crate::program::ground::source::Source;
 use crate::stored::Words;
 
 /// It lacks the sources, names and answers, which whoever stores it keeps too.

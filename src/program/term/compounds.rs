@@ -5,7 +5,9 @@ use std::hash::Hasher;
 use rustc_hash::FxHasher;
 
 use super::{Stored, Term, Terms, narrow};
-use crate::program::slots::RUN;
+
+/// This many terms that differ only in neighbouring newest parts get neighbouring hashes.
+const RUN: usize = 32;
 
 impl Terms {
     /// The atom `functor` applied to the arguments, or the atom itself if there are none.

@@ -10,11 +10,14 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use self::parents::Parents;
-use super::slots::{Slots, hash_of};
+use crate::interner::{HashIndex, hash_of};
 
 /// A variable with its number, or a position in [`Terms`] with whether that term has variables.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(super) struct Term(u32);
+
+/// The fault of a grounding with stand-ins that would depend on their numbers. No user sees it.
+pub(super) const NUMBER_NEEDED: &str = "the number of a tensor is needed";
 
 const VARIABLE: u32 = 1 << 31;
 const OPEN: u32 = 1 << 30;
@@ -70,7 +73,7 @@ pub(super) struct Terms {
     texts: Vec<Box<str>>,
     text_bytes: usize,
     /// The terms that are not among the `parents` of another.
-    known: Slots,
+    known: HashIndex,
     integers: Vec<Option<Term>>,
     /// The term of a float, by its bits before rounding.
     floats: FxHashMap<u64, Term>,
@@ -197,7 +200,7 @@ impl Terms {
         matches: impl Fn(Node) -> bool,
         store: impl FnOnce(&mut Self) -> Stored,
     ) -> Term {
-        let find = |known: &Slots| known.find(hash, |number| matches(self.node(Term(number))));
+        let find = |known: &HashIndex| known.find(hash, |number| matches(self.node(Term(number))));
         if let Some(number) =
             self.base.as_ref().and_then(|base| find(&base.known)).or_else(|| find(&self.known))
         {

@@ -8,6 +8,7 @@ mod best;
 mod counts;
 mod dense;
 mod emissions;
+mod passes;
 mod positions;
 mod sparse;
 mod sweep;

@@ -5,11 +5,10 @@
 
 use std::ops::Range;
 
-use super::dense::History;
 use super::weights::Weights;
 use crate::kernel::automata::Lowered;
 use crate::kernel::cpu::memory::Buffer;
-use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, Wide, one_by_one};
+use crate::kernel::cpu::numbers::{Lanes, Wide, one_by_one};
 
 /// A sum above this has lost nothing to terms that underflowed.
 pub(super) const TRUSTED: f64 = 1e-200;
@@ -23,7 +22,7 @@ pub(super) type Memory = [[Buffer; 4]; 2];
 pub(super) struct Sweep<'a, const N: usize> {
     pub(super) lowered: &'a Lowered,
     pub(super) weights: &'a Weights<'a>,
-    lengths: [usize; N],
+    pub(super) lengths: [usize; N],
     /// Before each step and after the last: the states that can be reached, and where their values start.
     pub(super) windows: Vec<(Range<usize>, usize)>,
     pub(super) values: &'a mut [Wide<N>],
@@ -66,106 +65,6 @@ impl<'a, const N: usize> Sweep<'a, N> {
             shares.view(arcs),
         );
         Self { lowered, weights, lengths, windows, values, nodes, aligned, shares }
-    }
-
-    /// Each row's count. `masses` has each step's labels, summed by class, and zero past a row's end.
-    #[inline(always)]
-    pub(super) fn count(&mut self, masses: &[Wide<N>]) -> Wide<N> {
-        let (lowered, weights, mut shares) = (self.lowered, self.weights, self.shares.len());
-        let classes = lowered.table.class_count;
-        for step in (0..self.windows.len()).rev() {
-            let (states, first) = self.windows[step].clone();
-            if step + 1 < self.windows.len() {
-                let masses = &masses[step * classes..][..classes];
-                if let Some(bundles) = &lowered.bundles {
-                    self.dense_values(bundles, step, masses);
-                } else {
-                    self.find_nodes(step, masses);
-                    shares -= lowered.arcs.span(states.clone()).len();
-                    self.sparse_values(states.clone(), shares);
-                }
-            } else {
-                // The shorter rows have nothing here.
-                self.values[first..][..states.len()].fill(Wide::ZERO);
-            }
-            if let Some(is_last) = self.ending(step) {
-                for (value, state) in one_by_one(self.values[first..].iter_mut().zip(states)) {
-                    let end = lowered.table.ends[state]
-                        .map_or(Wide::ZERO, |end| weights.exact[end.weight as usize]);
-                    *value = Wide::splat(end).where_positive(is_last, *value);
-                }
-            }
-        }
-        self.values[0]
-    }
-
-    /// After [`count`](Self::count): sends `seed` through each row. `report` gets each step's flows by class.
-    #[inline(always)]
-    pub(super) fn flow(
-        &mut self,
-        masses: &[Wide<N>],
-        seed: Lanes<N>,
-        of_scores: &mut [Lanes<N>],
-        [of_states, of_nodes, of_classes, history]: &mut [Buffer; 4],
-        mut report: impl FnMut(usize, &[Lanes<N>]),
-    ) {
-        let (lowered, steps, mut shares) = (self.lowered, self.windows.len() - 1, 0);
-        let scored = lowered.bundles.as_ref().filter(|_| !of_scores.is_empty());
-        let mut history = scored.map(|bundles| History::new(lowered, bundles, history));
-        let (of_states, of_nodes) = (of_states.view(lowered.table.states()), of_nodes.view(self.nodes.len()));
-        let (mut flows, of_classes) =
-            (Flows { of_states, of_nodes, of_scores }, of_classes.view(lowered.table.class_count));
-        flows.of_states[0] = seed;
-        for step in 0..=steps {
-            let states = self.windows[step].0.clone();
-            if let Some(is_last) = self.ending(step) {
-                for state in one_by_one(states.clone()) {
-                    let flow = flows.of_states[state];
-                    if let Some(end) = lowered.table.ends[state] {
-                        add_to_scores(lowered, flows.of_scores, end.weight, flow * is_last);
-                    }
-                    flows.of_states[state] = flow * (Lanes::ONE - is_last);
-                }
-            }
-            if step == steps {
-                break;
-            }
-            let nodes = lowered.nodes_of(states.clone());
-            if let Some(bundles) = &lowered.bundles {
-                let masses = &masses[step * of_classes.len()..][..of_classes.len()];
-                self.dense_flows(bundles, step, masses, &mut flows, history.as_mut());
-            } else {
-                flows.of_nodes[nodes.clone()].fill(Lanes::ZERO);
-                self.sparse_flows(states.clone(), shares, &mut flows);
-                shares += lowered.arcs.span(states).len();
-            }
-            let (of_states, of_nodes) = (&mut *flows.of_states, &flows.of_nodes[nodes.clone()]);
-            of_states[self.windows[step + 1].0.clone()].fill(Lanes::ZERO);
-            of_classes.fill(Lanes::ZERO);
-            for (&[class, to], &flow) in one_by_one(lowered.nodes.items()[nodes].iter().zip(of_nodes)) {
-                of_classes[class as usize] = of_classes[class as usize] + flow;
-                of_states[to as usize] = of_states[to as usize] + flow;
-            }
-            report(step, of_classes);
-        }
-    }
-
-    /// One in the lanes that have this many steps, if any has.
-    #[inline(always)]
-    fn ending(&self, step: usize) -> Option<Lanes<N>> {
-        self.lengths.contains(&step).then(|| Lanes::from_fn(|lane| f64::from(self.lengths[lane] == step)))
-    }
-
-    /// Works out the nodes of a step, whose classes have these masses.
-    #[inline(always)]
-    fn find_nodes(&mut self, step: usize, masses: &[Wide<N>]) {
-        let (lowered, (next, first)) = (self.lowered, self.windows[step + 1].clone());
-        let nodes = lowered.nodes_of(self.windows[step].0.clone());
-        let values = &self.values[first..];
-        let own = self.nodes[nodes.clone()].iter_mut().zip(&lowered.nodes.items()[nodes]);
-        for (node, &[class, to]) in one_by_one(own) {
-            *node = masses[class as usize].term(values[to as usize - next.start]);
-        }
     }
 }
 

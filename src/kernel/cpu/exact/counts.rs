@@ -2,13 +2,13 @@
 
 use super::flow;
 use super::shares::Precision;
-use super::solver::Solver;
+use super::solver::TileSolver;
 use crate::kernel::cpu::labels::Rows;
 use crate::kernel::cpu::memory::Scratch;
 use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, SHARP};
 use crate::kernel::{Mode, Query};
 
-impl<const N: usize> Solver<'_, '_, N> {
+impl<const N: usize> TileSolver<'_, '_, N> {
     pub(super) fn log_count<T: Real<N>>(&mut self, scratch: &mut Scratch) -> [bool; N] {
         let (counts, trusted) = self.counts::<T>(self.tile.rows, scratch);
         if trusted.contains(&true) {

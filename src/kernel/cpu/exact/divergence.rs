@@ -4,12 +4,12 @@
 //! Each is infinite if `q` gives a model no weight that `p` does.
 
 use super::second_order::finite_ln;
-use super::solver::Solver;
+use super::solver::TileSolver;
 use crate::kernel::cpu::memory::Scratch;
 use crate::kernel::cpu::numbers::{Algebra, Dual, Lanes, Real};
 use crate::kernel::{Mode, Query};
 
-impl<const N: usize> Solver<'_, '_, N> {
+impl<const N: usize> TileSolver<'_, '_, N> {
     pub(super) fn divergence<T: Real<N>>(&mut self, scratch: &mut Scratch) -> [bool; N] {
         let (labels, is_kl) = (self.labels::<T>(scratch), self.tile.pass.query == Query::KlDivergence);
         let (p, q) = labels.split_at(self.sweeps.literals());

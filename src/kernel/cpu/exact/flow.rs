@@ -15,12 +15,12 @@
 
 use bytemuck::{Pod, cast_slice_mut};
 
-use super::shares::{Flows, Precision, Share};
+use super::shares::{Precision, Share, SlotFlow};
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::memory::Buffer;
 use crate::kernel::cpu::numbers::{Algebra, Lanes, Real};
 use crate::kernel::cpu::slots::Slots;
-use crate::kernel::flow::{Flow, Form};
+use crate::kernel::flow::{Flow, FusedForm};
 
 /// Near such an exponent a mantissa's own is rounded away, so a long sum's shares need not add up to one.
 const BLUNT: f64 = 1e15;
@@ -100,13 +100,13 @@ pub(super) fn forward_in<T: Real<N>, S: Share<N>, const N: usize, const K: usize
                     };
                 }
                 match form {
-                    Form::Two => products!([a, b, _, _, r] => r = a b),
-                    Form::Three => products!([a, b, c, _, r] => r = a b c),
-                    Form::Four => products!([a, b, c, d, r] => r = a b c d),
-                    Form::Decision => sums!([a, b, c, d, r] => r = a b, c d),
-                    Form::ProductPlus => sums!([a, b, c, _, r] => r = a b, c),
-                    Form::Sum => sums!([a, _, c, _, r] => r = a, c),
-                    Form::Dot => {
+                    FusedForm::Two => products!([a, b, _, _, r] => r = a b),
+                    FusedForm::Three => products!([a, b, c, _, r] => r = a b c),
+                    FusedForm::Four => products!([a, b, c, d, r] => r = a b c d),
+                    FusedForm::Decision => sums!([a, b, c, d, r] => r = a b, c d),
+                    FusedForm::ProductPlus => sums!([a, b, c, _, r] => r = a b, c),
+                    FusedForm::Sum => sums!([a, _, c, _, r] => r = a, c),
+                    FusedForm::Dot => {
                         for &[start, end, _, _, r] in run {
                             let (pairs, last) = flow.terms()[start as usize..end as usize].as_chunks();
                             for tile in each_of::<K>() {
@@ -128,7 +128,7 @@ pub(super) fn forward_in<T: Real<N>, S: Share<N>, const N: usize, const K: usize
     kept.copy_from_slice(&values[..kept.len()]);
 }
 
-pub(super) fn backward_in<T: Real<N>, S: Pod, F: Flows<S, N, K>, const N: usize, const K: usize>(
+pub(super) fn backward_in<T: Real<N>, S: Pod, F: SlotFlow<S, N, K>, const N: usize, const K: usize>(
     isa: Isa,
     flow: &Flow,
     flows: &mut [F],
@@ -165,13 +165,13 @@ pub(super) fn backward_in<T: Real<N>, S: Pod, F: Flows<S, N, K>, const N: usize,
                     }};
                 }
                 match form {
-                    Form::Two => products!([a, b, _, _, r] => r = a b),
-                    Form::Three => products!([a, b, c, _, r] => r = a b c),
-                    Form::Four => products!([a, b, c, d, r] => r = a b c d),
-                    Form::Decision => sums!([a, b, c, d, r] => r = a b, c d),
-                    Form::ProductPlus => sums!([a, b, c, _, r] => r = a b, c),
-                    Form::Sum => sums!([a, _, c, _, r] => r = a, c),
-                    Form::Dot => {
+                    FusedForm::Two => products!([a, b, _, _, r] => r = a b),
+                    FusedForm::Three => products!([a, b, c, _, r] => r = a b c),
+                    FusedForm::Four => products!([a, b, c, d, r] => r = a b c d),
+                    FusedForm::Decision => sums!([a, b, c, d, r] => r = a b, c d),
+                    FusedForm::ProductPlus => sums!([a, b, c, _, r] => r = a b, c),
+                    FusedForm::Sum => sums!([a, _, c, _, r] => r = a, c),
+                    FusedForm::Dot => {
                         let v = Slots::new(flow.slots(), &*kept);
                         for &[start, end, _, _, r] in run.iter().rev() {
                             let (all, terms) = (take!(r), &flow.terms()[start as usize..end as usize]);

@@ -18,7 +18,7 @@ use smallvec::SmallVec;
 
 pub(crate) use self::ranking::{Wanted, rank};
 pub(super) use self::shares::Precision;
-use self::solver::Solver;
+use self::solver::TileSolver;
 pub(super) use self::training::most_tiles;
 use super::memory::Scratch;
 use super::numbers::{LANES, Lanes, Real, Vast, Wide};
@@ -86,7 +86,7 @@ fn solve_each<T: Real<N>, const N: usize>(
 /// Answers the query in the numbers `T`, and tells for which lanes the answer can be trusted.
 fn solve<T: Real<N>, const N: usize>(tile: &mut Tile<'_, N>, scratch: &mut Scratch) -> [bool; N] {
     let pass = tile.pass;
-    let mut solver = Solver::new::<T>(tile, scratch);
+    let mut solver = TileSolver::new::<T>(tile, scratch);
     match pass.query {
         Query::LogCount | Query::SplitLogCount if pass.layout.binding.conditional => {
             solver.conditional::<T>(scratch)

@@ -3,12 +3,12 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::descend::descend;
-use super::solver::Solver;
+use super::solver::TileSolver;
 use crate::kernel::cpu::memory::Scratch;
 use crate::kernel::cpu::numbers::{Max, Real};
 use crate::kernel::{Mode, Output, Query};
 
-impl<const N: usize> Solver<'_, '_, N> {
+impl<const N: usize> TileSolver<'_, '_, N> {
     pub(super) fn models<T: Real<N>>(&mut self, scratch: &mut Scratch) -> [bool; N] {
         let (sweeps, rows, query) = (&self.sweeps, self.tile.rows, self.tile.pass.query);
         let priors = scratch.priors.view::<T>(sweeps.literals());

@@ -1,7 +1,7 @@
 //! Rows in which every variable is observed, as by a target. They have one model at most, which a
 //! pass of bits finds, and their count is the product of its labels.
 
-use super::solver::Solver;
+use super::solver::TileSolver;
 use crate::kernel::cpu::memory::Scratch;
 use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, SHARP, Wide};
 use crate::kernel::cpu::sweep::forward;
@@ -10,7 +10,7 @@ use crate::kernel::{Mode, Query};
 /// With fewer steps than this for each leaf, a pass of numbers costs no more.
 const STEPS_PER_LEAF: usize = 4;
 
-impl<const N: usize> Solver<'_, '_, N> {
+impl<const N: usize> TileSolver<'_, '_, N> {
     /// One in the lanes for [`observed`](Self::observed), and zero in the others.
     pub(super) fn observed_lanes<T: Real<N>>(&self, whole: T) -> Lanes<N> {
         let (Some(plan), rows) = (self.sweeps.plan(), self.tile.rows) else { return Lanes::ZERO };

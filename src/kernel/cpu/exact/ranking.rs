@@ -18,7 +18,7 @@ use crate::kernel::cpu::automata::unrolled;
 use crate::kernel::cpu::batch::Batch;
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::numbers::{Lanes, Max, Real, SHARP, Vast, Wide};
-use crate::kernel::cpu::row::{PATIENCE, Row};
+use crate::kernel::cpu::row::{OneRow, PATIENCE};
 use crate::kernel::cpu::sweep::forward;
 use crate::kernel::plan::Plan;
 use crate::kernel::{Layout, Pass};
@@ -56,8 +56,8 @@ pub(crate) fn rank(pass: &Pass, batch: Batch<'_, f64>, wanted: Wanted<'_>) -> Ve
         let of_row = unroll(number, true);
         let plan = of_row.as_deref().or(shared.as_deref()).unwrap_or_else(|| pass.constraint.plan());
         let own = (number * wanted.components..).take(wanted.components);
-        let own = own.map(|row| (Row::of(layout, batch, row), wanted.log_shares[row]));
-        let own: Vec<(Row<'_>, f64)> = own.collect();
+        let own = own.map(|row| (OneRow::of(layout, batch, row), wanted.log_shares[row]));
+        let own: Vec<(OneRow<'_>, f64)> = own.collect();
         if own.iter().any(|(row, share)| row.has_nan() || share.is_nan()) {
             return Ranked { is_final: true, ..Ranked::default() };
         }
@@ -73,7 +73,7 @@ pub(crate) fn rank(pass: &Pass, batch: Batch<'_, f64>, wanted: Wanted<'_>) -> Ve
 fn mixture<T: Real<1>>(
     plan: &Plan,
     layout: &Layout,
-    rows: &[(Row<'_>, f64)],
+    rows: &[(OneRow<'_>, f64)],
     wanted: Wanted<'_>,
 ) -> Option<Ranked> {
     let (mut components, mut scratch) = (Vec::new(), Vec::new());
@@ -207,7 +207,7 @@ impl<T: Real<1>> Eq for Waiting<T> {}
 
 impl<T: Real<1>> Component<T> {
     /// The outer `None` is for numbers with too few digits, and the inner one for no model.
-    fn new(plan: &Plan, row: &Row<'_>, log_share: f64) -> Option<Option<Self>> {
+    fn new(plan: &Plan, row: &OneRow<'_>, log_share: f64) -> Option<Option<Self>> {
         let mut maxima = vec![T::ZERO; plan.slots()];
         let possible = row.rows().priors(&mut maxima).possible;
         row.rows().mask(&mut maxima);

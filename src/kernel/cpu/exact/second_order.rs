@@ -5,7 +5,7 @@
 //! literals. In the Grad semiring, with the labels `(q, q·u)`, the root is `(Z, Z·F)`, and algebraic
 //! backprop gives `∇F`.
 
-use super::solver::Solver;
+use super::solver::TileSolver;
 use crate::kernel::Mode;
 use crate::kernel::cpu::memory::Scratch;
 use crate::kernel::cpu::numbers::{Algebra, Dual, Lanes, Real};
@@ -22,7 +22,7 @@ pub(super) fn finite_ln<T: Real<N>, const N: usize>(label: T) -> Lanes<N> {
     label.ln().map(|log| if log.is_finite() { log } else { 0.0 })
 }
 
-impl<const N: usize> Solver<'_, '_, N> {
+impl<const N: usize> TileSolver<'_, '_, N> {
     /// With `u = ln q`, the entropy is `ln Z − F`, and its gradient is `−∇F`.
     pub(super) fn entropy<T: Real<N>>(&mut self, scratch: &mut Scratch) -> [bool; N] {
         let labels = self.labels::<T>(scratch);

@@ -63,7 +63,7 @@ impl<const N: usize> Share<N> for [f32; N] {
 }
 
 /// One slot's flow in each row of `K` tiles, whose sums keep shares `S`.
-pub(super) trait Flows<S, const N: usize, const K: usize>: Pod {
+pub(super) trait SlotFlow<S, const N: usize, const K: usize>: Pod {
     fn increase(&mut self, more: Self);
     /// A sum's flow, as those of its two terms.
     fn split(self, shares: &[S; K]) -> [Self; 2];
@@ -71,7 +71,7 @@ pub(super) trait Flows<S, const N: usize, const K: usize>: Pod {
     fn increase_tile(&mut self, tile: usize, more: Lanes<N>);
 }
 
-impl<S: Share<N>, const N: usize> Flows<S, N, 1> for Lanes<N> {
+impl<S: Share<N>, const N: usize> SlotFlow<S, N, 1> for Lanes<N> {
     #[inline(always)]
     fn increase(&mut self, more: Self) {
         *self = *self + more;
@@ -94,12 +94,12 @@ impl<S: Share<N>, const N: usize> Flows<S, N, 1> for Lanes<N> {
     }
 }
 
-/// Flows in `f32`, which take half the loads and stores.
+/// SlotFlow in `f32`, which take half the loads and stores.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(transparent)]
 pub(super) struct Singles<const N: usize, const K: usize>([[f32; N]; K]);
 
-impl<const N: usize, const K: usize> Flows<[f32; N], N, K> for Singles<N, K> {
+impl<const N: usize, const K: usize> SlotFlow<[f32; N], N, K> for Singles<N, K> {
     #[inline(always)]
     fn increase(&mut self, more: Self) {
         let mut sum = *self;

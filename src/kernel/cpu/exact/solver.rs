@@ -8,13 +8,13 @@ use crate::kernel::cpu::tile::Tile;
 use crate::kernel::{Mode, Output, Query};
 
 /// A tile whose priors are in the scratch. Each query tells for which lanes it can be trusted.
-pub(super) struct Solver<'a, 'b, const N: usize> {
+pub(super) struct TileSolver<'a, 'b, const N: usize> {
     pub(super) tile: &'a mut Tile<'b, N>,
     pub(super) sweeps: Sweeps<'b>,
     pub(super) scale: Scale<N>,
 }
 
-impl<'a, 'b, const N: usize> Solver<'a, 'b, N> {
+impl<'a, 'b, const N: usize> TileSolver<'a, 'b, N> {
     pub(super) fn new<T: Real<N>>(tile: &'a mut Tile<'b, N>, scratch: &mut Scratch) -> Self {
         let literals = tile.rows.layout.literals;
         Self::with_priors(tile, scratch.priors.view::<T>(literals))

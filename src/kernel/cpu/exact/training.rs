@@ -3,8 +3,8 @@
 //! The forward pass is in `f64` as everywhere. The flows are in `f32`, where the circuit allows that.
 
 use super::flow::{backward_in, forward_in, view};
-use super::shares::{Flows, Singles};
-use super::solver::Solver;
+use super::shares::{Singles, SlotFlow};
+use super::solver::TileSolver;
 use crate::kernel::cpu::memory::Scratch;
 use crate::kernel::cpu::numbers::{Lanes, Real, one_by_one};
 use crate::kernel::cpu::tile::{MOST_TILES, PerTile, Tile};
@@ -66,7 +66,8 @@ fn together<T: Real<N>, const N: usize, const K: usize>(
         (scratch.priors.view::<T>(K * literals), |tile: usize| tile * literals..(tile + 1) * literals);
     let values = scratch.values.view::<[T; K]>(flow.slots());
     let solvers = tiles.iter_mut().enumerate().map(|(at, tile)| {
-        let (solver, priors) = (Solver::with_priors(tile, &mut priors[of_tile(at)]), &priors[of_tile(at)]);
+        let (solver, priors) =
+            (TileSolver::with_priors(tile, &mut priors[of_tile(at)]), &priors[of_tile(at)]);
         let masked = solver.tile.rows.masked(priors, &mut scratch.literals);
         isa.run(
             #[inline(always)]
@@ -74,7 +75,7 @@ fn together<T: Real<N>, const N: usize, const K: usize>(
         );
         solver
     });
-    let mut solvers: PerTile<Solver<'_, '_, N>> = solvers.collect();
+    let mut solvers: PerTile<TileSolver<'_, '_, N>> = solvers.collect();
     forward_in(isa, flow, values, view::<[T; K], [[f32; N]; K]>(flow, &mut scratch.extra));
 
     let (root, counts) = (flow.roots()[0], values[flow.roots()[0] as usize]);
@@ -92,7 +93,7 @@ fn together<T: Real<N>, const N: usize, const K: usize>(
     }
     backward_in(isa, flow, flows, view::<[T; K], [[f32; N]; K]>(flow, &mut scratch.extra));
 
-    for (at, Solver { tile, .. }) in solvers.into_iter().enumerate() {
+    for (at, TileSolver { tile, .. }) in solvers.into_iter().enumerate() {
         let own = scratch.literals.view::<Lanes<N>>(literals);
         isa.run(
             #[inline(always)]

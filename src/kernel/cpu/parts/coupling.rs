@@ -7,7 +7,7 @@ use crate::kernel::cpu::sweep::{backward, forward};
 use crate::kernel::plan::Plan;
 use crate::logic::Variables;
 
-type Row = Lanes<LANES>;
+type Trials = Lanes<LANES>;
 
 /// The steps of one power iteration.
 const ITERATIONS: usize = 12;
@@ -16,9 +16,9 @@ const NUDGE: f64 = 1e-4;
 const FEW_VARIABLES: usize = 4;
 /// The labels that are tried, one in each lane. Their logits go so far along the strongest direction at uniform
 /// labels, undo so much of the part's own pull there, and have noise of this standard deviation.
-const ALONG: Row = Lanes([-2.0, 2.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
-const AGAINST: Row = Lanes([0.0, 0.0, 0.25, 0.5, 1.0, 0.0, 0.0, 0.0]);
-const NOISE: Row = Lanes([0.0, 0.0, 0.0, 0.0, 0.0, 1.5, 1.5, 1.5]);
+const ALONG: Trials = Lanes([-2.0, 2.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
+const AGAINST: Trials = Lanes([0.0, 0.0, 0.25, 0.5, 1.0, 0.0, 0.0, 0.0]);
+const NOISE: Trials = Lanes([0.0, 0.0, 0.0, 0.0, 0.0, 1.5, 1.5, 1.5]);
 
 /// The largest eigenvalue of the correlation matrix of a part's variables, under the worst of a few labels.
 ///
@@ -33,12 +33,12 @@ pub(in crate::kernel) fn coupling(plan: &Plan, variables: &Variables) -> f64 {
     };
     // Uniform on ±√3, so that the standard deviation is one.
     let noise = |seed: u64, literal: usize| {
-        Row::from_fn(|lane| {
+        Trials::from_fn(|lane| {
             (2.0 * Seed::new(seed).child(lane as u32).uniform(literal as u32) - 1.0) * 3f64.sqrt()
         })
     };
     let mut direction = Vec::from_iter((0..plan.literals()).map(|literal| noise(0, literal)));
-    let uniform = vec![Row::ZERO; direction.len()];
+    let uniform = vec![Trials::ZERO; direction.len()];
     let at_uniform = part.amplification(&uniform, &mut direction).0[0];
 
     // The unit of a direction is the root mean square of the ranges of the variables' logits.
@@ -49,14 +49,15 @@ pub(in crate::kernel) fn coupling(plan: &Plan, variables: &Variables) -> f64 {
     let unit = (ranges.map(|range| range * range).sum::<f64>() / variables.len() as f64).sqrt().max(1e-9);
     let logits = part.marginals(uniform.into_iter()).into_iter().enumerate().map(|(at, marginal)| {
         let pull = marginal.ln_in_vectors().map(|own| if own.is_finite() { own } else { 0.0 });
-        ALONG * Row::splat(direction[at].0[0] / unit) - AGAINST * pull + NOISE * noise(1, at)
+        ALONG * Trials::splat(direction[at].0[0] / unit) - AGAINST * pull + NOISE * noise(1, at)
     });
     let logits = Vec::from_iter(logits);
     let mut worst = part.amplification(&logits, &mut direction);
     // With few variables, three draws of noise could easily miss the worst labels.
     for seed in (2..5).filter(|_| variables.len() <= FEW_VARIABLES) {
-        let logits =
-            Vec::from_iter((0..direction.len()).map(|at| noise(seed, at) * Row::splat(NOISE.0[LANES - 1])));
+        let logits = Vec::from_iter(
+            (0..direction.len()).map(|at| noise(seed, at) * Trials::splat(NOISE.0[LANES - 1])),
+        );
         direction.iter_mut().enumerate().for_each(|(at, own)| *own = noise(0, at));
         worst = worst.zip(part.amplification(&logits, &mut direction), f64::max);
     }
@@ -72,12 +73,12 @@ struct Probe<'a> {
 
 impl Probe<'_> {
     /// Turns `direction` towards the change of `logits` that moves the log-marginals most, and returns by how much.
-    fn amplification(&mut self, logits: &[Row], direction: &mut [Row]) -> Row {
-        let (marginals, mut length) = (self.marginals(logits.iter().copied()), Row::ZERO);
+    fn amplification(&mut self, logits: &[Trials], direction: &mut [Trials]) -> Trials {
+        let (marginals, mut length) = (self.marginals(logits.iter().copied()), Trials::ZERO);
         for _ in 0..ITERATIONS {
             let moved = self
-                .marginals(logits.iter().zip(&*direction).map(|(&own, &by)| own + by * Row::splat(NUDGE)));
-            length = Row::ZERO;
+                .marginals(logits.iter().zip(&*direction).map(|(&own, &by)| own + by * Trials::splat(NUDGE)));
+            length = Trials::ZERO;
             for ((change, moved), &marginal) in direction.iter_mut().zip(moved).zip(&marginals) {
                 let log_ratio = moved.times(marginal.inverse()).ln_in_vectors();
                 *change = log_ratio.map(|own| if own.is_finite() { own / NUDGE } else { 0.0 });
@@ -91,7 +92,7 @@ impl Probe<'_> {
         length
     }
 
-    fn marginals(&mut self, logits: impl Iterator<Item = Row>) -> Vec<Wide<LANES>> {
+    fn marginals(&mut self, logits: impl Iterator<Item = Trials>) -> Vec<Wide<LANES>> {
         let (isa, root) = (Isa::best(), self.plan.roots()[0]);
         self.values.iter_mut().zip(logits).for_each(|(value, logit)| *value = Wide::exp(logit));
         forward(isa, self.plan, &mut self.values);

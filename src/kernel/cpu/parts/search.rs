@@ -6,7 +6,7 @@ use super::dual::{Aim, Dual};
 use crate::compile::{Finder, Hunt};
 use crate::kernel::cpu::batch::Batch;
 use crate::kernel::cpu::numbers::{Algebra, Real, Wide};
-use crate::kernel::cpu::row::{PATIENCE, Row};
+use crate::kernel::cpu::row::{OneRow, PATIENCE};
 use crate::kernel::{Factors, Pass};
 
 /// The search's own first turn is this share of the steps. Most rows end there.
@@ -29,7 +29,7 @@ pub(crate) fn most_probable(
 ) -> Vec<Found> {
     let (factors, layout) = (pass.constraint.factors(), &*pass.layout);
     let rows = (0..batch.rows).into_par_iter().map(|number| {
-        let row = Row::of(layout, batch, number);
+        let row = OneRow::of(layout, batch, number);
         let Some(costs) = (!skipped[number]).then(|| costs(&row)).flatten() else {
             return Found { model: None, is_final: true };
         };
@@ -85,7 +85,7 @@ fn guided(hunt: &mut Hunt<'_>, factors: &Factors, costs: &[f64], aim: Aim, mut l
 
 /// How much less likely each literal is than its variable's likeliest, as a logarithm. There are
 /// none for a row with a NaN, or with a variable that has no value left.
-fn costs(row: &Row<'_>) -> Option<Vec<f64>> {
+fn costs(row: &OneRow<'_>) -> Option<Vec<f64>> {
     let (rows, layout) = (row.rows(), row.rows().layout);
     let mut labels = vec![Wide::<1>::ZERO; layout.literals];
     let possible = rows.priors(&mut labels).possible.0[0] > 0.0;

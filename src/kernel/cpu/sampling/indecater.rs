@@ -4,7 +4,7 @@
 //! once that literal is forced.
 
 use super::flips::{Flipper, Flips};
-use super::row::{Row, WORD, low_bits};
+use super::row::{SampledRow, WORD, low_bits};
 use crate::kernel::cpu::batch::{Chunk, Float, scatter};
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::memory::Scratch;
@@ -28,9 +28,9 @@ pub(in crate::kernel::cpu) fn estimate<E: Float>(
         let rows = (0..batch.rows).map(|row| {
             let evidence = &evidence[row * layout.evidence_width..];
             let seed = pass.row_seed(first_row + row, |column| evidence[column] as u32);
-            Row::new(layout, seed, &batch.input[row * layout.columns..], evidence)
+            SampledRow::new(layout, seed, &batch.input[row * layout.columns..], evidence)
         });
-        let mut rows: Vec<Row<'_>> = rows.collect();
+        let mut rows: Vec<SampledRow<'_>> = rows.collect();
         match pass.constraint.logic() {
             Logic::Formula(formula) => tally_formula(isa, &formula.1, &mut rows, sampling.samples),
             _ => tally_circuit(isa, pass.constraint.plan(), &mut rows, sampling.samples, scratch),
@@ -52,7 +52,7 @@ pub(in crate::kernel::cpu) fn estimate<E: Float>(
 }
 
 /// One forward and one backward pass for every 512 samples, of whichever rows.
-fn tally_circuit(isa: Isa, plan: &Plan, rows: &mut [Row<'_>], samples: usize, scratch: &mut Scratch) {
+fn tally_circuit(isa: Isa, plan: &Plan, rows: &mut [SampledRow<'_>], samples: usize, scratch: &mut Scratch) {
     let values = scratch.values.view::<Bits>(plan.slots());
     let gradients = scratch.gradients.view::<Bits>(plan.slots());
     let mut drawn = vec![0; plan.literals()];
@@ -87,7 +87,7 @@ fn tally_circuit(isa: Isa, plan: &Plan, rows: &mut [Row<'_>], samples: usize, sc
     }
 }
 
-fn tally_formula(isa: Isa, flips: &Flips, rows: &mut [Row<'_>], samples: usize) {
+fn tally_formula(isa: Isa, flips: &Flips, rows: &mut [SampledRow<'_>], samples: usize) {
     let mut flipper = Flipper::new(flips);
     for row in rows {
         let free: Vec<bool> = row.layout.slots.iter().map(|slot| row.observed(slot).is_none()).collect();

@@ -18,7 +18,7 @@ use crate::kernel::{Layout, Output, Pass, Sampling, Seed};
 pub(super) const WORD: usize = 64;
 
 /// One row: its distribution, and what its samples have shown so far.
-pub(super) struct Row<'a> {
+pub(super) struct SampledRow<'a> {
     pub(super) layout: &'a Layout,
     seed: Seed,
     input: Vec<Lanes<1>>,
@@ -43,7 +43,7 @@ fn allowed_mass(slot: &Slot, labels: &[Wide<1>]) -> Wide<1> {
     labels[slot.literals.clone()].iter().copied().fold(Wide::ZERO, Wide::plus)
 }
 
-impl<'a> Row<'a> {
+impl<'a> SampledRow<'a> {
     pub(super) fn new<E: Float>(
         layout: &'a Layout,
         seed: Seed,

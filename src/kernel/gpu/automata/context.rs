@@ -124,7 +124,7 @@ pub(super) struct Inputs {
 /// A thread's row: its number in the batch, its first cell, and the address of its table's header.
 #[derive(CubeType, Clone, Copy)]
 #[expand(derive(Clone, Copy))]
-pub(super) struct Row {
+pub(super) struct RowContext {
     pub(super) number: u32,
     pub(super) first: u32,
     pub(super) header: u32,
@@ -141,9 +141,9 @@ pub(super) struct Dual {
 }
 
 #[cube]
-pub(super) fn row_of(context: &Context) -> Row {
+pub(super) fn row_of(context: &Context) -> RowContext {
     let number = context.first_row + CUBE_POS_Y;
-    Row {
+    RowContext {
         number,
         first: CUBE_POS_Y * context.cells,
         header: number / context.rows_per_table * header::WORDS,
@@ -163,22 +163,22 @@ pub(super) fn code(inputs: &Inputs, address: u32) -> u32 {
 
 /// Where a list of the row's table starts. It ends where the next one starts.
 #[cube]
-pub(super) fn start(inputs: &Inputs, row: Row, lists: u32, list: u32) -> u32 {
+pub(super) fn start(inputs: &Inputs, row: RowContext, lists: u32, list: u32) -> u32 {
     code(inputs, code(inputs, row.header + lists) + list)
 }
 
 #[cube]
-pub(super) fn class_of(inputs: &Inputs, row: Row, value: u32) -> u32 {
+pub(super) fn class_of(inputs: &Inputs, row: RowContext, value: u32) -> u32 {
     start(inputs, row, header::CLASS_OF, value)
 }
 
 #[cube]
-pub(super) fn word(row: Row, cell: u32, #[comptime] dual: bool) -> usize {
+pub(super) fn word(row: RowContext, cell: u32, #[comptime] dual: bool) -> usize {
     ((row.first + cell) * comptime![if dual { 4u32 } else { 2u32 }]) as usize
 }
 
 #[cube]
-pub(super) fn load(memory: &mut [u32], row: Row, cell: u32, #[comptime] dual: bool) -> Dual {
+pub(super) fn load(memory: &mut [u32], row: RowContext, cell: u32, #[comptime] dual: bool) -> Dual {
     let (at, mut tangent) = (word(row, cell, dual), zero());
     if comptime![dual] {
         tangent = Words { low: memory[at + 2], high: memory[at + 3] };
@@ -189,7 +189,7 @@ pub(super) fn load(memory: &mut [u32], row: Row, cell: u32, #[comptime] dual: bo
 #[cube]
 pub(super) fn store(
     memory: &mut [u32],
-    row: Row,
+    row: RowContext,
     cell: u32,
     value: Words,
     tangent: Words,
@@ -221,7 +221,7 @@ pub(super) fn kept(test: bool, x: Words) -> Words {
 }
 
 #[cube]
-pub(super) fn times(row: Row, a: Words, b: Words) -> Words {
+pub(super) fn times(row: RowContext, a: Words, b: Words) -> Words {
     number_of(op::DOT, row, a, b, zero(), zero())
 }
 
@@ -233,24 +233,24 @@ pub(super) fn ends_block(term: u32) -> bool {
 }
 
 #[cube]
-pub(super) fn added(row: Row, a: Words, b: Words) -> Words {
+pub(super) fn added(row: RowContext, a: Words, b: Words) -> Words {
     number_of(op::DOT, row, a, real(1.0f32), b, real(1.0f32))
 }
 
 #[cube]
-pub(super) fn minus(row: Row, a: Words, b: Words) -> Words {
+pub(super) fn minus(row: RowContext, a: Words, b: Words) -> Words {
     number_of(op::DOT, row, a, real(1.0f32), b, real(-1.0f32))
 }
 
 /// The sum or the larger of `a·b` and `c·d`, as `kind` says.
 #[cube]
-pub(super) fn number_of(kind: u32, row: Row, a: Words, b: Words, c: Words, d: Words) -> Words {
+pub(super) fn number_of(kind: u32, row: RowContext, a: Words, b: Words, c: Words, d: Words) -> Words {
     let (result, _) = dot(kind, a, b, c, d, row.holds);
     result
 }
 
 #[cube]
-pub(super) fn product(row: Row, a: Dual, b: Dual, #[comptime] dual: bool) -> Dual {
+pub(super) fn product(row: RowContext, a: Dual, b: Dual, #[comptime] dual: bool) -> Dual {
     let mut tangent = zero();
     if comptime![dual] {
         tangent = number_of(op::DOT, row, a.value, b.tangent, a.tangent, b.value);
@@ -260,7 +260,7 @@ pub(super) fn product(row: Row, a: Dual, b: Dual, #[comptime] dual: bool) -> Dua
 
 /// `a + b`, or where the most probable model is asked for, the larger.
 #[cube]
-pub(super) fn plus(context: &Context, row: Row, a: Words, b: Words) -> Words {
+pub(super) fn plus(context: &Context, row: RowContext, a: Words, b: Words) -> Words {
     number_of(
         select(context.query == query::MOST_PROBABLE, op::MAX, op::DOT),
         row,
@@ -280,7 +280,7 @@ pub(super) fn entry_of(inputs: &Inputs, context: &Context, side: u32, variable: 
 
 /// A column of the row's evidence, or `u32::MAX` if there is no such column or its value is negative.
 #[cube]
-pub(super) fn evidence(inputs: &Inputs, context: &Context, row: Row, column: u32) -> u32 {
+pub(super) fn evidence(inputs: &Inputs, context: &Context, row: RowContext, column: u32) -> u32 {
     let mut seen = i32::cast_from(-1i32);
     if column != entry::NONE {
         let at = context.of_evidence + (row.number - context.first_row) * context.observed + column;
@@ -290,12 +290,18 @@ pub(super) fn evidence(inputs: &Inputs, context: &Context, row: Row, column: u32
 }
 
 #[cube]
-pub(super) fn incoming(inputs: &Inputs, context: &Context, row: Row, column: u32) -> u32 {
+pub(super) fn incoming(inputs: &Inputs, context: &Context, row: RowContext, column: u32) -> u32 {
     inputs.pack[(context.of_incoming + (row.number - context.first_row) * context.width + column) as usize]
 }
 
 #[cube]
-pub(super) fn is_padded(inputs: &Inputs, context: &Context, row: Row, side: u32, variable: u32) -> bool {
+pub(super) fn is_padded(
+    inputs: &Inputs,
+    context: &Context,
+    row: RowContext,
+    side: u32,
+    variable: u32,
+) -> bool {
     let column = entry_of(inputs, context, side, variable, 1u32);
     evidence(inputs, context, row, column) == entry_of(inputs, context, side, variable, 3u32)
 }
@@ -305,7 +311,7 @@ pub(super) fn is_padded(inputs: &Inputs, context: &Context, row: Row, side: u32,
 pub(super) fn allows(
     inputs: &Inputs,
     context: &Context,
-    row: Row,
+    row: RowContext,
     side: u32,
     variable: u32,
     value: u32,

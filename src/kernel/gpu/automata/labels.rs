@@ -4,9 +4,9 @@ use cubecl::prelude::*;
 
 use super::code::header;
 use super::context::{
-    Context, Dual, Inputs, Row, added, allows, class_of, code, encoding, encoding_of, ends_block, entry_of,
-    flag, folded, has, incoming, is_padded, kept, load, minus, plus, prior_cell, product, query, real,
-    score_column, slope_cell, start, store, tangent, times, word, zero,
+    Context, Dual, Inputs, RowContext, added, allows, class_of, code, encoding, encoding_of, ends_block,
+    entry_of, flag, folded, has, incoming, is_padded, kept, load, minus, plus, prior_cell, product, query,
+    real, score_column, slope_cell, start, store, tangent, times, word, zero,
 };
 use crate::kernel::gpu::instruction::entry;
 use crate::kernel::gpu::number::{
@@ -15,7 +15,7 @@ use crate::kernel::gpu::number::{
 
 /// The bits as a finite float's. A NaN marks the row, and all threads that find one write the same word.
 #[cube]
-fn checked(memory: &mut [u32], row: Row, bits: u32, #[comptime] dual: bool) -> u32 {
+fn checked(memory: &mut [u32], row: RowContext, bits: u32, #[comptime] dual: bool) -> u32 {
     if (bits & !SIGN_BIT) > INFINITY_BITS {
         memory[word(row, 0u32, dual)] = 1u32;
     }
@@ -28,7 +28,7 @@ pub(super) fn priors(
     inputs: &Inputs,
     memory: &mut [u32],
     context: &Context,
-    row: Row,
+    row: RowContext,
     item: u32,
     #[comptime] dual: bool,
 ) {
@@ -57,7 +57,7 @@ fn variable_priors(
     inputs: &Inputs,
     memory: &mut [u32],
     context: &Context,
-    row: Row,
+    row: RowContext,
     side: u32,
     variable: u32,
     #[comptime] dual: bool,
@@ -114,7 +114,7 @@ fn label(
     inputs: &Inputs,
     memory: &mut [u32],
     context: &Context,
-    row: Row,
+    row: RowContext,
     side: u32,
     leaf: u32,
     #[comptime] dual: bool,
@@ -134,7 +134,7 @@ pub(super) fn leaves(
     inputs: &Inputs,
     memory: &mut [u32],
     context: &Context,
-    row: Row,
+    row: RowContext,
     leaf: u32,
     #[comptime] dual: bool,
 ) {
@@ -181,7 +181,7 @@ pub(super) fn leaves(
 pub(super) fn leaf(
     memory: &mut [u32],
     context: &Context,
-    row: Row,
+    row: RowContext,
     number: u32,
     #[comptime] dual: bool,
 ) -> Dual {
@@ -198,7 +198,7 @@ pub(super) fn masses(
     inputs: &Inputs,
     memory: &mut [u32],
     context: &Context,
-    row: Row,
+    row: RowContext,
     item: u32,
     #[comptime] dual: bool,
 ) {

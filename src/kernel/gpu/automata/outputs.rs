@@ -3,9 +3,9 @@
 use cubecl::prelude::*;
 
 use super::context::{
-    Context, Inputs, ROOTS, Row, added, allows, class_of, encoding, encoding_of, ends_block, entry_of, flag,
-    folded, has, incoming, is_padded, kept, load, minus, number_of, prior_cell, query, real, score_column,
-    slope_cell, times, word, zero,
+    Context, Inputs, ROOTS, RowContext, added, allows, class_of, encoding, encoding_of, ends_block, entry_of,
+    flag, folded, has, incoming, is_padded, kept, load, minus, number_of, prior_cell, query, real,
+    score_column, slope_cell, times, word, zero,
 };
 use crate::kernel::gpu::instruction::{entry, op, output};
 use crate::kernel::gpu::number::{Words, exp, finite, inverse, lift, ln, to_float, written};
@@ -22,7 +22,7 @@ pub(super) fn write(
     values: &mut [u32],
     gradient: &mut [u32],
     context: &Context,
-    row: Row,
+    row: RowContext,
     item: u32,
     #[comptime] dual: bool,
 ) {
@@ -76,7 +76,7 @@ fn scalar(
     memory: &mut [u32],
     values: &mut [u32],
     context: &Context,
-    row: Row,
+    row: RowContext,
     is_infinite: bool,
     has_nan: bool,
     #[comptime] dual: bool,
@@ -119,7 +119,7 @@ fn model(
     values: &mut [u32],
     gradient: &mut [u32],
     context: &Context,
-    row: Row,
+    row: RowContext,
     variable: u32,
     is_possible: bool,
     has_nan: bool,
@@ -142,7 +142,7 @@ fn model(
 fn score_slope(
     memory: &mut [u32],
     context: &Context,
-    row: Row,
+    row: RowContext,
     side: u32,
     score: u32,
     #[comptime] dual: bool,
@@ -164,7 +164,7 @@ fn slope(
     inputs: &Inputs,
     memory: &mut [u32],
     context: &Context,
-    row: Row,
+    row: RowContext,
     side: u32,
     position: u32,
     value: u32,
@@ -198,7 +198,7 @@ fn chain(
     memory: &mut [u32],
     gradient: &mut [u32],
     context: &Context,
-    row: Row,
+    row: RowContext,
     side: u32,
     position: u32,
     factor: Words,

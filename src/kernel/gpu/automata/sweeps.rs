@@ -4,7 +4,7 @@ use cubecl::prelude::*;
 
 use super::code::{ARC_WORDS, NOWHERE, header};
 use super::context::{
-    Context, Dual, Inputs, ROOTS, Row, code, evidence, kept, load, minus, plus, product, query, real,
+    Context, Dual, Inputs, ROOTS, RowContext, code, evidence, kept, load, minus, plus, product, query, real,
     slope_cell, start, store, times, word, zero,
 };
 use super::labels::leaf;
@@ -30,7 +30,7 @@ fn arc(
     inputs: &Inputs,
     memory: &mut [u32],
     context: &Context,
-    row: Row,
+    row: RowContext,
     position: u32,
     at: u32,
     #[comptime] dual: bool,
@@ -41,7 +41,13 @@ fn arc(
 
 /// The label of a position's padding, which is zero if there is none.
 #[cube]
-fn padding(memory: &mut [u32], context: &Context, row: Row, position: u32, #[comptime] dual: bool) -> Dual {
+fn padding(
+    memory: &mut [u32],
+    context: &Context,
+    row: RowContext,
+    position: u32,
+    #[comptime] dual: bool,
+) -> Dual {
     let own = leaf(memory, context, row, (position + 1) * context.values - 1, dual);
     let has_padding = context.values > context.own_values;
     Dual { value: kept(has_padding, own.value), tangent: kept(has_padding, own.tangent) }
@@ -54,7 +60,7 @@ pub(super) fn sweep(
     inputs: &Inputs,
     memory: &mut [u32],
     context: &Context,
-    row: Row,
+    row: RowContext,
     #[comptime] dual: bool,
     #[comptime] fences: bool,
 ) {
@@ -127,7 +133,7 @@ pub(super) fn slopes(
     inputs: &Inputs,
     memory: &mut [u32],
     context: &Context,
-    row: Row,
+    row: RowContext,
     item: u32,
     #[comptime] dual: bool,
 ) {
@@ -186,7 +192,7 @@ pub(super) fn slopes(
 /// Takes some steps of the walk that picks a row's model, with one thread. Each position's value goes in the
 /// first word of its first slope. The choices and their random numbers are those of the CPU's walk.
 #[cube]
-pub(super) fn walk(inputs: &Inputs, memory: &mut [u32], context: &Context, row: Row) {
+pub(super) fn walk(inputs: &Inputs, memory: &mut [u32], context: &Context, row: RowContext) {
     let plain = child(Words { low: context.seed_low, high: context.seed_high }, row.number);
     let noise = evidence(inputs, context, row, inputs.pack[entry::ORIGIN as usize * entry::WORDS + 1]);
     let noisy = child(plain, noise);

@@ -1,13 +1,13 @@
 //! IndeCateR on a circuit: the same sweeps, on the bits of 64 samples at a time.
 
 use super::assembler::{ALL_BITS, Assembler, BITS, Cell, ONE};
-use super::labels::Labels;
+use super::labels::LabelCells;
 use super::sweep::Sweep;
 use crate::kernel::gpu::instruction::{SAMPLES_PER_CELL, op};
 use crate::kernel::plan::Plan;
 use crate::kernel::{Layout, Mode, Output, Sampling};
 
-pub(super) fn answer(code: &mut Assembler, plan: &Plan, labels: &Labels<'_>, sampling: Sampling) {
+pub(super) fn answer(code: &mut Assembler, plan: &Plan, labels: &LabelCells<'_>, sampling: Sampling) {
     let (samples, is_marginal) = (sampling.samples, labels.kind.query.output() == Output::Columns);
     let (masked, slots) = (&labels.masked, &labels.layout.slots);
     let mut cumulative = masked.clone();

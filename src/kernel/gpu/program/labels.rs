@@ -9,7 +9,7 @@ use crate::kernel::gpu::instruction::{entry, op, output, source};
 use crate::kernel::layout::{Shared, Slot};
 use crate::kernel::{Encoding, LIMB_UNIT, LIMBS, Layout, Query};
 
-pub(super) struct Labels<'a> {
+pub(super) struct LabelCells<'a> {
     pub(super) layout: &'a Layout,
     pub(super) kind: &'a Kind,
     /// Each literal's label, before the evidence.
@@ -18,7 +18,7 @@ pub(super) struct Labels<'a> {
     pub(super) masked: Vec<Cell>,
 }
 
-impl<'a> Labels<'a> {
+impl<'a> LabelCells<'a> {
     pub(super) fn new(code: &mut Assembler, layout: &'a Layout, kind: &'a Kind) -> Self {
         let mut labels = Self { layout, kind, priors: vec![ONE; layout.literals], masked: Vec::new() };
         for (entry, slot) in labels.variables() {

@@ -16,7 +16,7 @@ mod second_order;
 mod sweep;
 
 use self::assembler::Assembler;
-use self::labels::Labels;
+use self::labels::LabelCells;
 use self::queries::Queries;
 pub(super) use self::schedule::{Level, Outline, Program};
 use super::instruction::{INSTRUCTION_WORDS, SAMPLES_PER_CELL, entry};
@@ -92,7 +92,7 @@ impl Program {
         let other = of_other.map(|encodings| Box::new(Binding::new(encodings)));
         let layout =
             constraint.layout(Binding { other, ..Binding::new(encodings) }).expect("it names no variable");
-        let labels = &Labels::new(&mut code, &layout, kind);
+        let labels = &LabelCells::new(&mut code, &layout, kind);
         match (constraint.factors(), kind.sampling) {
             (Some(factors), _) => parts::answer(&mut code, factors, labels),
             (None, Some(sampling)) => indecater::answer(&mut code, constraint.plan(), labels, sampling),

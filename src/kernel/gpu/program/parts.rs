@@ -7,13 +7,13 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use super::assembler::{Assembler, Cell, NUMBERS, ONE, ZERO};
-use super::labels::Labels;
+use super::labels::LabelCells;
 use super::sweep::Sweep;
 use crate::kernel::factors::{Link, Wave};
 use crate::kernel::gpu::instruction::op;
 use crate::kernel::{Encoding, Factors, Mode, Output};
 
-pub(super) fn answer(code: &mut Assembler, factors: &Factors, labels: &Labels<'_>) {
+pub(super) fn answer(code: &mut Assembler, factors: &Factors, labels: &LabelCells<'_>) {
     let kind = labels.kind;
     let own = Propagation::run(code, factors, labels.masked.clone());
     let count = own.count(code, labels, false);
@@ -251,7 +251,7 @@ impl<'a> Propagation<'a> {
 
     /// After no rounds, the product of the parts' own counts. Otherwise Bethe's, held between the
     /// weights of all assignments and of the lightest one.
-    fn count(&self, code: &mut Assembler, labels: &Labels<'_>, in_condition: bool) -> Cell {
+    fn count(&self, code: &mut Assembler, labels: &LabelCells<'_>, in_condition: bool) -> Cell {
         let mut terms = self.counts.clone();
         terms.extend(self.by_variable().map(|literals| self.total(code, literals)));
         let count = code.product(&terms);

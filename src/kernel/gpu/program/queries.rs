@@ -2,7 +2,7 @@
 
 use super::Kind;
 use super::assembler::{Assembler, Cell, MAXIMA, NUMBERS, ONE, Ring, ZERO};
-use super::labels::Labels;
+use super::labels::LabelCells;
 use super::sweep::Sweep;
 use crate::kernel::gpu::instruction::{entry, op, output};
 use crate::kernel::plan::Plan;
@@ -11,7 +11,7 @@ use crate::kernel::{Mode, Query};
 pub(super) struct Queries<'a, 'b> {
     pub(super) code: &'b mut Assembler,
     pub(super) plan: &'a Plan,
-    pub(super) labels: &'a Labels<'a>,
+    pub(super) labels: &'a LabelCells<'a>,
     pub(super) kind: &'a Kind,
 }
 

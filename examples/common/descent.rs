@@ -1,0 +1,20 @@
+//! One step of gradient descent, which every example's loop is made of.
+
+use burn::optim::{AdamConfig, GradientsParams, ModuleOptimizer};
+use burn::prelude::*;
+
+/// An optimiser with its state.
+pub(crate) struct Descent(pub(crate) ModuleOptimizer);
+
+impl Descent {
+    #[allow(dead_code, reason = "the shared loop decays its weights")]
+    pub(crate) fn adam() -> Self {
+        Self(AdamConfig::new().init())
+    }
+
+    /// The model after one step down the gradient of its `loss`.
+    pub(crate) fn step<M: Module>(&mut self, rate: f64, model: M, loss: &Tensor<1>) -> M {
+        let gradients = GradientsParams::from_grads(loss.backward(), &model);
+        self.0.step(rate, model, gradients)
+    }
+}

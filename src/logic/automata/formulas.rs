@@ -1,0 +1,76 @@
+//! Making formulas of automata, and of the faults that building one can meet.
+
+use std::sync::Arc;
+
+use super::fault::{ADVICE, Fault, Limit, Reach};
+use super::reading::Reading;
+use super::table::ArcTable;
+use crate::budget::Budget;
+use crate::logic::formula::Operator;
+use crate::logic::overrun::Overrun;
+use crate::logic::{Formula, Variable};
+
+impl Reading {
+    pub(crate) fn formula(table: Arc<ArcTable>, variables: &[Variable], subject: &str) -> Formula {
+        let reading = Self::new(table, variables, subject);
+        Formula::new(Operator::Automaton(Box::new(reading)), Vec::new())
+    }
+
+    /// The formula of the table that `build` makes for sequences of up to some length.
+    pub(super) fn built(
+        variables: &[Variable],
+        subject: &str,
+        build: impl FnOnce(usize) -> Result<ArcTable, Fault>,
+    ) -> Formula {
+        match build(Reach::of(variables, Budget::unlimited()).depth) {
+            Ok(table) => Self::formula(Arc::new(table), variables, subject),
+            Err(fault) => fault.formula(subject, variables),
+        }
+    }
+}
+
+impl Fault {
+    /// A formula that gives the error where it is used.
+    pub(super) fn formula(self, subject: &str, variables: &[Variable]) -> Formula {
+        match (self, variables.len().checked_sub(1)) {
+            (Self::TooLarge { depth, states, limit: Limit(limit) }, Some(last)) => {
+                let (position, subject) = (depth.map_or(last, |depth| depth.min(last)), subject.to_owned());
+                let variable = variables[position];
+                let overrun = Overrun { subject, variable, position, states, limit, advice: ADVICE };
+                Formula::new(Operator::Overrun(overrun), Vec::new())
+            }
+            (fault, _) => Formula::invalid(fault.error(subject).to_string()),
+        }
+    }
+}
+
+impl Formula {
+    /// A conjunction of automata, with the same names, over other variables.
+    pub(crate) fn moved_to(&self, variables: &[Variable]) -> Self {
+        Self::all(self.nested_conjuncts().into_iter().map(|conjunct| {
+            let parts = conjunct.all_conjuncts();
+            let readings = parts.iter().filter_map(Self::as_reading);
+            let moved =
+                Self::all(readings.map(|own| Reading::formula(own.table.clone(), variables, &own.subject)));
+            conjunct.name().into_iter().fold(moved, Self::named)
+        }))
+    }
+
+    /// A conjunction of automata over the same variables as one automaton, unless that is too large.
+    pub(crate) fn merged(&self, budget: Budget) -> Option<Self> {
+        let conjuncts = self.all_conjuncts();
+        let readings: Vec<&Reading> = conjuncts.iter().map(Self::as_reading).collect::<Option<_>>()?;
+        let (first, others) = readings.split_first().filter(|split| !split.1.is_empty())?;
+        let fits = |own: &&Reading| {
+            own.variables == first.variables && own.table.classes.len() == first.table.classes.len()
+        };
+        others.iter().all(fits).then_some(())?;
+        let table = ArcTable::all(
+            &first.table,
+            others.iter().map(|own| &*own.table),
+            Reach::of(&first.variables, budget),
+        )
+        .ok()?;
+        Some(Reading::formula(table, &first.variables, "the product of the automata"))
+    }
+}

@@ -1,0 +1,32 @@
+//! What a query gives back.
+
+/// An instance of a query, with its probability given the evidence.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Answer {
+    /// The atom, as ProbLog writes it.
+    pub atom: String,
+    /// The natural logarithm of the probability: −∞ only if the answer is impossible, or if a search for
+    /// its top-k proofs found none that is possible.
+    pub log_probability: f64,
+    /// The proofs that the probability was estimated from, the most probable first. An exact answer has none.
+    pub proofs: Vec<Proof>,
+}
+
+impl Answer {
+    /// The probability, which is rounded to 0 below about 1e-323.
+    pub fn probability(&self) -> f64 {
+        self.log_probability.exp()
+    }
+}
+
+/// One way to prove an answer: the uncertain facts that together are enough for it.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Proof {
+    /// Each fact or chosen head as ProbLog writes it, and each negated goal with `\+` before it.
+    /// Certain facts are left out, so the proof of a certain answer is empty.
+    pub facts: Vec<String>,
+    /// The natural logarithm of the probability that they all hold, given the program's evidence.
+    pub log_probability: f64,
+}
