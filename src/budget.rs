@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Deserializer, Serialize};
 
-/// Limits on a compilation. Passing one is an [`Error::OutOfBudget`](crate::Error::OutOfBudget).
+/// Limits on the time, work, size and memory of a compilation. Passing one is an
+/// [`Error::OutOfBudget`](crate::Error::OutOfBudget).
 ///
 /// The default is 60 seconds, 200 million edges and 4 GiB, so a hopeless formula ends in an error. On a 32-bit
 /// target such as WebAssembly the memory is 1 GiB, and so is a saved limit that does not fit its `usize`.
@@ -76,7 +77,7 @@ impl Default for Budget {
 }
 
 impl Budget {
-    /// No limits, and parts of the default 64,000 edges.
+    /// A budget without limits. The parts of a rule keep their default size of 64,000 edges.
     pub fn unlimited() -> Self {
         Self { time: None, work: None, edges: None, memory: None, part_edges: 64_000 }
     }

@@ -7,6 +7,15 @@ use std::path::{Path, PathBuf};
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why a file, formula, circuit or program was refused.
+///
+/// ```
+/// use burn_amc::{Budget, Error, Variables, compile::Compiler};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let outcome = Compiler::new().with_budget(Budget::default().with_edges(1)).compile(&vars, &(x ^ y));
+/// assert!(matches!(outcome, Err(Error::OutOfBudget(_))));
+/// ```
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -54,7 +63,7 @@ impl Error {
         }
     }
 
-    /// The same error with a remark after its message.
+    /// A copy of the error, with a remark after its message.
     pub(crate) fn remarked(&self, remark: &str) -> Self {
         match self {
             Self::Io { path, source } => Self::Io {

@@ -31,6 +31,7 @@
 //! | get marginals, entropy, divergences and samples on tensors | [`Rule`], [`Conditioned`] and [`Labels`] |
 //! | see why a target or a prediction breaks a rule | [`explain`] |
 //! | count on slices, in any semiring | [`amc`] and [`semiring`] |
+//! | save a layer with its compiled rule | [`Rule::save`] and [`nn::RuleStamp`] |
 //! | read and write files | [`mod@format`] |
 //! | write rules as a logic program | [`program`] and [`nn::ProgramLayer`] |
 //!
@@ -83,6 +84,7 @@ mod manual {
         readme "../README.md"
         automata "../docs/automata.md"
         compiler "../docs/compiler.md"
+        concepts "../docs/concepts.md"
         devices "../docs/devices.md"
         estimators "../docs/estimators.md"
         formats "../docs/formats.md"
@@ -92,9 +94,11 @@ mod manual {
         neural_predicates "../docs/neural-predicates.md"
         programs "../docs/programs.md"
         queries "../docs/queries.md"
+        recipes "../docs/recipes.md"
         semantic_loss "../docs/semantic-loss.md"
         semirings "../docs/semirings.md"
         sequences "../docs/sequences.md"
+        shipping "../docs/shipping.md"
         structured_prediction "../docs/structured-prediction.md"
     }
 }

@@ -8,7 +8,17 @@ use super::forward::node_values;
 use crate::circuit::{Circuit, Kind};
 use crate::semiring::Semiring;
 
-/// A count and its gradient.
+/// An algebraic model count and its gradient, as [`gradient`] returns them.
+///
+/// ```
+/// use burn_amc::{Variables, amc, compile, semiring::Prob};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let result = amc::gradient(&compile(&vars, &(x | y))?, &Prob, &[0.5; 4]); // ¬x, x, ¬y, y
+/// assert_eq!((result.count, result.literals), (0.75, vec![0.5, 1.0, 0.5, 1.0]));
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Gradient<T> {
@@ -18,7 +28,9 @@ pub struct Gradient<T> {
     pub literals: Vec<T>,
 }
 
-/// AMC and ∇AMC, in time linear in the edges and memory linear in the nodes.
+/// A circuit's algebraic model count (AMC) and its gradient (∇AMC) in any semiring, from one label per literal.
+///
+/// It takes time linear in the edges, and memory linear in the nodes.
 pub fn gradient<S: Semiring>(circuit: &Circuit, semiring: &S, labels: &[S::Element]) -> Gradient<S::Element> {
     let graph = circuit.factored();
     let root = graph.only_root() as usize;

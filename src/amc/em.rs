@@ -6,6 +6,17 @@ use crate::error::{Error, Result};
 use crate::logic::{Literal, Variable};
 
 /// What one round of [`em_step`] found.
+///
+/// ```
+/// use burn_amc::{Variables, amc, compile};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let seen = [vec![x.is(1)], vec![x.is(1)], vec![x.is(1)], vec![x.is(0)]];
+/// let step = amc::em_step(&compile(&vars, &(x | y))?, &[0.5; 4], &[x], &seen)?;
+/// assert!((step.weights[vars.literal_index(x.is(1))] - 0.75).abs() < 1e-12);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct EmStep {
@@ -15,7 +26,8 @@ pub struct EmStep {
     pub log_likelihood: f64,
 }
 
-/// One round of expectation-maximisation. An observation lists the literals that were seen.
+/// One round of expectation-maximisation, which fits a circuit's weights to observations. An observation lists the
+/// literals that were seen.
 ///
 /// Each `learned` variable's weights become its mean marginals, given the formula and each
 /// observation. The other weights stay: give both literals the weight 1 where the formula defines

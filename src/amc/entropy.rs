@@ -6,7 +6,17 @@ use crate::circuit::Circuit;
 use crate::error::Result;
 use crate::semiring::{Log, Semiring};
 
-/// Shannon entropies, in nats.
+/// The Shannon entropy of a circuit's models in nats, overall and given each literal, as [`entropy`] returns it.
+///
+/// ```
+/// use burn_amc::{Variables, amc, compile};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let entropy = amc::entropy(&compile(&vars, &(x | y))?, &[0.5; 4])?;
+/// assert!((entropy.total - 3f64.ln()).abs() < 1e-12); // Three models are equally likely.
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Entropy {
@@ -17,7 +27,7 @@ pub struct Entropy {
     pub given_literal: Vec<f64>,
 }
 
-/// The entropy and every literal's conditional entropy, in one forward and one backward pass.
+/// The entropy of a circuit's models, overall and given each literal, in one forward and one backward pass.
 ///
 /// A model is as likely as the product of its `weights`.
 ///

@@ -3,7 +3,9 @@
 use crate::circuit::{Circuit, Graph, Kind};
 use crate::semiring::Semiring;
 
-/// `AMC(φ) = ⨁ models ⨂ labels`, over all declared variables. Takes one operation per edge.
+/// A circuit's algebraic model count: the sum, over its models, of the product of their literals' labels.
+///
+/// It ranges over all declared variables, and takes one operation per edge.
 pub fn count<S: Semiring>(circuit: &Circuit, semiring: &S, labels: &[S::Element]) -> S::Element {
     circuit.core().map_or(circuit, |core| &core.1).factored().only_root();
     counts(circuit, semiring, labels).swap_remove(0)

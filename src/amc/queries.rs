@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::logic::Literal;
 use crate::semiring::{BigUint, Dual, Grad, Log, Nat, Semiring};
 
-/// The number of models, over all declared variables.
+/// The number of assignments to all declared variables that satisfy the circuit.
 pub fn model_count(circuit: &Circuit) -> BigUint {
     if let Some((mentioned, core)) = circuit.core() {
         let mut sizes: BTreeMap<usize, u32> = BTreeMap::new();
@@ -27,7 +27,7 @@ pub fn conditioned_counts(circuit: &Circuit) -> Vec<BigUint> {
     gradient(circuit, &Nat, &vec![Nat.one(); circuit.variables().literal_count()]).literals
 }
 
-/// `p(l | φ)` for each literal, where a model is as likely as the product of its `weights`.
+/// Each literal's probability given that the circuit holds, where a model is as likely as the product of its `weights`.
 ///
 /// It is computed in the Log semiring, so the count may be of any magnitude.
 ///
@@ -57,7 +57,8 @@ pub fn hessian_vector_product(circuit: &Circuit, weights: &[f64], vector: &[f64]
     gradient(circuit, &Grad, &labels).literals.iter().map(|gamma| gamma.tangent).collect()
 }
 
-/// One row of that Hessian: `AMC(φ | literal, l)` for each literal `l` of another variable.
+/// One row of the weighted count's Hessian: the count with `literal` and `l` true, for each literal `l` of another
+/// variable.
 ///
 /// # Panics
 ///

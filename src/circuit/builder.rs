@@ -7,7 +7,8 @@ use crate::logic::{Literal, Variables};
 /// Builds a circuit whose structure you know, without the compiler.
 ///
 /// [`finish`](Self::finish) checks that the circuit is decomposable, probes it for a sum whose children
-/// share a model, and smooths it.
+/// share a model, and smooths it. **A variable that a branch does not mention is free there**, so the branch counts
+/// once for each of its values. To say that it is false, multiply in its false literal.
 ///
 /// ```
 /// use burn_amc::{Variables, circuit::CircuitBuilder};
@@ -28,7 +29,7 @@ pub struct CircuitBuilder {
 }
 
 impl CircuitBuilder {
-    /// An empty circuit over the variables.
+    /// A builder of a circuit over these variables, with no gates yet.
     pub fn new(variables: Variables) -> Self {
         let mut gates = Gates::new(variables.literal_count());
         gates.push(Kind::Sum, &[]);
@@ -50,12 +51,12 @@ impl CircuitBuilder {
         Node(self.variables.literal_index(literal) as u32)
     }
 
-    /// The conjunction of nodes that share no variable.
+    /// Adds the conjunction of some nodes, which must share no variable.
     pub fn product(&mut self, children: impl IntoIterator<Item = Node>) -> Node {
         self.gate(Kind::Product, children)
     }
 
-    /// The disjunction of nodes that share no model.
+    /// Adds the disjunction of some nodes, which must share no model.
     pub fn sum(&mut self, children: impl IntoIterator<Item = Node>) -> Node {
         self.gate(Kind::Sum, children)
     }
@@ -83,7 +84,7 @@ impl CircuitBuilder {
         &self.gates
     }
 
-    /// The smooth circuit with these roots.
+    /// Checks the nodes, and makes the smooth circuit that has these roots.
     ///
     /// # Errors
     ///

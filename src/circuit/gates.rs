@@ -1,6 +1,17 @@
 //! Flat storage for sums and products.
 
 /// A node of the [`CircuitBuilder`](super::CircuitBuilder) that made it.
+///
+/// ```
+/// use burn_amc::{Variables, amc, circuit::CircuitBuilder};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let mut builder = CircuitBuilder::new(vars);
+/// let both = builder.product([builder.literal(x.is(1)), builder.literal(y.is(1))]);
+/// assert_eq!(amc::model_count(&builder.finish(&[both])?), 1u8.into());
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Node(pub(crate) u32);
 
@@ -40,7 +51,7 @@ impl Gates {
         node
     }
 
-    /// The same gates after this many literals, with their children renamed in a way that keeps
+    /// A copy of the gates that follows this many literals, with their children renamed in a way that keeps
     /// them before their parents.
     pub(super) fn renamed(&self, literals: usize, rename: impl Fn(&u32) -> u32) -> Self {
         let (kinds, bounds) = (self.kinds.clone(), self.bounds.clone());

@@ -132,7 +132,7 @@ impl Grouping {
         substituted(graph, new, &image, |_| false).ok()
     }
 
-    /// The same circuit and grouping, with the variables in the new order.
+    /// Reorders the circuit's variables so that each group's members are adjacent. Returns it with its grouping.
     fn made_adjacent(&self, circuit: &Circuit) -> Result<(Circuit, Self)> {
         let mut new = Variables::new();
         let mut image = vec![None; self.old.literal_count()];

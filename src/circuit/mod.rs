@@ -35,11 +35,21 @@ pub(crate) use stored::StoredCircuit;
 
 use crate::logic::{Formula, Literal, Variables};
 
-/// One or more formulas in a form on which counting takes linear time.
+/// One or more compiled formulas, in a form on which counting takes linear time (a smooth d-DNNF).
 ///
 /// The children of a product share no variable (decomposable), the children of a sum share no
 /// model (deterministic) and mention the same variables (smooth), and each root that is not false
 /// mentions every declared variable. A clone is cheap.
+///
+/// ```
+/// use burn_amc::{Variables, amc, compile};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let circuit = compile(&vars, &(x | y))?;
+/// assert_eq!((circuit.root_count(), amc::model_count(&circuit)), (1, 3u8.into()));
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Circuit(Arc<Shared>);
 
@@ -54,6 +64,16 @@ struct Shared {
 }
 
 /// One of a circuit's [`nodes`](Circuit::nodes). Children are positions in that sequence.
+///
+/// ```
+/// use burn_amc::{Variables, circuit::NodeView, compile};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let circuit = compile(&vars, &(x | y))?;
+/// assert_eq!(circuit.nodes().filter(|node| matches!(node, NodeView::Literal(_))).count(), 4);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum NodeView<'a> {
     /// A leaf.
@@ -132,12 +152,12 @@ impl Circuit {
         builder.finish_deterministic(&[anything]).expect("there is no product to overlap")
     }
 
-    /// The variables that its counts range over.
+    /// The variables that the circuit's counts range over.
     pub fn variables(&self) -> &Variables {
         &self.0.variables
     }
 
-    /// The number of formulas that it stands for.
+    /// The number of the circuit's roots: one for each formula that it stands for.
     pub fn root_count(&self) -> usize {
         self.core().map_or(self, |core| &core.1).roots().len()
     }
@@ -163,7 +183,7 @@ impl Circuit {
         own.roots().iter().all(|&root| own.gates().is_false(root))
     }
 
-    /// The same circuit with recurring products shared: the form that is evaluated.
+    /// The form that is evaluated, in which products that recur are computed once.
     pub(crate) fn factored(&self) -> &Graph {
         let factored = self.0.factored.get_or_init(|| match self.core() {
             Some((mentioned, core)) => Some(mentioned.widened(self.variables(), core.factored())),

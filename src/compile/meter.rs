@@ -16,6 +16,15 @@ const REPORT_INTERVAL: Duration = Duration::from_millis(100);
 const MOST_EDGES: usize = 1 << 29;
 
 /// How far a compilation has come: see [`Compiler::with_progress`].
+///
+/// ```
+/// use burn_amc::{Variables, compile::Compiler};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// Compiler::new().with_progress(|progress| eprintln!("{progress:?}")).compile(&vars, &(x | y))?;
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Progress {

@@ -50,7 +50,8 @@ pub fn compile(variables: &Variables, formula: &Formula) -> Result<Circuit> {
     Compiler::new().compile(variables, formula)
 }
 
-/// The compiler with its settings. The same input always gives the same circuit.
+/// Turns formulas into circuits, with a budget, reports of progress and a way to cancel. The same input always gives
+/// the same circuit.
 ///
 /// ```
 /// use std::time::Duration;
@@ -99,7 +100,7 @@ impl<'a> Compiler<'a> {
         Self { cancel: Some(flag), ..self }
     }
 
-    /// The circuit of a formula.
+    /// Compiles a formula to a circuit, within this compiler's budget.
     ///
     /// # Errors
     ///
@@ -108,12 +109,12 @@ impl<'a> Compiler<'a> {
         self.run(variables, std::slice::from_ref(formula), None, None)
     }
 
-    /// The same for a rule with scores, which no other estimator takes.
+    /// Compiles a rule with scores. Its error on running out of budget suggests no other estimator, as none takes scores.
     pub(crate) fn compile_scored(&self, variables: &Variables, formula: &Formula) -> Result<Circuit> {
         self.run(variables, std::slice::from_ref(formula), None, Some(", or score fewer formulas"))
     }
 
-    /// One circuit with a root per formula, in their order. The roots share nodes.
+    /// Compiles several formulas to one circuit with a root for each, in their order. The roots share nodes.
     ///
     /// # Errors
     ///

@@ -13,9 +13,19 @@ use crate::logic::{Formula, Literal, Variable};
 /// The solver's work between two looks at the clock.
 const STEPS: u64 = 1 << 20;
 
-/// Conjuncts and values that cannot hold at once. Leave any one out, and the rest can.
+/// Parts of a rule and values of variables that cannot hold at once. Leave any one out, and the rest can.
 ///
 /// It prints as a sentence that names them all. There may be other conflicts beside it.
+///
+/// ```
+/// use burn_amc::{Variables, explain::Conjuncts};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let conflict = Conjuncts::new(&vars, &x.implies(y))?.conflict([x.is(1), y.is(0)])?.expect("that breaks the rule");
+/// assert_eq!((conflict.conjuncts.len(), conflict.values.len()), (1, 2));
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Conflict {

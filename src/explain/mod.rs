@@ -31,7 +31,7 @@ use crate::error::{Error, Result};
 use crate::logic::dag::{Dag, Term};
 use crate::logic::{Formula, Variables};
 
-/// The formulas that must all hold for a rule to: see the [module](self) for an example.
+/// A rule as the list of formulas that must all hold, its *conjuncts*: see the [module](self) for an example.
 ///
 /// Nested conjunctions are taken apart, but for one that has a [name](Formula::named). Those of a file
 /// come in its own order, and a circuit has one for each root.
@@ -104,7 +104,7 @@ impl Conjuncts {
         &self.formulas
     }
 
-    /// The whole rule, with the conjuncts' names.
+    /// The conjunction of all conjuncts, which keeps their names.
     pub fn formula(&self) -> Formula {
         Formula::all(&self.formulas)
     }

@@ -6,7 +6,14 @@ use std::path::Path;
 use super::lines::{Line, fault, is_integer, lines, statements};
 use crate::error::{Error, Result};
 
-/// A file format.
+/// A file format of formulas or circuits.
+///
+/// ```
+/// use burn_amc::format::{Format, Reader};
+///
+/// assert_eq!(Reader::new().parse("p cnf 2 1\n1 2 0\n")?.format(), Format::Dimacs);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Format {

@@ -7,7 +7,15 @@ use crate::error::Result;
 use crate::logic::{Formula, Variable, Variables};
 use crate::semiring::WideFloat;
 
-/// A formula or a circuit that was read, with its weights if it has any.
+/// The content of a file: a formula or a circuit, with its weights if it has any.
+///
+/// ```
+/// use burn_amc::{amc, compile::Compiler, format::Reader};
+///
+/// let document = Reader::new().parse("cat | dog -> animal")?;
+/// assert_eq!(amc::model_count(&document.circuit(&Compiler::new())?), 5u8.into());
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone)]
 pub struct Document {
     pub(super) format: Format,
@@ -27,7 +35,7 @@ pub(super) enum Content {
 pub(super) struct Projection {
     /// As the formula knows them, in the order of declaration.
     pub(super) shown: Vec<Variable>,
-    /// The same, declared on their own.
+    /// The shown variables, declared again without the hidden ones.
     pub(super) variables: Variables,
 }
 
@@ -36,12 +44,12 @@ impl Document {
         Self { format, content: Content::Circuit(circuit), weights: None, warnings }
     }
 
-    /// The format that it was in.
+    /// The format of the file that was read.
     pub fn format(&self) -> Format {
         self.format
     }
 
-    /// The variables of its [`circuit`](Self::circuit): under a projection, only those shown.
+    /// The variables of the file's [`circuit`](Self::circuit): under a projection, only those shown.
     ///
     /// Where a format numbers its variables, their names are `1`, `2` and so on.
     pub fn variables(&self) -> &Variables {

@@ -47,7 +47,7 @@ impl Reader {
         self
     }
 
-    /// Reads a file.
+    /// Reads a formula or a circuit from a file.
     ///
     /// # Errors
     ///
@@ -57,7 +57,7 @@ impl Reader {
         load(path).and_then(|bytes| self.parse(bytes)).map_err(|error| error.in_file(Some(path)))
     }
 
-    /// Reads the content of a file.
+    /// Reads a formula or a circuit from bytes in memory, as if they were a file.
     ///
     /// # Errors
     ///

@@ -51,7 +51,7 @@ impl<'a> Writer<'a> {
         Self { weights: Some(weights.into_iter().map(Into::into).collect()), ..self }
     }
 
-    /// The content of a file.
+    /// The bytes of the circuit's file in a format.
     ///
     /// # Errors
     ///

@@ -76,7 +76,17 @@ impl fmt::Display for QueryKind {
     }
 }
 
-/// How a rule answers a [`QueryKind`].
+/// Whether a rule answers a [`QueryKind`] exactly, approximately or not at all.
+///
+/// ```
+/// use burn_amc::nn::{QueryKind, Support};
+/// use burn_amc::{RuleConfig, Variables};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// assert_eq!(RuleConfig::new().init(&vars, &(x | y))?.support(QueryKind::Entropy), Support::Exact);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Support {

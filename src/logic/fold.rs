@@ -27,13 +27,25 @@ type Explore<'a, A> = Box<dyn Fn(&Budget) -> Explored<A> + 'a>;
 ///
 /// Make it a formula with [`accepting`](Self::accepting), or a layer with
 /// [`NeuralPredicateConfig::init_with_fold`](crate::NeuralPredicateConfig::init_with_fold).
+///
+/// ```
+/// use burn_amc::{Variables, logic::fold};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let ones = fold(&[x, y], 0, |ones, _, value| Some(ones + value));
+/// assert!(ones.accepting(|&ones| ones == 1).holds(&vars, &[0, 1])?);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 pub struct Fold<'a, A> {
     explore: Explore<'a, A>,
     budget: Option<Budget>,
 }
 
-/// Reads the variables in order. From a state, a variable's position in the list and its value,
-/// `step` gives the next state, or `None` to reject. The result is the last state.
+/// States a rule or a function as a step function, which reads the variables in order as `Iterator::fold` does.
+///
+/// From a state, a variable's position in the list and its value, `step` gives the next state, or `None` to reject. The
+/// result is the last state.
 ///
 /// `step` is called once for each distinct state and value, so keep in the state only what the rest
 /// depends on. Padding leaves the state as it is.
@@ -87,7 +99,7 @@ pub fn function<'a, A: 'a>(variables: &[Variable], function: impl Fn(&[usize]) -
 }
 
 impl<'a, A: 'a> Fold<'a, A> {
-    /// Turns each result into another, or rejects it with `None`.
+    /// Maps each result of the fold to another, or rejects it with `None`.
     pub fn finish<B>(self, finish: impl Fn(A) -> Option<B> + 'a) -> Fold<'a, B> {
         let explore = move |budget: &Budget| {
             let (layers, results) = (self.explore)(budget)?;
@@ -103,7 +115,7 @@ impl<'a, A: 'a> Fold<'a, A> {
         Self { budget: Some(budget), ..self }
     }
 
-    /// The formula which says that the result is accepted.
+    /// The formula which says that the fold's result passes the test `accepts`.
     ///
     /// This runs the steps. If their states pass the budget, that is an error where the formula is used.
     pub fn accepting(&self, accepts: impl Fn(&A) -> bool) -> Formula {

@@ -17,6 +17,16 @@ use crate::error::Error;
 ///
 /// Build one with `&`, `|`, `^` and `!` from variables, literals and other formulas. A clone is
 /// cheap, and a formula that is used twice is stored and compiled once.
+///
+/// ```
+/// use burn_amc::Variables;
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let exactly_one = (x | y) & !(x & y);
+/// assert!(exactly_one.holds(&vars, &[1, 0])? && !exactly_one.holds(&vars, &[1, 1])?);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Formula(pub(super) Arc<Node>);
 

@@ -99,12 +99,12 @@ impl Hierarchy {
         Ok(target)
     }
 
-    /// Each class implies its parents. A row may have any number of classes, or none.
+    /// The rule that each class implies its parents. A row may have any number of classes, or none.
     pub fn multi_label(&self) -> Formula {
         Formula::all(self.order.iter().flat_map(|&class| self.implications(class)))
     }
 
-    /// A row has one class with all its ancestors, as [`target`](Self::target) gives it, or no class.
+    /// The rule that a row has one class with all its ancestors, as [`target`](Self::target) gives it, or no class.
     ///
     /// In a tree that is at most one child of each class, and at most one class at the top. In a DAG, two
     /// siblings hold together only as ancestors of the row's class.
@@ -132,8 +132,10 @@ impl Hierarchy {
         Formula::all(rules)
     }
 
-    /// Some class at the top holds, and each class that has children implies one of them. Join it
-    /// to one of the other two rules.
+    /// The rule that a row's classes go on to a leaf: some class at the top holds, and each class that has children
+    /// implies one of them.
+    ///
+    /// Join it to [`multi_label`](Self::multi_label) or [`exclusive`](Self::exclusive).
     pub fn complete(&self) -> Formula {
         let inner = self.order.iter().filter(|&&class| !self.children[class].is_empty());
         let rules = inner.map(|&class| self.variables[class].implies(Formula::any(self.below(class))));

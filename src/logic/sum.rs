@@ -32,17 +32,17 @@ impl Sum {
         items.into_iter().fold(Self::default(), Add::add)
     }
 
-    /// `self = other`.
+    /// The formula which says that this sum equals `other`.
     pub fn equals(self, other: impl Into<Sum>) -> Formula {
         (self - other).within(0, 0)
     }
 
-    /// `self ≤ other`.
+    /// The formula which says that this sum is at most `other`.
     pub fn at_most(self, other: impl Into<Sum>) -> Formula {
         (self - other).within(i128::MIN, 0)
     }
 
-    /// `self ≥ other`.
+    /// The formula which says that this sum is at least `other`.
     pub fn at_least(self, other: impl Into<Sum>) -> Formula {
         (self - other).within(0, i128::MAX)
     }

@@ -6,6 +6,13 @@ pub(super) const OPEN: u32 = u32::MAX;
 /// A Boolean or categorical variable, declared in [`Variables`](super::Variables).
 ///
 /// A Boolean variable has the values 0 (false) and 1 (true), and can stand wherever a formula can.
+///
+/// ```
+/// use burn_amc::Variables;
+///
+/// let digit = Variables::new().categorical("digit", 10);
+/// assert_eq!((digit.values(), digit.columns()), (10, 10));
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Variable {
     pub(super) index: u32,
@@ -16,28 +23,27 @@ pub struct Variable {
 }
 
 impl Variable {
-    /// Its position in the order of declaration.
+    /// The variable's position in the order of declaration.
     pub fn index(self) -> usize {
         self.index as usize
     }
 
-    /// How many values it can take: 2 for a Boolean variable. In a sequence, the padding is one more.
+    /// How many values the variable can take: 2 for a Boolean one. In a sequence, the padding is one more.
     pub fn values(self) -> usize {
         self.values as usize
     }
 
-    /// Whether it is Boolean. A categorical variable with two values is not, and nor is one of a sequence.
+    /// Whether the variable is Boolean. A categorical variable with two values is not, and nor is one of a sequence.
     pub fn is_boolean(self) -> bool {
         self.boolean && self.position.is_none()
     }
 
-    /// How many outputs of a network describe it: one if Boolean, else one per value. Padding has none.
+    /// How many outputs of a network describe the variable: one if it is Boolean, else one per value. Padding has none.
     pub fn columns(self) -> usize {
         if self.boolean { 1 } else { self.own_values() }
     }
 
-    /// If it is one of a [sequence](super::Variables::sequence), the literal that says "past the end".
-    /// That is its last value.
+    /// For a variable of a [sequence](super::Variables::sequence), the literal that says "past the end".
     pub fn padding(self) -> Option<Literal> {
         self.position.map(|_| self.is(self.own_values()))
     }
@@ -69,13 +75,21 @@ impl Variable {
         Literal { variable: self, value }
     }
 
-    /// Its literals, in the order of their values.
+    /// The variable's literals, in the order of their values.
     pub fn literals(self) -> impl DoubleEndedIterator<Item = Literal> + ExactSizeIterator {
         (0..self.values()).map(move |value| self.is(value))
     }
 }
 
-/// A variable with one of its values.
+/// The statement that a variable has one of its values, such as `digit = 3`.
+///
+/// ```
+/// use burn_amc::Variables;
+///
+/// let mut vars = Variables::new();
+/// let three = vars.categorical("digit", 10).is(3);
+/// assert_eq!(vars.literal_name(three), "digit=3");
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Literal {
     pub(super) variable: Variable,
@@ -83,12 +97,12 @@ pub struct Literal {
 }
 
 impl Literal {
-    /// The variable.
+    /// The variable that the literal is about.
     pub fn variable(self) -> Variable {
         self.variable
     }
 
-    /// The value: 0 or 1 for a Boolean variable.
+    /// The value that the literal gives its variable: 0 or 1 for a Boolean one.
     pub fn value(self) -> usize {
         self.value
     }

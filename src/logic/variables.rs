@@ -6,11 +6,22 @@ use std::sync::{Arc, OnceLock};
 use super::variable::{Literal, OPEN, Variable};
 use crate::error::{Error, Result};
 
-/// The variables that a count ranges over, whether a formula mentions them or not.
+/// The declared variables of a rule, which stand for a network's outputs and any inputs.
+///
+/// A count ranges over all of them, whether a formula mentions them or not.
 ///
 /// The order of declaration fixes the order of everything that is indexed by variable, literal or
 /// column. A variable's literals are adjacent and ordered by value, so `¬x` comes before `x`.
 /// A clone is cheap.
+///
+/// ```
+/// use burn_amc::Variables;
+///
+/// let mut vars = Variables::new();
+/// let species = vars.categorical("species", 3); // A softmax head: columns 0 to 2.
+/// let flies = vars.boolean("flies"); // A sigmoid output: column 3.
+/// assert_eq!((vars.as_slice(), vars.column_count()), (&[species, flies][..], 4));
+/// ```
 #[derive(Debug, Clone, Default)]
 pub struct Variables(Arc<Declared>);
 
@@ -57,7 +68,7 @@ impl PartialEq for Variables {
 impl Eq for Variables {}
 
 impl Variables {
-    /// No variables yet.
+    /// An empty list of variables.
     pub fn new() -> Self {
         Self::default()
     }
@@ -128,7 +139,8 @@ impl Variables {
         (0..positions).map(|i| self.declare(format!("{name}{i}"), values, false, Some(i as u32))).collect()
     }
 
-    /// The same with one column per position. As a truth value, padding is false.
+    /// Declares a [`sequence`](Self::sequence) of true-or-false variables, with one column per position. As a truth
+    /// value, padding is false.
     pub fn boolean_sequence(&mut self, name: &str, positions: usize) -> Vec<Variable> {
         (0..positions).map(|i| self.declare(format!("{name}{i}"), 2, true, Some(i as u32))).collect()
     }

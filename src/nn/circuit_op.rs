@@ -15,6 +15,18 @@ use crate::ops::{Divisor, Draw, Labels, Request, Target, zeros};
 /// Each function is one node on Burn's tape, whatever the circuit's size. The op has no parameters,
 /// so it can be a field of a module. Clones share the lowered circuit and its uploads.
 ///
+/// ```
+/// use burn::prelude::*;
+/// use burn_amc::{CircuitOp, Variables, compile};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let op = CircuitOp::new(&compile(&vars, &(x | y))?);
+/// let log_count = op.log_count(Tensor::<2>::zeros([1, 2], &Device::flex()));
+/// assert!((log_count.exp().into_scalar::<f32>() - 0.75).abs() < 1e-6);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
+///
 /// # Panics
 ///
 /// Every function panics if the shapes of the [`Labels`] do not fit the circuit's variables. All
@@ -39,49 +51,78 @@ impl CircuitOp {
         Self { rule: Rule::of(Prepared::of_circuit(circuit)) }
     }
 
-    /// The circuit.
+    /// The circuit that the op evaluates.
     pub fn circuit(&self) -> &Circuit {
         self.rule.prepared.constraint.circuit()
     }
 
     /// A batch of labels conditioned on the circuit, which answers every other query.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
     #[track_caller]
     pub fn condition(&self, labels: impl Into<Mixture>) -> Conditioned {
         self.one_root("CircuitOp::condition").condition_in("CircuitOp::condition", labels)
     }
 
-    /// Each root's log count, `[batch, roots]`: with probabilities as labels, `log P(φ ∧ evidence)`.
+    /// Each root's log count: with probabilities as labels, `log P(φ ∧ evidence)`.
     ///
     /// It is −∞ for an impossible row. All roots share one forward and one backward pass.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - output: `[batch, roots]`
     #[track_caller]
     pub fn log_count(&self, labels: impl Into<Labels>) -> Tensor<2> {
         self.request("CircuitOp::log_count", labels.into()).values(Query::LogCount)
     }
 
-    /// The log weight of each root's heaviest model, `[batch, roots]`: the Tropical semiring.
+    /// The log weight of each root's heaviest model: the Tropical semiring.
     ///
     /// The gradient is the paper's *greedy* one, not the derivative of the maximum. A log label
     /// gets the weight of the heaviest model with its literal, over that of the heaviest of all.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - output: `[batch, roots]`
     #[track_caller]
     pub fn log_max(&self, labels: impl Into<Labels>) -> Tensor<2> {
         self.request("CircuitOp::log_max", labels.into()).values(Query::LogMax)
     }
 
-    /// The [`marginals`](Conditioned::marginals) given the formula and the evidence, `[batch, columns]`.
+    /// Each literal's probability given the formula and the evidence: see [`Conditioned::marginals`].
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - output: `[batch, columns]`
     #[track_caller]
     pub fn marginals(&self, labels: impl Into<Labels>) -> Tensor<2> {
         self.one_root("CircuitOp::marginals").condition_in("CircuitOp::marginals", labels.into()).marginals()
     }
 
-    /// The [`entropy`](Conditioned::entropy) given the formula and the evidence, in nats: `[batch]`.
+    /// The entropy in nats given the formula and the evidence: see [`Conditioned::entropy`].
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - output: `[batch]`
     #[track_caller]
     pub fn entropy(&self, labels: impl Into<Labels>) -> Tensor<1> {
         self.one_root("CircuitOp::entropy").condition_in("CircuitOp::entropy", labels.into()).entropy()
     }
 
-    /// Each row's heaviest model, with a value for every variable, given ones too: `[batch, variables]`.
+    /// Each row's heaviest model, with a value for every variable, given ones too.
     ///
     /// A row that is impossible, or has a NaN, is all −1. Padding is a value like any other.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - output: `[batch, variables]`
     #[track_caller]
     pub fn most_probable(&self, labels: impl Into<Labels>) -> Tensor<2, Int> {
         self.pick("CircuitOp::most_probable", labels.into(), Query::MostProbable, 0)
@@ -90,14 +131,24 @@ impl CircuitOp {
     /// One exact sample of the models for each row, laid out as by [`most_probable`](Self::most_probable).
     ///
     /// Rows are drawn independently, and the same seed gives the same samples.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - output: `[batch, variables]`
     #[track_caller]
     pub fn sample(&self, labels: impl Into<Labels>, seed: u64) -> Tensor<2, Int> {
         self.pick("CircuitOp::sample", labels.into(), Query::Sample, seed)
     }
 
-    /// Whether each row of `[batch, variables]` is a model of each root: `[batch, roots]`.
+    /// Whether each row's assignment satisfies each root.
     ///
     /// A row with a value that its variable lacks, such as −1, is no model.
+    ///
+    /// # Shapes
+    ///
+    /// - assignments: `[batch, variables]`
+    /// - output: `[batch, roots]`
     #[track_caller]
     pub fn accepts(&self, assignments: Tensor<2, Int>) -> Tensor<2, Bool> {
         let shape = [assignments.dims()[0], self.rule.variables().column_count()];

@@ -138,6 +138,10 @@ macro_rules! hands_out {
             }
 
             /// A batch of labels conditioned on the layer's rule, which answers every other query.
+            ///
+            /// # Shapes
+            ///
+            /// - labels: `[batch, columns]`, or any other that converts to [`Labels`](crate::Labels)
             pub fn condition(&self, labels: impl Into<crate::nn::Mixture>) -> crate::Conditioned {
                 self.rule().condition_in(concat!(stringify!($layer), "::condition"), labels)
             }

@@ -129,11 +129,19 @@ impl ConstrainedOutput {
     }
 
     /// The learned scores in the order of their [`Scores`], if there are any.
+    ///
+    /// # Shapes
+    ///
+    /// - output: `[scores]`
     pub fn scores(&self) -> Option<Tensor<1>> {
         self.scores.val()
     }
 
     /// Sets the scores, as [`Rule::with_scores`] does.
+    ///
+    /// # Shapes
+    ///
+    /// - scores: `[scores]`
     #[track_caller]
     pub fn with_scores(self, scores: Tensor<1>) -> Self {
         Self { scores: self.scores.set("ConstrainedOutput::with_scores", scores), ..self }
@@ -146,7 +154,13 @@ impl ConstrainedOutput {
         self
     }
 
-    /// The loss of a batch, `[1]`: see [`forward_no_reduction`](Self::forward_no_reduction).
+    /// The loss `−log P(target | rule)`, reduced over the batch. A negative target is summed over.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - targets: `[batch, predicted variables]`
+    /// - output: `[1]`
     #[track_caller]
     pub fn forward(
         &self,
@@ -159,13 +173,25 @@ impl ConstrainedOutput {
         reduce(self.losses(log_probs), mixture.whole, reduction)
     }
 
-    /// `−log P(target | φ, evidence)` for each row, `[batch]`. A negative target is summed over.
+    /// The loss `−log P(target | rule, evidence)` of each row. A negative target is summed over.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - targets: `[batch, predicted variables]`
+    /// - output: `[batch]`
     #[track_caller]
     pub fn forward_no_reduction(&self, labels: impl Into<Mixture>, targets: Tensor<2, Int>) -> Tensor<1> {
         self.losses(self.outputs("ConstrainedOutput::forward_no_reduction", labels).log_prob(targets))
     }
 
-    /// The loss of a batch whose targets are [sets of allowed values](Conditioned::log_prob_of_sets), `[1]`.
+    /// The loss of a batch whose targets are [sets of allowed values](Conditioned::log_prob_of_sets).
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - allowed: `[batch, predicted variables, values]`
+    /// - output: `[1]`
     #[track_caller]
     pub fn forward_with_sets(
         &self,
@@ -179,18 +205,34 @@ impl ConstrainedOutput {
     }
 
     /// Each row's most probable output that satisfies the rule: see [`Conditioned::predict`].
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - output: `[batch, predicted variables]`
     #[track_caller]
     pub fn predict(&self, labels: impl Into<Mixture>) -> Tensor<2, Int> {
         self.outputs("ConstrainedOutput::predict", labels).predict()
     }
 
     /// Each row's most probable output, and whether that is proven: see [`Conditioned::search`].
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - values: `[batch, predicted variables]`
     #[track_caller]
     pub fn search(&self, labels: impl Into<Mixture>) -> Prediction {
         self.outputs("ConstrainedOutput::search", labels).search()
     }
 
     /// Each row's `k` most probable outputs, whose log-probabilities have no gradient here.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - values: `[batch, k, predicted variables]`
+    /// - log_probs: `[batch, k]`
     ///
     /// # Errors
     ///
@@ -200,7 +242,12 @@ impl ConstrainedOutput {
         self.outputs("ConstrainedOutput::top_k", labels).constant_top_k(k)
     }
 
-    /// The [`marginals`](Conditioned::marginals) given the rule, without a gradient if they are estimated.
+    /// Each literal's [probability](Conditioned::marginals) given the rule, without a gradient if it is estimated.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - output: `[batch, columns]`
     #[track_caller]
     pub fn marginals(&self, labels: impl Into<Mixture>) -> Tensor<2> {
         constant_if_estimated(self.outputs("ConstrainedOutput::marginals", labels))
@@ -242,13 +289,23 @@ impl ConstrainedOutput {
         )
     }
 
-    /// [`predict`](Self::predict) at every position, with a column per predicted variable.
+    /// The most probable output that satisfies the rule, at every position of a sequence or an image.
+    ///
+    /// # Shapes
+    ///
+    /// - positions: `[batch, time, columns]`, or `[batch, columns, height, width]` and higher ranks
+    /// - output: that shape, with a column per predicted variable
     #[track_caller]
     pub fn predict_at<const D: usize>(&self, positions: Positions<D>) -> Tensor<D, Int> {
         positions.grid.arranged(self.predict(positions.labels))
     }
 
-    /// [`marginals`](Self::marginals) at every position, in the shape of the labels.
+    /// Each literal's probability given the rule, at every position of a sequence or an image.
+    ///
+    /// # Shapes
+    ///
+    /// - positions: `[batch, time, columns]`, or `[batch, columns, height, width]` and higher ranks
+    /// - output: that shape
     #[track_caller]
     pub fn marginals_at<const D: usize>(&self, positions: Positions<D>) -> Tensor<D> {
         positions.grid.arranged(self.marginals(positions.labels))

@@ -38,6 +38,18 @@ impl EntropyRegularizerConfig {
 /// A loss that makes a network confident among the outputs that satisfy a constraint: the
 /// [`entropy`](super::Conditioned::entropy) of its distribution, given the constraint.
 ///
+/// ```
+/// use burn::{nn::loss::Reduction, prelude::*};
+/// use burn_amc::{Variables, nn::EntropyRegularizerConfig};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let regularizer = EntropyRegularizerConfig::new().init(&vars, &(x ^ y))?;
+/// let loss = regularizer.forward(Tensor::<2>::zeros([1, 2], &Device::flex()), Reduction::Mean);
+/// assert!((loss.into_scalar::<f32>() - 2f32.ln()).abs() < 1e-6); // Two outputs are equally likely.
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
+///
 /// # Panics
 ///
 /// Its functions panic if the shapes of the [`Labels`] do not fit the variables.
@@ -60,7 +72,12 @@ impl EntropyRegularizer {
         Ok(Self { rule: RuleConfig::new().unchecked(Source::Circuit(circuit))? })
     }
 
-    /// The loss of a batch, `[1]`.
+    /// The entropy of the outputs given the rule, in nats, reduced over the batch.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - output: `[1]`
     #[track_caller]
     pub fn forward(&self, labels: impl Into<Labels>, reduction: Reduction) -> Tensor<1> {
         let labels = labels.into();
@@ -71,7 +88,12 @@ impl EntropyRegularizer {
         )
     }
 
-    /// The loss of each row, `[batch]`.
+    /// The entropy of each row's outputs given the rule, in nats.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - output: `[batch]`
     #[track_caller]
     pub fn forward_no_reduction(&self, labels: impl Into<Labels>) -> Tensor<1> {
         self.rule.condition_in("EntropyRegularizer::forward_no_reduction", labels.into()).entropy()

@@ -6,7 +6,16 @@ use crate::error::{Error, Result};
 use crate::kernel::{MOST_ROUNDS, MOST_SAMPLES, Sampling};
 use crate::program::check_proof_count;
 
-/// How the probability of a constraint and its gradient are found.
+/// How a layer finds a rule's probability and its gradient: exactly, or by one of three approximations.
+///
+/// ```
+/// use burn_amc::{Estimator, SemanticLossConfig, Variables};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let sampled = SemanticLossConfig::new().with_estimator(Estimator::IndeCateR { samples: 64 }).init(&vars, &(x | y))?;
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Estimator {
@@ -22,7 +31,7 @@ pub enum Estimator {
         /// The samples per row and step.
         samples: usize,
     },
-    /// The same samples and `P`, with a gradient of `P` that is unbiased too.
+    /// Sample as `IndeCateR` does, but scale the gradient so that both `P` and its gradient are unbiased.
     ///
     /// Take `exp` of the log-probability to use it. The gradient of the logarithm itself can be too
     /// large by a factor of the number of variables.

@@ -71,13 +71,18 @@ saves!(Expectation { rule, samples: usize });
 const FUNCTION: &str = "Expectation::forward";
 
 impl Expectation {
-    /// The estimate for each row, `[batch]`. Each variable's labels are normalised.
+    /// Estimates the mean of `function` over each row's distribution. Each variable's labels are normalised.
     ///
     /// `function` maps assignments `[batch, n, variables]` to values `[batch, n]`, and is called
     /// several times with different `n`. Gradients also reach the tensors that it uses.
     ///
     /// It only ever sees values that the variables have, padding included. A row that has none to draw, because all
     /// labels of a variable are zero, gives zero and has no gradient.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - output: `[batch]`
     ///
     /// # Panics
     ///

@@ -47,6 +47,18 @@ impl SatisfactionMetricConfig {
 ///
 /// A row's prediction gives each variable its most probable value, without regard to the constraint.
 /// The rule is evaluated as a formula, so it may be far too big to compile.
+///
+/// ```
+/// use burn::prelude::*;
+/// use burn::train::metric::Metric;
+/// use burn_amc::{Variables, nn::SatisfactionMetricConfig};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let metric = SatisfactionMetricConfig::new().init(&vars, &(x | y))?; // Pass it to your learner's `metric_valid_numeric`.
+/// println!("{}", metric.name());
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct SatisfactionMetric {
     conjuncts: Conjuncts,
@@ -55,6 +67,13 @@ pub struct SatisfactionMetric {
 }
 
 /// What a [`SatisfactionMetric`] reads. A `ClassificationOutput` supplies its output as logits.
+///
+/// ```
+/// use burn::prelude::*;
+/// use burn_amc::{Labels, nn::SatisfactionInput};
+///
+/// let input = SatisfactionInput::new(Labels::probs(Tensor::from_floats([[0.9, 0.2]], &Device::flex())));
+/// ```
 #[derive(Debug, Clone)]
 pub struct SatisfactionInput(Labels);
 

@@ -35,9 +35,21 @@ impl SamplerConfig {
     }
 }
 
-/// Forward, an exact sample of a constraint's models. Backward, the gradient of their marginals.
+/// A discrete latent layer: it draws an exact sample that satisfies a rule, and passes back the gradient of the
+/// marginals.
 ///
 /// This is the SIMPLE estimator (Ahmed et al., 2023), for any constraint and not only k-subsets.
+///
+/// ```
+/// use burn::prelude::*;
+/// use burn_amc::{Variables, logic::exactly, nn::SamplerConfig};
+///
+/// let mut vars = Variables::new();
+/// let two_of_five = exactly(2, vars.boolean_vec("chosen", 5));
+/// let mask = SamplerConfig::new().init(&vars, &two_of_five)?.forward(Tensor::<2>::zeros([1, 5], &Device::flex()));
+/// assert_eq!(mask.sum().into_scalar::<f32>(), 2.0);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Module, Debug)]
 pub struct Sampler {
     rule: Rule,
@@ -57,7 +69,12 @@ impl Sampler {
         Ok(Self { rule: RuleConfig::new().with_seed(seed).unchecked(Source::Circuit(circuit))? })
     }
 
-    /// One model per row, as zeros and ones in the shape of the labels. An impossible row is zero.
+    /// Draws one output that satisfies the rule for each row, as zeros and ones. An impossible row is zero.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - output: `[batch, columns]`
     ///
     /// # Panics
     ///

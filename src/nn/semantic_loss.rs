@@ -44,7 +44,7 @@ impl SemanticLossConfig {
     }
 }
 
-/// `−log P(φ)`: how unlikely a network's outputs are to satisfy a constraint (Xu et al., 2018).
+/// The loss `−log P(φ)`: how unlikely a network's outputs are to satisfy a rule `φ` (Xu et al., 2018).
 ///
 /// ```
 /// use burn::{nn::loss::Reduction, tensor::{Device, Tensor}};
@@ -73,26 +73,47 @@ hands_out!(SemanticLoss, part_count and impossible_rows);
 saves!(SemanticLoss { rule, zero_infinity: bool; latest });
 
 impl SemanticLoss {
-    /// The loss of a batch, `[1]`. A plain tensor is taken as logits.
+    /// The loss `−log P(rule)`, reduced over the batch. A plain tensor is taken as logits.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - output: `[1]`
     #[track_caller]
     pub fn forward(&self, labels: impl Into<Labels>, reduction: Reduction) -> Tensor<1> {
         let labels = labels.into();
         reduce(self.losses("SemanticLoss::forward", labels.clone()), labels, reduction)
     }
 
-    /// The loss of each row, `[batch]`.
+    /// The loss `−log P(rule)` of each row.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - output: `[batch]`
     #[track_caller]
     pub fn forward_no_reduction(&self, labels: impl Into<Labels>) -> Tensor<1> {
         self.losses("SemanticLoss::forward_no_reduction", labels.into())
     }
 
-    /// The loss at every position, as one column.
+    /// The loss `−log P(rule)` at every position of a sequence or an image.
+    ///
+    /// # Shapes
+    ///
+    /// - positions: `[batch, time, columns]`, or `[batch, columns, height, width]` and higher ranks
+    /// - output: that shape, with one column
     #[track_caller]
     pub fn forward_at<const D: usize>(&self, positions: Positions<D>) -> Tensor<D> {
         positions.grid.arranged(self.losses("SemanticLoss::forward_at", positions.labels).unsqueeze_dim(1))
     }
 
-    /// The [`marginals`](super::Conditioned::marginals) given the rule, without a gradient if they are estimated.
+    /// Each literal's [probability](super::Conditioned::marginals) given the rule, without a gradient if it is
+    /// estimated.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - output: `[batch, columns]`
     #[track_caller]
     pub fn marginals(&self, labels: impl Into<Labels>) -> Tensor<2> {
         constant_if_estimated(self.rule.condition_in("SemanticLoss::marginals", labels.into()))

@@ -80,25 +80,41 @@ impl Labels {
         }
     }
 
-    /// A network's raw outputs: Boolean variables go through a sigmoid, and categorical ones
-    /// through a softmax. This is the most exact way in, and −∞ masks a value.
+    /// Labels from a network's raw outputs: Boolean variables go through a sigmoid, and categorical ones through a
+    /// softmax. This is the most exact way in, and −∞ masks a value.
+    ///
+    /// # Shapes
+    ///
+    /// - tensor: `[batch, columns]`
     pub fn logits(tensor: Tensor<2>) -> Self {
         Self::new(tensor, Encoding::Logits)
     }
 
-    /// Log-probabilities. A Boolean variable's must not be above zero.
+    /// Labels from log-probabilities. A Boolean variable's must not be above zero.
+    ///
+    /// # Shapes
+    ///
+    /// - tensor: `[batch, columns]`
     pub fn log_probs(tensor: Tensor<2>) -> Self {
         Self::new(tensor, Encoding::LogProbs)
     }
 
-    /// Probabilities, from 0 to 1. The gradient is right at both ends. A categorical variable's are
-    /// taken as they are, and need not sum to one.
+    /// Labels from probabilities, from 0 to 1. The gradient is right at both ends. A categorical variable's are taken
+    /// as they are, and need not sum to one.
+    ///
+    /// # Shapes
+    ///
+    /// - tensor: `[batch, columns]`
     pub fn probs(tensor: Tensor<2>) -> Self {
         Self::new(tensor, Encoding::Probs)
     }
 
-    /// The logarithm of a free weight for every literal, in the order of
+    /// Labels from the logarithm of a free weight for every literal, in the order of
     /// [`Variables::literals`](crate::Variables::literals). A Boolean variable has two columns here.
+    ///
+    /// # Shapes
+    ///
+    /// - tensor: `[batch, literals]`
     pub fn log_weights(tensor: Tensor<2>) -> Self {
         Self::new(tensor, Encoding::LogWeights)
     }
@@ -106,12 +122,16 @@ impl Labels {
     /// Fixes variables that the network does **not** predict, such as an input or the label of a
     /// row. They have no columns in the tensor, and their labels are one.
     ///
-    /// `values` is `[batch, variables.len()]`. A value that the variable lacks makes the row impossible.
+    /// A value that the variable lacks makes the row impossible.
     ///
     /// A negative value **sums** the count over all of that variable's values, each with the label
     /// one. That is a probability only if the other variables fix its value, as they do an answer's.
     /// Otherwise it can exceed one, which makes a loss negative. To average over an unknown value,
     /// give the variable columns that hold its prior.
+    ///
+    /// # Shapes
+    ///
+    /// - values: `[batch, variables.len()]`
     pub fn given(self, variables: &[Variable], values: Tensor<2, Int>) -> Self {
         self.observing(variables, values, false)
     }
@@ -119,13 +139,17 @@ impl Labels {
     /// Fixes variables that the network **does** predict. They keep their columns, so a count is
     /// that of the constraint and the evidence together.
     ///
-    /// `values` is as for [`given`](Self::given). A negative value sums over the variable's values
+    /// A negative value sums over the variable's values
     /// with their labels, so it is no evidence.
+    ///
+    /// # Shapes
+    ///
+    /// - values: `[batch, variables.len()]`
     pub fn with_evidence(self, variables: &[Variable], values: Tensor<2, Int>) -> Self {
         self.observing(variables, values, true)
     }
 
-    /// Ends each row's [sequences](crate::Variables::sequence) at its length, `[batch]`.
+    /// Ends each row's [sequences](crate::Variables::sequence) at its length.
     ///
     /// The positions from there on are padding. Whatever their columns and their evidence hold, they
     /// add nothing to a count and get no gradient. The tensor may have fewer positions than were
@@ -146,12 +170,20 @@ impl Labels {
     /// assert!(p.all_close(Tensor::from_floats([0.125, 0.5], &device), None, None));
     /// # Ok::<(), burn_amc::Error>(())
     /// ```
+    ///
+    /// # Shapes
+    ///
+    /// - lengths: `[batch]`
     pub fn with_lengths(self, lengths: Tensor<1, Int>) -> Self {
         Self { padding: Some(Padding::Lengths(lengths.unsqueeze_dim(1))), ..self }
     }
 
-    /// As [`with_lengths`](Self::with_lengths), from the mask `[batch, positions]` that Burn's
-    /// transformers take: true for padding. That may be anywhere in a row.
+    /// Marks padding by the mask that Burn's transformers take, which is true for padding. That may be anywhere in a
+    /// row, and counts as in [`with_lengths`](Self::with_lengths).
+    ///
+    /// # Shapes
+    ///
+    /// - mask: `[batch, positions]`
     pub fn with_padding(self, mask: Tensor<2, Bool>) -> Self {
         Self { padding: Some(Padding::Mask(mask)), ..self }
     }

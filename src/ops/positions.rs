@@ -83,38 +83,63 @@ impl<const D: usize> Positions<D> {
         Self { labels: Labels { batch: Some(grid.0[0]), ..labels }, grid }
     }
 
-    /// See [`Labels::logits`].
+    /// Positions from a network's raw outputs, as [`Labels::logits`] reads them.
+    ///
+    /// # Shapes
+    ///
+    /// - tensor: `[batch, time, columns]`, or `[batch, columns, height, width]` and higher ranks
     pub fn logits(tensor: Tensor<D>) -> Self {
         Self::new(tensor, Encoding::Logits)
     }
 
-    /// See [`Labels::log_probs`].
+    /// Positions from log-probabilities, as [`Labels::log_probs`] reads them.
+    ///
+    /// # Shapes
+    ///
+    /// - tensor: `[batch, time, columns]`, or `[batch, columns, height, width]` and higher ranks
     pub fn log_probs(tensor: Tensor<D>) -> Self {
         Self::new(tensor, Encoding::LogProbs)
     }
 
-    /// See [`Labels::probs`].
+    /// Positions from probabilities, as [`Labels::probs`] reads them.
+    ///
+    /// # Shapes
+    ///
+    /// - tensor: `[batch, time, columns]`, or `[batch, columns, height, width]` and higher ranks
     pub fn probs(tensor: Tensor<D>) -> Self {
         Self::new(tensor, Encoding::Probs)
     }
 
-    /// See [`Labels::given`]. `values` has a column per variable. A negative one is summed over.
+    /// Fixes variables that the network does not predict at each position, as [`Labels::given`] does. A negative value
+    /// is summed over.
+    ///
+    /// # Shapes
+    ///
+    /// - values: the labels' shape, with a column per variable
     #[track_caller]
     pub fn given(self, variables: &[Variable], values: Tensor<D, Int>) -> Self {
         Self { labels: self.labels.given(variables, self.grid.rows("Positions::given", values)), ..self }
     }
 
-    /// See [`Labels::with_evidence`]. `values` has a column per variable.
+    /// Fixes variables that the network does predict at each position, as [`Labels::with_evidence`] does.
+    ///
+    /// # Shapes
+    ///
+    /// - values: the labels' shape, with a column per variable
     #[track_caller]
     pub fn with_evidence(self, variables: &[Variable], values: Tensor<D, Int>) -> Self {
         let values = self.grid.rows("Positions::with_evidence", values);
         Self { labels: self.labels.with_evidence(variables, values), ..self }
     }
 
-    /// Leaves out the positions where `mask` is true: `[batch, time]` or `[batch, height, width]`.
+    /// Leaves out the positions where `mask` is true.
     ///
     /// Whatever they hold, their losses and marginals are zero, their predictions are −1, and they
     /// get no gradient.
+    ///
+    /// # Shapes
+    ///
+    /// - mask: `[batch, time]` or `[batch, height, width]`
     #[track_caller]
     pub fn with_padding<const M: usize>(self, mask: Tensor<M, Bool>) -> Self {
         let (expected, actual) = (&self.grid.0[..D - 1], mask.dims());
@@ -126,13 +151,23 @@ impl<const D: usize> Positions<D> {
         Self { labels: Labels { skipped, ..self.labels }, ..self }
     }
 
-    /// Turns a tensor in the layout of these positions, such as targets, into `[positions, columns]`.
+    /// Turns a tensor in the layout of these positions, such as targets, into one row per position.
+    ///
+    /// # Shapes
+    ///
+    /// - tensor: the labels' shape, with any number of columns
+    /// - output: `[positions, columns]`
     #[track_caller]
     pub fn flatten<K: Basic>(&self, tensor: Tensor<D, K>) -> Tensor<2, K> {
         self.grid.rows("Positions::flatten", tensor)
     }
 
-    /// Turns a result of shape `[positions, columns]` into the layout of these positions.
+    /// Turns a result with one row per position into the layout of these positions.
+    ///
+    /// # Shapes
+    ///
+    /// - rows: `[positions, columns]`
+    /// - output: the labels' shape, with those columns
     pub fn unflatten<K: Basic>(&self, rows: Tensor<2, K>) -> Tensor<D, K> {
         self.grid.arranged(rows)
     }

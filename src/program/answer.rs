@@ -1,6 +1,15 @@
 //! What a query gives back.
 
 /// An instance of a query, with its probability given the evidence.
+///
+/// ```
+/// use burn_amc::program::Program;
+///
+/// let answers = Program::parse("0.5::edge(a, b).")?.query("edge(a, X)")?;
+/// assert_eq!(answers[0].atom, "edge(a,b)");
+/// assert!((answers[0].probability() - 0.5).abs() < 1e-12);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Answer {
@@ -21,6 +30,14 @@ impl Answer {
 }
 
 /// One way to prove an answer: the uncertain facts that together are enough for it.
+///
+/// ```
+/// use burn_amc::program::Program;
+///
+/// let program = Program::parse("0.5::rain. 0.2::sprinkler. wet :- rain. wet :- sprinkler. query(wet).")?;
+/// assert_eq!(program.answers_top_k(1)?[0].proofs[0].facts, ["rain"]);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Proof {

@@ -53,7 +53,15 @@ use queries::ground::Solved;
 use syntax::Parser;
 use term::Terms;
 
-/// A parsed program. A clone is cheap.
+/// A parsed ProbLog or DeepProbLog program. A clone is cheap.
+///
+/// ```
+/// use burn_amc::program::Program;
+///
+/// let program = Program::parse("0.5::rain. 0.2::sprinkler. wet :- rain. wet :- sprinkler. query(wet).")?;
+/// assert!((program.answers()?[0].probability() - 0.6).abs() < 1e-12);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Program {
     database: Arc<Database>,
@@ -121,7 +129,8 @@ impl Program {
         self.exactly(|engine| engine.ground_query(goal))
     }
 
-    /// As [`answers`](Self::answers), but estimated from the `k` most probable [`proofs`](Answer::proofs) of each.
+    /// The [`answers`](Self::answers) to the program's own queries, each estimated from its `k` most probable
+    /// [`proofs`](Answer::proofs).
     ///
     /// Without negation, `findall` or `all`, each probability is a lower bound, which reaches the exact value as `k` grows. See
     /// [`Estimator::TopKProofs`](crate::Estimator::TopKProofs).
@@ -133,7 +142,8 @@ impl Program {
         self.by_proofs(k, Engine::ground_own_queries)
     }
 
-    /// As [`query`](Self::query), but estimated as in [`answers_top_k`](Self::answers_top_k).
+    /// The answers to a goal, each estimated from its `k` most probable proofs: see
+    /// [`answers_top_k`](Self::answers_top_k).
     ///
     /// ```
     /// let program = burn_amc::program::Program::parse("0.2::rain. 0.5::sprinkler. wet :- rain ; sprinkler.")?;

@@ -9,6 +9,14 @@ const DEEPEST: usize = 256;
 /// A ground term, as facts and closures pass it to and from a [`Program`](super::Program).
 ///
 /// A `&str` or `String` converts to an atom, a `bool` to `true` or `false`, and a `Vec` to a list.
+///
+/// ```
+/// use burn_amc::program::Value;
+///
+/// let list = Value::from(vec![1, 2]);
+/// assert_eq!(list.as_list().unwrap()[1].as_i64(), Some(2));
+/// assert_eq!(Value::from("ann").as_str(), Some("ann"));
+/// ```
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub enum Value {

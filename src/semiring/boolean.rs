@@ -2,7 +2,17 @@
 
 use super::Semiring;
 
-/// `({false, true}, ∨, ∧)`: satisfiability, or with sampled labels, IndeCateR.
+/// The semiring `({false, true}, ∨, ∧)`: satisfiability, or with sampled labels, IndeCateR.
+///
+/// ```
+/// use burn_amc::{Variables, amc, compile, semiring::Bool};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let only_false = [true, false, true, false]; // ¬x, x, ¬y, y
+/// assert!(!amc::count(&compile(&vars, &(x | y))?, &Bool, &only_false));
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Bool;
 

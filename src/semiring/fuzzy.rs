@@ -2,7 +2,17 @@
 
 use super::Semiring;
 
-/// `([0, 1], max, min)`: the best membership, over the models, of a model's worst literal.
+/// The semiring `([0, 1], max, min)`: the best membership, over the models, of a model's worst literal.
+///
+/// ```
+/// use burn_amc::{Variables, amc, compile, semiring::Fuzzy};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let memberships = [0.9, 0.1, 0.6, 0.4]; // ¬x, x, ¬y, y
+/// assert_eq!(amc::count(&compile(&vars, &(x | y))?, &Fuzzy, &memberships), 0.4);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Fuzzy;
 

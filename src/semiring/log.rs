@@ -5,7 +5,17 @@ use super::Semiring;
 /// Cancelling a factor up to this size costs less than 1e-11.
 const LARGEST_CANCELLED: f64 = 16384.0;
 
-/// `(ℝ ∪ {−∞}, logaddexp, +)`: the logarithm of [`Prob`](super::Prob), at any magnitude.
+/// The semiring `(ℝ ∪ {−∞}, logaddexp, +)`: the logarithm of the weighted count, at any magnitude.
+///
+/// ```
+/// use burn_amc::{Variables, amc, compile, semiring::Log};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let log_count = amc::count(&compile(&vars, &(x | y))?, &Log, &[-1000.0; 4]);
+/// assert!((log_count - (3f64.ln() - 2000.0)).abs() < 1e-9);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Log;
 

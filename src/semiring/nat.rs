@@ -4,7 +4,16 @@ pub use num_bigint::BigUint;
 
 use super::Semiring;
 
-/// `(ℕ, +, ×)` on big integers: exact model counts.
+/// The semiring `(ℕ, +, ×)` on big integers: exact model counts.
+///
+/// ```
+/// use burn_amc::{Variables, amc, compile, semiring::Nat};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// assert_eq!(amc::count(&compile(&vars, &(x | y))?, &Nat, &vec![1u8.into(); 4]), 3u8.into());
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Nat;
 

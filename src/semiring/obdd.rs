@@ -11,6 +11,16 @@ use crate::logic::Variables;
 ///
 /// With its own [`labels`](Self::labels), the count is the diagram of the formula, and ∇AMC holds
 /// the diagram of the formula conditioned on each literal.
+///
+/// ```
+/// use burn_amc::{Variables, amc, compile, semiring::Obdd};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let diagrams = Obdd::new(&vars)?;
+/// assert_eq!(amc::count(&compile(&vars, &(x | y))?, &diagrams, &diagrams.labels()).cardinality(), 3.0);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Obdd {
     bits: BddVariableSet,

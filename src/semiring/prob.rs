@@ -2,9 +2,19 @@
 
 use super::Semiring;
 
-/// `(ℝ, +, ×)`: the weighted model count, and its ordinary gradient.
+/// The semiring `(ℝ, +, ×)`: the weighted model count, and its ordinary gradient.
 ///
 /// Counts below 1e-308 underflow: [`Log`](super::Log) has no such limit.
+///
+/// ```
+/// use burn_amc::{Variables, amc, compile, semiring::Prob};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let weights = [0.5, 0.5, 0.25, 0.75]; // ¬x, x, ¬y, y
+/// assert_eq!(amc::count(&compile(&vars, &(x | y))?, &Prob, &weights), 0.875);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Prob;
 

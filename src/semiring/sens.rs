@@ -7,6 +7,16 @@ use super::Semiring;
 /// Real multivariate polynomials: a count as a function of its labels, for sensitivity analysis.
 ///
 /// A polynomial can have as many terms as the formula has models.
+///
+/// ```
+/// use burn_amc::{Variables, amc, compile, semiring::{Polynomial, Sens}};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let count = amc::count(&compile(&vars, &(x & y))?, &Sens, &[0, 1, 2, 3].map(Polynomial::unknown));
+/// assert_eq!(count.render(|literal| ["¬x", "x", "¬y", "y"][literal].into()), "x·y");
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Sens;
 
@@ -41,16 +51,23 @@ impl Semiring for Sens {
 }
 
 /// An element of [`Sens`]: a real polynomial in unknowns that are numbered from 0.
+///
+/// ```
+/// use burn_amc::semiring::{Polynomial, Semiring, Sens};
+///
+/// let sum = Sens.add(&Polynomial::unknown(0), &Polynomial::constant(2.0));
+/// assert_eq!(sum.evaluate(&[5.0]), 7.0);
+/// ```
 #[derive(Debug, Clone, PartialEq)]
 pub struct Polynomial(BTreeMap<Vec<usize>, f64>);
 
 impl Polynomial {
-    /// A constant.
+    /// The polynomial that is a constant.
     pub fn constant(value: f64) -> Self {
         Self::from_terms([(value, Vec::new())])
     }
 
-    /// The unknown with this number.
+    /// The polynomial that is just the unknown with this number.
     pub fn unknown(index: usize) -> Self {
         Self::from_terms([(1.0, vec![index])])
     }

@@ -2,7 +2,17 @@
 
 use super::{Log, Semiring};
 
-/// `(ℝ ∪ {−∞}, max, +)`: the logarithm of [`Viterbi`](super::Viterbi).
+/// The semiring `(ℝ ∪ {−∞}, max, +)`: the log weight of the heaviest model.
+///
+/// ```
+/// use burn_amc::{Variables, amc, compile, semiring::Tropical};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let log_weights = [0.0, -1.0, 0.0, -2.0]; // ¬x, x, ¬y, y
+/// assert_eq!(amc::count(&compile(&vars, &(x | y))?, &Tropical, &log_weights), -1.0);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Tropical;
 

@@ -2,7 +2,17 @@
 
 use super::{Prob, Semiring};
 
-/// `(ℝ≥0, max, ×)`: the weight of the heaviest model, and the greedy gradient.
+/// The semiring `(ℝ≥0, max, ×)`: the weight of the heaviest model, and the greedy gradient.
+///
+/// ```
+/// use burn_amc::{Variables, amc, compile, semiring::Viterbi};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let weights = [0.5, 0.5, 0.25, 0.75]; // ¬x, x, ¬y, y
+/// assert_eq!(amc::count(&compile(&vars, &(x | y))?, &Viterbi, &weights), 0.375);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Viterbi;
 

@@ -10,6 +10,13 @@ use num_traits::ToPrimitive;
 /// A number with the precision of an `f64` and a 64-bit exponent, such as `1e-1552`.
 ///
 /// It is displayed in scientific notation, with 15 significant digits unless a precision is given.
+///
+/// ```
+/// use burn_amc::semiring::WideFloat;
+///
+/// let tiny = WideFloat::from(1e-300) * WideFloat::from(1e-300);
+/// assert_eq!((tiny.to_f64(), tiny.log10().round()), (0.0, -600.0));
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct WideFloat {
     /// In `[1, 2)` up to its sign. If it is zero or not finite, the exponent is zero.
@@ -68,12 +75,12 @@ impl WideFloat {
         self.mantissa * power_of_two(exponent / 2) * power_of_two(exponent - exponent / 2)
     }
 
-    /// Whether it is neither infinite nor NaN.
+    /// Whether the number is neither infinite nor NaN.
     pub fn is_finite(self) -> bool {
         self.mantissa.is_finite()
     }
 
-    /// Whether it is below zero.
+    /// Whether the number is below zero.
     pub fn is_negative(self) -> bool {
         self.mantissa < 0.0
     }

@@ -34,7 +34,7 @@ struct Case {
 enum Answer {
     /// A value for each row, and the gradient.
     Numbers(Box<[Tensor<2>; 2]>),
-    /// The same for a maximum. Its gradient jumps at a tie, and so is compared by its product with the logits.
+    /// Each row's maximum, and its gradient. That jumps at a tie, and so is compared by its product with the logits.
     Maximum(Box<[Tensor<2>; 2]>),
     /// Near a tie, devices may pick different models, so these are compared by their weight. Samples
     /// only have to be models.

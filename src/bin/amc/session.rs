@@ -10,7 +10,7 @@ use crate::report;
 
 /// How long after the deadline the compiler has to stop by itself, which makes a better message.
 const GRACE: Duration = Duration::from_millis(500);
-/// The same in bytes, above the limit on memory.
+/// How many bytes the process may pass the limit on memory by, so that the compiler can stop by itself.
 const SLACK: usize = 32 << 20;
 const COMPILER_MIB: usize = 4096;
 const WATCH_INTERVAL: Duration = Duration::from_millis(5);

@@ -132,7 +132,7 @@ impl Cnf {
         })
     }
 
-    /// The same variables, with each literal of the clauses and roots replaced.
+    /// Replaces each literal of the clauses and roots by its image. The variables stay.
     pub(super) fn substituted(mut self, image: impl Fn(Lit) -> Lit) -> Cnf {
         let old = Cnf {
             lits: std::mem::take(&mut self.lits),

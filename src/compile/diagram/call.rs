@@ -15,7 +15,7 @@ impl Call {
         [a, b]
     }
 
-    /// The same operation on other operands, put in order.
+    /// This operation on other operands, which are sorted so that equal calls are cached once.
     pub(super) fn on(self, a: Edge, b: Edge) -> Call {
         match self {
             Call::And(..) => Call::And(a.min(b), a.max(b)),
@@ -38,7 +38,7 @@ impl Call {
 pub(super) enum Step {
     /// Push the run that ends at `end` and leads to the call's result.
     Solve { call: Call, end: u32 },
-    /// The same, from the runs at `first` and after.
+    /// Make the call's node from the runs at `first` and after, and push the run that ends at `end` and leads to it.
     Join { call: Call, end: u32, level: u32, first: usize },
 }
 

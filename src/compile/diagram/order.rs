@@ -13,7 +13,7 @@ pub(crate) enum Order {
     /// root as they were written, and elsewhere the tallest operand first. A formula that was
     /// built step by step then adds each step on top of the diagram so far.
     Written,
-    /// The same, but with the lowest conjuncts first: steps that build on each other are in order,
+    /// As `Written`, but with the lowest conjuncts first: steps that build on each other are in order,
     /// however they were listed.
     Layered,
     /// From the top down, as they were declared.

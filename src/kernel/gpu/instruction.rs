@@ -124,7 +124,7 @@ pub(super) mod output {
     pub(crate) const RAW: u32 = 1;
     /// The logarithm of a number.
     pub(crate) const LOG: u32 = 2;
-    /// The same for a number of at most one.
+    /// The logarithm of a number of at most one.
     pub(crate) const LOG_SHARE: u32 = 3;
     /// A raw, less one. In a row with a NaN, −1.
     pub(crate) const INDEX: u32 = 4;

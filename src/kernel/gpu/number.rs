@@ -48,7 +48,8 @@ pub(super) fn number(mantissa: f32, exponent: i32) -> Words {
     in_range(mantissa, exponent, false)
 }
 
-/// The same. If it `holds`, a number that is too small is not zero, and each has an inverse.
+/// Normalises `mantissa · 2^(32·exponent)`. One that is too small becomes zero, unless `holds` keeps it at the
+/// edge of the range, where it still has an inverse.
 #[cube]
 fn in_range(mantissa: f32, exponent: i32, holds: bool) -> Words {
     let bits = u32::reinterpret(mantissa);

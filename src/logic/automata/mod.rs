@@ -86,7 +86,8 @@ impl Automaton {
         Self::of(table.map(|table| table.minimal()), "the step function")
     }
 
-    /// The texts that a whole regular expression matches, with a character for each value, as in [`regex`](fn@regex).
+    /// The automaton of the texts that a regular expression matches as a whole, with a character for each value, as in
+    /// [`regex`](fn@regex).
     ///
     /// # Errors
     ///
@@ -95,7 +96,8 @@ impl Automaton {
         Self::of(regex::of_characters(alphabet, expression, usize::MAX), &regex::quoted(expression))
     }
 
-    /// The sequences that a regular expression over the values' names matches, as in [`regex_of_names`].
+    /// The automaton of the sequences that a regular expression over the values' names matches, as in
+    /// [`regex_of_names`].
     ///
     /// # Errors
     ///
@@ -104,7 +106,7 @@ impl Automaton {
         Self::of(regex::of_names(names, expression, usize::MAX), &regex::quoted(expression))
     }
 
-    /// Just these sequences: a transcript, a few that may each be right, or a lexicon.
+    /// The automaton that accepts just these sequences: a transcript, a few that may each be right, or a lexicon.
     ///
     /// # Errors
     ///
@@ -140,12 +142,12 @@ impl Automaton {
         Self::of(table.map(|table| if is_single { table } else { table.minimal() }), "the list of sequences")
     }
 
-    /// Every sequence.
+    /// The automaton that accepts every sequence of the values `0..values`.
     pub fn any(values: usize) -> Self {
         Self(Arc::new(ArcTable::any(values)))
     }
 
-    /// The sequences that both automata accept: their product.
+    /// The automaton of the sequences that both automata accept: their product.
     ///
     /// # Errors
     ///
@@ -160,7 +162,8 @@ impl Automaton {
             .map_err(|fault| fault.error("the product of the automata"))
     }
 
-    /// The frames that spell one of its sequences under CTC, once repeats are merged and blanks are dropped.
+    /// The automaton of the frames that spell one of this one's sequences under CTC, once repeats are merged and blanks
+    /// are dropped.
     ///
     /// `blank` is one of its values, and sequences that have it are left out. See [`Ctc`](crate::nn::Ctc).
     ///
@@ -175,7 +178,7 @@ impl Automaton {
         Self::of(self.0.over_frames(blank), "the automaton over frames")
     }
 
-    /// The formula which says that it accepts the variables' values. Padding is passed over.
+    /// The formula which says that the automaton accepts the variables' values, in order. Padding is passed over.
     ///
     /// A variable with another number of values is an error where the formula is used.
     pub fn over(&self, variables: &[Variable]) -> Formula {
@@ -185,18 +188,18 @@ impl Automaton {
         }
     }
 
-    /// Whether it accepts a sequence.
+    /// Whether the automaton accepts a sequence of values.
     pub fn accepts(&self, sequence: &[usize]) -> bool {
         let last = sequence.iter().try_fold(0, |state, &value| Some(self.0.step(state, value)?.to));
         last.is_some_and(|state| self.0.ends[state as usize].is_some())
     }
 
-    /// How many values it reads.
+    /// The size of the automaton's alphabet: it reads the values `0..values`.
     pub fn values(&self) -> usize {
         self.0.classes.len()
     }
 
-    /// How many states it has.
+    /// The number of the automaton's states.
     pub fn state_count(&self) -> usize {
         self.0.states()
     }

@@ -12,6 +12,16 @@ use crate::logic::{Formula, Variable};
 ///
 /// A tag is one of the scheme's letters, with any type after a `-` or `_`, as in `B-PER`. All tags of a span
 /// have one type. `O` is outside any span, and so is a special tag in brackets, such as `<unk>` or `[CLS]`.
+///
+/// ```
+/// use burn_amc::Variables;
+/// use burn_amc::logic::{TagScheme, tagging};
+///
+/// let mut vars = Variables::new();
+/// let words = tagging(&vars.categorical_vec("tag", 2, 4), TagScheme::Bmes, &["B", "M", "E", "S"]);
+/// assert!(words.holds(&vars, &[0, 2])? && !words.holds(&vars, &[0, 1])?); // A word must end.
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum TagScheme {

@@ -16,8 +16,8 @@ use super::{Formula, Variable, Variables};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 
-/// Correlations that a [`Rule`](crate::Rule) or a [`ConstrainedOutput`](crate::nn::ConstrainedOutput) learns.
-/// An output's weight is multiplied by `e^score` for each score that counts in it.
+/// Which correlations a [`Rule`](crate::Rule) or a [`ConstrainedOutput`](crate::nn::ConstrainedOutput) learns, such as
+/// a CRF's transitions.
 ///
 /// The scores are numbered in the order in which they are listed here.
 ///
@@ -57,7 +57,7 @@ pub(crate) struct ScoreTable {
 }
 
 impl Scores {
-    /// No scores yet.
+    /// An empty list of scores.
     pub fn new() -> Self {
         Self::default()
     }
@@ -149,7 +149,7 @@ impl Scores {
         self.predicted.iter().map(|own| own.table(true).scores).sum()
     }
 
-    /// Whether there are none of either kind.
+    /// Whether there are no scores, neither parameters nor predicted ones.
     pub fn is_empty(&self) -> bool {
         self.len() == 0 && self.predicted_len() == 0
     }

@@ -8,6 +8,16 @@ use crate::logic::automata::ArcTable;
 const NEVER: f64 = f64::NEG_INFINITY;
 
 /// A sequence of symbols that a row's frames may spell.
+///
+/// ```
+/// use burn::prelude::*;
+/// use burn_amc::{logic::Automaton, nn::CtcConfig};
+///
+/// let logits = Tensor::<3>::from_floats([[[0.0, 5.0, 0.0], [0.0, 0.0, 5.0]]], &Device::flex());
+/// let transcripts = CtcConfig::new(3).init()?.beam_search(logits, &Automaton::any(3), 1)?;
+/// assert_eq!(transcripts[0][0].symbols, [1, 2]);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Transcript {

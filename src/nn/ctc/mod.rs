@@ -96,7 +96,12 @@ pub struct Ctc {
 saves!(Ctc { frames, blank: usize, zero_infinity: bool, beam_width: usize; latest });
 
 impl Ctc {
-    /// The loss of a batch, `[1]`. `Reduction::Mean` is over the rows, and does not divide by a transcript's length.
+    /// The CTC loss of a batch. `Reduction::Mean` is over the rows, and does not divide by a transcript's length.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, frames, classes]`
+    /// - output: `[1]`
     #[track_caller]
     pub fn forward(
         &self,
@@ -108,7 +113,12 @@ impl Ctc {
         reduce(self.losses("Ctc::forward", labels.clone(), transcripts), labels, reduction)
     }
 
-    /// `−log P(the frames spell the transcript)` for each row, `[batch]`.
+    /// The CTC loss of each row: `−log P(the frames spell the transcript)`.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, frames, classes]`
+    /// - output: `[batch]`
     #[track_caller]
     pub fn forward_no_reduction(
         &self,
@@ -118,9 +128,14 @@ impl Ctc {
         self.losses("Ctc::forward_no_reduction", labels.into(), transcripts)
     }
 
-    /// Forced alignment: the most probable frames that spell each row's transcript, `[batch, frames]`.
+    /// Forced alignment: the most probable frames that spell each row's transcript.
     ///
     /// Past a row's end the value is the number of classes. A row whose transcript does not fit is all −1.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, frames, classes]`
+    /// - output: `[batch, frames]`
     #[track_caller]
     pub fn align(&self, labels: impl Into<Labels>, transcripts: &[impl AsRef<[usize]>]) -> Tensor<2, Int> {
         self.spelling("Ctc::align", labels.into(), transcripts).predict()
@@ -145,6 +160,10 @@ impl Ctc {
     /// **The search is approximate**, since the most probable transcript is NP-hard to find. It keeps the config's
     /// `beam_width` prefixes at each frame, or `k` if that is more, so it can miss a better transcript. Those that
     /// it lists are accepted, and their probabilities are exact. A row with a NaN has none. It runs on the host.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, frames, classes]`
     ///
     /// # Errors
     ///

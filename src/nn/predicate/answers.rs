@@ -122,7 +122,12 @@ impl<A: Clone + Eq + Hash + Debug + Send + Sync> NeuralPredicate<A> {
         &self.values.list
     }
 
-    /// The log-probability of each row's own answer, `[batch]`. One that cannot occur is impossible.
+    /// The log-probability of each row's own answer, given as a value of the fold. One that cannot occur is impossible.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - output: `[batch]`
     ///
     /// # Panics
     ///
@@ -150,6 +155,10 @@ impl<A: Clone + Eq + Hash + Debug + Send + Sync> NeuralPredicate<A> {
     /// Each row's most probable answer, or none if all are impossible. This waits for the device.
     ///
     /// Without a fold an answer is just `()`, and [`predict_values`](Self::predict_values) gives its variables.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
     #[track_caller]
     pub fn predict(&self, labels: impl Into<Labels>) -> Vec<Option<A>> {
         let best = self.likeliest("NeuralPredicate::predict", labels.into()).into_iter();

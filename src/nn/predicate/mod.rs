@@ -112,28 +112,45 @@ pub struct NeuralPredicate<A: Debug + Send + Sync = ()> {
 hands_out!(NeuralPredicate<A>, part_count and impossible_rows);
 
 impl<A: Debug + Send + Sync> NeuralPredicate<A> {
-    /// The log-probability of each row's own answer, `[batch]`.
+    /// The log-probability of each row's own answer. Train on minus its mean.
     ///
-    /// `answers` is `[batch, answer variables]`. A negative value sums over that variable's values,
+    /// A negative answer sums over that variable's values,
     /// which is "any answer" if the rule allows one answer for each input: see [`Labels::given`].
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - answers: `[batch, answer variables]`
+    /// - output: `[batch]`
     #[track_caller]
     pub fn log_prob(&self, labels: impl Into<Labels>, answers: Tensor<2, Int>) -> Tensor<1> {
         let labels = labels.into().given(&self.answer, answers);
         self.latest.noted(self.rule.condition_in("NeuralPredicate::log_prob", labels).log_count())
     }
 
-    /// [`log_prob`](Self::log_prob) at every position, as one column. `answers` has one per answer variable.
+    /// The log-probability of each position's own answer, in a sequence or an image.
+    ///
+    /// # Shapes
+    ///
+    /// - positions: `[batch, time, columns]`, or `[batch, columns, height, width]` and higher ranks
+    /// - answers: that shape, with a column per answer variable
+    /// - output: that shape, with one column
     #[track_caller]
     pub fn log_prob_at<const D: usize>(&self, positions: Positions<D>, answers: Tensor<D, Int>) -> Tensor<D> {
         let answers = positions.grid.rows("NeuralPredicate::log_prob_at", answers);
         positions.grid.arranged(self.log_prob(positions.labels, answers).unsqueeze_dim(1))
     }
 
-    /// The log-probability of every answer, `[batch, answers]`.
+    /// The log-probability of every answer.
     ///
     /// Several answer variables are read as the digits of one number, the first being the most
     /// significant. One answer variable takes a single exact pass. Several variables, parts or
     /// samples cost one [`log_prob`](Self::log_prob) per answer.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - output: `[batch, answers]`
     ///
     /// # Panics
     ///
@@ -147,10 +164,15 @@ impl<A: Debug + Send + Sync> NeuralPredicate<A> {
         log_probs
     }
 
-    /// Each row's most probable answer, `[batch, answer variables]`, or all −1 if none is possible.
+    /// Each row's most probable answer, or all −1 if none is possible.
     ///
     /// It is exact if the rule has a circuit. This waits for the device, and costs and panics as
     /// [`log_distribution`](Self::log_distribution) does.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - output: `[batch, answer variables]`
     #[track_caller]
     pub fn predict_values(&self, labels: impl Into<Labels>) -> Tensor<2, Int> {
         let labels = labels.into();
@@ -166,6 +188,12 @@ impl<A: Debug + Send + Sync> NeuralPredicate<A> {
     /// For each column of the labels, its literal's probability given the rule and the row's answer.
     ///
     /// They are zero in an impossible row, and have no gradient if they are estimated.
+    ///
+    /// # Shapes
+    ///
+    /// - labels: `[batch, columns]`
+    /// - answers: `[batch, answer variables]`
+    /// - output: `[batch, columns]`
     #[track_caller]
     pub fn marginals(&self, labels: impl Into<Labels>, answers: Tensor<2, Int>) -> Tensor<2> {
         constant_if_estimated(

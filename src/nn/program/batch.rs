@@ -24,9 +24,9 @@ use crate::ops::zeros;
 pub(super) enum Wanted {
     /// The probability of the answer that it carries.
     OwnAnswer,
-    /// That of every answer.
+    /// The probability of every answer.
     Answers,
-    /// The same without a gradient, and the proofs of this many of the likeliest.
+    /// The probability of every answer, without a gradient, and the proofs of this many of the likeliest.
     Proofs(usize),
     /// Its choices, given the answer that it carries.
     Choices,

@@ -14,6 +14,22 @@ use crate::program::Texts;
 ///
 /// A `position` counts the terms in the list of `nn(net, [X, Y], ...)` from 0.
 ///
+/// ```
+/// use burn::prelude::*;
+/// use burn_amc::nn::{Networks, ProgramLayerConfig, Query};
+/// use burn_amc::program::Program;
+///
+/// let program = Program::parse("nn(net, [X]) :: cat(X).")?;
+/// let layer = ProgramLayerConfig::new().init(&program, &Device::flex())?;
+/// let features = Tensor::<2>::zeros([10, 1], &Device::flex());
+/// let networks = Networks::new().bind("net", |inputs| {
+///     assert_eq!(inputs.indices(0), [7]);
+///     inputs.select(0, features) // A real network would map these to logits.
+/// });
+/// layer.log_prob(&[Query::new("cat(tensor(7))")], networks)?;
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
+///
 /// # Panics
 ///
 /// Its functions panic if the list has no such position.
@@ -44,9 +60,14 @@ impl Inputs {
         self.terms(position).into_iter().map(index).collect()
     }
 
-    /// Those rows of `source`, which makes the batch for a network.
+    /// Makes a network's batch: for each call whose term at `position` is `tensor(i)`, row `i` of `source`.
     ///
     /// A term may also be the output of an `nn/3` network, of the same size as a row of `source`.
+    ///
+    /// # Shapes
+    ///
+    /// - source: `[items, ...]`
+    /// - output: `[calls, ...]`
     ///
     /// # Panics
     ///
@@ -73,6 +94,10 @@ impl Inputs {
 
     /// The batch for a network whose terms at a position are outputs of `nn/3` networks. Gradients
     /// flow back into those.
+    ///
+    /// # Shapes
+    ///
+    /// - output: `[calls, width]`
     ///
     /// # Panics
     ///

@@ -58,8 +58,8 @@ impl ProgramLayerConfig {
         self.init_for(program, &[], device)
     }
 
-    /// As [`init`](Self::init), with a parameter also for each instance of `t(P, Args)` that these
-    /// queries need.
+    /// Builds the layer as [`init`](Self::init) does, with a parameter also for each instance of `t(P, Args)` that
+    /// these queries need.
     ///
     /// # Errors
     ///
@@ -120,7 +120,11 @@ pub struct ProgramLayer {
 }
 
 impl ProgramLayer {
-    /// The log-probability of each query with its own answer, given the program's evidence: `[queries]`.
+    /// The log-probability of each query with its own answer, given the program's evidence.
+    ///
+    /// # Shapes
+    ///
+    /// - output: `[queries]`
     ///
     /// # Errors
     ///
@@ -132,7 +136,8 @@ impl ProgramLayer {
         Ok(QueryBatch::new(self, queries, networks, Wanted::OwnAnswer, Faults::EndTheBatch)?.log_prob())
     }
 
-    /// As [`log_prob`](Self::log_prob), but a query that fails does so alone. [`PerRow::loss`] leaves it out.
+    /// The log-probability of each query with its own answer, where a query that fails does so alone. [`PerRow::loss`]
+    /// leaves it out.
     ///
     /// This waits for the device.
     ///
@@ -150,6 +155,10 @@ impl ProgramLayer {
     /// # Ok::<(), burn_amc::Error>(())
     /// ```
     ///
+    /// # Shapes
+    ///
+    /// - values: `[queries]`
+    ///
     /// # Errors
     ///
     /// If a network is not bound or returns the wrong shape.
@@ -165,6 +174,10 @@ impl ProgramLayer {
 
     /// The log-probability of every answer of each query. An answer that a query carries is ignored.
     ///
+    /// # Shapes
+    ///
+    /// - log_probs: `[queries, answers]`
+    ///
     /// # Errors
     ///
     /// As [`log_prob`](Self::log_prob), but no query needs an answer.
@@ -172,7 +185,12 @@ impl ProgramLayer {
         Ok(QueryBatch::new(self, queries, networks, Wanted::Answers, Faults::EndTheBatch)?.distribution())
     }
 
-    /// As [`log_distribution`](Self::log_distribution), but a query that fails does so alone. This waits for the device.
+    /// The log-probability of every answer of each query, where a query that fails does so alone. This waits for the
+    /// device.
+    ///
+    /// # Shapes
+    ///
+    /// - log_probs: `[queries, answers]`
     ///
     /// # Errors
     ///
@@ -247,7 +265,8 @@ impl ProgramLayer {
         outcomes.map(|(outcome, query)| QueryPrediction::new(outcome, query, program)).collect()
     }
 
-    /// The head of each `t(_)` annotation, or of each of its instances, with its probability now.
+    /// The program's learned probabilities as they are now: that of each `t(_)` annotation, or of each of its
+    /// instances, with its head.
     pub fn probabilities(&self) -> Vec<(String, f64)> {
         let parameters = self.parameters.list.iter().zip(&self.logits.logits);
         let heads = parameters.flat_map(|(parameter, logits)| {
@@ -292,7 +311,7 @@ impl ProgramLayer {
         self.shapes.cache().forget_failures();
     }
 
-    /// How many shapes have been grounded so far. One that was dropped from the cache counts again.
+    /// How many distinct shapes of query have been grounded so far. One that was dropped from the cache counts again.
     pub fn shape_count(&self) -> usize {
         self.shapes.cache().grounded
     }

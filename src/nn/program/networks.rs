@@ -14,16 +14,30 @@ enum Network<'a> {
 type Once<'a> = dyn FnOnce(&Inputs) -> Labels + 'a;
 
 /// The networks of one batch, by the names in the program's `nn(...)`.
+///
+/// ```
+/// use burn::prelude::*;
+/// use burn_amc::nn::{Networks, ProgramLayerConfig, Query};
+/// use burn_amc::program::Program;
+///
+/// let program = Program::parse("nn(net, [X]) :: cat(X).")?;
+/// let layer = ProgramLayerConfig::new().init(&program, &Device::flex())?;
+/// let networks = Networks::new().bind("net", |inputs| Tensor::<2>::zeros([inputs.terms(0).len(), 1], &Device::flex()));
+/// let log_prob = layer.log_prob(&[Query::new("cat(felix)")], networks)?;
+/// assert!((log_prob.exp().into_scalar::<f32>() - 0.5).abs() < 1e-6);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Default)]
 pub struct Networks<'a>(Vec<(String, Network<'a>)>);
 
 impl<'a> Networks<'a> {
-    /// No networks yet.
+    /// An empty set, to [`bind`](Self::bind) networks in.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// Binds a name. `network` is called at most once, with all the distinct inputs of the batch.
+    /// Gives the network of a name in the program. It is called at most once, with all the distinct inputs of the
+    /// batch.
     ///
     /// It returns one row per input, with a column per value, or one column for a neural fact. A
     /// plain tensor is taken as logits, and [`Labels::probs`] suits a network that ends in a softmax.
@@ -32,7 +46,8 @@ impl<'a> Networks<'a> {
         self.with(name, Network::Once(Some(Box::new(|inputs| network(inputs).into()))))
     }
 
-    /// As [`bind`](Self::bind), for a network that may be called several times, each with new inputs.
+    /// Gives the network of a name in the program, which may be called several times, each with new inputs. It returns
+    /// what [`bind`](Self::bind) says.
     ///
     /// [`ProgramLayer::predict`](super::ProgramLayer::predict) needs that where the calls depend on
     /// earlier outputs, and so does an `nn/3` network that takes its own outputs.

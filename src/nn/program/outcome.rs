@@ -7,7 +7,21 @@ use burn::tensor::Tensor;
 use crate::error::Error;
 use crate::program::Proof;
 
-/// The answers to a batch of queries.
+/// The log-probability of every answer to a batch of queries, from
+/// [`ProgramLayer::log_distribution`](super::ProgramLayer::log_distribution).
+///
+/// ```
+/// use burn::prelude::*;
+/// use burn_amc::nn::{Networks, ProgramLayerConfig, Query};
+/// use burn_amc::program::Program;
+///
+/// let program = Program::parse("0.25::coin(heads); 0.75::coin(tails).")?;
+/// let layer = ProgramLayerConfig::new().init(&program, &Device::flex())?;
+/// let distribution = layer.log_distribution(&[Query::new("coin(Side)")], Networks::new())?;
+/// assert_eq!(distribution.answers, [["heads"], ["tails"]]);
+/// assert_eq!(distribution.log_probs.dims(), [1, 2]);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Distribution {
@@ -18,6 +32,18 @@ pub struct Distribution {
 }
 
 /// An answer to a query, from [`ProgramLayer::likeliest_answers`](super::ProgramLayer::likeliest_answers).
+///
+/// ```
+/// use burn::prelude::*;
+/// use burn_amc::nn::{Networks, ProgramLayerConfig, Query};
+/// use burn_amc::program::Program;
+///
+/// let program = Program::parse("0.25::coin(heads); 0.75::coin(tails).")?;
+/// let layer = ProgramLayerConfig::new().init(&program, &Device::flex())?;
+/// let answers = layer.likeliest_answers(&[Query::new("coin(Side)")], Networks::new(), 1)?.values;
+/// assert_eq!(answers[0][0].terms, ["tails"]);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct LikelyAnswer {
@@ -30,6 +56,18 @@ pub struct LikelyAnswer {
 }
 
 /// The results of a batch in which each query succeeds or fails by itself.
+///
+/// ```
+/// use burn::prelude::*;
+/// use burn_amc::nn::{Networks, ProgramLayerConfig, Query};
+/// use burn_amc::program::Program;
+///
+/// let program = Program::parse("0.25::coin(heads); 0.75::coin(tails).")?;
+/// let layer = ProgramLayerConfig::new().init(&program, &Device::flex())?;
+/// let rows = layer.try_log_prob(&["coin(heads)", "misspelt(heads)"].map(Query::new), Networks::new())?;
+/// assert!((rows.loss().into_scalar::<f32>() - 4f32.ln()).abs() < 1e-6); // The second query is left out.
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct PerRow<T> {
@@ -40,6 +78,18 @@ pub struct PerRow<T> {
 }
 
 /// What became of one query of a batch.
+///
+/// ```
+/// use burn::prelude::*;
+/// use burn_amc::nn::{Networks, ProgramLayerConfig, Query, RowOutcome};
+/// use burn_amc::program::Program;
+///
+/// let program = Program::parse("0.25::coin(heads); 0.75::coin(tails).")?;
+/// let layer = ProgramLayerConfig::new().init(&program, &Device::flex())?;
+/// let rows = layer.try_log_prob(&["coin(heads)", "misspelt(heads)"].map(Query::new), Networks::new())?;
+/// assert!(matches!(rows.outcomes[..], [RowOutcome::Answered, RowOutcome::Failed(_)]));
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub enum RowOutcome {
@@ -69,6 +119,10 @@ impl RowOutcome {
 
 impl PerRow<Tensor<1>> {
     /// The mean of `−log p` over the queries that were [answered](RowOutcome::is_answered), or zero if none was.
+    ///
+    /// # Shapes
+    ///
+    /// - output: `[1]`
     pub fn loss(&self) -> Tensor<1> {
         let answered = self.outcomes.iter().filter(|outcome| outcome.is_answered()).count();
         if self.outcomes.is_empty() {

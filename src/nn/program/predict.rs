@@ -13,6 +13,17 @@ use crate::ops::Labels;
 use crate::program::{Likeliest, NetworkCall, Outcome, Output, Owner, Program};
 
 /// What [`ProgramLayer::predict`](super::ProgramLayer::predict) finds for one query.
+///
+/// ```
+/// use burn::prelude::*;
+/// use burn_amc::nn::{Networks, ProgramLayerConfig, Query};
+/// use burn_amc::program::Program;
+///
+/// let program = Program::parse("0.25::coin(heads); 0.75::coin(tails).")?;
+/// let layer = ProgramLayerConfig::new().init(&program, &Device::flex())?;
+/// assert_eq!(layer.predict(&[Query::new("coin(Side)")], Networks::new())?[0].answers, [["tails"]]);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct QueryPrediction {

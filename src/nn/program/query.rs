@@ -12,6 +12,18 @@ const LONGEST_SHOWN: usize = 80;
 /// `tensor(i)` stands for row `i` of whatever a network takes its [`Inputs`](super::Inputs) from.
 /// Leave the answer a variable, and give it with [`with_answer`](Self::with_answer): then all
 /// answers share one circuit. A ground goal works too, but has a circuit of its own.
+///
+/// ```
+/// use burn::prelude::*;
+/// use burn_amc::nn::{Networks, ProgramLayerConfig, Query};
+/// use burn_amc::program::Program;
+///
+/// let program = Program::parse("0.25::coin(heads); 0.75::coin(tails).")?;
+/// let layer = ProgramLayerConfig::new().init(&program, &Device::flex())?;
+/// let log_prob = layer.log_prob(&[Query::new("coin(Side)").with_answer(["heads"])], Networks::new())?;
+/// assert!((log_prob.exp().into_scalar::<f32>() - 0.25).abs() < 1e-6);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Query {
     pub(super) goal: Goal,
@@ -20,12 +32,12 @@ pub struct Query {
 }
 
 impl Query {
-    /// A goal, as text.
+    /// A query for a goal in the program's syntax, such as `path(a, X)`.
     pub fn new(goal: impl Into<String>) -> Self {
         Self { goal: Goal::new(goal.into()), answer: Vec::new(), answer_type: AnswerType::Text }
     }
 
-    /// The value of each of the goal's named variables, in their order of appearance.
+    /// Gives the query its true answer: the value of each of the goal's named variables, in their order of appearance.
     ///
     /// Each is read as a term. If no answer is that very term, a number also finds one of equal
     /// value, so `1` finds `1.0`.

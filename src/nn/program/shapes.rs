@@ -53,7 +53,7 @@ impl<'a> Attempt<'a> {
         Self { query, key: (query.goal.clone(), false), placeholders: Placeholders::default(), overrun: None }
     }
 
-    /// The same goal for the fallback, after the estimator has run out of budget.
+    /// Hands the attempt to the fallback estimator, if the first one ran out of budget with the error `overrun`.
     pub(super) fn after(self, overrun: Option<Arc<Error>>) -> Self {
         Self { key: (self.key.0, overrun.is_some()), overrun, ..self }
     }

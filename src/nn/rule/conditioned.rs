@@ -56,9 +56,13 @@ impl Conditioned {
         self.rule.prepared.kind().support(query, self.mixture.gates.is_some())
     }
 
-    /// The log count, `[batch]`: `log P(φ ∧ evidence)` before conditioning, or with scores the log-partition.
+    /// The log count: `log P(rule ∧ evidence)` before conditioning, or with scores the log-partition.
     ///
     /// That of a mixture is the mean of its components' counts, weighed by the gates.
+    ///
+    /// # Shapes
+    ///
+    /// - output: `[batch]`
     #[track_caller]
     pub fn log_count(&self) -> Tensor<1> {
         let request = self.request(QueryKind::LogCount);
@@ -90,10 +94,14 @@ impl Conditioned {
         self.log_ratio(self.request(QueryKind::LogProb), self.sets_target(allowed))
     }
 
-    /// For each column of the labels, the probability of its literal: `[batch, columns]`.
+    /// For each column of the labels, the probability of its literal given the rule.
     ///
     /// They are zero in an impossible row. Under an estimator, their gradient costs one estimate for
     /// each column that the loss depends on.
+    ///
+    /// # Shapes
+    ///
+    /// - output: `[batch, columns]`
     #[track_caller]
     pub fn marginals(&self) -> Tensor<2> {
         let request = self.request(QueryKind::Marginals);
@@ -103,10 +111,14 @@ impl Conditioned {
         })
     }
 
-    /// The logarithms of the [`marginals`](Self::marginals), `[batch, columns]`, which do not underflow.
+    /// The logarithms of the [`marginals`](Self::marginals), which do not underflow.
     ///
     /// An exact one is −∞ only if its value is impossible. [`Labels::log_weights`](crate::Labels::log_weights)
     /// gives a Boolean variable a column for false too.
+    ///
+    /// # Shapes
+    ///
+    /// - output: `[batch, columns]`
     #[track_caller]
     pub fn log_marginals(&self) -> Tensor<2> {
         let request = self.request(QueryKind::LogMarginals);
@@ -114,28 +126,40 @@ impl Conditioned {
         self.mixed(&request, logs, f32::NEG_INFINITY, |log_shares, logs| log_sum(log_shares + logs, 1).0)
     }
 
-    /// The entropy in nats, `[batch]`. It includes any given variable that is summed over.
+    /// The entropy of each row's outputs in nats. It includes any given variable that is summed over.
     ///
     /// It is zero in an impossible row. At a probability of exactly zero the true slope is infinite,
     /// and the gradient leaves out that infinite term.
+    ///
+    /// # Shapes
+    ///
+    /// - output: `[batch]`
     #[track_caller]
     pub fn entropy(&self) -> Tensor<1> {
         self.request(QueryKind::Entropy).values(Query::Entropy).squeeze_dim(1)
     }
 
-    /// The cross-entropy `−Σ P(y) log Q(y)` to other labels `Q` under the same rule, in nats: `[batch]`.
+    /// The cross-entropy `−Σ P(y) log Q(y)` to other labels `Q` under the same rule, in nats.
     ///
     /// `other` has its own encoding, evidence and scores, but must come from this rule or a clone of it.
     /// The result is ∞, with a zero gradient, where `Q` rules out an output that `P` allows. It is zero
     /// in a row that is impossible under `P`, and at a position that is padding in either.
+    ///
+    /// # Shapes
+    ///
+    /// - output: `[batch]`
     #[track_caller]
     pub fn cross_entropy(&self, other: &Self) -> Tensor<1> {
         self.compared(QueryKind::CrossEntropy, Query::CrossEntropy, other)
     }
 
-    /// The KL divergence `Σ P(y) log(P(y) / Q(y))` to other labels `Q` under the same rule: `[batch]`.
+    /// The KL divergence `Σ P(y) log(P(y) / Q(y))` to other labels `Q` under the same rule.
     ///
     /// [`cross_entropy`](Self::cross_entropy) says what `other` may be, and when the result is ∞ or zero.
+    ///
+    /// # Shapes
+    ///
+    /// - output: `[batch]`
     #[track_caller]
     pub fn kl_divergence(&self, other: &Self) -> Tensor<1> {
         self.compared(QueryKind::KlDivergence, Query::KlDivergence, other)

@@ -11,7 +11,20 @@ use crate::logic::Formula;
 use crate::logic::automata::Reach;
 use crate::ops::{Target, integers};
 
-/// A formula that is ready to be asked about: see [`Rule::event`].
+/// A formula that was prepared with a rule, so that its probability can be asked for: see [`Rule::event`].
+///
+/// ```
+/// use burn::prelude::*;
+/// use burn_amc::{RuleConfig, Variables};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let rule = RuleConfig::new().init(&vars, &(x | y))?;
+/// let both = rule.event(x & y)?; // This compiles, so keep it.
+/// let log_prob = rule.condition(Tensor::<2>::zeros([1, 2], &Device::flex())).log_prob_of_event(&both);
+/// assert!((log_prob.exp().into_scalar::<f32>() - 1.0 / 3.0).abs() < 1e-6);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone)]
 pub struct Event {
     /// The rule, with one more variable that tells whether the formula holds.
@@ -70,7 +83,7 @@ impl Rule {
 }
 
 impl Conditioned {
-    /// The log-probability that a formula holds, `[batch]`.
+    /// The log-probability that an event's formula holds, given the rule.
     ///
     /// ```
     /// use burn::tensor::{Device, Tensor};
@@ -84,6 +97,10 @@ impl Conditioned {
     /// assert!((p.into_scalar::<f32>() - 1.0 / 3.0).abs() < 1e-6);
     /// # Ok::<(), burn_amc::Error>(())
     /// ```
+    ///
+    /// # Shapes
+    ///
+    /// - output: `[batch]`
     #[track_caller]
     pub fn log_prob_of_event(&self, event: &Event) -> Tensor<1> {
         let is_own = Arc::ptr_eq(&event.rule, &self.rule.prepared);

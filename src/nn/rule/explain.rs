@@ -28,6 +28,10 @@ impl Conditioned {
     ///
     /// `targets` is as for [`log_prob`](Self::log_prob).
     ///
+    /// # Shapes
+    ///
+    /// - targets: `[batch, predicted variables]`
+    ///
     /// # Errors
     ///
     /// As [`conflicts`](Self::conflicts), whose values count here too.
@@ -39,6 +43,10 @@ impl Conditioned {
     /// For each row whose sets of allowed values hold no output: a minimal set of conjuncts and values in conflict.
     ///
     /// `allowed` is as for [`log_prob_of_sets`](Self::log_prob_of_sets).
+    ///
+    /// # Shapes
+    ///
+    /// - allowed: `[batch, predicted variables, values]`
     ///
     /// # Errors
     ///

@@ -37,8 +37,13 @@ pub struct Mixture {
 }
 
 impl Mixture {
-    /// `gates` are logits, `[batch, components]`. The labels are `[batch, components, columns]`, or
-    /// that flattened. Their evidence and padding are given once, for all components.
+    /// A mixture of each row's components, weighed by the softmax of its gates. The labels' evidence and padding are
+    /// given once, for all components.
+    ///
+    /// # Shapes
+    ///
+    /// - components: `[batch, components, columns]`, or that flattened
+    /// - gates: `[batch, components]`
     ///
     /// # Panics
     ///

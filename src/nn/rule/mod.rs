@@ -219,13 +219,21 @@ impl Rule {
         (self.support(query) == Support::Searched).then(|| self.prepared.finder()).transpose().map(drop)
     }
 
-    /// The learned scores in the order of their [`Scores`], `[scores]`, if there are any.
+    /// The learned scores in the order of their [`Scores`], if there are any.
+    ///
+    /// # Shapes
+    ///
+    /// - output: `[scores]`
     pub fn scores(&self) -> Option<Tensor<1>> {
         self.scores.val()
     }
 
-    /// Sets the scores, `[scores]`. One of −∞ rules out the outputs in which it counts, and stays −∞
-    /// in training. Scores that were frozen stay so.
+    /// Sets the learned scores. One of −∞ rules out the outputs in which it counts, and stays −∞ in training. Scores
+    /// that were frozen stay so.
+    ///
+    /// # Shapes
+    ///
+    /// - scores: `[scores]`
     ///
     /// # Panics
     ///

@@ -12,7 +12,18 @@ use crate::ops::{Draw, Request, from_values, integers, saturated};
 /// The most values that [`Conditioned::top_k`] lists for one row, and for a batch.
 const MOST_LISTED: [usize; 2] = [1 << 25, 1 << 30];
 
-/// What is known of one row's prediction.
+/// Whether one row's prediction is proven best, only valid, or missing.
+///
+/// ```
+/// use burn::prelude::*;
+/// use burn_amc::{RuleConfig, Variables, nn::Outcome};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let masked = Tensor::<2>::full([1, 2], f32::NEG_INFINITY, &Device::flex()); // Neither can be true.
+/// assert_eq!(RuleConfig::new().init(&vars, &(x | y))?.condition(masked).search().outcomes, [Outcome::NoModel]);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Outcome {
@@ -37,7 +48,20 @@ impl Outcome {
     }
 }
 
-/// The predictions of a batch.
+/// The most probable output of each row and its [`Outcome`], from [`Conditioned::search`].
+///
+/// ```
+/// use burn::prelude::*;
+/// use burn_amc::{RuleConfig, Variables, nn::Outcome};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let logits = Tensor::<2>::from_floats([[2.0, 1.0]], &Device::flex());
+/// let best = RuleConfig::new().init(&vars, &(x ^ y))?.condition(logits).search();
+/// assert_eq!(best.values.into_data().iter::<i32>().collect::<Vec<_>>(), [1, 0]);
+/// assert_eq!(best.outcomes, [Outcome::Best]);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Prediction {
@@ -48,6 +72,18 @@ pub struct Prediction {
 }
 
 /// The most probable outputs of a batch: see [`Conditioned::top_k`].
+///
+/// ```
+/// use burn::prelude::*;
+/// use burn_amc::{RuleConfig, Variables};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let logits = Tensor::<2>::from_floats([[2.0, 1.0]], &Device::flex());
+/// let ranking = RuleConfig::new().init(&vars, &(x ^ y))?.condition(logits).top_k(2)?;
+/// assert_eq!(ranking.values.into_data().iter::<i32>().collect::<Vec<_>>(), [1, 0, 0, 1]);
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Ranking {
@@ -60,10 +96,14 @@ pub struct Ranking {
 }
 
 impl Conditioned {
-    /// Each row's most probable output, `[batch, predicted variables]`, or all −1 if none was found.
+    /// Each row's most probable output that satisfies the rule, or all −1 if none was found.
     ///
     /// It is the one that [`search`](Self::search) finds. With a circuit and plain labels it stays on
     /// the device, and only waits for the values of any [`given`](crate::Labels::given) variables.
+    ///
+    /// # Shapes
+    ///
+    /// - output: `[batch, predicted variables]`
     #[track_caller]
     pub fn predict(&self) -> Tensor<2, Int> {
         if self.is_heaviest_model_best() {
@@ -77,6 +117,10 @@ impl Conditioned {
     ///
     /// A mixture's output is the first of [`top_k`](Self::top_k). Without a circuit it is the best of the
     /// likeliest component, and so at most [`Outcome::Valid`], as is a row that sums over a given variable.
+    ///
+    /// # Shapes
+    ///
+    /// - values: `[batch, predicted variables]`
     #[track_caller]
     pub fn search(&self) -> Prediction {
         let request = self.request(QueryKind::Predict).off_the_tape();
@@ -103,6 +147,11 @@ impl Conditioned {
     /// [`Mixture`](super::Mixture) are hard to find in general. Its list is the best of its components' own
     /// outputs, and is only [`Outcome::Valid`] if that could not be proven complete within the config's
     /// `search_steps`. So is that of a row in which a [`given`](crate::Labels::given) variable is summed over.
+    ///
+    /// # Shapes
+    ///
+    /// - values: `[batch, k, predicted variables]`
+    /// - log_probs: `[batch, k]`
     ///
     /// # Errors
     ///
@@ -141,9 +190,13 @@ impl Conditioned {
         self.ranked(request, k)
     }
 
-    /// One exact sample for each row, `[batch, predicted variables]`, or all −1 in an impossible row.
+    /// One exact sample of each row's outputs that satisfy the rule, or all −1 in an impossible row.
     ///
     /// Rows are drawn independently, and the same seed gives the same samples.
+    ///
+    /// # Shapes
+    ///
+    /// - output: `[batch, predicted variables]`
     #[track_caller]
     pub fn sample(&self, seed: u64) -> Tensor<2, Int> {
         let request =

@@ -45,7 +45,7 @@ pub(super) fn run<B: Backend>(
     run_in_place::<B>(&input, data.as_bytes(), incoming, scores, evidence, pass)
 }
 
-/// The same for an input whose elements are already on the host, in order.
+/// Runs a pass on the CPU kernel, for an input whose elements are already on the host as contiguous `bytes`.
 pub(super) fn run_in_place<B: Backend>(
     input: &FloatTensor<B>,
     bytes: &[u8],

@@ -43,7 +43,7 @@ pub(in crate::program) struct Sweep {
     switches: Vec<Switch>,
     /// For each vertex, one more than the last switch with an arc into it, and the same for an arc out of it.
     ends: Vec<[usize; 2]>,
-    /// The same for an arc from outside.
+    /// One more than the last switch with an arc from outside the graph.
     outside_end: usize,
     /// Each vertex's bit, which it has to itself while it is in the frontier.
     bits: Vec<usize>,

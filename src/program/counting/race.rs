@@ -60,7 +60,7 @@ impl Model {
         Ok(outcome.expect("an endless turn does not end"))
     }
 
-    /// The same from some formulas, if it takes no more than a turn. What runs out of room here may still
+    /// Compiles some formulas, unless that takes more than one turn. What runs out of room here may still
     /// fit in another way.
     fn within(
         &self,

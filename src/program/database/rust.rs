@@ -31,7 +31,7 @@ impl Program {
         self.with_rows(name, arity, rows.into_iter().map(|row| (None, row)))
     }
 
-    /// As [`with_facts`](Self::with_facts), where each row holds with its own probability.
+    /// Adds a fact `name(row...)` for each row, which holds with the row's own probability.
     ///
     /// # Errors
     ///

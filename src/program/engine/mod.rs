@@ -75,7 +75,7 @@ enum Task<'a> {
         table: usize,
         proof: Box<Proof>,
     },
-    /// The same, with each of these answers that passes any sieve.
+    /// Continues a proof, whose last goal is the table's call, with each of these answers that passes any sieve.
     Feed {
         table: usize,
         proof: Box<Proof>,

@@ -8,7 +8,7 @@ pub(in crate::program) struct Cone {
     pub(in crate::program) roots: Vec<u32>,
     /// The number that each atom has in the whole program.
     pub(in crate::program) origins: Vec<u32>,
-    /// The same for each choice.
+    /// The number that each choice has in the whole program.
     pub(in crate::program) choices: Vec<u32>,
 }
 

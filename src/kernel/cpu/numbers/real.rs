@@ -19,7 +19,7 @@ pub(crate) const SHARP_IN_F32: f64 = -5e10;
 
 /// Real numbers for `N` rows. [`Lanes`] is the fastest kind, and the others cannot underflow.
 pub(crate) trait Real<const N: usize>: Algebra {
-    /// The same kind of number for one row.
+    /// This kind of number for a single row.
     type Lane: Real<1>;
 
     fn from_lanes(lanes: Lanes<N>) -> Self;

@@ -107,7 +107,7 @@ impl<'a> LabelCells<'a> {
         self.chain(code, &gamma);
     }
 
-    /// The same from the derivatives in the labels before the evidence.
+    /// Writes the gradient by the chain rule, from the derivatives in the labels before evidence masks them.
     pub(super) fn chain(&self, code: &mut Assembler, gamma: &[Cell]) {
         let priors = &self.priors;
         // Only the instructions that a write needs are kept.
@@ -128,7 +128,7 @@ impl<'a> LabelCells<'a> {
         });
     }
 
-    /// The same from the derivatives in the log labels, for a logarithmic layout.
+    /// Writes the gradient from the derivatives in the log labels (the flows), for a logarithmic layout.
     pub(super) fn chain_flows(&self, code: &mut Assembler, flows: &[Cell]) {
         self.write_slopes(code, flows, |code, slot| self.slopes_of_flows(code, slot, flows));
     }
