@@ -36,7 +36,7 @@ pub(crate) fn run() -> Result<()> {
     Ok(())
 }
 
-fn sum(vars: &mut Variables, digits: usize) -> Fold<'static, usize> {
+pub(crate) fn sum(vars: &mut Variables, digits: usize) -> Fold<'static, usize> {
     fold(&vars.categorical_vec("digit", digits, 10), 0, |sum, _, digit| Some(sum + digit))
 }
 

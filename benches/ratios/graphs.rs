@@ -7,7 +7,7 @@ use std::time::Instant;
 use burn::nn::loss::Reduction;
 use burn::prelude::*;
 use burn_amc::logic::{Graph, simple_path};
-use burn_amc::{ConstrainedOutput, ConstrainedOutputConfig, Result, Variables};
+use burn_amc::{ConstrainedOutput, ConstrainedOutputConfig, Formula, Result, Variables};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
@@ -31,11 +31,9 @@ fn grid(side: usize) -> Vec<[usize; 2]> {
     across.chain((side..side * side).map(|cell| [cell - side, cell])).collect()
 }
 
-/// A rule is ready once it has taken a step.
-pub(crate) fn alone(case: &str) -> Result<()> {
-    let (name, side) =
-        case.split_once(' ').and_then(|(name, side)| Some((name, side.parse().ok()?))).expect("a case");
-    let (mut vars, start, last) = (Variables::new(), Instant::now(), side * side - 1);
+/// The rule of this name on a square grid.
+pub(crate) fn rule(name: &str, side: usize) -> Result<(Variables, Formula)> {
+    let (mut vars, last) = (Variables::new(), side * side - 1);
     let edges = Vec::from_iter(grid(side).into_iter().map(|[a, b]| (a, b, vars.boolean(format!("{a}-{b}")))));
     let graph = Graph::undirected(last + 1, edges.iter().copied())?;
     let rule = match name {
@@ -44,6 +42,15 @@ pub(crate) fn alone(case: &str) -> Result<()> {
         "corners" => graph.connects([0, side - 1, last + 1 - side, last]),
         _ => graph.path_of_at_most(MOST_EDGES, 0, last),
     };
+    Ok((vars, rule))
+}
+
+/// A rule is ready once it has taken a step.
+pub(crate) fn alone(case: &str) -> Result<()> {
+    let (name, side) =
+        case.split_once(' ').and_then(|(name, side)| Some((name, side.parse().ok()?))).expect("a case");
+    let start = Instant::now();
+    let (vars, rule) = rule(name, side)?;
     let layer = ConstrainedOutputConfig::new().init(&vars, &rule)?;
     let logits = input(BATCH, vars.column_count(), &Device::flex());
     let train = || step(&logits, |x| layer.condition(x).log_count());

@@ -23,6 +23,7 @@ mod proofs;
 #[allow(unreachable_pub)]
 #[path = "../../tests/suite/parts/rules.rs"]
 mod rules;
+mod saving;
 mod scaling;
 mod semirings;
 mod sequences;
@@ -64,6 +65,7 @@ fn main() -> burn_amc::Result<()> {
         ("graphs", graphs::run),
         ("parts", parts::run),
         ("proofs", proofs::run),
+        ("saving", saving::run),
         ("scaling", scaling::run),
         ("semirings", semirings::run),
         ("tokens", tokens::run),

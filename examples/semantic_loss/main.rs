@@ -42,10 +42,10 @@ fn main() -> std::process::ExitCode {
     setup::exit(run(Parser::parse()))
 }
 
-mod flags;
-mod grid;
 #[path = "../common/descent.rs"]
 mod descent;
+mod flags;
+mod grid;
 #[path = "../common/setup.rs"]
 mod setup;
 mod sushi;

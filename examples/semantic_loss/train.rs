@@ -68,8 +68,7 @@ fn fit(
     train: &Split,
 ) -> (Mlp, Vec<f64>) {
     let widths = [&[train.inputs.dims()[1]], &task.settings.hidden[..], &[train.targets.dims()[1]]].concat();
-    let (mut model, mut optimizer) =
-        (setup.init(|device| Mlp::new(&widths, device)), Descent::adam());
+    let (mut model, mut optimizer) = (setup.init(|device| Mlp::new(&widths, device)), Descent::adam());
     let (mut best, mut best_score, mut best_step, mut losses) = (model.clone(), -1.0, 0, Vec::new());
     let bar = ProgressBar::new(task.settings.epochs as u64);
     for step in bar.wrap_iter(1..=task.settings.epochs) {

@@ -85,8 +85,8 @@ fn main() -> std::process::ExitCode {
 }
 
 mod data;
-mod flags;
 #[path = "../common/descent.rs"]
 mod descent;
+mod flags;
 #[path = "../common/setup.rs"]
 mod setup;

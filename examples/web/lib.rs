@@ -29,7 +29,9 @@ impl Reader {
     pub fn new() -> Result<Reader, JsError> {
         let device = Device::flex();
         let checksum = ConstrainedOutput::from_bytes(include_bytes!("model/checksum.layer"), &device)?;
-        let record = ModuleRecord::from_bytes(Bytes::from_bytes_vec(include_bytes!("model/card_reader.bpk").to_vec()))?;
+        let record = ModuleRecord::from_bytes(Bytes::from_bytes_vec(
+            include_bytes!("model/card_reader.bpk").to_vec(),
+        ))?;
         Ok(Reader(CardReader { digits: LeNet::new(10, &device), checksum }.try_load_record(record)?))
     }
 
@@ -40,8 +42,10 @@ impl Reader {
         if pixels.is_empty() || !pixels.len().is_multiple_of(SIDE * SIDE) {
             return Err(JsError::new("expected one or more images of 28 × 28 bytes"));
         }
-        let images = Vec::from_iter(pixels.chunks(SIDE * SIDE).map(|own| Image { pixels: own.to_vec(), digit: 0 }));
-        let has_ink = Vec::from_iter(images.iter().map(|own| f32::from(own.pixels.iter().any(|&ink| ink > 0))));
+        let images =
+            Vec::from_iter(pixels.chunks(SIDE * SIDE).map(|own| Image { pixels: own.to_vec(), digit: 0 }));
+        let has_ink =
+            Vec::from_iter(images.iter().map(|own| f32::from(own.pixels.iter().any(|&ink| ink > 0))));
         let (device, count) = (Device::flex(), images.len());
         let logits = self.0.digits.forward(lenet::batch(&images, None, &device));
         let logits = logits * Tensor::<1>::from_floats(&has_ink[..], &device).reshape([count, 1]);

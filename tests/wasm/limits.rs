@@ -15,11 +15,18 @@ fn assert_passes<T>(outcome: burn_amc::Result<T>, limit: &str) {
 fn the_default_limit_on_memory_and_any_on_time_hold() {
     let mut vars = Variables::new();
     let bits = vars.boolean_vec("bit", 64);
-    let remembers_all = || fold(&bits, Vec::new(), |before: &Vec<u64>, _, bit| Some([&before[..], &[bit as u64; 64]].concat()));
+    let remembers_all = || {
+        fold(&bits, Vec::new(), |before: &Vec<u64>, _, bit| Some([&before[..], &[bit as u64; 64]].concat()))
+    };
     let endless = Program::parse("count(N) :- M is N + 1, count(M).").unwrap();
     let brief = Budget::unlimited().with_time(Duration::from_millis(20));
     for (budget, limit) in [(Budget::default().without_time(), "memory"), (brief, "time")] {
-        assert_passes(RuleConfig::new().with_budget(budget).init_with_fold(&vars, &remembers_all().finish(|_| Some(true))), limit);
+        assert_passes(
+            RuleConfig::new()
+                .with_budget(budget)
+                .init_with_fold(&vars, &remembers_all().finish(|_| Some(true))),
+            limit,
+        );
         assert_passes(endless.clone().with_budget(budget).query("count(0)"), limit);
     }
 }
