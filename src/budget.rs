@@ -77,7 +77,7 @@ impl Default for Budget {
 }
 
 impl Budget {
-    /// A budget without limits. The parts of a rule keep their default size of 64,000 edges.
+    /// A budget without limits. [`part_edges`](Self::part_edges), which only says when to stop merging, keeps its default.
     pub fn unlimited() -> Self {
         Self { time: None, work: None, edges: None, memory: None, part_edges: 64_000 }
     }

@@ -43,7 +43,7 @@ impl Semiring for Modular {
 }
 
 /// A hash of some numbers in order, below the prime. Each step is that of SplitMix64.
-fn hash(numbers: impl IntoIterator<Item = u64>) -> u64 {
+pub(crate) fn hash(numbers: impl IntoIterator<Item = u64>) -> u64 {
     let mixed = numbers.into_iter().fold(0u64, |state, number| {
         let bits = (state ^ number).wrapping_add(0x9e37_79b9_7f4a_7c15);
         let bits = (bits ^ bits >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
@@ -78,8 +78,8 @@ pub(crate) fn of_circuit(circuit: &Circuit, scores: &[ScoreTable]) -> u64 {
 
 /// The fingerprint of an automaton over some variables.
 ///
-/// Over a fixed number of them it is that of its circuit. For a sequence it does not depend on the declared length,
-/// and only sees the [`LENGTHS`] shortest lengths.
+/// Over a fixed number of them it is that of its circuit. For a sequence it sees the [`LENGTHS`] shortest lengths,
+/// and depends on the declared one only if that has cut states from the table.
 pub(crate) fn of_automaton(table: &ArcTable, variables: &Variables, scores: &[ScoreTable]) -> u64 {
     let weight = |picks: &[u32]| {
         let labels = picks.iter().zip(scores).enumerate();

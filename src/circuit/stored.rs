@@ -10,8 +10,8 @@ use crate::logic::stored::{StoredVariables, indices_of};
 use crate::stored::{Words, are_bounds};
 
 impl Circuit {
-    /// Checks and smooths gates in which false is no child. Unlike a builder this folds nothing, so
-    /// the gates of a circuit give that very circuit back.
+    /// Makes a circuit of gates, none of which may have false as a child. It checks that they are decomposable, and
+    /// smooths them. Unlike a builder it simplifies nothing, so the gates of a circuit give that very circuit back.
     pub(crate) fn from_gates(variables: Variables, gates: &Gates, roots: &[u32]) -> Result<Self, Overlap> {
         Self::smoothed(variables, gates, roots, &mut |_, _| true).map_err(Halt::overlap)
     }

@@ -57,11 +57,14 @@ impl FileKind {
         let complaint = match parts {
             None => "is truncated inside its header".into(),
             Some((magic, ..)) if magic != self.magic => "is damaged: was it transferred as text?".into(),
-            Some((_, version, ..)) if version > newest => {
-                format!("has version {version}, and this release reads up to {newest}: upgrade burn-amc")
+            Some((_, version, .., is_whole)) if version > newest => {
+                let doubt = if is_whole { "" } else { ", unless the file is damaged" };
+                format!(
+                    "has version {version}, and this release reads up to {newest}: upgrade burn-amc{doubt}"
+                )
             }
             Some((_, _, declared, body, _)) if declared != body.len() as u64 => {
-                let state = if (body.len() as u64) < declared { "truncated" } else { "damaged" };
+                let state = if (body.len() as u64) < declared { "truncated or damaged" } else { "damaged" };
                 format!("is {state}: its body has {} bytes, not {declared}", body.len())
             }
             Some((_, version @ 1.., _, body, true)) => return Ok((body, version)),

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Constraint, Layout, Seed};
 
-/// A function of one row of the input and of the evidence.
+/// What a pass of the kernel computes for each row, from its labels and its evidence.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Query {
     /// Each root's count in the Log semiring.

@@ -109,7 +109,7 @@ impl PartWeights {
     }
 }
 
-/// One part's weight, and how its messages are damped.
+/// For belief propagation between the parts of a rule: one part's weight, and how its messages are damped.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Reweighting {
     pub(crate) weight: f64,

@@ -102,6 +102,7 @@ enum OtherOperator {
         table: ArcTable,
         variables: Words,
         subject: String,
+        names: Option<u32>,
     },
 }
 
@@ -143,7 +144,15 @@ impl StoredFormula {
             Operator::Deferred(fold) => (other(stored_fold(fold.layers(Budget::default()).ok()?)), operands),
             Operator::Automaton(own) => {
                 let (table, variables) = (ArcTable::clone(&own.table), indices_of(&own.variables));
-                (other(OtherOperator::Automaton { table, variables, subject: own.subject.clone() }), operands)
+                (
+                    other(OtherOperator::Automaton {
+                        table,
+                        variables,
+                        subject: own.subject.clone(),
+                        names: own.names,
+                    }),
+                    operands,
+                )
             }
             Operator::Invalid(_) | Operator::Overrun(_) => return None,
         };
@@ -184,10 +193,10 @@ impl OtherOperator {
             (Self::Fold(layers, accepts_any), 0) => {
                 restored_fold(layers, accepts_any, variables).map(Formula::of_layers)
             }
-            (Self::Automaton { table, variables: own, subject }, 0) => {
+            (Self::Automaton { table, variables: own, subject, names }, 0) => {
                 let (own, is_sound) =
                     (variables.all_at(&own)?, table.is_well_formed(table.classes.len(), &[]));
-                is_sound.then(|| Reading::formula(Arc::new(table), &own, &subject))
+                is_sound.then(|| Reading::new(Arc::new(table), &own, &subject, names).into_formula())
             }
             _ => None,
         }

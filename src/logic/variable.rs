@@ -33,7 +33,7 @@ impl Variable {
         self.values as usize
     }
 
-    /// Whether the variable is Boolean. A categorical variable with two values is not, and nor is one of a sequence.
+    /// Whether the variable is Boolean. That is false for a categorical one with two values, and for any in a sequence.
     pub fn is_boolean(self) -> bool {
         self.boolean && self.position.is_none()
     }

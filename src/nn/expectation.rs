@@ -44,7 +44,7 @@ impl ExpectationConfig {
 
 /// The mean of your own function over sampled assignments, with the IndeCateR gradient.
 ///
-/// Both are unbiased. The function is a black box, so it is also evaluated on every sample with
+/// The mean and its gradient are unbiased. The function is a black box, so it is also evaluated on every sample with
 /// each variable set to each of its values.
 ///
 /// ```

@@ -43,7 +43,7 @@ pub(super) fn surprisal(log_probs: Tensor<1>, zero_infinity: bool) -> Tensor<1> 
     }
 }
 
-/// The marginals as a layer's own function gives them: estimates are constants there, as for pseudo-labels.
+/// The marginals, detached from the tape if they are estimates, as pseudo-labels should be. A layer's `marginals` gives these.
 #[track_caller]
 pub(super) fn constant_if_estimated(outputs: Conditioned) -> Tensor<2> {
     let marginals = outputs.marginals();

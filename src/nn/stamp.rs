@@ -46,8 +46,9 @@ pub(super) fn next_layer() -> u16 {
 /// a network that was trained under a rule without parameters, and it works in safetensors and PyTorch files. It is one
 /// integer tensor whose name has the rule's fingerprint, so another rule's stamp is a missing tensor.
 ///
-/// The fingerprint covers the variables with their names, the formula and any scores. It does not cover the budget or
-/// the estimator. Get one from [`Rule::stamp`](super::Rule::stamp) or [`ProgramLayer::stamp`](super::ProgramLayer::stamp).
+/// The fingerprint covers the variables, the formula, the names of tags and any scores. It does not cover the budget, nor
+/// the estimator of a rule without automata. A rule that is built from its circuit has another.
+/// Get one from [`Rule::stamp`](super::Rule::stamp) or [`ProgramLayer::stamp`](super::ProgramLayer::stamp).
 ///
 /// ```
 /// use burn::{nn::{Linear, LinearConfig}, prelude::*};

@@ -15,7 +15,7 @@ use crate::logic::Variable;
 /// a Boolean variable takes one, for its being true, and a categorical variable one per value.
 /// A plain tensor converts to `Labels` as logits, and so does one of shape
 /// `[batch, variables, values]`. A convolution's `[batch, values, variables]` needs `swap_dims(1, 2)`
-/// first. It is refused without, unless the two sizes are equal and so cannot be told apart.
+/// first. Without that it is refused, unless the two sizes are equal and so cannot be told apart.
 /// Several [sequences](crate::Variables::sequence) may lie side by side, as `[batch, time, columns of all]`.
 ///
 /// ```

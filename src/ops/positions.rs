@@ -151,7 +151,7 @@ impl<const D: usize> Positions<D> {
         Self { labels: Labels { skipped, ..self.labels }, ..self }
     }
 
-    /// Turns a tensor in the layout of these positions, such as targets, into one row per position.
+    /// Reshapes a tensor such as the targets to one row for each time step or pixel of each item of the batch.
     ///
     /// # Shapes
     ///

@@ -127,7 +127,8 @@ impl Store {
         (constant, addends)
     }
 
-    /// What is left before an addend, from what is left after each of its cases.
+    /// Builds the diagram's node that branches on one addend of the sum. `rests` has the sub-diagram for each value that
+    /// the addend can take, and the result has the interval of earlier partial sums for which this node is right.
     fn join(&mut self, addend: &Addend, rests: &[Rest], meter: &mut Meter) -> Metered<Rest> {
         let (mut low, mut high) = (i64::MIN, i64::MAX);
         let mut runs = Vec::with_capacity(rests.len());

@@ -75,7 +75,8 @@ impl<'a> Narrow<'a> {
         })
     }
 
-    /// Fills in the outputs, unless a variable's labels are too large to add. `solve` runs the pass on the classes.
+    /// Sums the labels of each class of alike values, has `solve` count the smaller circuit on those sums, and spreads its
+    /// gradient back over the values. Gives `None` if a log label is beyond [`SHARPEST`], where that would lose digits.
     pub(super) fn run<E: Float>(
         &self,
         isa: Isa,

@@ -34,7 +34,7 @@ pub fn automaton(
 ) -> Formula {
     let values = variables.iter().map(|variable| variable.own_values()).max();
     let transitions = transitions.into_iter().filter(|_| values.is_some());
-    Reading::built(variables, "the automaton", |depth| {
+    Reading::built(variables, "the automaton", None, |depth| {
         table(values.unwrap_or(0), start, accepting, transitions, depth)
     })
 }

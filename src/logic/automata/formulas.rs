@@ -1,6 +1,9 @@
 //! Making formulas of automata, and of the faults that building one can meet.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
+
+use rustc_hash::FxHashSet;
 
 use super::fault::{ADVICE, Fault, Limit, Reach};
 use super::reading::Reading;
@@ -10,20 +13,35 @@ use crate::logic::formula::Operator;
 use crate::logic::overrun::Overrun;
 use crate::logic::{Formula, Variable};
 
+/// A checksum of the values' names in order. Records keep it in a fingerprint, so it must never change.
+pub(super) fn checksum(names: impl IntoIterator<Item = impl AsRef<str>>) -> u32 {
+    let mut hasher = crc32fast::Hasher::new();
+    for name in names {
+        hasher.update(name.as_ref().as_bytes());
+        hasher.update(&[0xff]); // No UTF-8 has this byte.
+    }
+    hasher.finalize()
+}
+
 impl Reading {
-    pub(crate) fn formula(table: Arc<ArcTable>, variables: &[Variable], subject: &str) -> Formula {
-        let reading = Self::new(table, variables, subject);
-        Formula::new(Operator::Automaton(Box::new(reading)), Vec::new())
+    pub(in crate::logic) fn into_formula(self) -> Formula {
+        Formula::new(Operator::Automaton(Box::new(self)), Vec::new())
     }
 
-    /// The formula of the table that `build` makes for sequences of up to some length.
+    pub(crate) fn formula(table: Arc<ArcTable>, variables: &[Variable], subject: &str) -> Formula {
+        Self::new(table, variables, subject, None).into_formula()
+    }
+
+    /// The formula of the table that `build` makes for sequences of up to some length. `names` is the [`checksum`] of
+    /// any names that it gives the values.
     pub(super) fn built(
         variables: &[Variable],
         subject: &str,
+        names: Option<u32>,
         build: impl FnOnce(usize) -> Result<ArcTable, Fault>,
     ) -> Formula {
         match build(Reach::of(variables, Budget::unlimited()).depth) {
-            Ok(table) => Self::formula(Arc::new(table), variables, subject),
+            Ok(table) => Self::new(Arc::new(table), variables, subject, names).into_formula(),
             Err(fault) => fault.formula(subject, variables),
         }
     }
@@ -45,6 +63,21 @@ impl Fault {
 }
 
 impl Formula {
+    /// The [`checksum`] of each list of names that one of the formula's automata has for its values.
+    pub(crate) fn value_names(&self) -> BTreeSet<u32> {
+        let (mut names, mut seen, mut pending) = (BTreeSet::new(), FxHashSet::default(), vec![self]);
+        while let Some(Formula(node)) = pending.pop() {
+            match &node.operator {
+                Operator::Automaton(reading) => names.extend(reading.names),
+                _ if !node.operands.is_empty() && seen.insert(Arc::as_ptr(node)) => {
+                    pending.extend(&node.operands)
+                }
+                _ => {}
+            }
+        }
+        names
+    }
+
     /// A conjunction of automata, with the same names, over other variables.
     pub(crate) fn moved_to(&self, variables: &[Variable]) -> Self {
         Self::all(self.nested_conjuncts().into_iter().map(|conjunct| {

@@ -20,12 +20,25 @@ pub(crate) struct Reading {
     pub(crate) variables: Vec<Variable>,
     /// Its name in an error.
     pub(in crate::logic) subject: String,
+    /// A checksum of the names that the builder had for the values, if it had any.
+    pub(in crate::logic) names: Option<u32>,
     unrolled: OnceLock<Result<Layers, Overrun>>,
 }
 
 impl Reading {
-    pub(super) fn new(table: Arc<ArcTable>, variables: &[Variable], subject: &str) -> Self {
-        Self { table, variables: variables.to_vec(), subject: subject.to_owned(), unrolled: OnceLock::new() }
+    pub(in crate::logic) fn new(
+        table: Arc<ArcTable>,
+        variables: &[Variable],
+        subject: &str,
+        names: Option<u32>,
+    ) -> Self {
+        Self {
+            table,
+            variables: variables.to_vec(),
+            subject: subject.to_owned(),
+            names,
+            unrolled: OnceLock::new(),
+        }
     }
 
     /// One layer for each variable. The size is counted first, so too large an automaton is refused quickly.

@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::explicit::misfit;
 use super::fault::Fault;
+use super::formulas::checksum;
 use super::reading::Reading;
 use super::subsets::determinised;
 use super::symbols::SymbolAutomaton;
@@ -46,10 +47,15 @@ const OPERATORS: &str = "()[]{|*+?.";
 /// [limits](super::Automaton#limits), and take at most 500 million steps to find. More is an
 /// [`Error::OutOfBudget`](crate::Error::OutOfBudget) where the formula is used.
 pub fn regex(variables: &[Variable], alphabet: &str, expression: &str) -> Formula {
-    Reading::built(variables, &quoted(expression), |depth| {
-        misfit(variables, alphabet.chars().count())?;
-        of_characters(alphabet, expression, depth)
-    })
+    Reading::built(
+        variables,
+        &quoted(expression),
+        Some(checksum(alphabet.chars().map(String::from))),
+        |depth| {
+            misfit(variables, alphabet.chars().count())?;
+            of_characters(alphabet, expression, depth)
+        },
+    )
 }
 
 /// True when the variables' values match a regular expression over their names, such as `B-PER`.
@@ -68,7 +74,7 @@ pub fn regex(variables: &[Variable], alphabet: &str, expression: &str) -> Formul
 /// # Ok::<(), burn_amc::Error>(())
 /// ```
 pub fn regex_of_names(variables: &[Variable], names: &[impl AsRef<str>], expression: &str) -> Formula {
-    Reading::built(variables, &quoted(expression), |depth| {
+    Reading::built(variables, &quoted(expression), Some(checksum(names)), |depth| {
         misfit(variables, names.len())?;
         of_names(names, expression, depth)
     })

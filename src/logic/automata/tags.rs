@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::explicit::misfit;
 use super::fault::Fault;
+use super::formulas::checksum;
 use super::reading::Reading;
 use super::table::{ArcTable, End};
 use crate::logic::{Formula, Variable};
@@ -111,7 +112,7 @@ impl TagScheme {
 /// # Ok::<(), burn_amc::Error>(())
 /// ```
 pub fn tagging(variables: &[Variable], scheme: TagScheme, tags: &[impl AsRef<str>]) -> Formula {
-    Reading::built(variables, "the tag scheme", |_| {
+    Reading::built(variables, "the tag scheme", Some(checksum(tags)), |_| {
         misfit(variables, tags.len()).and_then(|()| scheme.table(tags))
     })
 }

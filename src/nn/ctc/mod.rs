@@ -178,7 +178,7 @@ impl Ctc {
         let (expected, actual) = (self.classes(), allowed.values());
         if expected != actual {
             return Err(Error::Invalid(format!(
-                "the automaton has {actual} values, but there are {expected} classes"
+                "the automaton has {actual} values, but there are {expected} classes with the blank"
             )));
         }
         let call =
@@ -233,7 +233,7 @@ impl Ctc {
         for (row, transcript) in transcripts.iter().enumerate() {
             if let Some(symbol) = transcript.iter().find(|&&symbol| symbol == blank || symbol >= classes) {
                 panic!(
-                    "{function}: expected classes below {classes} but for the blank {blank}, got {symbol} in row {row}"
+                    "{function}: row {row}'s transcript has {symbol}, but may only have classes below {classes} other than the blank {blank}"
                 );
             }
         }

@@ -232,7 +232,8 @@ impl<'a> QueryBatch<'a> {
         self.rows.iter().enumerate().map(of_row).collect()
     }
 
-    /// `[queries, width]`. `columns` gives a row's column for each root that is wanted of it.
+    /// The log-probabilities of the queries' answers, `[queries, width]`. For a query's number, `columns` gives the
+    /// output column of each answer that it needs.
     fn log_probs(&self, width: usize, columns: impl Fn(usize) -> Vec<usize>) -> Tensor<2> {
         let log_probs = match &self.table {
             Some(table) if width > 0 => {

@@ -187,7 +187,7 @@ impl<'a> LabelTable<'a> {
         places
     }
 
-    /// The encoding of a place's numbers, and where they are among all.
+    /// For a variable's columns in one block: how they are encoded, and their range in all the blocks joined.
     pub(super) fn locate(&self, (block, range): &Place) -> (Encoding, Range<usize>) {
         (self.encodings[*block], self.starts[*block] + range.start..self.starts[*block] + range.end)
     }

@@ -298,7 +298,9 @@ impl ProgramLayer {
         RuleStamp::new(self.shapes.program().fingerprint().into(), device)
     }
 
-    /// How many queries of the latest batch were impossible, failed, or were missed by the estimator.
+    /// How many queries of the latest batch got the probability zero.
+    ///
+    /// Their answer has no proof, or an approximate estimator found none, or the query ended in an error.
     ///
     /// This waits for the device.
     pub fn impossible_rows(&self) -> usize {

@@ -72,7 +72,7 @@ impl ProgramLayer {
         if form.program != program.fingerprint() {
             return Err(fault(
                 "the layer was saved for another program: its text, its facts from Rust and the names of its \
-                 closures must be the same"
+                 closures must be the same, and in the same order"
                     .into(),
             ));
         }

@@ -51,7 +51,7 @@ impl Conditioned {
         &self.rule
     }
 
-    /// How a query is answered for this rule and these labels, which may be a mixture.
+    /// Whether a kind of query is answered exactly, approximately or not at all, for this rule and these labels.
     pub fn support(&self, query: QueryKind) -> Support {
         self.rule.prepared.kind().support(query, self.mixture.gates.is_some())
     }

@@ -77,7 +77,7 @@ impl Mixture {
         self.gates.as_ref().map_or(1, |gates| gates.dims()[1])
     }
 
-    /// The mixture with each row `times` times in a row.
+    /// Repeats each row `times` times, with the copies side by side.
     pub(super) fn repeated(self, times: usize) -> Self {
         match self.gates {
             Some(gates) => Self::new(self.whole.repeated(times), repeat_rows(gates, times)),

@@ -204,7 +204,8 @@ impl Rule {
             .map_or_else(|| vec![1.0], |factors| factors.reweightings.iter().map(|own| own.weight).collect())
     }
 
-    /// How the rule answers a query about plain labels. For a mixture, see [`Conditioned::support`].
+    /// Whether the rule answers a kind of query exactly, approximately or not at all. For labels that are a
+    /// [`Mixture`], see [`Conditioned::support`].
     pub fn support(&self, query: QueryKind) -> Support {
         self.prepared.kind().support(query, false)
     }

@@ -219,22 +219,25 @@ impl Prepared {
         }
     }
 
-    /// A number that tells this rule with its scores from others, whatever its estimator.
+    /// A number that tells this rule, with its scores and the names of its values, from others.
     pub(super) fn fingerprint(&self) -> Result<u64> {
         let variables = self.constraint.variables();
-        Ok(match (self.constraint.logic(), &self.formula) {
+        let of_logic = match (self.constraint.logic(), &self.formula) {
             (Logic::Automata(own), _) => {
                 let tables = own.tables.lowered.iter().map(|own| &own.table);
-                tables.fold(0, |all, table| {
-                    all ^ fingerprint::of_automaton(table, variables, &own.tables.scores)
-                })
+                let each =
+                    tables.map(|table| fingerprint::of_automaton(table, variables, &own.tables.scores));
+                each.reduce(|all, next| fingerprint::hash([all, next])).unwrap_or_default()
             }
             (Logic::Scored(own), _) => fingerprint::of_circuit(&own.circuit, &own.tables),
             (Logic::Circuit(circuit), None) => fingerprint::of_circuit(circuit, &[]),
             (Logic::Circuit(_) | Logic::Formula(_) | Logic::Parts(_), _) => {
                 fingerprint::of_formula(&self.formula(), variables)?
             }
-        })
+        };
+        // Two types of a tag scheme can trade places without any change to its automaton.
+        let names = self.formula.iter().flat_map(Formula::value_names);
+        Ok(fingerprint::hash(names.map(u64::from).chain([of_logic])))
     }
 
     /// The search for models, which a rule without a circuit predicts by.

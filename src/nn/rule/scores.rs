@@ -77,7 +77,9 @@ impl LearnedScores {
     ///
     /// A mapper cannot be handed an error. So it is asked for a tensor that no record has, which it reports as missing.
     fn loaded<M: ModuleMapper>(self, mut param: Param<Tensor<1>>, mapper: &mut M) -> Self {
-        if Mark::ScoredRule.fingerprint_in(param.id).is_some_and(|saved| saved != self.fingerprint) {
+        // An id without a fingerprint is kept unless the user vouches for it, since an optimiser's state goes by id.
+        if Mark::ScoredRule.fingerprint_in(param.id).map_or(self.takes_any, |saved| saved != self.fingerprint)
+        {
             if !self.takes_any {
                 mapper.enter_module(OF_ANOTHER_RULE, "Vec");
                 mapper.map_float(param);

@@ -6,8 +6,8 @@ use super::{Bindings, SHORT_WALK, Stack, shifted};
 use crate::program::term::{Term, Terms};
 
 impl Bindings {
-    /// Unifies a term with a copy of one from elsewhere that has the same name and arity. The copy
-    /// itself is never stored.
+    /// Unifies `own` with `other`, whose variables are not these bindings' and so are renamed apart first, as those of a
+    /// clause's head are. Both have the same name and arity. The renamed term is never stored.
     pub(in crate::program) fn unify_with_copy(
         &mut self,
         terms: &mut Terms,

@@ -93,7 +93,7 @@ enum ProofForm {
     Step,
 }
 
-/// An atom's distinct proofs in order, with each atom in them replaced by its twin.
+/// An atom's proofs, sorted and without duplicates, after each atom `a` in them is replaced by `twins[a]`.
 fn proofs_by(graph: &Graph, atom: u32, twins: &[u32]) -> Vec<Vec<Condition>> {
     let replaced =
         |proof: &[Condition]| proof.iter().map(|c| c.map_atom(|atom| twins[atom as usize])).collect();

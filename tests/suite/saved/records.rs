@@ -3,9 +3,11 @@
 use burn::module::Module;
 use burn::store::ModuleRecord;
 use burn::tensor::{Device, Tensor};
-use burn_amc::logic::{Automaton, Scores, at_most, table};
+use burn_amc::logic::{Automaton, Scores, at_most, bio, regex, regex_of_names, table};
 use burn_amc::nn::{ProgramLayerConfig, RuleStamp};
-use burn_amc::{ConstrainedOutput, Estimator, Formula, Rule, RuleConfig, Variable, Variables};
+use burn_amc::{
+    ConstrainedOutput, ConstrainedOutputConfig, Estimator, Formula, Rule, RuleConfig, Variable, Variables,
+};
 use burn_store::{BurnpackStore, ModuleSnapshot, SafetensorsStore};
 
 use super::kinds::{PROGRAM, crf, tagger, with_rust};
@@ -38,6 +40,48 @@ fn scores_load_under_their_rule_at_any_length_and_under_no_other() {
     let saved = || BurnpackStore::from_bytes(Some(store.get_bytes().unwrap()));
     assert!(tagger(TAGS, None).unwrap().load_from(&mut saved()).is_ok());
     assert!(tagger(REVERSED, None).unwrap().load_from(&mut saved()).is_err());
+}
+
+#[test]
+fn names_that_trade_places_make_another_rule_though_its_automaton_is_the_same() {
+    type Named = fn(&[Variable], [&str; 3]) -> Formula;
+    let builders: [Named; 4] = [
+        |tags, names| bio(tags, &names),
+        |tags, names| regex_of_names(tags, &names, "O .*"),
+        |tags, names| regex(tags, &names.map(|name| &name[name.len() - 1..]).concat(), "O.*"),
+        |tags, names| bio(tags, &names) | tags[0].is(0),
+    ];
+    for (builder, device) in builders.map(|builder| (builder, Device::flex())) {
+        let model = |names: [&str; 3]| {
+            let mut vars = Variables::new();
+            let tags = vars.sequence("tag", 4, 3);
+            let (formula, scores) = (builder(&tags, names), Scores::new().transitions(&tags));
+            let rule = RuleConfig::new().init_with_scores(&vars, &formula, &scores, &device).unwrap();
+            (rule.stamp(&device).unwrap(), rule)
+        };
+        let (stamp, rule) = model(["O", "B-PER", "B-LOC"]);
+        let reloaded = Rule::from_bytes(&rule.to_bytes().unwrap(), &device).unwrap().stamp(&device).unwrap();
+        assert!(reloaded.try_load_record(stamp.clone().into_record()).is_ok());
+        for (names, loads) in [(["O", "B-PER", "B-LOC"], true), (["O", "B-LOC", "B-PER"], false)] {
+            assert_eq!(model(names).0.try_load_record(stamp.clone().into_record()).is_ok(), loads);
+            assert_eq!(model(names).1.try_load_record(rule.clone().into_record()).is_ok(), loads);
+        }
+    }
+}
+
+#[test]
+fn a_released_record_gets_the_check_once_it_is_loaded_on_purpose() {
+    let (mut vars, device) = (Variables::new(), Device::flex());
+    let tags = vars.categorical_vec("tag", 3, 2);
+    let layer = |first: usize| {
+        let scores = Scores::new().transitions(&tags).formula(tags[0].is(1)).formula(tags[1].is(1));
+        ConstrainedOutputConfig::new()
+            .init_with_scores(&vars, &tags[0].is(first).into(), &scores, &device)
+            .unwrap()
+    };
+    let released = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/9cac04c/scores.bpk");
+    let record = layer(0).without_rule_check().try_load_file(released).unwrap().into_record();
+    assert!(layer(0).try_load_record(record.clone()).is_ok() && layer(1).try_load_record(record).is_err());
 }
 
 #[test]
