@@ -160,6 +160,12 @@ impl StoredFormula {
         Some(())
     }
 
+    /// The formula. A malformed one is an error where it is used.
+    pub(crate) fn restored_or_invalid(self, variables: &Variables) -> Formula {
+        self.restored(variables)
+            .unwrap_or_else(|| Formula::invalid("the saved layer's formula is malformed".into()))
+    }
+
     pub(crate) fn restored(self, variables: &Variables) -> Option<Formula> {
         let (mut code, mut others, mut nodes) = (&self.code.0[..], self.others.into_iter(), Vec::new());
         while let Some(&[tag, length]) = code.split_off(..2) {

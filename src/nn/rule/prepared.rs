@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 
 use super::RuleConfig;
 use super::seeds::Seeds;
@@ -125,13 +125,20 @@ fn roots_named(roots: Vec<Formula>) -> Formula {
     )
 }
 
+/// A rule's formula. That of a loaded rule is built on its first use, since training and predicting do not need it.
+pub(super) type LazyFormula = Arc<LazyLock<Formula, Box<dyn FnOnce() -> Formula + Send>>>;
+
+pub(super) fn lazily(build: impl FnOnce() -> Formula + Send + 'static) -> LazyFormula {
+    Arc::new(LazyLock::new(Box::new(build)))
+}
+
 pub(in crate::nn) struct Prepared {
     pub(in crate::nn) config: RuleConfig,
     pub(in crate::nn) constraint: Arc<Constraint>,
     pub(in crate::nn) seeds: Seeds,
     pub(super) scores: Arc<Scores>,
     /// Unless the rule came as a circuit, which is only turned into a formula when that is asked for.
-    pub(super) formula: Option<Formula>,
+    pub(super) formula: Option<LazyFormula>,
     /// What each row must be accepted by too, if the rule is for one batch.
     pub(super) rows: Option<Vec<Automaton>>,
     pub(super) finder: OnceLock<Finder>,
@@ -164,12 +171,12 @@ impl Prepared {
                 )));
             }
         };
-        Ok(Self { scores, formula, ..Self::of(config, constraint, seeds) })
+        Ok(Self { scores, formula: formula.map(|own| lazily(|| own)), ..Self::of(config, constraint, seeds) })
     }
 
     /// A rule in which any automata are unrolled, for a layer that needs its circuit.
     pub(in crate::nn) fn unrolled(config: &RuleConfig, source: Source<'_>) -> Result<Self> {
-        let formula = source.checked_formula(config)?;
+        let formula = source.checked_formula(config)?.map(|own| lazily(|| own));
         Ok(Self { formula, ..Self::of(config, source.constraint(config)?, Seeds::new(config.fixed_seed())) })
     }
 
@@ -213,7 +220,7 @@ impl Prepared {
 
     pub(super) fn formula(&self) -> Formula {
         match (&self.formula, self.constraint.factors()) {
-            (Some(formula), _) => formula.clone(),
+            (Some(formula), _) => Formula::clone(formula),
             (None, Some(factors)) => roots_named(factors.parts.formula().conjuncts()),
             (None, None) => Source::Circuit(self.constraint.circuit()).formula(),
         }
@@ -236,7 +243,7 @@ impl Prepared {
             }
         };
         // Two types of a tag scheme can trade places without any change to its automaton.
-        let names = self.formula.iter().flat_map(Formula::value_names);
+        let names = self.formula.iter().flat_map(|own| own.value_names());
         Ok(fingerprint::hash(names.map(u64::from).chain([of_logic])))
     }
 

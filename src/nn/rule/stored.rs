@@ -6,6 +6,7 @@ use burn::config::Config;
 use burn::tensor::Device;
 use serde::{Deserialize, Serialize};
 
+use super::prepared::lazily;
 use super::{LearnedScores, Prepared, Rule, RuleConfig, Seeds};
 use crate::compile::{Finder, StoredCnf};
 use crate::error::{Error, Result};
@@ -92,7 +93,8 @@ impl StoredRule {
         let (own, in_logic) = (sizes(prepared.scores.tables()), sizes(constraint.score_tables()));
         (own == in_logic || (prepared.scores.is_empty() && in_logic.is_empty())).then_some(())?;
         if let Some(formula) = self.formula {
-            prepared.formula = Some(formula.restored(variables)?);
+            let variables = variables.clone();
+            prepared.formula = Some(lazily(move || formula.restored_or_invalid(&variables)));
         }
         if let Some(clauses) = self.search {
             prepared.finder = Finder::restored(clauses, variables)?.into();
