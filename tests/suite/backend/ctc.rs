@@ -224,8 +224,12 @@ fn a_transcript_that_does_not_fit_is_an_impossible_row_and_a_bad_one_a_panic() {
         assert!(
             panic_of(|| ctc.align(logits.clone(), &[[1]])).contains("Ctc::align: expected 3 transcripts")
         );
-        assert!(panic_of(|| ctc.align(logits.clone(), &[[1], [0], [1]])).contains("got 0 in row 1"));
-        assert!(panic_of(|| ctc.align(logits.clone(), &[[1], [1], [3]])).contains("got 3 in row 2"));
+        assert!(
+            panic_of(|| ctc.align(logits.clone(), &[[1], [0], [1]])).contains("row 1's transcript has 0")
+        );
+        assert!(
+            panic_of(|| ctc.align(logits.clone(), &[[1], [1], [3]])).contains("row 2's transcript has 3")
+        );
         let time_first = backend.single([2, 3, 4], &[0.0; 24]);
         assert!(panic_of(|| ctc.align(time_first, &[[1], [1]])).contains("expected labels of shape"));
         assert!(ctc.beam_search(logits, &Automaton::any(2), 1).is_err());
