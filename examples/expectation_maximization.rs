@@ -1,6 +1,7 @@
 //! Recovers the parameters of a small Bayesian network from data with a third of its cells missing.
 //!
-//! Each row of a probability table is a coin of its own, and the formula says which coin decides.
+//! Each row of a conditional probability table is an independent Boolean variable, a coin. The formula sets each node
+//! to the coin that its parents select.
 
 use burn_amc::logic::Literal;
 use burn_amc::{Variables, amc, compile};

@@ -5,7 +5,7 @@ use burn_amc::logic::Sum;
 use burn_amc::{Formula, NeuralPredicate, NeuralPredicateConfig, Variables};
 use clap::Parser;
 
-/// Addition as at school, column by column, so that the circuit grows linearly in the digits.
+/// Builds the addition rule column by column with carries, so that the circuit grows linearly in the digits.
 fn addition(digits: usize, config: &NeuralPredicateConfig) -> burn_amc::Result<NeuralPredicate> {
     let mut vars = Variables::new();
     let [a, b, mut sum] = ["a", "b", "sum"].map(|name| vars.categorical_vec(name, digits, 10));

@@ -58,7 +58,7 @@ fn run(flags: Flags) -> setup::Result<()> {
     Ok(())
 }
 
-/// Readings, whether each is of a fire, and what the alarm did.
+/// Simulates the data: the sensor's readings, whether each is of a fire, and a query with the alarm's observed state.
 fn simulate(seed: u64, device: &Device) -> (Tensor<2>, Tensor<2, Bool>, Vec<Query>) {
     let mut rng = StdRng::seed_from_u64(seed);
     let readings: Vec<f32> = (0..2 * ROWS).map(|_| rng.random_range(-1.0..1.0)).collect();

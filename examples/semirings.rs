@@ -5,7 +5,7 @@
 use burn_amc::semiring::*;
 use burn_amc::{Circuit, Variables, amc, compile};
 
-/// The count, and then ∇AMC for each literal.
+/// Returns one semiring's row of the table: its name, the count, and ∇AMC for each literal.
 fn row<S: Semiring>(
     name: &str,
     circuit: &Circuit,
@@ -49,7 +49,7 @@ fn main() -> burn_amc::Result<()> {
     Ok(())
 }
 
-/// A diagram as its paths to true.
+/// Formats a decision diagram as the disjunction of its paths to true.
 #[cfg(feature = "obdd")]
 fn paths(diagram: &Bdd, names: &[String]) -> String {
     let paths = diagram.sat_clauses().map(|path| {

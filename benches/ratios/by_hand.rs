@@ -1,4 +1,4 @@
-//! The rules that people also write by hand in PyTorch. `benches/by_hand.py` is the other side.
+//! Times rules that people also write by hand in PyTorch. `benches/by_hand.py` times the PyTorch versions.
 
 use std::path::Path;
 
@@ -13,14 +13,14 @@ use rand::{RngExt, SeedableRng};
 
 use crate::measure::{millis, peak_mib, resident_mib, step};
 
-/// Names a folder for each case's tensors, as `CASE.TENSOR` in raw `f32`.
+/// The environment variable of a folder that gets each case's tensors, as files `CASE.TENSOR` of raw `f32`.
 const FOLDER: &str = "AMC_BENCH_TENSORS";
 
 pub(crate) fn run() -> Result<()> {
     println!("| case | step (ms) | peak memory over the input's |\n|---|--:|--:|");
     let mut vars = Variables::new();
     let words = vars.categorical_vec("word", 32, 50_000);
-    // First, while the peak of memory is its own.
+    // This case runs first, so that the process's peak memory is due to it.
     loss("keyword", 16, &vars, &Formula::any(words.iter().map(|word| word.is(777))))?;
     let mut vars = Variables::new();
     let rule = one_hot(vars.boolean_vec("bit", 1000));
@@ -72,7 +72,8 @@ fn chain([tags, positions, rows]: [usize; 3]) -> Result<()> {
     Ok(())
 }
 
-/// CTC at batch 32, with transcripts of half to all of `symbols`. Each step builds the rows' automata anew.
+/// Times CTC at batch 32, with transcripts of `symbols / 2` to `symbols` symbols. Each step rebuilds the rows'
+/// automata.
 fn ctc([frames, classes, symbols]: [usize; 3]) -> Result<()> {
     let (mut rng, case) = (StdRng::seed_from_u64(0), format!("ctc_{frames}_{classes}_{symbols}"));
     let (layer, logits) = (CtcConfig::new(classes).init()?, normal([32, frames * classes]));

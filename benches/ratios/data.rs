@@ -1,10 +1,10 @@
-//! The public data.
+//! Finds the public benchmark circuits under `AMC_TEST_DATA`.
 
 use std::path::PathBuf;
 
 use burn_amc::{Error, Result};
 
-/// The files of the competition's circuits, unless there is no data.
+/// Lists the model counting competition's circuits, or returns `None` if `AMC_TEST_DATA` is not set.
 pub(crate) fn bench_circuits() -> Result<Option<Vec<PathBuf>>> {
     let Some(data) = std::env::var_os("AMC_TEST_DATA") else {
         println!("Skipped: AMC_TEST_DATA does not name the folder of public data.");

@@ -1,4 +1,4 @@
-//! Folds: the time and memory to the end of the first step, and every answer against one.
+//! Benchmarks folds: time and memory up to the first training step, and `log_distribution` against one `log_prob`.
 
 use std::time::Instant;
 
@@ -11,7 +11,7 @@ use rand::{RngExt, SeedableRng};
 
 use crate::measure::{alone_each, input, millis, resident_mib, step};
 
-/// Names the case that a process of its own runs, so that its memory is that case's alone.
+/// The environment variable that gives a child process its one case, so that memory is measured per case.
 pub(crate) const CASE: &str = "AMC_BENCH_FOLD";
 const BATCH: usize = 32;
 
@@ -40,7 +40,8 @@ pub(crate) fn sum(vars: &mut Variables, digits: usize) -> Fold<'static, usize> {
     fold(&vars.categorical_vec("digit", digits, 10), 0, |sum, _, digit| Some(sum + digit))
 }
 
-/// The value of digits and the four operators: a sum, a term, and whether to divide by the next digit.
+/// Builds the fold that evaluates digits and `+ - * /`. Its state is the sum so far, the current term, and whether the
+/// next digit divides that term (`None` if an operator comes next).
 fn formula(vars: &mut Variables, symbols: usize) -> Fold<'static, Rational64> {
     let start = (Rational64::ZERO, Rational64::ONE, Some(false));
     let states =

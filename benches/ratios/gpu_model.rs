@@ -9,7 +9,7 @@ use crate::measure::geometric_mean;
 
 const BATCHES: [usize; 3] = [1, 128, 1024];
 
-/// The geometry that autotune would take, if the model held.
+/// Returns the launch geometry that autotune would pick for `rows` rows: the fastest by the cost model.
 fn tuned(steps: &[Step], rows: usize) -> Option<&Step> {
     steps
         .iter()
@@ -22,7 +22,7 @@ pub(crate) fn run() -> Result<()> {
     println!("Modelled milliseconds of a log count and its gradient, on {:?}.\n", Costs::GPU);
     println!("| circuit | KiB a row | batch 1 | 128 | 1,024 | geometry at 128 | its launches |");
     println!("|---|--:|--:|--:|--:|--:|--:|");
-    // Each variant's time at batch 128, over that of the tuned geometry.
+    // Each variant's time at batch 128, divided by that of the tuned geometry.
     let mut ratios = Vec::<(&str, f64)>::new();
     for path in paths {
         let file = path.file_name().unwrap_or_default().to_string_lossy();

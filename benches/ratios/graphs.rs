@@ -13,11 +13,12 @@ use rand::{RngExt, SeedableRng};
 
 use crate::measure::{alone_each, input, millis, peak_mib, step};
 
-/// Names the one case that a child process is to run.
+/// The environment variable that gives a child process its one case.
 pub(crate) const CASE: &str = "AMC_BENCH_GRAPH";
 const BATCH: usize = 16;
-/// The cost of a cell of each terrain, and the most edges of a path through them.
+/// The cost of a cell of each terrain.
 const TERRAINS: [u32; 5] = [8, 12, 53, 77, 92];
+/// The most edges of a path through the terrain.
 const MOST_EDGES: usize = 32;
 
 pub(crate) fn run() -> Result<()> {
@@ -31,7 +32,7 @@ fn grid(side: usize) -> Vec<[usize; 2]> {
     across.chain((side..side * side).map(|cell| [cell - side, cell])).collect()
 }
 
-/// The rule of this name on a square grid.
+/// Builds the rule called `name` on a grid of `side × side` nodes.
 pub(crate) fn rule(name: &str, side: usize) -> Result<(Variables, Formula)> {
     let (mut vars, last) = (Variables::new(), side * side - 1);
     let edges = Vec::from_iter(grid(side).into_iter().map(|[a, b]| (a, b, vars.boolean(format!("{a}-{b}")))));
@@ -45,7 +46,7 @@ pub(crate) fn rule(name: &str, side: usize) -> Result<(Variables, Formula)> {
     Ok((vars, rule))
 }
 
-/// A rule is ready once it has taken a step.
+/// Runs one case, such as `path 10`, and prints its row. The time until ready includes the first training step.
 pub(crate) fn alone(case: &str) -> Result<()> {
     let (name, side) =
         case.split_once(' ').and_then(|(name, side)| Some((name, side.parse().ok()?))).expect("a case");
@@ -63,8 +64,8 @@ pub(crate) fn alone(case: &str) -> Result<()> {
     Ok(())
 }
 
-/// Some random maps, as how often each terrain is at each edge's two ends, `[maps × edges, terrains]`, and the
-/// edges of each one's cheapest path.
+/// Draws `count` random terrain maps. Returns how many of each edge's two ends have each terrain,
+/// `[maps × edges, terrains]`, and each map's cheapest path as 0 or 1 per edge, `[maps, edges]`.
 fn maps(count: usize, side: usize, rng: &mut StdRng) -> (Tensor<2>, Tensor<2, Int>) {
     let (edges, mut ends, mut paths) = (grid(side), Vec::new(), Vec::new());
     while paths.len() < count * edges.len() {
@@ -89,7 +90,7 @@ fn maps(count: usize, side: usize, rng: &mut StdRng) -> (Tensor<2>, Tensor<2, In
     )
 }
 
-/// Dijkstra's path from the first cell to the last, as 1 for each of its edges.
+/// Finds the cheapest path from the first cell to the last by Dijkstra's algorithm, as 0 or 1 per edge.
 fn cheapest_path(edges: &[[usize; 2]], cells: &[usize]) -> Vec<i32> {
     let (mut arrivals, mut queue) = (vec![None; cells.len()], BinaryHeap::from([Reverse((0, 0, 0))]));
     while let Some(Reverse((cost, cell, by))) = queue.pop() {

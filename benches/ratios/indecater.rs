@@ -1,4 +1,4 @@
-//! IndeCateR by backpropagation and by flips, against its quadratic definition.
+//! Times IndeCateR on a circuit (by backprop) and on an uncompiled formula, against its naive quadratic form.
 
 use burn::prelude::*;
 use burn_amc::logic::{at_least, at_most};
@@ -12,10 +12,10 @@ const SAMPLES: usize = 64;
 const ROWS: usize = 8;
 const WIDTH: usize = 6;
 
-/// A variable and the value that satisfies the clause.
+/// A clause's literals: each is a variable's index and the value that satisfies the clause.
 type Clause = [(usize, bool); WIDTH];
 
-/// Eight clauses per variable. Their variables are neighbours, so that they compile.
+/// Draws eight random clauses per variable. Each is over adjacent variables, so that their conjunction compiles.
 fn clauses(variables: usize) -> Vec<Clause> {
     let mut rng = StdRng::seed_from_u64(0);
     (0..8 * variables)
@@ -23,8 +23,8 @@ fn clauses(variables: usize) -> Vec<Clause> {
         .collect()
 }
 
-/// The definition, for one row: set each variable to each value, and evaluate again. It is given
-/// the same advantage of 64 samples in a word.
+/// Runs naive IndeCateR on one row: forces each variable to each value, and counts the samples that then satisfy all
+/// clauses. For a fair comparison it packs 64 samples into a word, as the library does.
 fn quadratic(clauses: &[Clause], variables: usize) -> Vec<u32> {
     let mut rng = StdRng::seed_from_u64(0);
     let mut samples: Vec<u64> = (0..variables).map(|_| rng.random()).collect();
@@ -40,7 +40,7 @@ fn quadratic(clauses: &[Clause], variables: usize) -> Vec<u32> {
     hits
 }
 
-/// Milliseconds per row, on one thread as the definition is.
+/// Returns a training step's milliseconds per row, on one thread like the naive baseline.
 fn per_row(loss: &SemanticLoss, variables: usize) -> f64 {
     let logits = Tensor::<2>::zeros([ROWS, variables], &Device::flex().autodiff());
     let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().expect("a thread can be started");

@@ -1,4 +1,4 @@
-//! Speed, as ratios from one run.
+//! Speed benchmarks, reported as ratios between timings of the same run.
 //!
 //! `cargo bench` runs every part, and `cargo bench -- tape` just one. `AMC_BENCH_DEVICE` picks the
 //! device of `tape`. The parts that need the public circuits read them from `AMC_TEST_DATA`.

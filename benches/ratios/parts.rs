@@ -1,4 +1,4 @@
-//! Rules in parts: the time to be ready, a round against a plain pass, and ten times the parts.
+//! Benchmarks `Estimator::Parts`: set-up time, the cost of a round of belief propagation, and scaling in the parts.
 
 use std::path::PathBuf;
 use std::time::Instant;
@@ -19,7 +19,7 @@ fn loss(rounds: usize) -> SemanticLossConfig {
 }
 
 pub(crate) fn run() -> Result<()> {
-    // First, while freed memory cannot hide what it takes.
+    // This runs first, since reusing memory that other cases freed would hide its own use.
     scaling()?;
     round()?;
     readiness()
@@ -41,7 +41,8 @@ fn scaling() -> Result<()> {
     Ok(())
 }
 
-/// The plain pass runs one part's circuit on a row for each part and row, as a user could by hand.
+/// Compares a round of belief propagation with a plain pass: one part's circuit, run on `batch × parts` rows as a user
+/// could by hand.
 fn round() -> Result<()> {
     println!("\n| rule | batch | a plain pass (ms) | a round (ms) | ratio |\n|---|--:|--:|--:|--:|");
     let (sudoku, places) = (rules::sudoku().0, rules::permutations(50).0);

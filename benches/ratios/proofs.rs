@@ -43,7 +43,7 @@ fn normal(rows: usize, columns: usize) -> Tensor<2> {
     Tensor::random([rows, columns], Distribution::Normal(0.0, 1.0), &Device::flex().autodiff())
 }
 
-/// The milliseconds of a step on one query when it has to be grounded, and when its shape is known.
+/// Returns the milliseconds of a training step on one query: with grounding, and with the grounding cached.
 fn times(
     program: &Program,
     logits: &Tensor<2>,
@@ -61,7 +61,7 @@ fn times(
     Ok([millis(|| train(&layer().expect("it was built before"))), millis(|| train(&known))])
 }
 
-/// The network `net`, whose input is a row of its logits.
+/// Binds the network `net` to a lookup: its input is a row's index, and its output that row of `logits`.
 fn by_row(logits: Tensor<2>) -> Networks<'static> {
     Networks::new().bind("net", move |inputs| inputs.select(0, logits))
 }
@@ -70,7 +70,7 @@ fn list(count: usize) -> String {
     Vec::from_iter((0..count).map(|value| value.to_string())).join(",")
 }
 
-/// A chain of people, with one of 21 relations in each direction between neighbours.
+/// Times the kinship rule on a chain of people, with one of 21 relations in each direction between neighbours.
 fn kinship(folder: &Path) -> Result<()> {
     let corpus = crate::clutrr::read(folder).map_err(Error::Invalid)?;
     let relations = [corpus.relations(), vec!["none"]].concat();
@@ -100,8 +100,8 @@ fn kinship(folder: &Path) -> Result<()> {
     Ok(())
 }
 
-/// The time of `scli` on the same rule and probabilities, less its time without the recursive clause. So its
-/// start and its reading of the facts do not count. It finds no gradient.
+/// Times Scallop's `scli` on the same rule and probabilities. Its time without the recursive clause is subtracted, so
+/// start-up and parsing do not count. It computes no gradient.
 fn scallop(scli: &Path, rules: &[[usize; 3]], pairs: &[[usize; 2]], logits: Tensor<2>) -> f64 {
     let probabilities: Vec<f64> = softmax(logits, 1).into_data().iter().collect();
     let mut text =
@@ -127,7 +127,8 @@ fn scallop(scli: &Path, rules: &[[usize; 3]], pairs: &[[usize; 2]], logits: Tens
     time("rel d(a, c, r) = d(a, b, r1), d(b, c, r2), a != c, comp(r1, r2, r)\n") - time("")
 }
 
-/// What is near something that a man holds? There are 20 names for an object, and 20 relations for a pair.
+/// Times a scene-graph query like "What is near something that a man holds?", with 20 names for an object and 20
+/// relations for a pair.
 fn scene() -> Result<()> {
     const OBJECTS: usize = 10;
     let program = Program::parse(&format!(
@@ -147,7 +148,7 @@ fn scene() -> Result<()> {
     Ok(())
 }
 
-/// A network scores every triple, so every entity may be at every step of the path.
+/// Times a three-hop query on a knowledge graph. A network scores every triple, so any entity may be at any hop.
 fn knowledge_graph() -> Result<()> {
     const ENTITIES: usize = 135;
     let program = Program::parse(
@@ -177,7 +178,7 @@ fn knowledge_graph() -> Result<()> {
     Ok(())
 }
 
-/// A paper has its own topic, or takes that of a neighbour. The graph is random, and as large as Cora.
+/// Times a recursive rule by which a paper has its own topic or a neighbour's, on a random graph as large as Cora.
 fn citations() -> Result<()> {
     const PAPERS: usize = 2708;
     let (mut rng, mut edges) = (StdRng::seed_from_u64(0), BTreeSet::new());

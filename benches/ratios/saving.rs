@@ -1,4 +1,4 @@
-//! Loading a saved layer, beside building it, for the rules of the other benchmarks that are slow to build.
+//! Compares loading a saved layer with building it, for the other benchmarks' rules that are slow to build.
 
 use std::path::PathBuf;
 use std::time::Instant;

@@ -1,4 +1,4 @@
-//! What ten times the batch, and ten times the edges, cost.
+//! Measures how a step's time grows with ten times the batch, and with ten times the circuit's edges.
 
 use burn::prelude::*;
 use burn_amc::logic::exactly;
@@ -6,7 +6,7 @@ use burn_amc::{CircuitOp, Result, Variables, compile};
 
 use crate::measure::{input, millis, step};
 
-/// The edges of "exactly 50 of `variables`", and the milliseconds of a step on it.
+/// Returns the edge count of the circuit for "exactly 50 of `variables`", and the milliseconds of a step on it.
 fn time(variables: usize, batch: usize) -> Result<(f64, f64)> {
     let mut vars = Variables::new();
     let rule = exactly(50, vars.boolean_vec("x", variables));

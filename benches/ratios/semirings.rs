@@ -18,7 +18,7 @@ const VARIANTS: [(&str, Variant); 4] = [
     ("naive", Variant::Naive),
 ];
 
-/// The milliseconds of the library and then of each variant, which must all agree.
+/// Times the library's ∇AMC and then, if `variants`, each variant's, in milliseconds. Panics if their results differ.
 fn times<S: Semiring<Element: Copy + Into<f64>>>(
     circuit: &Circuit,
     semiring: S,

@@ -1,4 +1,5 @@
-//! What the declared length and the real length of a sequence cost. `benches/by_hand.py` shows these rows too.
+//! Measures a CRF's cost against its declared and its actual sequence length. `benches/by_hand.py` shows these rows
+//! too.
 
 use std::time::Instant;
 
@@ -10,7 +11,7 @@ use burn_amc::{ConstrainedOutput, ConstrainedOutputConfig, Labels, Result, Varia
 
 use crate::measure::{millis, peak_mib, step};
 
-/// Names the declared length that a process of its own runs, so that its memory is that case's alone.
+/// The environment variable that gives a child process its case, `TAGS DECLARED LONGEST`, to measure its memory alone.
 pub(crate) const CASE: &str = "AMC_BENCH_DECLARED";
 const BATCH: usize = 32;
 
@@ -23,7 +24,7 @@ fn crf(tags: usize, declared: usize) -> Result<ConstrainedOutput> {
     ConstrainedOutputConfig::new().init_with_scores(&vars, &rule, &scores, &Device::flex().autodiff())
 }
 
-/// A step and a prediction, on sentences of half to all of `longest` words.
+/// Returns closures for a training step and a prediction, on sentences of `longest / 2` to `longest` words.
 fn work(crf: &ConstrainedOutput, tags: usize, longest: usize) -> [Box<dyn Fn() + '_>; 2] {
     let device = Device::flex().autodiff();
     let logits = Tensor::<2>::random([BATCH, longest * tags], Distribution::Normal(0.0, 1.0), &device);
@@ -45,7 +46,7 @@ pub(crate) fn run() -> Result<()> {
         let cases = [(40, 40), (4096, 40), (4096, 400)];
         let layers = cases.iter().map(|case| crf(tags, case.0)).collect::<Result<Vec<_>>>()?;
         let works: Vec<_> = layers.iter().zip(cases).map(|(crf, case)| work(crf, tags, case.1)).collect();
-        // In turns, so that a slow moment of the machine does not fall on one case alone.
+        // The cases are interleaved, so that a slow moment of the machine does not fall on one alone.
         let mut figures = [[f64::INFINITY; 3]; 3];
         for (case, query) in (0..48).map(|turn| (turn % 3, turn / 3 % 2)) {
             figures[case][query] = figures[case][query].min(millis(&works[case][query]));
@@ -71,7 +72,7 @@ pub(crate) fn run() -> Result<()> {
     Ok(())
 }
 
-/// Prints the peak memory after a step and a prediction, and the milliseconds from the declaration to there.
+/// Builds a CRF and takes one training step, then prints the peak memory in MiB and the milliseconds that this took.
 pub(crate) fn alone(case: &str) -> Result<()> {
     let sizes: Vec<usize> = case.split(' ').map(|size| size.parse().expect("a size")).collect();
     let start = Instant::now();

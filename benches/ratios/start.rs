@@ -1,4 +1,4 @@
-//! From a rule to the end of its first step.
+//! Measures the time from stating a rule to the end of its first training step.
 
 use std::time::Instant;
 

@@ -1,4 +1,4 @@
-//! The op against the same circuit, evaluated layer by layer with Burn's own ops on its tape.
+//! Compares the op with the same circuit evaluated layer by layer in Burn's own tensor ops, under autodiff.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -17,7 +17,7 @@ struct Group {
     children: Tensor<1, Int>,
 }
 
-/// A layer holds its own gates, and passes on the earlier values that are still needed.
+/// The gates of one depth, and the rows of the layer below that are passed on because later layers need them.
 struct Layer {
     groups: Vec<Group>,
     passed: Option<Tensor<1, Int>>,
@@ -82,7 +82,7 @@ fn grid_paths(vars: &mut Variables) -> Formula {
     simple_path(&edges, &vars.boolean_vec("endpoint", 16))
 }
 
-/// Adds up the launches that the GPU kernel logs.
+/// A logger that adds up the launch counts in the GPU kernel's log messages.
 struct Launches(AtomicUsize);
 
 impl log::Log for Launches {

@@ -1,4 +1,4 @@
-//! Automata over GPT-2's tokens: building them, their masks, and a loss. `benches/tokens.py` has the peers.
+//! Times automata over GPT-2's tokens: building, masks and a loss. `benches/tokens.py` times other libraries.
 //!
 //! `AMC_TEST_MODEL` names the tokenizer's folder.
 
@@ -20,7 +20,7 @@ use crate::tokenizer::Tokenizer;
 /// The random walks on each pattern, and how many tokens they may have beyond the fewest.
 const WALKS: usize = 3;
 const SPARE_TOKENS: usize = 48;
-/// The positions of the loss, and the number of its pattern, which is a JSON object of five fields.
+/// The sequence length of the loss benchmark. `OF_LOSS` is the index of its pattern, a JSON object of five fields.
 const POSITIONS: usize = 256;
 const OF_LOSS: usize = 1;
 
@@ -37,7 +37,7 @@ pub(crate) fn run() -> Result<()> {
     let automaton = |pattern: &str| vocabulary.automaton(&Pattern::regex(pattern)?);
     println!("| figure | burn-amc |\n|---|--:|");
 
-    // First, while the peak of memory is its own.
+    // The loss runs first, so that the process's peak memory is due to it.
     let (mut vars, device, tokens) = (Variables::new(), Device::flex().autodiff(), vocabulary.token_count());
     let logits = Tensor::<2>::random([POSITIONS, tokens], Distribution::Normal(0.0, 1.0), &device);
     let (before, rule) =

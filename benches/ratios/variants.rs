@@ -3,20 +3,20 @@
 use burn_amc::circuit::NodeView;
 use burn_amc::semiring::Semiring;
 
-/// How a product finds the product of each child's siblings.
+/// How backprop through a product node gets, for each child, the product of the other children.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Variant {
-    /// Algorithm 2: by cancellation, else by ordering, else afresh.
+    /// Algorithm 2: divides the child out if it can, else reuses the product if a sibling absorbs it, else recomputes.
     Optimised,
-    /// Algorithm 1: from cumulative products.
+    /// Algorithm 1: multiplies prefix and suffix products.
     Dynamic,
-    /// By cancellation, else afresh.
+    /// Divides the child out if it can, and else recomputes.
     NaiveWithCancellation,
-    /// Afresh for each child.
+    /// Recomputes the product for each child, in quadratic time.
     Naive,
 }
 
-/// ∇AMC of the last node.
+/// Returns ∇AMC: the derivative of the last node in each literal's label.
 pub(crate) fn gradient<S: Semiring<Element: Copy>>(
     nodes: &[NodeView<'_>],
     s: &S,

@@ -1,4 +1,4 @@
-//! The MNIST-addition task: its sums, its settings and its measures.
+//! The MNIST-addition task: its flags, training and metrics.
 
 use std::cell::Cell;
 use std::num::NonZeroUsize;
@@ -48,10 +48,10 @@ pub(crate) struct Flags {
 /// The images of two numbers, one after the other, each with its least significant digit first.
 pub(crate) type Pair<'a> = &'a [Image];
 
-/// From images to their digits' logits.
+/// A network that maps images to their digits' logits.
 pub(crate) type Net<'a> = &'a dyn Fn(Tensor<4>) -> Tensor<2>;
 
-/// The digits of the sum of two numbers, least significant first. It has one more than they do.
+/// Adds the two N-digit numbers that are the halves of `digits`. Returns N + 1 digits, least significant first.
 fn add(digits: &[u8]) -> Vec<u8> {
     let (left, right) = digits.split_at(digits.len() / 2);
     let mut carry = 0;
@@ -82,8 +82,8 @@ impl Flags {
         }
     }
 
-    /// Trains and tests LeNet. From the network, the images of some sums and each sum's digits,
-    /// `log_probs` gives the log-probability of each sum.
+    /// Trains and tests LeNet. `log_probs` takes the network, a batch's images and the digits of each true sum, and
+    /// returns each sum's log-probability.
     pub(crate) fn run(
         &self,
         mut log_probs: impl FnMut(Net<'_>, Tensor<4>, Vec<Vec<u8>>) -> Result<Tensor<1>>,
@@ -144,7 +144,7 @@ impl Flags {
     }
 }
 
-/// The share of sums, and of digits, that are right when each digit is read as its likeliest.
+/// Returns the accuracy on sums and on single digits, with each image read as its likeliest digit.
 fn accuracies(model: &LeNet, test: &[Image], width: usize, device: &Device) -> [f64; 2] {
     let read = model.read(test, device);
     let sums = read

@@ -1,4 +1,4 @@
-//! A blur of the digits for the first epochs on long sums.
+//! Smooths the predicted digit probabilities during the first epochs on long sums, to avoid a local optimum.
 //!
 //! A network that reads each digit as one too few or one too many, half the time each, gets about
 //! half of the columns right, and no small step improves on that. A slight lean that way at the start
@@ -7,8 +7,8 @@
 use burn::prelude::*;
 use burn::tensor::activation::softmax;
 
-/// From logits `[images, 10]` to log-probabilities in which each digit has given a quarter of its
-/// share to each neighbour. 0 and 9 keep the quarter that has nowhere to go.
+/// Maps logits `[images, 10]` to log-probabilities in which each digit has given a quarter of its probability to each
+/// neighbour. 0 and 9 keep the quarter that has nowhere to go.
 pub(crate) fn blur(logits: Tensor<2>) -> Tensor<2> {
     let mut shares = [[0.0f32; 10]; 10];
     for (digit, row) in shares.iter_mut().enumerate() {

@@ -12,7 +12,7 @@ impl Descent {
         Self(AdamConfig::new().init())
     }
 
-    /// The model after one step down the gradient of its `loss`.
+    /// Takes one optimiser step on `loss` at the learning rate `rate`, and returns the updated model.
     pub(crate) fn step<M: Module>(&mut self, rate: f64, model: M, loss: &Tensor<1>) -> M {
         let gradients = GradientsParams::from_grads(loss.backward(), &model);
         self.0.step(rate, model, gradients)

@@ -1,4 +1,4 @@
-//! Random changes to an image that keep its digit, against overfitting. Without a generator, each changes nothing.
+//! Data augmentation: random changes to an image that keep its digit. Without an `rng`, the image is unchanged.
 
 use rand::RngExt;
 use rand::rngs::StdRng;
@@ -7,7 +7,7 @@ use super::{Image, SIDE};
 
 #[allow(dead_code, reason = "an example takes one of the two")]
 impl Image {
-    /// The pixels from 0 to 255, moved by up to two places each way.
+    /// Returns the pixels, from 0 to 255, shifted at random by up to two pixels along each axis.
     pub(crate) fn shifted<'a>(&'a self, mut rng: Option<&mut StdRng>) -> impl Iterator<Item = f32> + use<'a> {
         let mut shift =
             || rng.as_mut().map_or(0, |rng| rng.random_range(-1..=1i32) + rng.random_range(-1..=1i32));
@@ -19,7 +19,7 @@ impl Image {
         })
     }
 
-    /// The pixels from 0 to 1, moved, turned, stretched and slanted.
+    /// Returns the pixels, from 0 to 1, under a random affine transformation.
     pub(crate) fn warped<'a>(&'a self, mut rng: Option<&mut StdRng>) -> impl Iterator<Item = f32> + use<'a> {
         let mut draw = |most: f32| rng.as_mut().map_or(0.0, |rng| rng.random_range(-most..=most));
         let map = [(); 2].map(|()| [draw(0.4), draw(0.4), draw(3.0)]);

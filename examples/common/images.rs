@@ -19,7 +19,7 @@ pub(crate) struct Image {
     pub(crate) digit: u8,
 }
 
-/// From a folder's file of images and its file of labels, gzipped or not.
+/// Reads labelled images from the IDX files `names` (images, then labels) in `folder`, gzipped or not.
 pub(crate) fn read(folder: &Path, names: [&str; 2], classes: u8) -> Result<Vec<Image>, String> {
     let [images, labels] = names.map(|name| {
         let path = locate(folder, name)?;
@@ -29,7 +29,7 @@ pub(crate) fn read(folder: &Path, names: [&str; 2], classes: u8) -> Result<Vec<I
     parse([images?, labels?], classes)
 }
 
-/// From the name and the content of those two files.
+/// Parses an IDX file of images and one of labels, each given as its name and its bytes.
 pub(crate) fn parse([images, labels]: [(String, Vec<u8>); 2], classes: u8) -> Result<Vec<Image>, String> {
     let pixels = parse_idx(images.1, &[SIDE, SIDE]).map_err(|cause| format!("{}: {cause}", images.0))?;
     let digits = parse_idx(labels.1, &[]).map_err(|cause| format!("{}: {cause}", labels.0))?;
@@ -51,7 +51,7 @@ pub(crate) fn parse([images, labels]: [(String, Vec<u8>); 2], classes: u8) -> Re
         .collect())
 }
 
-/// Some archivers unpack `images-idx3-ubyte.gz` as `images.idx3-ubyte`.
+/// Finds the file `name`, gzipped or not. Some archivers unpack `images-idx3-ubyte.gz` as `images.idx3-ubyte`.
 fn locate(folder: &Path, name: &str) -> Result<PathBuf, String> {
     let spellings = [name.to_owned(), name.replace("-idx", ".idx")];
     let mut paths = spellings.iter().flat_map(|name| [folder.join(name), folder.join(format!("{name}.gz"))]);
@@ -60,7 +60,7 @@ fn locate(folder: &Path, name: &str) -> Result<PathBuf, String> {
         .ok_or_else(|| format!("{} has no {name} or {name}.gz", folder.display()))
 }
 
-/// The bytes of an IDX file whose items have this shape.
+/// Returns the data of an IDX file, gzipped or not, after checking that its items have this `shape`.
 fn parse_idx(mut bytes: Vec<u8>, shape: &[usize]) -> Result<Vec<u8>, String> {
     if bytes.starts_with(&[0x1f, 0x8b]) {
         let packed = std::mem::take(&mut bytes);

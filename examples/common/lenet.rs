@@ -45,7 +45,8 @@ impl LeNet {
     }
 }
 
-/// The images as a tensor. With a `jitter`, each is moved by up to a pixel or two, against overfitting.
+/// Stacks images into a normalised `[batch, 1, 28, 28]` tensor. With a `jitter`, each is shifted at random by up to two
+/// pixels, against overfitting.
 pub(crate) fn batch<'a>(
     images: impl IntoIterator<Item = &'a Image>,
     mut jitter: Option<&mut StdRng>,

@@ -28,7 +28,7 @@ impl Setup {
         self.device.clone().autodiff()
     }
 
-    /// A model whose weights are drawn on the CPU, so that a seed gives the same on every device.
+    /// Builds a model whose weights are drawn on the CPU, so that a seed gives the same weights on every device.
     pub(crate) fn init<M: Module>(&self, new: impl Fn(&Device) -> M) -> M {
         let cpu = Device::flex();
         cpu.seed(self.seed);
@@ -44,7 +44,7 @@ impl Setup {
     }
 }
 
-/// Prints an error as a sentence.
+/// Turns a result into an exit code, and prints any error's message to standard error.
 pub(crate) fn exit(result: Result<()>) -> ExitCode {
     result.map_or_else(
         |error| {

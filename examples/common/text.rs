@@ -1,4 +1,4 @@
-//! Reading a text file as people have it: gzipped or not, in UTF-8 or with the mark of UTF-16.
+//! Reads text files, gzipped or not, in UTF-8 or in UTF-16 with a byte order mark.
 
 use std::io::Read;
 use std::path::Path;
@@ -8,7 +8,7 @@ use flate2::read::MultiGzDecoder;
 /// No file is unpacked past this size.
 const MOST_BYTES: u64 = 1 << 30;
 
-/// The text, with `\n` between its lines.
+/// Reads a file's text, with line endings normalised to `\n`.
 pub(crate) fn read(path: &Path) -> Result<String, String> {
     let text = std::fs::read(path).map_err(|cause| cause.to_string()).and_then(unpack).and_then(decode);
     let text = text.map_err(|cause| format!("{}: {cause}", path.display()))?;

@@ -1,4 +1,4 @@
-//! The training loop that the examples share: AdamW under a one-cycle rate.
+//! The training loop that the examples share: AdamW with a one-cycle learning-rate schedule.
 
 #[path = "descent.rs"]
 mod descent;
@@ -18,7 +18,7 @@ use crate::setup::Result;
 #[derive(Clone, Copy)]
 pub(crate) struct Training {
     pub(crate) epochs: usize,
-    /// The items of a step.
+    /// The batch size.
     pub(crate) batch: usize,
     pub(crate) peak_rate: f64,
     pub(crate) weight_decay: f32,
@@ -53,8 +53,8 @@ impl Training {
         Ok((model, losses))
     }
 
-    /// Minimises `loss` at the peak rate until `score` has stopped rising. Returns the model with the
-    /// best score, and its epochs.
+    /// Minimises `loss` at the peak rate, with early stopping on `score`. Returns the model with the best score, and
+    /// how many epochs it had trained for.
     #[allow(dead_code, reason = "not every example holds items out")]
     pub(crate) fn fit_while_better<M: Module, T>(
         self,
@@ -82,7 +82,8 @@ impl Training {
         Ok((best.1, best.2))
     }
 
-    /// One pass over the items, and its mean loss. `rate` is told how much of it is done.
+    /// Trains for one epoch, and returns the model and the mean loss. `rate` maps the fraction of the epoch that is
+    /// done to a learning rate.
     #[allow(clippy::too_many_arguments, reason = "they are the state of both loops")]
     fn epoch<M: Module, T>(
         self,
@@ -114,7 +115,7 @@ impl Training {
         Ok(ProgressBar::new((self.epochs * items.div_ceil(self.batch)) as u64).with_style(style))
     }
 
-    /// Up for 30% of the steps, then down to nothing.
+    /// Returns the learning rate at `progress` from 0 to 1: a cosine warm-up for the first 30%, then cosine decay to 0.
     fn rate(self, progress: f64) -> f64 {
         let ease = |x: f64| (1.0 - (x * std::f64::consts::PI).cos()) / 2.0;
         self.peak_rate

@@ -23,7 +23,7 @@ pub(crate) struct Cache {
 
 #[derive(Module, Debug)]
 pub(crate) struct Gpt2 {
-    /// The tokens' embedding, which is the output layer too, and the positions'.
+    /// The token embedding, which is tied to the output layer. `wpe` is the position embedding.
     wte: Embedding,
     wpe: Embedding,
     h: Vec<Block>,
@@ -41,7 +41,7 @@ struct Block {
 
 #[derive(Module, Debug)]
 struct Attention {
-    /// To the queries, keys and values, side by side.
+    /// Projects to the queries, keys and values, concatenated.
     c_attn: Linear,
     c_proj: Linear,
 }
@@ -53,7 +53,7 @@ struct Mlp {
 }
 
 impl Gpt2 {
-    /// The model in a folder's `model.safetensors`, whose sizes are those of its tensors.
+    /// Loads the model from a folder's `model.safetensors`, and takes its sizes from the tensors' shapes.
     pub(crate) fn read(folder: &Path, tokens: usize, device: &Device) -> Result<Self> {
         let path = folder.join("model.safetensors");
         let in_file = |cause: &dyn std::fmt::Display| format!("{}: {cause}", path.display());
@@ -83,12 +83,12 @@ impl Gpt2 {
         Ok(model)
     }
 
-    /// The most tokens that it can read.
+    /// Returns the context length, in tokens.
     pub(crate) fn positions(&self) -> usize {
         self.wpe.weight.dims()[0]
     }
 
-    /// Reads as many more tokens in each row, and gives the logits of the next: `[rows, vocabulary]`.
+    /// Feeds in new tokens, equally many per row, and returns the next token's logits: `[rows, vocabulary]`.
     pub(crate) fn forward(&self, rows: &[Vec<usize>], cache: &mut Cache) -> Tensor<2> {
         let (embedding, new) = (self.wte.weight.val(), rows[0].len());
         let tokens =
@@ -129,7 +129,8 @@ impl Attention {
     }
 }
 
-/// The number of attention heads, which the tensors do not tell. A config of another architecture is refused.
+/// Reads the number of attention heads from `config.json`, as the tensors' shapes do not give it. Refuses the config of
+/// another architecture.
 fn heads(folder: &Path, width: usize) -> Result<usize> {
     let path = folder.join("config.json");
     let config = if path.exists() { text::read(&path)? } else { "{}".into() };

@@ -78,7 +78,7 @@ impl Flags {
 #[derive(Clone, Default)]
 pub(crate) struct Text {
     tokens: Vec<usize>,
-    /// Of those tokens, under the model alone.
+    /// The log-likelihood of `tokens` under the unconstrained model.
     log_likelihood: f64,
 }
 
@@ -109,7 +109,7 @@ impl Writer {
         Ok(Self { model, tokenizer, prompt, rng: StdRng::seed_from_u64(flags.setup.seed) })
     }
 
-    /// The first input of a batch, and its empty cache.
+    /// Returns the prompt's tokens for each of `rows` rows, and an empty key-value cache.
     pub(crate) fn prompted(&self, rows: usize) -> (Vec<Vec<usize>>, Cache) {
         (vec![self.prompt.clone(); rows], Cache::default())
     }
@@ -145,7 +145,7 @@ impl Writer {
         println!("The model's mean log-likelihood is {mean:.3} a token.");
         let mut results = json!({ "texts": spelled, "tokens": lengths, "log_likelihood": mean });
         if flags.logits {
-            // The prompt goes in two pieces, so that the cache is used as in writing.
+            // The prompt is fed in two pieces, to exercise the key-value cache as generation does.
             let (mut cache, pieces) = (Cache::default(), self.prompt.chunks(self.prompt.len().div_ceil(2)));
             let logits = pieces.map(|piece| self.model.forward(&[piece.to_vec()], &mut cache).into_data());
             results["logits"] =

@@ -10,13 +10,13 @@ use serde_json::Value;
 use super::text;
 
 const END: &str = "<|endoftext|>";
-/// What is encoded by itself: a clitic, letters, digits or symbols after any one space, or white space.
+/// The pre-tokenizer's pattern: a clitic, a run of letters, digits or symbols after an optional space, or white space.
 const WORD: &str = r"'s|'t|'re|'ve|'m|'ll|'d| ?\p{L}+| ?\p{N}+| ?[^\s\p{L}\p{N}]+|\s+";
 
 pub(crate) struct Tokenizer {
     pub(crate) vocabulary: Vocabulary,
     of_byte: Vec<usize>,
-    /// For two tokens that merge: the merger's rank, and the token that it makes.
+    /// The BPE merges: for a pair of tokens, the merge's rank and the token that it makes.
     mergers: HashMap<[usize; 2], (usize, usize)>,
 }
 
@@ -40,7 +40,7 @@ impl Tokenizer {
         let has = |name: &str| folder.join(name).exists();
         let (tokens, mergers) = if has("tokenizer.json") && !(has("vocab.json") && has("merges.txt")) {
             let model = &json("tokenizer.json")?["model"];
-            // A merger is a pair of texts, or one text with a space between them.
+            // A merge is written as a pair of strings, or as one string with a space between the two.
             let line = |own: &Value| match own.as_array() {
                 Some(pair) => Vec::from_iter(pair.iter().filter_map(Value::as_str)).join(" "),
                 None => own.as_str().unwrap_or_default().into(),
@@ -56,7 +56,8 @@ impl Tokenizer {
             .map_err(|cause| format!("the tokenizer in {}: {cause}", folder.display()))
     }
 
-    /// `tokens` maps each token's text to its number, and `mergers` has two tokens a line, the first to merge first.
+    /// Builds the tokenizer. `tokens` maps each token's text to its id, and `mergers` has one BPE merge a line, by
+    /// rank.
     pub(crate) fn new(tokens: &Value, mergers: &str) -> Result<Self, String> {
         let tokens = tokens.as_object().ok_or("its vocabulary is not a JSON object")?;
         let number = |text: &str| match tokens.get(text).and_then(Value::as_u64) {
@@ -83,7 +84,7 @@ impl Tokenizer {
                 _ => return Err(format!("the merger `{line}` is not two tokens")),
             }
         }
-        // Every token beyond the bytes and the end token comes from a merger, so a file that was cut short shows.
+        // Every token but the 256 bytes and the end token comes from a merge, so this detects a truncated file.
         let made = std::collections::HashSet::<usize>::from_iter(known.values().map(|merger| merger.1)).len();
         if made + 257 < tokens.len() {
             return Err(format!("its mergers make only {made} of its {} tokens", tokens.len()));
@@ -96,7 +97,7 @@ impl Tokenizer {
         })
     }
 
-    /// The tokens of a text. The end token's name is plain text here.
+    /// Encodes a text as token ids. `<|endoftext|>` in it is treated as plain text.
     pub(crate) fn encode(&self, mut text: &str) -> Vec<usize> {
         let (words, mut tokens) = (Regex::new(WORD).expect("it is valid"), Vec::new());
         while let Some(word) = words.find(text) {

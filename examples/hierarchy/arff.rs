@@ -27,7 +27,7 @@ pub(crate) struct Row {
     /// NaN where a value is missing.
     pub(crate) features: Vec<f32>,
     pub(crate) labels: Vec<String>,
-    /// The file and the line.
+    /// The row's file and line number, for error messages.
     pub(crate) place: String,
 }
 
@@ -167,7 +167,7 @@ fn row(line: &str, attributes: &[Attribute], place: &str) -> Result<Row, String>
     Ok(Row { features, labels, place: place.to_owned() })
 }
 
-/// All values of a sparse row, which leaves out zeros and first values.
+/// Expands a sparse row to all its values. An omitted one is 0, or a nominal attribute's first value.
 fn dense<'a>(sparse: &'a str, attributes: &'a [Attribute]) -> Result<Vec<&'a str>, String> {
     let unsaid =
         attributes.iter().map(|own| if let Attribute::Nominal(names) = own { &names[0] } else { "0" });

@@ -1,4 +1,4 @@
-//! A data set: its hierarchy, and its rows with their features made alike.
+//! A data set: its class hierarchy, and its rows with standardised features.
 
 use std::path::{Path, PathBuf};
 
@@ -9,14 +9,14 @@ use crate::arff::{self, Row};
 
 pub(crate) struct Data {
     pub(crate) classes: Vec<String>,
-    /// Each parent with a child.
+    /// The hierarchy's edges, as `(parent, child)`.
     pub(crate) pairs: Vec<(String, String)>,
     pub(crate) train: Vec<Row>,
     pub(crate) test: Vec<Row>,
 }
 
 impl Data {
-    /// From `PREFIX.train.arff`, `.valid.arff` if there is one, and `.test.arff`.
+    /// Reads `PREFIX.train.arff` and `.test.arff`. The rows of any `.valid.arff` join the training rows.
     pub(crate) fn read(prefix: &Path) -> Result<Self, String> {
         let find = |part: &str| {
             let paths =
@@ -41,7 +41,8 @@ impl Data {
         Ok(Self::new(&entries, train, test))
     }
 
-    /// Three levels of classes. A row has one or two leaves, each of which moves its features.
+    /// Generates data with three levels of classes. A row has one or two leaf classes, each of which shifts its
+    /// features.
     pub(crate) fn made_up() -> Self {
         const FEATURES: usize = 24;
         let mut rng = StdRng::seed_from_u64(0);
@@ -85,8 +86,8 @@ impl Data {
     }
 }
 
-/// Gives each feature the mean 0 and the variance 1 in the training rows, and draws in its far
-/// values. A missing value is the mean.
+/// Scales each feature to mean 0 and variance 1 on the training rows, after compressing outliers with `asinh`. A
+/// missing value becomes the mean.
 fn standardise(train: &mut [Row], test: &mut [Row]) {
     for column in 0..train[0].features.len() {
         for pass in 0..2 {

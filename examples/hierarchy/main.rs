@@ -1,5 +1,5 @@
-//! Hierarchical multi-label classification: a plain network beside one whose outputs always have
-//! the ancestors of their classes.
+//! Hierarchical multi-label classification: compares a plain network with one whose predictions always include the
+//! ancestors of each predicted class.
 
 use burn::nn::loss::Reduction;
 use burn::prelude::*;
@@ -22,7 +22,7 @@ fn run(flags: task::Flags) -> setup::Result<()> {
     if task.obeys(&classes.complete())? {
         rule &= classes.complete();
     }
-    // A hierarchy that compiles is one part, and exact. The Gene Ontology does not.
+    // A hierarchy that compiles whole stays one part, and is exact. The Gene Ontology is too large, and is split.
     let config = ConstrainedOutputConfig::new().with_estimator(Estimator::Parts { rounds: flags.rounds });
     let layer = config.with_search_steps(1_000_000).init(&vars, &rule)?;
     println!("{} classes, in {} part(s)", vars.len(), layer.part_count());

@@ -1,7 +1,7 @@
-//! How good a model's outputs are.
+//! Evaluation metrics.
 
-/// The area under the precision-recall curve of all cells together, as scikit-learn's
-/// `average_precision_score` has it: the mean, over the true cells, of the precision at their score.
+/// Returns the micro-averaged area under the precision-recall curve of `(score, is_true)` pairs, as scikit-learn's
+/// `average_precision_score` does: the mean, over the true pairs, of the precision at their score.
 pub(crate) fn average_precision(cells: impl Iterator<Item = (f32, bool)>) -> f64 {
     let mut cells: Vec<(f32, bool)> = cells.collect();
     cells.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));

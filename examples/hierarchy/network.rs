@@ -1,4 +1,4 @@
-//! The network, and the plain way to read its outputs.
+//! The network, and the baseline output layer of independent sigmoids.
 
 use burn::module::Param;
 use burn::nn::{Dropout, DropoutConfig, GaussianNoise, GaussianNoiseConfig, Linear, LinearConfig};
@@ -7,20 +7,21 @@ use burn::tensor::activation::{log_sigmoid, relu, sigmoid};
 
 const WIDTH: usize = 500;
 
-/// `logits` are `[batch, components × classes]`. A single component has no gates.
+/// The network's output: `logits` of `[batch, components × classes]`, and the mixture's `gates` if it has several
+/// components.
 pub(crate) struct Output {
     pub(crate) logits: Tensor<2>,
     pub(crate) gates: Option<Tensor<2>>,
 }
 
-/// What is made of a network's outputs.
+/// An output layer, which turns the network's output into a loss, class probabilities or a prediction.
 pub(crate) trait Head {
     fn loss(&self, output: Output, targets: Tensor<2, Int>) -> Tensor<1>;
     fn probabilities(&self, output: Output) -> Tensor<2>;
     fn prediction(&self, output: Output) -> Tensor<2, Int>;
 }
 
-/// A sigmoid for each class, which knows of no other.
+/// The baseline output layer: an independent sigmoid for each class.
 pub(crate) struct Plain;
 
 impl Head for Plain {
@@ -47,7 +48,7 @@ pub(crate) struct Network {
 }
 
 impl Network {
-    /// `bias` has each class's logit for a row of which nothing is known.
+    /// Builds the network. `bias` has each class's initial output bias.
     pub(crate) fn new(features: usize, bias: &[f32], components: usize, device: &Device) -> Self {
         let mut logits = LinearConfig::new(WIDTH, components * bias.len()).init(device);
         logits.bias = Some(Param::from_tensor(Tensor::from_floats(&bias.repeat(components)[..], device)));

@@ -59,7 +59,7 @@ pub(crate) struct Task<'a> {
     data: &'a Data,
     vars: &'a Variables,
     classes: Hierarchy,
-    /// Of the training rows and of the test rows.
+    /// The 0/1 target of each training row, and of each test row.
     targets: [Vec<Vec<i32>>; 2],
     is_scored: Vec<bool>,
 }
@@ -114,7 +114,7 @@ impl<'a> Task<'a> {
         rows.map(|(row, target)| Example { features: &row.features, target }).collect()
     }
 
-    /// Trains until the held-out rows gain no more, and then for a while on all rows.
+    /// Trains with early stopping on held-out rows, and then on all rows for about half as many epochs.
     fn train(&self, head: &impl Head, components: usize) -> Result<Network> {
         let (setup, mut examples) = (&self.flags.setup, self.examples(0));
         let (device, mut rng) = (setup.device(), StdRng::seed_from_u64(setup.seed));
@@ -138,7 +138,7 @@ impl<'a> Task<'a> {
         Ok(training.fit(network, &mut examples, &mut rng, loss, |_| String::new())?.0)
     }
 
-    /// The logits under which each class is as likely as it is frequent, by iterative scaling.
+    /// Finds, by iterative scaling, the logits under which each class's probability is its training frequency.
     fn bias(&self, head: &impl Head) -> Vec<f32> {
         let (rows, mut bias) = (&self.targets[0], vec![0.0; self.vars.len()]);
         let logit = |p: f32| (p.max(1e-30) / (1.0 - p).max(1e-7)).ln();
@@ -155,7 +155,7 @@ impl<'a> Task<'a> {
         bias
     }
 
-    /// What `read` makes of the outputs for some rows, end to end.
+    /// Runs the network on `rows` in batches, applies `read` to each output, and concatenates the results.
     fn outputs<T>(&self, network: &Network, rows: &[Example<'_>], read: impl Fn(Output) -> Vec<T>) -> Vec<T> {
         let (network, device) = (network.valid(), self.flags.setup.device().without_autodiff());
         rows.chunks(256).flat_map(|rows| read(forward(&network, rows, &device))).collect()

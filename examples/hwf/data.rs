@@ -10,7 +10,7 @@ use rand::{RngExt, SeedableRng};
 use crate::images::{self, Image, SIDE};
 use crate::{LONGEST, SYMBOLS};
 
-/// A value in billionths. Those of two formulas are equal or further apart than that.
+/// A formula's value, rounded to billionths. Distinct values of formulas are further apart than that.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Value(i64);
 
@@ -28,14 +28,14 @@ pub(crate) struct Handwritten<'a> {
     pub(crate) value: Value,
 }
 
-/// The formulas and the images, each to train on and to test on.
+/// The formulas and the symbols' images, each as `[train, test]`.
 pub(crate) struct Data {
     pub(crate) formulas: [Vec<Text>; 2],
     pub(crate) images: [Vec<Image>; 2],
 }
 
 impl Data {
-    /// A fifth of each class is kept for testing, the same whatever the seed.
+    /// Splits the images: a fifth of each class is kept for testing, the same whatever the seed.
     fn new(formulas: [Vec<Text>; 2], mut all: Vec<Image>) -> Self {
         all.shuffle(&mut StdRng::seed_from_u64(0));
         let (mut seen, mut images) = ([0; SYMBOLS.len()], [Vec::new(), Vec::new()]);
@@ -54,7 +54,7 @@ impl Data {
         Ok(Self::new([train?, test?], images))
     }
 
-    /// Random formulas, in symbols that are drawn here from a few shaky strokes.
+    /// Generates random formulas, and images of symbols that are drawn from a few shaky strokes.
     pub(crate) fn synthetic() -> Self {
         let rng = &mut StdRng::seed_from_u64(0);
         let images = (0..200 * SYMBOLS.len()).map(|i| scribble(i % SYMBOLS.len(), rng)).collect();
@@ -89,7 +89,7 @@ pub(crate) fn write<'a>(
     formulas.collect()
 }
 
-/// A file with a formula and its value on each line.
+/// Reads a file with a formula and its value on each line.
 fn formulas(path: &Path) -> Result<Vec<Text>, String> {
     let text = crate::text::read(path)?;
     let lines = (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty()).map(|(number, line)| {
@@ -116,7 +116,8 @@ fn formulas(path: &Path) -> Result<Vec<Text>, String> {
     if formulas.is_empty() { Err(format!("{} has no formula", path.display())) } else { Ok(formulas) }
 }
 
-/// The value, if it is a formula. This is apart from the rule, so that it can judge predictions.
+/// Evaluates a sequence of symbols, or returns `None` if it is malformed or divides by zero. This is independent of the
+/// rule, so that it can judge predictions.
 pub(crate) fn evaluate(classes: &[u8]) -> Option<Value> {
     let digit = |class: u8| (class < 10).then(|| Rational64::from(i64::from(class)));
     let (pairs, []) = classes.get(1..)?.as_chunks() else { return None };
@@ -144,7 +145,7 @@ fn random_formula(operators: usize, rng: &mut StdRng) -> Text {
     }
 }
 
-/// A symbol as pairs of points on a grid of 3 × 3, which are numbered like a telephone's keys.
+/// Draws a symbol with random jitter. Each stroke joins two points of a 3 × 3 grid, numbered like a telephone's keys.
 fn scribble(class: usize, rng: &mut StdRng) -> Image {
     const STROKES: [&str; 14] = [
         "13 39 97 71",

@@ -1,4 +1,4 @@
-//! The symbols fill their images to the edge, where LeNet sees little. So they get a margin.
+//! Adds a margin to the symbols' images. They fill them to the edge, where LeNet sees little.
 
 use rand::RngExt;
 use rand::rngs::StdRng;
@@ -7,7 +7,7 @@ use crate::images::{Image, SIDE};
 
 const SHRINKING: f32 = 1.3;
 
-/// The symbol, smaller. With a `jitter` it is also stretched, turned and slanted a little.
+/// Shrinks the symbol within its image. With a `jitter` it is also stretched, turned and slanted a little.
 pub(crate) fn framed(image: &Image, mut jitter: Option<&mut StdRng>) -> Image {
     let mut near =
         |value: f32| SHRINKING * (value + jitter.as_mut().map_or(0.0, |rng| rng.random_range(-0.15..0.15)));

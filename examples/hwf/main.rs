@@ -9,7 +9,7 @@ use num_rational::Rational64;
 const SYMBOLS: &[u8; 14] = b"0123456789+-*/";
 const LONGEST: usize = 7;
 
-/// A formula so far is `sum + term`, and then maybe an operator that waits for its digit.
+/// The evaluator's state: the value so far is `sum + term`, and `waiting` is any operator that awaits its digit.
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct State {
     sum: Rational64,

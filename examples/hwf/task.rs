@@ -31,7 +31,7 @@ pub(crate) struct Flags {
     setup: Setup,
 }
 
-/// The network's logits for each formula, padded to the longest that there can be.
+/// Returns the network's logits for each formula's symbols, padded to `LONGEST` positions, with the true lengths.
 fn labels(
     net: &LeNet,
     formulas: &[Handwritten<'_>],

@@ -1,4 +1,5 @@
-//! IndeCateR: the one-line swap, its error beside REINFORCE's, and a constraint too big to compile.
+//! The IndeCateR gradient estimator: switching to it in one line, its error against REINFORCE's, and training on a
+//! constraint too big to compile.
 
 use std::time::Duration;
 
@@ -46,7 +47,7 @@ fn too_big(setup: &setup::Setup) -> burn_amc::Result<[f64; 2]> {
     for step in 0..=100 {
         let losses = semantic.forward_no_reduction(logits.val().repeat_dim(0, 8));
         let missed = semantic.impossible_rows();
-        // A missed row has the loss zero here, but the estimate zero.
+        // A row whose samples found no model has loss 0 here, so `exp(−loss)` is 1. Its estimate is 0, so subtract it.
         probabilities
             .push((losses.clone().neg().exp().sum().into_scalar::<f64>() - missed as f64).max(0.0) / 8.0);
         if step % 20 == 0 {

@@ -38,7 +38,7 @@ pub(crate) fn read(folder: &Path) -> Result<Corpus, String> {
     }
 }
 
-/// The stories of one file. The rules of their proofs go into any `rules`.
+/// Parses the stories of one CSV file. If `rules` is given, adds the composition rules of their proofs to it.
 pub(crate) fn parse(text: &str, mut rules: Option<&mut BTreeSet<[String; 3]>>) -> Result<Vec<Story>, String> {
     let (first, rest) = text.trim_start().split_once('\n').unwrap_or((text, ""));
     // A spreadsheet may save with semicolons or tabs, and may name them in a line of its own.
@@ -82,7 +82,7 @@ pub(crate) fn parse(text: &str, mut rules: Option<&mut BTreeSet<[String; 3]>>) -
     if stories.is_empty() { Err("it has no stories".into()) } else { Ok(stories) }
 }
 
-/// The rule of each step of a proof, which is written `{(a, r, c): [(a, r1, b), (b, r2, c)]}`.
+/// Extracts the rule `[r1, r2, r]` from each step of a proof, which is written `{(a, r, c): [(a, r1, b), (b, r2, c)]}`.
 fn rules_in(proof: &str) -> Result<Vec<[String; 3]>, String> {
     let texts = quoted(proof);
     let (steps, []) = texts.as_chunks::<9>() else {

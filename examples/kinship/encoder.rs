@@ -1,4 +1,4 @@
-//! A small network that reads in a sentence what one person is to another.
+//! A small convolutional network that classifies the relation between two people in a sentence.
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
@@ -15,7 +15,7 @@ const FILTERS: usize = 96;
 /// How many words a filter sees on each side.
 const REACH: usize = 3;
 
-/// The codes before those of the words. Names are hidden, so that nothing is learned about a name.
+/// The special token ids, which precede the words'. Names are replaced by roles, so nothing is learned about a name.
 const PADDING: i32 = 0;
 const NEW_WORD: i32 = 1;
 const FIRST: i32 = 2;
@@ -28,7 +28,7 @@ const FIRST_WORD: i32 = 5;
 pub(crate) struct Mentions<'a>(Vec<(&'a [Token], [&'a str; 2])>);
 
 impl<'a> Mentions<'a> {
-    /// Adds one, and returns its number.
+    /// Adds a sentence with two of its people, and returns the mention's index.
     pub(crate) fn add(&mut self, sentence: &'a [Token], people: [&'a str; 2]) -> usize {
         self.0.push((sentence, people));
         self.0.len() - 1
@@ -45,7 +45,7 @@ pub(crate) struct Encoder {
 }
 
 impl Encoder {
-    /// It knows the words of these stories.
+    /// Builds the encoder, with the words of `stories` as its vocabulary.
     pub(crate) fn new(stories: &[Story], classes: usize, device: &Device) -> Self {
         let tokens = stories.iter().flat_map(|story| story.sentences.iter().flatten());
         let words = BTreeSet::from_iter(

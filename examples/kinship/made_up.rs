@@ -6,7 +6,7 @@ use rand::{RngExt, SeedableRng};
 
 use crate::stories::{Corpus, Story};
 
-/// The word for a woman, and that for a man.
+/// A kind of relative, as its female and its male word.
 type Kind = [&'static str; 2];
 
 const PARENT: Kind = ["mother", "father"];
@@ -17,7 +17,7 @@ const GRANDCHILD: Kind = ["granddaughter", "grandson"];
 const PARENTS_SIBLING: Kind = ["aunt", "uncle"];
 const SIBLINGS_CHILD: Kind = ["niece", "nephew"];
 
-/// One's first kind's second kind is one's third.
+/// The composition rules: `[a, b, c]` says that the `b` of one's `a` is one's `c`.
 const RULES: [[Kind; 3]; 12] = [
     [PARENT, PARENT, GRANDPARENT],
     [PARENT, CHILD, SIBLING],
@@ -47,7 +47,7 @@ pub(crate) fn corpus() -> Corpus {
     }
 }
 
-/// Starts from the answer, and splits one hop after another by a rule.
+/// Generates a story of `hops` hops. It starts from the answer, and repeatedly splits a hop in two by a rule.
 fn story(hops: usize, rng: &mut StdRng) -> Story {
     let answer = (RULES[rng.random_range(0..RULES.len())][2], rng.random_range(0..2));
     let mut path = vec![answer];

@@ -46,8 +46,8 @@ impl Reasoner {
         Ok((queries, self.encoder.forward(&texts)))
     }
 
-    /// A reading that is in none of the top proofs gets no gradient, so a rare relation that lost early would never
-    /// come back. Label smoothing keeps every reading within reach.
+    /// Returns the answers' negative log-likelihood plus label smoothing. A reading that is in none of the top proofs
+    /// gets no gradient, so without smoothing a rare relation that lost early would never come back.
     fn loss(&self, stories: &[&Story]) -> burn_amc::Result<Tensor<1>> {
         let (queries, logits) = self.ask(stories)?;
         let smoothing = -log_softmax(logits.clone(), 1).mean() * SMOOTHING;

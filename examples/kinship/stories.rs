@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 #[derive(Debug, PartialEq)]
 pub(crate) enum Token {
-    /// In lower case.
+    /// A word, in lower case.
     Word(String),
     Person(String),
 }
@@ -12,16 +12,16 @@ pub(crate) enum Token {
 pub(crate) struct Story {
     pub(crate) text: String,
     pub(crate) sentences: Vec<Vec<Token>>,
-    /// What is the second person to the first?
+    /// Two people. The question is what the second is to the first.
     pub(crate) question: [String; 2],
     pub(crate) answer: String,
 }
 
 pub(crate) struct Corpus {
     pub(crate) train: Vec<Story>,
-    /// By the number of hops.
+    /// The test stories, by their number of hops.
     pub(crate) tests: BTreeMap<usize, Vec<Story>>,
-    /// One's first relation's second relation is one's third.
+    /// The composition rules: `[a, b, c]` says that the `b` of one's `a` is one's `c`.
     pub(crate) rules: BTreeSet<[String; 3]>,
 }
 
@@ -67,7 +67,7 @@ impl Story {
         }
     }
 
-    /// Each sentence with each two people in it, in the order in which it first names them.
+    /// Yields each pair of people who share a sentence, with that sentence. A pair is in order of first mention.
     pub(crate) fn pairs(&self) -> impl Iterator<Item = (&[Token], [&str; 2])> {
         self.sentences.iter().flat_map(|sentence| {
             let people = sentence

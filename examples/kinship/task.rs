@@ -63,7 +63,7 @@ pub(crate) fn train_and_test(flags: &Flags, corpus: &Corpus, model: Reasoner) ->
     Ok(())
 }
 
-/// Prints a story with the model's answer and that one's best proof.
+/// Prints a story, the model's answer and the answer's best proof.
 fn explain(model: &Reasoner, story: &Story) -> Result<()> {
     let [from, to] = &story.question;
     println!("\n{}\nWhat is {to} to {from}? The label says {}.", story.text, story.answer);

@@ -67,7 +67,7 @@ impl Flags {
     }
 }
 
-/// Text in UTF-16 if it is so marked, and else in UTF-8. Only its ASCII matters.
+/// Decodes UTF-16 if there is a byte order mark, and else UTF-8. It is lossy, since only the ASCII matters.
 fn decode(bytes: &[u8]) -> String {
     let units =
         |read: fn([u8; 2]) -> u16| bytes.as_chunks().0.iter().copied().map(read).collect::<Vec<u16>>();

@@ -23,7 +23,7 @@ pub(crate) fn task(examples: Vec<Example>) -> Task {
     Task { variables, given: endpoints, rule, examples, settings, draw }
 }
 
-/// The horizontal edges come first, row by row, and then the vertical ones, column by column.
+/// Returns an edge's two points. Horizontal edges are numbered first, row by row, then vertical ones, column by column.
 fn ends(edge: usize) -> [usize; 2] {
     let (line, step) = (edge % 12 / 3, edge % 3);
     if edge < 12 { [4 * line + step, 4 * line + step + 1] } else { [4 * step + line, 4 * step + line + 4] }
@@ -35,7 +35,7 @@ fn example(removed: &[usize], endpoints: &[usize], path: &[usize]) -> Example {
     Example { input: [bits(EDGES, removed), bits(POINTS, endpoints)].concat(), target: bits(EDGES, path) }
 }
 
-/// A line is `removed edges,two endpoints,shortest path[,other shortest paths]`.
+/// Parses one example from each line: `removed edges,two endpoints,shortest path[,other shortest paths]`.
 pub(crate) fn parse(lines: &[(usize, &str)]) -> Result<Vec<Example>, String> {
     let parse = |line: &str| {
         let [removed, endpoints, path, ..] = line.split(',').collect::<Vec<&str>>()[..] else {

@@ -17,7 +17,7 @@ pub(crate) fn task(examples: Vec<Example>) -> Task {
     Task { rule: Formula::all(lines), variables, given: Vec::new(), examples, settings, draw }
 }
 
-/// PrefLib's layout: twelve lines of header, then `count,ranking of ten items`.
+/// Parses a PrefLib file: twelve lines of header, then lines of `count,ranking of ten items`.
 pub(crate) fn parse(lines: &[(usize, &str)]) -> Result<Vec<Example>, String> {
     if lines.first().is_none_or(|(_, items)| *items != "10") {
         return Err("expected a PrefLib file whose first line is 10, the number of items".to_owned());
@@ -35,7 +35,7 @@ pub(crate) fn parse(lines: &[(usize, &str)]) -> Result<Vec<Example>, String> {
     Ok(examples)
 }
 
-/// One row per rank among the `items`, with a one for the item that has it.
+/// Returns the ranking of `items` as a flattened permutation matrix, with a row per rank and a column per item.
 fn matrix(ranking: &[usize], items: &[usize]) -> Vec<i32> {
     let ranked = ranking.iter().filter(|item| items.contains(item));
     ranked.flat_map(|ranked| items.iter().map(move |item| i32::from(item == ranked))).collect()

@@ -42,7 +42,7 @@ pub(crate) struct Split {
 }
 
 impl Split {
-    /// A network's logits, with the part of each row's input that the rule speaks of.
+    /// Wraps a network's logits as labels, with the input bits that the rule mentions as given values.
     pub(crate) fn labels(&self, logits: Tensor<2>) -> Labels {
         match &self.given {
             Some((variables, values)) => Labels::logits(logits).given(variables, values.clone()),
@@ -75,7 +75,7 @@ impl Task {
     }
 }
 
-/// The numbers of a field, each below `limit`.
+/// Parses a list of whole numbers, each of which must be below `limit`.
 pub(crate) fn numbers(field: &str, separator: char, limit: usize) -> Result<Vec<usize>, String> {
     let parse = |word: &str| {
         let number = word.trim().parse().ok().filter(|&number| number < limit);

@@ -12,7 +12,7 @@ use crate::task::{Split, Task};
 
 /// The validation split is scored this often, and the best model so far is kept.
 const CHECK_EVERY: usize = 20;
-/// Training stops after this many steps without a better one.
+/// Training stops after this many steps without a better validation score.
 const PATIENCE: usize = 1000;
 
 pub(crate) type Predict<'a> = &'a dyn Fn(Tensor<2>, &Split) -> Tensor<2, Int>;
@@ -59,7 +59,7 @@ fn score(constraint: &CircuitOp, outputs: Tensor<2, Int>, split: &Split) -> [f64
     ]
 }
 
-/// The model with the most outputs right on the validation split, and the training losses.
+/// Trains by one method. Returns the model with the best validation score, and the training loss at each check.
 fn fit(
     setup: &Setup,
     task: &Task,

@@ -1,4 +1,4 @@
-//! The labelled few, the unlabelled many, and their batches.
+//! Splits MNIST into a few labelled images and many unlabelled ones, and batches them.
 
 use std::sync::Arc;
 
@@ -16,14 +16,14 @@ use crate::setup::Result;
 
 /// The training images that are held out for the dashboard.
 const VALIDATION: usize = 500;
-/// The images of a batch.
+/// How many labelled images a training batch has. `UNLABELLED` is the number of the others.
 const LABELLED: usize = 32;
 const UNLABELLED: usize = 128;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Batch {
     pub(crate) images: Tensor<2>,
-    /// Of the first images. The others are unlabelled.
+    /// The digits of the first images, which are the labelled ones.
     pub(crate) digits: Tensor<1, Int>,
 }
 

@@ -60,7 +60,7 @@ fn run(flags: Flags) -> setup::Result<()> {
     Ok(())
 }
 
-/// Returns the test accuracy.
+/// Trains a network with this `weight` on the semantic loss, and returns its test accuracy.
 fn train(flags: &Flags, data: &Data, circuit: &Circuit, name: &str, weight: f64) -> setup::Result<f64> {
     let (device, folder) = (flags.setup.device(), flags.out.join(name));
     let semantic = SemanticLossConfig::new().init_with_circuit(circuit)?;

@@ -18,7 +18,7 @@ pub(crate) type Pair = (Vec<u8>, Vec<u8>);
 
 pub(crate) struct Data {
     training: Vec<Pair>,
-    /// The lists of each length.
+    /// The test sets, each with the length of its lists.
     pub(crate) tests: Vec<(u8, Vec<Pair>)>,
     rng: StdRng,
 }
@@ -36,7 +36,7 @@ impl Data {
         Ok(Self { training, tests, rng })
     }
 
-    /// The training lists, in a new order.
+    /// Shuffles the training lists, and returns them in batches.
     pub(crate) fn batches(&mut self) -> Vec<&[Pair]> {
         self.training.shuffle(&mut self.rng);
         self.training.chunks(BATCH).collect()

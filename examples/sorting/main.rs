@@ -53,7 +53,7 @@ fn run(flags: flags::Flags) -> setup::Result<()> {
     Ok(())
 }
 
-/// Sees two digits as one-hot vectors, which tell nothing of their order.
+/// The network that compares two digits. It sees them as one-hot vectors, which tell nothing of their order.
 #[derive(Module, Debug)]
 struct Comparison {
     hidden: Linear,

@@ -1,4 +1,4 @@
-//! From spectra to logits: layers that each see a frame with two others, further and further away.
+//! The acoustic model: residual dilated convolutions of width 3, from spectra to logits.
 
 use burn::nn::{Linear, LinearConfig};
 use burn::prelude::*;
@@ -9,7 +9,7 @@ use crate::spectra::FEATURES;
 use crate::strings::Batch;
 
 const WIDTH: usize = 128;
-/// How many frames away each layer looks.
+/// Each layer's dilation, in frames.
 const REACH: [usize; 4] = [1, 2, 4, 1];
 
 #[derive(Module, Debug)]
@@ -28,7 +28,7 @@ impl Encoder {
         }
     }
 
-    /// `[strings, frames, classes]`.
+    /// Returns the logits, `[strings, frames, classes]`.
     pub(crate) fn forward(&self, batch: &Batch) -> Tensor<3> {
         let [rows, frames] = batch.padding.dims();
         let is_sound = batch.padding.clone().bool_not().float().unsqueeze_dim::<3>(2);

@@ -10,7 +10,7 @@ use clap::Parser;
 use crate::encoder::Encoder;
 use crate::strings::{Batch, DIGITS, luhn_term};
 
-/// The classes 0 to 9 are the digits.
+/// The class of CTC's blank. The classes 0 to 9 are the digits.
 const BLANK: usize = 10;
 const CLASSES: usize = 11;
 
@@ -21,24 +21,24 @@ struct Recogniser {
 }
 
 impl Recogniser {
-    /// The logits are `[strings, the longest's frames, classes]`.
+    /// Returns the encoder's logits, `[strings, frames, classes]`, with the batch's padding mask.
     fn labels(&self, batch: &Batch) -> Labels {
         Labels::from(self.encoder.forward(batch)).with_padding(batch.padding.clone())
     }
 
-    /// Nothing says where in a string each digit is spoken.
+    /// Returns the CTC loss, which needs no alignment of the digits to the frames.
     fn loss(&self, batch: &Batch) -> Tensor<1> {
         self.ctc.forward(self.labels(batch), &batch.transcripts, Reduction::Mean)
     }
 
-    /// The most probable string that the search finds among those that are `valid`.
+    /// Returns, for each row, the most probable string that beam search finds among those that `valid` accepts.
     fn decode(&self, batch: &Batch, valid: &Automaton) -> burn_amc::Result<Vec<Vec<usize>>> {
         let found = self.ctc.beam_search(self.labels(batch), valid, 1)?;
         Ok(found.into_iter().map(|best| best.into_iter().flat_map(|own| own.symbols).collect()).collect())
     }
 }
 
-/// Six digits whose last is the Luhn check digit of the others.
+/// Builds the automaton that accepts six digits whose last is the Luhn check digit of the others.
 fn luhn() -> burn_amc::Result<Automaton> {
     let step = |&(read, sum): &(usize, usize), class| {
         (read < DIGITS && class != BLANK).then(|| (read + 1, (sum + luhn_term(read, class)) % 10))

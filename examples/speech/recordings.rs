@@ -9,7 +9,7 @@ use hound::{SampleFormat, WavReader};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-/// Samples a second.
+/// The sample rate, in Hz.
 pub(crate) const RATE: u32 = 8000;
 /// The recordings with a lower index are the data set's own test set.
 const FIRST_FOR_TRAINING: usize = 5;
@@ -17,7 +17,7 @@ const FIRST_FOR_TRAINING: usize = 5;
 /// One speaker's recordings of each digit.
 pub(crate) type Voice = [Vec<Vec<f32>>; 10];
 
-/// Each voice has every digit.
+/// The speakers' recordings for training and for testing. Each voice has every digit.
 pub(crate) struct Recordings {
     pub(crate) train: Vec<Voice>,
     pub(crate) test: Vec<Voice>,
@@ -65,7 +65,7 @@ fn parts(name: &str) -> Option<(usize, &str, usize)> {
     Some((digit.parse().ok().filter(|&digit| digit < 10)?, rest.get(digit.len() + 1..)?, index.parse().ok()?))
 }
 
-/// A file's sound in one channel at [`RATE`], from −1 to 1.
+/// Reads a WAV file as mono samples from −1 to 1, resampled to [`RATE`].
 fn sound(path: &Path) -> Result<Vec<f32>, Box<dyn Error>> {
     let reader = WavReader::open(path)?;
     let spec = reader.spec();
@@ -91,7 +91,7 @@ fn sound(path: &Path) -> Result<Vec<f32>, Box<dyn Error>> {
     Ok(stretches.map(|own| own.iter().sum::<f32>() / own.len() as f32).collect())
 }
 
-/// Six voices that whistle each digit as a glide between two pitches, a little off each time.
+/// Generates six voices that whistle each digit as a glide between two pitches, a little off each time.
 pub(crate) fn made_up() -> Recordings {
     let mut rng = StdRng::seed_from_u64(0);
     let mut whistle = |voice: usize, digit: usize| -> Vec<f32> {

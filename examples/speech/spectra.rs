@@ -5,16 +5,16 @@ use std::sync::LazyLock;
 
 use crate::recordings::RATE;
 
-/// A spectrum is of 32 ms, and one starts every 10 ms.
+/// The FFT's window in samples, which is 32 ms. One starts every `HOP` samples, which is 10 ms.
 const WINDOW: usize = 256;
 const HOP: usize = 80;
 const BANDS: usize = 32;
-/// A frame is four spectra.
+/// The features of a frame, which stacks four consecutive spectra.
 pub(crate) const FEATURES: usize = 4 * BANDS;
 
 struct Analyser {
     taper: Vec<f32>,
-    /// For each frequency: its place among the bands, which are triangles from one place before to one after.
+    /// Each FFT bin's position on the mel scale, in bands. A band is a triangular filter from one before to one after.
     places: Vec<f32>,
 }
 
@@ -26,7 +26,7 @@ static ANALYSER: LazyLock<Analyser> = LazyLock::new(|| {
     }
 });
 
-/// The frames, one after the other. Each band is centred on its own mean, so the volume does not matter.
+/// Returns a sound's log-mel frames, concatenated. Each band's mean is subtracted, so the volume does not matter.
 pub(crate) fn frames(sound: &[f32]) -> Vec<f32> {
     let Analyser { taper, places } = &*ANALYSER;
     let spectra = sound.windows(WINDOW).step_by(HOP).flat_map(|window| {

@@ -17,14 +17,14 @@ pub(crate) fn luhn_term(position: usize, digit: usize) -> usize {
 }
 
 pub(crate) struct Batch {
-    /// `[strings, frames, FEATURES]`.
+    /// The log-mel features, `[strings, frames, FEATURES]`.
     pub(crate) spectra: Tensor<3>,
     pub(crate) padding: Tensor<2, Bool>,
     pub(crate) transcripts: Vec<Vec<usize>>,
 }
 
 impl Batch {
-    /// One string for each seed. For training, each recording `is_varied` in speed and volume.
+    /// Builds a batch with one random string per seed. `is_varied` randomises each recording's speed and volume.
     pub(crate) fn new(voices: &[Voice], seeds: &[u64], is_varied: bool, device: &Device) -> Self {
         let strings =
             seeds.par_iter().map(|&seed| string(voices, &mut StdRng::seed_from_u64(seed), is_varied));
@@ -46,7 +46,7 @@ impl Batch {
     }
 }
 
-/// Digits that pass the check, and their sound. Each gap lasts up to a fifth of a second, under a faint hiss.
+/// Draws digits with a valid checksum, and joins their sounds, with gaps of up to 0.2 s and faint noise throughout.
 fn string(voices: &[Voice], rng: &mut StdRng, is_varied: bool) -> (Vec<usize>, Vec<f32>) {
     let mut digits: Vec<usize> = (1..DIGITS).map(|_| rng.random_range(0..10)).collect();
     let sum: usize = digits.iter().enumerate().map(|(position, &digit)| luhn_term(position, digit)).sum();

@@ -14,7 +14,7 @@ use crate::strings::{Batch, DIGITS};
 use crate::training::Training;
 use crate::{BLANK, Recogniser};
 
-/// The strings of an epoch, which are new each time, and those of the test, which never change.
+/// The number of strings in an epoch, which are new each time, and in the test set, which is fixed.
 const STRINGS: usize = 1000;
 
 /// Trains a small recogniser of spoken digits by CTC, and decodes with and without their check digit.
@@ -74,7 +74,7 @@ fn test(model: &Recogniser, voices: &[Voice], valid: &Automaton, device: &Device
     Ok([errors as f64 / DIGITS as f64, greedy as f64, checked as f64].map(|count| count / STRINGS as f64))
 }
 
-/// The fewest insertions, deletions and substitutions that turn one into the other.
+/// Returns the Levenshtein distance between `heard` and `spoken`.
 fn edit_distance(heard: impl Iterator<Item = usize>, spoken: &[usize]) -> usize {
     let mut costs: Vec<usize> = (0..=spoken.len()).collect();
     for digit in heard {

@@ -10,7 +10,7 @@ use crate::puzzles::Grid;
 
 pub(crate) struct Board<'a> {
     pub(crate) puzzle: Grid,
-    /// One per given cell, in order.
+    /// The image of each given cell, in row order.
     pub(crate) images: Vec<&'a Image>,
 }
 
@@ -38,7 +38,7 @@ impl<'a> Deck<'a> {
     }
 }
 
-/// `[boards, 81, 9]`: the network's logits for each given cell, and zeros for a blank.
+/// Returns `[boards, 81, 9]` logits: the network's for each given cell, and zeros for a blank.
 pub(crate) fn logits(
     net: &LeNet,
     boards: &[&Board<'_>],
@@ -57,7 +57,7 @@ pub(crate) fn logits(
     Tensor::cat(rows, 0).select(0, Tensor::from_data(&cells[..], device)).reshape([boards.len(), 81, 9])
 }
 
-/// `[grids, 81]`, with −1 for a blank.
+/// Stacks grids into a `[grids, 81]` tensor, with −1 for a blank.
 pub(crate) fn to_tensor(grids: impl Iterator<Item = Grid>, device: &Device) -> Tensor<2, Int> {
     let cells: Vec<i32> = grids.flatten().map(|cell| cell.map_or(-1, i32::from)).collect();
     let shape = [cells.len() / 81, 81];
@@ -70,7 +70,7 @@ pub(crate) fn to_grids(values: Tensor<2, Int>) -> Vec<Grid> {
     cells.as_chunks().0.to_vec()
 }
 
-/// A solution. A given cell is in brackets, or shows the digit that it was misread as.
+/// Draws a solution as text. A given cell is in brackets, or shown as `read→solved` if it was misread.
 pub(crate) fn draw(read: &Grid, solution: &Grid) -> String {
     let cell = |at: usize| match (read[at].map(|digit| digit + 1), solution[at].map_or(0, |digit| digit + 1))
     {

@@ -58,7 +58,7 @@ pub(crate) fn save(path: &Path, board: &Board<'_>, read: &Grid, solution: &Grid)
     Ok(())
 }
 
-/// A path that covers each run of dark pixels.
+/// Returns SVG path data that covers each horizontal run of an image's inked pixels.
 fn strokes(image: &Image, left: usize, top: usize) -> String {
     let mut path = String::new();
     for (y, row) in (top..).zip(image.pixels.chunks(SIDE)) {

@@ -7,7 +7,7 @@ use rand::seq::SliceRandom;
 
 pub(crate) const GIVENS: usize = 36;
 
-/// The cells, row by row: each a digit less one, or blank.
+/// A board's cells, row by row: the digit minus one, or `None` for a blank.
 pub(crate) type Grid = [Option<u8>; 81];
 
 /// The cells of each row, column and box.

@@ -17,7 +17,7 @@ use crate::puzzles::{self, GIVENS, Grid};
 use crate::setup::{Result, Setup};
 use crate::training::Training;
 
-/// From logits and known digits to solutions.
+/// A solver, which maps logits and known digits to solved boards.
 type Solve<'a> = &'a dyn Fn(Tensor<3>, Tensor<2, Int>) -> Prediction;
 
 /// LeNet learns to read a Sudoku's given cells from the solutions of its blank ones.
@@ -73,7 +73,7 @@ impl Flags {
             let logits =
                 board::logits(net, &Vec::from_iter(batch.iter().map(|item| &item.0)), Some(rng), &device);
             let loss = loss(logits, board::to_tensor(batch.iter().map(|item| item.1), &device));
-            // Each blank's own label of 1/9 is a constant in it.
+            // Each blank's uniform label of 1/9 adds a constant ln 9 to the loss, which is subtracted here.
             Ok((loss - (81 - GIVENS) as f32 * 9f32.ln()) / GIVENS as f32)
         };
         let net = self.setup.init(|device| LeNet::new(9, device));
@@ -128,8 +128,8 @@ impl Flags {
     }
 }
 
-/// The shares of the boards that are solved, solved from the likeliest digits, valid, and proven
-/// most probable. Draws the solved one with the most misread digits.
+/// Returns the fractions of boards that are solved under the rule, solved from each image's likeliest digit, valid, and
+/// proven most probable. Draws the solved board with the most misread digits.
 fn test_boards(
     net: &LeNet,
     boards: &[Board<'_>],

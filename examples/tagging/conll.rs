@@ -11,7 +11,8 @@ use super::text;
 /// Each word with its tag.
 pub(crate) type Sentence = Vec<(String, String)>;
 
-/// The sentences of the folder's one file that has `train` in its name, and of that which has `test`.
+/// Reads the training and the test sentences, from the folder's one file with `train` in its name and its one with
+/// `test`.
 pub(crate) fn read(folder: &Path) -> Result<[Vec<Sentence>; 2], String> {
     let entries = folder.read_dir().map_err(|cause| format!("{}: {cause}", folder.display()))?;
     let paths: Vec<PathBuf> =
@@ -53,7 +54,7 @@ pub(crate) fn parse(text: &str) -> Result<Vec<Sentence>, String> {
             if columns.len() < 2 || word.is_empty() || !is_tag(tag) {
                 return Err(format!("line {number}: expected a word and then `O`, `B-TYPE` or `I-TYPE`"));
             }
-            // In the older scheme an entity may start with `I-`.
+            // In the older IOB1 scheme an entity may start with `I-`, which becomes `B-` here.
             let goes_on = sentence.last().is_some_and(|(_, before)| before[1..] == tag[1..]);
             let tag = if tag.starts_with('I') && !goes_on { format!("B{}", &tag[1..]) } else { tag.into() };
             sentence.push((word.to_owned(), tag));
@@ -87,7 +88,7 @@ fn is_comment(columns: &[&str]) -> bool {
     matches!(columns, ["#", _, "=", ..]) || !is_tag(columns[columns.len() - 1])
 }
 
-/// Tabs and spaces both part columns, but between tabs a word may have spaces in it.
+/// Splits a line into columns at tabs and spaces. In a tab-separated line, a word may contain spaces.
 fn columns(line: &str) -> Vec<&str> {
     let line = line.trim_matches(['\t', ' ']);
     match Vec::from_iter(line.split('\t').map(|column| column.trim_matches(' '))) {

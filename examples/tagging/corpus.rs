@@ -8,26 +8,26 @@ use rand::rngs::StdRng;
 
 use crate::conll::Sentence;
 
-/// A word is itself, its first letters, its last letters, and its shape.
+/// The number of features (traits) of a word: its lower-case form, its prefix, its suffix, and its shape.
 pub(crate) const TRAITS: usize = 4;
 
 #[derive(Clone)]
 pub(crate) struct Example {
-    /// Zero stands for a trait that training saw less than twice.
+    /// Each word's feature ids. Zero stands for a feature that occurs less than twice in training.
     words: Vec<[i32; TRAITS]>,
     pub(crate) tags: Vec<i32>,
 }
 
 pub(crate) struct Corpus {
     pub(crate) tags: Vec<String>,
-    /// How many numbers the traits take.
+    /// The number of feature ids, including zero.
     pub(crate) vocabulary: usize,
     pub(crate) train: Vec<Example>,
     pub(crate) test: Vec<Example>,
 }
 
 pub(crate) struct Batch {
-    /// `[sentences, words × TRAITS]`.
+    /// The words' feature ids, `[sentences, words × TRAITS]`.
     pub(crate) traits: Tensor<2, Int>,
     pub(crate) padding: Tensor<2, Bool>,
     pub(crate) tags: Tensor<2, Int>,
@@ -74,7 +74,8 @@ impl Corpus {
 }
 
 impl Batch {
-    /// With an `rng`, some words are hidden but for their shape, since most of the test's names are new.
+    /// Pads examples into a batch. With an `rng`, each feature but the shape is dropped with probability 0.3, since
+    /// most names in the test set are unseen.
     pub(crate) fn new(examples: &[Example], mut rng: Option<&mut StdRng>, device: &Device) -> Self {
         let (rows, longest) = (examples.len(), examples.iter().map(|own| own.tags.len()).max().unwrap_or(0));
         let places = || examples.iter().flat_map(|example| (0..longest).map(move |at| (example, at)));

@@ -30,7 +30,7 @@ impl Encoder {
         }
     }
 
-    /// `[sentences, words, tags]`.
+    /// Returns the logits, `[sentences, words, tags]`.
     pub(crate) fn forward(&self, batch: &Batch) -> Tensor<3> {
         let [rows, words] = batch.padding.dims();
         let is_word = batch.padding.clone().bool_not().float().unsqueeze_dim::<3>(2);

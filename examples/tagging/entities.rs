@@ -1,4 +1,4 @@
-//! The entities that tags stand for, and how many of them are right.
+//! Decodes BIO tags into entities, and scores them.
 
 /// Each entity's first word, last word and type. As in the CoNLL script, an `I-` that follows no
 /// word of its type starts one.
@@ -15,8 +15,8 @@ fn entities<'a>(tags: &[&'a str]) -> Vec<(usize, usize, &'a str)> {
     entities
 }
 
-/// From each sentence's predicted and true tags: the F1 of the entities, and the share of the
-/// sentences in which each entity starts with a `B-`.
+/// Takes each sentence's predicted and true tags. Returns the entity-level F1, and the fraction of sentences in which
+/// each predicted entity starts with a `B-`.
 pub(crate) fn measures(sentences: &[[Vec<&str>; 2]]) -> [f64; 2] {
     let (mut right, mut all, mut valid) = (0, 0, 0);
     for [predicted, truth] in sentences {

@@ -1,4 +1,4 @@
-//! Named entities as BIO tags: a softmax, the same under the rule, and a constrained CRF.
+//! Named-entity recognition with BIO tags: a softmax per word, that softmax under the BIO rule, and a constrained CRF.
 
 use burn::nn::loss::Reduction;
 use burn::prelude::*;
@@ -17,7 +17,7 @@ struct Tagger {
 }
 
 impl Tagger {
-    /// The logits are `[sentences, the longest's words, tags]`.
+    /// Returns the encoder's logits, `[sentences, words, tags]`, with the batch's padding mask.
     fn labels(&self, batch: &Batch) -> Labels {
         Labels::from(self.encoder.forward(batch)).with_padding(batch.padding.clone())
     }

@@ -35,7 +35,7 @@ impl Reader {
         Ok(Reader(CardReader { digits: LeNet::new(10, &device), checksum }.try_load_record(record)?))
     }
 
-    /// The network's own reading of images of 28 × 28 bytes, and the best reading with a valid checksum.
+    /// Reads images of 28 × 28 bytes. Returns the network's own reading, and the best one with a valid checksum.
     ///
     /// An image without ink may be any digit.
     pub fn read(&self, pixels: &[u8]) -> Result<Vec<Reading>, JsError> {
@@ -58,7 +58,7 @@ impl Reader {
     }
 }
 
-/// From digits `[count, 1]` and the probabilities of all digits `[count, 10]`.
+/// Pairs each of `digits`, `[count, 1]`, with its probability from `probabilities`, `[count, 10]`.
 fn reading(digits: Tensor<2, Int>, probabilities: Tensor<2>) -> Reading {
     let probabilities = probabilities.gather(1, digits.clone()).into_data().iter().collect();
     Reading { digits: digits.into_data().iter().collect(), probabilities }
