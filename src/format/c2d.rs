@@ -23,8 +23,8 @@ pub(super) fn read(text: &str, variable_count: Option<usize>) -> Result<Document
         File { import, nodes: Vec::new(), has_parent: Vec::new(), edges: 0, last_line: header.line };
     lines.try_for_each(|line| file.node(line))?;
 
-    // The last node of a truncated file would pass for the root. A header that promises more nodes
-    // is taken to be wrong only on evidence: the edges add up, or that node covers everything.
+    // The last node of a truncated file would be mistaken for the root. So a file with fewer nodes than its header says
+    // is only accepted if its edge count matches, or its last node covers all nodes and variables.
     let found = file.nodes.len();
     let covers_all = file.orphans().next().is_none() && mentioned >= header.variables;
     let is_whole = found as u64 >= header.nodes || file.edges as u64 == header.edges || covers_all;
@@ -57,7 +57,7 @@ impl Header {
     }
 }
 
-/// The variables of the `L` lines, and how many different ones there are.
+/// Scans the `L` (literal) lines. Returns the numbering of their variables, and how many distinct ones they mention.
 fn leaves(text: &str) -> Result<(Numbering, usize)> {
     let mut numbering = Numbering::default();
     let mut mentioned = FxHashSet::default();
@@ -79,7 +79,7 @@ struct File {
 }
 
 impl File {
-    /// The nodes without a parent, but for the last.
+    /// Lists the nodes that have no parent, except the last node, which is the root.
     fn orphans(&self) -> impl Iterator<Item = u64> {
         (0..self.nodes.len().saturating_sub(1)).filter(|&node| !self.has_parent[node]).map(|node| node as u64)
     }

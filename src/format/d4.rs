@@ -28,7 +28,7 @@ pub(super) fn read(text: &str, variable_count: Option<usize>) -> Result<Document
 struct File {
     nodes: Vec<Declared>,
     position_of: FxHashMap<u32, u32>,
-    /// Their ends are the file's numbers at first, and positions in `nodes` once connected.
+    /// The edges. `parent` and `child` are the file's node ids until `connect` makes them indices into `nodes`.
     edges: Vec<Edge>,
     literals: Vec<i32>,
     numbering: Numbering,
@@ -37,7 +37,7 @@ struct File {
 struct Declared {
     id: u32,
     line: usize,
-    /// True is a product, and false a sum, that is constant.
+    /// Sum or product. With `constant` set, a product is the constant true, and a sum the constant false.
     kind: Kind,
     constant: bool,
     has_parent: bool,
@@ -90,7 +90,8 @@ impl File {
         Ok(())
     }
 
-    /// Hands each node its edges.
+    /// Resolves the edges' node ids to indices, and groups the edges by parent. Refuses an undeclared node, an edge out
+    /// of a constant, and a gate with no edges.
     fn connect(&mut self) -> Result<()> {
         for edge in &mut self.edges {
             let line = edge.line as usize;
@@ -117,7 +118,7 @@ impl File {
         }
     }
 
-    /// The one node without a parent. A constant that nothing uses does not count.
+    /// Returns the index of the root, which is the only node without a parent. Unused constants are ignored.
     fn root(&self) -> Result<usize> {
         let is_root = |node: &Declared| !node.has_parent && (!node.constant || self.edges.is_empty());
         let mut roots = self.nodes.iter().enumerate().filter(|(_, node)| is_root(node));
@@ -139,7 +140,7 @@ impl File {
         &self.edges[edges.start as usize..edges.end as usize]
     }
 
-    /// Builds every node, depth first. An edge to a node that is still open closes a cycle.
+    /// Builds every node, depth first. An edge to a node that is still on the stack is a cycle, and an error.
     fn build(&self, import: &mut Import) -> Result<Vec<Node>> {
         let mut built: Vec<Option<Node>> = vec![None; self.nodes.len()];
         let mut entered = vec![false; self.nodes.len()];

@@ -9,7 +9,7 @@ use crate::logic::{Variable, Variables};
 
 const ROOT: usize = 1;
 const TRUE: usize = 2;
-/// More literals than this get a node, so that nested products do not copy them again and again.
+/// A product with more literals than this gets its own node, so that nested products do not copy them repeatedly.
 const MOST_LITERALS: usize = 256;
 
 pub(super) fn write(circuit: &Circuit) -> Result<String> {
@@ -38,7 +38,7 @@ pub(super) fn write(circuit: &Circuit) -> Result<String> {
     Ok(file.text)
 }
 
-/// How a parent refers to a node of the circuit: a node of the file, and literals on the way to it.
+/// A circuit node as the file refers to it: an edge to the file's node `to`, labelled with `literals`.
 struct Edge {
     to: usize,
     literals: Vec<i32>,
@@ -81,7 +81,7 @@ impl File {
     }
 }
 
-/// The circuit with a Boolean variable for each value of each categorical one.
+/// Re-encodes a circuit over Boolean variables only, with a one-hot code for each categorical variable.
 fn one_hot(circuit: &Circuit) -> Result<Circuit> {
     let mut variables = Variables::new();
     let columns = variables.boolean_vec("", circuit.variables().column_count());
@@ -102,7 +102,8 @@ fn one_hot(circuit: &Circuit) -> Result<Circuit> {
     builder.finish_deterministic(&[nodes[circuit.roots()[0] as usize]])
 }
 
-/// For each bit, the node where it alone is true. The runs of false bits are shared.
+/// Builds the one-hot codes: for each bit, a node that holds when only that bit is true. The products over the false
+/// bits before and after it are shared.
 fn codes(builder: &mut CircuitBuilder, bits: &[Variable]) -> Vec<Node> {
     let mut runs = |bits: &mut dyn Iterator<Item = &Variable>| {
         let mut runs = vec![builder.constant(true)];

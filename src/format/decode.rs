@@ -18,7 +18,7 @@ pub(super) fn too_large() -> Error {
     fault(format!("the file is larger than the limit of {} GiB", limits::BYTES >> 30))
 }
 
-/// The content of a gzip file, or else the bytes as they are.
+/// Decompresses gzip data, and returns other bytes unchanged. Refuses other archive formats and oversized input.
 pub(super) fn unpack(bytes: &[u8]) -> Result<Cow<'_, [u8]>> {
     if let Some((_, name)) = OTHER_ARCHIVES.iter().find(|(magic, _)| bytes.starts_with(magic)) {
         return Err(fault(format!("the file is packed with {name}: unpack it, or pack it with gzip")));
@@ -29,7 +29,7 @@ pub(super) fn unpack(bytes: &[u8]) -> Result<Cow<'_, [u8]>> {
     if bytes.starts_with(GZIP) { gunzip(bytes).map(Cow::Owned) } else { Ok(Cow::Borrowed(bytes)) }
 }
 
-/// Unpacks a piece at a time, so that a bomb shows within its first megabytes.
+/// Decompresses gzip data a mebibyte at a time, so that a decompression bomb is caught early.
 fn gunzip(packed: &[u8]) -> Result<Vec<u8>> {
     const PIECE: u64 = 1 << 20;
     let mut content = Vec::new();
@@ -59,8 +59,8 @@ fn gunzip(packed: &[u8]) -> Result<Vec<u8>> {
     }
 }
 
-/// The text, with `\n` ending its lines. Bytes of a legacy encoding become U+FFFD, which
-/// is harmless in a comment and refused anywhere else.
+/// Decodes UTF-8, UTF-16 or UTF-32, and normalises line endings to `\n`. Invalid bytes become U+FFFD, which is harmless
+/// in a comment and refused anywhere else.
 pub(super) fn text(bytes: &[u8]) -> Result<Cow<'_, str>> {
     let mut text = match bytes {
         [0xff, 0xfe, 0, 0, ..] => utf32(bytes, u32::from_le_bytes)?.into(),
@@ -69,7 +69,7 @@ pub(super) fn text(bytes: &[u8]) -> Result<Cow<'_, str>> {
         [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(bytes, u16::from_be_bytes)?.into(),
         _ => String::from_utf8_lossy(bytes),
     };
-    // Files that were joined have byte-order marks inside, and DOS ended a file with Ctrl-Z.
+    // Concatenated files have byte-order marks inside, and DOS ended a file with Ctrl-Z.
     for mark in ['\u{feff}', '\x1a'] {
         if text.contains(mark) {
             text = text.replace(mark, "").into();

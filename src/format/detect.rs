@@ -34,7 +34,7 @@ pub enum Format {
 }
 
 impl Format {
-    /// The format that is written to a path: `.amc`, `.nnf` (d4) or `.dot`.
+    /// Picks the output format from a path's extension: `.amc`, `.nnf` (d4) or `.dot`.
     ///
     /// # Errors
     ///
@@ -67,10 +67,10 @@ impl fmt::Display for Format {
     }
 }
 
-/// The format of a text, from its first lines that are not comments.
+/// Detects a text's format from its first five lines that are not comments. The fallback is formula text.
 ///
-/// Two words with no operator between them are never a formula, so a line that is typical of
-/// another format settles it. If that line is not the first, that format's reader objects to the first.
+/// Two words with no operator between them are never a formula, so one line that is typical of another format decides.
+/// If that line is not the first, that format's reader reports the error in the first.
 pub(super) fn format(text: &str) -> Result<Format> {
     const LINES_SEARCHED: usize = 5;
     for line in statements(text).take(LINES_SEARCHED).filter(|line| !line.has_comparison()) {
@@ -109,7 +109,7 @@ fn typical(mut line: Line<'_>) -> Result<Option<Format>> {
     })
 }
 
-/// Whether this is a word that could not follow a name in a formula.
+/// Whether `word` starts with a letter or digit and is no operator, so that it could not follow a name in a formula.
 fn is_word(word: &str) -> bool {
     word.starts_with(char::is_alphanumeric) && !matches!(word, "and" | "or" | "xor")
 }

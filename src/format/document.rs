@@ -30,10 +30,10 @@ pub(super) enum Content {
     Formula { variables: Variables, formula: Formula, projection: Option<Projection> },
 }
 
-/// The variables that a count ranges over, when these are not all that the formula has.
+/// The variables of a projected model count, which ranges over only some of the formula's variables.
 #[derive(Debug, Clone)]
 pub(super) struct Projection {
-    /// As the formula knows them, in the order of declaration.
+    /// The variables that are counted, as declared for the formula and in that order.
     pub(super) shown: Vec<Variable>,
     /// The shown variables, declared again without the hidden ones.
     pub(super) variables: Variables,
@@ -49,7 +49,7 @@ impl Document {
         self.format
     }
 
-    /// The variables of the file's [`circuit`](Self::circuit): under a projection, only those shown.
+    /// The variables of the file's [`circuit`](Self::circuit). For a projected count, only those that it ranges over.
     ///
     /// Where a format numbers its variables, their names are `1`, `2` and so on.
     pub fn variables(&self) -> &Variables {
@@ -60,18 +60,19 @@ impl Document {
         }
     }
 
-    /// One weight per literal of [`variables`](Self::variables), in the order of
-    /// [`Variables::literals`], if the file is weighted. A weight is finite, and may be negative.
+    /// The file's weights, if it has any: one per literal of [`variables`](Self::variables).
+    ///
+    /// They are in the order of [`Variables::literals`]. A weight is finite, and may be negative.
     pub fn weights(&self) -> Option<&[WideFloat]> {
         self.weights.as_deref()
     }
 
-    /// What was odd about the file, such as a wrong count in its header.
+    /// Warnings about problems that did not stop the reading, such as a wrong count in the file's header.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
 
-    /// The formula and all of its variables, hidden ones included, unless the file holds a circuit.
+    /// The file's formula with all its variables, even those projected away, or `None` if the file holds a circuit.
     pub fn formula(&self) -> Option<(&Variables, &Formula)> {
         match &self.content {
             Content::Circuit(_) => None,
@@ -79,7 +80,7 @@ impl Document {
         }
     }
 
-    /// The variables of the [`formula`](Self::formula) that are shown, if the file hides any.
+    /// The variables of the [`formula`](Self::formula) that a projected count ranges over, or `None` if all count.
     pub fn projection(&self) -> Option<&[Variable]> {
         match &self.content {
             Content::Formula { projection: Some(projection), .. } => Some(&projection.shown),
@@ -87,7 +88,7 @@ impl Document {
         }
     }
 
-    /// The circuit that the file holds, or else its formula, projected and compiled.
+    /// Returns the file's circuit, or compiles the file's formula under any projection that it has.
     ///
     /// # Errors
     ///

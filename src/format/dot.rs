@@ -26,7 +26,7 @@ pub(super) fn write(circuit: &Circuit, weights: Option<&[WideFloat]>) -> String 
     text + "}\n"
 }
 
-/// A name that stays text between quotes, where Graphviz expands both escapes and HTML entities.
+/// Escapes a name for a quoted Graphviz label, in which both backslash escapes and HTML entities are expanded.
 fn escaped(name: &str) -> String {
     let name = name.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;").replace('\n', "\\n");
     name.replace(char::is_control, "\u{fffd}")

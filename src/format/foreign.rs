@@ -6,7 +6,8 @@ use crate::error::Error;
 const NETWORK: &str = "write it as a ProbLog program, with an annotated disjunction for each row of a table";
 const CLAUSES: &str = "convert it to DIMACS CNF";
 
-/// What to say in place of the fault that a reader found, if the text is in such a format.
+/// Returns an error that names the format, to replace a parse `error`, if `text` is in a known but unsupported format
+/// such as UAI or SMT-LIB.
 pub(super) fn instead(error: &Error, text: &str) -> Option<Error> {
     let (name, advice) = recognised(text).filter(|_| matches!(error, Error::Input { .. }))?;
     Some(fault(format!("this is {name}, a format that is not read: {advice}")))

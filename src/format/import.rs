@@ -1,4 +1,4 @@
-//! What the readers of other tools' circuits share: building, checking and blaming a line.
+//! Code shared by the d4, c2d and SDD readers: building the circuit, validating it, and tracing errors to a line.
 
 use super::lines::{fault_on, loose_end};
 use super::numbering::literal_index;
@@ -9,7 +9,7 @@ use crate::logic::Variables;
 pub(super) const AMBIGUOUS: &str =
     "the circuit is not deterministic: two children of a disjunction share a model";
 
-/// A circuit over numbered variables that remembers the line of each gate.
+/// A circuit builder that records each gate's line in the file, for error messages.
 pub(super) struct Import {
     builder: CircuitBuilder,
     /// The line of each gate after the two constants.
@@ -42,7 +42,7 @@ impl Import {
         self.constant(true).0 as usize + 1
     }
 
-    /// Checks and smooths the circuit.
+    /// Smooths the circuit. Refuses one that is not decomposable or is found not to be deterministic, naming the line.
     pub(super) fn finish(self, root: Node) -> Result<Circuit> {
         let first_gate = self.first_gate();
         let line = |node: Node| self.lines[node.0 as usize - first_gate] as usize;
@@ -56,8 +56,8 @@ impl Import {
     }
 }
 
-/// Refuses a text that stops inside its last child, which shows by a node that is left without a
-/// parent and whose number starts with those digits.
+/// Detects a file that is cut off inside its last number. The sign is a node without a parent (one of `orphans`) whose
+/// id starts with the file's final digits.
 pub(super) fn check_last_child(text: &str, mut orphans: impl Iterator<Item = u64>) -> Result<()> {
     match loose_end(text) {
         Some((line, digits)) if orphans.any(|orphan| orphan.to_string().starts_with(digits)) => {

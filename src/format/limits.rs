@@ -1,25 +1,25 @@
-//! What a file may ask for. Each limit is checked before memory is set aside for it.
+//! Size limits on input files. Each limit is checked before the memory is allocated.
 
-/// The most variables of a file.
+/// The maximum number of variables in a file.
 pub(super) const VARIABLES: usize = 10_000_000;
 
-/// The most literals of a file, which bounds the values of its categorical variables.
+/// The maximum number of literals in a file, which bounds the values of its categorical variables.
 pub(crate) const LITERALS: usize = 2 * VARIABLES;
 
-/// The most literals that the sums and `all_different` of a formula text may stand for.
+/// The maximum number of literals that the sums and `all_different` calls of a formula text may expand to.
 pub(super) const EXPANSION: usize = 10_000_000;
 
-/// The most bytes of a file, once unpacked. It also keeps nodes, edges and lines within 32 bits.
+/// The maximum size of a file after decompression. It also keeps node, edge and line numbers within 32 bits.
 pub(super) const BYTES: usize = 1 << 31;
 
-/// How many times its packed size any start of a gzip file may grow to. Real ones stay near 10.
+/// The maximum compression ratio of any prefix of a gzip file. Real files stay near 10.
 pub(super) const GZIP_RATIO: usize = 100;
 
 /// The unpacked bytes that are allowed on top of [`GZIP_RATIO`].
 pub(super) const GZIP_ALLOWANCE: usize = 16 << 20;
 
-/// The most characters of a weight.
+/// The maximum length of a weight's text, in bytes.
 pub(super) const WEIGHT_LENGTH: usize = 10_000;
 
-/// The largest decimal exponent of a weight, up to its sign.
+/// The maximum absolute value of a weight's decimal exponent.
 pub(super) const WEIGHT_EXPONENT: i64 = 1_000_000_000;

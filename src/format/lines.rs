@@ -6,23 +6,23 @@ use std::str::{FromStr, SplitWhitespace};
 use super::limits;
 use crate::error::{Error, Location, Result};
 
-/// A fault of the file as a whole.
+/// Creates an input error about the file as a whole, with no line number.
 pub(super) fn fault(message: impl Into<String>) -> Error {
     Error::at(Location::default(), message)
 }
 
-/// A fault of a whole line.
+/// Creates an input error that points to a line.
 pub(super) fn fault_on(line: usize, message: impl Into<String>) -> Error {
     Error::at(Location { line: Some(line), ..Location::default() }, message)
 }
 
-/// A fault that starts at a byte of a line.
+/// Creates an input error that points to the byte `offset` in a line, whose content is `text`.
 pub(super) fn fault_at(line: usize, text: &str, offset: usize, message: impl Into<String>) -> Error {
     let column = Some(text[..offset].chars().count() + 1);
     Error::at(Location { path: None, line: Some(line), column, source_line: Some(text.to_owned()) }, message)
 }
 
-/// Text of the file, made short and harmless for a message.
+/// Quotes text from a file for an error message: cut to 40 characters, with control characters replaced.
 pub(super) fn quoted(word: &str) -> String {
     const SHOWN: usize = 40;
     let shown =
@@ -43,7 +43,8 @@ pub(super) fn statements(text: &str) -> impl Iterator<Item = Line<'_>> {
     lines(text).filter(|line| !line.is_comment())
 }
 
-/// The last line and its last word, if nothing follows that word: it may have been cut short.
+/// Returns the last line's number and its last word, if the text ends with no whitespace after that
+/// word, which may then be truncated.
 pub(super) fn loose_end(text: &str) -> Option<(usize, &str)> {
     let word = text.rsplit(char::is_whitespace).next().filter(|word| !word.is_empty())?;
     Some((text.lines().count(), word))
@@ -70,13 +71,13 @@ impl<'a> Line<'a> {
         self.word.is_empty() || self.word == "c" || self.word.starts_with('#')
     }
 
-    /// The word under the cursor, which moves on.
+    /// Returns the word under the cursor, and advances to the next.
     pub(super) fn take(&mut self) -> &'a str {
         let next = self.words.next().unwrap_or(&self.text[self.text.len()..]);
         std::mem::replace(&mut self.word, next)
     }
 
-    /// Moves past `word`, if the cursor is on it.
+    /// Advances past `word` if the cursor is on it, ignoring ASCII case. Returns whether it was.
     pub(super) fn skip(&mut self, word: &str) -> bool {
         let found = self.word.eq_ignore_ascii_case(word);
         if found {
@@ -85,7 +86,7 @@ impl<'a> Line<'a> {
         found
     }
 
-    /// Whether all that is left is one or more integers.
+    /// Whether the rest of the line is one or more integers.
     pub(super) fn is_integers(&self) -> bool {
         is_integer(self.word) && self.words.clone().all(is_integer)
     }
@@ -94,7 +95,7 @@ impl<'a> Line<'a> {
         self.text.contains(['=', '<', '>', '≠', '≤', '≥'])
     }
 
-    /// A fault at the cursor.
+    /// Creates an input error that points to the word under the cursor.
     pub(super) fn fault(&self, message: impl Into<String>) -> Error {
         fault_at(self.number, self.text, self.word.as_ptr().addr() - self.text.as_ptr().addr(), message)
     }
@@ -106,7 +107,7 @@ impl<'a> Line<'a> {
         }
     }
 
-    /// Takes a word, and makes of it what `check` does.
+    /// Parses the word under the cursor with `check`, and advances. An error from `check` points to that word.
     pub(super) fn take_with<T>(&mut self, check: impl FnOnce(&str) -> Result<T, String>) -> Result<T> {
         let value = check(self.word).map_err(|message| self.fault(message))?;
         self.take();
@@ -119,7 +120,7 @@ impl<'a> Line<'a> {
         Ok(number)
     }
 
-    /// A signed variable within the limit, or 0.
+    /// Reads a literal (a signed variable number, within the limit on variables) or the terminator 0.
     pub(super) fn literal_or_zero(&mut self) -> Result<i32> {
         match self.word.parse::<i32>() {
             Ok(literal) if literal.unsigned_abs() as usize <= limits::VARIABLES => {
@@ -131,7 +132,7 @@ impl<'a> Line<'a> {
         }
     }
 
-    /// A signed variable within the limit.
+    /// Reads a literal: a signed variable number other than 0, within the limit on variables.
     pub(super) fn literal(&mut self) -> Result<i32> {
         if !is_integer(self.word) || self.word.parse() == Ok(0) {
             return Err(self.expected("a literal"));
@@ -139,7 +140,7 @@ impl<'a> Line<'a> {
         self.literal_or_zero()
     }
 
-    /// A number of variables within the limit.
+    /// Reads a header's number of variables, and checks it against the limit.
     pub(super) fn variable_count(&mut self) -> Result<usize> {
         if !is_integer(self.word) || self.word.starts_with('-') {
             return Err(self.expected("the number of variables"));

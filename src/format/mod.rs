@@ -1,6 +1,6 @@
 //! Reading formulas and circuits from files, and writing circuits.
 //!
-//! The format is told by the content, gzipped or not: see [`Format`].
+//! The format is detected from the content, which may be gzipped: see [`Format`].
 //!
 //! ```
 //! use burn_amc::{amc, compile::Compiler, format::Reader};

@@ -1,7 +1,7 @@
 //! The `.amc` format, whose layout is in `docs/formats.md`.
 //!
-//! The checksum catches damage. It does not vouch for the writer, so the content is checked as
-//! that of any other file is.
+//! The checksum catches accidental damage, but not a faulty or malicious writer. So the content is
+//! validated like that of any other file.
 
 use super::import::AMBIGUOUS;
 use super::lines::fault;
@@ -74,7 +74,7 @@ pub(super) fn read(file: &[u8]) -> Result<Document> {
     Ok(Document { weights, ..Document::of_circuit(Format::Amc, circuit, Vec::new()) })
 }
 
-/// Nothing is allocated for a count before the bytes that it counts are seen.
+/// A cursor over the body of a `.amc` file. It allocates for a stated count only once it has seen that many bytes.
 struct BodyReader<'a> {
     bytes: &'a [u8],
     position: usize,
@@ -145,7 +145,7 @@ impl<'a> BodyReader<'a> {
         Ok(gates)
     }
 
-    /// A list of nodes, each below `end`.
+    /// Reads a length-prefixed list of node indices, each of which must be below `end`.
     fn nodes(&mut self, end: usize) -> Result<Vec<u32>> {
         let count = self.count()?;
         let (words, _) = self.take(count.saturating_mul(4))?.as_chunks();
@@ -167,7 +167,8 @@ impl<'a> BodyReader<'a> {
     }
 }
 
-/// Whether a weight is finite, with an exponent so small that no count's can saturate.
+/// Whether a `.amc` file may hold this weight: it must be finite, with a binary exponent within ±2³⁶, so that the
+/// exponent of a count cannot saturate.
 pub(super) fn is_storable(weight: WideFloat) -> bool {
     weight.is_finite() && weight.parts().1.abs() <= 1 << 36
 }

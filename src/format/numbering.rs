@@ -8,7 +8,7 @@ use crate::logic::{Literal, Variables};
 /// Works out how many variables a file has.
 #[derive(Default)]
 pub(super) struct Numbering {
-    /// What the header says, if there is one.
+    /// The number of variables that the header declares, if there is a header.
     pub(super) declared: Option<usize>,
     highest: usize,
     line_of_highest: usize,
@@ -21,7 +21,7 @@ impl Numbering {
         }
     }
 
-    /// The variables, named by their numbers. A count that the user has `given` overrides the file.
+    /// Returns the file's variables, named `1`, `2` and so on. A count that the user has `given` overrides the file's.
     pub(super) fn variables(&self, given: Option<usize>, warnings: &mut Vec<String>) -> Result<Variables> {
         let Self { declared, highest, line_of_highest: line } = *self;
         let count = given.unwrap_or(highest.max(declared.unwrap_or(0)));
@@ -44,12 +44,12 @@ impl Numbering {
     }
 }
 
-/// The literal that a signed number other than 0 stands for.
+/// Converts a nonzero DIMACS number to a literal: `3` is the third variable, and `-3` its negation.
 pub(super) fn literal(variables: &Variables, number: i32) -> Literal {
     variables.get(number.unsigned_abs() as usize - 1).is(usize::from(number > 0))
 }
 
-/// The position of that literal in a slice of labels.
+/// Converts a nonzero DIMACS number to its literal's index, in the order −1, 1, −2, 2 and so on.
 pub(super) fn literal_index(number: i32) -> usize {
     2 * (number.unsigned_abs() as usize - 1) + usize::from(number > 0)
 }

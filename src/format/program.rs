@@ -8,7 +8,7 @@ use crate::program::{File, Program};
 
 /// Reads a [`Program`] from a file, in any of the encodings that [`read`](super::read) accepts.
 ///
-/// The files that it consults are read too, by their paths from its folder.
+/// Files that the program loads with `consult` are read too, by paths relative to its folder.
 ///
 /// # Errors
 ///

@@ -1,4 +1,4 @@
-//! The way in for every format.
+//! The entry point for reading a file in any format.
 
 use std::fs::File;
 use std::io::Read;
@@ -17,7 +17,7 @@ pub fn read(path: impl AsRef<Path>) -> Result<Document> {
     Reader::new().read(path)
 }
 
-/// Reads formulas and circuits, telling the [`Format`] by the content.
+/// Reads formulas and circuits, detecting the [`Format`] from the content.
 ///
 /// ```
 /// use burn_amc::format::{Format, Reader};
@@ -37,10 +37,10 @@ impl Reader {
         Self::default()
     }
 
-    /// Sets the number of variables.
+    /// Sets the number of variables of the files that are read.
     ///
-    /// d4 and SDD files do not state it, so without this it is the highest that they mention. It
-    /// overrides the header of a DIMACS or c2d file. A file that names its variables must agree.
+    /// d4 and SDD files do not state that number, so by default it is the highest variable that they mention. The
+    /// setting overrides the header of a DIMACS or c2d file. A file that names its variables must agree with it.
     #[must_use]
     pub fn with_variable_count(mut self, count: usize) -> Self {
         self.variable_count = Some(count);
@@ -85,7 +85,7 @@ impl Reader {
         }
     }
 
-    /// A document that names its variables, unless another number of them was given.
+    /// Returns `document`, or an error if its number of variables differs from the one set by `with_variable_count`.
     fn agreeing(&self, document: Document) -> Result<Document> {
         let named = document.variables().len();
         match self.variable_count.filter(|&given| given != named) {
@@ -95,7 +95,7 @@ impl Reader {
     }
 }
 
-/// The bytes of a file, within the limit on their number.
+/// Reads a file's bytes, stopping just past the size limit. Refuses a file whose stated length exceeds that limit.
 pub(crate) fn load(path: &Path) -> Result<Vec<u8>> {
     let io = |source| Error::Io { path: path.to_owned(), source };
     let file = File::open(path).map_err(io)?;

@@ -32,7 +32,7 @@ pub(super) fn read(text: &str, variable_count: Option<usize>) -> Result<Document
     let mut file = File { import, nodes: FxHashMap::default(), last: None };
     lines.try_for_each(|line| file.node(line))?;
 
-    // The package gives the root the id 0, which tells a wrong header from a truncated file.
+    // The SDD package gives the root the id 0, which tells a wrong header from a truncated file.
     let found = file.nodes.len();
     let is_whole =
         found as u64 >= declared || (file.last == Some(0) && found > 1 && file.orphans().next().is_none());
@@ -46,7 +46,7 @@ pub(super) fn read(text: &str, variable_count: Option<usize>) -> Result<Document
     Ok(Document::of_circuit(Format::Sdd, file.import.finish(root)?, warnings))
 }
 
-/// The literal of an `L` line, with the cursor after its id.
+/// Reads the rest of an `L` line after its node id: skips the vtree id, and returns the literal.
 fn leaf(line: &mut Line<'_>) -> Result<i32> {
     line.number::<u64>("the id of a vtree node")?;
     line.literal()
@@ -65,7 +65,7 @@ struct Entry {
 }
 
 impl File {
-    /// The nodes without a parent, but for the last.
+    /// Lists the ids of the nodes that have no parent, except the last node, which is the root.
     fn orphans(&self) -> impl Iterator<Item = u64> {
         self.nodes
             .iter()

@@ -1,16 +1,16 @@
-//! The frame of our binary files: a magic number, a version, the body's length, the body and a CRC-32.
+//! The container of this crate's binary files: a magic number, a version, the body's length, the body and a CRC-32.
 
 use super::limits;
 use super::lines::fault;
 use crate::error::{Error, Result};
 
-/// The magic, the version and the length of the body.
+/// The size of the header in bytes: the magic number (8), the version (4) and the body's length (8).
 pub(super) const HEADER_LENGTH: usize = 20;
 const CHECKSUM_LENGTH: usize = 4;
 
-/// One kind of file in that frame.
+/// A type of binary file that uses this container: a `.amc` circuit or a saved layer.
 pub(crate) struct FileKind {
-    /// As in PNG, these bytes do not survive a transfer as text.
+    /// The magic number. As in PNG, a transfer in text mode corrupts it, and so is detected.
     magic: &'static [u8; 8],
     /// What a message calls such a file.
     name: &'static str,
@@ -22,12 +22,12 @@ pub(super) const CIRCUIT: FileKind = FileKind { magic: b"\x89AMC\r\n\x1a\n", nam
 pub(crate) const LAYER: FileKind = FileKind { magic: b"\x89AML\r\n\x1a\n", name: "saved layer", version: 1 };
 
 impl FileKind {
-    /// Whether some bytes start as such a file does.
+    /// Whether `bytes` start with the first four bytes of this file type's magic number.
     pub(super) fn marks(&self, bytes: &[u8]) -> bool {
         bytes.starts_with(&self.magic[..4])
     }
 
-    /// The file with this body.
+    /// Returns a file's bytes: the header, `body` and the checksum. Fails if that exceeds the size limit.
     pub(crate) fn seal(&self, version: u32, body: &[u8]) -> Result<Vec<u8>> {
         if body.len() > limits::BYTES - HEADER_LENGTH - CHECKSUM_LENGTH {
             return Err(Error::Invalid(format!("a {} holds at most {} GiB", self.name, limits::BYTES >> 30)));

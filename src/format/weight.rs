@@ -6,11 +6,12 @@ use super::limits;
 use super::lines::quoted;
 use crate::semiring::WideFloat;
 
-/// A weight, and one minus it.
+/// A weight `w` that was parsed from a file, with its complement `1 − w`.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) struct Weight {
     pub(super) value: WideFloat,
-    /// Worked out from the digits, so it is precise also for a weight such as 0.99999999999999999999.
+    /// `1 − value`, computed from the decimal digits, so it is precise even for a weight such as
+    /// 0.99999999999999999999.
     pub(super) complement: WideFloat,
 }
 
@@ -46,7 +47,7 @@ impl Weight {
     }
 }
 
-/// `digits · 10^exponent`.
+/// An exact decimal number: `digits · 10^exponent`.
 struct Decimal {
     digits: BigInt,
     exponent: i64,
@@ -73,7 +74,7 @@ impl Decimal {
         Self { digits: aligned(self) - aligned(other), exponent }
     }
 
-    /// Within the range of `f64`, this is the nearest one.
+    /// Converts to a `WideFloat`. Within the normal range of `f64`, the result is the nearest `f64`.
     fn rounded(&self) -> WideFloat {
         if let Ok(value) = format!("{}e{}", self.digits, self.exponent).parse::<f64>()
             && value.is_normal()

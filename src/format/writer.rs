@@ -1,4 +1,4 @@
-//! The way out for every format.
+//! The entry point for writing a circuit in any format.
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -45,18 +45,18 @@ impl<'a> Writer<'a> {
         Self { circuit, weights: None }
     }
 
-    /// Adds one weight per literal, which `.amc` keeps, a drawing shows and `.nnf` has no place for.
+    /// Adds one weight per literal. A `.amc` file stores them, a Graphviz drawing shows them, and `.nnf` drops them.
     #[must_use]
     pub fn with_weights(self, weights: impl IntoIterator<Item = impl Into<WideFloat>>) -> Self {
         Self { weights: Some(weights.into_iter().map(Into::into).collect()), ..self }
     }
 
-    /// The bytes of the circuit's file in a format.
+    /// Serialises the circuit in a format, and returns the file's bytes.
     ///
     /// # Errors
     ///
-    /// If the format is read only, the weights are not one finite number per literal, the circuit
-    /// is beyond the limits of `.amc`, or a d4 file is asked for other than one root.
+    /// If the format is read only, the weights are not one finite number per literal, the circuit is beyond the limits
+    /// of `.amc`, or the format is d4 and the circuit does not have exactly one root.
     pub fn to_bytes(&self, format: Format) -> Result<Vec<u8>> {
         self.check_weights()?;
         match format {
@@ -67,8 +67,9 @@ impl<'a> Writer<'a> {
         }
     }
 
-    /// Writes a file in the [format of its extension](Format::of_output). A file that is already
-    /// there is replaced at once or not at all.
+    /// Writes the circuit to a file, in the [format of its extension](Format::of_output).
+    ///
+    /// An existing file is replaced atomically.
     ///
     /// # Errors
     ///
@@ -100,7 +101,7 @@ impl<'a> Writer<'a> {
     }
 }
 
-/// Replaces a file at once or not at all. A link is followed, and permissions are kept.
+/// Writes a file atomically, by renaming a temporary one. A symbolic link is followed, and permissions are kept.
 pub(crate) fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
     write_and_rename(path, bytes).map_err(|source| Error::Io { path: path.to_owned(), source })
 }

@@ -1,4 +1,4 @@
-//! Measuring the memory of a user's states.
+//! Estimating the memory that the states of a user's step function take.
 
 use std::hash::Hasher;
 

@@ -1,4 +1,4 @@
-//! Taking a formula apart into what must all hold, and lifting some of that out on its own.
+//! Splitting a formula into its conjuncts, and extracting some of them as a formula of their own.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -7,21 +7,23 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::dag::{Dag, Linear, Term, TermId};
 use super::{Variable, Variables};
 
-/// A term, and the truth value that is asked of it.
+/// One of the conditions that make up a conjunction: a term, and the truth value that it must have.
 pub(crate) type Conjunct = (TermId, bool);
 
-/// Some conjuncts over variables of their own. Those of one structure give equal `dag`s.
+/// Some conjuncts, copied out as a standalone formula over fresh variables. Conjuncts with the same
+/// structure give equal `dag`s.
 pub(crate) struct Excerpt {
-    /// One per variable that is mentioned, in order. It has a value for each that is mentioned, and
-    /// a last one for all the others.
+    /// One fresh variable per mentioned variable, in order. A categorical one has a value for each mentioned value, and
+    /// a last one that stands for any others.
     pub(crate) variables: Variables,
     pub(crate) dag: Dag,
-    /// Each of the original variables, with what each of its values has become.
+    /// For each fresh variable: the original variable, and the map from its values to the fresh one's.
     pub(crate) scope: Vec<(Variable, Vec<u32>)>,
 }
 
 impl Dag {
-    /// What must all hold for a term to, in the order in which it was written.
+    /// Flattens the term `root` into the conjuncts that must all hold, in the order of its operands. Negations are
+    /// pushed inwards, so `!(a | b)` gives `!a` and `!b`.
     pub(crate) fn conjuncts(&self, root: TermId) -> Vec<Conjunct> {
         let (mut conjuncts, mut seen, mut pending) = (Vec::new(), FxHashSet::default(), vec![(root, true)]);
         while let Some((id, wanted)) = pending.pop() {
@@ -37,7 +39,7 @@ impl Dag {
         conjuncts
     }
 
-    /// The terms below some conjuncts, operands first, in an order that follows from their structure.
+    /// Lists the conjuncts' terms and subterms in post-order, which depends on their structure and not on their ids.
     fn below(&self, conjuncts: &[Conjunct]) -> Vec<TermId> {
         let (mut order, mut seen) = (Vec::new(), FxHashSet::default());
         let mut pending: Vec<(TermId, bool)> = conjuncts.iter().rev().map(|&(id, _)| (id, false)).collect();
@@ -109,12 +111,12 @@ impl Dag {
         Excerpt { variables, dag: Dag { terms, roots }, scope }
     }
 
-    /// The top of a conjunct as people would write it, for an error.
+    /// Formats a conjunct for an error message, cut to three levels and three operands per operator.
     pub(crate) fn sketch(&self, variables: &Variables, (id, wanted): Conjunct) -> String {
         format!("{}{}", if wanted { "" } else { "!" }, self.text(variables, id, 3, 3))
     }
 
-    /// A term as people would write it, down to a depth and with up to `most` operands of each operator.
+    /// Formats a term as infix text, down to `depth` levels and with up to `most` operands per operator.
     pub(crate) fn text(&self, variables: &Variables, id: TermId, depth: usize, most: usize) -> String {
         let term = &self.terms[id as usize];
         let list = |between: &str, weights: &[i64]| {

@@ -6,22 +6,22 @@ fn count(formulas: impl IntoIterator<Item = impl Into<Formula>>) -> Sum {
     Sum::of(formulas.into_iter().map(Into::<Formula>::into))
 }
 
-/// True when exactly `k` of the formulas are.
+/// Builds the rule that exactly `k` of the formulas are true.
 pub fn exactly(k: usize, formulas: impl IntoIterator<Item = impl Into<Formula>>) -> Formula {
     count(formulas).within(k as i128, k as i128)
 }
 
-/// True when at most `k` of the formulas are.
+/// Builds the rule that at most `k` of the formulas are true.
 pub fn at_most(k: usize, formulas: impl IntoIterator<Item = impl Into<Formula>>) -> Formula {
     count(formulas).within(0, k as i128)
 }
 
-/// True when at least `k` of the formulas are.
+/// Builds the rule that at least `k` of the formulas are true.
 pub fn at_least(k: usize, formulas: impl IntoIterator<Item = impl Into<Formula>>) -> Formula {
     count(formulas).within(k as i128, i128::MAX)
 }
 
-/// True when exactly one of the formulas is.
+/// Builds the rule that exactly one of the formulas is true.
 ///
 /// This suits sigmoid outputs. A softmax output is a categorical variable, and needs no constraint.
 pub fn one_hot(formulas: impl IntoIterator<Item = impl Into<Formula>>) -> Formula {

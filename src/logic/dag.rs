@@ -1,6 +1,6 @@
-//! A formula laid out flat: checked against its variables, with equal subformulas merged.
+//! Formulas as a flat array of terms, checked against their variables, with equal subformulas merged (hash-consing).
 //!
-//! Everything that walks a formula walks this, in a plain loop.
+//! Every traversal of a formula uses this form, in a loop with no recursion.
 
 use std::sync::Arc;
 
@@ -15,11 +15,11 @@ use crate::error::{Error, Result};
 /// The position of a term in a [`Dag`].
 pub(crate) type TermId = u32;
 
-/// One operator, applied to earlier terms. True is an empty `And`, and false an empty `Or`.
+/// A node of a `Dag`: one operator, applied to earlier terms. True is an empty `And`, and false an empty `Or`.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(crate) enum Term {
     Literal(Literal),
-    /// Never applied to a Boolean literal or to another `Not`.
+    /// A negation. Its operand is never a Boolean literal or another `Not`.
     Not(TermId),
     And(Vec<TermId>),
     Or(Vec<TermId>),
@@ -27,7 +27,7 @@ pub(crate) enum Term {
     Linear(Box<Linear>),
 }
 
-/// `low ≤ Σ weights[i] · [operands[i]] ≤ high`. An operand may come more than once.
+/// The pseudo-Boolean constraint `low ≤ Σ weights[i] · [operands[i]] ≤ high`. An operand may come more than once.
 ///
 /// The weights' absolute values add up to less than 2⁶², and each bound is at most one away from
 /// the range that the sum can span.
@@ -57,7 +57,8 @@ impl Term {
     }
 }
 
-/// Terms, operands first. Simplification may leave terms that no root reaches.
+/// Formulas as a hash-consed DAG, with its terms in topological order (operands first). Simplification may leave terms
+/// that no root reaches.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Dag {
     pub(super) terms: Vec<Term>,
@@ -65,13 +66,13 @@ pub(crate) struct Dag {
 }
 
 impl Dag {
-    /// Lays out formulas over `variables`, in time linear in their distinct nodes.
+    /// Flattens formulas over `variables` into one DAG, in time linear in their distinct nodes.
     pub(crate) fn new(variables: &Variables, formulas: &[Formula]) -> Result<Self> {
         Self::watched(variables, formulas, Budget::default(), |_| Ok(()))
     }
 
-    /// Lays out formulas until `watch` objects, which is told about how many bytes are in use. Any fold that has
-    /// not yet run does so under `budget`.
+    /// Flattens formulas into one DAG. `watch` is called with an estimate of the bytes in use, and can abort with an
+    /// error. Any deferred fold that has not yet run does so under `budget`.
     pub(crate) fn watched(
         variables: &Variables,
         formulas: &[Formula],
@@ -82,7 +83,8 @@ impl Dag {
         Self::of_positions(variables, formulas, budget, watch)
     }
 
-    /// Lays out formulas in which the variable of an open sequence stands for one position.
+    /// Flattens formulas as `watched` does, but allows an open sequence (one with no declared length), whose variable
+    /// then stands for a single position.
     pub(super) fn of_positions(
         variables: &Variables,
         formulas: &[Formula],
@@ -129,12 +131,12 @@ impl Dag {
         &self.terms
     }
 
-    /// One term per formula, in their order.
+    /// Returns the root term of each formula, in the order in which the formulas were given.
     pub(crate) fn roots(&self) -> &[TermId] {
         &self.roots
     }
 
-    /// The truth of every term when each variable has the value at its index in `assignment`.
+    /// Returns the truth value of every term, where variable `i` has the value `assignment[i]`.
     pub(crate) fn evaluate(&self, assignment: &[usize]) -> Vec<bool> {
         let mut truth: Vec<bool> = Vec::with_capacity(self.terms.len());
         for term in &self.terms {
@@ -155,7 +157,8 @@ impl Dag {
 }
 
 impl Formula {
-    /// Lays the formula out, which checks that it is one over these variables. Its folds run under `budget`.
+    /// Flattens the formula into a `Dag`, checking that it only uses these variables and their values. Any deferred
+    /// folds run under `budget`.
     pub(crate) fn laid_out(&self, variables: &Variables, budget: Budget) -> Result<Dag> {
         Dag::watched(variables, std::slice::from_ref(self), budget, |_| Ok(()))
     }
@@ -236,12 +239,13 @@ impl DagBuilder<'_> {
         }))
     }
 
-    /// A state is true if the variable's value leads to a state that is.
+    /// Converts an unrolled automaton to terms, from the last layer back, and returns the start state's term. A state's
+    /// term is true if its variable's value leads to a state whose term is true.
     fn unroll(&mut self, fold: &Layers, watch: &mut impl FnMut(usize) -> Result<()>) -> Result<TermId> {
         let mut states = vec![self.apply(&Operator::And, Vec::new())?];
         for layer in fold.layers.iter().rev() {
             self.checked(layer.variable.is(0))?;
-            // What reads an open sequence reads all of it, and not one position.
+            // A fold or automaton over an open sequence reads all of it, so it cannot stand for one position.
             self.variables.check_closed()?;
             let mut before = Vec::new();
             for arrows in layer.states() {

@@ -1,4 +1,4 @@
-//! A fold that is only run once its formula is used, and so under the budget of whatever uses it.
+//! A lazy fold, which only runs when its formula is used, and so under the budget of that layer or compiler.
 
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::{Mutex, OnceLock, PoisonError};
@@ -9,22 +9,24 @@ use crate::budget::Budget;
 
 pub(super) type Run = dyn Fn(Budget) -> Result<Layers, Overrun> + Send + Sync + UnwindSafe + RefUnwindSafe;
 
+/// A fold whose states are enumerated on first use, and then cached.
 pub(super) struct DeferredFold {
-    /// Its name in an error.
+    /// What error messages call the fold.
     pub(super) subject: &'static str,
     run: Box<Run>,
     layers: OnceLock<Layers>,
-    /// The latest budget that it passed, so that it is not run under that one again.
+    /// The latest budget that the fold exceeded, with the error, so that it is not run under that budget again.
     failure: Mutex<Option<(Budget, Overrun)>>,
 }
 
 impl DeferredFold {
-    /// The fold whose layers `run` finds under a budget.
+    /// Wraps `run`, which computes the fold's layers under a given budget.
     pub(super) fn new(subject: &'static str, run: Box<Run>) -> Self {
         Self { subject, run, layers: OnceLock::new(), failure: Mutex::default() }
     }
 
-    /// Its layers. Once they have been found they are kept, and cost no budget.
+    /// Returns the fold's layers, computing them under `budget` if needed. Once found they are cached,
+    /// and cost no budget.
     pub(super) fn layers(&self, budget: Budget) -> Result<&Layers, Overrun> {
         let mut failure = self.failure.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(layers) = self.layers.get() {

@@ -14,16 +14,16 @@ use super::overrun::Overrun;
 use super::{Formula, Variable};
 use crate::budget::{Budget, WORK_PER_ARC};
 
-/// The most assignments that [`function`] lists.
+/// The maximum number of assignments that [`function`] enumerates.
 const MOST_LISTED: usize = 1 << 22;
-/// No fold has more steps than this, so that its circuit's positions fit in 32 bits.
+/// The maximum number of transitions of a fold, so that its circuit's indices fit in 32 bits.
 const MOST_ARROWS: usize = 1 << 28;
 
-/// The layers that some states were found in, and the last of those states. `None` is a rejection.
+/// An unrolled fold: one layer of states per variable, and the result in each final state. `None` is a rejection.
 type Explored<A> = Result<(Vec<Layer>, Vec<Option<A>>), Overrun>;
 type Explore<'a, A> = Box<dyn Fn(&Budget) -> Explored<A> + 'a>;
 
-/// A function of some variables, with results of type `A`: see [`fold`].
+/// A function of some variables with results of type `A`, as built by [`fold`] or [`function`].
 ///
 /// Make it a formula with [`accepting`](Self::accepting), or a layer with
 /// [`NeuralPredicateConfig::init_with_fold`](crate::NeuralPredicateConfig::init_with_fold).
@@ -69,8 +69,10 @@ pub fn fold<'a, S: Clone + Eq + Hash + 'a>(
     Fold { explore: Box::new(move |budget| explore(&variables, start.clone(), &step, budget)), budget: None }
 }
 
-/// A plain function of all the variables' values, which is called on every assignment. Padding is
-/// left out of the values. More than 2²² assignments are an error where it is used.
+/// States a rule or a function as a plain Rust function of all the variables' values.
+///
+/// `function` is called on every assignment, with padding left out of the values. More than 2²² assignments are an
+/// error where the result is used.
 pub fn function<'a, A: 'a>(variables: &[Variable], function: impl Fn(&[usize]) -> A + 'a) -> Fold<'a, A> {
     let mut count = 1usize;
     let too_many = variables.iter().enumerate().find(|(_, variable)| {
@@ -82,7 +84,8 @@ pub fn function<'a, A: 'a>(variables: &[Variable], function: impl Fn(&[usize]) -
         let overrun = overrun(variable, position, count, limit);
         return Fold { explore: Box::new(move |_| Err(overrun.clone())), budget: None };
     }
-    // The state is the assignment as a number. In a sequence the digit 0 is padding, which adds nothing.
+    // The state is the assignment as a mixed-radix number. For a variable that can be padded the digits are shifted up
+    // by one, so that digit 0 means padding, which leaves the state as it is.
     let digits = variables.iter().scan(1, |next, variable| {
         let place = std::mem::replace(next, *next * variable.values());
         Some((place, variable.values(), variable.values() - variable.own_values()))
@@ -108,8 +111,9 @@ impl<'a, A: 'a> Fold<'a, A> {
         Fold { explore: Box::new(explore), budget: self.budget }
     }
 
-    /// Sets the budget for finding the states. Without one, a layer uses its own and
-    /// [`accepting`](Self::accepting) the default.
+    /// Sets the budget for enumerating the fold's states.
+    ///
+    /// Without one, a neural layer uses its own budget, and [`accepting`](Self::accepting) uses the default.
     #[must_use]
     pub fn with_budget(self, budget: Budget) -> Self {
         Self { budget: Some(budget), ..self }
@@ -117,7 +121,7 @@ impl<'a, A: 'a> Fold<'a, A> {
 
     /// The formula which says that the fold's result passes the test `accepts`.
     ///
-    /// This runs the steps. If their states pass the budget, that is an error where the formula is used.
+    /// This runs the step function. If its states exceed the budget, that is an error where the formula is used.
     pub fn accepting(&self, accepts: impl Fn(&A) -> bool) -> Formula {
         self.accepting_within(Budget::default(), accepts)
     }
@@ -128,7 +132,8 @@ impl<'a, A: 'a> Fold<'a, A> {
         Formula::new(layers.map_or_else(Operator::Overrun, Operator::Layers), Vec::new())
     }
 
-    /// The states that lead to an accepted result, under `budget` unless the fold has its own.
+    /// Unrolls the fold, and keeps only the states that lead to a result which `accepts` passes. Runs under `budget`
+    /// unless the fold has its own.
     pub(super) fn layers(&self, budget: Budget, accepts: impl Fn(&A) -> bool) -> Result<Layers, Overrun> {
         let (layers, results) = self.explored(budget)?;
         Ok(Layers::reduced(layers, results.iter().map(|result| result.as_ref().is_some_and(&accepts))))
@@ -152,7 +157,7 @@ fn overrun(variable: Variable, position: usize, states: usize, limit: String) ->
     Overrun { subject: "the fold".into(), variable, position, states, limit, advice }
 }
 
-/// Goes forwards, and finds the distinct states before each variable.
+/// Unrolls a step function from `start`, layer by layer, and returns the layers and the distinct final states.
 fn explore<S: Clone + Eq + Hash>(
     variables: &[Variable],
     start: S,
@@ -160,7 +165,7 @@ fn explore<S: Clone + Eq + Hash>(
     budget: &Budget,
 ) -> Explored<S> {
     let (started, mut layers, mut states) = (Instant::now(), Vec::new(), vec![start]);
-    // Dead ends and equal futures are only found afterwards, so there may be more steps than edges.
+    // Dead ends and equivalent states are only removed afterwards, so allow 16 transitions per edge of the budget.
     let most_arrows = budget.edges.map_or(MOST_ARROWS, |edges| edges.saturating_mul(16).min(MOST_ARROWS));
     let (mut arrows, mut calls, mut held) = (0, 0usize, 0);
     for (position, &variable) in variables.iter().enumerate() {

@@ -49,14 +49,15 @@ pub(super) enum Operator {
         low: i128,
         high: i128,
     },
-    /// A builder's complaint, which becomes an error once the formula is used.
+    /// The error message of a failed builder, which is reported once the formula is used.
     Invalid(String),
-    /// Its one operand, under a name.
+    /// Gives the node's one operand a name, for explanations.
     Named(String),
+    /// A fold or an automaton that is already unrolled.
     Layers(Layers),
     Deferred(Box<DeferredFold>),
     Automaton(Box<Reading>),
-    /// A fold that passed its budget, which also becomes an error then.
+    /// A fold or automaton that exceeded a limit, which is reported once the formula is used.
     Overrun(Overrun),
 }
 
@@ -93,12 +94,13 @@ impl Formula {
         if self.name().is_some() { &self.0.operands[0] } else { self }
     }
 
-    /// The formula of an unrolled automaton.
+    /// Wraps an unrolled automaton in a formula, which holds for the assignments that it accepts.
     pub(crate) fn of_layers(layers: Layers) -> Self {
         Self::new(Operator::Layers(layers), Vec::new())
     }
 
-    /// The formula of the layers that `run` finds, under the budget of whatever uses the formula.
+    /// Creates a lazy formula: `run` computes its layers on first use, under the budget of the layer or
+    /// compiler that uses it.
     pub(super) fn deferred(
         subject: &'static str,
         run: impl Fn(Budget) -> Result<Layers, Overrun> + Send + Sync + UnwindSafe + RefUnwindSafe + 'static,
@@ -106,7 +108,8 @@ impl Formula {
         Self::new(Operator::Deferred(Box::new(DeferredFold::new(subject, Box::new(run)))), Vec::new())
     }
 
-    /// Its layers, if it is just a fold within the budget, or an automaton that is small enough to unroll.
+    /// Returns the unrolled layers if the formula is a single fold or automaton, and unrolls within `budget` (a fold)
+    /// or the fixed size limits (an automaton).
     pub(crate) fn as_layers(&self, budget: Budget) -> Option<&Layers> {
         match &self.unnamed().0.operator {
             Operator::Layers(layers) => Some(layers),
@@ -116,7 +119,7 @@ impl Formula {
         }
     }
 
-    /// The error of a builder that could not make this formula.
+    /// Returns the stored error if this formula is the placeholder that a failed builder returned.
     pub(super) fn fault(&self, variables: &Variables) -> Option<Error> {
         match &self.0.operator {
             Operator::Invalid(message) => Some(Error::Invalid(message.clone())),
@@ -125,7 +128,7 @@ impl Formula {
         }
     }
 
-    /// Its automaton, if it is nothing else.
+    /// Returns the automaton if the formula is a single automaton, with or without a name.
     pub(crate) fn as_reading(&self) -> Option<&Reading> {
         if let Operator::Automaton(reading) = &self.unnamed().0.operator { Some(reading) } else { None }
     }
@@ -136,12 +139,13 @@ impl Formula {
         if let Operator::And = own.operator { own.operands.clone() } else { vec![self.clone()] }
     }
 
-    /// The operands of nested conjunctions, in order. A conjunction is taken apart once, and not if it has a name.
+    /// Flattens nested conjunctions into their operands, in order. A named conjunction stays whole, and one that occurs
+    /// twice is only expanded once.
     pub(crate) fn nested_conjuncts(&self) -> Vec<Formula> {
         self.conjuncts_through(|formula| formula)
     }
 
-    /// The operands of nested conjunctions, whether or not those have names. The operands lose theirs.
+    /// Flattens nested conjunctions into their operands, including named conjunctions. The operands lose their names.
     pub(crate) fn all_conjuncts(&self) -> Vec<Formula> {
         self.conjuncts_through(Self::unnamed)
     }
@@ -161,8 +165,8 @@ impl Formula {
         conjuncts
     }
 
-    /// Joins two formulas. A side that is an unshared node of the same operator takes the other
-    /// side in, so that a fold builds one wide node.
+    /// Combines two formulas with `And` or `Or`. If one side is an unshared node of that operator, the other is
+    /// appended to it, so that a chain `a & b & c` builds one wide node.
     fn join(mut self, mut other: Formula, operator: Operator) -> Formula {
         let same =
             |node: &&mut Node| std::mem::discriminant(&node.operator) == std::mem::discriminant(&operator);

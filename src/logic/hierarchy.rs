@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{Formula, Variable, Variables, at_most};
 use crate::error::{Error, Result};
 
-/// Classes that imply their parents, with a Boolean variable for each. A class may have several parents.
+/// A class hierarchy, with a Boolean variable for each class. A class implies its parents, and may have several.
 ///
 /// ```
 /// use burn_amc::{Variables, amc, compile, logic::Hierarchy};
@@ -24,16 +24,17 @@ pub struct Hierarchy {
     variables: Vec<Variable>,
     numbers: FxHashMap<String, usize>,
     parents: Vec<Vec<usize>>,
-    /// By class, and last those that have no parent.
+    /// Each class's children. One more entry at the end lists the classes that have no parent.
     children: Vec<Vec<usize>>,
-    /// Each class after all below it, depth first. Rules in this order compile best.
+    /// The classes in depth-first post-order, so each follows its descendants. Rules in this order compile best.
     order: Vec<usize>,
 }
 
 impl Hierarchy {
-    /// Declares a variable for each of `classes`, and then for each other name in the
-    /// `(parent, child)` pairs. So `classes` fixes the columns, and has those that are in no pair.
-    /// What is listed twice counts once.
+    /// Builds a hierarchy from `(parent, child)` pairs, and declares a Boolean variable for each class.
+    ///
+    /// The names in `classes` are declared first, and then the other names in the pairs. So use `classes` to fix the
+    /// order of the columns, and to add classes that are in no pair. Duplicates count once.
     ///
     /// # Errors
     ///
@@ -132,8 +133,9 @@ impl Hierarchy {
         Formula::all(rules)
     }
 
-    /// The rule that a row's classes go on to a leaf: some class at the top holds, and each class that has children
-    /// implies one of them.
+    /// The rule that a row's classes reach down to a leaf of the hierarchy.
+    ///
+    /// Some class without a parent holds, and each class that has children implies one of them.
     ///
     /// Join it to [`multi_label`](Self::multi_label) or [`exclusive`](Self::exclusive).
     pub fn complete(&self) -> Formula {
@@ -151,11 +153,11 @@ impl Hierarchy {
     }
 }
 
-/// The classes as a depth-first walk leaves them, or else a cycle with its first class again at the end.
+/// Returns the classes in depth-first post-order. The error is a cycle, with its first class repeated at the end.
 fn bottom_up(children: &[Vec<usize>], roots: &[usize]) -> Result<Vec<usize>, Vec<usize>> {
     let (mut order, mut is_open, mut is_done) =
         (Vec::new(), vec![false; children.len()], vec![false; children.len()]);
-    // No root leads to a cycle that has no other parent.
+    // Start from every class too, since a cycle may be unreachable from the roots.
     for start in roots.iter().copied().chain(0..children.len()) {
         let mut path = Vec::from_iter((!is_done[start]).then_some((start, 0)));
         while let Some((class, next)) = path.pop() {

@@ -1,16 +1,16 @@
-//! An automaton, unrolled over some variables. No assignment has two ways through it.
+//! A deterministic automaton unrolled over a list of variables: a decision diagram with one layer per variable.
 
 use rustc_hash::FxHashMap;
 
 use super::Variable;
 
-/// A value, and the state of the next layer that it leads to.
+/// A transition of an unrolled automaton: a value, and the index of the state in the next layer that it leads to.
 pub(crate) type Arrow = (u32, u32);
 
-/// The states before one variable.
+/// One layer of an unrolled automaton: the states that read `variable`, with their transitions.
 pub(crate) struct Layer {
     pub(crate) variable: Variable,
-    /// Where each state's arrows start, and where the last one's end.
+    /// Offsets into `arrows`: state `i` has `arrows[bounds[i]..bounds[i + 1]]`.
     pub(super) bounds: Vec<u32>,
     pub(super) arrows: Vec<Arrow>,
 }
@@ -25,24 +25,25 @@ impl Layer {
         self.bounds.push(self.arrows.len() as u32);
     }
 
-    /// Each state's arrows.
+    /// Iterates over the layer's states, giving each one's outgoing transitions.
     pub(crate) fn states(&self) -> impl ExactSizeIterator<Item = &[Arrow]> {
         self.bounds.windows(2).map(|bounds| &self.arrows[bounds[0] as usize..bounds[1] as usize])
     }
 }
 
-/// One layer per variable. The first has one state, and so has the end, unless nothing is accepted.
+/// An unrolled automaton, with one layer per variable. It has one start state and one final state,
+/// unless it accepts nothing.
 ///
-/// Each state lies on a way to the end, and no two of a layer have the same future. A state's
-/// arrows are sorted by where they lead.
+/// It is reduced: every state can reach the final one, and no two states of a layer accept the same suffixes. A state's
+/// transitions are sorted by their target.
 pub(crate) struct Layers {
     pub(crate) layers: Vec<Layer>,
     pub(crate) accepts_any: bool,
 }
 
 impl Layers {
-    /// Goes backwards from the last states, of which some are `accepted`. It drops the states that
-    /// reach none of those, and merges the ones that are left with equal arrows.
+    /// Minimises the layers in one backward pass: drops the states that reach no accepting final state, and merges
+    /// those with equal transitions. `accepted` says which final states accept.
     pub(crate) fn reduced(mut layers: Vec<Layer>, accepted: impl Iterator<Item = bool>) -> Self {
         let mut renamed: Vec<Option<u32>> = accepted.map(|accepted| accepted.then_some(0)).collect();
         for layer in layers.iter_mut().rev() {

@@ -1,9 +1,9 @@
-//! The error of a fold or an automaton that passed its budget.
+//! The error of a fold or an automaton that exceeded its budget.
 
 use super::{Variable, Variables};
 use crate::error::Error;
 
-/// Where a fold or an automaton had too many states.
+/// A record of the variable at which a fold or an automaton exceeded a limit, from which the error message is made.
 #[derive(Clone)]
 pub(crate) struct Overrun {
     pub(super) subject: String,

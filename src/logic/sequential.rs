@@ -1,4 +1,4 @@
-//! Which rules are one automaton over all their variables, and so need neither compiling nor unrolling.
+//! Recognising rules that are one automaton over all their variables, which need neither compiling nor unrolling.
 
 use std::sync::Arc;
 
@@ -10,10 +10,10 @@ use crate::error::Result;
 /// An automaton of up to this many states is never worth unrolling.
 const FEW_STATES: usize = 64;
 
-/// The product of a rule's automata and its scores, or `None` if the rule is not of that form.
+/// Returns the product automaton of a rule and its scores, or `None` if they are not all automata over one sequence.
 ///
-/// That takes variables that are all one sequence, or all alike, and conjuncts that each read them all in
-/// order. A table beyond the budget is an error if the rule has no other way to run.
+/// The variables must be one sequence or all of one kind, and each conjunct must read them all in order. A product that
+/// exceeds the budget gives `None` too, or an error if the rule cannot run as a circuit.
 pub(crate) fn as_table(
     variables: &Variables,
     formula: &Formula,
@@ -25,7 +25,7 @@ pub(crate) fn as_table(
     let (conjuncts, values) = (formula.all_conjuncts(), first.own_values());
     let readings = conjuncts.iter().map(|own| own.as_reading().filter(|own| own.variables == all));
     let Some(readings) = readings.collect::<Option<Vec<_>>>() else {
-        // A builder's own complaint says more than that the sequence is open.
+        // Report a failed builder's error now: the later one about an open sequence would be less helpful.
         return conjuncts.iter().find_map(|own| own.fault(variables)).map_or(Ok(None), Err);
     };
     let Some(scorers) = scores.scorers(variables)? else { return Ok(None) };

@@ -1,4 +1,4 @@
-//! Variables and formulas as they are [stored](crate::stored).
+//! The serialised forms of variables and formulas: see [`crate::stored`].
 
 use std::sync::Arc;
 
@@ -13,14 +13,15 @@ use super::{Formula, Variable, Variables};
 use crate::budget::Budget;
 use crate::stored::{Words, are_bounds};
 
-/// The most literals of any `Variables`.
+/// The maximum number of literals of a `Variables`.
 const MOST_LITERALS: usize = 1 << 31;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum StoredVariables {
     /// This many Boolean variables, named from `1` on.
     Numbered(u32),
-    /// Each one's name, its values beside padding, whether those are truth values, and its position in a sequence.
+    /// For each variable: its name, its number of values without padding, whether those are truth values, and its
+    /// position in a sequence.
     Listed(Vec<(String, u32, bool, Option<u32>)>),
 }
 
@@ -53,28 +54,28 @@ impl StoredVariables {
     }
 }
 
-/// The position of each variable, which is how a list of them is stored.
+/// Returns each variable's index, which is how a list of variables is serialised.
 pub(crate) fn indices_of(variables: &[Variable]) -> Words {
     variables.iter().map(|variable| variable.index).collect()
 }
 
 impl Variables {
-    /// The variable at a position, if there is one.
+    /// Returns the variable with this index, or `None` if it is out of range.
     pub(crate) fn at(&self, index: u32) -> Option<Variable> {
         ((index as usize) < self.len()).then(|| self.get(index as usize))
     }
 
-    /// The variables at some positions, if there are such.
+    /// Returns the variables with these indices, or `None` if any is out of range.
     pub(crate) fn all_at(&self, indices: &Words) -> Option<Vec<Variable>> {
         indices.0.iter().map(|&index| self.at(index)).collect()
     }
 }
 
-/// A formula's distinct nodes, operands first. The last is its root.
+/// A serialised formula: its distinct nodes in topological order (operands first), with the root last.
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct StoredFormula {
-    /// For each node: one of the tags below, how many words follow, and those. They are a literal's variable and
-    /// value, a truth value's variable, or else the numbers of the operands.
+    /// For each node: a tag such as `AND`, a length, and that many words. The words are a literal's variable and value,
+    /// a truth value's variable, or else the indices of the operands.
     code: Words,
     /// The operator of each node with the tag `OTHER`, in order.
     others: Vec<OtherOperator>,
@@ -107,7 +108,8 @@ enum OtherOperator {
 }
 
 impl StoredFormula {
-    /// There is none if the formula has a builder's error in it.
+    /// Converts a formula to its serialised form. Returns `None` if it holds a failed builder's error, or a deferred
+    /// fold that exceeds the default budget.
     pub(crate) fn of(formula: &Formula) -> Option<Self> {
         let (mut stored, mut numbers) = (Self::default(), FxHashMap::<*const Node, u32>::default());
         let mut pending = vec![(&formula.0, false)];
@@ -160,7 +162,7 @@ impl StoredFormula {
         Some(())
     }
 
-    /// The formula. A malformed one is an error where it is used.
+    /// Rebuilds the formula. If the data is malformed, returns a formula that reports an error where it is used.
     pub(crate) fn restored_or_invalid(self, variables: &Variables) -> Formula {
         self.restored(variables)
             .unwrap_or_else(|| Formula::invalid("the saved layer's formula is malformed".into()))

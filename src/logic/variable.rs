@@ -1,6 +1,6 @@
 //! A variable, and its literals.
 
-/// The position of a variable that stands for all positions of its sequence.
+/// The sentinel `position` of an open sequence's variable, which stands for all positions of that sequence.
 pub(super) const OPEN: u32 = u32::MAX;
 
 /// A Boolean or categorical variable, declared in [`Variables`](super::Variables).
@@ -17,8 +17,9 @@ pub(super) const OPEN: u32 = u32::MAX;
 pub struct Variable {
     pub(super) index: u32,
     pub(super) values: u32,
-    /// Whether its own values are false and true.
+    /// Whether the variable's values, apart from any padding, are false and true.
     pub(super) boolean: bool,
+    /// The variable's position in its sequence, or `None` if it is in none and so cannot be padded.
     pub(super) position: Option<u32>,
 }
 
@@ -48,22 +49,22 @@ impl Variable {
         self.position.map(|_| self.is(self.own_values()))
     }
 
-    /// How many values it has beside the padding.
+    /// Returns the variable's number of values, not counting padding.
     pub(crate) fn own_values(self) -> usize {
         self.values() - usize::from(self.position.is_some())
     }
 
-    /// Whether it can stand for a truth value.
+    /// Whether the variable can be used as a truth value: it is Boolean, or belongs to a Boolean sequence.
     pub(crate) fn is_truth(self) -> bool {
         self.boolean
     }
 
-    /// Its place in its sequence, if it has one.
+    /// Returns the variable's position in its sequence, if it belongs to one.
     pub(crate) fn position(self) -> Option<usize> {
         self.position.map(|position| position as usize)
     }
 
-    /// Whether it stands for all positions of an [open sequence](super::Variables::open_sequence).
+    /// Whether the variable stands for all positions of an [open sequence](super::Variables::open_sequence).
     pub(crate) fn is_open(self) -> bool {
         self.position == Some(OPEN)
     }

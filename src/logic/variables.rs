@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 
 /// The declared variables of a rule, which stand for a network's outputs and any inputs.
 ///
-/// A count ranges over all of them, whether a formula mentions them or not.
+/// A model count ranges over all declared variables, whether a formula mentions them or not.
 ///
 /// The order of declaration fixes the order of everything that is indexed by variable, literal or
 /// column. A variable's literals are adjacent and ordered by value, so `¬x` comes before `x`.
@@ -30,17 +30,17 @@ struct Declared {
     len: usize,
     literals: usize,
     columns: usize,
-    /// The variable of an open sequence.
+    /// The variable of the first open sequence (one with no declared length), if there is one.
     open: Option<Variable>,
-    /// Empty while all variables are numbered ones.
+    /// The index of each variable's first literal. It is empty while all variables come from `Variables::numbered`.
     first_literal: Vec<u32>,
-    /// Numbered variables get these two when they are first asked for, since a file may declare
-    /// millions and mention few.
+    /// The variables, with their `names` below. `Variables::numbered` fills both lazily, since a file may declare
+    /// millions of variables and mention few.
     list: OnceLock<Vec<Variable>>,
     names: OnceLock<Names>,
 }
 
-/// Names, end to end.
+/// A list of names, stored as one concatenated string and the offset at which each ends.
 #[derive(Debug, Clone, Default, PartialEq)]
 struct Names {
     text: String,
@@ -73,17 +73,17 @@ impl Variables {
         Self::default()
     }
 
-    /// Boolean variables named `1`, `2` and so on, which take no memory until they are listed.
+    /// Creates `len` Boolean variables named `1`, `2` and so on. Their list and names are only allocated on first use.
     pub(crate) fn numbered(len: usize) -> Self {
         Self(Arc::new(Declared { len, literals: 2 * len, columns: len, ..Declared::default() }))
     }
 
-    /// Whether all are [numbered](Self::numbered) ones.
+    /// Whether all variables are the implicit Boolean ones of [`numbered`](Self::numbered).
     pub(super) fn is_numbered(&self) -> bool {
         self.0.first_literal.is_empty()
     }
 
-    /// Some of the variables, with their names and kinds, declared on their own.
+    /// Returns a new `Variables` that declares only the given variables, with the same names and kinds.
     pub(crate) fn subset(&self, variables: &[Variable]) -> Self {
         let mut subset = Self::new();
         for &variable in variables {
@@ -139,8 +139,9 @@ impl Variables {
         (0..positions).map(|i| self.declare(format!("{name}{i}"), values, false, Some(i as u32))).collect()
     }
 
-    /// Declares a [`sequence`](Self::sequence) of true-or-false variables, with one column per position. As a truth
-    /// value, padding is false.
+    /// Declares a [`sequence`](Self::sequence) of true-or-false variables, with one column per position.
+    ///
+    /// As a truth value, padding is false.
     pub fn boolean_sequence(&mut self, name: &str, positions: usize) -> Vec<Variable> {
         (0..positions).map(|i| self.declare(format!("{name}{i}"), 2, true, Some(i as u32))).collect()
     }
@@ -169,12 +170,13 @@ impl Variables {
         vec![self.declare(name.to_owned(), values, false, Some(OPEN))]
     }
 
-    /// Whether they have an open sequence.
+    /// Whether any variable is an open sequence: one with no declared length.
     pub(crate) fn is_open(&self) -> bool {
         self.0.open.is_some()
     }
 
-    /// Refuses an open sequence, where a fixed number of variables is needed.
+    /// Fails if there is an open sequence (one with no declared length). Call it where the number of
+    /// variables must be fixed.
     pub(crate) fn check_closed(&self) -> Result<()> {
         let Some(open) = self.0.open else { return Ok(()) };
         Err(Error::Invalid(format!(
@@ -184,7 +186,7 @@ impl Variables {
         )))
     }
 
-    /// The first positions of the one sequence that they are, be it open or not.
+    /// Returns new `Variables` for the first `positions` positions. `self` must be one sequence, open or not.
     pub(crate) fn first_positions(&self, positions: usize) -> Self {
         let Some(open) = self.0.open else { return self.subset(&self.as_slice()[..positions]) };
         let mut variables = Self::new();
@@ -242,12 +244,12 @@ impl Variables {
         }
     }
 
-    /// The variables, without a list of them.
+    /// Iterates over the variables, without allocating the list that `as_slice` needs.
     pub(crate) fn iter(&self) -> impl Iterator<Item = Variable> + '_ {
         (0..self.len()).map(|index| self.get(index))
     }
 
-    /// The literal at a position in a slice of labels.
+    /// Returns the literal with this index: the inverse of `literal_index`.
     pub(crate) fn literal_at(&self, index: usize) -> Literal {
         let variable = self.get(match &self.0.first_literal[..] {
             [] => index / 2,
@@ -305,17 +307,17 @@ impl Variables {
         self.0.columns
     }
 
-    /// The number of literals, which is the length of a slice of labels.
+    /// The number of literals, which is the length of a slice of labels (one weight per literal).
     pub fn literal_count(&self) -> usize {
         self.0.literals
     }
 
-    /// All literals, in the order of a slice of labels.
+    /// Iterates over all literals, by variable and then by value. A slice of labels has their weights in this order.
     pub fn literals(&self) -> impl Iterator<Item = Literal> + '_ {
         self.iter().flat_map(|variable| variable.literals())
     }
 
-    /// The position of a literal in a slice of labels.
+    /// The index of a literal in a slice of labels, which has one weight per literal.
     ///
     /// # Panics
     ///
@@ -331,7 +333,7 @@ impl Variables {
         range.start + literal.value
     }
 
-    /// The positions of a variable's literals in a slice of labels.
+    /// The indices of a variable's literals in a slice of labels, which has one weight per literal.
     ///
     /// # Panics
     ///
@@ -342,13 +344,13 @@ impl Variables {
         first..first + variable.values()
     }
 
-    /// About how much memory they take.
+    /// Estimates the memory that the variables and their names take, in bytes.
     #[cfg(feature = "remote")]
     pub(crate) fn bytes(&self) -> usize {
         24 * self.len() + self.names().text.len()
     }
 
-    /// Whether a variable of this position and kind was declared here.
+    /// Whether a variable with the same index and kind was declared here.
     pub(crate) fn contains(&self, variable: Variable) -> bool {
         variable.index() < self.len() && self.get(variable.index()) == variable
     }

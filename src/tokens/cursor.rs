@@ -1,4 +1,4 @@
-//! One text's place in an automaton over tokens.
+//! The state of constrained decoding for one text.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -8,11 +8,11 @@ use super::distances::Distances;
 use super::lookahead::Lookahead;
 use crate::error::{Error, Result};
 
-/// The place of one text that is being decoded: which tokens may come next, given how many are left.
+/// The state of constrained decoding for one text, which says which tokens may come next.
 ///
-/// Some token is always allowed, and a text that follows the cursor matches when it ends or has no tokens left.
-/// A clone is a few words, so each beam can have its own. [`constrain`](Self::constrain) applies a batch of
-/// cursors to logits.
+/// A token is allowed if the text can still match the rule within the tokens that are left. So some token is always
+/// allowed, and a text that follows the cursor matches when it ends or has no tokens left. A clone copies a few machine
+/// words, so each beam can have its own. [`constrain`](Self::constrain) applies a batch of cursors to logits.
 ///
 /// ```
 /// use burn_amc::tokens::{Decoder, Pattern, Vocabulary};
@@ -61,13 +61,15 @@ impl Cursor {
         self.log_weights_less(0.0, f32::MIN)
     }
 
-    /// The [`log_weights`](Self::log_weights) less the largest of them, and with no finite one below `least`.
+    /// Returns the [`log_weights`](Self::log_weights) minus their maximum, with finite ones clamped to
+    /// at least `least`.
     pub(crate) fn relative_log_weights(&self, least: f32) -> Vec<f32> {
         let of_end = if self.is_complete() { 0.0 } else { f64::NEG_INFINITY };
         self.log_weights_less(self.by_class().map(|own| own.1).fold(of_end, f64::max), least)
     }
 
-    /// Each class of tokens that may come next, with its lookahead or zero.
+    /// Lists the token classes that may come next, each with its lookahead log-probability, or zero without a
+    /// lookahead. A class is a set of tokens with the same transitions.
     fn by_class(&self) -> impl Iterator<Item = (usize, f64)> {
         let decoder = &*self.distances;
         let arcs = decoder.table.arcs[self.state as usize].iter().filter(|&&arc| {
@@ -87,7 +89,7 @@ impl Cursor {
         weights
     }
 
-    /// Moves past a token. After the end token no tokens are left, and only that one may come again.
+    /// Advances the cursor by one token. After the end token no tokens are left, and only the end token may come again.
     ///
     /// # Errors
     ///
@@ -110,7 +112,7 @@ impl Cursor {
         self.tokens_left
     }
 
-    /// The state and the tokens left after a token, if it may come next.
+    /// Returns the automaton's state and the number of tokens left after `token`, or `None` if it is not allowed.
     fn after(&self, token: usize) -> Option<(u32, usize)> {
         let decoder = &*self.distances;
         if token == decoder.end {

@@ -1,4 +1,4 @@
-//! The start of every constrained text.
+//! Preparing an automaton over tokens for constrained decoding.
 
 use std::fmt;
 use std::sync::Arc;
@@ -29,7 +29,7 @@ use crate::logic::Automaton;
 pub struct Decoder(Arc<Distances>);
 
 impl Decoder {
-    /// Prepares an automaton whose values are tokens. The token `end` may come once it accepts the tokens so far.
+    /// Prepares an automaton over tokens for decoding. The token `end` is allowed wherever the text so far is accepted.
     ///
     /// # Errors
     ///
@@ -43,11 +43,11 @@ impl Decoder {
         self.0.fewest_tokens()
     }
 
-    /// A cursor before the first token of a text that has at most `max_tokens`, not counting the end token.
+    /// Starts a cursor for a text of at most `max_tokens` tokens, not counting the end token.
     ///
     /// # Errors
     ///
-    /// If every match needs more tokens. The error names the fewest.
+    /// If every match needs more tokens. The error says how many the shortest has.
     pub fn start(&self, max_tokens: usize) -> Result<Cursor> {
         match self.fewest_tokens() {
             fewest if fewest > max_tokens => Err(Error::Invalid(format!(
@@ -57,7 +57,7 @@ impl Decoder {
         }
     }
 
-    /// A cursor that also steers: see [`Cursor::log_weights`].
+    /// Starts a cursor that also weights each token by the chance of a match after it: see [`Cursor::log_weights`].
     ///
     /// `log_prior` has each token's log-probability in a model that ignores the context, such as the tokens'
     /// frequencies. It is normalised here. This takes time in proportion to `max_tokens` and the automaton's

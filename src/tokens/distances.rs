@@ -17,12 +17,14 @@ const NEVER: u32 = u32::MAX;
 pub(super) struct Distances {
     pub(super) table: Arc<ArcTable>,
     pub(super) end: usize,
-    /// Each class's tokens, without the end token.
+    /// The tokens of each class (a set of tokens with the same transitions), without the end token.
     pub(super) members: Lists<u32>,
-    /// By state: the fewest tokens that lead to a match, and the most for any state that it leads to.
+    /// For each state, the fewest tokens that lead to a match. `farthest` has the largest finite such distance among
+    /// the state's successors.
     distances: Vec<u32>,
     farthest: Vec<u32>,
-    /// By state: its mask when there are enough tokens left for every way on, once that was asked for.
+    /// For each state, its cached token mask for when more than `farthest` tokens are left, so that the
+    /// limit on length rules nothing out.
     roomy_masks: Vec<OnceLock<Box<[u32]>>>,
 }
 
@@ -70,13 +72,13 @@ impl Distances {
         self.distances[state as usize] == 0
     }
 
-    /// Whether a match can be reached by an arc, with `tokens_left` for that arc and the rest.
+    /// Whether a match can be reached through `arc` within `tokens_left` tokens, counting the arc's own.
     pub(super) fn is_in_time(&self, arc: Transition, tokens_left: usize) -> bool {
         let distance = self.distances[arc.to as usize];
         distance != NEVER && (distance as usize) < tokens_left
     }
 
-    /// A bit for each token, which is set if the token is allowed.
+    /// Returns a bit mask of the tokens that are allowed in `state`, with `tokens_left` tokens to go.
     pub(super) fn mask(&self, state: u32, tokens_left: usize) -> Cow<'_, [u32]> {
         let new = || {
             let mut bits = vec![0u32; self.token_count().div_ceil(32)];

@@ -8,12 +8,13 @@ use crate::error::{Error, Result};
 use crate::lists::Lists;
 use crate::semiring::{Log, Semiring};
 
-/// The most states times tokens left.
+/// The maximum size of the lookahead table: the number of states times `max_tokens`.
 const MOST_CELLS: usize = 1 << 26;
 
+/// A table of the log-probability of ending in a match, for each state and number of tokens left.
 pub(super) struct Lookahead {
     states: usize,
-    /// `ln β`, by the tokens left and then by state.
+    /// The log-probability of a match, at index `tokens_left * states + state`.
     log_chances: Vec<f64>,
 }
 
@@ -61,7 +62,7 @@ impl Lookahead {
         Ok(Self { states, log_chances })
     }
 
-    /// `ln β(state, tokens_left)`, for fewer tokens than the text may have in all.
+    /// Returns the log-probability of a match from `state`. `tokens_left` must be below the table's `max_tokens`.
     pub(super) fn log_chance(&self, state: u32, tokens_left: usize) -> f64 {
         self.log_chances[tokens_left * self.states + state as usize]
     }

@@ -1,4 +1,4 @@
-//! Sets of texts, before any tokenizer.
+//! Patterns: constraints on text that do not depend on a tokenizer.
 
 use std::fmt;
 
@@ -6,7 +6,8 @@ use crate::error::{Error, Result};
 use crate::logic::Automaton;
 use crate::logic::automata::{ArcTable, quoted};
 
-/// What may stand next to a keyword. Unicode's exact `\W` would take some hundred more states for each of the rule's.
+/// The regex class of characters that may stand next to a keyword. It approximates Unicode's `\W`, which would take
+/// some hundred more states for each state of the rule.
 const BOUNDARY: &str =
     r"[[^0-9A-Za-z_\u{c0}-\u{1fff}\u{ac00}-\u{d7a3}][\W&&[\u{c0}-\u{ff}]][\p{P}&&[\u{100}-\u{13ff}]]]";
 
@@ -26,23 +27,23 @@ const BOUNDARY: &str =
 /// ```
 #[derive(Clone)]
 pub struct Pattern {
-    /// It reads the bytes of UTF-8.
+    /// The pattern's automaton, which reads UTF-8 bytes.
     pub(super) bytes: Automaton,
 }
 
 impl Pattern {
-    /// The texts that a regular expression matches as a whole.
+    /// Builds the pattern of the texts that a regular expression matches as a whole.
     ///
     /// The syntax is that of the `regex` crate, with Unicode and assertions such as `\b`. `.` matches a newline too.
     ///
     /// # Errors
     ///
-    /// If the expression has a fault, or passes the limits.
+    /// If the expression is invalid, or exceeds an automaton's limits.
     pub fn regex(expression: &str) -> Result<Self> {
         Automaton::of(ArcTable::of_utf8(expression, false), &quoted(expression)).map(|bytes| Self { bytes })
     }
 
-    /// The texts that have each of the keywords as a whole word, in any order.
+    /// Builds the pattern of the texts that contain every keyword as a whole word, in any order.
     ///
     /// A keyword is plain text, and its case matters. It is *whole* unless it touches `_`, or a letter or digit of a
     /// script that puts spaces between words: ASCII, Hangul, or one from U+00C0 to U+1FFF. In that range, symbols
@@ -57,7 +58,9 @@ impl Pattern {
             .try_fold(Self::regex(".*")?, |all, own| all.and(&Self::regex(&any_word_of([own])?)?))
     }
 
-    /// The texts that have none of the keywords as a whole word, as [`with_keywords`](Self::with_keywords) defines that.
+    /// Builds the pattern of the texts that contain none of the keywords as a whole word.
+    ///
+    /// [`with_keywords`](Self::with_keywords) defines a whole word.
     ///
     /// # Errors
     ///
@@ -67,7 +70,7 @@ impl Pattern {
         Automaton::of(table, "the list of keywords").map(|bytes| Self { bytes })
     }
 
-    /// The texts that are in both patterns.
+    /// Returns the intersection of two patterns: the texts that match both.
     ///
     /// # Errors
     ///
@@ -76,13 +79,13 @@ impl Pattern {
         self.bytes.and(&other.bytes).map(|bytes| Self { bytes })
     }
 
-    /// Whether a text is in the pattern. Bytes that are not UTF-8 never are.
+    /// Whether a text matches the pattern. Invalid UTF-8 never does.
     pub fn matches(&self, text: impl AsRef<[u8]>) -> bool {
         self.bytes.accepts(&Vec::from_iter(text.as_ref().iter().map(|&byte| usize::from(byte))))
     }
 }
 
-/// The expression of the texts that have one of the keywords as a whole word.
+/// Returns a regular expression for the texts that contain at least one of the keywords as a whole word.
 fn any_word_of(keywords: impl IntoIterator<Item = impl AsRef<str>>) -> Result<String> {
     // The first choice matches nothing, which is right for no keywords.
     let mut choices = String::from("[a&&b]");

@@ -1,8 +1,8 @@
-//! A tokenizer's vocabulary, and the automaton over its tokens of one over bytes.
+//! A tokenizer's vocabulary, and the conversion of an automaton over bytes to one over tokens.
 //!
-//! The *effect* of some bytes is where they lead from each state of the byte automaton. A large vocabulary has
-//! few distinct effects, so each is worked out once, from that of one byte fewer. Tokens with the same effect are
-//! one class of the token automaton, and the effect lists that class's arcs.
+//! The *effect* of a byte string maps each state of the byte automaton to the state that the string leads to. A large
+//! vocabulary has few distinct effects, so each is computed once, from that of a prefix one byte shorter. Tokens with
+//! the same effect are one class of the token automaton, and the effect lists that class's arcs.
 
 use std::fmt;
 use std::sync::Arc;
@@ -51,7 +51,7 @@ impl Vocabulary {
         check_end(end, own.len()).map(|()| Self { tokens: Arc::new(own), end })
     }
 
-    /// The number of tokens, with the end token.
+    /// The number of tokens, including the end token.
     pub fn token_count(&self) -> usize {
         self.tokens.len()
     }
@@ -75,7 +75,7 @@ impl Vocabulary {
         tokens.iter().flat_map(|&token| &self.tokens[token]).copied().collect()
     }
 
-    /// The automaton of the tokens that spell a text of the pattern, followed by any number of end tokens.
+    /// Builds the automaton of the token sequences that spell a match of `pattern`, then any number of end tokens.
     ///
     /// It accepts every way to spell a text, not only the one that the tokenizer would choose.
     ///
@@ -101,7 +101,7 @@ impl Vocabulary {
             effects.moves(effect).iter().map(move |&[from, to]| (from, (class, Some(to), 0)))
         });
         let arcs = Lists::grouped(over_bytes.states(), arcs);
-        // After an end token there is no state of the byte automaton.
+        // The state `None` means that an end token has been read.
         let table = ArcTable::explore(classes, Some(0), |&state: &Option<u32>, found| {
             let accepts = state.is_none_or(|state| over_bytes.ends[state as usize].is_some());
             found.extend(state.map_or(&[][..], |state| &arcs[state as usize]));
@@ -119,12 +119,13 @@ pub(super) fn check_end(end: usize, tokens: usize) -> Result<()> {
     Err(Error::Invalid(format!("the end token is {end}, but there are only {tokens} tokens")))
 }
 
-/// The distinct effects of the bytes that were read so far, by number.
+/// The distinct *effects* seen so far, by id. An effect maps each state of the byte automaton to the state that some
+/// byte string leads to.
 struct Effects<'a> {
     table: &'a ArcTable,
-    /// Each is a list of `from, to`, without the states from which its bytes lead nowhere.
+    /// Each effect as flattened `from, to` pairs, leaving out the states from which its bytes are rejected.
     lists: Interner,
-    /// By effect and class of bytes: the effect of one more byte, once that is known.
+    /// A cache of `then`, at index `effect * class_count + the byte's class`.
     nexts: Vec<Option<u32>>,
 }
 
@@ -143,7 +144,7 @@ impl<'a> Effects<'a> {
         self.lists.get(effect).as_chunks().0
     }
 
-    /// The effect of one more byte after those that had `effect`.
+    /// Returns the effect of a byte string with `effect`, followed by `byte`.
     fn then(&mut self, effect: u32, byte: u8) -> Result<u32, Fault> {
         let (table, class) = (self.table, self.table.classes[usize::from(byte)]);
         let place = effect as usize * table.class_count + class as usize;

@@ -11,7 +11,7 @@ use crate::report::Report;
 use crate::session::Session;
 use crate::timing::{median, once};
 
-/// The most labels in a batch: 4 GiB of `f32`.
+/// The maximum number of labels (rows times literals) in a batch: 4 GiB of `f32`.
 const MOST_LABELS: usize = 1 << 30;
 
 #[derive(clap::Args)]
@@ -84,7 +84,8 @@ pub(crate) fn run(args: &Args, session: &Session) -> Result<Report> {
     ]))
 }
 
-/// The logits under which each variable's values have the shares of their weights.
+/// Converts per-literal log weights to logits, under which a variable's values have probabilities in
+/// proportion to their weights.
 fn logits(variables: &Variables, mut log_weights: &[f32]) -> Vec<f32> {
     let of_variable = |variable: &burn_amc::Variable| match log_weights
         .split_off(..variable.values())

@@ -11,7 +11,7 @@ use crate::report::Report;
 use crate::session::Session;
 use crate::timing::{median, once};
 
-/// What a GPU may be off by: in a log count, relative to its size, and in a marginal.
+/// The tolerances for a device: the relative error of a value such as a log count, and the error of a gradient.
 const BOUNDS: [f64; 2] = [1e-4, 1e-3];
 
 #[derive(clap::Args)]
@@ -24,20 +24,22 @@ pub(crate) struct Args {
     batch: u16,
 }
 
-/// Something to work out from logits.
+/// One test case: a named computation on logits of shape `[batch, columns]`.
 struct Case {
     name: String,
     columns: usize,
     work: Box<dyn Fn(Tensor<2>) -> Answer>,
 }
 
+/// The output of a test case, in the form in which it is compared between devices.
 enum Answer {
     /// A value for each row, and the gradient.
     Numbers(Box<[Tensor<2>; 2]>),
-    /// Each row's maximum, and its gradient. That jumps at a tie, and so is compared by its product with the logits.
+    /// Each row's maximum, and its gradient. The gradient jumps at a tie, so its dot product with the
+    /// logits is compared instead.
     Maximum(Box<[Tensor<2>; 2]>),
-    /// Near a tie, devices may pick different models, so these are compared by their weight. Samples
-    /// only have to be models.
+    /// An assignment for each row. Near a tie, devices may pick different best models, so those are compared by their
+    /// weight. Samples only have to satisfy the rule.
     Models { values: Box<Tensor<2, Int>>, op: CircuitOp, are_best: bool },
 }
 
@@ -53,7 +55,7 @@ impl Answer {
         Self::Numbers(with_gradient(logits, function))
     }
 
-    /// What has the bound of a log count, and what has that of a marginal. `logits` are on the CPU.
+    /// Reads the answer back as two lists, one for each tolerance in `BOUNDS`. `logits` must be on the CPU.
     fn figures(self, logits: &Tensor<2>) -> [Vec<f64>; 2] {
         let read = |tensor: Tensor<2>| tensor.into_data().iter().collect::<Vec<f64>>();
         match self {
@@ -127,7 +129,7 @@ fn cases(session: &Session) -> Result<Vec<Case>> {
     Ok(cases)
 }
 
-/// The largest difference, relative to sizes above one. A NaN is infinitely far from anything.
+/// Returns the largest `|actual − expected| / max(|expected|, 1)`. A NaN counts as an infinite error.
 fn error(actual: &[f64], expected: &[f64]) -> f64 {
     let differences = actual.iter().zip(expected).map(|(a, e)| (a - e).abs() / e.abs().max(1.0));
     differences
@@ -163,7 +165,8 @@ pub(crate) fn run(args: &Args, session: &Session) -> Result<Report> {
         let [there, here] = [&device, &cpu]
             .map(|device| Tensor::<2>::from_data(TensorData::new(logits.clone(), [rows, columns]), device));
         let exact = here.clone().cast(DType::F64);
-        // Under autotune every geometry writes to the first pass's outputs, which could hide a wrong one.
+        // Warm up on other inputs. While autotuning, all launch configurations write to the same
+        // outputs, which could hide a wrong one.
         once(&device, || work(there.clone().neg()))?;
         let actual = once(&device, || work(there.clone()))?.0.figures(&exact);
         let expected = work(exact.clone()).figures(&exact);

@@ -20,7 +20,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args, session: &Session) -> Result<Report> {
-    // Asked first, so that no compilation is spent on a name that will be refused.
+    // Check the extension first, so that a bad output name fails before the compilation.
     let format = Format::of_output(&args.output)?;
     let (document, circuit) = args.input.load(session)?;
     let mut writer = Writer::new(&circuit);

@@ -11,7 +11,7 @@ use crate::input::Input;
 use crate::report::{Report, escaped, plain};
 use crate::session::Session;
 
-/// The most terms, over the polynomials of all literals, that `sens` prints.
+/// The maximum number of terms that `--semiring sens` prints, over the polynomials of all literals.
 const MOST_TERMS: usize = 1_000_000;
 
 #[derive(clap::Args)]
@@ -146,7 +146,8 @@ impl Task<'_> {
         self.floats()
     }
 
-    /// Dual numbers are plain `f64`, so the Bool semiring tells a true zero from an underflow.
+    /// Reports the count and entropy, and their gradient, in the Grad semiring. Its dual numbers are plain `f64`, so a
+    /// pass in the Bool semiring tells a true zero from an underflow, which is an error.
     fn entropy(&self) -> Result<Report> {
         let label = |p: f64| Dual::new(p, if p == 0.0 { 0.0 } else { -p * p.ln() });
         let result =
@@ -174,7 +175,7 @@ impl Task<'_> {
     }
 }
 
-/// A number in scientific notation, as a decimal unless that takes many zeros.
+/// Rewrites a number from scientific notation to a plain decimal, if it is zero or its size is from 1e-4 up to 1e15.
 fn for_people(scientific: &str) -> String {
     match scientific.parse::<f64>() {
         Ok(number) if (1e-4..1e15).contains(&number.abs()) => number.to_string(),
@@ -183,7 +184,7 @@ fn for_people(scientific: &str) -> String {
     }
 }
 
-/// The Viterbi semiring at any magnitude.
+/// The Viterbi semiring `(max, ×)` over `WideFloat`, whose exponent has a far wider range than that of `f64`.
 struct WideViterbi;
 
 impl Semiring for WideViterbi {

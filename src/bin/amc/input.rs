@@ -45,7 +45,7 @@ impl Input {
         }
     }
 
-    /// As [`load`](Self::load), for a command that needs exactly one root.
+    /// Loads the file as [`load`](Self::load) does, and refuses a circuit that does not have exactly one root.
     pub(crate) fn load_one_root(&self, session: &Session) -> Result<(Document, Circuit)> {
         let (document, circuit) = self.load(session)?;
         match circuit.root_count() {
@@ -59,7 +59,8 @@ impl Input {
     }
 }
 
-/// Of a file that is neither a formula nor a circuit. A pipe cannot be read again.
+/// Whether a file that failed to parse is a ProbLog program: it has the extension `.pl`, or parses as one. Only regular
+/// files are parsed, since a pipe cannot be read again.
 fn is_program(path: &Path) -> bool {
     let has_text = || std::fs::read(path).is_ok_and(|bytes| bytes.contains(&b'.'));
     path.extension() == Some("pl".as_ref())

@@ -10,7 +10,7 @@ use serde_json::json;
 use crate::report::{Report, escaped};
 use crate::session::Session;
 
-/// Atoms are aligned up to this many characters.
+/// The maximum width, in characters, to which the column of query atoms is padded.
 const WIDEST: usize = 80;
 
 #[derive(clap::Args)]
@@ -66,7 +66,7 @@ pub(crate) fn run(args: &Args, session: &Session) -> Result<Report> {
     Ok(Report { lines, json: answers.iter().map(|answer| (answer.atom.as_str(), in_json(answer))).collect() })
 }
 
-/// A probability as C's `%.8g` writes it, also where it is too small for a float.
+/// Formats `exp(log_probability)` as C's `%.8g` would, even where it is too small for an `f64`.
 fn eight_digits(log_probability: f64) -> String {
     if log_probability == f64::NEG_INFINITY {
         return "0".into();

@@ -6,7 +6,7 @@ use std::io::{self, ErrorKind, Write};
 use burn_amc::{Error, Result};
 use serde_json::Value;
 
-/// The result of a command, in both of its forms.
+/// The result of a command, both as lines of text and as JSON.
 pub(crate) struct Report {
     pub(crate) lines: Vec<String>,
     pub(crate) json: Value,
@@ -20,7 +20,7 @@ impl Report {
         Self { lines, json: fields.into_iter().collect() }
     }
 
-    /// A reader that has seen enough, as `head` does, is no failure.
+    /// Prints the report to standard output. A broken pipe, as when piping into `head`, is not an error.
     pub(crate) fn print(&self, json: bool) -> Result<()> {
         let mut out = io::BufWriter::new(io::stdout().lock());
         let written = match json {
@@ -36,12 +36,12 @@ impl Report {
     }
 }
 
-/// A value as part of a line: a string without its quotes.
+/// Formats a JSON value for a line of text. A string loses its quotes, and has its control characters escaped.
 pub(crate) fn plain(value: &Value) -> String {
     value.as_str().map_or_else(|| value.to_string(), |text| escaped(text, &[]))
 }
 
-/// Text in which no control character but those `kept` can break a line or drive a terminal.
+/// Escapes all control characters except those in `kept`, so that the text cannot break a line or drive a terminal.
 pub(crate) fn escaped(text: &str, kept: &[char]) -> String {
     let mut escaped = String::with_capacity(text.len());
     for c in text.chars() {
@@ -62,7 +62,7 @@ pub(crate) fn error(message: impl Display) {
     diagnostic("error", message);
 }
 
-/// An error's message, with the flag to raise where the library advises a Rust type.
+/// Returns an error's message, with advice about Rust types such as `Budget` rewritten to name command-line flags.
 pub(crate) fn with_flags(error: &Error) -> String {
     let Error::OutOfBudget(message) = error else { return error.to_string() };
     let (fault, advice) = message.rsplit_once(": raise the `Budget`").unwrap_or((message, ""));

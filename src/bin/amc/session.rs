@@ -8,9 +8,9 @@ use indicatif::{HumanBytes, HumanCount, ProgressBar, ProgressStyle};
 
 use crate::report;
 
-/// How long after the deadline the compiler has to stop by itself, which makes a better message.
+/// How long the watchdog waits past the deadline, so that the compiler can stop by itself with a better message.
 const GRACE: Duration = Duration::from_millis(500);
-/// How many bytes the process may pass the limit on memory by, so that the compiler can stop by itself.
+/// How many bytes the watchdog allows beyond the memory limit, so that the compiler can stop by itself.
 const SLACK: usize = 32 << 20;
 const COMPILER_MIB: usize = 4096;
 const WATCH_INTERVAL: Duration = Duration::from_millis(5);
@@ -37,11 +37,12 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
     duration.filter(|duration| !duration.is_zero()).ok_or("expected a positive number of seconds")
 }
 
-/// One run of a command. Until it is dropped, passing a limit ends the process.
+/// The state of one run of a command. Until it is dropped or disarmed, exceeding `--timeout` or
+/// `--memory` ends the process.
 pub(crate) struct Session<'a> {
     options: &'a Options,
     started: Instant,
-    /// Drawn on standard error, if that is a terminal.
+    /// The progress line, which is drawn on standard error if that is a terminal.
     progress: ProgressBar,
     armed: Arc<Mutex<bool>>,
 }
@@ -65,7 +66,8 @@ impl<'a> Session<'a> {
         self.options.json
     }
 
-    /// Reading, evaluating and writing have no budget of their own, so a thread keeps one for them.
+    /// Starts the watchdog thread, which ends the process at the time or memory limit. It is needed because reading,
+    /// evaluating and writing take no `Budget`.
     fn watch(&self) {
         let (armed, progress, started) = (Arc::clone(&self.armed), self.progress.clone(), self.started);
         let Options { timeout, memory, .. } = *self.options;
@@ -92,7 +94,7 @@ impl<'a> Session<'a> {
         });
     }
 
-    /// Lifts the limits, for work that must not be cut short.
+    /// Stops the watchdog from ending the process, for work that must not be cut short.
     pub(crate) fn disarm(&self) {
         *self.armed.lock().unwrap_or_else(PoisonError::into_inner) = false;
     }
@@ -106,7 +108,7 @@ impl<'a> Session<'a> {
         self.progress.suspend(|| report::warning(message));
     }
 
-    /// The limits on memory and work, and the time that is left.
+    /// Returns a `Budget` with the limits on memory and work, and the time that is left.
     pub(crate) fn budget(&self) -> Budget {
         let mut budget = Budget::unlimited()
             .with_memory(self.options.memory.unwrap_or(COMPILER_MIB).saturating_mul(1 << 20));
@@ -116,7 +118,7 @@ impl<'a> Session<'a> {
         budget
     }
 
-    /// A compiler with that budget, which reports to the progress line.
+    /// Returns a compiler that runs under the session's budget, and reports to the progress line.
     pub(crate) fn compiler(&self) -> Compiler<'_> {
         Compiler::new().with_budget(self.budget()).with_progress(|progress| {
             let (edges, memory) = (HumanCount(progress.edges as u64), HumanBytes(progress.memory as u64));

@@ -29,19 +29,20 @@ pub(super) fn read(text: &str, variable_count: Option<usize>) -> Result<Document
 struct Header {
     line: usize,
     clauses: u64,
-    /// `p wcnf`, which MaxSAT uses too.
+    /// Whether the header announces weights, as `p wcnf` does. MaxSAT files use that header too.
     weighted: bool,
 }
 
 #[derive(Default)]
 struct File<'a> {
     header: Option<Header>,
-    /// What `c t` says: `mc`, `wmc`, `pmc` or `pwmc`.
+    /// The task that a `c t` line declares: `mc`, `wmc`, `pmc` or `pwmc` (`w` is weighted, and `p` projected).
     task: Option<&'a str>,
     numbering: Numbering,
     /// The clauses, each ended by 0.
     literals: Vec<i32>,
     last_clause_line: usize,
+    /// The variables that the count is projected on, if the file lists any.
     shown: Option<Vec<i32>>,
     weights: Weights,
     warnings: Vec<String>,
@@ -85,7 +86,7 @@ impl<'a> File<'a> {
         }
         self.numbering.declared = Some(line.variable_count()?);
         let clauses = line.number("the number of clauses")?;
-        // A third number is MaxSAT's weight of a hard clause, or else counts the shown variables.
+        // A third number is MaxSAT's weight of a hard clause, or else the number of variables to project on.
         if is_integer(line.word) {
             if weighted {
                 return Err(line.fault(MAXSAT));
@@ -96,7 +97,8 @@ impl<'a> File<'a> {
         line.end()
     }
 
-    /// A comment, after its `c`. One that only starts like a directive, and goes on as prose, is ignored.
+    /// Parses a comment line after its `c`, for directives such as `c p weight`. Prose that only starts like a
+    /// directive is ignored.
     fn comment(&mut self, mut line: Line<'a>) -> Result<()> {
         match line.take() {
             "t" if matches!(line.word, "mc" | "wmc" | "pmc" | "pwmc" | "wpmc") => self.task = Some(line.word),
@@ -166,7 +168,7 @@ impl<'a> File<'a> {
                 let message = format!("the file is truncated: it has none of its {} clauses", header.clauses);
                 return Err(fault_on(header.line, message));
             }
-            // What is left of SATLIB's trailer once its `%` is removed is not an empty clause.
+            // SATLIB's files end in `%` and `0`. If the `%` was stripped, that `0` is not an empty clause.
             [.., 0, 0] if found as u64 - 1 == header.clauses => {
                 self.warnings
                     .push(format!("line {}: a 0 after the last clause is ignored", self.last_clause_line));

@@ -14,7 +14,7 @@ enum Syntax {
     Competition,
     /// `w literal weight`, of the 2020 competition and of Cachet.
     W,
-    /// `c weights` and two per variable, of miniC2D.
+    /// `c weights` followed by two weights per variable, of miniC2D.
     MiniC2d,
 }
 
@@ -28,9 +28,9 @@ struct Entry {
 /// The weights that a file states.
 #[derive(Default)]
 pub(super) struct Weights {
-    /// In the order of the file, for each [`Syntax`].
+    /// For each [`Syntax`], the weights that are written in it, in file order.
     entries: [Vec<Entry>; 3],
-    /// The 0 after a weight is optional.
+    /// The weight lines that lack the optional final 0, which help to detect a truncated file.
     unterminated_lines: Vec<usize>,
     has_terminated_line: bool,
 }
@@ -60,7 +60,8 @@ impl Weights {
         line.end()
     }
 
-    /// The weights of 1, −1, 2, −2 and so on, unless the comment is prose.
+    /// Parses the rest of a miniC2D `c weights` line: the weights of the literals 1, −1, 2, −2 and so on. A comment
+    /// that does not go on with numbers is ignored.
     pub(super) fn minic2d_line(&mut self, mut line: Line<'_>) -> Result<()> {
         let is_number =
             |word: &str| word.trim_start_matches(['-', '+', '.']).starts_with(|c: char| c.is_ascii_digit());
@@ -87,8 +88,8 @@ impl Weights {
         }
     }
 
-    /// One weight per literal, or `None` if the count is unweighted. A file that serves several
-    /// counters may state its weights in several syntaxes, which must agree.
+    /// Returns one weight per literal, or `None` if the count is unweighted. A file that serves several counters may
+    /// state its weights in several syntaxes, which must agree.
     pub(super) fn resolve(
         &self,
         variables: usize,
@@ -116,7 +117,8 @@ impl Weights {
         Ok(Some(weights))
     }
 
-    /// The weights of the shown variables, which are sorted.
+    /// Keeps only the weights of the `shown` (projected) variables, which must be sorted. Warns if another variable has
+    /// a weight other than 1.
     pub(super) fn project(
         &self,
         all: &[WideFloat],
@@ -134,7 +136,7 @@ impl Weights {
     }
 }
 
-/// The stated weights, with the dialect's defaults for the rest.
+/// Returns one weight per literal: those in `entries`, and the dialect's defaults for the rest.
 fn completed(
     syntax: Syntax,
     entries: &[Entry],
@@ -170,7 +172,7 @@ fn completed(
     Ok(weights)
 }
 
-/// The entry of each literal, in the order of a slice of labels.
+/// Arranges the entries by literal index (−1, 1, −2, 2, …). Refuses a literal that has two different weights.
 fn by_literal(entries: &[Entry], variables: usize) -> Result<Vec<Option<&Entry>>> {
     let mut table = vec![None; 2 * variables];
     for entry in entries {

@@ -1,4 +1,4 @@
-//! Expressions, parsed by Dijkstra's shunting yard, so that nesting needs no stack of calls.
+//! Parsing expressions with Dijkstra's shunting-yard algorithm, so that deep nesting cannot overflow the call stack.
 
 use super::meaning::{Meaning, Operand, Value};
 use super::names::Names;
@@ -6,12 +6,12 @@ use super::tokens::{Infix, Symbol, Token, Tokens};
 use crate::error::Result;
 use crate::logic::Formula;
 
-/// What waits for the operands to its right.
+/// An entry of the operator stack: an operator or open parenthesis whose right-hand operands are still to come.
 #[derive(Clone, Copy)]
 enum Pending<'a> {
     Prefix(Token<'a>),
     Infix(Infix, Token<'a>),
-    /// A parenthesis, the function before it, and the position of its first operand.
+    /// An open parenthesis, the name of any function before it, and the index of its first operand on the stack.
     Open(Token<'a>, Option<Token<'a>>, usize),
 }
 
@@ -63,7 +63,7 @@ struct Yard<'a, 'm> {
 }
 
 impl<'a> Yard<'a, '_> {
-    /// Reads up to and including a name or a constant.
+    /// Reads any prefix operators and open parentheses, and then one name or constant.
     fn operand(&mut self, tokens: &mut Tokens<'a>, names: &mut Names<'a>) -> Result<()> {
         loop {
             let token = tokens.take();

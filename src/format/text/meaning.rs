@@ -41,7 +41,8 @@ impl Operand<'_> {
     }
 }
 
-/// Builds values, and holds against the limit what a few characters expand to.
+/// Evaluates the operators and functions of formula text. Counts the literals that sums and `all_different` expand to,
+/// and enforces the limit on them.
 #[derive(Default)]
 pub(super) struct Meaning {
     expansion: usize,

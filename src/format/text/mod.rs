@@ -28,7 +28,7 @@ pub(super) fn read(text: &str) -> Result<Document> {
     let mut meaning = Meaning::default();
     let mut formulas = Vec::new();
     while !file.tokens.is_done() {
-        // A word is a keyword only where a formula could not go on, so it can name a variable too.
+        // A word is only a keyword before a name or `!`, which no formula allows. So it can name a variable too.
         let is_keyword = matches!(file.tokens.peek(1).symbol, Symbol::Name | Symbol::Not);
         match file.tokens.peek(0).text {
             "bool" | "categorical" if is_keyword => file.declaration()?,
@@ -55,7 +55,7 @@ struct File<'a> {
 }
 
 impl<'a> File<'a> {
-    /// `bool a, b` or `categorical a, b: 10`.
+    /// Parses a declaration: `bool a, b` or `categorical a, b: 10`.
     fn declaration(&mut self) -> Result<()> {
         let is_categorical = self.tokens.take().text == "categorical";
         let names = self.list(|tokens| tokens.expect(Symbol::Name, "a name"))?;
@@ -70,7 +70,7 @@ impl<'a> File<'a> {
         names.into_iter().try_for_each(|name| self.names.declare(name, values))
     }
 
-    /// `weight a: 0.3`, `weight !a: 0.7` or `weight colour: 0.2, 0.3, 0.5`.
+    /// Parses a weight statement: `weight a: 0.3`, `weight !a: 0.7` or `weight colour: 0.2, 0.3, 0.5`.
     fn weight(&mut self) -> Result<()> {
         self.tokens.take();
         let is_negated = self.tokens.skip(Symbol::Not);
@@ -116,7 +116,8 @@ impl<'a> File<'a> {
         warnings.collect()
     }
 
-    /// A literal without a weight has one minus that of its negation, or else 1.
+    /// Returns one weight per literal, or `None` if the text states none. A literal without a weight gets one minus
+    /// that of its negation, or 1 if that has none either.
     fn all_weights(&self) -> Option<Vec<WideFloat>> {
         let weight = |literal: Literal| {
             let negation = literal.variable().is(usize::from(literal.value() == 0));
@@ -128,7 +129,8 @@ impl<'a> File<'a> {
     }
 }
 
-/// The value that the first of `count` weights is for.
+/// Returns the value of `variable` that the first of a statement's `count` weights belongs to. Refuses a `count` that
+/// does not fit the variable.
 fn first_weighted_value(
     variable: Variable,
     name: Token<'_>,

@@ -8,8 +8,8 @@ use crate::format::limits;
 use crate::format::lines::quoted;
 use crate::logic::{Variable, Variables};
 
-/// Either a text declares no variable, and each name is Boolean, or it declares them all. A
-/// misspelt name is then an error, and not one more variable.
+/// The symbol table of a formula text. Either the text declares no variable, and each name is Boolean, or it declares
+/// them all. A misspelt name is then an error, and not one more variable.
 #[derive(Default)]
 pub(super) struct Names<'a> {
     pub(super) variables: Variables,
@@ -19,7 +19,7 @@ pub(super) struct Names<'a> {
 }
 
 impl<'a> Names<'a> {
-    /// Declares a variable: Boolean, unless it has `values`.
+    /// Declares a variable: categorical if `values` gives its number of values, and Boolean otherwise.
     pub(super) fn declare(&mut self, name: Token<'a>, values: Option<usize>) -> Result<()> {
         if let Some(earlier) = self.first_undeclared {
             return Err(undeclared(earlier));
@@ -30,7 +30,7 @@ impl<'a> Names<'a> {
         self.add(name, values).map(drop)
     }
 
-    /// The variable of a name in a formula.
+    /// Resolves a name to its variable, and records that a formula uses it.
     pub(super) fn variable(&mut self, name: Token<'a>) -> Result<Variable> {
         let variable = self.resolve(name)?;
         self.in_formula.insert(variable);

@@ -36,7 +36,7 @@ pub(super) enum Infix {
     Times,
 }
 
-/// A spelling comes before those that it starts with.
+/// The spellings of each operator and keyword. The first match wins, so `<=` must come before its prefix `<`.
 const SPELLINGS: [(&[&str], Symbol); 22] = [
     (&["<->", "<=>", "↔"], Symbol::Infix(Infix::Iff)),
     (&["->", "=>", "→"], Symbol::Infix(Infix::Implies)),
@@ -65,7 +65,7 @@ const SPELLINGS: [(&[&str], Symbol); 22] = [
 #[derive(Clone, Copy)]
 pub(super) struct Token<'a> {
     pub(super) symbol: Symbol,
-    /// As it is written, quotes included. Empty for the end of a line.
+    /// The token's source text, quotes included. It is empty for the end of a line.
     pub(super) text: &'a str,
     pub(super) line: usize,
     source_line: &'a str,
@@ -94,7 +94,8 @@ pub(super) struct Tokens<'a> {
 }
 
 impl<'a> Tokens<'a> {
-    /// A line's end ends a statement, unless it is inside parentheses or next to an operator or comma.
+    /// Splits a text into tokens. A line break ends a statement, unless it is inside parentheses or
+    /// next to an infix operator or a comma.
     pub(super) fn new(text: &'a str) -> Result<Self> {
         let mut tokens: Vec<Token<'a>> = Vec::new();
         let mut depth = 0usize;
@@ -127,7 +128,7 @@ impl<'a> Tokens<'a> {
         self.position >= self.tokens.len()
     }
 
-    /// The token that is `ahead` of the cursor, or the last.
+    /// Returns the token `ahead` places after the cursor, or the last token if that is past the end.
     pub(super) fn peek(&self, ahead: usize) -> Token<'a> {
         self.tokens[(self.position + ahead).min(self.tokens.len() - 1)]
     }
@@ -150,7 +151,7 @@ impl<'a> Tokens<'a> {
     }
 }
 
-/// The token that `text` starts with, and its length.
+/// Returns the kind of the token that `text` starts with, and its length in bytes.
 fn scan(text: &str) -> Result<(Symbol, usize), String> {
     const NOT_UTF8: &str = "this is not valid Unicode: save the file as UTF-8";
     let mut spellings = SPELLINGS.iter().flat_map(|&(all, symbol)| all.iter().map(move |&one| (one, symbol)));

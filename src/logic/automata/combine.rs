@@ -1,4 +1,4 @@
-//! Tables made of other tables: products, events, and CTC's frames.
+//! Operations that build one automaton from others: the product, the test for an event, and CTC's frame automaton.
 
 use std::sync::Arc;
 
@@ -9,7 +9,8 @@ use super::table::{ArcTable, End, Transition};
 use crate::lists::Lists;
 
 impl ArcTable {
-    /// Accepts what both do. It has this table's scores, and then those of the other.
+    /// Returns the product automaton, which accepts the sequences that both `self` and `other` accept. Each arc picks
+    /// its scores from the score tables of `self`, and then from those of `other`.
     pub(crate) fn product(&self, other: &Self, reach: Reach) -> Result<Self, Fault> {
         let mut numbers = FxHashMap::default();
         let classes = self.classes.iter().zip(&other.classes).map(|(&own, &other)| {
@@ -17,7 +18,7 @@ impl ArcTable {
             *numbers.entry([own, other]).or_insert(number)
         });
         let classes = classes.collect();
-        // For each of this table's classes: the classes that it is cut into, each with the other's.
+        // For each value class of `self`: the product's classes that it splits into, each with its class in `other`.
         let pieces = Lists::grouped(
             self.class_count,
             numbers.iter().map(|(both, &class)| (both[0], [class, both[1]])),
@@ -46,7 +47,8 @@ impl ArcTable {
         Ok(Self { weights, ..table })
     }
 
-    /// The smallest table that accepts what all of these do. They must have no scores.
+    /// Returns the minimal automaton of the sequences that `first` and all `others` accept, or `first` itself if there
+    /// are no others. None of them may have scores.
     pub(crate) fn all<'a>(
         first: &Arc<Self>,
         others: impl IntoIterator<Item = &'a Self>,
@@ -57,7 +59,8 @@ impl ArcTable {
             .try_fold(first.clone(), |all, other| Ok(Arc::new(all.product(other, reach)?.minimal())))
     }
 
-    /// Accepts everything, and [tells](End::holds) whether this table, which has no scores, does.
+    /// Returns an automaton that accepts every sequence, and records in [`End::holds`] whether `self` accepts it.
+    /// `self` must have no scores.
     pub(crate) fn deciding(&self) -> Result<Self, Fault> {
         Self::explore(self.classes.clone(), Some(0), |&state, found| {
             let next = |class: u32| Some(self.arc(state?, class)?.to);
@@ -66,12 +69,12 @@ impl ArcTable {
         })
     }
 
-    /// Accepts the frames that spell an accepted sequence once repeats are merged and blanks are dropped
-    /// (Graves et al., 2006). The table must have no scores, and its arcs on `blank` are left out.
+    /// Returns the CTC automaton (Graves et al., 2006), which accepts the frames that spell a sequence of `self` once
+    /// repeats are merged and blanks are dropped. `self` must have no scores, and its arcs on `blank` are left out.
     pub(crate) fn over_frames(&self, blank: usize) -> Result<Self, Fault> {
         let mut is_read = vec![false; self.class_count];
         self.arcs.items().iter().for_each(|arc| is_read[arc.class as usize] = true);
-        // A repeat is of one value, so each that is read needs a class of its own. The blank's is 0.
+        // Detecting a repeat needs the exact value, so each value on an arc gets its own class. The blank's is 0.
         let is_symbol = |&(value, &class): &(usize, &u32)| value != blank && is_read[class as usize];
         let symbols: Vec<(usize, &u32)> = self.classes.iter().enumerate().filter(is_symbol).collect();
         let mut classes = vec![symbols.len() as u32 + 1; self.classes.len()];
@@ -79,7 +82,7 @@ impl ArcTable {
         symbols.iter().zip(1..).for_each(|(symbol, class)| classes[symbol.0] = class);
         let pieces = Lists::grouped(self.class_count, symbols.iter().map(|symbol| *symbol.1).zip(1u32..));
 
-        // A state is one of this table, and the class of the latest frame.
+        // A state is a pair: a state of `self`, and the class of the latest frame.
         Self::explore(classes, [0, 0], |&[state, latest], found| {
             found.push((0, [state, 0], 0));
             found.extend((latest > 0).then_some((latest, [state, latest], 0)));

@@ -11,7 +11,7 @@ use super::subsets::{Move, Nondeterministic, Successors, determinised};
 use super::table::ArcTable;
 use crate::logic::{Formula, Variable};
 
-/// True when the variables' values, in order, lead from `start` to one of the `accepting` states.
+/// Builds the rule that a finite automaton, reading the variables' values, goes from `start` to an `accepting` state.
 ///
 /// A transition is `(from, value, to)`. A state may have none for a value, or several. Padding
 /// leaves the state as it is. A value that no variable has is an error where the formula is used,
@@ -39,7 +39,8 @@ pub fn automaton(
     })
 }
 
-/// The table for sequences of up to `depth` values.
+/// Builds a deterministic automaton from transitions `(from, value, to)`. It need only be right for
+/// sequences of up to `depth` values.
 pub(super) fn table(
     values: usize,
     start: usize,
@@ -79,7 +80,7 @@ pub(super) fn table(
     determinised(listed, 0, values, &classes, depth)
 }
 
-/// An automaton as a list of each state's moves.
+/// A nondeterministic automaton, given as each state's outgoing transitions and the set of accepting states.
 struct Listed {
     moves: Vec<Vec<Move>>,
     accepting: FxHashSet<u32>,
@@ -95,7 +96,7 @@ impl Nondeterministic for Listed {
     }
 }
 
-/// Refuses variables that have another number of values than there are symbols.
+/// Checks that each variable has exactly `symbols` values, not counting padding.
 pub(super) fn misfit(variables: &[Variable], symbols: usize) -> Result<(), Fault> {
     let Some(position) = variables.iter().position(|own| own.own_values() != symbols) else { return Ok(()) };
     let values = variables[position].own_values();

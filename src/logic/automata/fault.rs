@@ -6,16 +6,17 @@ use crate::budget::{Budget, WORK_PER_ARC};
 use crate::error::Error;
 use crate::logic::Variable;
 
-/// The most states of a deterministic automaton.
+/// The maximum number of states of a deterministic automaton.
 const MOST_STATES: usize = 2_500_000;
-/// The most arcs. Values that are never told apart share theirs.
+/// The maximum number of arcs of a deterministic automaton. Values that it treats alike share one arc.
 pub(crate) const MOST_ARCS: usize = 1 << 25;
-/// The most memory for finding them, in mebibytes.
+/// The maximum memory for constructing a deterministic automaton, in mebibytes.
 pub(super) const MOST_MEBIBYTES: usize = 512;
 
 pub(super) const ADVICE: &str = "make it remember less of what it has read, or use fewer positions or values";
 
-/// How far a search for states may go, within the limits of every automaton.
+/// Bounds on the construction of one automaton: sequence length, arcs, work and time. They apply on top of the fixed
+/// limits `MOST_STATES` and `MOST_ARCS`.
 #[derive(Clone, Copy)]
 pub(crate) struct Reach {
     /// The table need only be right for sequences of up to this many values.
@@ -28,7 +29,7 @@ pub(crate) struct Reach {
 impl Reach {
     pub(crate) const ALL: Self = Self { depth: usize::MAX, arcs: MOST_ARCS, work: u64::MAX, deadline: None };
 
-    /// As far as these variables can read, under a budget that starts now.
+    /// Returns the bounds for an automaton that reads `variables`, under a budget whose clock starts now.
     pub(crate) fn of(variables: &[Variable], budget: Budget) -> Self {
         Self {
             depth: if variables.iter().any(|own| own.is_open()) { usize::MAX } else { variables.len() },
@@ -38,7 +39,8 @@ impl Reach {
         }
     }
 
-    /// The limit that a table of this size has passed. The clock is read when `is_due`.
+    /// Returns the limit that an automaton with this many states and arcs exceeds, if any. The deadline
+    /// is only checked if `is_due`.
     pub(super) fn passed(&self, states: usize, arcs: usize, is_due: bool) -> Option<Limit> {
         Some(match self.deadline {
             _ if states > MOST_STATES => Limit::states(),
@@ -53,7 +55,7 @@ impl Reach {
     }
 }
 
-/// A limit that was passed, as an error message names it.
+/// The description of an exceeded limit, for an error message.
 #[derive(Debug, Clone)]
 pub(crate) struct Limit(pub(super) String);
 
@@ -71,16 +73,17 @@ impl Limit {
     }
 }
 
+/// Why an automaton could not be built.
 #[derive(Debug, Clone)]
 pub(crate) enum Fault {
-    /// The whole message.
+    /// The input is invalid. The string is the whole error message.
     Invalid(String),
-    /// `depth` is the number of values that were read before the limit was passed, if that is known.
+    /// A size, work or time limit was exceeded, after reading `depth` values if that is known.
     TooLarge { depth: Option<usize>, states: usize, limit: Limit },
 }
 
 impl Fault {
-    /// `subject` names the automaton.
+    /// Converts the fault to the crate's error type. `subject` is what a size error calls the automaton.
     pub(crate) fn error(self, subject: &str) -> Error {
         match self {
             Self::Invalid(message) => Error::Invalid(message),

@@ -1,4 +1,4 @@
-//! Making formulas of automata, and of the faults that building one can meet.
+//! Wrapping an automaton, or the error from building one, in a `Formula`.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -13,7 +13,8 @@ use crate::logic::formula::Operator;
 use crate::logic::overrun::Overrun;
 use crate::logic::{Formula, Variable};
 
-/// A checksum of the values' names in order. Records keep it in a fingerprint, so it must never change.
+/// Returns the CRC-32 of a list of value names. Saved records keep it in their rule's fingerprint, so
+/// the computation must never change.
 pub(super) fn checksum(names: impl IntoIterator<Item = impl AsRef<str>>) -> u32 {
     let mut hasher = crc32fast::Hasher::new();
     for name in names {
@@ -32,8 +33,8 @@ impl Reading {
         Self::new(table, variables, subject, None).into_formula()
     }
 
-    /// The formula of the table that `build` makes for sequences of up to some length. `names` is the [`checksum`] of
-    /// any names that it gives the values.
+    /// Calls `build` with the longest sequence that `variables` can hold, and wraps its automaton or its error in a
+    /// formula. `names` is the [`checksum`] of the values' names, if they have any.
     pub(super) fn built(
         variables: &[Variable],
         subject: &str,
@@ -48,7 +49,7 @@ impl Reading {
 }
 
 impl Fault {
-    /// A formula that gives the error where it is used.
+    /// Wraps the fault in a formula, which reports it as an error when it is compiled or evaluated.
     pub(super) fn formula(self, subject: &str, variables: &[Variable]) -> Formula {
         match (self, variables.len().checked_sub(1)) {
             (Self::TooLarge { depth, states, limit: Limit(limit) }, Some(last)) => {
@@ -63,7 +64,7 @@ impl Fault {
 }
 
 impl Formula {
-    /// The [`checksum`] of each list of names that one of the formula's automata has for its values.
+    /// Collects the [`checksum`]s of the lists of value names that the formula's automata were built with.
     pub(crate) fn value_names(&self) -> BTreeSet<u32> {
         let (mut names, mut seen, mut pending) = (BTreeSet::new(), FxHashSet::default(), vec![self]);
         while let Some(Formula(node)) = pending.pop() {
@@ -78,7 +79,7 @@ impl Formula {
         names
     }
 
-    /// A conjunction of automata, with the same names, over other variables.
+    /// Rebuilds a conjunction of automata so that they read `variables`. Named conjuncts keep their names.
     pub(crate) fn moved_to(&self, variables: &[Variable]) -> Self {
         Self::all(self.nested_conjuncts().into_iter().map(|conjunct| {
             let parts = conjunct.all_conjuncts();
@@ -89,7 +90,8 @@ impl Formula {
         }))
     }
 
-    /// A conjunction of automata over the same variables as one automaton, unless that is too large.
+    /// Merges a conjunction of two or more automata over the same variables into their product. Returns `None` if the
+    /// formula has another form, or the product exceeds a limit.
     pub(crate) fn merged(&self, budget: Budget) -> Option<Self> {
         let conjuncts = self.all_conjuncts();
         let readings: Vec<&Reading> = conjuncts.iter().map(Self::as_reading).collect::<Option<_>>()?;

@@ -1,4 +1,4 @@
-//! The smallest table that accepts the same sequences.
+//! DFA minimisation: the smallest automaton that accepts the same sequences.
 
 use rustc_hash::FxHashMap;
 
@@ -6,8 +6,8 @@ use super::table::{ArcTable, End};
 use crate::lists::Lists;
 
 impl ArcTable {
-    /// Drops the states that reach no end, merges those with the same future, and then merges the classes
-    /// with the same arcs. The table must have no scores.
+    /// Returns the minimal equivalent automaton. Drops the states that cannot reach an accepting one, merges equivalent
+    /// states, and then merges the value classes that have the same arcs. `self` must have no scores.
     pub(crate) fn minimal(&self) -> Self {
         let is_live = self.live_states();
         let arcs = self.arcs.keyed().filter(|(_, arc)| is_live[arc.to as usize]);
@@ -36,7 +36,7 @@ impl ArcTable {
         table.expect("it is no larger than the table that it came from")
     }
 
-    /// Whether each state reaches one that accepts.
+    /// Returns, for each state, whether an accepting state can be reached from it.
     pub(crate) fn live_states(&self) -> Vec<bool> {
         let sources = Lists::grouped(self.states(), self.arcs.keyed().map(|(from, arc)| (arc.to, from)));
         let mut is_live: Vec<bool> = self.ends.iter().map(Option::is_some).collect();
@@ -49,7 +49,8 @@ impl ArcTable {
         is_live
     }
 
-    /// The sets of states with the same future under `arcs`, each of which is `[from, class, to]`.
+    /// Partitions the states into sets that accept the same suffixes under `arcs`, each of which is
+    /// `[from, class, to]`.
     ///
     /// Sets of states and sets of arcs split each other, always by the smaller half, in `O(arcs · log states)`
     /// (Valmari, "Fast brief practical DFA minimization", 2012).
@@ -75,13 +76,13 @@ impl ArcTable {
     }
 }
 
-/// Disjoint sets of the numbers below some bound.
+/// A partition of the numbers `0..n` into disjoint sets, for partition refinement.
 struct Partition {
-    /// The numbers, set by set, and where each number is among them.
+    /// The numbers, grouped by set. `places` has each number's index in this list.
     elements: Vec<u32>,
     places: Vec<u32>,
     set_of: Vec<u32>,
-    /// Where each set starts, where its marked elements end, and where it ends.
+    /// For each set, three indices into `elements`: its start, the end of its marked elements, and its end.
     sets: Vec<[u32; 3]>,
 }
 
@@ -105,7 +106,8 @@ impl Partition {
         &self.elements[start as usize..end as usize]
     }
 
-    /// Splits each set into those of these distinct elements and the rest. The smaller part is the new set.
+    /// Splits each set into its `marked` elements, which must be distinct, and the rest. The smaller
+    /// half becomes a new set.
     fn split_off(&mut self, marked: impl Iterator<Item = u32>) {
         let mut touched = Vec::new();
         for element in marked {

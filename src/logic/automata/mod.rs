@@ -1,4 +1,4 @@
-//! Automata that are kept as one table, whatever the length of what they read.
+//! Finite automata as rules on sequences. Each is stored as one transition table, whatever the sequence's length.
 
 mod combine;
 mod explicit;
@@ -29,7 +29,7 @@ pub use self::tags::{TagScheme, bio, tagging};
 use super::{Formula, Variable};
 use crate::error::{Error, Result};
 
-/// A set of sequences of the values `0..values`, of any length, as a deterministic automaton.
+/// A deterministic finite automaton: a set of sequences, of any length, over the values `0..values`.
 ///
 /// It needs no compiling, so it can be data: [`over`](Self::over) makes it a rule that all rows share, and
 /// [`Rule::per_row`](crate::Rule::per_row) gives each row of a batch its own. A clone is cheap.
@@ -51,7 +51,7 @@ use crate::error::{Error, Result};
 pub struct Automaton(pub(crate) Arc<ArcTable>);
 
 impl Automaton {
-    /// The automaton of a list of transitions `(from, value, to)`. A state may have none for a value, or several.
+    /// Builds an automaton from transitions `(from, value, to)`. A state may have none for a value, or several.
     ///
     /// # Errors
     ///
@@ -65,7 +65,7 @@ impl Automaton {
         Self::of(explicit::table(values, start, accepting, transitions, usize::MAX), "the automaton")
     }
 
-    /// The automaton of a step function, which gives the next state for a state and a value, or `None` to reject.
+    /// Builds an automaton from a step function, which maps a state and a value to the next state, or `None` to reject.
     ///
     /// `step` is called once for each distinct state and value, so there must be finitely many states. For a
     /// function that reads its position, or counts without a bound, see [`fold`](super::fold).
@@ -86,33 +86,35 @@ impl Automaton {
         Self::of(table.map(|table| table.minimal()), "the step function")
     }
 
-    /// The automaton of the texts that a regular expression matches as a whole, with a character for each value, as in
-    /// [`regex`](fn@regex).
+    /// Builds the automaton of the texts that a regular expression matches as a whole.
+    ///
+    /// Value `k` is character `k` of `alphabet`, as in [`regex`](fn@regex).
     ///
     /// # Errors
     ///
-    /// If the expression has a fault, or passes the [limits](Self#limits).
+    /// If the expression is invalid, or exceeds the [limits](Self#limits).
     pub fn regex(alphabet: &str, expression: &str) -> Result<Self> {
         Self::of(regex::of_characters(alphabet, expression, usize::MAX), &regex::quoted(expression))
     }
 
-    /// The automaton of the sequences that a regular expression over the values' names matches, as in
-    /// [`regex_of_names`].
+    /// Builds an automaton from a regular expression over the values' names, such as `O* B-PER I-PER*`.
+    ///
+    /// Value `k` is called `names[k]`. The syntax is that of [`regex_of_names`].
     ///
     /// # Errors
     ///
-    /// If the expression has a fault or an unknown name, or passes the [limits](Self#limits).
+    /// If the expression is invalid, has an unknown name, or exceeds the [limits](Self#limits).
     pub fn regex_of_names(names: &[impl AsRef<str>], expression: &str) -> Result<Self> {
         Self::of(regex::of_names(names, expression, usize::MAX), &regex::quoted(expression))
     }
 
-    /// The automaton that accepts just these sequences: a transcript, a few that may each be right, or a lexicon.
+    /// Builds the automaton that accepts exactly these sequences, such as a transcript, its variants, or a lexicon.
     ///
     /// # Errors
     ///
     /// If one has a value that is not below `values`, or they pass the [limits](Self#limits).
     pub fn one_of(values: usize, sequences: impl IntoIterator<Item = impl AsRef<[usize]>>) -> Result<Self> {
-        // The values that occur are the first classes, and the sequences form a tree.
+        // Each value that occurs gets a class, and all others share the last one. The sequences form a trie.
         let (mut classes, mut class_count) = (vec![u32::MAX; values], 0);
         let (mut children, mut is_end) = (FxHashMap::<[u32; 2], u32>::default(), vec![false]);
         for sequence in sequences {
@@ -162,8 +164,9 @@ impl Automaton {
             .map_err(|fault| fault.error("the product of the automata"))
     }
 
-    /// The automaton of the frames that spell one of this one's sequences under CTC, once repeats are merged and blanks
-    /// are dropped.
+    /// Builds the CTC automaton, which accepts every frame-level alignment of a sequence that this one accepts.
+    ///
+    /// An alignment spells its sequence once repeats are merged and blanks are dropped.
     ///
     /// `blank` is one of its values, and sequences that have it are left out. See [`Ctc`](crate::nn::Ctc).
     ///

@@ -1,4 +1,4 @@
-//! An automaton as a formula over some variables, which is only unrolled if a circuit is needed.
+//! An automaton applied to a list of variables. It is only unrolled into layers if a circuit is needed.
 
 use std::sync::{Arc, OnceLock};
 
@@ -8,19 +8,20 @@ use crate::logic::Variable;
 use crate::logic::layers::{Layer, Layers};
 use crate::logic::overrun::Overrun;
 
-/// The most states, summed over all positions. More would pass the default budget's edges.
+/// The maximum number of states of an unrolled automaton, over all positions. More would exceed the
+/// default budget's limit on edges.
 const MOST_UNROLLED_STATES: usize = 1 << 25;
-/// The most transitions, summed over all positions and values.
+/// The maximum number of transitions of an unrolled automaton, over all positions and values.
 const MOST_UNROLLED_TRANSITIONS: usize = 1 << 28;
 
-/// True when the table accepts the variables' values. Padding leaves its state as it is.
+/// The formula node that holds when an automaton accepts the values of `variables`, in order. Padding is skipped.
 pub(crate) struct Reading {
-    /// It may lack the states that so few variables cannot reach.
+    /// The automaton. It may omit states that only a sequence longer than `variables` would reach.
     pub(crate) table: Arc<ArcTable>,
     pub(crate) variables: Vec<Variable>,
-    /// Its name in an error.
+    /// What error messages call the automaton.
     pub(in crate::logic) subject: String,
-    /// A checksum of the names that the builder had for the values, if it had any.
+    /// The checksum of the values' names, if the automaton was built from names or an alphabet.
     pub(in crate::logic) names: Option<u32>,
     unrolled: OnceLock<Result<Layers, Overrun>>,
 }
@@ -41,11 +42,12 @@ impl Reading {
         }
     }
 
-    /// One layer for each variable. The size is counted first, so too large an automaton is refused quickly.
+    /// Unrolls the automaton into one layer of states per variable, and caches the result. The size is counted first,
+    /// so that too large an automaton is refused quickly.
     pub(crate) fn unrolled(&self) -> Result<&Layers, &Overrun> {
         let layers = self.unrolled.get_or_init(|| {
             let members = self.table.members();
-            // Where a variable's values lead from a state, class by class.
+            // Lists a state's arcs as `(values, next state)`, keeping only the values that the variable has.
             let arrows = |state: u32, variable: Variable| {
                 let (members, is_own) =
                     (&members, move |&value: &u32| (value as usize) < variable.own_values());
@@ -96,7 +98,7 @@ impl Reading {
                     next.number(state);
                 }
             }
-            // Once a position has all states of the one before, so has every later position.
+            // If the variables are alike and the set of states has not lost one, no later position is smaller.
             let only_grows = is_uniform && states.iter().all(|&state| next.has(state));
             let later = if only_grows { variables.len() - position - 1 } else { 0 };
             totals = [totals[0] + states.len(), totals[1] + transitions];
@@ -116,11 +118,11 @@ impl Reading {
     }
 }
 
-/// The states of one position, numbered in order of arrival.
+/// The automaton states that can be reached at one position, numbered in order of discovery (a sparse set).
 #[derive(Default)]
 struct Frontier {
     states: Vec<u32>,
-    /// Each state's place in `states`. An entry is stale unless `states` has the state there.
+    /// Each state's index in `states`. An entry is stale unless `states` has the state at that index.
     places: Vec<u32>,
 }
 

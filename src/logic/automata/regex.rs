@@ -14,7 +14,7 @@ use super::symbols::SymbolAutomaton;
 use super::table::ArcTable;
 use crate::logic::{Formula, Variable};
 
-/// The most memory for the expression's nondeterministic automaton.
+/// The maximum memory for an expression's nondeterministic automaton (NFA), in bytes.
 const AUTOMATON_BYTES: usize = 1 << 28;
 /// This character stands in for every name that an expression does not mention. Those that it does
 /// mention get the characters after it.
@@ -23,12 +23,13 @@ const UNMENTIONED: char = '\u{10000}';
 const MOST_QUOTED: usize = 200;
 const OPERATORS: &str = "()[]{|*+?.";
 
-/// True when the variables spell a text that the whole expression matches. Value `k` is character
-/// `k` of the alphabet, and padding spells nothing.
+/// Builds the rule that the variables spell a text which a regular expression matches as a whole.
 ///
-/// The syntax is that of the `regex` crate, with its assertions such as `\b` and `(?m:^)`, and `.` is any
-/// symbol. A fault in it, or an alphabet of another size than a variable has values, is an error where the
-/// formula is used.
+/// Value `k` is character `k` of `alphabet`, and padding spells nothing.
+///
+/// The syntax is that of the `regex` crate, with its assertions such as `\b` and `(?m:^)`, and `.` is
+/// any symbol. An invalid expression, or an alphabet whose size is not each variable's number of
+/// values, is an error where the formula is used.
 ///
 /// ```
 /// use burn_amc::{Variables, logic::regex};
@@ -60,8 +61,8 @@ pub fn regex(variables: &[Variable], alphabet: &str, expression: &str) -> Formul
 
 /// True when the variables' values match a regular expression over their names, such as `B-PER`.
 ///
-/// Spaces and the operators `( ) | * + ? {m,n} . [ ] [^ ]` part the names, and `\` makes the next
-/// character part of one. An unknown name is an error where the formula is used. Padding and the
+/// Names are separated by spaces and by the operators `( ) | * + ? {m,n} . [ ] [^ ]`, and `\` escapes
+/// the next character of a name. An unknown name is an error where the formula is used. Padding and the
 /// limits are as in [`regex`](fn@regex).
 ///
 /// ```
@@ -80,14 +81,14 @@ pub fn regex_of_names(variables: &[Variable], names: &[impl AsRef<str>], express
     })
 }
 
-/// The table of an expression over characters, for texts of up to `depth` of them.
+/// Compiles a regular expression over `alphabet` to a DFA that is right for texts of up to `depth` characters.
 pub(super) fn of_characters(alphabet: &str, expression: &str, depth: usize) -> Result<ArcTable, Fault> {
     let nfa =
         parsed(expression).and_then(|own| over_bytes(&own)).map_err(|cause| complaint(expression, &cause))?;
     table(nfa, &Vec::from_iter(alphabet.chars()), depth)
 }
 
-/// The table of an expression over names, for sequences of up to `depth` of them.
+/// Compiles a regular expression over `names` to a DFA that is right for sequences of up to `depth` names.
 pub(super) fn of_names(names: &[impl AsRef<str>], expression: &str, depth: usize) -> Result<ArcTable, Fault> {
     // Values that share a name share its character.
     let mut symbols: FxHashMap<&str, char> = names.iter().map(|name| (name.as_ref(), UNMENTIONED)).collect();
@@ -100,7 +101,7 @@ pub(super) fn of_names(names: &[impl AsRef<str>], expression: &str, depth: usize
         Ok(*symbol)
     };
     let pattern = with_stand_ins(expression, stand_in).map_err(|cause| complaint(expression, &cause))?;
-    // The parser quotes the pattern with its stand-ins, and ends on what is wrong.
+    // The parser's message quotes the substituted pattern, so keep only its last line, which names the problem.
     let nfa = parsed(&pattern)
         .and_then(|own| over_bytes(&own))
         .map_err(|cause| complaint(expression, cause.lines().last().unwrap_or_default()))?;
@@ -118,7 +119,7 @@ pub(crate) fn quoted(expression: &str) -> String {
     }
 }
 
-/// The expression with one character in place of each name.
+/// Replaces each name in `expression` by the character that `stand_in` gives it, to make an ordinary pattern.
 fn with_stand_ins(
     expression: &str,
     mut stand_in: impl FnMut(&str) -> Result<char, String>,
@@ -149,19 +150,19 @@ fn with_stand_ins(
     Ok(output)
 }
 
-/// The tree of a pattern in the `regex` crate's syntax.
+/// Parses a pattern in the `regex` crate's syntax, with `.` matching a newline too.
 pub(super) fn parsed(pattern: &str) -> Result<Hir, String> {
     let syntax = syntax::Config::new().dot_matches_new_line(true);
     syntax::parse_with(pattern, &syntax).map_err(|fault| fault.to_string())
 }
 
-/// The nondeterministic automaton over bytes of a pattern.
+/// Compiles a parsed pattern to a Thompson NFA over bytes.
 pub(super) fn over_bytes(parsed: &Hir) -> Result<NFA, String> {
     let config = Config::new().nfa_size_limit(Some(AUTOMATON_BYTES)).which_captures(WhichCaptures::None);
     Compiler::new().configure(config).build_from_hir(parsed).map_err(|fault| fault.to_string())
 }
 
-/// The table of an expression's automaton, in which value `k` is `alphabet[k]`.
+/// Converts an NFA over bytes to a DFA in which value `k` is `alphabet[k]`, for texts of up to `depth` characters.
 pub(super) fn table(nfa: NFA, alphabet: &[char], depth: usize) -> Result<ArcTable, Fault> {
     let (automaton, start, classes) = SymbolAutomaton::new(nfa, alphabet);
     determinised(automaton, start, alphabet.len(), &classes, depth)

@@ -7,22 +7,23 @@ use super::fault::{Fault, Limit, MOST_MEBIBYTES, Reach};
 use super::table::{ArcTable, End, Transition};
 use crate::interner::Interner;
 
-/// The most states and transitions of the nondeterministic automaton that are visited.
+/// The maximum work of the subset construction, counted in visits to nondeterministic states and transitions.
 const MOST_STEPS: usize = 500_000_000;
 
-/// A class of values, and a state that it leads to. A *class* holds values that no transition tells apart.
+/// A transition, as `(class, next state)`. A *class* is a set of values that every transition treats alike.
 pub(super) type Move = (u32, u32);
 
-/// An automaton that reads classes of values.
+/// A nondeterministic automaton (NFA) over classes of values, as the subset construction needs it.
 pub(super) trait Nondeterministic {
-    /// Adds the moves of all these states to `successors`.
+    /// Adds the outgoing transitions of all `states` to `successors`.
     fn step(&mut self, states: &[u32], successors: &mut Successors) -> Result<(), Limit>;
 
-    /// Whether a text may end in these states.
+    /// Returns whether any of `states` accepts at the end of the input. The work is counted in `successors`.
     fn accepts(&mut self, states: &[u32], successors: &mut Successors) -> Result<bool, Limit>;
 }
 
-/// The states that follow one set, by class. It also counts the work and memory of all sets so far.
+/// The successors of one set of NFA states, grouped by value class. Also counts the work and memory of
+/// the whole subset construction.
 pub(super) struct Successors {
     targets: Vec<Vec<u32>>,
     /// The classes that have targets.
@@ -43,7 +44,7 @@ impl Successors {
         self.spend(1 + moves.len(), 0)
     }
 
-    /// Counts steps of work, and bytes that stay in use.
+    /// Adds to the totals of work and of retained memory, and fails if either exceeds its limit.
     pub(super) fn spend(&mut self, steps: usize, bytes: usize) -> Result<(), Limit> {
         (self.steps, self.bytes) = (self.steps + steps, self.bytes + bytes);
         if self.steps > MOST_STEPS {
@@ -56,9 +57,10 @@ impl Successors {
     }
 }
 
-/// The smallest table that agrees with the automaton on all sequences of up to `depth` values.
+/// Runs the subset construction and minimises the result, which agrees with `automaton` on all
+/// sequences of up to `depth` values.
 ///
-/// `classes` has each class's values. Those of the `values` that it leaves out have no transitions.
+/// `classes` lists each class's values. A value below `values` that is in no class has no transitions.
 pub(super) fn determinised(
     mut automaton: impl Nondeterministic,
     start: u32,
@@ -85,7 +87,7 @@ pub(super) fn determinised(
     Ok(table.minimal())
 }
 
-/// Adds the table's next state, which gets its arcs if it `reads_on`.
+/// Appends the next unprocessed set of `sets` to `table` as a state. The state only gets arcs if `reads_on`.
 fn expand(
     automaton: &mut impl Nondeterministic,
     table: &mut ArcTable,

@@ -12,22 +12,24 @@ use rustc_hash::FxHashMap;
 use super::Limit;
 use super::subsets::{Move, Nondeterministic, Successors};
 
-/// A text for each kind of neighbour that look-around can tell apart. The first is an end of the text.
+/// A sample of each kind of neighbouring character that look-around can tell apart. The empty one
+/// stands for the start or end of the text.
 const CONTEXTS: [&str; 6] = ["", " ", "\n", "\r", "a", "é"];
 const EDGE: usize = 0;
 
+/// Adapts a regular expression's NFA over bytes to read whole characters of an alphabet.
 pub(super) struct SymbolAutomaton {
     nfa: NFA,
-    /// The assertions that hold between two contexts.
+    /// The look-around assertions that hold between two characters, indexed by their contexts `[before][after]`.
     holding: [[LookSet; CONTEXTS.len()]; CONTEXTS.len()],
-    /// For each context, one character's bytes from each class that has it, with the class. They are sorted.
+    /// For each context, a sorted list with an entry per character class: the UTF-8 of one member, and the class.
     spellings: [Vec<(Vec<u8>, u32)>; CONTEXTS.len()],
-    /// For each context, each byte state's moves on its classes, which are found on first use.
+    /// The transitions on whole characters, indexed by context and NFA state, and computed on first use.
     moves: [Vec<Option<Box<[Move]>>>; CONTEXTS.len()],
-    /// For each byte state, the number of the latest closure that met it.
+    /// For each NFA state, the number of the latest ε-closure that visited it.
     met_by: Vec<usize>,
     closures: usize,
-    /// The states of the latest closure that read a byte or accept, and those that it has yet to visit.
+    /// The states of the latest ε-closure that read a byte or accept. `pending` is the stack of its search.
     closure: Vec<StateID>,
     pending: Vec<StateID>,
 }
@@ -36,7 +38,7 @@ fn packed(state: StateID, context: usize) -> u32 {
     (state.as_usize() * CONTEXTS.len() + context) as u32
 }
 
-/// The context of a character, among those that the expression's assertions tell apart.
+/// Returns the index in `CONTEXTS` of the sample that the expression's assertions treat like `symbol`.
 fn context(nfa: &NFA, symbol: &str) -> usize {
     let (looks, is) = (nfa.look_set_any(), |look| nfa.look_matcher().matches(look, symbol.as_bytes(), 0));
     let like = match symbol {
@@ -89,8 +91,8 @@ impl SymbolAutomaton {
         (automaton, start, classes)
     }
 
-    /// Finds the `closure` of the states: where they get without reading, if the context `after` comes
-    /// next. Returns the steps that this took.
+    /// Computes the ε-closure of `states` into `self.closure`, given that the next character has the context `after`.
+    /// Returns the number of steps taken.
     fn close(&mut self, states: &[u32], after: usize) -> usize {
         let holding = self.holding[states[0] as usize % CONTEXTS.len()][after];
         self.closures += 1;
@@ -114,8 +116,8 @@ impl SymbolAutomaton {
     }
 }
 
-/// Where each of the sorted spellings leads from a state, and the steps that it took to find out.
-/// Spellings that start alike are walked together.
+/// Runs the NFA from `state` over each character's bytes in the sorted `spellings`. Returns the transitions found and
+/// the number of steps taken. Common prefixes are walked once.
 fn moves(nfa: &NFA, state: StateID, spellings: &[(Vec<u8>, u32)], context: usize) -> (Box<[Move]>, usize) {
     let (mut moves, mut steps, mut pending) = (Vec::new(), 0, vec![(state, spellings, 0)]);
     while let Some((state, spellings, depth)) = pending.pop() {

@@ -9,41 +9,43 @@ use super::fault::{Fault, Limit, MOST_MEBIBYTES, Reach};
 use crate::lists::Lists;
 use crate::logic::byte_counter::ByteCounter;
 
-/// An arc out of a state.
+/// An arc of an automaton: on any value of `class`, go to the state `to`.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Transition {
     pub(crate) class: u32,
     pub(crate) to: u32,
-    /// Its number among the table's [`weights`](ArcTable::weights).
+    /// The arc's index into [`weights`](ArcTable::weights), which says which scores it adds.
     pub(crate) weight: u32,
 }
 
-/// What it means to end in an accepting state.
+/// The data of an accepting state: the scores for ending there (as an index into the weights), and an event's truth.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct End {
     pub(crate) weight: u32,
-    /// Whether an event holds, in the table of [a rule and an event](ArcTable::deciding).
+    /// Whether the event holds, in the product of a rule with an [event's automaton](ArcTable::deciding).
     pub(crate) holds: bool,
 }
 
-/// A deterministic automaton. It starts in state 0, and its states are numbered breadth first.
+/// A deterministic automaton as a transition table, whose arcs may carry learned scores. It starts in state 0, and its
+/// states are numbered breadth first.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct ArcTable {
-    /// Each value's *class*. No arc tells the values of a class apart.
+    /// Each value's *class*. The values of one class have the same arcs from every state.
     pub(crate) classes: Vec<u32>,
     pub(crate) class_count: usize,
     /// Each state's arcs, in the order of their classes.
     pub(crate) arcs: Lists<Transition>,
-    /// For each state, if it accepts.
+    /// For each state, `Some` if it accepts.
     pub(crate) ends: Vec<Option<End>>,
-    /// A *weight* picks one entry of each table of scores: 0 for no score, and `i + 1` for score `i`.
-    /// Weight 0 picks no score at all.
+    /// The combinations of scores that arcs and accepting states can add. Such a *weight* has one entry per score
+    /// table: 0 for no score, and `i + 1` for score `i`. Weight 0 picks no score at all.
     pub(crate) weights: Lists<u32>,
 }
 
 impl ArcTable {
-    /// Finds the states that `start` reaches. `visit` lists a state's arcs as `(class, next state, weight)`,
-    /// and says how it ends. The table has no scores until its weights are set.
+    /// Builds an automaton by breadth-first search from `start`. `visit` lists a state's arcs as
+    /// `(class, next state, weight)`, and returns `Some` if the state accepts. The result has no scores
+    /// until its `weights` are set.
     pub(crate) fn explore<S: Clone + Eq + Hash>(
         classes: Vec<u32>,
         start: S,
@@ -52,7 +54,7 @@ impl ArcTable {
         Self::explore_within(Reach::ALL, classes, start, visit)
     }
 
-    /// Finds the states within a reach. Those at its full depth get no arcs.
+    /// Builds an automaton as `explore` does, within the bounds of `reach`. States at its maximum depth get no arcs.
     pub(super) fn explore_within<S: Clone + Eq + Hash>(
         reach: Reach,
         classes: Vec<u32>,
@@ -93,7 +95,7 @@ impl ArcTable {
         Self { classes, class_count, arcs: Lists::default(), ends: Vec::new(), weights }
     }
 
-    /// Accepts every sequence of these values.
+    /// Returns the one-state automaton that accepts every sequence over `0..values`.
     pub(crate) fn any(values: usize) -> Self {
         let mut table = Self::without_states(vec![0; values]);
         table.arcs.push((values > 0).then(Transition::default));
@@ -101,7 +103,7 @@ impl ArcTable {
         table
     }
 
-    /// Whether it is [`any`](Self::any) table.
+    /// Whether this is a one-state automaton that accepts every sequence and has no scores, like [`any`](Self::any).
     pub(crate) fn is_any(&self) -> bool {
         let is_total = self.arcs[0].len() == self.class_count;
         self.states() == 1 && is_total && self.ends[0].is_some() && self.score_tables() == 0
@@ -111,17 +113,17 @@ impl ArcTable {
         self.ends.len()
     }
 
-    /// How many tables of scores its weights pick from.
+    /// Returns the number of score tables that the automaton's arcs pick scores from.
     pub(crate) fn score_tables(&self) -> usize {
         self.weights[0].len()
     }
 
-    /// Each class's values, in ascending order.
+    /// Lists the values of each class, in ascending order.
     pub(crate) fn members(&self) -> Lists<u32> {
         Lists::grouped(self.class_count, self.classes.iter().copied().zip(0..))
     }
 
-    /// A state's arc on a class.
+    /// Returns the arc from `state` on the values of `class`, if there is one.
     pub(crate) fn arc(&self, state: u32, class: u32) -> Option<Transition> {
         let arcs = &self.arcs[state as usize];
         match arcs.len() == self.class_count {
@@ -130,19 +132,19 @@ impl ArcTable {
         }
     }
 
-    /// A state's arc on a value, which may be any number.
+    /// Returns the arc from `state` on `value`, or `None` if there is none or the value is out of range.
     pub(crate) fn step(&self, state: u32, value: usize) -> Option<Transition> {
         self.arc(state, *self.classes.get(value)?)
     }
 
-    /// Whether it accepts some sequence whose length is in a range.
+    /// Whether the automaton accepts some sequence whose length is in `least..=most`.
     pub(crate) fn accepts_within(&self, least: usize, most: usize) -> bool {
         let (mut states, mut met_at) = (vec![0], vec![usize::MAX; self.states()]);
         for length in 0..=most {
             if length >= least && states.iter().any(|&state| self.ends[state as usize].is_some()) {
                 return true;
             }
-            // From the least length on, a state that was met before has nothing new to reach.
+            // Once the length reaches `least`, a state that was already visited can reach nothing new.
             let mark = (length + 1).min(least);
             let arcs = states.iter().flat_map(|&state| &self.arcs[state as usize]);
             let is_new = |to: &u32| std::mem::replace(&mut met_at[*to as usize], mark) != mark;
@@ -154,7 +156,8 @@ impl ArcTable {
         false
     }
 
-    /// Whether a table that was deserialised reads `values` values, and fits tables with so many scores.
+    /// Validates a deserialised automaton: it must read `values` values, keep all indices in range, and pick only
+    /// scores that exist. `scores` has the size of each score table.
     pub(crate) fn is_well_formed(&self, values: usize, scores: &[usize]) -> bool {
         let is_weight = |weight: u32| (weight as usize) < self.weights.len();
         let is_arc = |arc: &Transition| {

@@ -38,17 +38,17 @@ pub enum TagScheme {
     Bmes,
 }
 
-/// What a tag needs of the one before it.
+/// Which tag must come before a tag.
 #[derive(Clone, Copy, PartialEq)]
 enum Follows {
-    /// Any tag after which a span may end.
+    /// Any tag after which a span may end, or none.
     AnEnd,
-    /// A tag of its own type after which a span may go on.
+    /// A tag of the same type, after which the span may continue.
     ItsType,
 }
 
 impl TagScheme {
-    /// Each letter, what it follows, and whether a span may go on after it.
+    /// Lists the scheme's letters, each with what must precede it and whether its span may continue after it.
     fn letters(self) -> Vec<(&'static str, Follows, bool)> {
         use Follows::*;
         let closed = |[begin, inside, end, single]: [&'static str; 4]| {
@@ -63,7 +63,7 @@ impl TagScheme {
         }
     }
 
-    /// A state is the type of the span that may go on, if there is one.
+    /// Builds the automaton of the valid sequences of `tags`. Its state is the type of the open span, if there is one.
     pub(super) fn table(self, tags: &[impl AsRef<str>]) -> Result<ArcTable, Fault> {
         let letters = self.letters();
         let meanings = tags.iter().map(AsRef::as_ref).map(|tag| {
@@ -96,10 +96,10 @@ impl TagScheme {
     }
 }
 
-/// True when the variables are valid tags of a scheme. `tags` names the variables' values.
+/// Builds the rule that the variables are a valid tag sequence under `scheme`. `tags` names the variables' values.
 ///
-/// A name that the scheme lacks, or another number of them than a variable has values, is an error where
-/// the formula is used.
+/// A tag that the scheme lacks, or a number of tags other than each variable's number of values, is an
+/// error where the formula is used.
 ///
 /// ```
 /// use burn_amc::Variables;

@@ -1,7 +1,7 @@
-//! A regular expression over all of Unicode, as a table that reads the bytes of UTF-8.
+//! Compiling a regular expression over all of Unicode to an automaton that reads UTF-8 bytes.
 //!
-//! The expression tells only a few classes of characters apart. It is first made a table over those classes, where
-//! assertions such as `\b` see whole characters. That table then runs behind a decoder from bytes to classes.
+//! The expression tells only a few classes of characters apart. It first becomes an automaton over those classes, where
+//! assertions such as `\b` see whole characters. That is then composed with a decoder from bytes to classes.
 
 use std::convert::Infallible;
 
@@ -16,8 +16,8 @@ use super::table::{ArcTable, End};
 const BEYOND: u32 = char::MAX as u32 + 1;
 
 impl ArcTable {
-    /// The table over the 256 bytes that accepts the texts which the whole expression matches. If `is_negated`, it
-    /// accepts all other texts. Bytes that are not UTF-8 are no text.
+    /// Builds the automaton over bytes that accepts the texts which `expression` matches as a whole, or all other texts
+    /// if `is_negated`. Invalid UTF-8 is rejected either way.
     pub(crate) fn of_utf8(expression: &str, is_negated: bool) -> Result<Self, Fault> {
         let complaint = |cause: String| regex::complaint(expression, &cause);
         let parsed = regex::parsed(expression).map_err(complaint)?;
@@ -36,15 +36,16 @@ impl ArcTable {
     }
 }
 
-/// The code points from `first` up to the next stretch. Those that are no characters have no class.
+/// A range of code points in one character class, from `first` up to the next range's `first`. Surrogates and numbers
+/// beyond Unicode have no class.
 #[derive(Clone, Copy)]
 struct Stretch {
     first: u32,
     class: Option<u32>,
 }
 
-/// Cuts the code points into stretches, and gives those that the expression cannot tell apart one class. Also
-/// returns a character of each class.
+/// Splits the code points into ranges, and puts ranges that the expression cannot tell apart in one class. Returns the
+/// ranges, and a sample character of each class.
 fn character_classes(expression: &Hir) -> (Vec<Stretch>, Vec<char>) {
     let has_words = expression.properties().look_set().contains_word();
     let of_assertions =
@@ -57,7 +58,7 @@ fn character_classes(expression: &Hir) -> (Vec<Stretch>, Vec<char>) {
         Vec::from_iter(sets.iter().flatten().flatten().copied().chain([0, 0xd800, 0xe000, BEYOND]));
     firsts.sort_unstable();
     firsts.dedup();
-    // Each set splits every class into the stretches that it has and those that it lacks.
+    // Partition refinement: each set splits every class into the ranges inside the set and those outside.
     let (mut classes, mut count) = (vec![0; firsts.len()], 0);
     for set in &sets {
         let mut inside = FxHashMap::default();
@@ -82,7 +83,7 @@ fn character_classes(expression: &Hir) -> (Vec<Stretch>, Vec<char>) {
     (stretches.collect(), examples)
 }
 
-/// Collects the sets of characters that an expression names, each as ranges `[first, end]` of code points.
+/// Collects the sets of characters that an expression names, each as half-open ranges `[first, end]` of code points.
 struct CharacterSets<'a>(&'a mut FxHashSet<Vec<[u32; 2]>>);
 
 impl hir::Visitor for CharacterSets<'_> {
@@ -111,16 +112,16 @@ impl hir::Visitor for CharacterSets<'_> {
     }
 }
 
-/// What the bytes of one character have told so far.
+/// The state of the UTF-8 decoder after some bytes of one character.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Decoded {
     Invalid,
     Class(u32),
-    /// More bytes follow, which the decoder's node of this number reads.
+    /// The character is incomplete, and the decoder node with this index reads its next byte.
     Partly(u32),
 }
 
-/// Reads the bytes of a character, and finds its class.
+/// A trie with shared nodes, which maps the UTF-8 bytes of a character to that character's class.
 struct Utf8Decoder {
     stretches: Vec<Stretch>,
     /// By node: what each of the 64 continuation bytes leads to, and the classes that it can end in.
@@ -144,7 +145,8 @@ impl Utf8Decoder {
         Self { leads, ..own }
     }
 
-    /// Decodes the `2^bits` code points from `first` on. Those below `least` have a shorter encoding.
+    /// Builds the decoder's subtree for the `2^bits` code points from `first` on. Those below `least` would be overlong
+    /// encodings, and are invalid.
     fn block(&mut self, first: u32, bits: u32, least: u32) -> Decoded {
         let (next, end) = (self.stretches.partition_point(|own| own.first <= first), first + (1 << bits));
         let is_uniform = first >= least && self.stretches.get(next).is_none_or(|own| own.first >= end);
@@ -171,7 +173,7 @@ impl Utf8Decoder {
         }))
     }
 
-    /// What a byte leads to, inside a character at `node` or else at the start of one.
+    /// Reads one byte: a continuation byte at `node`, or a character's first byte if that is `None`.
     fn step(&self, node: Option<u32>, byte: usize) -> Decoded {
         match node {
             None => self.leads[byte],
@@ -180,7 +182,7 @@ impl Utf8Decoder {
         }
     }
 
-    /// The table over bytes that hands each decoded class to a table over characters.
+    /// Composes the decoder with an automaton over character classes, which gives an automaton over bytes.
     fn before(&self, table: &ArcTable) -> Result<ArcTable, Fault> {
         let (mut numbers, mut examples) = (FxHashMap::default(), Vec::new());
         let classes = (0..256).map(|byte| {

@@ -1,4 +1,6 @@
-//! A sweep over a graph's edges, in which each node of the frontier has a numbered slot.
+//! The frontier of a sweep over a graph's edges: the nodes that have both decided and undecided edges.
+//!
+//! While on the frontier, a node has a *slot*: its index in the sweep's state. Slots are reused.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -7,26 +9,27 @@ use std::ops::Range;
 use super::Edge;
 use crate::logic::Variable;
 
-/// The decision on one edge.
+/// One edge of the sweep: its two nodes, and their slots (their indices in the sweep's state).
 pub(super) struct Step {
     pub(super) nodes: [usize; 2],
     pub(super) slots: [usize; 2],
 }
 
-/// The edges in the order in which they are decided. A node has its slot from its first edge to its last.
+/// The schedule of a sweep that decides a graph's edges one by one. From its first edge to its last, each node occupies
+/// a *slot*: an index in the sweep's state.
 pub(super) struct Frontier {
     pub(super) variables: Vec<Variable>,
     pub(super) steps: Vec<Step>,
-    /// The number of slots.
+    /// The number of slots, which is the largest number of nodes that are tracked at once.
     pub(super) width: usize,
-    /// By node: the steps from its first edge to its last, which are none if it has no edge.
+    /// For each node, the range of steps from its first edge to its last. It is empty if the node has no edge.
     pub(super) spans: Vec<Range<usize>>,
-    /// The nodes that have the first slots from the start, before any edge of theirs.
+    /// The nodes that occupy the first slots from the start, before any of their edges is decided.
     pub(super) held: Vec<usize>,
 }
 
 impl Frontier {
-    /// The sweep that takes `edges` in their order. The `held` nodes get the slots 0, 1 and so on from the start.
+    /// Schedules a sweep over `edges`, in their order. The `held` nodes get the slots 0, 1 and so on from the start.
     pub(super) fn new(nodes: usize, edges: &[Edge], held: &[usize]) -> Self {
         let mut spans = vec![0..0; nodes];
         for (at, node) in edges.iter().enumerate().flat_map(|(at, &(a, b, _))| [(at, a), (at, b)]) {
@@ -61,7 +64,7 @@ impl Frontier {
         self.spans[node].clone().next()
     }
 
-    /// The slots of the nodes whose last edge a step decides.
+    /// Returns the slots that step `at` frees, since it decides the last edge of their nodes.
     pub(super) fn leaving(&self, at: usize) -> impl Iterator<Item = usize> {
         let Step { nodes, slots } = self.steps[at];
         (0..2).filter(move |&end| self.spans[nodes[end]].end == at + 1).map(move |end| slots[end])

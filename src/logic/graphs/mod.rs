@@ -120,7 +120,7 @@ impl Graph {
         Ok(Self { nodes, edges, is_directed: false })
     }
 
-    /// The formula that `build` makes, unless one of the nodes that it is about is unknown.
+    /// Returns `build()`, or a formula that reports an error if one of `nodes` is not in the graph.
     fn over_nodes(&self, nodes: &[usize], build: impl FnOnce() -> Formula) -> Formula {
         match nodes.iter().find(|&&node| node >= self.nodes) {
             Some(node) => Formula::invalid(format!("a graph of {} nodes has no node {node}", self.nodes)),
@@ -128,7 +128,8 @@ impl Graph {
         }
     }
 
-    /// The sweep of the edges. It begins at one of `starts` if that is no wider. See [`Frontier::new`] for `held`.
+    /// Schedules a sweep over the edges, which begins at one of `starts` unless that widens the frontier. See
+    /// [`Frontier::new`] for `held`.
     fn frontier(&self, starts: &[usize], held: &[usize]) -> Frontier {
         Frontier::new(self.nodes, &self.ordered_edges(starts), held)
     }
@@ -136,7 +137,7 @@ impl Graph {
     /// The edges in an order that keeps the frontier narrow.
     fn ordered_edges(&self, starts: &[usize]) -> Vec<Edge> {
         let places = narrow_order(self.nodes, self.edges.iter().map(|&(a, b, _)| [a, b]), starts);
-        // An edge is decided with its earlier node or with its later one, whichever is narrower.
+        // Sort the edges by their earlier node or by their later one, whichever gives the narrower frontier.
         let orders = [usize::min, usize::max].map(|pick| {
             let mut edges = self.edges.to_vec();
             edges.sort_by_key(|&(a, b, _)| (pick(places[a], places[b]), places[a] + places[b]));
@@ -149,12 +150,11 @@ impl Graph {
     }
 }
 
-/// True when exactly two `endpoints` are on, and the `edges` that are on form one simple path
-/// between them, with nothing beside it.
+/// Builds the rule that the chosen `edges` are exactly one simple path between the two chosen `endpoints`.
 ///
 /// The graph is undirected. Its nodes are `0..endpoints.len()`, and an edge is two nodes and a Boolean variable.
-/// Give the endpoints as evidence, and each row has ends of its own. Where all rows have the same,
-/// [`Graph::path`] is much smaller.
+/// Exactly two endpoints must be true. Give them as evidence, and each row has its own ends. If all rows have the same
+/// ends, [`Graph::path`] is much smaller.
 ///
 /// ```
 /// use burn_amc::{Variables, amc, compile, logic::simple_path};

@@ -1,4 +1,4 @@
-//! An order of a graph's nodes in which few of those that have come still wait for a neighbour.
+//! Heuristics for a node order of low pathwidth: at any point, few visited nodes still have an unvisited neighbour.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -7,10 +7,11 @@ use rustc_hash::FxHashMap;
 
 use crate::lists::Lists;
 
-/// Each node's place in an order with a narrow frontier, one connected component after another.
+/// Orders the nodes to keep the frontier narrow, one connected component after another, and returns each node's rank.
+/// The frontier is the visited nodes that have an unvisited neighbour.
 ///
-/// A component is grown in each way from any of the `starts` in it, from its far ends, and from a neighbour of one of
-/// those. The narrowest order is kept, and in a tie the earliest.
+/// Each `Growth` strategy is tried from each of the component's `starts`, from two nodes that are far apart, and from a
+/// neighbour of one of those. The order of lowest `cost` is kept, and in a tie the first.
 pub(crate) fn narrow_order(
     nodes: usize,
     edges: impl Iterator<Item = [usize; 2]>,
@@ -30,7 +31,7 @@ pub(crate) fn narrow_order(
         let one_end = component[component.len() - 1];
         let other_end = grown(&neighbours, one_end, Growth::BreadthFirst)[component.len() - 1];
         let own = starts.iter().copied().filter(|start| component.contains(start));
-        // If the ends are hubs, a node between them is a better start than either.
+        // If the two far ends have many neighbours, a node between them is a better start than either.
         let own = own.chain([one_end, other_end]).chain(neighbours[one_end].first().copied());
         let orders = own.flat_map(|start| Growth::ALL.map(|growth| grown(&neighbours, start, growth)));
         for node in orders.min_by_key(|order| cost(&neighbours, order)).expect("there is a start") {
@@ -40,13 +41,13 @@ pub(crate) fn narrow_order(
     places
 }
 
-/// Which of the nodes next to an order comes next.
+/// A strategy for picking the next node, among the neighbours of those that are already ordered.
 #[derive(Clone, Copy)]
 enum Growth {
     BreadthFirst,
-    /// The one with the most neighbours that have come, less those that have not.
+    /// Picks the node that maximises its ordered neighbours minus its unordered ones.
     Greedy,
-    /// It suits trees.
+    /// Picks a neighbour of the latest node that has one left, which suits trees.
     DepthFirst,
 }
 
@@ -54,13 +55,13 @@ impl Growth {
     const ALL: [Self; 3] = [Self::BreadthFirst, Self::Greedy, Self::DepthFirst];
 }
 
-/// The nodes of the component of `start`, in the order of their growth.
+/// Lists the connected component of `start`, in the order in which `growth` visits it.
 fn grown(neighbours: &Lists<usize>, start: usize, growth: Growth) -> Vec<usize> {
     #[derive(Default)]
     struct Met {
         is_placed: bool,
         placed_neighbours: i64,
-        /// How long the order was when it first had a neighbour of this node.
+        /// The length of the order when the first neighbour of this node was added to it.
         since: usize,
     }
     let (mut order, mut met) = (Vec::new(), FxHashMap::<usize, Met>::default());
@@ -84,7 +85,7 @@ fn grown(neighbours: &Lists<usize>, start: usize, growth: Growth) -> Vec<usize> 
     order
 }
 
-/// The sum of `4^width` over the order's places, which is roughly the number of states of a sweep.
+/// Estimates the number of states of a sweep in this node order, as the sum of `4^(frontier width)` over its steps.
 fn cost(neighbours: &Lists<usize>, order: &[usize]) -> u128 {
     let places: FxHashMap<usize, usize> = order.iter().copied().zip(0..).collect();
     let mut changes = vec![0i32; order.len()];

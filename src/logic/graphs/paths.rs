@@ -1,4 +1,4 @@
-//! Simple paths, as the cycles that go through one edge or node that is not really there (Knuth's Simpath).
+//! Simple paths, by Knuth's Simpath. A virtual edge or node joins the path's ends, which turns it into a cycle.
 //!
 //! The edges chosen so far are disjoint pieces of path. A state says, for each node of the frontier, whether it is
 //! untouched, inside a piece, or a piece's *tip*, and then where the other tip is. Joining the two tips of the
@@ -14,15 +14,17 @@ use super::frontier::Frontier;
 use crate::lists::Lists;
 use crate::logic::{Formula, fold};
 
-/// What the chosen edges make of a node. From [`FIRST_TIP`] on it is [`tip`]'s code.
+/// A frontier node's role in the chosen edges: untouched, inside a piece of path, or the tip (end) of a piece. Tips are
+/// the codes from [`FIRST_TIP`] on, which [`tip`] makes.
 type Role = u16;
 const UNTOUCHED: Role = 0;
 const INSIDE: Role = 1;
 const FIRST_TIP: Role = 2;
-/// The most slots whose tips have a code.
+/// The maximum frontier width for which every tip's code fits in a `Role`.
 const WIDEST: usize = (Role::MAX / 2 - 1) as usize;
 
-/// A tip whose piece ends in the slot `other` too. In a directed graph, the piece leads to its *head*.
+/// Encodes the role of a piece's end whose other end is in slot `other`. In a directed graph, `is_head` marks the end
+/// that the piece leads to.
 fn tip(other: usize, is_head: bool) -> Role {
     FIRST_TIP + 2 * other as Role + Role::from(is_head)
 }
@@ -33,22 +35,23 @@ fn other_tip(role: Role) -> Option<usize> {
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct State {
-    /// By slot. There are none once the cycle is closed.
+    /// The role of the node in each frontier slot. The list is empty once the cycle is closed.
     roles: SmallVec<[Role; 16]>,
-    /// How many more edges may be chosen, but no more than are still to be decided.
+    /// How many more edges may be chosen, capped at the number that are still undecided.
     edges_left: u32,
 }
 
 const CLOSED: State = State { roles: SmallVec::new_const(), edges_left: 0 };
 
-/// The paths of at most `most_edges` edges from the frontier's first held node to its second.
+/// Builds the rule that the chosen edges are a simple path of at most `most_edges` edges, from
+/// `frontier.held[0]` to `frontier.held[1]`.
 pub(super) fn between_ends(frontier: Frontier, is_directed: bool, most_edges: usize) -> Formula {
-    // A piece from the last node to the first is there from the start.
+    // Start with a virtual piece from the path's last node to its first, so that the path closes a cycle.
     Cycles { frontier, is_directed, has_hub: false }
         .formula(vec![tip(1, is_directed), tip(0, false)], most_edges)
 }
 
-/// The cycles that go through the frontier's held node.
+/// Builds the rule that the chosen edges are one simple cycle through the node `frontier.held[0]`.
 pub(super) fn through_hub(frontier: Frontier) -> Formula {
     Cycles { frontier, is_directed: false, has_hub: true }.formula(Vec::new(), usize::MAX)
 }
@@ -108,7 +111,8 @@ impl Cycles {
         Some(next)
     }
 
-    /// The other tip of the piece that an edge extends at `slot`, unless no edge can leave or enter there.
+    /// Returns the slot of the far end of the piece that a new edge extends at `slot`, which is `slot` itself for an
+    /// untouched node. Returns `None` if no edge can leave there (if `leaves`) or enter there (if not).
     fn far_end(&self, state: &State, slot: usize, leaves: bool) -> Option<usize> {
         match state.roles[slot] {
             UNTOUCHED => Some(slot),
@@ -117,16 +121,17 @@ impl Cycles {
     }
 }
 
-/// The fewest undecided edges between the frontier's nodes, which are found as they are asked for.
+/// Shortest distances between the frontier's nodes over undecided edges, computed on demand. They prune the states that
+/// cannot finish within the limit on a path's length.
 struct Distances<'a> {
     frontier: &'a Frontier,
     /// By node: the step of each of its edges, and the node at the other end.
     edges: Lists<(usize, usize)>,
-    /// It stands for any greater distance too.
+    /// The cap on distances: one more than the limit on the path's length.
     too_far: u32,
     /// The first step that is not decided.
     at: usize,
-    /// By slot: its node, and once that was asked for, its distance to each slot's.
+    /// The node in each slot. `rows` caches each slot's distances to all slots, and a row is empty until it is needed.
     nodes: Vec<usize>,
     rows: Vec<Vec<u32>>,
 }
@@ -142,10 +147,11 @@ impl<'a> Distances<'a> {
         Self { frontier, edges, too_far: most_edges as u32 + 1, at: 0, nodes, rows }
     }
 
-    /// A lower bound on the edges that close a state's cycle from step `at` on, which must not go back.
+    /// Returns a lower bound on the edges still needed to close the state's cycle, from step `at` on. `at` must not
+    /// decrease between calls.
     ///
-    /// The tips are joined in pairs. The pair of the loneliest tip costs at least that one's distance to its
-    /// nearest, and every other pair at least the mean of its two.
+    /// The pieces' ends must be joined in pairs. Let `d` be an end's distance to its nearest possible partner. The pair
+    /// with the largest `d` costs at least that, and every other pair at least the mean of its two `d`s.
     fn edges_to_close(&mut self, state: &State, at: usize) -> u32 {
         if at > self.at {
             for step in &self.frontier.steps[self.at..at] {
@@ -161,7 +167,7 @@ impl<'a> Distances<'a> {
             if self.rows[slot].is_empty() {
                 self.rows[slot] = self.of_node(self.nodes[slot]);
             }
-            // A piece's two tips may only meet if it is the last.
+            // The two ends of one piece may only be joined if no other piece is left.
             let partners = tips.iter().filter(|own| own.0 != slot && (own.0 != other || tips.len() == 2));
             let nearest = partners.map(|own| self.rows[slot][own.0]).min().unwrap_or(0);
             (sum, largest, second) =
@@ -170,7 +176,7 @@ impl<'a> Distances<'a> {
         largest + (sum - largest - second).div_ceil(2)
     }
 
-    /// A node's distance to each slot's, by a breadth-first search that ignores the edges' directions.
+    /// Returns the distance from `start` to each slot's node, by a breadth-first search that ignores edge directions.
     fn of_node(&self, start: usize) -> Vec<u32> {
         let (mut found, mut queue) = (FxHashMap::from_iter([(start, 0)]), VecDeque::from([(start, 0)]));
         while let Some((node, distance)) = queue.pop_front().filter(|own| own.1 + 1 < self.too_far) {

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::frontier::Frontier;
 use crate::logic::{Formula, fold};
 
-/// A set of the frontier's slots, with a bit for each.
+/// A bit set of frontier slots. A slot is a node's index in the sweep's state.
 type Slots = u64;
 
 /// The direction in which edges are followed.
@@ -16,7 +16,7 @@ pub(super) enum Way {
     Both,
 }
 
-/// True when `nodes[0]` reaches all other `nodes` in each of the `ways`.
+/// Builds the rule that `nodes[0]` reaches all other `nodes` over the chosen edges, in each direction in `ways`.
 pub(super) fn from_first(frontier: Frontier, nodes: &[usize], ways: &[Way]) -> Formula {
     let Some(&source) = nodes.first().filter(|&&first| nodes.iter().any(|&node| node != first)) else {
         return true.into();
@@ -45,13 +45,14 @@ pub(super) fn from_first(frontier: Frontier, nodes: &[usize], ways: &[Way]) -> F
     })
 }
 
-/// What the edges so far mean for the rest.
+/// The state of the reachability sweep: all that the decided edges imply about the frontier's nodes.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 struct State {
-    /// The slots that the source reaches. They are in none of the `sets`.
+    /// The slots whose nodes the source reaches. They are in none of the `sets`.
     reached: Slots,
-    /// First, for each slot, the other slots that lead to it. Then the *needs*, in ascending order: a target that is
-    /// not yet reached needs one slot of its set to be. There are no sets once all targets are reached.
+    /// The first `width` entries hold, for each slot, the other slots that reach it. The rest are the *needs*, in
+    /// ascending order: for a target that is not yet reached, the slots of which the source must still reach one. The
+    /// list is empty once all targets are reached.
     sets: Vec<Slots>,
 }
 
@@ -86,7 +87,7 @@ struct Search {
     frontier: Frontier,
     source: usize,
     is_target: Vec<bool>,
-    /// The step by which the sweep has met the source and every target.
+    /// The first step by which the source and every target have entered the frontier.
     all_met: usize,
 }
 
@@ -116,7 +117,7 @@ impl Search {
             (next.reached, next.sets[slot]) = (next.reached & !(1 << slot), 0);
             next.sets.iter_mut().for_each(|set| *set &= !(1 << slot));
         }
-        // A need is dropped if a smaller one implies it, and a subset comes first in ascending order.
+        // Drop a need that is a superset of another, which implies it. In ascending order, subsets come first.
         let mut needs: SmallVec<[Slots; 16]> = next.sets.drain(width..).collect();
         needs.sort_unstable();
         for &need in &needs {

@@ -1,4 +1,4 @@
-//! What a rule has scores for, beside single literals.
+//! Learned scores on more than single literals, such as a CRF's transition scores.
 
 mod scorer;
 mod stored;
@@ -16,10 +16,10 @@ use super::{Formula, Variable, Variables};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 
-/// Which correlations a [`Rule`](crate::Rule) or a [`ConstrainedOutput`](crate::nn::ConstrainedOutput) learns, such as
-/// a CRF's transitions.
+/// The list of scores that a layer learns on top of the network's outputs, such as a CRF's transition scores.
 ///
-/// The scores are numbered in the order in which they are listed here.
+/// Give it to a [`Rule`](crate::Rule) or a [`ConstrainedOutput`](crate::nn::ConstrainedOutput). The scores are numbered
+/// in the order in which they are added.
 ///
 /// ```
 /// use burn_amc::{Variables, logic::Scores};
@@ -36,23 +36,25 @@ pub struct Scores {
     predicted: Vec<Feature>,
 }
 
-/// One table of scores.
+/// One group of scores (a *score table*), as added by one call to a builder method of `Scores`.
 #[derive(Debug, Clone)]
 enum Feature {
     Along(Vec<Variable>, Scorer),
-    /// One that `is_single` came from [`Scores::formula`], and is never about every position.
+    /// One score, which counts once per formula that holds. If `is_single`, it came from [`Scores::formula`], and so
+    /// never stands for every position of an open sequence.
     Count {
         formulas: Vec<Formula>,
         is_single: bool,
     },
 }
 
-/// Some scores, and at how many places each output picks one of them or none.
+/// The shape of one group of scores: how many `scores` it has, and at how many `places` (sequence positions and the
+/// end, or formulas) an output picks one of them or none.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct ScoreTable {
     pub(crate) scores: usize,
     pub(crate) places: usize,
-    /// Whether each place of each row has scores of its own, among the columns of the input.
+    /// Whether a network supplies the scores per row and position, as input columns. If not, they are parameters.
     pub(crate) is_predicted: bool,
 }
 
@@ -62,10 +64,10 @@ impl Scores {
         Self::default()
     }
 
-    /// Adds a score for each pair of values, which counts wherever two neighbours in `sequence` have
-    /// them. With `K` values, that for `a` before `b` is number `a · K + b` of these.
+    /// Adds a CRF's transition scores: one per pair of values, which counts wherever they are adjacent in `sequence`.
     ///
-    /// Padding is passed over. Under an automaton as the rule this is a constrained linear-chain CRF.
+    /// With `K` values, the score for `a` followed by `b` is number `a · K + b` of these. Padding is skipped. With an
+    /// automaton as the rule, this gives a constrained linear-chain CRF.
     #[must_use]
     pub fn transitions(self, sequence: &[Variable]) -> Self {
         self.along(sequence, Scorer::Transitions)
@@ -120,7 +122,8 @@ impl Scores {
 
     /// Adds one score that counts once for each of the formulas that holds.
     ///
-    /// One property of every position, such as `tags.iter().map(|tag| tag.is(1))`, is a score on arcs.
+    /// If the formulas test the same property at every position, such as `tags.iter().map(|tag| tag.is(1))`, the score
+    /// is handled like one from [`arcs`](Self::arcs).
     #[must_use]
     pub fn count(mut self, formulas: impl IntoIterator<Item = impl Into<Formula>>) -> Self {
         let formulas = formulas.into_iter().map(Into::into).collect();
@@ -128,8 +131,9 @@ impl Scores {
         self
     }
 
-    /// Adds scores that are not parameters: a network gives them for each row and position, by
-    /// [`Labels::with_scores`](crate::Labels::with_scores).
+    /// Adds scores that a network predicts for each row and position, and that are not parameters.
+    ///
+    /// Pass their values with [`Labels::with_scores`](crate::Labels::with_scores).
     ///
     /// A score comes from the position at which it counts, which for a transition is the later one. They must be
     /// scores along the sequence other than [`end`](Self::end), and the rule must be made of automata.
@@ -159,13 +163,14 @@ impl Scores {
         self
     }
 
-    /// The tables of the parameters, and then those that are predicted.
+    /// Returns the shape of each group of scores: first the parameters, and then the predicted ones.
     pub(crate) fn tables(&self) -> Vec<ScoreTable> {
         let own = self.features.iter().map(|own| own.table(false));
         own.chain(self.predicted.iter().map(|own| own.table(true))).collect()
     }
 
-    /// A scorer for each table, if all are scores along `variables`, which are one sequence.
+    /// Returns a `Scorer` for each group of scores, or `None` unless every group runs along all of
+    /// `variables` as one sequence.
     pub(super) fn scorers(&self, variables: &Variables) -> Result<Option<Vec<Scorer>>> {
         if self.predicted.iter().any(|own| matches!(own, Feature::Along(_, Scorer::End))) {
             return Err(Error::Invalid(
@@ -195,7 +200,8 @@ impl Feature {
     }
 }
 
-/// Whether each value has the property, if the formulas say one thing of each variable, and it is false of padding.
+/// Recognises formulas that apply the same test to each variable, one formula per variable, and returns the test's
+/// result for each value. Returns `None` for other formulas, or if the test is true of padding.
 fn property(variables: &Variables, formulas: &[Formula]) -> Result<Option<Vec<bool>>> {
     if formulas.len() != variables.len() {
         return Ok(None);
@@ -223,7 +229,7 @@ fn property(variables: &Variables, formulas: &[Formula]) -> Result<Option<Vec<bo
     Ok(known)
 }
 
-/// Refuses a sequence unless it has distinct variables of the rule, all with the same values.
+/// Checks that `sequence` has distinct variables from `variables`, all with the same number of values.
 fn check(variables: &Variables, sequence: &[Variable]) -> Result<()> {
     let mut seen = FxHashSet::default();
     for &variable in sequence {

@@ -6,15 +6,15 @@ use std::sync::Arc;
 use crate::lists::Lists;
 use crate::logic::automata::{ArcTable, End, Fault, Limit, MOST_ARCS};
 
-/// Which score of one table counts where.
+/// A kind of score along a sequence, which says which score of its group counts at each position.
 #[derive(Debug, Clone)]
 pub(crate) enum Scorer {
     Transitions,
     Start,
     End,
-    /// One score, which counts at each position whose value is marked.
+    /// One score, which counts at each position whose value is `true` in the list.
     Values(Vec<bool>),
-    /// A user's step function, with its number of scores.
+    /// The automaton of a user's step function, or the error from building it, and its number of scores.
     Steps(Result<Arc<ArcTable>, Fault>, usize),
 }
 
@@ -28,7 +28,7 @@ impl Scorer {
         Self::Steps(table(values, scores, start, step, |_| None), scores)
     }
 
-    /// Its number of scores, for a sequence of these values.
+    /// Returns the number of scores, for a sequence whose variables have `values` values.
     pub(super) fn len(&self, values: usize) -> usize {
         match self {
             Self::Transitions => values.saturating_pow(2),
@@ -38,7 +38,7 @@ impl Scorer {
         }
     }
 
-    /// Its automaton, whose weight `i` is no score for 0, and else score `i − 1`.
+    /// Builds the automaton that picks the scores. An arc's weight is 0 for no score, and `i + 1` for score `i`.
     pub(crate) fn table(&self, values: usize) -> Result<Arc<ArcTable>, Fault> {
         let scores = self.len(values);
         match self {

@@ -1,4 +1,4 @@
-//! What a rule has scores for, as it is [stored](crate::stored).
+//! The serialised form of `Scores`: see [`crate::stored`].
 
 use std::sync::Arc;
 
@@ -10,11 +10,11 @@ use crate::logic::automata::ArcTable;
 use crate::logic::stored::{StoredFormula, indices_of};
 use crate::stored::Words;
 
-/// The tables of scores that are parameters, and those that are predicted.
+/// The serialised groups of scores: first those that are parameters, and then those that are predicted.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct StoredScores([Vec<StoredFeature>; 2]);
 
-/// The first four have the variables of their sequence.
+/// One serialised group of scores. The `Words` of a variant are the indices of its sequence's variables.
 #[derive(Serialize, Deserialize)]
 enum StoredFeature {
     Transitions(Words),
@@ -25,7 +25,7 @@ enum StoredFeature {
 }
 
 impl StoredScores {
-    /// There is none if the scores have a builder's error in them.
+    /// Converts scores to their serialised form, or returns `None` if they hold a failed builder's error.
     pub(crate) fn of(Scores { features, predicted }: &Scores) -> Option<Self> {
         let [own, predicted] = [features, predicted].map(|own| own.iter().map(stored).collect::<Option<_>>());
         Some(Self([own?, predicted?]))

@@ -1,8 +1,8 @@
 //! Scores for a rule that becomes a circuit.
 //!
-//! Each place where a score may count gets a *hidden* variable, whose value the others fix. Its value 0 says
-//! that no score counts there, and a value `i` that the `i`th of its table does. Where the rule has a fold,
-//! the hidden variables are woven into its layers, which needs no compiler.
+//! Each place where a score may count (a position or a formula) gets an auxiliary *hidden* variable, whose value the
+//! real variables determine. Its value 0 says that no score counts there, and a value `i + 1` that score `i` of its
+//! group does. If the rule has a fold, the hidden variables are inserted into its layers, which needs no compiler.
 
 use std::hash::Hash;
 
@@ -17,7 +17,8 @@ use crate::logic::layers::{Layer, Layers};
 use crate::logic::{Formula, Variable, Variables, fold};
 
 impl Scores {
-    /// The variables with the hidden ones after them, and the rule with what fixes those.
+    /// Encodes the scores in the rule. Returns `variables` followed by the hidden variables that say which score counts
+    /// where, and `rule` with the constraints that determine those.
     pub(crate) fn attached(
         &self,
         variables: &Variables,
@@ -34,7 +35,7 @@ impl Scores {
         }
         let (mut all, most) = (variables.clone(), budget.edges.unwrap_or(usize::MAX).min(1 << 28));
         let mut conjuncts = rule.merged(budget).map_or_else(|| rule.conjuncts(), |merged| vec![merged]);
-        // A variable that was declared since must not pass for a hidden one.
+        // Check the rule against `variables`, so that one declared later is not mistaken for a hidden variable.
         conjuncts.iter().try_for_each(|conjunct| match conjunct.as_layers(budget) {
             Some(fold) if fold.layers.iter().all(|layer| variables.contains(layer.variable)) => Ok(()),
             _ => conjunct.laid_out(variables, budget).map(drop),
@@ -88,7 +89,7 @@ impl Scores {
             conjuncts.extend(counted.iter().map(|own| own.hidden.iff(own.formula)));
         }
         for (sequence, scorer, hidden, too_many) in along {
-            // A host that accepts nothing no longer reads anything, and needs no scores.
+            // A fold that accepts nothing is no longer found here, and needs no scores.
             let Some(host) = host_of(&conjuncts, sequence).map(|host| conjuncts.remove(host)) else {
                 continue;
             };
@@ -100,20 +101,20 @@ impl Scores {
     }
 }
 
-/// A formula of a count, with the variable that says whether it holds.
+/// A formula that carries a score, with the hidden variable that says whether it holds.
 struct Counted<'a> {
     hidden: Variable,
     formula: &'a Formula,
     dag: Dag,
 }
 
-/// Whether the fold reads all of the sequence, in its order.
+/// Whether the fold accepts anything, and reads every variable of `sequence` in that order.
 fn reads(fold: &Layers, sequence: &[Variable]) -> bool {
     let mut read = fold.layers.iter().map(|layer| layer.variable);
     fold.accepts_any && sequence.iter().all(|&variable| read.any(|read| read == variable))
 }
 
-/// The states after a layer, numbered in order of arrival.
+/// The distinct states of the next layer, numbered in order of discovery.
 struct States<S> {
     numbers: FxHashMap<S, u32>,
     list: Vec<S>,
@@ -132,13 +133,14 @@ impl<S: Clone + Eq + Hash> States<S> {
     }
 }
 
-/// The fold that reads each formula's hidden variable right after the formula's own. There is none unless
-/// every formula is about one of the fold's variables or two neighbours, or if it has over `most` arrows.
+/// Extends the fold `host` to read each scored formula's hidden variable right after the formula's last variable.
+/// Returns `None` unless each formula mentions only one of the fold's variables or two adjacent ones, or if the result
+/// has over `most` transitions.
 fn with_counts(host: &Layers, counted: &[Counted<'_>], variables: &Variables, most: usize) -> Option<Layers> {
     let places: FxHashMap<Variable, usize> =
         host.layers.iter().map(|layer| layer.variable).zip(0..).collect();
     (host.accepts_any && places.len() == host.layers.len()).then_some(())?;
-    // By layer: the formulas that end there, and whether one starts there and goes on.
+    // For each layer: the formulas whose last variable it reads, and whether the next layer's need its value.
     let (mut due, mut is_needed) = (vec![Vec::new(); places.len()], vec![false; places.len()]);
     for own in counted {
         let mentioned = own.dag.terms().iter().filter_map(|term| match term {
@@ -152,7 +154,7 @@ fn with_counts(host: &Layers, counted: &[Counted<'_>], variables: &Variables, mo
         due.get_mut(last)?.push(own);
         is_needed[first] |= first < last;
     }
-    // A state is the host's, the latest value, and the truths that are yet to be read, the next one last.
+    // A state is `(host state, latest value, stack of truth values that hidden variables have yet to read)`.
     let (mut layers, mut states, mut arrows) = (Vec::new(), vec![(0, 0, Vec::new())], 0);
     let mut assignment = vec![0; variables.len()];
     for (at, (own, due)) in host.layers.iter().zip(due).enumerate() {
@@ -183,8 +185,8 @@ fn with_counts(host: &Layers, counted: &[Counted<'_>], variables: &Variables, mo
     Some(Layers::reduced(layers, states.iter().map(|_| true)))
 }
 
-/// The fold that also runs a scorer along the sequence, unless it has over `most` arrows. The last of the
-/// `hidden` variables is for the scorer's end.
+/// Returns the product of the fold `host` with a scoring automaton along `sequence`, or `None` if it has over `most`
+/// transitions. `hidden` has a variable per position, and a last one for the score of the final state.
 ///
 /// It reads each hidden variable *before* the value that it scores. All states that go on to one
 /// value then share what follows, and a transition costs one multiplication.
