@@ -1,4 +1,4 @@
-//! What a compilation may spend.
+//! The limits on what a compilation may spend.
 
 use std::time::Duration;
 
@@ -24,24 +24,25 @@ use serde::{Deserialize, Deserializer, Serialize};
 #[serde(default)]
 #[non_exhaustive]
 pub struct Budget {
-    /// The most time on the clock, if there is a limit.
+    /// The limit on wall-clock time, if any.
     pub time: Option<Duration>,
-    /// The most counted work, if there is a limit. A unit takes a few nanoseconds, so 10⁹ is a few seconds.
+    /// The limit on units of work, if any. A unit takes a few nanoseconds, so 10⁹ is a few seconds.
     ///
     /// The count is the same in every run. It may change from one release to the next.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub work: Option<u64>,
-    /// The most [edges](crate::Circuit::edge_count) of the circuit, if there is a limit.
+    /// The limit on the circuit's [edges](crate::Circuit::edge_count), if any.
     ///
     /// The compiler also gives up once its intermediate results are many times this large.
     #[serde(deserialize_with = "saved_edges")]
     pub edges: Option<usize>,
-    /// The most bytes of working memory, by the compiler's own estimate, if there is a limit.
+    /// The limit on bytes of working memory, by the compiler's own estimate, if any.
     #[serde(deserialize_with = "saved_memory")]
     pub memory: Option<usize>,
-    /// For a rule in parts: the most edges up to which parts are merged. A conjunct that is larger
-    /// by itself stays a part of its own, if the other limits allow. No parts are merged if that would tie
-    /// too many variables on loops together, as in a large hierarchy.
+    /// The most edges of a merged part, where a rule is compiled as several small circuits (`Estimator::Parts`).
+    ///
+    /// A conjunct that is larger by itself stays a part of its own, if the other limits allow. No parts are merged if
+    /// that would tie too many variables on loops together, as in a large hierarchy.
     #[serde(deserialize_with = "saved_size")]
     pub part_edges: usize,
 }
@@ -49,7 +50,8 @@ pub struct Budget {
 /// The work of finding one arc of an automaton or a fold, which takes a look-up in a hash table.
 pub(crate) const WORK_PER_ARC: u64 = 16;
 
-/// A limit on memory as this target can hold it. With 32 bits, a larger one would come after the allocator has failed.
+/// Converts a memory limit to `usize`. One that does not fit, on a 32-bit target, becomes 1 GiB: the allocator would
+/// fail before a larger limit was reached.
 pub(crate) fn memory_limit(bytes: u64) -> usize {
     usize::try_from(bytes).unwrap_or(1 << 30)
 }
@@ -112,7 +114,8 @@ impl Budget {
         Self { memory: Some(bytes), ..self }
     }
 
-    /// Sets the size up to which the parts of a rule are merged. Larger parts are more exact, and slower.
+    /// Sets the most edges to which the small circuits of `Estimator::Parts` are merged. Larger is more exact, and
+    /// slower.
     #[must_use]
     pub fn with_part_edges(self, edges: usize) -> Self {
         Self { part_edges: edges, ..self }

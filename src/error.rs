@@ -28,7 +28,7 @@ pub enum Error {
         /// What the operating system reported.
         source: std::io::Error,
     },
-    /// A file or text is at fault.
+    /// A file or text is malformed, at the given location.
     #[error("{location}{message}{}", location.excerpt())]
     #[non_exhaustive]
     Input {
@@ -37,7 +37,7 @@ pub enum Error {
         /// What the fault is.
         message: String,
     },
-    /// A formula, circuit or query has no meaning.
+    /// A formula, circuit or query is not valid. The message says why.
     #[error("{0}")]
     Invalid(String),
     /// The work did not fit in its budget. The message names the limit and what to try instead.
@@ -49,12 +49,12 @@ pub enum Error {
 }
 
 impl Error {
-    /// A fault at a place in a file or text.
+    /// Makes an `Input` error at a location in a file or text.
     pub(crate) fn at(location: Location, message: impl Into<String>) -> Self {
         Self::Input { location: Box::new(location), message: message.into() }
     }
 
-    /// Adds what else to try, if the budget has run out.
+    /// Appends `advice` to the message of an `OutOfBudget` error. Other errors are returned unchanged.
     pub(crate) fn advising(self, advice: &str) -> Self {
         if let Self::OutOfBudget(message) = self {
             Self::OutOfBudget(format!("{message}, {advice}"))
@@ -77,7 +77,7 @@ impl Error {
         }
     }
 
-    /// Names the file, if the fault is in a file or text.
+    /// Sets the path in the location of an `Input` error. Other errors are returned unchanged.
     pub(crate) fn in_file(mut self, path: Option<&Path>) -> Self {
         if let Self::Input { location, .. } = &mut self {
             location.path = path.map(Path::to_owned);
@@ -86,7 +86,14 @@ impl Error {
     }
 }
 
-/// A place in a file or text. Each part is given where it is known.
+/// Where in a file or text an [`Error::Input`] was found. Each field is `None` if it is not known.
+///
+/// ```
+/// use burn_amc::{Error, format::Reader};
+///
+/// let outcome = Reader::new().parse("p cnf 1 0\nw 1 0.5\nw 1 0.25\n"); // Line 3 gives a second weight.
+/// assert!(matches!(outcome, Err(Error::Input { location, .. }) if location.line == Some(3)));
+/// ```
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Location {

@@ -4,7 +4,7 @@ use std::ops::{Index, Range};
 
 use serde::{Deserialize, Serialize};
 
-/// Lists that lie end to end. `lists[i]` is one of them.
+/// A list of lists in one flat buffer, as in a CSR matrix. `lists[i]` is list `i`, as a slice.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Lists<T> {
     /// Where each list starts, and where the last one ends.
@@ -19,7 +19,7 @@ impl<T> Default for Lists<T> {
 }
 
 impl<T> Lists<T> {
-    /// Puts each item in the list that its key names, and keeps their order.
+    /// Builds `lists` lists from `(list index, item)` pairs, by a stable counting sort.
     pub(crate) fn grouped(lists: usize, keyed: impl Iterator<Item = (u32, T)> + Clone) -> Self
     where
         T: Clone + Default,
@@ -37,7 +37,7 @@ impl<T> Lists<T> {
         Self { bounds, items }
     }
 
-    /// The lists that `bounds` cut some items into, unless those are no bounds of them.
+    /// Cuts `items` into lists at the offsets `bounds`. Returns `None` unless those ascend from 0 to `items.len()`.
     pub(crate) fn of_bounds(bounds: Vec<u32>, items: Vec<T>) -> Option<Self> {
         Some(Self { bounds, items }).filter(Self::is_well_formed)
     }
@@ -62,7 +62,7 @@ impl<T> Lists<T> {
         &self.items
     }
 
-    /// Where some adjacent lists are among the [`items`](Self::items).
+    /// Returns the range of [`items`](Self::items) that a range of consecutive lists covers.
     #[inline(always)]
     pub(crate) fn span(&self, lists: Range<usize>) -> Range<usize> {
         self.bounds[lists.start] as usize..self.bounds[lists.end] as usize
@@ -72,7 +72,7 @@ impl<T> Lists<T> {
         (0..self.len()).map(|list| &self[list])
     }
 
-    /// Each item with the number of its list.
+    /// Iterates over all items, as `(list index, item)`.
     pub(crate) fn keyed(&self) -> impl Iterator<Item = (u32, &T)> + Clone {
         self.iter().zip(0..).flat_map(|(list, key)| list.iter().map(move |item| (key, item)))
     }

@@ -1,4 +1,4 @@
-//! What the stored forms of rules share. A saved layer and a remote server both get those forms, as MessagePack.
+//! Helpers for the serialised forms of rules, which saved layers and remote servers both get as MessagePack.
 //!
 //! Each folder's `stored.rs` has the forms of its types. **They are a file format**: fields go by position and
 //! variants by name, so only ever append a field, with `#[serde(default)]`. Reading checks every index that a
@@ -49,17 +49,17 @@ pub(crate) mod shared_text {
     }
 }
 
-/// The MessagePack of a form. It only fails where a user's own type refuses to be serialised.
+/// Serialises a value as MessagePack. It only fails where a user's own type refuses to be serialised.
 pub(crate) fn encode(form: &impl Serialize) -> Result<Vec<u8>, impl fmt::Display> {
     rmp_serde::to_vec(form)
 }
 
-/// The form at the start of some bytes.
+/// Deserialises the MessagePack value at the start of `bytes`.
 pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, impl fmt::Display> {
     rmp_serde::from_slice(bytes)
 }
 
-/// Whether `bounds` cut a list of `items` into consecutive stretches.
+/// Whether `bounds` are valid offsets into a list of length `items`: they start at 0, never fall, and end at `items`.
 pub(crate) fn are_bounds(bounds: &[u32], items: usize) -> bool {
     bounds.first() == Some(&0) && bounds.is_sorted() && bounds.last().map(|&end| end as usize) == Some(items)
 }

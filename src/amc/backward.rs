@@ -1,8 +1,8 @@
 //! Algebraic backpropagation (Maene and De Raedt, "The Gradient of Algebraic Model Counting", 2025).
 //!
-//! Parents come before children. A sum hands its gradient γ to each child. A product hands each
-//! child γ times the product of that child's siblings, which it finds in one of three ways, each
-//! linear in its width: by cancellation, by ordering, or from cumulative products.
+//! Parents come before children. A sum hands its gradient γ to each child. A product hands each child γ times the
+//! product of that child's siblings, which it finds in one of three ways, each linear in its width: by cancellation
+//! (division), by ordering (one child absorbs the others, as zero does), or from cumulative products.
 
 use super::forward::node_values;
 use crate::circuit::{Circuit, Kind};
@@ -22,9 +22,9 @@ use crate::semiring::Semiring;
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Gradient<T> {
-    /// `AMC(φ)`.
+    /// The algebraic model count of the circuit's formula φ: `AMC(φ)`.
     pub count: T,
-    /// `AMC(φ | l)` over the other variables, for each literal `l`.
+    /// The gradient: for each literal `l`, the count `AMC(φ | l)` over the other variables, with `l` true.
     pub literals: Vec<T>,
 }
 
@@ -76,7 +76,9 @@ impl<S: Semiring> Backward<'_, S> {
         self.add(node, &self.semiring.mul(a, b));
     }
 
-    /// Algorithm 2. Children that cannot be cancelled leave together, as a product of their own.
+    /// Backpropagates `gamma` through a product node by dividing each child out of `product` (the paper's Algorithm 2).
+    /// From the first child that cannot be divided out, the rest are handled without division, as a product of their
+    /// own.
     fn product(&mut self, gamma: &S::Element, product: &S::Element, children: &[u32]) {
         let (semiring, values) = (self.semiring, self.values);
         for (done, &child) in children.iter().enumerate() {
@@ -100,7 +102,7 @@ impl<S: Semiring> Backward<'_, S> {
             .fold(first.clone(), |product, &node| self.semiring.mul(&product, &self.values[node as usize]))
     }
 
-    /// The position of a child that absorbs all the others, and so equals their product.
+    /// Returns the position of a child `a` with `a ⊗ b = a` for every other child `b`, which so equals their product.
     fn absorbing(&self, children: &[u32]) -> Option<usize> {
         let absorbs = |a: usize, b: usize| {
             self.semiring.absorbs(&self.values[children[a] as usize], &self.values[children[b] as usize])
@@ -109,7 +111,8 @@ impl<S: Semiring> Backward<'_, S> {
         (0..children.len()).all(|other| other == best || absorbs(best, other)).then_some(best)
     }
 
-    /// The absorbing child stands for the siblings of every other, and only its own are multiplied.
+    /// Backpropagates through a product whose child at `position` absorbs the others. Each other child gets `gamma`
+    /// times that child, so only the absorbing child needs its siblings multiplied out.
     fn ordered(&mut self, gamma: &S::Element, children: &[u32], position: usize) {
         let (before, absorbing, after) =
             (&children[..position], children[position], &children[position + 1..]);
@@ -118,7 +121,8 @@ impl<S: Semiring> Backward<'_, S> {
         self.add(absorbing, &self.times(&self.times(gamma, before), after));
     }
 
-    /// Algorithm 1: the product of the siblings before a child, times that of those after it.
+    /// Backpropagates through a product by prefix and suffix products (the paper's Algorithm 1): each child gets
+    /// `gamma` times the siblings before it, times those after it.
     fn cumulative(&mut self, gamma: S::Element, children: &[u32]) {
         let mut before = gamma;
         for &child in children {

@@ -5,7 +5,7 @@ use crate::circuit::Circuit;
 use crate::error::{Error, Result};
 use crate::logic::{Literal, Variable};
 
-/// What one round of [`em_step`] found.
+/// The updated weights and the log-likelihood from one round of [`em_step`].
 ///
 /// ```
 /// use burn_amc::{Variables, amc, compile};

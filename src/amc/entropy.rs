@@ -1,4 +1,4 @@
-//! The entropy of the models.
+//! The entropy of the distribution over a circuit's models.
 
 use super::gradient;
 use super::queries::{check_possible, log_labels};
@@ -43,8 +43,8 @@ pub fn entropy(circuit: &Circuit, weights: &[f64]) -> Result<Entropy> {
     Ok(Entropy { total: result.count.1, given_literal: result.literals.iter().map(entropy).collect() })
 }
 
-/// The Grad semiring in other coordinates: `(Z, −Σ w ln w)` is held as `ln Z` and the entropy of
-/// `w / Z`. That neither underflows nor subtracts large numbers.
+/// The entropy (expectation) semiring in stable coordinates: `(Z, −Σ w ln w)` is held as `ln Z` and the entropy of
+/// `w / Z`, where `Z = Σ w`. That neither underflows nor subtracts large numbers.
 struct CountAndEntropy;
 
 impl Semiring for CountAndEntropy {

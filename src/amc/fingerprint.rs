@@ -1,8 +1,9 @@
-//! Numbers that tell rules apart. Records keep them, so **what they are computed from must never change**.
+//! Fingerprints: hashes that tell rules apart. Saved records keep them, so **what they are computed from must never
+//! change**.
 //!
-//! That of a circuit or an automaton is its count modulo a prime, under labels that look random. Two rules with
-//! different models or scores almost never have the same (Schwartz, 1980), and it does not depend on how either was
-//! written or compiled.
+//! The fingerprint of a circuit or an automaton is its weighted model count modulo a prime, under pseudo-random labels.
+//! Two rules with different models or scores almost never have the same one (Schwartz, 1980), and it does not depend on
+//! how either was written or compiled.
 
 use super::counts;
 use crate::budget::Budget;
@@ -15,7 +16,7 @@ use crate::logic::{Formula, Variable, Variables};
 use crate::semiring::Semiring;
 
 const PRIME: u64 = (1 << 61) - 1;
-/// How many lengths of a sequence are counted, from the shortest that is accepted.
+/// How many sequence lengths an automaton's fingerprint covers, from the shortest that it accepts.
 const LENGTHS: usize = 32;
 
 /// The integers modulo [`PRIME`].
@@ -42,7 +43,7 @@ impl Semiring for Modular {
     }
 }
 
-/// A hash of some numbers in order, below the prime. Each step is that of SplitMix64.
+/// Hashes a sequence of numbers to a value below `PRIME`, with one SplitMix64 step for each.
 pub(crate) fn hash(numbers: impl IntoIterator<Item = u64>) -> u64 {
     let mixed = numbers.into_iter().fold(0u64, |state, number| {
         let bits = (state ^ number).wrapping_add(0x9e37_79b9_7f4a_7c15);
@@ -53,18 +54,19 @@ pub(crate) fn hash(numbers: impl IntoIterator<Item = u64>) -> u64 {
     mixed % PRIME
 }
 
-/// The label of each value of a variable. It depends on the variable's place and name.
+/// Returns a pseudo-random label for each value of a variable, hashed from the variable's index and name.
 fn labels(variables: &Variables, variable: Variable) -> impl Iterator<Item = u64> + use<> {
     let name = crc32fast::hash(variables.name(variable).as_bytes());
     (0..variable.values() as u64).map(move |value| hash([1, variable.index() as u64, name.into(), value]))
 }
 
-/// The label of what a place picks from one table of scores: 0 for no score, and `i + 1` for score `i`.
+/// Returns the pseudo-random label of one pick from score table number `table`. `pick` is 0 for no score, which has the
+/// label 1, and `i + 1` for score `i`.
 fn score_label(table: usize, of: &ScoreTable, pick: usize) -> u64 {
     if pick == 0 { 1 } else { hash([2, table as u64, of.is_predicted.into(), pick as u64]) }
 }
 
-/// The fingerprint of a circuit, whose last variables are the hidden ones of these `scores`.
+/// Returns a circuit's fingerprint. Its last variables must be the hidden ones that pick from the tables of `scores`.
 pub(crate) fn of_circuit(circuit: &Circuit, scores: &[ScoreTable]) -> u64 {
     let variables = circuit.variables();
     let visible = variables.len() - scores.iter().map(|table| table.places).sum::<usize>();
@@ -78,8 +80,9 @@ pub(crate) fn of_circuit(circuit: &Circuit, scores: &[ScoreTable]) -> u64 {
 
 /// The fingerprint of an automaton over some variables.
 ///
-/// Over a fixed number of them it is that of its circuit. For a sequence it sees the [`LENGTHS`] shortest lengths,
-/// and depends on the declared one only if that has cut states from the table.
+/// Over a fixed number of variables it equals the fingerprint of the automaton's circuit. For a sequence of varying
+/// length it covers [`LENGTHS`] lengths from the shortest accepted one, and depends on the declared length only if that
+/// has cut states from the table.
 pub(crate) fn of_automaton(table: &ArcTable, variables: &Variables, scores: &[ScoreTable]) -> u64 {
     let weight = |picks: &[u32]| {
         let labels = picks.iter().zip(scores).enumerate();

@@ -1,4 +1,4 @@
-//! The forward pass.
+//! The forward pass: evaluates a circuit bottom-up in a semiring.
 
 use crate::circuit::{Circuit, Graph, Kind};
 use crate::semiring::Semiring;
@@ -29,7 +29,7 @@ pub fn counts<S: Semiring>(circuit: &Circuit, semiring: &S, labels: &[S::Element
             .collect();
     }
     let graph = circuit.factored();
-    // Each value goes after its last use: the big integers of a long chain would not all fit.
+    // Each value is freed after its last use: the big integers of a long chain would not all fit in memory.
     let mut uses = graph.gates.uses(&graph.roots);
     let values = evaluate(graph, semiring, labels, |values, children| {
         for &child in children {
@@ -42,7 +42,7 @@ pub fn counts<S: Semiring>(circuit: &Circuit, semiring: &S, labels: &[S::Element
     graph.roots.iter().map(|&root| values[root as usize].clone()).collect()
 }
 
-/// Multiplies factors of like size, which keeps big integers from taking quadratic time.
+/// Multiplies `factors` as a balanced binary tree, which keeps big integers from taking quadratic time.
 pub(super) fn balanced_product<S: Semiring>(
     semiring: &S,
     factors: impl Iterator<Item = S::Element>,
@@ -56,7 +56,7 @@ pub(super) fn balanced_product<S: Semiring>(
     stack.iter().rev().fold(semiring.one(), |product, other| semiring.mul(other, &product))
 }
 
-/// The count of every node.
+/// Evaluates the graph, and returns the value of every node, starting with the literals' labels.
 pub(super) fn node_values<S: Semiring>(
     graph: &Graph,
     semiring: &S,
@@ -65,7 +65,8 @@ pub(super) fn node_values<S: Semiring>(
     evaluate(graph, semiring, labels, |_, _| {})
 }
 
-/// Children before parents, with a call of `after` on the children of each gate that is done.
+/// Returns the value of every node, computed children first. After each gate, it calls `after` with the values so far
+/// and that gate's children.
 fn evaluate<S: Semiring>(
     graph: &Graph,
     semiring: &S,

@@ -1,4 +1,4 @@
-//! Picking models: a walk down from the root that takes one child of each sum.
+//! The most probable model, and samples. Both walk down from the root and take one child of each sum.
 
 use rand::{Rng, RngExt};
 
@@ -34,7 +34,7 @@ pub fn sample(
     let graph = circuit.factored();
     let values = node_values(graph, &Log, &log_labels(circuit, weights)?);
     check_possible(values[graph.only_root() as usize])?;
-    // The largest of the log shares plus Gumbel noise is a draw from the shares.
+    // The Gumbel-max trick: this picks each child with probability `child's count / sum's count`.
     let mut noisy = |sum: u32, child: u32| {
         let uniform: f64 = rng.sample(rand::distr::Open01);
         values[child as usize] - values[sum as usize] - (-uniform.ln()).ln()

@@ -69,7 +69,7 @@ pub fn hessian_row(circuit: &Circuit, weights: &[f64], literal: Literal) -> Vec<
     hessian_vector_product(circuit, weights, &unit)
 }
 
-/// The logarithms of weights that define a distribution.
+/// Returns the logarithm of each literal's weight, or an error if a weight is negative or not finite.
 pub(super) fn log_labels(circuit: &Circuit, weights: &[f64]) -> Result<Vec<f64>> {
     check_length(circuit.variables().literal_count(), weights.len());
     let variables = circuit.variables();

@@ -1,25 +1,26 @@
-//! The values of a wide variable that a circuit does not tell apart.
+//! Shrinks a circuit by merging the values of a many-valued variable that it does not tell apart.
 //!
-//! A literal, or a sum of such nodes, is a *set* of one variable's values. Values are alike if the
-//! sets that other gates use have all of them or none. The count only needs their labels' sum.
+//! A literal, or a sum of such nodes, is a *set* of one variable's values. Values are *alike*, and form one *class*, if
+//! each set that other gates use has all of them or none. The count only needs the sum of a class's labels.
 
 use rustc_hash::FxHashMap;
 
 use super::{Circuit, Gates, Graph, Kind};
 use crate::logic::{Variable, Variables};
 
-/// Fewer values than this are not worth merging, and nor are more than a quarter as many classes.
+/// The fewest values that a variable needs for merging to pay. Merging must also leave at most a quarter as many.
 const WIDE: usize = 64;
 
-/// A circuit in which some variables have one value for each class of alike ones.
+/// A smaller circuit, in which each class of values that the original does not tell apart is merged into one value.
 pub(crate) struct Alike {
     pub(crate) circuit: Circuit,
-    /// By variable: the end and the class of each run of its values. None if it is as it was.
+    /// By variable: `(end, class)` for each range of consecutive values in one class. Empty if the variable is
+    /// unchanged.
     pub(crate) runs: Vec<Vec<(u32, u32)>>,
 }
 
 impl Alike {
-    /// There is none if nothing is gained.
+    /// Merges the values that `circuit` does not tell apart. Returns `None` if no variable gains from that.
     pub(crate) fn of(circuit: &Circuit) -> Option<Self> {
         let all = circuit.variables();
         all.iter().find(|variable| variable.own_values() >= WIDE)?;
@@ -39,7 +40,7 @@ impl Alike {
                 false,
                 variable.position().map(|position| position as u32),
             );
-            // The first value of a class stands for it, and the others leave their sums.
+            // The first value of a class stands for all of it, and the others are dropped from their sums.
             let mut next = 0;
             renamed.extend(classes.iter().map(|&class| {
                 (class == next).then(|| {
@@ -75,7 +76,8 @@ impl Alike {
     }
 }
 
-/// By variable: its sets that are roots, or children of gates that are no sets.
+/// Returns, by variable, its *sets* (literals, and sums over that variable alone) that are roots, or children of gates
+/// that are not sets.
 fn sets(variables: &Variables, gates: &Gates, roots: &[u32]) -> Vec<Vec<u32>> {
     let mut owners: Vec<Option<u32>> =
         variables.literals().map(|literal| Some(literal.variable().index() as u32)).collect();
@@ -94,7 +96,9 @@ fn sets(variables: &Variables, gates: &Gates, roots: &[u32]) -> Vec<Vec<u32>> {
     sets
 }
 
-/// The class of each value but the padding, in the order of their first members, and how many there are.
+/// Partitions a variable's values, padding aside, into classes that no node of `sets` tells apart. Returns each value's
+/// class, numbered by first member, and the number of classes. Returns `None` if merging is not possible or does not
+/// pay.
 fn classes(
     variables: &Variables,
     variable: Variable,
@@ -114,7 +118,7 @@ fn classes(
             if let Some((_, children)) = gates.get(node) {
                 pending.extend(children);
             } else if let Some(class) = classes.get_mut(node as usize - first) {
-                // A value that a set has twice weighs double, which no class can stand for.
+                // A value that occurs twice in a set counts double, which no class can express.
                 (*class < known).then_some(())?;
                 *class = *split.entry(*class).or_insert_with(|| {
                     count += 1;

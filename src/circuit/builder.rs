@@ -107,17 +107,18 @@ impl CircuitBuilder {
         }
     }
 
-    /// Finishes a circuit that is deterministic by construction, and so needs no probes.
+    /// Finishes a circuit that is deterministic by construction, and so skips the random check of determinism.
     pub(crate) fn finish_deterministic(self, roots: &[Node]) -> Result<Circuit> {
         self.finish_or_overlap(roots).map_err(|overlap| Error::Invalid(overlap.to_string()))
     }
 
-    /// Finishes without probes, for a caller that can tell where the node at fault came from.
+    /// Finishes without checking determinism. An error has the product that is not decomposable, so that the caller can
+    /// tell where it came from.
     pub(crate) fn finish_or_overlap(self, roots: &[Node]) -> Result<Circuit, Overlap> {
         self.finish_watched(roots, &mut |_, _| true).map_err(Halt::overlap)
     }
 
-    /// Finishes without probes, for as long as `watch` allows.
+    /// Finishes without checking determinism, and stops early if `watch`, which is told the size so far, returns false.
     pub(crate) fn finish_watched(self, roots: &[Node], watch: Watch<'_>) -> Result<Circuit, Halt> {
         let roots: Vec<u32> = roots.iter().map(|root| root.0).collect();
         Circuit::smoothed(self.variables, &self.gates, &roots, watch)

@@ -1,9 +1,9 @@
 //! A search, in linear time, for a sum whose children share a model.
 //!
-//! Deciding determinism is coNP-hard. But a sum whose children each fix one variable to another
-//! value is deterministic on its face, and top-down compilers make no other kind. The rest are
-//! probed, 64 at a time in the bits of a word. A probe walks down from one or two children of a sum,
-//! taking one child of each sum and all of each product, and makes true the literals that it meets.
+//! Deciding determinism is coNP-hard. But a *decision*, a sum whose children each fix one variable to a different
+//! value, is plainly deterministic, and top-down compilers make no other kind. The other sums are *doubtful*, and are
+//! tested on random assignments (*probes*), 64 at a time in the bits of a word. A probe walks down from one or two
+//! children of a sum, taking one child of each sum and all of each product, and makes true the literals that it meets.
 //! Any sum with two true children under that assignment is at fault, so there are no false alarms.
 
 use rand::rngs::StdRng;
@@ -13,14 +13,15 @@ use super::mentioned::Mentioned;
 use super::{Gates, Kind, Node};
 use crate::logic::Variables;
 
-/// How many children of a product are searched for the variable that is decided.
+/// How many of a product's children are searched for a literal of the variable that its parent sum branches on.
 const GUARDS: usize = 64;
-/// The nodes and edges that probing may visit, beyond its first pass.
+/// The nodes and edges that the random test of determinism may visit, beyond its first pass.
 const PROBING_WORK: usize = 1 << 22;
-/// The probes that each child of a doubtful sum gets, if the work allows.
+/// The random assignments tried for each child of a sum that is not plainly deterministic, if `PROBING_WORK` allows.
 const PROBES_PER_CHILD: usize = 64;
 
-/// A sum, reached from the roots of decomposable gates, that was found not to be deterministic.
+/// Searches the sums below `roots` for one whose children share a model. The gates must be decomposable. The test is
+/// random, so `None` does not prove determinism.
 pub(crate) fn ambiguous_sum(variables: &Variables, gates: &Gates, roots: &[u32]) -> Option<Node> {
     if let Some((_, variables, core)) = Mentioned::of(variables, gates, roots) {
         let dropped = (gates.literal_count() - core.gates.literal_count()) as u32;
@@ -45,7 +46,8 @@ pub(crate) fn ambiguous_sum(variables: &Variables, gates: &Gates, roots: &[u32])
     })
 }
 
-/// The sums, with their children, that are not decisions.
+/// Returns the reachable sums, with their children, that are not plainly deterministic: their children do not each fix
+/// one variable to a different value.
 fn doubtful_sums<'a>(variables: &Variables, gates: &'a Gates, roots: &[u32]) -> Vec<(u32, &'a [u32])> {
     let uses = gates.uses(roots);
     let variable_of: Vec<usize> = variables.literals().map(|literal| literal.variable().index()).collect();
@@ -70,7 +72,8 @@ fn doubtful_sums<'a>(variables: &Variables, gates: &'a Gates, roots: &[u32]) -> 
         .collect()
 }
 
-/// For each literal, the probes that want it to be true.
+/// Draws 64 random partial assignments, each aimed at one or two children of a `doubtful` sum. Returns, for each
+/// literal, the bit mask of the assignments that want it true.
 fn wanted_literals(gates: &Gates, doubtful: &[(u32, &[u32])], rng: &mut StdRng) -> Vec<u64> {
     let mut wanted = vec![0u64; gates.node_count()];
     for lane in 0..64 {
@@ -97,7 +100,8 @@ fn wanted_literals(gates: &Gates, doubtful: &[(u32, &[u32])], rng: &mut StdRng) 
     wanted
 }
 
-/// Gives each variable exactly one value in each probe: a wanted one if there is any.
+/// Completes 64 assignments, held as a bit mask per literal, so that each variable has exactly one value in each. That
+/// is a value whose bit was already set, if there is any.
 fn assignments(variables: &Variables, mut literals: Vec<u64>, rng: &mut StdRng) -> Vec<u64> {
     for &variable in variables.as_slice() {
         let values = &mut literals[variables.literal_range(variable)];
@@ -112,7 +116,8 @@ fn assignments(variables: &Variables, mut literals: Vec<u64>, rng: &mut StdRng) 
     literals
 }
 
-/// The probes in which each node is true, given those of the literals.
+/// Evaluates the gates on 64 assignments at once. Takes a bit mask of truth values per literal, and returns one per
+/// node.
 fn evaluate(gates: &Gates, mut truth: Vec<u64>) -> Vec<u64> {
     for (_, kind, children) in gates.iter() {
         let children = children.iter().map(|&child| truth[child as usize]);

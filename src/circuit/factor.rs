@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Gates, Graph, Kind};
 
-/// A graph with the same polynomial at each root, and usually far fewer edges.
+/// Shares the products that recur. Returns a graph with the same polynomial at each root, and usually far fewer edges.
 pub(super) fn factor(graph: &Graph) -> Graph {
     let graph = graph.merged().tidied();
     let products = graph.gates.iter().filter(|gate| gate.1 == Kind::Product);
@@ -34,8 +34,8 @@ pub(super) fn factor(graph: &Graph) -> Graph {
     Graph { gates, roots }.tidied().in_runs()
 }
 
-/// The new node of a child, which is made now if it is a pair's first use. Pairs nest no deeper
-/// than there were rounds.
+/// Returns the number of `node` in the new `gates`. If it is a pair that is used for the first time, its product is
+/// made now. The recursion is no deeper than there were rounds.
 fn emit(node: u32, pairs: &[[u32; 2]], renamed: &mut [Option<u32>], gates: &mut Gates) -> u32 {
     if let Some(known) = renamed[node as usize] {
         return known;
@@ -45,7 +45,8 @@ fn emit(node: u32, pairs: &[[u32; 2]], renamed: &mut [Option<u32>], gates: &mut 
     *renamed[node as usize].insert(gates.push(Kind::Product, &pair))
 }
 
-/// One round. Tells whether it saved 1% of the edges, and so whether another is worth its time.
+/// Runs one round of replacing adjacent pairs that recur in `lists` by new nodes, which it appends to `pairs`. Returns
+/// whether that saved over 1% of the entries, and so whether another round is worth its time.
 fn replace_pairs(lists: &mut [Vec<u32>], first_pair: usize, pairs: &mut Vec<[u32; 2]>) -> bool {
     let mut frequency = vec![0u32; first_pair + pairs.len()];
     lists.iter().flatten().for_each(|&node| frequency[node as usize] += 1);

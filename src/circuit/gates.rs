@@ -1,6 +1,6 @@
 //! Flat storage for sums and products.
 
-/// A node of the [`CircuitBuilder`](super::CircuitBuilder) that made it.
+/// A handle to a literal, sum or product, valid only in the [`CircuitBuilder`](super::CircuitBuilder) that made it.
 ///
 /// ```
 /// use burn_amc::{Variables, amc, circuit::CircuitBuilder};
@@ -24,7 +24,7 @@ pub(crate) enum Kind {
     Product,
 }
 
-/// Gates, children before parents.
+/// The sums and products of a circuit, in flat arrays and in topological order (children before parents).
 ///
 /// Nodes are numbered: first the literals, by their index in a slice of labels, then the gates.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -51,8 +51,8 @@ impl Gates {
         node
     }
 
-    /// A copy of the gates that follows this many literals, with their children renamed in a way that keeps
-    /// them before their parents.
+    /// Returns a copy of the gates with `literals` leaves, and each child mapped by `rename`. The mapping must keep
+    /// children before their parents.
     pub(super) fn renamed(&self, literals: usize, rename: impl Fn(&u32) -> u32) -> Self {
         let (kinds, bounds) = (self.kinds.clone(), self.bounds.clone());
         Self {
@@ -94,7 +94,7 @@ impl Gates {
         })
     }
 
-    /// How often each node is a root or the child of a gate that a root reaches.
+    /// Counts, for each node, how often it is a root or the child of a gate that a root reaches.
     pub(crate) fn uses(&self, roots: &[u32]) -> Vec<u32> {
         let mut uses = vec![0; self.node_count()];
         roots.iter().for_each(|&root| uses[root as usize] += 1);

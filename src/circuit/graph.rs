@@ -12,7 +12,7 @@ pub(crate) struct Graph {
 }
 
 impl Graph {
-    /// The root, for the queries that take one.
+    /// Returns the graph's single root, and panics unless it has exactly one.
     pub(crate) fn only_root(&self) -> u32 {
         match self.roots[..] {
             [root] => root,
@@ -23,7 +23,7 @@ impl Graph {
         }
     }
 
-    /// With equal gates made one.
+    /// Returns a copy in which gates with the same kind and children are merged (hash-consing).
     pub(super) fn merged(&self) -> Graph {
         let mut known: FxHashMap<(Kind, Vec<u32>), u32> = FxHashMap::default();
         self.rebuilt(self.gates.literal_count()..self.gates.node_count(), |gates, kind, mut children| {
@@ -32,7 +32,7 @@ impl Graph {
         })
     }
 
-    /// With gates of one kind and width brought together.
+    /// Returns a copy that is reordered so that sums, and products of like width, come in runs, for branch prediction.
     pub(super) fn in_runs(&self) -> Graph {
         let gate = |node: usize| self.gates.get(node as u32).expect("it is no literal");
         let shape = |node: usize| match gate(node) {
@@ -44,7 +44,8 @@ impl Graph {
         self.rebuilt(order, |gates, kind, children| gates.push(kind, &children))
     }
 
-    /// What `push` makes of the gates, in this order and with their children renamed.
+    /// Builds a new graph by calling `push` for each gate of `order`, with its children renumbered. `push` returns the
+    /// gate's new node.
     fn rebuilt(
         &self,
         order: impl IntoIterator<Item = usize>,
@@ -60,7 +61,7 @@ impl Graph {
         Graph { gates, roots: self.roots.iter().map(|&root| renamed[root as usize]).collect() }
     }
 
-    /// The gates that the roots reach, in depth-first order, which keeps a parent near its
+    /// Returns a copy with only the gates that the roots reach, in depth-first order, which keeps a parent near its
     /// children. A gate whose only parent is of its own kind is merged into that parent.
     pub(super) fn tidied(&self) -> Graph {
         let uses = self.gates.uses(&self.roots);
@@ -101,7 +102,7 @@ impl Graph {
     }
 }
 
-/// A gate that the walk is inside of, or the list of roots.
+/// A frame of the depth-first walk in `tidied`: an unfinished gate, or the list of roots if `node` is `None`.
 struct Open<'a> {
     node: Option<u32>,
     rest: &'a [u32],

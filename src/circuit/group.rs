@@ -13,8 +13,8 @@ use crate::logic::{Literal, Variable, Variables};
 const MOST_EDGES: usize = 1 << 26;
 
 impl Circuit {
-    /// The circuit with each named group of Boolean variables replaced by one categorical variable,
-    /// so that an imported circuit can sit under a softmax head.
+    /// Returns the circuit with each named group of Boolean variables replaced by one categorical variable, so that an
+    /// imported circuit can sit under a softmax head.
     ///
     /// Value `k` means that member `k` is true and the others are false. Models without exactly one
     /// true member are dropped. The new variable takes the place of its group's earliest member.
@@ -93,7 +93,7 @@ impl Grouping {
         Ok(Self { old: old.clone(), groups, group_of })
     }
 
-    /// The new order: each variable that stays as it is, and each group at its earliest member.
+    /// Iterates over the variables in their new order: each ungrouped one, and each group at its earliest member.
     fn order(&self) -> impl Iterator<Item = (Variable, Option<&Group>)> {
         let mut placed = vec![false; self.groups.len()];
         self.old.as_slice().iter().zip(&self.group_of).filter_map(move |(&variable, &group)| match group {
@@ -102,7 +102,7 @@ impl Grouping {
         })
     }
 
-    /// Declares an old variable anew, and notes what its literals become.
+    /// Declares a copy of `variable` in `new`, records the copy's literals in `image`, and returns the copy.
     fn keep(&self, variable: Variable, new: &mut Variables, image: &mut [Option<Literal>]) -> Variable {
         let name = self.old.name(variable);
         let kept = new.declare_like(name.to_owned(), variable);
@@ -112,8 +112,8 @@ impl Grouping {
         kept
     }
 
-    /// The grouped circuit, if each model has exactly one true member of each group. With two, the
-    /// renamed gates are not decomposable, and with none they are not smooth.
+    /// Builds the grouped circuit just by renaming literals. Returns `None` unless each model has exactly one true
+    /// member of each group: with two, the renamed gates are not decomposable, and with none they are not smooth.
     fn renamed(&self, graph: &Graph) -> Option<Circuit> {
         let mut new = Variables::new();
         let mut image = vec![None; self.old.literal_count()];
@@ -152,7 +152,7 @@ impl Grouping {
     }
 }
 
-/// Whether every model has `expected` literals with an image.
+/// Whether every model has exactly `expected` literals whose entry in `image` is `Some`.
 fn has_uniform_models(graph: &Graph, image: &[Option<Literal>], expected: usize) -> bool {
     let mut sizes: Vec<Option<usize>> =
         image.iter().map(|image| Some(usize::from(image.is_some()))).collect();
@@ -169,8 +169,8 @@ fn has_uniform_models(graph: &Graph, image: &[Option<Literal>], expected: usize)
     graph.roots.iter().all(|&root| sizes[root as usize] == Some(expected))
 }
 
-/// The circuit with each literal replaced by its image. One without an image is true, as is a sum
-/// whose children `is_true` accepts.
+/// Builds the circuit over `variables` with each literal replaced by its entry in `image`. A literal with `None`
+/// becomes true, as does a sum whose children `is_true` accepts.
 fn substituted(
     graph: &Graph,
     variables: Variables,
@@ -191,10 +191,10 @@ fn substituted(
     builder.finish_deterministic(&graph.roots.iter().map(|&root| nodes[root as usize]).collect::<Vec<_>>())
 }
 
-/// The models of a node with no true member of a group, and those with one.
+/// A node split in two: its models in which no member of a group is true, and those in which exactly one is.
 type Split = [Node; 2];
 
-/// The models with exactly one true member, or `None` if that takes too many edges.
+/// Restricts a graph to the models in which exactly one of `members` is true. Returns `None` beyond `MOST_EDGES` edges.
 fn with_one_true(variables: &Variables, graph: &Graph, members: &[Variable]) -> Option<Graph> {
     let mut builder = CircuitBuilder::new(variables.clone());
     let never = builder.constant(false);

@@ -1,16 +1,16 @@
-//! Setting aside the variables that no gate mentions, so that they cost nothing until each of
-//! their literals is asked for.
+//! Sets aside the variables that no gate mentions, so that they cost nothing until a query needs each of their
+//! literals.
 
 use super::{Gates, Graph, Kind};
 use crate::logic::{Variable, Variables};
 
-/// Some of the variables, in the order of declaration. The others are *free*.
+/// The variables that a circuit's gates mention, in the order of declaration. The others are *free*.
 #[derive(Clone)]
 pub(crate) struct Mentioned(pub(super) Vec<Variable>);
 
 impl Mentioned {
-    /// Those that the gates and roots mention, unless that is all of them. With them come the same
-    /// gates and roots over those variables alone.
+    /// Finds the variables that the gates and roots mention. Also returns them as their own `Variables`, and the graph
+    /// renumbered over those alone. Returns `None` if every variable is mentioned.
     pub(super) fn of(
         variables: &Variables,
         gates: &Gates,
@@ -37,7 +37,7 @@ impl Mentioned {
         Some((mentioned, subset, Graph { gates, roots: roots.iter().map(rename).collect() }))
     }
 
-    /// The position of each of their literals among those of all the variables.
+    /// Iterates over the mentioned variables' literals, as indices among the literals of `all`.
     pub(crate) fn literals(&self, all: &Variables) -> impl Iterator<Item = usize> {
         self.0.iter().flat_map(|&variable| all.literal_range(variable))
     }
@@ -57,8 +57,8 @@ impl Mentioned {
         }
     }
 
-    /// A smooth graph over the mentioned variables, as one over all: each root that is not false
-    /// is multiplied by the sum of each free variable's literals.
+    /// Extends a smooth graph over the mentioned variables to `all` of them: each root that is not false is multiplied
+    /// by the sum of each free variable's literals.
     pub(super) fn widened(&self, all: &Variables, core: &Graph) -> Graph {
         let literals: Vec<u32> = self.literals(all).map(|literal| literal as u32).collect();
         let added = (all.literal_count() - literals.len()) as u32;

@@ -55,11 +55,11 @@ pub struct Circuit(Arc<Shared>);
 
 struct Shared {
     variables: Variables,
-    /// If some variables are free: the others, and the circuit over those. The graphs are then
-    /// made from it on first use.
+    /// If no gate mentions some variables: the mentioned ones, and the circuit over those alone. `graph` and `factored`
+    /// are then made from it on first use.
     core: Option<(Mentioned, Circuit)>,
     graph: OnceLock<Graph>,
-    /// `None` where the graph itself is in the form that is evaluated.
+    /// The factored graph, which queries evaluate. It is `None` if `graph` needs no factoring and is evaluated itself.
     factored: OnceLock<Option<Graph>>,
 }
 
@@ -89,7 +89,7 @@ impl Circuit {
         Self(Arc::new(Shared { variables, core: None, graph: graph.into(), factored: OnceLock::new() }))
     }
 
-    /// The smooth circuit of some gates, in which false is no child.
+    /// Smooths gates into a circuit, and checks that they are decomposable. No gate may have false as a child.
     fn smoothed(variables: Variables, gates: &Gates, roots: &[u32], watch: Watch<'_>) -> Result<Self, Halt> {
         let Some((mentioned, subset, core)) = Mentioned::of(&variables, gates, roots) else {
             let graph = smooth::smooth(&variables, gates, roots, watch)?;
@@ -105,8 +105,8 @@ impl Circuit {
         Ok(Self(Arc::new(Shared { variables, core, graph: OnceLock::new(), factored: OnceLock::new() })))
     }
 
-    /// The circuit of gates that are smooth over the variables that they mention, and have nothing
-    /// to gain from factoring. A root reaches each, and false is no child.
+    /// Wraps a graph as a circuit, without smoothing or factoring it. The gates must be smooth over the variables that
+    /// they mention, each must be reachable from a root, and none may have false as a child.
     pub(crate) fn ready_made(variables: Variables, graph: Graph) -> Self {
         let Some((mentioned, subset, core)) = Mentioned::of(&variables, &graph.gates, &graph.roots) else {
             return Self(Arc::new(Shared {
@@ -124,7 +124,7 @@ impl Circuit {
         matches!(self.core().map_or(self, |core| &core.1).0.factored.get(), Some(None))
     }
 
-    /// If some variables are free: the others, and the circuit over those.
+    /// Returns the variables that the gates mention and the circuit over those alone, or `None` if they mention all.
     pub(crate) fn core(&self) -> Option<&(Mentioned, Circuit)> {
         self.0.core.as_ref()
     }
@@ -136,7 +136,7 @@ impl Circuit {
         })
     }
 
-    /// The nodes and edges, which are counted without making them.
+    /// Returns `[nodes, edges]`, without building the gates of the variables that nothing mentions.
     fn size(&self) -> [usize; 2] {
         let Some((mentioned, core)) = self.core() else {
             return [self.gates().node_count(), self.gates().edge_count()];
@@ -172,7 +172,7 @@ impl Circuit {
         self.size()[1]
     }
 
-    /// The sums and products. A root reaches each. False is only ever a root, never a child.
+    /// Returns the circuit's sums and products. Each is reachable from a root. False can be a root, but never a child.
     pub(crate) fn gates(&self) -> &Gates {
         &self.graph().gates
     }
@@ -183,7 +183,8 @@ impl Circuit {
         own.roots().iter().all(|&root| own.gates().is_false(root))
     }
 
-    /// The form that is evaluated, in which products that recur are computed once.
+    /// Returns the graph that queries evaluate, in which products that recur are computed once. It is built on first
+    /// use.
     pub(crate) fn factored(&self) -> &Graph {
         let factored = self.0.factored.get_or_init(|| match self.core() {
             Some((mentioned, core)) => Some(mentioned.widened(self.variables(), core.factored())),
@@ -192,7 +193,8 @@ impl Circuit {
         factored.as_ref().unwrap_or_else(|| self.graph())
     }
 
-    /// The nodes, children first. Every literal leads, in the order of [`Variables::literals`].
+    /// Iterates over the nodes, children before parents. All literals come first, in the order of
+    /// [`Variables::literals`].
     pub fn nodes(&self) -> impl Iterator<Item = NodeView<'_>> {
         let gates = self.gates().iter().map(|(_, kind, children)| match kind {
             Kind::Sum => NodeView::Sum(children),
@@ -201,7 +203,7 @@ impl Circuit {
         self.variables().literals().map(NodeView::Literal).chain(gates)
     }
 
-    /// The formula of each root, with another formula in place of each literal.
+    /// Converts each root back to a formula, with `leaf(literal)` in place of each literal.
     pub(crate) fn formulas(&self, leaf: impl Fn(Literal) -> Formula) -> Vec<Formula> {
         let mut nodes: Vec<Formula> = Vec::with_capacity(self.node_count());
         for node in self.nodes() {

@@ -5,16 +5,16 @@ use serde::{Deserialize, Serialize};
 use super::Circuit;
 use crate::logic::{Formula, Variables};
 
-/// The conjunction of some parts. Parts of one structure share a circuit.
+/// A rule as a conjunction of small circuits, its *parts*. Parts with the same structure share a circuit.
 #[derive(Debug, Clone)]
 pub(crate) struct Parts {
     pub(crate) variables: Variables,
-    /// Each has one root, and variables of its own.
+    /// The distinct circuits. Each has one root and its own variables, which `Part::scope` maps to the rule's.
     pub(crate) circuits: Vec<Circuit>,
     pub(crate) parts: Vec<Part>,
 }
 
-/// A circuit, applied to some of the rule's variables.
+/// One conjunct of a rule in parts: an index into `Parts::circuits`, and the rule's variables that the circuit reads.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Part {
     pub(crate) circuit: usize,
@@ -25,7 +25,7 @@ pub(crate) struct Part {
 }
 
 impl Parts {
-    /// The whole rule.
+    /// Rebuilds the whole rule as a formula: the conjunction of all parts.
     pub(crate) fn formula(&self) -> Formula {
         Formula::all(self.parts.iter().flat_map(|part| {
             self.circuits[part.circuit].formulas(|class| {
@@ -36,8 +36,9 @@ impl Parts {
         }))
     }
 
-    /// The literals that a part says something of, for one variable of its scope: all but those of a class that has
-    /// most of the values.
+    /// Iterates over the indices of the literals that a part singles out, for one entry of its `scope`. These are all
+    /// of the variable's literals, except those of a class (values that the part treats alike) with over half of the
+    /// values.
     pub(crate) fn spoken_of(&self, (variable, classes): &(usize, Vec<u32>)) -> impl Iterator<Item = usize> {
         let mut sizes = vec![0; classes.iter().max().map_or(0, |&last| last as usize + 1)];
         classes.iter().for_each(|&class| sizes[class as usize] += 1);
@@ -47,7 +48,7 @@ impl Parts {
             .map(|(literal, _)| literal)
     }
 
-    /// Whether all indices and sizes agree, which those from another process need not.
+    /// Whether all indices and sizes are consistent, which deserialised parts need not be.
     pub(crate) fn is_well_formed(&self) -> bool {
         let fits = |part: &Part, circuit: &Circuit| {
             let mut pairs = part.scope.iter().zip(circuit.variables().iter());

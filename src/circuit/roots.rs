@@ -1,4 +1,4 @@
-//! The roots of a circuit as the parts of a rule.
+//! Turns a circuit with several roots into a rule in parts, with one small circuit per root.
 //!
 //! A smooth root mentions every variable, so its structure does not show which it depends on. Two
 //! values of a variable are alike if the root is the same polynomial with either put in. That is
@@ -24,7 +24,8 @@ fn times(a: u64, b: u64) -> u64 {
 }
 
 impl Parts {
-    /// One part per root, each over the variables and values that it tells apart.
+    /// Makes one part per root of `circuit`. Each keeps only the variables that its root depends on, and merges the
+    /// values that the root does not tell apart.
     pub(crate) fn of_roots(circuit: &Circuit) -> Self {
         let (variables, gates) = (circuit.variables(), circuit.gates());
         let values = values_at_random(gates);
@@ -78,7 +79,7 @@ fn reached(gates: &Gates, root: u32) -> Vec<(u32, Kind, &[u32])> {
     found
 }
 
-/// Leaves the root's derivative in each literal in `slopes`.
+/// Writes the root's derivative with respect to each literal, modulo `PRIME`, to the start of `slopes`.
 fn backprop(gates: &Gates, reached: &[(u32, Kind, &[u32])], root: u32, values: &[u64], slopes: &mut [u64]) {
     slopes[..gates.literal_count()].fill(0);
     slopes[root as usize] = 1;
@@ -97,7 +98,8 @@ fn backprop(gates: &Gates, reached: &[(u32, Kind, &[u32])], root: u32, values: &
     }
 }
 
-/// The part's own variables and its scope: values with equal slopes are one class.
+/// Groups each variable's values into classes with equal derivatives (`slopes`). Returns a new variable for each one
+/// that has several classes, with a value per class, and the matching `Part::scope`.
 fn classes(variables: &Variables, slopes: &[u64]) -> (Variables, Vec<(usize, Vec<u32>)>) {
     let (mut own, mut scope) = (Variables::new(), Vec::new());
     for variable in variables.iter() {
@@ -115,8 +117,8 @@ fn classes(variables: &Variables, slopes: &[u64]) -> (Variables, Vec<(usize, Vec
     (own, scope)
 }
 
-/// The gates with the first value of each class in its place, and each variable outside the scope
-/// set to its first value.
+/// Copies the `reached` gates to a builder over `own`, and records their new nodes in `renamed`. The first value of
+/// each class of `scope` stands for that class, and each variable outside the scope is fixed to its first value.
 fn restricted(
     variables: &Variables,
     own: Variables,

@@ -3,10 +3,10 @@
 /// Steps move only within windows of this many, so that they stay near their operands.
 const WINDOW: usize = 1024;
 
-/// An order of the steps `first..end` that has long runs of one shape, and operands still first.
+/// Returns a topological order of `steps` in which those of the same `shape` form long runs.
 ///
-/// `shape` is below `shapes`. Phases cycle through the shapes, and each step takes the first phase
-/// of its shape that is not before that of any of its operands.
+/// `shape` returns a number below `shapes`. Phases cycle through the shapes, and each step takes the first phase of its
+/// shape that is not before that of any of its operands.
 pub(crate) fn in_runs<'a, I: IntoIterator<Item = &'a u32>>(
     steps: std::ops::Range<usize>,
     shapes: usize,

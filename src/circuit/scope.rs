@@ -6,10 +6,10 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
-/// The children of a branch, and the 64-bit words of a leaf.
+/// The trie's fan-out: the number of children of a branch, and of 64-bit words in a leaf.
 pub(super) const FAN: usize = 8;
 
-/// A set of variable indices. Sets that meet in one operation have the same [`Span`].
+/// A set of variable indices, as a persistent trie. Sets that are combined must cover the same [`Span`].
 #[derive(Clone, Default)]
 pub(super) struct Scope(Option<Rc<Trie>>);
 
@@ -17,7 +17,7 @@ pub(super) struct Scope(Option<Rc<Trie>>);
 struct Trie {
     len: usize,
     body: Body,
-    /// What the smoother made of this whole subtree.
+    /// The smoothing gate over all variables of this subtree, once the smoother has made it.
     memo: Cell<Option<u32>>,
 }
 
@@ -66,7 +66,7 @@ impl Scope {
         self.0.as_ref().map(|trie| &trie.memo)
     }
 
-    /// A word of a leaf.
+    /// Returns word number `part` of a leaf's bit set, or 0 if the set is empty or not a leaf.
     pub(super) fn word(&self, part: usize) -> u64 {
         match self.0.as_ref().map(|trie| &trie.body) {
             Some(Body::Leaf(words)) => words[part],
@@ -74,7 +74,7 @@ impl Scope {
         }
     }
 
-    /// A child of a branch.
+    /// Returns child number `part` of a branch, or the empty set if this is not a branch.
     pub(super) fn child(&self, part: usize) -> &Scope {
         match self.0.as_ref().map(|trie| &trie.body) {
             Some(Body::Branch(children)) => &children[part],
@@ -103,7 +103,7 @@ impl Scope {
         new
     }
 
-    /// The union, which is one of the two operands wherever that one holds the other.
+    /// Returns the union. Wherever one operand's subtree contains the other's, that subtree is shared and not copied.
     pub(super) fn union(&self, other: &Scope) -> Scope {
         let (Some(left), Some(right)) = (&self.0, &other.0) else {
             return if self.0.is_some() { self.clone() } else { other.clone() };

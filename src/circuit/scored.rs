@@ -4,7 +4,8 @@ use super::{Circuit, Graph};
 use crate::logic::Variables;
 use crate::logic::scores::ScoreTable;
 
-/// A circuit whose last variables are the hidden ones of some [`Scores`](crate::logic::Scores).
+/// The circuit of a rule with learned [`Scores`](crate::logic::Scores). Its last variables are hidden: there is one for
+/// each place where a score may count, and its value picks the score.
 #[derive(Debug, Clone)]
 pub(crate) struct Scored {
     pub(crate) circuit: Circuit,
@@ -14,7 +15,8 @@ pub(crate) struct Scored {
 }
 
 impl Scored {
-    /// There is none if the circuit's last variables are not those of the tables.
+    /// Pairs a circuit with its score tables. Returns `None` if its last variables are not the tables' hidden
+    /// variables.
     pub(crate) fn new(circuit: Circuit, tables: Vec<ScoreTable>) -> Option<Self> {
         let mut own = circuit.variables().as_slice();
         for table in tables.iter().rev() {
@@ -26,9 +28,9 @@ impl Scored {
         Some(Self { variables: circuit.variables().subset(own), circuit, tables })
     }
 
-    /// The gates, in which all hidden variables of a table have the same literals. Those follow
-    /// the other variables' literals. So a score has one label, however often it counts, and backprop
-    /// adds up its gradient.
+    /// Returns the factored graph with tied leaves: all hidden variables of one score table share their literals, which
+    /// follow the other variables' literals. So a score has one label, however often it counts, and backprop adds up
+    /// its gradient.
     pub(crate) fn tied(&self) -> Graph {
         let Graph { gates, roots } = self.circuit.factored();
         let mut leaves = self.variables.literal_count() as u32;

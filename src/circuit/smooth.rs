@@ -19,7 +19,7 @@ pub(crate) struct Overlap {
     variable: String,
 }
 
-/// Is told the edges so far and about how many bytes are in use, and says whether to go on.
+/// A callback during smoothing. It gets the edges so far and the estimated bytes in use, and returns whether to go on.
 pub(crate) type Watch<'a> = &'a mut dyn FnMut(usize, usize) -> bool;
 
 /// Why smoothing did not finish.
@@ -30,14 +30,15 @@ pub(crate) enum Halt {
 }
 
 impl Halt {
-    /// The cause, where nothing was watching.
+    /// Unwraps the `Overlap`, for callers whose `Watch` never stops the smoothing. Panics otherwise.
     pub(super) fn overlap(self) -> Overlap {
         let Self::Overlap(overlap) = self else { unreachable!("nothing was watching") };
         overlap
     }
 }
 
-/// The smooth gates that the roots reach, and the roots among them.
+/// Smooths the gates that `roots` reach, so that the children of each sum mention the same variables, and each root
+/// that is not false mentions all. Fails if a product is not decomposable, or `watch` returns false.
 pub(super) fn smooth(
     variables: &Variables,
     gates: &Gates,
@@ -106,7 +107,7 @@ struct Smoother<'a> {
     scopes: Vec<Scope>,
     renamed: Vec<u32>,
     output: Gates,
-    /// The gap of the variables `start + i`, for each bit `i` of a mask, by `start / 64` and mask.
+    /// The cache of `word_gap`, by `start / 64` and then by mask.
     word_gaps: Vec<FxHashMap<u64, u32>>,
     /// For each output gate, the first product of gaps whose newest child it is. Most products are
     /// such a first, which spares them a random access to `products`.
@@ -115,7 +116,8 @@ struct Smoother<'a> {
 }
 
 impl Smoother<'_> {
-    /// A node's scope. The last reader owns it, so memory is freed and updates happen in place.
+    /// Returns the set of variables that a node mentions. Its last reader takes the set without a copy, so memory is
+    /// freed and updates happen in place.
     fn take_scope(&mut self, node: u32) -> Scope {
         let node = node as usize;
         let Some(gate) = node.checked_sub(self.variable_of.len()) else {
@@ -127,7 +129,8 @@ impl Smoother<'_> {
         if self.uses[node] == 0 { std::mem::take(&mut self.scopes[gate]) } else { self.scopes[gate].clone() }
     }
 
-    /// The scope of a product, or a variable that two of its children share.
+    /// Appends a product's renumbered children to `children`, and returns the set of variables that it mentions. The
+    /// error is a variable that two of its children share.
     fn product(&mut self, old: &[u32], children: &mut Vec<u32>) -> Result<Scope, usize> {
         let literals = self.variable_of.len() as u32;
         let mut scope = Scope::default();
@@ -156,7 +159,8 @@ impl Smoother<'_> {
         scope
     }
 
-    /// An old node, times the gap between its `scope` and the `wanted` one.
+    /// Returns the output node for input `node`, multiplied by the sum of the literals of each variable that is in
+    /// `wanted` but not in its `scope`.
     fn padded(&mut self, node: u32, scope: &Scope, wanted: &Scope) -> u32 {
         let node = self.renamed[node as usize];
         match self.gap(scope, wanted, self.span) {
@@ -165,7 +169,8 @@ impl Smoother<'_> {
         }
     }
 
-    /// The gap of the variables in `wanted` but not in its subset `scope`.
+    /// Returns the *gap* of the variables in `wanted` but not in its subset `scope`: the product, over those, of the
+    /// sum of their literals. Returns `None` if there are none.
     fn gap(&mut self, scope: &Scope, wanted: &Scope, span: Span) -> Option<u32> {
         if scope.len() == wanted.len() {
             return None;
@@ -183,8 +188,8 @@ impl Smoother<'_> {
         Some(gap)
     }
 
-    /// The gap of the variables `start + i`, for each bit `i` of `mask`: a product of its bytes'
-    /// gaps, each a product of its bits' gaps.
+    /// Returns the gap (see `gap`) of the variables `start + i`, for each set bit `i` of `mask`. It is a product of its
+    /// bytes' gaps, each a product of its bits' gaps.
     fn word_gap(&mut self, start: usize, mask: u64) -> Option<u32> {
         if mask == 0 {
             return None;
@@ -211,7 +216,7 @@ impl Smoother<'_> {
         Some(gap)
     }
 
-    /// The product of one or more gaps, made once.
+    /// Returns the product of the nodes in `parts`, of which there is at least one. Equal products are made once.
     fn shared_product(&mut self, parts: [Option<u32>; FAN]) -> u32 {
         let (mut children, mut count) = ([0; FAN], 0);
         for part in parts.into_iter().flatten() {

@@ -1,4 +1,4 @@
-//! A circuit as it is [stored](crate::stored), and one from the gates of a `.amc` file.
+//! The [stored](crate::stored) form of a circuit, and the making of a circuit from the gates of a `.amc` file.
 
 use std::sync::{Arc, OnceLock};
 
@@ -24,7 +24,7 @@ pub(crate) struct StoredCircuit {
     /// The variables that the graphs are over, unless that is all of them.
     mentioned: Option<Words>,
     graph: StoredGraph,
-    /// `None` where the graph itself is evaluated.
+    /// The factored graph, or `None` if `graph` needs no factoring and is evaluated itself.
     factored: Option<StoredGraph>,
 }
 

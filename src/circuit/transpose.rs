@@ -1,4 +1,4 @@
-//! One variable's ∇AMC as a circuit of its own.
+//! The gradient of the count (∇AMC) with respect to one variable's labels, as a circuit of its own.
 //!
 //! A count is linear in one variable's labels, so backprop towards them is itself a circuit, and no
 //! larger (Baur and Strassen, 1983). Its forward pass gives the count of every value at once.
@@ -7,9 +7,9 @@ use super::{Circuit, Gates, Graph, Kind};
 use crate::logic::Variable;
 
 impl Circuit {
-    /// For a circuit with one root: a root for each value of `variable`, which is the formula with
-    /// that value put in. The variable itself is 0 in all of them. If `with_sum`, one last root
-    /// is their sum, which the kernels can divide by although its terms may share models.
+    /// Turns a circuit with one root into one with a root for each value of `variable`: the formula conditioned on that
+    /// value. The variable itself is fixed to value 0 in all of them. If `with_sum`, one last root is their sum, which
+    /// the kernels can divide by although its terms may share models.
     pub(crate) fn by_value(&self, variable: Variable, with_sum: bool) -> Circuit {
         let (old, literals) = (self.factored(), self.variables().literal_range(variable));
         let mut gates = Gates::new(old.gates.literal_count());
@@ -22,7 +22,8 @@ impl Circuit {
             children.extend(old.iter().map_while(|&child| kept[child as usize]));
             kept.push((children.len() == old.len()).then(|| gates.push(kind, &children)));
         }
-        // For each other node, the ways down to it: where each comes from, times the siblings there.
+        // For each node that mentions the variable, the terms of its gradient: a parent's gradient, times the node's
+        // siblings if that parent is a product.
         let mut ways: Vec<Vec<u32>> = vec![Vec::new(); kept.len()];
         let root = old.only_root() as usize;
         // Only false does not mention the variable.

@@ -1,4 +1,5 @@
-//! The cheapest model of a formula that was never compiled, for one row of costs after another.
+//! Finds the minimum-cost model of a formula by SAT search, without compiling it. Each row of a batch has its own
+//! costs.
 
 use std::fmt;
 
@@ -11,16 +12,16 @@ use super::{Budget, Compiler, lay_out};
 use crate::error::Result;
 use crate::logic::{Formula, Variable, Variables};
 
-/// A formula as clauses, ready to be searched.
+/// A formula loaded into a SAT solver, from which searches for a minimum-cost model start.
 pub(crate) struct Finder {
     variables: Variables,
     solver: SatSolver,
     inputs: Vec<Input>,
-    /// By variable of the clauses: the input that it is a literal of.
+    /// By CNF variable: the index in `inputs` of the formula variable that it helps encode, if any.
     owners: Vec<Option<u32>>,
 }
 
-/// What a message says has run out of budget.
+/// The subject of the error message when the budget runs out.
 const SUBJECT: &str = "the search for predictions";
 
 impl Compiler<'_> {
@@ -48,7 +49,8 @@ impl Finder {
         Ok(Self { variables: variables.clone(), solver, inputs: cnf.inputs, owners })
     }
 
-    /// The clauses of the formula that this finder was made from. It does not keep them, so they are found again.
+    /// Returns the clauses in their stored form. They are not kept, so `formula`, which must be the one that this
+    /// finder was made from, is encoded again.
     pub(crate) fn stored(&self, formula: &Formula) -> Result<StoredCnf> {
         let compiler = Compiler::new().with_budget(Budget::unlimited());
         Ok(clauses(&self.variables, formula, &mut Meter::new(&compiler))?.stored())
@@ -59,7 +61,7 @@ impl Finder {
         Self::new(variables, Cnf::restored(stored, variables)?, &mut Meter::new(&compiler)).ok()
     }
 
-    /// A search under a cost per literal. Each variable has one of zero, and none below.
+    /// Starts a search for the cheapest model, given a cost per literal. Each variable's lowest cost must be zero.
     pub(crate) fn hunt<'a>(&'a self, costs: &'a [f64]) -> Hunt<'a> {
         let search = Cheapest::new(self.solver.clone(), &self.owners, self.choices(costs));
         Hunt { finder: self, costs, search, best: None }
@@ -72,7 +74,8 @@ impl Finder {
         hunt.run(steps) && hunt.best.is_none()
     }
 
-    /// Each input's literals with their costs.
+    /// Returns, for each encoded variable, its CNF literals with their costs. A literal that stands for several values
+    /// costs as much as the cheapest of them.
     fn choices(&self, costs: &[f64]) -> Vec<Vec<(Lit, f64)>> {
         let choices = self.inputs.iter().map(|input| {
             let own = &costs[self.variables.literal_range(input.variable)];
@@ -90,7 +93,7 @@ impl fmt::Debug for Finder {
     }
 }
 
-/// The cheapest value that a choice stands for.
+/// Returns the value that literal number `choice` of `input` stands for, or the cheapest if it stands for several.
 fn value_of(input: &Input, choice: usize, costs: &[f64]) -> usize {
     let others = || (0..costs.len()).filter(|value| input.values.binary_search(value).is_err());
     input.values.get(choice).copied().unwrap_or_else(|| cheapest(others(), costs))
@@ -100,7 +103,7 @@ fn cheapest(values: impl Iterator<Item = usize>, costs: &[f64]) -> usize {
     values.min_by(|&a, &b| costs[a].total_cmp(&costs[b])).expect("a choice has a value")
 }
 
-/// The search of one row.
+/// A resumable branch-and-bound search for the cheapest model under one row's costs.
 pub(crate) struct Hunt<'a> {
     finder: &'a Finder,
     costs: &'a [f64],
@@ -110,8 +113,8 @@ pub(crate) struct Hunt<'a> {
 }
 
 impl Hunt<'_> {
-    /// Goes on for about this much work. Tells whether no model is cheaper than the best, as far as
-    /// rounding lets the costs tell.
+    /// Continues the search for about `work` units. Returns true if it has finished: no model is cheaper than `best`,
+    /// up to rounding.
     pub(crate) fn run(&mut self, mut work: u64) -> bool {
         loop {
             match self.search.advance(&mut work) {
@@ -121,8 +124,8 @@ impl Hunt<'_> {
         }
     }
 
-    /// Takes a second bound and a model to try next. Each model that beats the best costs at least
-    /// `floor` plus its `reduced` costs, of which each variable has one of zero.
+    /// Gives the search an extra lower bound, and an assignment `wish` to try next. Each model that beats `best` must
+    /// cost at least `floor` plus its literals' `reduced` costs, of which each variable's lowest is zero.
     pub(crate) fn advise(&mut self, reduced: &[f64], floor: f64, wish: &[usize]) {
         let wishes = self.finder.inputs.iter().map(|input| {
             input.lits

@@ -8,7 +8,8 @@ use crate::error::Result;
 use crate::logic::Variables;
 use crate::logic::layers::{Layer, Layers};
 
-/// Whether each of the variables is a declared one, and is read once.
+/// Whether a fold's layers can become a circuit directly: it has a layer, accepts something, and reads only declared
+/// variables, each once.
 pub(super) fn is_direct(variables: &Variables, fold: &Layers) -> bool {
     let mut seen = FxHashSet::default();
     let mut read = fold.layers.iter().map(|layer| layer.variable);
@@ -29,8 +30,9 @@ pub(super) fn compile(variables: &Variables, fold: &Layers, meter: &mut Meter) -
     })
 }
 
-/// A state is a sum with one product for each state that it leads to: the values that do, times that
-/// one. The first layer's states are the roots. A stop comes with the layer where it happened.
+/// Builds the circuit of an unrolled automaton, with the first layer's states as roots. A state is a sum with one
+/// product per successor: the values that lead to that successor, times its node. If the budget runs out, the error has
+/// the layer that was being built, if any.
 pub(super) fn circuit<'a>(
     variables: &Variables,
     layers: &'a [Layer],

@@ -1,4 +1,4 @@
-//! Counting work, and holding it against the budget.
+//! Counts a compilation's work, time and size, and checks them against its budget.
 
 use std::sync::atomic::Ordering;
 use std::time::Duration;
@@ -8,7 +8,7 @@ use web_time::Instant;
 use super::{Budget, Compiler};
 use crate::error::Error;
 
-/// The work between two looks at the clock. A unit of work is a few nanoseconds.
+/// The units of work between two checks of the clock. A unit takes a few nanoseconds.
 const POLL_WORK: u64 = 1 << 16;
 const WATCHED_STEPS: u64 = 1 << 10;
 const REPORT_INTERVAL: Duration = Duration::from_millis(100);
@@ -28,7 +28,7 @@ const MOST_EDGES: usize = 1 << 29;
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Progress {
-    /// The time since it began.
+    /// The time since the compilation began.
     pub elapsed: Duration,
     /// The edges of what is being built, intermediate results included.
     pub edges: usize,
@@ -39,7 +39,7 @@ pub struct Progress {
 /// Why work stopped early.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Stop {
-    /// This strategy's turn is over.
+    /// The work allowed by `Meter::within` is used up, which ends the running strategy's turn.
     Turn,
     Edges,
     Memory,
@@ -51,7 +51,7 @@ pub(super) enum Stop {
 /// The outcome of work that a [`Meter`] may stop.
 pub(super) type Metered<T> = Result<T, Stop>;
 
-/// The running account of one compilation.
+/// Tracks the work, time, edges and memory of one compilation, and stops it when the budget runs out.
 pub(super) struct Meter<'a> {
     compiler: &'a Compiler<'a>,
     pub(super) budget: Budget,
@@ -84,14 +84,15 @@ impl<'a> Meter<'a> {
         }
     }
 
-    /// Counts work. Now and then this looks at the clock and the cancel flag, and reports progress.
+    /// Adds to the work done. Every `POLL_WORK` units it checks the budget and the cancel flag, and reports progress.
     #[inline]
     pub(super) fn spend(&mut self, work: usize) -> Metered<()> {
         self.work += work as u64;
         if self.work < self.next_poll { Ok(()) } else { self.poll() }
     }
 
-    /// Notes the size of what the running strategy holds.
+    /// Records the running strategy's current edges and bytes, and fails if they pass the budget. These intermediate
+    /// edges may be 16 times the limit on the circuit, plus 2¹⁸.
     #[inline]
     pub(super) fn hold(&mut self, edges: usize, memory: usize) -> Metered<()> {
         let memory = memory + self.set_aside;
@@ -108,8 +109,8 @@ impl<'a> Meter<'a> {
         }
     }
 
-    /// Holds a step that cannot be resumed against the budget, but not against the turn. Its
-    /// `edges` are those of the finished circuit.
+    /// Checks the budget during a step that cannot be resumed, such as smoothing, and so never ends the turn. `edges`
+    /// counts edges of the finished circuit.
     #[inline]
     pub(super) fn watch(&mut self, edges: usize, memory: usize) -> Metered<()> {
         self.admit(edges)?;
@@ -118,7 +119,7 @@ impl<'a> Meter<'a> {
         if self.watched.is_multiple_of(WATCHED_STEPS) { self.look() } else { Ok(()) }
     }
 
-    /// Lets a task do about this much work. It has no result if it needs more.
+    /// Runs `task` with an allowance of about `work` units. Returns `Ok(None)` if the task needs more.
     pub(super) fn within<T>(
         &mut self,
         work: u64,
@@ -139,12 +140,12 @@ impl<'a> Meter<'a> {
         self.work
     }
 
-    /// Notes the memory that other strategies hold while this one runs.
+    /// Records the bytes that paused strategies hold, which count towards the memory limit.
     pub(super) fn set_aside(&mut self, bytes: usize) {
         self.set_aside = bytes;
     }
 
-    /// Holds the finished circuit against the budget.
+    /// Checks a finished circuit's number of edges against the budget.
     pub(super) fn admit(&self, edges: usize) -> Metered<()> {
         if self.budget.edges.is_some_and(|limit| edges > limit) { Err(Stop::Edges) } else { Ok(()) }
     }
@@ -156,7 +157,7 @@ impl<'a> Meter<'a> {
         if self.work >= self.turn_end { Err(Stop::Turn) } else { Ok(()) }
     }
 
-    /// Looks at the clock and the cancel flag, and reports progress.
+    /// Checks the cancel flag and the limits on work and time, and reports progress if that is due.
     #[cold]
     fn look(&mut self) -> Metered<()> {
         let elapsed = self.started.elapsed();
@@ -175,13 +176,14 @@ impl<'a> Meter<'a> {
         }
     }
 
-    /// A meter for a side task: it has the same clock and memory, its own work, and this many edges.
+    /// Returns a meter for a trial compilation. It has the same start time and limits, but counts its work from zero
+    /// and allows `edges` edges.
     pub(super) fn for_trial(&self, edges: usize) -> Self {
         let budget = Budget { edges: Some(edges), ..self.budget };
         Self { budget, started: self.started, ..Self::new(self.compiler) }
     }
 
-    /// What the user is told of a stop: that `subject` did not fit, and what to do about it.
+    /// Turns a `Stop` into the user's error, which says which limit `subject` passed and ends with `advice`.
     pub(super) fn error(&self, stop: Stop, subject: &str, advice: &str) -> Error {
         let budget = &self.budget;
         let limit = match stop {

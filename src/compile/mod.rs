@@ -41,7 +41,7 @@ use crate::logic::{Formula, Variable, Variables};
 use meter::Meter;
 use problem::Problem;
 
-/// Compiles a formula within the default [`Budget`]. A [`Compiler`] has more to offer.
+/// Compiles a formula to a circuit within the default [`Budget`]. For other options, use a [`Compiler`].
 ///
 /// # Errors
 ///
@@ -88,13 +88,13 @@ impl<'a> Compiler<'a> {
         Self { budget, ..self }
     }
 
-    /// Has `report` called as a compilation starts, and about ten times a second from then on.
+    /// Sets a progress callback, which is called as a compilation starts and then about ten times a second.
     #[must_use]
     pub fn with_progress(self, report: impl Fn(Progress) + Send + Sync + 'a) -> Self {
         Self { progress: Some(Arc::new(report)), ..self }
     }
 
-    /// Has a compilation end in [`Error::Cancelled`](crate::Error::Cancelled) once `flag` is true.
+    /// Sets a flag that, once true, ends a compilation with [`Error::Cancelled`](crate::Error::Cancelled).
     #[must_use]
     pub fn with_cancel(self, flag: Arc<AtomicBool>) -> Self {
         Self { cancel: Some(flag), ..self }
@@ -109,7 +109,8 @@ impl<'a> Compiler<'a> {
         self.run(variables, std::slice::from_ref(formula), None, None)
     }
 
-    /// Compiles a rule with scores. Its error on running out of budget suggests no other estimator, as none takes scores.
+    /// Compiles a rule with learned scores. If the budget runs out, the error suggests no other estimator, since none
+    /// supports scores.
     pub(crate) fn compile_scored(&self, variables: &Variables, formula: &Formula) -> Result<Circuit> {
         self.run(variables, std::slice::from_ref(formula), None, Some(", or score fewer formulas"))
     }
@@ -123,10 +124,11 @@ impl<'a> Compiler<'a> {
         self.run(variables, formulas, None, None)
     }
 
-    /// The circuit whose models are the assignments to `shown` that extend to a model of the formula.
+    /// Compiles a formula projected onto `shown`: the models are the assignments to `shown` that extend to a model of
+    /// it.
     ///
-    /// Its [`variables`](Circuit::variables) are the shown ones alone, with their names, in the
-    /// order of declaration.
+    /// The circuit's [`variables`](Circuit::variables) are the shown ones alone, with their names, in the order of
+    /// declaration.
     ///
     /// # Errors
     ///
@@ -140,7 +142,8 @@ impl<'a> Compiler<'a> {
         self.run(variables, std::slice::from_ref(formula), Some(shown), None)
     }
 
-    /// As [`Compiler::compile_all`], with the work that it took, unless that would be more than `turn`.
+    /// Compiles formulas as [`Compiler::compile_all`] does, and also returns the work spent. Returns `None` if that
+    /// takes more than about `turn` units of work.
     pub(crate) fn compile_within(
         &self,
         variables: &Variables,

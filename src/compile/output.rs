@@ -9,13 +9,13 @@ use crate::circuit::{Circuit, CircuitBuilder, Kind, Node};
 use crate::interner::Interner;
 use crate::logic::{Literal, Variable, Variables};
 
-/// Values in a row are summed directly up to this many, and through shared blocks beyond.
+/// The fan-in of the shared sums over a variable's consecutive values: blocks have 16, 256, … literals.
 const BLOCK: usize = 16;
 
-/// A [`CircuitBuilder`] that makes each gate once.
+/// A [`CircuitBuilder`] with hash-consing, so that equal gates are made once.
 pub(super) struct Output {
     builder: CircuitBuilder,
-    /// A gate's children followed by its kind.
+    /// The key of each gate made so far: its sorted children, followed by its kind.
     keys: Interner,
     nodes: Vec<Node>,
     key: Vec<u32>,
@@ -38,7 +38,7 @@ impl Output {
         self.builder.gates().edge_count()
     }
 
-    /// The memory held now, and that which smoothing will take.
+    /// Estimates the bytes held now, plus those that smoothing will take.
     pub(super) fn bytes(&self) -> usize {
         self.keys.bytes() + 8 * self.edges() + 40 * self.nodes.len()
     }
@@ -80,7 +80,7 @@ impl Output {
         self.nodes[id]
     }
 
-    /// The node which says that a variable's value is in one of the disjoint `ranges`.
+    /// Returns the node that is true when `variable` has a value in one of the disjoint `ranges`.
     ///
     /// A long range is made of aligned blocks that all ranges share, so it adds few edges.
     pub(super) fn one_of(&mut self, variable: Variable, ranges: impl Iterator<Item = Range<usize>>) -> Node {
@@ -98,7 +98,7 @@ impl Output {
         self.sum(&parts)
     }
 
-    /// The sum of `len` literals, a power of [`BLOCK`].
+    /// Returns the shared sum of the literals for the values `start..start + len`, where `len` is a power of [`BLOCK`].
     fn block(&mut self, variable: Variable, start: usize, len: usize) -> Node {
         let first = self.literal(variable.is(start));
         if len == 1 {

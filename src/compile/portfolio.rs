@@ -1,4 +1,4 @@
-//! Choosing a strategy: each gets a turn, and the turns grow until one of them finishes.
+//! Races the compilation strategies: each gets a turn, and the turns grow until one of them finishes.
 //!
 //! No strategy suits all formulas, and which one suits a formula is hard to foresee. Turns are
 //! measured in counted work and not in time, so the winner does not depend on the machine.
@@ -15,13 +15,13 @@ use crate::logic::dag::Term;
 
 /// How much longer the turns of each round are than those of the round before.
 const GROWTH: u64 = 4;
-/// The work that a mere attempt may spend for each edge that it is allowed.
+/// The units of work that `attempt` gives a strategy for each edge that the circuit may have.
 const ATTEMPT_WORK: u64 = 100;
 
 pub(super) enum Strategy {
-    /// Decision diagrams with this order, from the bottom up. Each turn starts afresh.
+    /// Bottom-up decision diagrams with this variable order, lowest variable first. Each turn starts afresh.
     Diagram(Vec<Variable>),
-    /// The search, as far as earlier turns have taken it.
+    /// Top-down search, with its paused state once it has had a turn.
     Search(Option<Box<Search>>),
 }
 
@@ -41,13 +41,14 @@ impl Strategy {
         }
     }
 
-    /// The memory that it holds between turns.
+    /// Returns the bytes that the strategy holds between turns.
     fn bytes(&self) -> usize {
         if let Strategy::Search(Some(search)) = self { search.bytes() } else { 0 }
     }
 }
 
-/// A strategy that runs out of room leaves the race, and the last one left needs no turns.
+/// Compiles a problem by giving the strategies growing turns until one finishes. A strategy that passes the limit on
+/// edges or memory drops out, and the last one left runs without turns.
 pub(super) fn compile(problem: &Problem, meter: &mut Meter) -> Metered<Circuit> {
     let mut waiting = VecDeque::from(first_turns(problem));
     let mut untried = waiting.len();
@@ -68,7 +69,7 @@ pub(super) fn compile(problem: &Problem, meter: &mut Meter) -> Metered<Circuit> 
     }
 }
 
-/// The circuit of the first strategy that finds one of up to `edges` in about the time that takes.
+/// Gives each strategy one turn, sized for a circuit of `edges` edges, and returns the first circuit found, if any.
 pub(super) fn attempt(problem: &Problem, edges: usize, meter: &mut Meter) -> Metered<Option<Circuit>> {
     let turn =
         (edges as u64).saturating_mul(ATTEMPT_WORK).saturating_add(ATTEMPT_WORK * size(problem) + (1 << 14));
@@ -89,8 +90,8 @@ fn size(problem: &Problem) -> u64 {
     problem.dag.terms().iter().map(|term| 1 + term.operands().len() as u64).sum()
 }
 
-/// The strategies, each with its first turn. The very first is enough for a diagram that grows
-/// linearly. If that fails on clauses, the search is much the better bet.
+/// Returns the strategies in order, each with the work of its first turn. The very first turn is enough for a diagram
+/// that grows linearly. If that fails on a CNF formula, the search is much the better bet, and gets all the rest.
 fn first_turns(problem: &Problem) -> Vec<(Strategy, u64)> {
     let linear = 200 * size(problem);
     let diagram = |order: Order| Strategy::Diagram(order.variables(problem));
@@ -108,8 +109,8 @@ fn first_turns(problem: &Problem) -> Vec<(Strategy, u64)> {
     turns
 }
 
-/// What the first turn gains if the problem only counts literals, which diagrams do best. One such
-/// constraint has at most a node for each addend and partial sum.
+/// Returns the extra work for the first diagram's turn if the problem has only linear constraints on literals, which
+/// diagrams do best. One such constraint has at most a node for each addend and partial sum.
 fn for_counting(problem: &Problem) -> u64 {
     let [root] = *problem.dag.roots() else { return 0 };
     let counting = |id: u32| match problem.term(id) {
@@ -127,7 +128,7 @@ fn for_counting(problem: &Problem) -> u64 {
     }
 }
 
-/// The smaller of a circuit and a rival's, if the rival is done after a short turn. The first to
+/// Gives `rival` one short turn, and returns its circuit if that is smaller than `best`, or else `best`. The first to
 /// finish may be needlessly large, and a circuit is evaluated far more often than it is compiled.
 fn challenge(best: Circuit, mut rival: Strategy, problem: &Problem, meter: &mut Meter) -> Metered<Circuit> {
     let turn = (100 * best.edge_count() as u64 + (1 << 18)).min(1 << 24);

@@ -1,4 +1,4 @@
-//! What is to be compiled.
+//! The input of a compilation: formulas, and an optional projection.
 
 use std::collections::BTreeSet;
 
@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::logic::dag::{Dag, Term, TermId};
 use crate::logic::{Variable, Variables};
 
-/// Formulas laid out flat, and the variables that their circuit keeps.
+/// Formulas to compile, as a DAG of terms, and the variables that their circuit keeps.
 pub(super) struct Problem<'a> {
     pub(super) variables: &'a Variables,
     pub(super) dag: Dag,
@@ -17,7 +17,7 @@ pub(super) struct Problem<'a> {
 }
 
 impl<'a> Problem<'a> {
-    /// With `shown`, all other variables are existentially quantified.
+    /// Makes a problem. If `shown` is given, all other variables are existentially quantified (projected away).
     pub(super) fn new(variables: &'a Variables, dag: Dag, shown: Option<&[Variable]>) -> Result<Self> {
         if let Some(stranger) = shown.unwrap_or_default().iter().find(|&&shown| !variables.contains(shown)) {
             return Err(Error::Invalid(format!(
@@ -35,7 +35,7 @@ impl<'a> Problem<'a> {
         self.projection.is_some()
     }
 
-    /// What a variable is among those `kept`, unless it is quantified away.
+    /// Returns the circuit's variable for a variable of the formulas, or `None` if it is projected away.
     pub(super) fn shown(&self, variable: Variable) -> Option<Variable> {
         let Some(shown) = &self.projection else { return Some(variable) };
         Some(self.kept.get(shown.binary_search(&variable).ok()?))
@@ -45,7 +45,7 @@ impl<'a> Problem<'a> {
         &self.dag.terms()[id as usize]
     }
 
-    /// How often each term is a root, or an operand of a term that a root reaches.
+    /// Counts, for each term, how often it is a root or an operand of a term that a root reaches.
     pub(super) fn uses(&self) -> Vec<u32> {
         let mut uses = vec![0; self.dag.terms().len()];
         self.dag.roots().iter().for_each(|&root| uses[root as usize] += 1);

@@ -1,4 +1,4 @@
-//! Each strategy alone against enumeration. Through the public API only the winner is ever seen.
+//! Checks each compilation strategy alone against enumeration. The public API only ever shows the winner's circuit.
 
 use std::collections::BTreeSet;
 
@@ -45,7 +45,7 @@ fn random_weights(vars: &Variables, rng: &mut StdRng) -> Vec<Vec<u64>> {
     vars.as_slice().iter().map(|v| v.literals().map(|_| rng.random::<u64>() | 1).collect()).collect()
 }
 
-/// Each root's models, cut down to the shown variables.
+/// Enumerates each root's models, projected onto the variables that the circuit keeps.
 fn models(problem: &Problem) -> Vec<BTreeSet<Vec<usize>>> {
     let variables = problem.variables.as_slice();
     let mut models = vec![BTreeSet::new(); problem.dag.roots().len()];
@@ -71,7 +71,7 @@ fn models(problem: &Problem) -> Vec<BTreeSet<Vec<usize>>> {
     models
 }
 
-/// Literals, and then formulas over earlier ones, so that much is shared.
+/// Returns three random formulas. Subformulas are built from earlier ones, so that much is shared.
 fn random_formulas(vars: &Variables, rng: &mut StdRng) -> Vec<Formula> {
     let variable = |rng: &mut StdRng| *vars.as_slice().choose(rng).unwrap();
     let mut pool: Vec<Formula> = Vec::new();

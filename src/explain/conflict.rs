@@ -10,10 +10,10 @@ use crate::compile::{Budget, Compiler, Finder};
 use crate::error::{Error, Result};
 use crate::logic::{Formula, Literal, Variable};
 
-/// The solver's work between two looks at the clock.
+/// The units of solver work between two checks of the budget.
 const STEPS: u64 = 1 << 20;
 
-/// Parts of a rule and values of variables that cannot hold at once. Leave any one out, and the rest can.
+/// A minimal set of a rule's conjuncts and variables' values that cannot all hold. Without any one, the rest can.
 ///
 /// It prints as a sentence that names them all. There may be other conflicts beside it.
 ///
@@ -31,8 +31,8 @@ const STEPS: u64 = 1 << 20;
 pub struct Conflict {
     /// The positions of the conjuncts, in order.
     pub conjuncts: Vec<usize>,
-    /// Each variable that takes part, with the values that were left to it. That is one value for
-    /// evidence or a target, and none if the variable lacks the value that it was given.
+    /// Each variable in the conflict, with the values that it was restricted to. That is one value for evidence or a
+    /// target, and none if the value that it was given is out of range.
     pub values: Vec<(Variable, Vec<usize>)>,
     text: String,
 }
@@ -44,7 +44,7 @@ impl fmt::Display for Conflict {
 }
 
 impl Conjuncts {
-    /// Why the rule cannot hold together with some values, or `None` if it can.
+    /// Finds a minimal conflict between the rule and the given values, or returns `None` if they can hold together.
     ///
     /// Without values, this tells why a rule has no model.
     ///
@@ -59,11 +59,12 @@ impl Conjuncts {
         )
     }
 
-    /// A conflict between the rule and the facts that some variables have one of some values.
+    /// Finds a minimal conflict between the rule and `facts`, each of which restricts a variable to a sorted set of
+    /// values.
     ///
-    /// The facts and the conjuncts are put in a row. Bisection finds the shortest start of it that has no
-    /// model, whose last item must then be in the conflict. That is kept, all after it are dropped, and
-    /// so on, until what is kept has no model by itself. A conflict of `k` items takes `k log n` searches.
+    /// The facts and the conjuncts form one list. Bisection finds its shortest prefix that has no model, whose last
+    /// item must then be in the conflict. That item is kept, all after it are dropped, and this repeats until the kept
+    /// items have no model by themselves. A conflict of `k` items out of `n` takes `k log n` searches.
     pub(crate) fn conflict_with_sets(&self, facts: Vec<(Variable, Vec<usize>)>) -> Result<Option<Conflict>> {
         let (finder, spent) = (self.finder()?, (Instant::now(), Cell::new(0)));
         let has_model = |kept: &[usize], start: usize| {
@@ -102,7 +103,8 @@ impl Conjuncts {
         Ok(self.finder.get().expect("it was just set"))
     }
 
-    /// Whether some items can hold at once. The items are the facts, and after them the conjuncts.
+    /// Whether the facts and conjuncts at the indices `items` can hold at once. Facts are numbered first, then
+    /// conjuncts.
     fn has_model(
         &self,
         finder: &Finder,
@@ -148,7 +150,7 @@ impl Conjuncts {
         }
     }
 
-    /// The fact that a variable has one of some values, as people would write it.
+    /// Formats the fact that `variable` has one of `values` as readable text, such as `x in [1, 2]`.
     fn fact(&self, variable: Variable, values: &[usize]) -> String {
         let name = self.variables.name(variable);
         let others: Vec<usize> =

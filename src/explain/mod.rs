@@ -1,5 +1,5 @@
-//! A rule that explains itself: its conjuncts by name, which of them an output breaks, and why some
-//! values cannot hold. Nothing here compiles the rule.
+//! Explains a rule: its conjuncts by name, which of them an output breaks, and why some values cannot hold. Nothing
+//! here compiles the rule.
 //!
 //! ```
 //! use burn_amc::{Variables, explain::Conjuncts};
@@ -15,7 +15,7 @@
 //! # Ok::<(), burn_amc::Error>(())
 //! ```
 //!
-//! [`Conditioned`](crate::nn::Conditioned) asks the same of tensors.
+//! [`Conditioned`](crate::nn::Conditioned) has the same queries on tensors.
 
 mod conflict;
 
@@ -33,16 +33,16 @@ use crate::logic::{Formula, Variables};
 
 /// A rule as the list of formulas that must all hold, its *conjuncts*: see the [module](self) for an example.
 ///
-/// Nested conjunctions are taken apart, but for one that has a [name](Formula::named). Those of a file
-/// come in its own order, and a circuit has one for each root.
+/// Nested conjunctions are flattened, except one that has a [name](Formula::named). A rule from a file has its
+/// conjuncts in the file's order, and a circuit has one for each root.
 #[derive(Clone)]
 pub struct Conjuncts {
     variables: Variables,
     formulas: Vec<Formula>,
-    /// The formulas laid out flat, with a root for each.
+    /// The conjuncts as one DAG of terms, with a root for each.
     dag: Arc<Dag>,
     budget: Budget,
-    /// A search over the variables and one more for each conjunct, which switches that conjunct on.
+    /// The SAT search for conflicts, built on first use. It has an extra variable per conjunct, which switches that on.
     finder: Arc<OnceLock<Finder>>,
 }
 
@@ -109,7 +109,7 @@ impl Conjuncts {
         Formula::all(&self.formulas)
     }
 
-    /// The name of a conjunct. One that was given none goes by its text, which is cut short if it is long.
+    /// Returns a conjunct's name. An unnamed one is described by its text, which is cut short if it is long.
     ///
     /// # Panics
     ///
@@ -129,7 +129,8 @@ impl Conjuncts {
         }
     }
 
-    /// For each conjunct, the share of some assignments that break it. Each has a value for every variable.
+    /// Returns, for each conjunct, the fraction of `assignments` that break it. An assignment has a value for every
+    /// variable.
     ///
     /// # Errors
     ///
@@ -145,7 +146,7 @@ impl Conjuncts {
         Ok(self.rates(&rows.collect::<Result<Vec<_>>>()?))
     }
 
-    /// For each conjunct, the share that break it of the rows that give all its variables a value.
+    /// Returns, for each conjunct, the fraction of rows that break it, among the rows that assign all its variables.
     pub(crate) fn rates(&self, rows: &[Vec<Option<usize>>]) -> Vec<f64> {
         let none = || vec![[0usize; 2]; self.len()];
         let tallies = rows.par_iter().fold(none, |mut tally, row| {
@@ -159,7 +160,8 @@ impl Conjuncts {
         tallies.into_iter().map(|[broken, kept]| broken as f64 / (broken + kept).max(1) as f64).collect()
     }
 
-    /// How many rows of a matrix of values are models. One with a negative value is not.
+    /// Counts the rows of the row-major `[rows, variables]` matrix `values` that satisfy the rule. A row with a
+    /// negative value does not.
     #[cfg(feature = "train")]
     pub(crate) fn models_among(&self, values: &[i64], rows: usize) -> usize {
         let (width, roots) = (self.variables.len(), self.dag.roots());
@@ -171,7 +173,8 @@ impl Conjuncts {
         (0..rows).into_par_iter().filter(is_model).count()
     }
 
-    /// Whether each conjunct holds, unless it mentions a variable that has no value, or one that it lacks.
+    /// Evaluates each conjunct on one row. One that mentions a variable whose value is missing or out of range gets
+    /// `None`.
     fn evaluate(&self, row: &[Option<usize>]) -> Vec<Option<bool>> {
         let values = self
             .variables
@@ -192,7 +195,7 @@ impl Conjuncts {
     }
 }
 
-/// Shows how many there are, since a rule may have millions.
+/// Shows only the number of conjuncts, since a rule may have millions.
 impl fmt::Debug for Conjuncts {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Conjuncts").field("len", &self.len()).finish_non_exhaustive()

@@ -2,7 +2,8 @@
 
 use super::Semiring;
 
-/// The semiring `({false, true}, ∨, ∧)`: satisfiability, or with sampled labels, IndeCateR.
+/// The semiring `({false, true}, ∨, ∧)`, whose count is satisfiability. On sampled labels, its gradient gives
+/// IndeCateR.
 ///
 /// ```
 /// use burn_amc::{Variables, amc, compile, semiring::Bool};

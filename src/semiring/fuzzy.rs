@@ -2,7 +2,8 @@
 
 use super::Semiring;
 
-/// The semiring `([0, 1], max, min)`: the best membership, over the models, of a model's worst literal.
+/// The semiring `([0, 1], max, min)` of fuzzy logic: the count is the maximum, over the models, of their smallest
+/// label.
 ///
 /// ```
 /// use burn_amc::{Variables, amc, compile, semiring::Fuzzy};

@@ -25,9 +25,9 @@ impl Dual {
     }
 }
 
-/// Dual numbers: a weighted count together with its derivative in one direction.
+/// The semiring of dual numbers, which gives a weighted count together with its derivative in one direction.
 ///
-/// ∇AMC in it is a product of the Hessian with that direction. With the labels `(p, −p ln p)`, the
+/// The gradient (∇AMC) in this semiring is the Hessian times that direction. With the labels `(p, −p ln p)`, the
 /// tangent of the count is the entropy, not yet conditioned on the formula.
 ///
 /// ```

@@ -2,7 +2,7 @@
 
 use super::Semiring;
 
-/// Cancelling a factor up to this size costs less than 1e-11.
+/// The largest magnitude of a log factor that `cancel` subtracts. Up to it, the rounding error stays below 1e-11.
 const LARGEST_CANCELLED: f64 = 16384.0;
 
 /// The semiring `(ℝ ∪ {−∞}, logaddexp, +)`: the logarithm of the weighted count, at any magnitude.

@@ -1,4 +1,5 @@
-//! Commutative semirings: the trait, and those of the paper's Table 1.
+//! Commutative semirings: the trait, and those in Table 1 of "The Gradient of Algebraic Model Counting" (Maene and De
+//! Raedt, 2025).
 
 mod boolean;
 mod fuzzy;
@@ -58,19 +59,22 @@ pub trait Semiring {
     /// The unit of [`mul`](Self::mul).
     fn one(&self) -> Self::Element;
 
-    /// `a ⊕ b`.
+    /// Returns the semiring's sum `a ⊕ b`, which combines the children of a disjunction.
     fn add(&self, a: &Self::Element, b: &Self::Element) -> Self::Element;
 
-    /// `a ⊗ b`.
+    /// Returns the semiring's product `a ⊗ b`, which combines the children of a conjunction.
     fn mul(&self, a: &Self::Element, b: &Self::Element) -> Self::Element;
 
-    /// Cancellation: given that `product = factor ⊗ rest`, the `rest`, if that determines it.
-    /// `None` is always allowed.
+    /// Divides `factor` out of `product`: returns the `rest` in `product = factor ⊗ rest`, if that determines it.
+    ///
+    /// Returning `None` is always correct, and only makes backpropagation slower.
     fn cancel(&self, _product: &Self::Element, _factor: &Self::Element) -> Option<Self::Element> {
         None
     }
 
-    /// Ordering: whether `a ⊗ b = a`. `false` is always allowed.
+    /// Whether `a` absorbs `b`, which means `a ⊗ b = a`, as when `a` is zero.
+    ///
+    /// Returning `false` is always correct, and only makes backpropagation slower.
     fn absorbs(&self, _a: &Self::Element, _b: &Self::Element) -> bool {
         false
     }

@@ -7,7 +7,7 @@ use super::Semiring;
 use crate::error::{Error, Result};
 use crate::logic::Variables;
 
-/// Ordered binary decision diagrams of `biodivine-lib-bdd`, under `∨` and `∧`.
+/// The semiring of ordered binary decision diagrams (from `biodivine-lib-bdd`) under `∨` and `∧`.
 ///
 /// With its own [`labels`](Self::labels), the count is the diagram of the formula, and ∇AMC holds
 /// the diagram of the formula conditioned on each literal.
@@ -28,8 +28,8 @@ pub struct Obdd {
 }
 
 impl Obdd {
-    /// Diagrams with one decision variable per Boolean variable, and one per value of each
-    /// categorical variable, in the order of declaration.
+    /// Makes the semiring, with one decision variable per Boolean variable and one per value of each categorical
+    /// variable, in the order of declaration.
     ///
     /// # Errors
     ///
@@ -46,7 +46,7 @@ impl Obdd {
         }
     }
 
-    /// The diagram of each literal. That of a categorical literal is its one-hot code.
+    /// Returns the diagram of each literal, for use as labels. A categorical literal's diagram is its one-hot code.
     pub fn labels(&self) -> Vec<Bdd> {
         let mut labels = Vec::with_capacity(self.variables.literal_count());
         let mut first = 0;

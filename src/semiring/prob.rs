@@ -43,7 +43,7 @@ impl Semiring for Prob {
 
     #[inline]
     fn cancel(&self, product: &f64, factor: &f64) -> Option<f64> {
-        // A product that under- or overflowed has forgotten its factors, though none is zero.
+        // A product that underflowed or overflowed cannot be divided back into its factors, even if none is zero.
         product.is_normal().then(|| product / factor)
     }
 

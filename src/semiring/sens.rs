@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Semiring;
 
-/// Real multivariate polynomials: a count as a function of its labels, for sensitivity analysis.
+/// The semiring of real polynomials, which gives a count as a function of its labels, for sensitivity analysis.
 ///
 /// A polynomial can have as many terms as the formula has models.
 ///

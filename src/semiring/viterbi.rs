@@ -2,7 +2,9 @@
 
 use super::{Prob, Semiring};
 
-/// The semiring `(ℝ≥0, max, ×)`: the weight of the heaviest model, and the greedy gradient.
+/// The semiring `(ℝ≥0, max, ×)`, whose count is the weight of the heaviest model.
+///
+/// Its gradient, the *greedy* one, has for each literal the best weight of the other variables, given that literal.
 ///
 /// ```
 /// use burn_amc::{Variables, amc, compile, semiring::Viterbi};

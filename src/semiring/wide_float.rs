@@ -19,7 +19,7 @@ use num_traits::ToPrimitive;
 /// ```
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct WideFloat {
-    /// In `[1, 2)` up to its sign. If it is zero or not finite, the exponent is zero.
+    /// The signed mantissa, with a magnitude in `[1, 2)`. If it is zero or not finite instead, the exponent is zero.
     mantissa: f64,
     exponent: i64,
 }
@@ -51,12 +51,13 @@ impl WideFloat {
         }
     }
 
-    /// The arguments of [`new`](Self::new) that give this number.
+    /// Returns `(mantissa, exponent)`, such that the number is `mantissa · 2^exponent`.
     pub(crate) fn parts(self) -> (f64, i64) {
         (self.mantissa, self.exponent)
     }
 
-    /// `self · 10^power`. The power is squared up in 128 bits, so its error stays below the last place.
+    /// Returns `self · 10^power`. The power is found by repeated squaring in 128 bits, so its error stays below one
+    /// ulp.
     pub(crate) fn times_power_of_ten(self, power: i64) -> Self {
         let (mut digits, mut exponent) = (BigUint::from(1u8), 0i64);
         for bit in (0..u64::BITS - power.unsigned_abs().leading_zeros()).rev() {

@@ -1,4 +1,4 @@
-//! From terms to clauses. What is in clausal form already stays as it is.
+//! Encodes a formula's terms as clauses (CNF). Subformulas that are already clauses get no auxiliary variables.
 
 use std::collections::BTreeMap;
 
@@ -11,13 +11,14 @@ use crate::compile::problem::Problem;
 use crate::logic::dag::{Linear, Term, TermId};
 use crate::logic::{Literal, Variable};
 
-/// The work of one operand or literal.
+/// The units of work charged to the budget for each operand or literal that is encoded.
 const OPERAND_WORK: usize = 20;
 
-/// A term, and the truth value that is asked of it.
+/// A term of the formula, and the truth value that it must take.
 type Goal = (TermId, bool);
 
-/// The clauses of a problem. A single root is required outright, and several each get a literal.
+/// Encodes a problem as clauses. A single root formula is asserted by the clauses. With several roots none is asserted,
+/// and each gets an equivalent literal in `Cnf::roots`.
 pub(crate) fn encode(problem: &Problem, output: &mut Output, meter: &mut Meter) -> Metered<Cnf> {
     let uses = problem.uses();
     let mut encoder = Encoder { problem, cnf: Cnf::default(), lits: vec![Lit::FALSE; uses.len()], uses };
@@ -37,20 +38,20 @@ pub(crate) fn encode(problem: &Problem, output: &mut Output, meter: &mut Meter) 
 pub(super) struct Encoder<'a> {
     pub(super) problem: &'a Problem<'a>,
     pub(super) cnf: Cnf,
-    /// The literal that is equivalent to each term, once there is one.
+    /// By term: the CNF literal that is equivalent to it, once the term has been encoded.
     pub(super) lits: Vec<Lit>,
     uses: Vec<u32>,
 }
 
-/// What a required formula comes apart into.
+/// One of the constraints that an asserted formula is split into.
 enum Requirement<'a> {
     Clause(Vec<Goal>),
-    /// At most one of the terms, and at least one too if the flag is set.
+    /// At most one of the terms is true. If the flag is set, exactly one is.
     One(&'a [TermId], bool),
 }
 
 impl<'a> Encoder<'a> {
-    /// Gives a literal to each term that is a literal.
+    /// Declares CNF variables for the formula's variables, and records the CNF literal of each `Term::Literal` in use.
     fn declare_inputs(&mut self, output: &mut Output) {
         let mut mentions: BTreeMap<Variable, Vec<(usize, usize)>> = BTreeMap::new();
         for (id, term) in self.problem.dag.terms().iter().enumerate().filter(|(id, _)| self.uses[*id] > 0) {
@@ -67,8 +68,8 @@ impl<'a> Encoder<'a> {
         }
     }
 
-    /// The literals for the mentioned `values` of a variable. With more than two values, each that
-    /// is mentioned gets a variable of its own, and all the others share one.
+    /// Declares the CNF variables of one formula variable, and returns a literal for each of the `values` that the
+    /// formula mentions. Unless it has two values, the encoding is one-hot, and unmentioned values share one variable.
     fn declare_input(&mut self, variable: Variable, values: &[usize], output: &mut Output) -> Vec<Lit> {
         let shown = self.problem.shown(variable);
         let role = Role { shown: shown.is_some(), gate: false };
@@ -142,7 +143,8 @@ impl<'a> Encoder<'a> {
         Ok(requirements)
     }
 
-    /// A goal as a disjunction, with the unshared disjunctions inside it opened up too.
+    /// Returns goals whose disjunction equals `goal`. Nested disjunctions are flattened, unless they are used
+    /// elsewhere.
     fn disjuncts(&self, goal: Goal) -> Vec<Goal> {
         let mut disjuncts = Vec::new();
         let mut pending = vec![goal];
@@ -159,7 +161,7 @@ impl<'a> Encoder<'a> {
         disjuncts
     }
 
-    /// Gives a literal to each of the terms, and to those below them that need one.
+    /// Tseitin-encodes `terms` and the subterms that they need, and records an equivalent literal for each in `lits`.
     fn define(&mut self, terms: impl Iterator<Item = TermId>, meter: &mut Meter) -> Metered<()> {
         let mut needed = vec![false; self.lits.len()];
         terms.for_each(|term| needed[term as usize] = true);
@@ -192,7 +194,7 @@ impl<'a> Encoder<'a> {
         goals.iter().map(|&(term, wanted)| self.lits[term as usize].negated_if(!wanted)).collect()
     }
 
-    /// The literal of a categorical variable that a term is, if it is one.
+    /// Returns the literal that `term` is, if it is a literal of a categorical variable.
     pub(super) fn categorical(&self, term: TermId) -> Option<Literal> {
         match self.problem.term(term) {
             Term::Literal(literal) if !literal.variable().is_boolean() => Some(*literal),

@@ -1,13 +1,13 @@
-//! Variables that are defined as functions of others (Tseitin, 1968).
+//! Gates: auxiliary CNF variables that are defined as functions of other variables (Tseitin, 1968).
 //!
 //! Each definition is an equivalence, so a model of the formula extends to the gates in exactly one
 //! way. Leaving the gates out of the circuit then keeps it deterministic.
 
 use super::{Cnf, Lit, Role};
 
-/// Up to this many literals exclude each other pair by pair.
+/// "At most one" over up to this many literals is encoded with a clause for each pair.
 const PAIRWISE: usize = 20;
-/// More are split into groups of this many.
+/// The size of the groups into which "at most one" over more than `PAIRWISE` literals is split.
 const GROUP: usize = 8;
 
 impl Cnf {
@@ -42,7 +42,7 @@ impl Cnf {
         gate
     }
 
-    /// Requires at most one of the literals, and with `exactly` at least one, in linear size.
+    /// Adds clauses, of linear total size, that allow at most one of `lits` to be true, or exactly one if `exactly`.
     pub(super) fn require_one(&mut self, mut lits: Vec<Lit>, exactly: bool) {
         while lits.len() > PAIRWISE {
             let groups = lits.chunks(GROUP).map(|group| {

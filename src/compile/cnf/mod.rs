@@ -1,4 +1,4 @@
-//! Formulas as clauses, which is what the search works on.
+//! Formulas in conjunctive normal form (CNF), the input of the top-down search and of the SAT solver.
 
 mod encode;
 mod gates;
@@ -13,7 +13,7 @@ pub(crate) use stored::StoredCnf;
 use crate::circuit::Node;
 use crate::logic::Variable;
 
-/// A Boolean variable of the clauses, or its negation if the lowest bit is set.
+/// A CNF literal: twice its variable's index, plus one if it is negated.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct Lit(pub(super) u32);
 
@@ -50,39 +50,40 @@ impl Not for Lit {
     }
 }
 
-/// What a variable of the clauses stands for.
+/// How a CNF variable relates to the variables of the formula.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Role {
-    /// The shown variables fix its value, so the two sides of a decision on it share no model.
+    /// Whether its value is determined by the variables that the circuit keeps (those not projected away). If so, the
+    /// two branches of a decision on it share no model.
     pub(super) shown: bool,
-    /// It is defined as a function of earlier variables, by the clauses that it owns.
+    /// Whether it is a Tseitin variable: a function of earlier variables, defined by the clauses that it *owns*.
     pub(super) gate: bool,
 }
 
-/// A variable of the formula, as literals of which exactly one is true.
+/// One variable of the formula, encoded as CNF literals of which exactly one is true.
 #[derive(Debug, Clone)]
 pub(super) struct Input {
     pub(super) variable: Variable,
     /// The values that have a literal of their own, in order.
     pub(super) values: Vec<usize>,
-    /// One for each of those, and a last one for all the other values if there are any.
+    /// One literal for each of `values`, and a last one for all the other values if there are any.
     pub(super) lits: Vec<Lit>,
 }
 
-/// Clauses, with what their variables mean in the circuit.
+/// A formula as clauses, with the circuit nodes that its literals stand for.
 #[derive(Default)]
 pub(super) struct Cnf {
     pub(super) roles: Vec<Role>,
     pub(super) inputs: Vec<Input>,
-    /// By literal: what the circuit says where that literal is true.
+    /// By literal: the circuit node to multiply in where that literal is true, if any.
     pub(super) meanings: Vec<Option<Node>>,
-    /// By variable: what the circuit says where it is free. Smoothing sees to that, except where
-    /// one variable stands for several.
+    /// By variable: the circuit node to multiply in where the variable is unconstrained. Only a variable that stands
+    /// for several equivalent ones has one, since smoothing covers the others.
     pub(super) free_meanings: Vec<Option<Node>>,
-    /// For each root, the literal that it adds to the clauses.
+    /// For each root formula, the literal to assume in order to compile it.
     pub(super) roots: Vec<Lit>,
     lits: Vec<Lit>,
-    /// Where each clause ends, and the gate that it helps define, or else variable 0.
+    /// By clause: where it ends in `lits`, and its owner (the gate that it helps define, or else variable 0).
     clauses: Vec<(u32, u32)>,
 }
 
@@ -96,7 +97,7 @@ impl Cnf {
         self.lits.len()
     }
 
-    /// The memory of the clauses, and of the tables that a search builds on them.
+    /// Estimates the bytes of the clauses, and of the tables that a search builds on them.
     pub(super) fn bytes(&self) -> usize {
         40 * self.size() + 320 * self.var_count()
     }
@@ -124,7 +125,7 @@ impl Cnf {
         self.add(clause, 0);
     }
 
-    /// Each clause with its owner.
+    /// Iterates over the clauses, each with its owner: the gate variable that it helps define, or else 0.
     pub(super) fn clauses(&self) -> impl Iterator<Item = (&[Lit], usize)> {
         let mut start = 0;
         self.clauses.iter().map(move |&(end, owner)| {
@@ -132,7 +133,7 @@ impl Cnf {
         })
     }
 
-    /// Replaces each literal of the clauses and roots by its image. The variables stay.
+    /// Replaces each literal `l` of the clauses and roots by `image(l)`. No variable is removed or renumbered.
     pub(super) fn substituted(mut self, image: impl Fn(Lit) -> Lit) -> Cnf {
         let old = Cnf {
             lits: std::mem::take(&mut self.lits),

@@ -1,4 +1,4 @@
-//! The clauses of a search for predictions, as they are [stored](crate::stored).
+//! The [stored](crate::stored) form of the clauses on which a SAT search finds predictions.
 
 use serde::{Deserialize, Serialize};
 
@@ -6,12 +6,12 @@ use super::{Cnf, Input, Lit, Role};
 use crate::logic::Variables;
 use crate::stored::{Words, are_bounds};
 
-/// Clauses and their inputs, without what only a compiler needs.
+/// A serialisable `Cnf`: its clauses and the encoding of each formula variable, without what only compiling needs.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct StoredCnf {
-    /// For each variable of the clauses, whether it is a gate.
+    /// For each CNF variable, whether it is a gate (an auxiliary Tseitin variable).
     is_gate: Vec<bool>,
-    /// Each input's variable, values and literals.
+    /// For each encoded formula variable: its index, its values that have their own literal, and its CNF literals.
     inputs: Vec<(u32, Words, Words)>,
     /// Where each clause starts among the literals, and where the last one ends.
     bounds: Words,

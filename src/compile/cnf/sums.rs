@@ -1,8 +1,8 @@
-//! Linear constraints as gates.
+//! Encodes linear constraints as Tseitin gates.
 //!
-//! The constraint becomes a decision diagram over its operands, and each node a gate that is true
-//! when the operands' values lead through that node. Once the upper operands are known, what is
-//! left of these gates depends only on the node that was reached, so the search can reuse it.
+//! The constraint becomes a decision diagram over its operands, and each node a gate that is true when the operands'
+//! values lead through that node. Once the upper operands are assigned, the remaining clauses depend only on the node
+//! that was reached, so the search's component cache can reuse them.
 
 use rustc_hash::FxHashMap;
 
@@ -14,10 +14,10 @@ use crate::logic::dag::Linear;
 use crate::logic::{Literal, Variables};
 
 impl Encoder<'_> {
-    /// The literal of a sum whose operands have theirs.
+    /// Returns a CNF literal that is equivalent to a linear constraint. Its operands must already be encoded.
     pub(super) fn sum(&mut self, sum: &Linear, meter: &mut Meter) -> Metered<Lit> {
         let (groups, places) = self.groups(sum);
-        // Value 0 of a group's stand-in says that none of its literals is true.
+        // Each group becomes one categorical variable, whose value 0 says that none of the group's literals is true.
         let mut stand_ins = Variables::new();
         let order: Vec<_> = groups.iter().map(|group| stand_ins.categorical("", group.len() + 1)).collect();
         let literals: Vec<Literal> = places.iter().map(|&(group, at)| order[group].is(at + 1)).collect();
@@ -50,8 +50,8 @@ impl Encoder<'_> {
         Ok(!self.cnf.or(std::mem::take(&mut ways[Edge::FALSE.index()])))
     }
 
-    /// The distinct operands' literals, those of one categorical variable in one group, and the
-    /// group and position of each operand.
+    /// Groups the CNF literals of a sum's distinct operands: those of one categorical variable go together, and any
+    /// other is alone. Returns the groups, and each operand's `(group, position in it)`.
     fn groups(&self, sum: &Linear) -> (Vec<Vec<Lit>>, Vec<(usize, usize)>) {
         let mut groups: Vec<Vec<Lit>> = Vec::new();
         let (mut by_variable, mut by_term) = (FxHashMap::default(), FxHashMap::default());

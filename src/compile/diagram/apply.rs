@@ -5,7 +5,7 @@ use super::edge::{Edge, Run};
 use super::store::Store;
 use crate::compile::meter::{Meter, Metered};
 
-/// The work of one run of one step, which is mostly cache misses.
+/// The units of work charged for handling one run (a range of values with one child). It is mostly cache misses.
 pub(super) const RUN_WORK: usize = 16;
 
 impl Store {
@@ -21,8 +21,8 @@ impl Store {
         self.apply(Call::Xor(a, b).on(a, b), meter)
     }
 
-    /// The conjunction of many functions, from the bottom up, so that each step adds to the top of
-    /// the result. Those that start at one level are joined in pairs first.
+    /// Returns the conjunction of `parts`. It takes them from the lowest level up, so that each step adds to the top of
+    /// the result. Those whose top node is at the same level are first conjoined in pairs.
     pub(super) fn all(&mut self, mut parts: Vec<Edge>, meter: &mut Meter) -> Metered<Edge> {
         parts.sort_by_key(|&part| self.level(part));
         let mut result = Edge::TRUE;
@@ -74,7 +74,8 @@ impl Store {
         Ok(result)
     }
 
-    /// Schedules a call for each stretch of values on which neither operand changes its child.
+    /// Pushes the steps that compute `call`: a recursive call for each range of the top variable's values on which
+    /// neither operand changes its child, and then a `Join` of their results.
     fn expand(&self, call: Call, end: u32, scratch: &mut Scratch) {
         let [a, b] = call.operands();
         let level = self.level(a).max(self.level(b));

@@ -1,8 +1,8 @@
-//! The calls of `apply`, and its stacks.
+//! The recursive calls of Bryant's `apply` algorithm, and the explicit stacks that run them.
 
 use super::edge::{Edge, Run};
 
-/// An operation on two functions.
+/// A binary operation on two decision diagrams. It is also the key under which the result is cached.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Call {
     And(Edge, Edge),
@@ -15,7 +15,7 @@ impl Call {
         [a, b]
     }
 
-    /// This operation on other operands, which are sorted so that equal calls are cached once.
+    /// Returns the same operation on `a` and `b`, which are sorted so that swapped operands share a cache entry.
     pub(super) fn on(self, a: Edge, b: Edge) -> Call {
         match self {
             Call::And(..) => Call::And(a.min(b), a.max(b)),
@@ -36,9 +36,9 @@ impl Call {
 }
 
 pub(super) enum Step {
-    /// Push the run that ends at `end` and leads to the call's result.
+    /// Compute `call`, and push its result as the child for the range of values that ends at `end`.
     Solve { call: Call, end: u32 },
-    /// Make the call's node from the runs at `first` and after, and push the run that ends at `end` and leads to it.
+    /// Make the node of `call` from `runs[first..]`, and replace those by one run that ends at `end` and leads to it.
     Join { call: Call, end: u32, level: u32, first: usize },
 }
 

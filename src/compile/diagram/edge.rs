@@ -1,8 +1,9 @@
-//! References to the functions of a diagram.
+//! References to the nodes of a decision diagram, with complement edges.
 
 use std::ops::Not;
 
-/// A function: a node, negated if the lowest bit is set. Equal functions have equal edges.
+/// A Boolean function in a decision diagram: twice a node's index, plus one if it is negated. Equal functions have
+/// equal edges.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Edge(pub(super) u32);
 
@@ -30,7 +31,7 @@ impl Not for Edge {
     }
 }
 
-/// The values from the end of the run before up to `end`, which all lead to `child`.
+/// A range of a variable's values that all lead to `child`. It starts where the previous run ends, and excludes `end`.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Run {
     pub(crate) end: u32,

@@ -1,13 +1,16 @@
-//! A large diagram that skips no level is an automaton, whose circuit needs neither smoothing nor factoring.
+//! Turns a large decision diagram that skips no level into an unrolled automaton, whose circuit needs neither smoothing
+//! nor factoring.
 
 use super::edge::Edge;
 use super::store::Store;
 use crate::logic::layers::Layer;
 
-/// Below this many nodes those steps cost little, and may find something to share.
+/// The fewest nodes for which a diagram becomes layers. Below it, smoothing and factoring cost little, and may find
+/// something to share.
 const LARGE: usize = 1 << 14;
 
-/// The diagram of one root as layers, if it is such a one. `reached` has its nodes.
+/// Converts the diagram at `root`, whose nodes are `reached`, to one automaton layer per variable. Returns `None` if it
+/// is small, skips a level other than to a constant, needs over 64 arcs per node, or would gain from factoring.
 pub(super) fn of(store: &Store, root: Edge, reached: &[Edge]) -> Option<Vec<Layer>> {
     (reached.len() >= LARGE).then_some(())?;
     let mut levels = vec![Vec::new(); store.level(root) as usize + 1];
@@ -41,6 +44,6 @@ pub(super) fn of(store: &Store, root: Edge, reached: &[Edge]) -> Option<Vec<Laye
         }
         layers.push(layer);
     }
-    // Nodes with one way on are long products, which factoring would share.
+    // Nodes with a single successor form long products, which factoring would share.
     (4 * straight <= reached.len()).then_some(layers)
 }

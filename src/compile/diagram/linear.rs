@@ -1,8 +1,8 @@
 //! The diagram of a linear constraint, by dynamic programming over partial sums.
 //!
-//! The addends are taken from the top of the order down. What is left of the constraint depends on
-//! the sum so far alone, and a whole interval of sums leaves the same function, so each result is
-//! kept with its interval (Abío et al., "A New Look at BDDs for Pseudo-Boolean Constraints", 2012).
+//! The addends are taken from the top of the variable order down. The remaining constraint depends only on the sum so
+//! far, and a whole interval of sums leaves the same function, so each result is memoised with its interval (Abío et
+//! al., "A New Look at BDDs for Pseudo-Boolean Constraints", 2012).
 
 use std::collections::BTreeMap;
 
@@ -11,17 +11,17 @@ use super::edge::{Edge, Run};
 use super::store::Store;
 use crate::compile::meter::{Meter, Metered};
 
-/// A part of the sum.
+/// One term of a linear sum: a weighted condition, or a weight for each value of one variable.
 struct Addend {
     level: u32,
-    /// A function, whose cases are false and true. Without one, the cases are runs of values of
-    /// the level's variable.
+    /// The condition, whose two cases are false and true. If `None`, the cases are ranges of values of the variable at
+    /// `level`.
     condition: Option<Edge>,
-    /// The end of each case, and what it adds.
+    /// For each case: the end of its range of values, and what it adds to the sum.
     cases: Vec<(u32, i64)>,
 }
 
-/// What is left of the constraint after each partial sum from `low` to `high`.
+/// The diagram of the constraint on the remaining addends, which is the same for each partial sum in `low..=high`.
 #[derive(Clone, Copy)]
 struct Rest {
     low: i64,
@@ -29,12 +29,12 @@ struct Rest {
     edge: Edge,
 }
 
-/// What is known from one addend on.
+/// The bounds and the memoised diagrams for the addends from one position to the last.
 struct Stage {
     /// The least and the most that the addends from here on can add.
     least: i64,
     most: i64,
-    /// By the low end of their intervals.
+    /// The diagrams built so far, by the low end of their interval of partial sums.
     known: BTreeMap<i64, Rest>,
 }
 
@@ -53,7 +53,8 @@ impl Stage {
 }
 
 impl Store {
-    /// `low ≤ Σ weight · [function] ≤ high`, within the bounds of a `Linear` term.
+    /// Builds the diagram of `low ≤ Σ weight · [function] ≤ high`. The numbers must be within the limits of a `Linear`
+    /// term, so that no sum overflows.
     pub(crate) fn linear(
         &mut self,
         terms: impl Iterator<Item = (Edge, i64)>,
@@ -93,8 +94,8 @@ impl Store {
         }
     }
 
-    /// The constant part of a sum, and its addends from the top down. All the functions of one
-    /// variable alone make one addend.
+    /// Splits a weighted sum into its constant and its addends, highest level first. All terms that depend on the same
+    /// single variable are merged into one addend.
     fn addends(&self, terms: impl Iterator<Item = (Edge, i64)>) -> (i64, Vec<Addend>) {
         let mut constant = 0;
         let mut addends = Vec::new();
@@ -150,7 +151,7 @@ impl Store {
     }
 }
 
-/// One stage per addend, and one for the end.
+/// Returns an empty memo table for each addend and one for the end, each with the range of the remaining sum.
 fn stages(addends: &[Addend]) -> Vec<Stage> {
     let (mut least, mut most) = (0, 0);
     let mut stages = vec![Stage { least, most, known: BTreeMap::new() }];

@@ -62,7 +62,7 @@ fn build(store: &mut Store, problem: &Problem, meter: &mut Meter) -> Metered<Vec
     Ok(problem.dag.roots().iter().map(|&root| edges[root as usize]).collect())
 }
 
-/// The roots with the hidden variables existentially quantified.
+/// Returns the roots with the variables that are projected away existentially quantified.
 fn project(store: &mut Store, problem: &Problem, roots: &[Edge], meter: &mut Meter) -> Metered<Vec<Edge>> {
     let mut projected = vec![Edge::FALSE; store.edge_bound()];
     projected[Edge::TRUE.index()] = Edge::TRUE;
@@ -79,7 +79,8 @@ fn project(store: &mut Store, problem: &Problem, roots: &[Edge], meter: &mut Met
     Ok(roots.iter().map(|root| projected[root.index()]).collect())
 }
 
-/// A node becomes a sum with one product per distinct child: the values that lead there, times it.
+/// Translates the `reached` nodes of a diagram to circuit gates, and returns those with the node of each root. A node
+/// becomes a sum with one product per distinct child: the values that lead to that child, times the child.
 fn emit(
     store: &Store,
     problem: &Problem,
@@ -117,8 +118,8 @@ fn emit(
     Ok((output, roots))
 }
 
-/// True, smoothed over all levels below `level`. Each is built on the one before, which is kept in
-/// `known`, so a chain whose every node can jump to true takes a few edges per node to smooth.
+/// Returns the node for true, smoothed over the variables of all levels below `level`. Each level's node extends the
+/// one below, which `known` caches, so a chain whose every node can jump to true takes few edges per node to smooth.
 fn free_below(
     level: u32,
     known: &mut Vec<Node>,

@@ -9,19 +9,19 @@ use crate::logic::dag::Term;
 /// A way to order the variables.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Order {
-    /// From the bottom up, as a walk of the formulas meets them. The walk takes the conjuncts of a
-    /// root as they were written, and elsewhere the tallest operand first. A formula that was
-    /// built step by step then adds each step on top of the diagram so far.
+    /// Bottom up, in the order in which a depth-first walk of the formulas meets the variables. The walk takes a root's
+    /// conjuncts as written, and elsewhere the tallest operand first. A formula that was built step by step then adds
+    /// each step on top of the diagram so far.
     Written,
-    /// As `Written`, but with the lowest conjuncts first: steps that build on each other are in order,
+    /// As `Written`, but with the shallowest conjuncts first, so that steps that build on each other come in order
     /// however they were listed.
     Layered,
-    /// From the top down, as they were declared.
+    /// Top down, in the order in which the variables were declared.
     Declared,
 }
 
 impl Order {
-    /// The mentioned variables, from the bottom of the diagram up.
+    /// Returns the variables that the formulas mention in this order, from the bottom of the diagram up.
     pub(crate) fn variables(self, problem: &Problem) -> Vec<Variable> {
         let heights = heights(problem.dag.terms());
         let mut order = Vec::new();
@@ -55,7 +55,7 @@ impl Order {
     }
 }
 
-/// The length of the longest way from each term down to a literal.
+/// Returns each term's height: the length of the longest path from it down to a literal.
 fn heights(terms: &[Term]) -> Vec<u32> {
     let mut heights: Vec<u32> = Vec::with_capacity(terms.len());
     for term in terms {

@@ -10,11 +10,11 @@ use crate::compile::meter::{Meter, Metered};
 use crate::interner::Interner;
 use crate::logic::{Literal, Variable};
 
-/// Shared diagrams (Bryant, 1986; Srinivasan et al., 1990).
+/// A hash-consed table of multi-valued decision diagram nodes (Bryant, 1986; Srinivasan et al., 1990).
 ///
-/// A node lists runs of values, so a literal is three runs at most, however many values its
-/// variable has. The first child of a node is never negated, which keeps the form canonical. The
-/// constants are at level 0, and a node is at a higher level than its children.
+/// A node lists *runs*, which are ranges of values with one child. So a literal is three runs at most, however many
+/// values its variable has. The first child of a node is never negated, which keeps the form canonical. The constants
+/// are at level 0, and a node is at a higher level than its children.
 pub(crate) struct Store {
     /// Per node: its level, then the end and child of each run.
     nodes: Interner,
@@ -55,7 +55,7 @@ impl Store {
         self.nodes.bytes() + 20 * self.results.capacity()
     }
 
-    /// Holds the store, and `extra` bytes beside it, against the budget.
+    /// Checks the store's size, plus `extra` bytes, against the budget.
     pub(super) fn account(&self, extra: usize, meter: &mut Meter) -> Metered<()> {
         meter.hold(self.nodes.item_count() / 2, self.bytes() + extra)
     }
@@ -72,20 +72,20 @@ impl Store {
         self.order[level as usize - 1]
     }
 
-    /// The runs of a function's top node: none for a constant.
+    /// Iterates over the runs (ranges of values with one child) of the node at `edge`. A constant has none.
     pub(crate) fn runs(&self, edge: Edge) -> impl Iterator<Item = Run> {
         let (runs, _) = self.nodes.get(edge.0 >> 1)[1..].as_chunks();
         runs.iter().map(move |&[end, child]| Run { end, child: Edge(child).negated_if(edge.is_negated()) })
     }
 
-    /// As [`runs`](Self::runs), with the values of each spelled out.
+    /// Iterates over the branches of the node at `edge`: each range of values, with the child that it leads to.
     pub(crate) fn branches(&self, edge: Edge) -> impl Iterator<Item = (Range<usize>, Edge)> {
         let mut start = 0;
         self.runs(edge)
             .map(move |run| (std::mem::replace(&mut start, run.end as usize)..run.end as usize, run.child))
     }
 
-    /// The function that decides on the variable of `level`. No run is empty.
+    /// Returns the reduced, canonical node that branches on the variable at `level` as `runs` say. No run may be empty.
     pub(super) fn node(&mut self, level: u32, runs: &[Run]) -> Edge {
         let negate = runs[0].child.is_negated();
         self.key.clear();
@@ -107,7 +107,7 @@ impl Store {
         self.within(literal.variable(), literal.value() as u32..literal.value() as u32 + 1)
     }
 
-    /// True when the variable has one of the `values`, of which there is at least one.
+    /// Returns the diagram that is true when `variable` is in `values`, which must not be empty.
     pub(super) fn within(&mut self, variable: Variable, values: Range<u32>) -> Edge {
         let runs =
             [(values.start, Edge::FALSE), (values.end, Edge::TRUE), (variable.values() as u32, Edge::FALSE)]
@@ -116,7 +116,7 @@ impl Store {
         self.node(self.level_of(variable), &runs[first..=last])
     }
 
-    /// The functions that the roots reach, constants aside, children first.
+    /// Returns the non-constant edges that are reachable from `roots`, children before parents.
     pub(crate) fn reached(&self, roots: &[Edge]) -> Vec<Edge> {
         let mut seen = vec![false; self.edge_bound()];
         roots.iter().for_each(|root| seen[root.index()] = true);

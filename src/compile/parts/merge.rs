@@ -1,7 +1,8 @@
-//! Merging parts, first those that share the most variables, for as long as they still compile.
+//! Merges the parts of a rule (groups of conjuncts with a circuit each) while they still compile within the size limit.
+//! Parts that share the most variables go first.
 //!
-//! It goes in passes, in each of which a part is in one merger at most. So parts about double in a
-//! pass, and a conjunct is compiled a logarithmic number of times.
+//! Merging runs in passes, and in each pass a part is in one merger at most. So parts about double in a pass, and a
+//! conjunct is compiled a logarithmic number of times.
 
 use std::cmp::Reverse;
 
@@ -10,16 +11,17 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::workshop::{Piece, Workshop};
 use crate::error::Result;
 
-/// Among the parts of one variable, each is paired with this many that follow it.
+/// Among the parts that mention one variable, each is a candidate for merging with this many that follow it.
 const NEIGHBOURS: usize = 8;
 /// A part that has failed to merge with this many others is left as it is.
 const MOST_FAILURES: usize = 3;
 
 struct Entry {
     piece: Piece,
-    /// The entries that it has failed to merge with.
+    /// The indices of the entries that this one has failed to merge with.
     failed: Vec<usize>,
-    /// The most parts of a merger that it may be in.
+    /// The largest number of parts in a merger that this one may join. A failed merger of three or more sets it to half
+    /// that merger's size.
     appetite: usize,
 }
 
@@ -60,7 +62,8 @@ pub(super) fn merged(pieces: Vec<Piece>, workshop: &mut Workshop<'_>) -> Result<
     }
 }
 
-/// The sets of entries to try next: pairs, which parts that are much smaller may join.
+/// Returns disjoint sets of entries to try merging next. Each starts as a pair, and more may join while the total edges
+/// stay within `limit` and within twice the largest member's.
 fn mergers(entries: &[Option<Entry>], limit: usize) -> Vec<Vec<usize>> {
     let entry = |id: usize| entries[id].as_ref().expect("only entries that are left are paired");
     let (mut mergers, mut merger_of) = (Vec::<Vec<usize>>::new(), FxHashMap::<usize, usize>::default());
@@ -86,7 +89,8 @@ fn mergers(entries: &[Option<Entry>], limit: usize) -> Vec<Vec<usize>> {
     mergers
 }
 
-/// The pairs that share a variable and may fit, with the most shared and then the smallest first.
+/// Returns pairs of entries that share a variable and have at most `limit` edges together. Those with the most shared
+/// variables come first, and among those the smallest.
 fn pairs(entries: &[Option<Entry>], limit: usize) -> Vec<[usize; 2]> {
     let open = entries.iter().enumerate().filter_map(|(id, entry)| Some((id, entry.as_ref()?)));
     let mut users: FxHashMap<usize, Vec<(usize, &Entry)>> = FxHashMap::default();

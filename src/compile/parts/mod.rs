@@ -1,4 +1,4 @@
-//! Splitting a rule into parts that compile.
+//! Splits a rule that is too big to compile into *parts*: groups of its conjuncts, each with a small circuit.
 
 mod merge;
 mod workshop;
@@ -12,10 +12,10 @@ use crate::circuit::{Circuit, Parts};
 use crate::error::Result;
 use crate::logic::{Formula, Variable, Variables};
 
-/// A rule that may have had to be split.
+/// A compiled rule: one circuit, or several small ones if it was too big for that.
 pub(crate) enum Split {
     Whole(Circuit),
-    /// In parts that are as large as may be, and in those that they were merged from.
+    /// The rule as a conjunction of small circuits, both after and before merging them up to the size limit.
     Parts {
         merged: Parts,
         unmerged: Parts,
@@ -23,7 +23,7 @@ pub(crate) enum Split {
 }
 
 impl Compiler<'_> {
-    /// The rule in parts that are as few and as large as the budget's `part_edges` allows.
+    /// Compiles a rule into as few circuits as the budget's `part_edges` allows. A fold is always compiled whole.
     pub(crate) fn split(&self, variables: &Variables, formula: &Formula) -> Result<Split> {
         if formula.as_layers(self.budget).is_some() {
             return self.compile(variables, formula).map(Split::Whole);
@@ -55,7 +55,7 @@ impl Compiler<'_> {
         Ok(Split::Parts { merged: workshop.parts(&pieces), unmerged })
     }
 
-    /// One part per formula.
+    /// Compiles each formula to its own part (a small circuit) of one rule, without merging any.
     pub(crate) fn parts(&self, variables: &Variables, formulas: &[Formula]) -> Result<Parts> {
         let mut meter = Meter::new(self);
         let dag = lay_out(variables, formulas, &mut meter)?;
@@ -67,12 +67,13 @@ impl Compiler<'_> {
     }
 }
 
-/// Conjuncts over the same variables that are too many for one part, as the longest stretches that fit.
+/// Splits conjuncts that are too big to compile together into consecutive groups, each the longest that fits the size
+/// limit, and compiles those.
 fn in_stretches(mut rest: &[usize], workshop: &mut Workshop<'_>) -> Result<Vec<Piece>> {
     let (mut pieces, mut guess) = (Vec::new(), 2);
     while let Some(&first) = rest.first() {
         let (mut best, mut too_long, mut stride) = (workshop.insist(first)?, rest.len() + 1, 1);
-        // Up from the length of the stretch before in growing strides, and then by halving.
+        // Galloping search: start at the previous group's length, grow in doubling strides, and then bisect.
         while best.members.len() + 1 < too_long && best.edges <= workshop.limit() {
             let length = guess
                 .clamp(best.members.len() + 1, (best.members.len() + too_long).div_ceil(2).min(too_long - 1));

@@ -1,4 +1,4 @@
-//! Compiling sets of conjuncts, each structure once.
+//! Compiles sets of a rule's conjuncts. Sets with the same structure, over whichever variables, are compiled once.
 
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
@@ -12,9 +12,9 @@ use crate::logic::Variables;
 use crate::logic::conjuncts::{Conjunct, Excerpt};
 use crate::logic::dag::Dag;
 
-/// Conjuncts that have compiled together.
+/// A set of conjuncts that compiled to one circuit.
 pub(super) struct Piece {
-    /// Their positions, in order.
+    /// The conjuncts' indices in the rule, ascending.
     pub(super) members: Vec<usize>,
     pub(super) part: Part,
     pub(super) edges: usize,
@@ -24,14 +24,14 @@ pub(super) struct Workshop<'a> {
     variables: &'a Variables,
     dag: &'a Dag,
     conjuncts: Vec<Conjunct>,
-    /// The most edges of an attempt.
+    /// The most edges that a trial compilation may produce.
     limit: usize,
     meter: Meter<'a>,
-    /// Each structure's place among the `circuits`.
+    /// For each formula structure seen so far, its index in `circuits`.
     places: FxHashMap<Dag, usize>,
     /// `None` for a structure whose attempt failed.
     circuits: Vec<Option<Circuit>>,
-    /// About how much memory those two take.
+    /// The estimated bytes of `places` and `circuits`.
     bytes: usize,
 }
 
@@ -63,12 +63,13 @@ impl<'a> Workshop<'a> {
         self.limit
     }
 
-    /// The circuit of the whole rule, if that is within the limit.
+    /// Tries to compile the whole rule to one circuit. Returns `None` if it does not fit the limit on edges.
     pub(super) fn whole(&self) -> Result<Option<Circuit>> {
         self.try_compiling(self.variables, self.dag)
     }
 
-    /// For each set of conjuncts its piece, if that is within the limit.
+    /// Tries to compile each set of conjunct indices, in parallel. A set that does not fit the limit on edges gets
+    /// `None`.
     pub(super) fn attempt(&mut self, sets: &[Vec<usize>]) -> Result<Vec<Option<Piece>>> {
         let excerpts: Vec<Excerpt> = sets.iter().map(|members| self.excerpt(members)).collect();
         let mut new = Vec::new();
@@ -86,7 +87,7 @@ impl<'a> Workshop<'a> {
         Ok(sets.iter().zip(excerpts).map(|(members, excerpt)| self.piece(members, excerpt)).collect())
     }
 
-    /// The piece of one conjunct, of any size that the budget allows.
+    /// Compiles the conjunct at `position` alone, to any size that the budget allows, even beyond `limit`.
     pub(super) fn insist(&mut self, position: usize) -> Result<Piece> {
         let excerpt = self.excerpt(&[position]);
         let place = *self.places.entry(excerpt.dag.clone()).or_insert(self.circuits.len());
@@ -104,7 +105,7 @@ impl<'a> Workshop<'a> {
         Ok(self.piece(&[position], excerpt).expect("it has just compiled"))
     }
 
-    /// The pieces, with the circuits that they use.
+    /// Assembles `pieces` into a rule in parts, which keeps only the circuits that they use.
     pub(super) fn parts(&self, pieces: &[Piece]) -> Parts {
         let (mut circuits, mut kept) = (Vec::new(), FxHashMap::default());
         let parts = pieces.iter().map(|Piece { part, .. }| {

@@ -1,7 +1,8 @@
-//! Branch and bound on the solver: models that get cheaper and cheaper.
+//! Branch and bound on the SAT solver, which finds models of ever lower cost.
 //!
-//! A decision gives an input its cheapest choice. Once a lower bound reaches the limit, the choices
-//! that raised it are a conflict like any other, and the solver learns from it.
+//! An *input* is a variable of the formula, and its *choices* are the literals for its values. A decision gives an
+//! input its cheapest choice. Once a lower bound on the cost reaches the limit, the choices that raised it are a
+//! conflict like any other, and the solver learns from it.
 
 use std::cmp::Reverse;
 
@@ -10,27 +11,29 @@ use super::ledger::Ledger;
 use super::solve::{ABSENT, Restarts};
 use crate::compile::cnf::Lit;
 
-/// The glue of a clause that explains a bound. What is learnt from it is worth more.
+/// The glue (literal block distance) given to a clause that explains a cost bound. It is high so that the clause can be
+/// deleted: the one learnt from it is worth more.
 const PASSING_GLUE: u32 = 1000;
 
-/// Why the search came back.
+/// Why `Cheapest::advance` returned.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Step {
-    /// The assignment is a model below the limit.
+    /// The solver's assignment is a model that costs less than the limit.
     Model,
-    /// There is no such model.
+    /// No model costs less than the limit.
     Exhausted,
     OutOfWork,
 }
 
-/// A search over *inputs*: sets of literals, of which exactly one is true and each has a cost.
+/// A branch-and-bound search for the cheapest model. Each *input* (a variable of the formula) has a set of literals
+/// with costs, its *choices*, of which exactly one is true.
 pub(crate) struct Cheapest<'a> {
     solver: SatSolver,
-    /// By variable: the input that it is a literal of.
+    /// By CNF variable: the input that it helps encode, if any.
     owners: &'a [Option<u32>],
-    /// The costs themselves, and then maybe another bound, which also guides the decisions.
+    /// Lower bounds on the cost: one from the true costs, and maybe a second from `bound`. The last guides decisions.
     ledgers: Vec<Ledger>,
-    /// How much of the trail they have seen.
+    /// How many literals of the solver's trail the `ledgers` have taken into account.
     seen: usize,
     /// By input: the choice to try first, until there is a model or a restart.
     wishes: Vec<Lit>,
@@ -39,7 +42,7 @@ pub(crate) struct Cheapest<'a> {
 }
 
 impl<'a> Cheapest<'a> {
-    /// A choice of infinite cost is ruled out.
+    /// Starts a search, given each input's literals with their costs. A literal of infinite cost is ruled out.
     pub(crate) fn new(mut solver: SatSolver, owners: &'a [Option<u32>], costs: Vec<Vec<(Lit, f64)>>) -> Self {
         costs
             .iter()
@@ -64,14 +67,15 @@ impl<'a> Cheapest<'a> {
         self.solver.value(lit) == Some(true)
     }
 
-    /// From now on, only models below this cost count.
+    /// Restarts the search, which from now on accepts only models that cost less than `limit`.
     pub(crate) fn tighten(&mut self, limit: f64) {
         self.limit = limit;
         self.wishes.clear();
         self.restart();
     }
 
-    /// Takes a second bound: each model below the limit costs at least `floor` plus these costs.
+    /// Sets a second lower bound: each model below the limit costs at least `floor` plus its literals' `costs`.
+    /// `wishes` has the literal to try first for each input.
     pub(crate) fn bound(&mut self, costs: Vec<Vec<(Lit, f64)>>, floor: f64, wishes: Vec<Lit>) {
         self.restart();
         self.ledgers.truncate(1);
@@ -81,7 +85,8 @@ impl<'a> Cheapest<'a> {
         self.restart();
     }
 
-    /// Goes on, and takes what it spends off `work`.
+    /// Searches until it finds a model, proves that none is left or runs out of `work`, from which it subtracts what it
+    /// spends.
     pub(crate) fn advance(&mut self, work: &mut u64) -> Step {
         loop {
             let conflict = self.solver.propagate();
@@ -111,7 +116,8 @@ impl<'a> Cheapest<'a> {
         }
     }
 
-    /// The inputs that would lose most by their second choice are decided first.
+    /// Resets the activities, so that the inputs with the widest gap between their two cheapest choices are decided
+    /// first.
     fn reorder(&mut self) {
         let guide = self.ledgers.last().expect("the costs are a ledger");
         for (var, owner) in self.owners.iter().enumerate() {
@@ -124,7 +130,7 @@ impl<'a> Cheapest<'a> {
         }
     }
 
-    /// Decides the most active input, unless all have their values.
+    /// Assigns the most active input its wished-for or cheapest choice. Returns false if all inputs have values.
     fn decide(&mut self) -> bool {
         let Some(var) = self.solver.most_active() else { return false };
         self.solver.offer(Lit::positive(var));
@@ -136,7 +142,8 @@ impl<'a> Cheapest<'a> {
         true
     }
 
-    /// Brings the ledgers up to date, and explains one that has reached the limit.
+    /// Updates the lower bounds from the trail. If one has reached the limit, returns a conflict clause that explains
+    /// why.
     fn passed_bound(&mut self) -> Option<Vec<Lit>> {
         let news = &self.solver.trail[std::mem::replace(&mut self.seen, self.solver.trail.len())..];
         for input in news.iter().filter_map(|lit| self.owners[lit.var()]) {
@@ -170,13 +177,13 @@ impl<'a> Cheapest<'a> {
         }
     }
 
-    /// Has the ledgers follow a backtrack, after which one literal may be new.
+    /// Rolls the lower bounds back after a backtrack. The trail's last literal may be new, so it will be read again.
     fn rewind(&mut self) {
         self.ledgers.iter_mut().for_each(|ledger| ledger.rewind(self.solver.level()));
         self.seen = self.seen.min(self.solver.trail.len() - 1);
     }
 
-    /// Goes back to level 0, and rules out the choices that no longer fit under the limit.
+    /// Backtracks to level 0, and rules out the choices whose cost would take a lower bound to the limit.
     fn restart(&mut self) {
         self.solver.unwind(0);
         self.rewind();

@@ -1,7 +1,7 @@
 //! Learning a clause from a conflict, and forgetting those that are of little use.
 //!
-//! The clause is that of the first unique implication point (Marques-Silva and Sakallah, 1999). Its
-//! *glue* is the number of levels in it (Audemard and Simon, 2009).
+//! The clause is that of the first unique implication point (Marques-Silva and Sakallah, 1999). Its *glue*, or literal
+//! block distance, is the number of decision levels in it (Audemard and Simon, 2009).
 
 use super::propagate::Conflict;
 use super::{ClauseRef, HEADER, LAST_USE, Reason, SatSolver, lits};
@@ -9,14 +9,14 @@ use crate::compile::cnf::Lit;
 
 /// The conflicts before the first reduction of the learnt clauses. Later ones are further apart.
 pub(super) const REDUCTION_INTERVAL: u64 = 2000;
-/// Clauses of at most this glue are kept for good.
+/// Learnt clauses with at most this glue (number of decision levels) are never deleted.
 const LASTING_GLUE: u32 = 2;
 const ACTIVITY_GROWTH: f64 = 1.05;
 const HEAT_HALF_LIFE: u64 = 256;
 
 impl SatSolver {
-    /// Learns from a conflict above level 0. If it is above `floor`, this also backtracks, though
-    /// not below `floor`, and asserts the clause.
+    /// Learns a clause from a conflict above decision level 0. If the current level is above `floor`, this also
+    /// backjumps, though not below `floor`, and asserts the clause's first literal.
     pub(super) fn learn(&mut self, conflict: Conflict, floor: usize) {
         let mut clause = self.analyse(conflict);
         clause[1..].sort_unstable_by_key(|lit| std::cmp::Reverse(self.levels[lit.var()]));
@@ -34,7 +34,7 @@ impl SatSolver {
         self.age();
     }
 
-    /// A clause that the conflict implies, with its one literal of the current level first.
+    /// Derives the first-UIP clause of a conflict. Its one literal of the current decision level comes first.
     fn analyse(&mut self, (lit, mut reason): Conflict) -> Vec<Lit> {
         let mut clause = vec![Lit::FALSE];
         let mut open = self.note(lit, &mut clause);
@@ -62,7 +62,8 @@ impl SatSolver {
         }
     }
 
-    /// Takes a false literal into the analysis. Returns 1 if it is new and of the current level.
+    /// Marks a false literal in conflict analysis, bumps its activity, and adds it to `clause` if it is of an earlier
+    /// level. Returns 1 if it is newly marked and of the current level, and otherwise 0.
     #[inline]
     fn note(&mut self, lit: Lit, clause: &mut Vec<Lit>) -> usize {
         let var = lit.var();
@@ -79,8 +80,8 @@ impl SatSolver {
         usize::from(current)
     }
 
-    /// The clause without the literals that its others imply (Sörensson and Biere, 2009). Clears
-    /// the marks.
+    /// Returns a learnt clause without the literals that its others imply (Sörensson and Biere, 2009). Clears the
+    /// marks.
     fn minimised(&mut self, clause: &[Lit]) -> Vec<Lit> {
         let levels = clause[1..].iter().fold(0, |levels, lit| levels | self.level_bit(lit.var()));
         let mut marked: Vec<usize> = clause.iter().map(|lit| lit.var()).collect();
@@ -95,8 +96,8 @@ impl SatSolver {
         1 << (self.levels[var] % 64)
     }
 
-    /// Whether the reasons of a variable all lead back to marked ones, which are at these `levels`.
-    /// If so, those on the way are marked too.
+    /// Whether `var` is redundant in a learnt clause: its reasons all lead back to marked variables, whose decision
+    /// levels are in the bit set `levels`. If so, the variables on the way are marked too.
     fn follows(&mut self, var: usize, levels: u64, marked: &mut Vec<usize>) -> bool {
         let first = marked.len();
         let mut next = Some(var);
@@ -122,7 +123,7 @@ impl SatSolver {
         true
     }
 
-    /// Makes the conflicts so far count for less.
+    /// Counts a conflict, decays the activities and heat, and deletes learnt clauses when that is due.
     fn age(&mut self) {
         self.conflicts += 1;
         self.increment *= ACTIVITY_GROWTH;
@@ -141,7 +142,8 @@ impl SatSolver {
         }
     }
 
-    /// Drops the half of the learnt clauses that has been idle longest, and closes the gaps.
+    /// Deletes the half of the learnt clauses that has been unused longest, and compacts the arena. Clauses of low
+    /// glue, and those that are a literal's reason, stay.
     fn reduce(&mut self) {
         let mut learnt = Vec::new();
         let mut at = self.first_learnt;

@@ -3,20 +3,21 @@
 use super::SatSolver;
 use crate::compile::cnf::Lit;
 
-/// A floor, plus for each input the cost of its cheapest choice that is not false.
+/// A running lower bound on a model's cost: a constant, plus the cost of each input's cheapest literal that is not
+/// false. An input is a variable of the formula.
 pub(super) struct Ledger {
     /// By input: its literals with their costs, the cheapest first.
     choices: Vec<Vec<(Lit, f64)>>,
-    /// By input: how many of those are false.
+    /// By input: how many of its cheapest literals are false.
     skipped: Vec<usize>,
     total: f64,
-    /// For each rise: its level, its input, and `skipped` and `total` before it. Nothing is ever
-    /// subtracted, so a huge cost leaves no rounding behind.
+    /// The undo log. For each update: its decision level, its input, and `skipped` and `total` before it. Undoing
+    /// restores the total and subtracts nothing, so a huge cost leaves no rounding error behind.
     history: Vec<(usize, usize, usize, f64)>,
 }
 
 impl Ledger {
-    /// The solver must be at level 0.
+    /// Starts the bound at `floor` plus each input's lowest cost that is still possible. The solver must be at level 0.
     pub(super) fn new(mut choices: Vec<Vec<(Lit, f64)>>, floor: f64, solver: &SatSolver) -> Self {
         choices.iter_mut().for_each(|choices| choices.sort_by(|a, b| a.1.total_cmp(&b.1)));
         let total = floor + choices.iter().map(|choices| choices[0].1).sum::<f64>();
@@ -29,12 +30,13 @@ impl Ledger {
         self.total
     }
 
-    /// The cheapest choice of an input that is not false.
+    /// Returns the cheapest literal of `input` that is not false.
     pub(super) fn cheapest(&self, input: usize) -> Lit {
         self.choices[input][self.skipped[input]].0
     }
 
-    /// How much dearer the second choice of an input is.
+    /// Returns how much more the next literal of `input` costs than its cheapest one that is not false, or 0 if none
+    /// follows.
     pub(super) fn regret(&self, input: usize) -> f64 {
         match self.choices[input][self.skipped[input]..] {
             [(_, first), (_, second), ..] if second > first => second - first,
@@ -42,7 +44,8 @@ impl Ledger {
         }
     }
 
-    /// Follows an input whose literals may have become false. Propagation has left it one.
+    /// Raises the bound if the cheapest literals of `input` have become false. Propagation has left at least one that
+    /// is not.
     pub(super) fn update(&mut self, input: usize, solver: &SatSolver) {
         let (choices, before) = (&self.choices[input], self.skipped[input]);
         let is_open = |&at: &usize| solver.value(choices[at].0) != Some(false);
@@ -55,14 +58,14 @@ impl Ledger {
         }
     }
 
-    /// Forgets what happened above a level.
+    /// Undoes the updates that were made above a decision level.
     pub(super) fn rewind(&mut self, level: usize) {
         while let Some((_, input, skipped, total)) = self.history.pop_if(|rise| rise.0 > level) {
             (self.skipped[input], self.total) = (skipped, total);
         }
     }
 
-    /// The choices that would take the total to the limit.
+    /// Iterates over the literals that, if chosen, would raise the bound to `limit` or beyond.
     pub(super) fn too_dear(&self, limit: f64) -> impl Iterator<Item = Lit> {
         self.choices.iter().zip(&self.skipped).flat_map(move |(choices, &skipped)| {
             let fits = move |cost: f64| self.total + (cost - choices[skipped].1) < limit;
@@ -74,9 +77,10 @@ impl Ledger {
         })
     }
 
-    /// With the total at the limit: false literals of which one is true in each model below it.
+    /// Returns a conflict clause for a bound that has reached `limit`: literals that are false now, of which one is
+    /// true in each model that costs less.
     ///
-    /// The smallest rises are left out for as long as the others still reach the limit.
+    /// The inputs that raised the bound least are left out, for as long as the others still reach the limit.
     pub(super) fn explain(&self, limit: f64, solver: &SatSolver) -> Vec<Lit> {
         const SPELLED_OUT: usize = 4;
         let above_the_floor = &self.history[self.history.partition_point(|rise| rise.0 == 0)..];

@@ -1,4 +1,4 @@
-//! A clause-learning SAT solver that works beneath a stack of assumptions.
+//! A conflict-driven clause-learning (CDCL) SAT solver that works under a stack of assumptions.
 //!
 //! The search assumes and retracts literals, and asks whether some variables can be completed to a
 //! model. The solver never undoes an assumption itself. A learnt clause that would have propagated
@@ -19,21 +19,21 @@ use super::meter::{Meter, Metered};
 /// The position of a clause of three or more literals in the arena.
 type ClauseRef = u32;
 
-/// The words before a clause's literals: their number, its glue, and then these two.
+/// The length of a clause's header in the arena: its number of literals, its glue, `LAST_USE` and `CURSOR`.
 const HEADER: usize = 4;
-/// The number of conflicts when the clause was last of use.
+/// The header offset of the conflict count at which the clause was last used in conflict analysis.
 const LAST_USE: usize = 2;
-/// Where the last look for a literal to watch ended. Going on from there keeps the cost of a long
-/// clause linear (Gent, "Optimal Implementation of Watched Literals", 2013).
+/// The header offset of the position where the last search for a literal to watch ended. Resuming there keeps the cost
+/// of a long clause linear (Gent, "Optimal Implementation of Watched Literals", 2013).
 const CURSOR: usize = 3;
 
 /// Why a literal is true.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Reason {
     Decision,
-    /// It forms a clause with this false literal.
+    /// Implied by a two-literal clause, whose other literal is this false one.
     Binary(Lit),
-    /// It is the first literal of this clause.
+    /// Implied by this longer clause, in which it is the first literal.
     Long(ClauseRef),
 }
 
@@ -56,7 +56,7 @@ pub(super) struct SatSolver {
     /// Where each level above 0 starts on the trail.
     starts: Vec<usize>,
     propagated: usize,
-    /// The clauses have no model.
+    /// Whether the clauses are known to be unsatisfiable.
     refuted: bool,
 
     /// By literal: the other literal of each clause of two.
@@ -72,7 +72,7 @@ pub(super) struct SatSolver {
     marks: Vec<bool>,
     activities: Vec<f64>,
     increment: f64,
-    /// By variable: its part in recent conflicts, on a slower scale than its activity.
+    /// By variable: how often it took part in recent conflicts. This decays more slowly than its activity.
     heat: Vec<f32>,
     queue: BinaryHeap<(u64, u32)>,
     /// By variable: its key in the queue, `ABSENT`, or `OUT_OF_SCOPE`.
@@ -81,7 +81,7 @@ pub(super) struct SatSolver {
 }
 
 impl SatSolver {
-    /// A solver with the clauses of one literal propagated.
+    /// Loads the clauses into a new solver, and runs unit propagation.
     pub(super) fn new(cnf: &Cnf, meter: &mut Meter) -> Metered<Self> {
         let vars = cnf.var_count();
         let mut solver = Self {
@@ -127,7 +127,7 @@ impl SatSolver {
         !self.refuted
     }
 
-    /// Makes a literal that follows from the clauses true for good. Nothing may be assumed.
+    /// Permanently asserts and propagates a literal that follows from the clauses. No assumption may be active.
     pub(super) fn settle(&mut self, lit: Lit) {
         self.units.push(lit);
         for unit in std::mem::take(&mut self.units) {
@@ -148,7 +148,8 @@ impl SatSolver {
         (value != 0).then_some(value > 0)
     }
 
-    /// The literal of a variable that was true last. After [`solve`](Self::solve), these are a model.
+    /// Returns a variable's saved phase: its literal that was true last. After a successful [`solve`](Self::solve), the
+    /// phases are a model.
     #[inline]
     pub(super) fn phase(&self, var: usize) -> Lit {
         Lit::positive(var).negated_if(self.phases[var])
@@ -162,7 +163,7 @@ impl SatSolver {
         8 * self.arena.len()
     }
 
-    /// The work since the last call.
+    /// Returns the work done since the last call, and resets the count.
     pub(super) fn take_work(&mut self) -> usize {
         std::mem::take(&mut self.work)
     }
@@ -223,7 +224,7 @@ impl SatSolver {
         self.trail.push(lit);
     }
 
-    /// Makes a literal true, unless it is false.
+    /// Assigns a literal true if it has no value. Returns false if it is already false.
     #[inline]
     fn enqueue(&mut self, lit: Lit, reason: Reason) -> bool {
         self.value(lit).unwrap_or_else(|| {

@@ -3,7 +3,7 @@
 use super::{CURSOR, HEADER, Reason, SatSolver, Watch};
 use crate::compile::cnf::Lit;
 
-/// A false literal, and the reason why it would have to be true.
+/// A violated clause, as a literal that is false and the reason why it would have to be true.
 pub(super) type Conflict = (Lit, Reason);
 
 impl SatSolver {
@@ -29,7 +29,8 @@ impl SatSolver {
         failed.map(|other| (other, reason))
     }
 
-    /// Finds each clause that watches a newly false literal another one to watch, or propagates it.
+    /// Visits the clauses that watch a newly false literal. Each gets another literal to watch, or else propagates its
+    /// other watched literal. Returns the first conflict.
     #[inline]
     fn visit_watches(&mut self, falsified: Lit) -> Option<Conflict> {
         let mut watches = std::mem::take(&mut self.watches[falsified.index()]);

@@ -1,17 +1,17 @@
-//! Completing the assumptions to a model of part of the variables.
+//! The solver's main loop, which extends the assumptions to a model of a subset of the variables.
 
 use super::{Reason, SatSolver};
 use crate::compile::cnf::Lit;
 use crate::compile::meter::{Meter, Metered};
 
-/// In place of a key in the queue: the variable is not to be decided.
+/// Marks, in `queued`, a variable that the current search must not decide.
 pub(super) const OUT_OF_SCOPE: u64 = u64::MAX;
-/// In place of a key in the queue: the variable is to be decided once it has no value.
+/// Marks, in `queued`, a variable that is not in the decision queue, but goes back in when it loses its value.
 pub(super) const ABSENT: u64 = u64::MAX - 1;
 /// The conflicts between restarts are this many times the Luby sequence.
 const RESTART_UNIT: u64 = 100;
 
-/// When to start the search afresh.
+/// The solver's restart schedule, which follows the Luby sequence.
 pub(super) struct Restarts {
     luby: (u64, u64),
     next: u64,
@@ -94,7 +94,7 @@ impl SatSolver {
         self.assign(self.phase(var), Reason::Decision);
     }
 
-    /// The unassigned variable in scope with the highest activity. Stale entries are skipped.
+    /// Pops the unassigned variable with the highest activity from the decision queue, skipping stale entries.
     pub(super) fn most_active(&mut self) -> Option<usize> {
         loop {
             let (key, var) = self.queue.pop()?;
@@ -127,7 +127,7 @@ impl SatSolver {
         self.backtrack(level);
     }
 
-    /// Renews the queue, after the activities were scaled.
+    /// Rebuilds the decision queue, after the activities were rescaled.
     pub(super) fn requeue(&mut self) {
         for (_, var) in std::mem::take(&mut self.queue) {
             self.offer(Lit::positive(var as usize));

@@ -1,4 +1,4 @@
-//! Choosing the variable to decide.
+//! Chooses the variable that the top-down search branches on.
 
 use super::components::{Component, Components};
 use super::guide;
@@ -6,18 +6,18 @@ use crate::compile::cnf::Cnf;
 use crate::compile::meter::{Meter, Metered};
 use crate::compile::sat::SatSolver;
 
-/// A variable's score is its number of clauses, plus a bonus, plus its part in recent conflicts
-/// (after Sang, Beame and Kautz, "Heuristics for Fast Exact Model Counting", 2005).
+/// A branching heuristic. A variable's score is its number of clauses, plus a fixed bonus, plus its weighted count of
+/// recent conflicts (after Sang, Beame and Kautz, "Heuristics for Fast Exact Model Counting", 2005).
 pub(super) struct Branching {
-    /// By variable. One that may not be decided has none.
+    /// By variable: the bonus to its score, or `None` if the search may not branch on it.
     bonuses: Vec<Option<f64>>,
     heat_weight: f64,
 }
 
 impl Branching {
-    /// The ways to branch, each with its share of the work. One follows a tree decomposition, which
-    /// bounds the size of the circuit. The other is greedy, and wins where propagation is so strong
-    /// that the graph of the clauses says little.
+    /// Returns the two heuristics that race, with their shares of the work (2 to 1). One follows a tree decomposition,
+    /// which bounds the size of the circuit. The other is greedy, and wins where unit propagation is so strong that the
+    /// graph of the clauses says little.
     pub(super) fn rivals(cnf: &Cnf, meter: &mut Meter) -> Metered<[(Self, u64); 2]> {
         let new = |bonuses: Vec<f64>, heat_weight| Self {
             bonuses: bonuses
@@ -30,7 +30,8 @@ impl Branching {
         Ok([(new(guide::bonuses(cnf, meter)?, 1.0), 2), (new(vec![0.0; cnf.var_count()], 0.0), 1)])
     }
 
-    /// The best variable of a part of the last split, unless they are all hidden.
+    /// Returns the highest-scoring variable of a component from the last `Components::split`, or `None` if the
+    /// projection allows branching on none of them.
     pub(super) fn choose(
         &self,
         part: &Component,

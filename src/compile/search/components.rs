@@ -1,8 +1,8 @@
-//! Splitting what is left of the clauses into parts that share no variable.
+//! Splits the clauses that a partial assignment leaves unsatisfied into connected components, which share no variable.
 //!
-//! A component is known by its variables and its shortened clauses: an original clause is in it
-//! exactly if all its variables are. Shortened clauses are numbered by their content, so two
-//! assignments that leave the same literals of different clauses give the same key.
+//! A component is identified by its variables and its *shortened* clauses, which have lost false literals. An original
+//! clause is in it exactly if all its variables are. Shortened clauses are numbered by their content, so two
+//! assignments that leave the same literals of different clauses give the same cache key.
 
 use std::ops::Range;
 
@@ -13,19 +13,20 @@ use crate::compile::meter::{Meter, Metered};
 use crate::compile::sat::SatSolver;
 use crate::interner::Interner;
 
-/// In place of a link: the variable has a value, does not matter, or is in another component.
+/// Marks, in `links`, a variable that has a value, is a gate that no longer matters, or is in another component.
 const CLOSED: u32 = u32::MAX;
 
-/// Connected variables, in order, and their clauses other than original ones of two literals.
+/// A connected component, as two ranges of the `Components` stack: its sorted variables, and its clauses other than
+/// original ones of two literals.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Component {
     vars: Range<usize>,
     clauses: Range<usize>,
-    /// The solver's phases are not a model of it.
+    /// Whether the solver's saved phases may violate one of its clauses, so that it is not yet known to have a model.
     pub(super) violated: bool,
 }
 
-/// The components of all open branches, on a stack.
+/// Finds connected components, and holds those of all open branches of the search on a stack.
 pub(super) struct Components {
     /// The original clauses, those of two literals first, and then shortened ones as they turn up.
     clauses: Interner,
@@ -38,10 +39,10 @@ pub(super) struct Components {
 
     /// By variable, during a split: a union-find forest whose roots are the least variables.
     links: Vec<u32>,
-    /// By variable: the clauses that it was in after the last split.
+    /// By variable: the number of clauses that it was in after the last split.
     occurrences: Vec<u32>,
     open_vars: Vec<u32>,
-    /// The clauses that are left, each with one of its variables.
+    /// The clauses that are not yet satisfied, each with one of its variables.
     open_clauses: Vec<(u32, u32)>,
     /// A variable of each clause that the phases violate.
     violations: Vec<u32>,
@@ -50,7 +51,7 @@ pub(super) struct Components {
 }
 
 impl Components {
-    /// The stack, and on it all variables and clauses as one component.
+    /// Indexes the clauses. Also returns the initial component, which has all variables and clauses.
     pub(super) fn new(cnf: &Cnf, meter: &mut Meter) -> Metered<(Self, Component)> {
         let vars = cnf.var_count();
         let mut clauses = Interner::default();
@@ -107,7 +108,7 @@ impl Components {
         &self.stack
     }
 
-    /// Changes to the components of another walk.
+    /// Swaps the stack of components with `stack`, to pause or resume one walk of the search.
     pub(super) fn swap_stack(&mut self, stack: &mut Vec<u32>) {
         std::mem::swap(&mut self.stack, stack);
     }
@@ -125,13 +126,13 @@ impl Components {
         self.clauses.bytes() + size_of_val(&self.stack[..])
     }
 
-    /// The work since the last call.
+    /// Returns the work done since the last call, and resets the count.
     pub(super) fn take_work(&mut self) -> usize {
         std::mem::take(&mut self.work)
     }
 
-    /// Words that tell a component from all others: its shortened clauses, and its variables as
-    /// the non-zero words of a bit set, each after its position.
+    /// Writes a component's unique cache key to `key`: its shortened clauses, and then its variables as the non-zero
+    /// words of a bit set, each after its position.
     pub(super) fn key(&self, component: &Component, key: &mut Vec<u32>) {
         let clauses = &self.stack[component.clauses.clone()];
         let shortened = &clauses[clauses.partition_point(|&clause| clause < self.original_count)..];
@@ -143,8 +144,8 @@ impl Components {
         }
     }
 
-    /// The parts of a component under the solver's values, which are fully propagated. A variable
-    /// that is in no clause is in no part.
+    /// Splits `parent` into connected components under the solver's assignment, which must be fully propagated, and
+    /// writes them to `parts`. A variable that is in no remaining clause is in no component.
     pub(super) fn split(&mut self, parent: &Component, solver: &SatSolver, parts: &mut Vec<Component>) {
         self.open_variables(parent, solver);
         self.violations.clear();
@@ -218,14 +219,16 @@ impl Components {
         self.open_clauses.dedup_by_key(|clause| clause.0);
     }
 
-    /// What is left of a clause, unless that is nothing or an original clause of two literals.
+    /// Returns the number of clause `id` without its false literals. Returns `None` if it is satisfied or no longer
+    /// matters, or shrinks to an original clause of two literals.
     #[inline]
     fn remainder(&mut self, id: u32, solver: &SatSolver) -> Option<u32> {
         let lits = self.clauses.get(id);
         let mut whole = true;
         for &lit in lits {
             if self.links[lit as usize / 2] == CLOSED {
-                // Without a value, it is a gate that does not matter, and nor does this clause.
+                // A closed literal is true, which satisfies the clause, or is an unassigned gate that no longer
+                // matters. Either way the clause is dropped.
                 if solver.value(Lit(lit)) != Some(false) {
                     return None;
                 }
@@ -242,7 +245,8 @@ impl Components {
         Some(self.clauses.intern(&self.shortened)).filter(|&id| id >= self.binary_count)
     }
 
-    /// Puts each tree of the forest on the stack. The links become the numbers of the parts.
+    /// Pushes each union-find set on the stack as a component, and lists those in `parts`. Afterwards `links` holds
+    /// each variable's index in `parts`.
     fn gather(&mut self, parts: &mut Vec<Component>) {
         parts.clear();
         for &var in &self.open_vars {

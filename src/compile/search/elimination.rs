@@ -13,7 +13,7 @@ use rustc_hash::FxBuildHasher;
 use crate::compile::cnf::Cnf;
 use crate::compile::meter::{Meter, Metered};
 
-/// A longer clause is a vertex of its own, next to its variables, and not a clique of them.
+/// The longest clause whose variables form a clique in the graph. A longer one gets its own vertex, adjacent to them.
 const LONGEST_CLIQUE: usize = 48;
 
 /// The neighbours of each vertex. The first vertices are the variables.
@@ -45,7 +45,7 @@ pub(super) fn graph(cnf: &Cnf, meter: &mut Meter) -> Metered<Graph> {
     Ok(graph)
 }
 
-/// The vertices in the order of their elimination, each with the neighbours that it had then.
+/// An elimination order of a graph's vertices. `bags[v]` has the neighbours of `v` at the time of its elimination.
 pub(super) struct Elimination {
     pub(super) order: Vec<u32>,
     pub(super) bags: Graph,
@@ -80,7 +80,7 @@ impl Elimination {
         self.sizes().max().unwrap_or(0)
     }
 
-    /// The number of assignments to all the bags, which bounds the search.
+    /// Returns `Σ 2^size` over the bags, which bounds the cost of a search that follows this decomposition.
     pub(super) fn cost(&self) -> f64 {
         self.sizes().map(|size| 2f64.powi(size.min(900) as i32)).sum()
     }
@@ -94,7 +94,7 @@ impl Elimination {
 }
 
 struct State {
-    /// These may still list vertices that are gone.
+    /// Adjacency lists, which may still include eliminated vertices.
     neighbours: Graph,
     degrees: Vec<u64>,
     fills: Vec<u64>,
@@ -144,7 +144,8 @@ impl State {
         Ok(total)
     }
 
-    /// Makes `a` a neighbour of the `others`, and keeps all fills right. Returns the work.
+    /// Adds the missing edges from `a` to the `others`, and updates each vertex's fill (its number of non-adjacent
+    /// pairs of neighbours). Returns the work done.
     fn connect(&mut self, a: usize, others: &[u32]) -> usize {
         self.neighbours[a].retain(|&u| !self.gone[u as usize]);
         self.neighbours[a].iter().for_each(|&u| self.marks[u as usize] = true);

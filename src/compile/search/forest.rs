@@ -1,6 +1,6 @@
 //! A union-find forest over variables, in which each link leads to an earlier variable.
 
-/// The root of a variable's tree. Halves the path to it.
+/// Returns the root of a variable's union-find tree, with path halving.
 #[inline]
 pub(super) fn find(links: &mut [u32], mut var: u32) -> u32 {
     while links[var as usize] != var {

@@ -9,11 +9,11 @@ use super::elimination::{Elimination, Graph, graph};
 use crate::compile::cnf::Cnf;
 use crate::compile::meter::{Meter, Metered};
 
-/// Eliminations are tried this often at most, while they have taken less than `RETRY_EFFORT`.
+/// The most elimination orders that are tried. Retries also stop once their work passes `RETRY_EFFORT`.
 const TRIES: u32 = 16;
 const RETRY_EFFORT: f64 = 1e7;
 
-/// A bonus for each variable, to be added to its number of clauses when a decision is chosen.
+/// Returns a bonus to each variable's branching score, which is highest at the centre of a tree decomposition.
 ///
 /// The narrower the decomposition is for its size, the more the bonus outweighs all else.
 pub(super) fn bonuses(cnf: &Cnf, meter: &mut Meter) -> Metered<Vec<f64>> {
@@ -27,7 +27,8 @@ pub(super) fn bonuses(cnf: &Cnf, meter: &mut Meter) -> Metered<Vec<f64>> {
     Ok(depths[..cnf.var_count()].iter().map(|&depth| weight * (1.0 - f64::from(depth) / deepest)).collect())
 }
 
-/// The best of several eliminations. They stop once they have cost about what the search will.
+/// Returns the cheapest of several min-fill elimination orders. Retries stop once they have cost about what the search
+/// will.
 fn cheapest(graph: &Graph, effort: usize, meter: &mut Meter) -> Metered<Elimination> {
     let mut best = Elimination::new(graph, 0, effort, meter)?;
     let mut spent = best.work;
@@ -44,7 +45,7 @@ fn cheapest(graph: &Graph, effort: usize, meter: &mut Meter) -> Metered<Eliminat
     Ok(best)
 }
 
-/// A forest of bags, in which none is part of its neighbour.
+/// A tree decomposition, possibly a forest, in which no bag (set of vertices) is a subset of a neighbouring bag.
 struct Tree {
     bags: Vec<Vec<u32>>,
     neighbours: Vec<Vec<usize>>,
@@ -75,7 +76,8 @@ impl Tree {
         tree
     }
 
-    /// For each vertex, how far its nearest bag is from the middle.
+    /// Returns, for each vertex, the distance from the central bag to the nearest bag that has it. Long, thin subtrees
+    /// are cut at their own centres, recursively.
     fn depths(&self) -> Vec<u32> {
         let mut depths = vec![u32::MAX; self.vertices];
         let mut done = vec![false; self.bags.len()];
@@ -100,7 +102,7 @@ impl Tree {
         depths
     }
 
-    /// The bags that `start` reaches without passing one that is `done`, breadth first.
+    /// Lists the bags that `start` reaches without passing one that is `done`, breadth first.
     fn walk(&self, start: usize, done: &[bool]) -> Vec<Visit> {
         let mut visits = vec![Visit { bag: start, parent: 0, depth: 0 }];
         let mut at = 0;
@@ -122,7 +124,7 @@ struct Visit {
     depth: u32,
 }
 
-/// The bag of a walk whose removal leaves no part with more than half of the bags.
+/// Returns the centroid of the visited tree: the bag whose removal leaves no subtree with more than half of the bags.
 fn centre(visits: &[Visit]) -> usize {
     let mut sizes = vec![1; visits.len()];
     for (at, visit) in visits.iter().enumerate().rev() {
@@ -134,8 +136,8 @@ fn centre(visits: &[Visit]) -> usize {
     unreachable!("the start of a walk has all of it beneath")
 }
 
-/// Whether a piece of so many bags is to be cut in the middle again, at a bag of `cut` variables.
-/// Each decision costs the size of its component, so a long, thin piece must be halved.
+/// Whether a subtree with this many `bags` should be split again at its central bag, which has `cut` variables. Each
+/// decision costs the size of its component, so a long, thin subtree must be halved.
 fn is_long(bags: usize, cut: usize) -> bool {
     bags.ilog2() as usize > 2 * cut + 1
 }

@@ -24,13 +24,13 @@ use crate::circuit::Node;
 use branching::Branching;
 use walk::{Shared, Walk};
 
-/// A search, which can be paused.
+/// A top-down compilation in progress, which can be paused and resumed.
 ///
-/// Each way of branching is far ahead of the others on some formulas. So there is one walk for
-/// each, and they take turns, sharing learnt clauses and compiled components, until one is done.
+/// Each branching heuristic is far ahead of the others on some formulas. So each has its own depth-first *walk*, and
+/// the walks take turns, sharing learnt clauses and compiled components, until one is done.
 pub(super) struct Search {
     shared: Shared,
-    /// Each with its share of the work.
+    /// One walk per branching heuristic, with its share of the work as a multiple of `turn`.
     walks: Vec<(Walk, u64)>,
     /// The work of one share in this round. Each round is a quarter longer than the last.
     turn: u64,
@@ -48,7 +48,8 @@ impl Search {
         Ok(Self { shared, walks: walks.into(), turn })
     }
 
-    /// Goes on to the end, and returns the roots. If the meter stops it, it can be called again.
+    /// Runs the search to its end, and returns each root's circuit node. If the meter stops it, another call resumes
+    /// it.
     pub(super) fn run(&mut self, meter: &mut Meter) -> Metered<Vec<Node>> {
         loop {
             for (walk, share) in &mut self.walks {

@@ -1,4 +1,4 @@
-//! Gates that no longer matter.
+//! Detects the gates (auxiliary Tseitin variables) that no longer constrain anything, so that the search can drop them.
 //!
 //! Once every clause that reads a gate is satisfied, the gate's definition constrains nothing: it
 //! can be met whatever the other variables are. Dropping it may free its operands in turn, and lets
@@ -9,7 +9,8 @@ use crate::compile::cnf::{Cnf, Lit};
 use crate::compile::sat::SatSolver;
 use crate::interner::Interner;
 
-/// For each gate, the clauses that read it, each with its owner.
+/// By gate variable: the clauses that use it, other than its own definition, as `(clause, owner)`. The owner is the
+/// gate that the clause helps define, or else 0. A variable that is no gate has `None`.
 pub(super) struct Readers(Vec<Option<Vec<(u32, u32)>>>);
 
 impl Readers {
@@ -25,8 +26,8 @@ impl Readers {
         }
     }
 
-    /// Whether an unassigned variable matters, given which of the later ones are `open`. A clause
-    /// counts while it is not satisfied and its owner is open or has a value.
+    /// Whether an unassigned variable must stay in the search. All do but gates, which need an unsatisfied clause that
+    /// uses them and whose owner has a value or is `open`. `open` tells which of the later variables stay.
     #[inline]
     pub(super) fn matters(
         &self,

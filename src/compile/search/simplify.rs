@@ -1,4 +1,5 @@
-//! Simplifications that keep the models: literals that always hold, and variables that always agree.
+//! Preprocessing that keeps the models: it fixes the backbone (literals true in every model), and merges equivalent
+//! variables.
 //!
 //! Both take vertices out of the graph of the clauses, which makes its tree decomposition narrower.
 
@@ -7,10 +8,10 @@ use crate::compile::meter::{Meter, Metered};
 use crate::compile::output::Output;
 use crate::compile::sat::SatSolver;
 
-/// The most work for each technique. What it has found by then is kept.
+/// The most work for each of the two techniques. What one has found by then is kept.
 const EFFORT: u64 = 10_000_000;
 
-/// Equivalent clauses and a solver for them, in which what always holds has its value.
+/// Returns simplified clauses with the same models, and a solver for them with the backbone found so far assigned.
 pub(super) fn simplify(mut cnf: Cnf, output: &mut Output, meter: &mut Meter) -> Metered<(Cnf, SatSolver)> {
     let mut solver = SatSolver::new(&cnf, meter)?;
     let mut images: Vec<Lit> = (0..cnf.var_count()).map(Lit::positive).collect();
@@ -24,12 +25,12 @@ pub(super) fn simplify(mut cnf: Cnf, output: &mut Output, meter: &mut Meter) -> 
     Ok((cnf.substituted(|lit| settled(&solver, lit)), solver))
 }
 
-/// A literal, or the constant that it is known to be.
+/// Returns the constant that the solver has fixed `lit` to, or else `lit` itself.
 fn settled(solver: &SatSolver, lit: Lit) -> Lit {
     solver.value(lit).map_or(lit, |value| Lit::FALSE.negated_if(value))
 }
 
-/// Settles the literals that are true in every model. Each model found rules out many candidates.
+/// Permanently asserts the literals that are true in every model. Each model found rules out many candidates.
 fn find_backbone(solver: &mut SatSolver, vars: usize, meter: &mut Meter) -> Metered<()> {
     let all: Vec<u32> = (0..vars as u32).collect();
     if !solver.is_consistent() || !solver.solve(&all, meter)? {
@@ -51,8 +52,8 @@ fn find_backbone(solver: &mut SatSolver, vars: usize, meter: &mut Meter) -> Mete
     Ok(())
 }
 
-/// Tries both values of each input. A value that fails settles the other, and a later input that
-/// follows both ways gets the first as its image.
+/// Runs failed-literal probing on each variable that is not a gate: if one value conflicts, the other is asserted. A
+/// later such variable that propagation shows to be equivalent gets the probed one's literal in `images`.
 fn probe(solver: &mut SatSolver, cnf: &Cnf, images: &mut [Lit], meter: &mut Meter) -> Metered<()> {
     for var in (0..images.len()).filter(|&var| !cnf.roles[var].gate) {
         let lit = Lit::positive(var);
@@ -80,7 +81,7 @@ fn probe(solver: &mut SatSolver, cnf: &Cnf, images: &mut [Lit], meter: &mut Mete
     Ok(())
 }
 
-/// Replaces each variable by its image, which takes over its meanings.
+/// Replaces each variable by its equivalent literal in `images`, which then stands for the circuit nodes of both.
 fn merge(cnf: Cnf, images: &[Lit], solver: &SatSolver, output: &mut Output) -> Cnf {
     let image = |lit: Lit| images[lit.var()].negated_if(lit.is_negated());
     let mut cnf = cnf.substituted(image);

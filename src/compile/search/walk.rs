@@ -1,4 +1,4 @@
-//! One walk through the search space, which can be paused.
+//! One depth-first traversal of the search space under one branching heuristic, which can be paused.
 
 use super::branching::Branching;
 use super::components::{Component, Components};
@@ -12,14 +12,14 @@ use crate::interner::Interner;
 /// The work of one step, beside that which the solver and the components count.
 const STEP_WORK: usize = 40;
 
-/// What all walks over one set of clauses use.
+/// The state that all walks of a search share: the clauses, the solver, the component cache and the circuit so far.
 pub(super) struct Shared {
     cnf: Cnf,
     solver: SatSolver,
     components: Components,
     pub(super) output: Output,
     keys: Interner,
-    /// The node of each key's component, once it is compiled.
+    /// By number in `keys`: the circuit node of that component, once it is compiled.
     cache: Vec<Option<Node>>,
     key: Vec<u32>,
     parts: Vec<Component>,
@@ -28,7 +28,7 @@ pub(super) struct Shared {
 }
 
 impl Shared {
-    /// Also returns the component of all the clauses.
+    /// Sets up the shared state. Also returns the initial component, which has all the clauses.
     pub(super) fn new(
         cnf: Cnf,
         solver: SatSolver,
@@ -54,7 +54,7 @@ impl Shared {
         meter.spend(STEP_WORK + self.solver.take_work() + self.components.take_work())
     }
 
-    /// The place of a component in the cache.
+    /// Returns a component's index in `cache`, and adds an empty entry if the component is new.
     fn entry(&mut self, component: &Component) -> usize {
         self.components.key(component, &mut self.key);
         let entry = self.keys.intern(&self.key);
@@ -63,13 +63,13 @@ impl Shared {
     }
 }
 
-/// What is left to do. Between them, the steps of a branch or of a decision leave one node.
+/// A pending step on a walk's explicit stack. Together, the steps of one branch or decision leave one node on `nodes`.
 enum Step {
-    /// Decide a variable of a component, which has this place in the cache.
+    /// Branch on both values of `var` in a component, whose index in the cache is `entry`.
     Decide { component: Component, var: usize, entry: usize },
-    /// Add the nodes of the last two branches.
+    /// Sum the nodes of the last two branches, and cache the result at `entry`.
     Add { entry: usize },
-    /// Assume a literal, and start on what is left of the component.
+    /// Assume a literal, and schedule the components that remain of `component`.
     Branch { component: Component, lit: Lit },
     /// Multiply the nodes from `first` on, and undo the branch.
     Multiply { first: usize, height: usize },
@@ -79,7 +79,7 @@ pub(super) struct Walk {
     branching: Branching,
     steps: Vec<Step>,
     nodes: Vec<Node>,
-    /// While it is paused: the stack of its components, and the true literals of each open branch.
+    /// While the walk is paused: the stack of its components, and in `levels` the true literals of each open branch.
     stack: Vec<u32>,
     levels: Vec<Vec<Lit>>,
 }
@@ -96,7 +96,7 @@ impl Walk {
         }
     }
 
-    /// Goes on for about this much work, and returns the roots if that was enough.
+    /// Resumes the walk for about `work` units. Returns each root's circuit node if it has finished.
     ///
     /// The solver may have learnt more since the last turn, so that a waiting component has
     /// variables with values. That does no harm: they follow from that component alone.
@@ -144,8 +144,8 @@ impl Walk {
         Ok(())
     }
 
-    /// Opens a branch that has a model, and leaves false for one that has none. If the meter stops
-    /// the solver before it knows which, the step is put back.
+    /// Assumes `lit` and schedules the rest of `component`, or pushes the false node if that has no model. If the meter
+    /// stops the solver before it knows which, the step is put back.
     fn branch(
         &mut self,
         component: Component,
@@ -181,8 +181,9 @@ impl Walk {
         satisfiable.map(drop)
     }
 
-    /// Pushes the nodes of a branch's literals and known parts, and a decision for each new part.
-    /// Returns the variables of the parts that are not yet known to have a model.
+    /// Splits `component` under the current assignment. Pushes the nodes of its assigned literals and cached
+    /// subcomponents, and schedules a decision for each new subcomponent. Returns the variables of those that are not
+    /// yet known to have a model.
     fn expand(&mut self, component: &Component, shared: &mut Shared) -> Vec<u32> {
         for &var in shared.components.vars(component) {
             let lit = Lit::positive(var as usize);
@@ -203,7 +204,7 @@ impl Walk {
             if part.violated {
                 doubtful.extend_from_slice(shared.components.vars(&part));
             }
-            // A part with hidden variables alone is true, given that it has a model.
+            // A component with only projected-away variables is true, given that it has a model.
             if let Some(var) = self.branching.choose(&part, &shared.components, &shared.solver) {
                 self.steps.push(Step::Decide { component: part, var, entry });
             }
