@@ -1,4 +1,4 @@
-//! The tensor functions of a circuit.
+//! [`CircuitOp`]: a compiled circuit as differentiable tensor functions.
 
 use burn::module::Module;
 use burn::tensor::{Bool, Device, Int, Tensor};
@@ -10,10 +10,10 @@ use crate::error::Error;
 use crate::kernel::{Query, Seed};
 use crate::ops::{Divisor, Draw, Labels, Request, Target, zeros};
 
-/// A circuit as a Burn op, on whichever device its input is.
+/// A compiled circuit as a differentiable Burn op, which runs on the device of its input.
 ///
-/// Each function is one node on Burn's tape, whatever the circuit's size. The op has no parameters,
-/// so it can be a field of a module. Clones share the lowered circuit and its uploads.
+/// Each function is one node on Burn's autodiff tape, whatever the circuit's size. The op has no parameters, so it can
+/// be a field of a module. Clones share the circuit's kernel form and its copies on devices.
 ///
 /// ```
 /// use burn::prelude::*;
@@ -46,7 +46,7 @@ pub struct CircuitOp {
 saves!(CircuitOp);
 
 impl CircuitOp {
-    /// The op of a circuit. It is lowered for a device on its first use there.
+    /// Wraps a circuit as an op. The circuit is converted for a device's kernel on its first use there.
     pub fn new(circuit: &Circuit) -> Self {
         Self { rule: Rule::of(Prepared::of_circuit(circuit)) }
     }
@@ -56,7 +56,7 @@ impl CircuitOp {
         self.rule.prepared.constraint.circuit()
     }
 
-    /// A batch of labels conditioned on the circuit, which answers every other query.
+    /// Conditions a batch of predictions on the circuit. The result has every query, such as marginals and top-k.
     ///
     /// # Shapes
     ///
@@ -66,7 +66,7 @@ impl CircuitOp {
         self.one_root("CircuitOp::condition").condition_in("CircuitOp::condition", labels)
     }
 
-    /// Each root's log count: with probabilities as labels, `log P(φ ∧ evidence)`.
+    /// Returns each root's log weighted model count. With probabilities as labels, that is `log P(φ ∧ evidence)`.
     ///
     /// It is −∞ for an impossible row. All roots share one forward and one backward pass.
     ///
@@ -79,10 +79,10 @@ impl CircuitOp {
         self.request("CircuitOp::log_count", labels.into()).values(Query::LogCount)
     }
 
-    /// The log weight of each root's heaviest model: the Tropical semiring.
+    /// Returns the log weight of each root's heaviest satisfying assignment (*model*), by the Tropical semiring.
     ///
-    /// The gradient is the paper's *greedy* one, not the derivative of the maximum. A log label
-    /// gets the weight of the heaviest model with its literal, over that of the heaviest of all.
+    /// The gradient is the *greedy* one of algebraic backprop, not the derivative of the maximum. A log label gets the
+    /// weight of the heaviest model with its literal, divided by that of the heaviest model of all.
     ///
     /// # Shapes
     ///
@@ -115,7 +115,7 @@ impl CircuitOp {
         self.one_root("CircuitOp::entropy").condition_in("CircuitOp::entropy", labels.into()).entropy()
     }
 
-    /// Each row's heaviest model, with a value for every variable, given ones too.
+    /// Returns each row's most probable satisfying assignment, with a value for every variable, given ones too.
     ///
     /// A row that is impossible, or has a NaN, is all −1. Padding is a value like any other.
     ///
@@ -128,7 +128,7 @@ impl CircuitOp {
         self.pick("CircuitOp::most_probable", labels.into(), Query::MostProbable, 0)
     }
 
-    /// One exact sample of the models for each row, laid out as by [`most_probable`](Self::most_probable).
+    /// Draws one satisfying assignment per row, exactly, laid out as by [`most_probable`](Self::most_probable).
     ///
     /// Rows are drawn independently, and the same seed gives the same samples.
     ///
@@ -143,7 +143,7 @@ impl CircuitOp {
 
     /// Whether each row's assignment satisfies each root.
     ///
-    /// A row with a value that its variable lacks, such as −1, is no model.
+    /// A row with a value that its variable lacks, such as −1, satisfies no root.
     ///
     /// # Shapes
     ///

@@ -1,4 +1,4 @@
-//! What all layers have in common: their configs, and the ways to and from their rules.
+//! Macros that all layers share: for their configs, their `init` functions, and access to their rule.
 
 use std::any::TypeId;
 
@@ -64,7 +64,7 @@ macro_rules! config {
                 Ok(Self {
                     $($required: saved.$required,)?
                     $($field: saved.$field.unwrap_or($default),)*
-                    // A config that was saved with a seed and nothing more always drew by that seed.
+                    // A saved config that has a seed but lacks the flag always used that seed, even a seed of zero.
                     $($($is_set: saved.$is_set.unwrap_or(saved.$field.is_some()),)?)*
                 })
             }
@@ -86,8 +86,8 @@ macro_rules! first {
     };
 }
 
-/// Gives a config the three ways to take a rule, on top of its own `build(source)`. They may all take
-/// one more argument, which comes with a paragraph for the docs.
+/// Gives a config `init`, `init_with_parts` and `init_with_circuit`, which call its own `build(source)`. All three may
+/// take one extra argument, whose doc comment is added to the docs of `init`.
 macro_rules! inits {
     ($config:ident -> $layer:ident $(, $(#[$doc:meta])* $more:ident: $type:ty)?) => {
         impl $config {
@@ -97,15 +97,15 @@ macro_rules! inits {
             ///
             /// # Errors
             ///
-            /// If the formula is not one over `variables`, the budget runs out, or the estimator lacks a
-            /// query that is needed. A rule with no model is refused if it would give a loss or samples of zero.
+            /// If the formula is not one over `variables`, the budget runs out, or the estimator lacks a query that is
+            /// needed. An unsatisfiable rule is refused if its loss or samples would always be zero.
             pub fn init(&self, variables: &crate::Variables, formula: &crate::Formula $(, $more: $type)?) -> crate::Result<$layer> {
                 self.build(Source::Formula(variables, formula) $(, $more)?)
             }
 
             #[doc = concat!("Builds a [`", stringify!($layer), "`] from formulas that must all hold.")]
             ///
-            /// With [`Estimator::Parts`] each is one part.
+            /// With [`Estimator::Parts`], each formula is compiled separately, as one part.
             ///
             /// # Errors
             ///
@@ -128,16 +128,17 @@ macro_rules! inits {
     };
 }
 
-/// Gives a layer `rule` and `condition`, from its field `rule` and any `scores` beside that.
+/// Gives a layer the methods `rule` and `condition`, from its `rule` field and any separate field of scores. Optionally
+/// adds the methods that count the rule's parts and the latest batch's impossible rows.
 macro_rules! hands_out {
     ($layer:ident $(<$answer:ident>)? $(with $scores:ident)? $(, $parts:ident and $impossible:ident)?) => {
         impl$(<$answer: std::fmt::Debug + Send + Sync>)? $layer$(<$answer>)? {
-            /// The layer's rule, which shares its compiled form and any scores.
+            /// Returns the layer's rule, which shares the layer's compiled form and any learned scores.
             pub fn rule(&self) -> crate::Rule {
                 crate::Rule { $($scores: self.$scores.clone(),)? ..self.rule.clone() }
             }
 
-            /// A batch of labels conditioned on the layer's rule, which answers every other query.
+            /// Conditions a batch of predictions on the layer's rule. The result has every query, such as top-k.
             ///
             /// # Shapes
             ///
@@ -147,12 +148,15 @@ macro_rules! hands_out {
             }
 
             $(
-                /// How many parts the rule is in: one, unless [`Estimator::Parts`] had to split it.
+                /// Returns how many separately compiled parts the rule has: one, unless [`Estimator::Parts`] split it.
                 pub fn $parts(&self) -> usize {
                     self.rule.part_count()
                 }
 
-                /// How many rows of the latest batch were impossible, or were missed by every sample and flip.
+                /// Returns how many rows of the latest batch got the probability zero.
+                ///
+                /// Under sampling, that includes a row in which no sample, and no change of one variable in a sample,
+                /// satisfied the rule.
                 ///
                 /// A clone counts its own batches. This waits for the device.
                 pub fn $impossible(&self) -> usize {
@@ -165,7 +169,7 @@ macro_rules! hands_out {
 
 pub(super) use {config, first, hands_out, inits};
 
-/// Reads a field as it is written, without the tag that some formats give an `Option`.
+/// Deserialises a field that is present into `Some`, without the tag that some formats expect for an `Option`.
 ///
 /// A size that a 64-bit target saved may not fit a 32-bit one, and is then read as [`memory_limit`] says.
 pub(super) fn present<'de, T: Deserialize<'de> + 'static, D: Deserializer<'de>>(

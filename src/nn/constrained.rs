@@ -22,20 +22,33 @@ use crate::ops::Positions;
 
 config! {
     /// The settings of a [`ConstrainedOutput`].
+    ///
+    /// ```
+    /// use burn::prelude::*;
+    /// use burn_amc::{ConstrainedOutputConfig, Variables, logic::exactly};
+    ///
+    /// let mut vars = Variables::new();
+    /// let bits = vars.boolean_vec("bit", 3);
+    /// let layer = ConstrainedOutputConfig::new().with_zero_infinity(true).init(&vars, &exactly(2, &bits))?;
+    /// assert_eq!(layer.predict(Tensor::<2>::zeros([1, 3], &Device::flex())).sum().into_scalar::<i32>(), 2);
+    /// # Ok::<(), burn_amc::Error>(())
+    /// ```
     ConstrainedOutputConfig {
-        /// How the rule's probability is found.
+        /// How the rule's probability is computed: exactly, by sampling, or by belief propagation between parts.
         estimator / with_estimator: Estimator = Estimator::Exact,
         /// Whether a target that breaks the rule has the loss zero, not ∞. Its gradient is zero either way.
         /// A rule with no model is then an error, since its loss would always be zero.
         zero_infinity / with_zero_infinity: bool = false,
-        /// The limits of the compiler.
+        /// The limits on compiling the rule to a circuit.
         budget / with_budget: Budget = Budget::default(),
-        /// Fixes the whole sequence of samples. Without a seed, the device's generator draws them.
+        /// The seed that makes all sampling repeatable. Without one, the device's generator draws the samples.
         seed / with_seed: u64 = 0 => seed_is_set,
-        /// For a mixture, or a rule without a circuit: how long the search for one row's prediction may go
-        /// on, in steps of a few nanoseconds. It takes up to 32 times as many if it has found nothing by then.
+        /// The limit on the search for one row's prediction, in steps of a few nanoseconds.
+        ///
+        /// Only a mixture, or a rule without a circuit, is searched. A search that has found nothing by the limit takes
+        /// up to 32 times as many steps.
         search_steps / with_search_steps: u64 = 30_000_000,
-        /// How much each part counts, where the estimator has split the rule.
+        /// Each part's weight in belief propagation, if `Estimator::Parts` has split the rule.
         part_weights / with_part_weights: PartWeights = PartWeights::FromRule,
     }
 }
@@ -77,7 +90,7 @@ impl ConstrainedOutputConfig {
     }
 }
 
-/// A network's distribution, conditioned on a constraint: every prediction satisfies it.
+/// A structured output layer: a network's distribution conditioned on a rule, which every prediction satisfies.
 ///
 /// It is a [`Rule`] with a loss, and can learn correlations beyond the rule's by [`Scores`] and by a
 /// [`Mixture`]. Targets and predictions are `[batch, predicted variables]`, as [`Conditioned`] explains.
@@ -99,7 +112,7 @@ impl ConstrainedOutputConfig {
 /// Its functions panic if the shapes of their tensors do not fit the variables.
 #[derive(Module, Debug)]
 pub struct ConstrainedOutput {
-    /// The rule's scores are kept here, where records have them.
+    /// The rule's learned scores, moved out of `rule` because saved records have them at this path.
     scores: LearnedScores,
     rule: Rule,
     #[module(skip)]
@@ -111,7 +124,7 @@ hands_out!(ConstrainedOutput with scores, part_count and impossible_rows);
 saves!(ConstrainedOutput);
 
 impl ConstrainedOutput {
-    /// The layer of a circuit, with the default [`ConstrainedOutputConfig`].
+    /// Builds the layer from a circuit, with the default [`ConstrainedOutputConfig`].
     ///
     /// # Errors
     ///
@@ -121,8 +134,8 @@ impl ConstrainedOutput {
         ConstrainedOutputConfig::new().init_with_circuit(circuit)
     }
 
-    /// Whether a target that breaks the constraint has the loss zero, not ∞. Its gradient is zero
-    /// either way. Under a rule with no model the loss stays ∞.
+    /// Sets whether a target that breaks the constraint has the loss zero, not ∞. Its gradient is zero either way.
+    /// Under an unsatisfiable rule the loss stays ∞.
     #[deprecated(note = "use `ConstrainedOutputConfig::with_zero_infinity`")]
     pub fn with_zero_infinity(self, zero_infinity: bool) -> Self {
         Self { zero_infinity: zero_infinity && self.rule.prepared.check_has_model().is_ok(), ..self }
@@ -137,7 +150,7 @@ impl ConstrainedOutput {
         self.scores.val()
     }
 
-    /// Sets the scores, as [`Rule::with_scores`] does.
+    /// Sets the learned scores, as [`Rule::with_scores`] does.
     ///
     /// # Shapes
     ///
@@ -154,7 +167,7 @@ impl ConstrainedOutput {
         self
     }
 
-    /// The loss `−log P(target | rule)`, reduced over the batch. A negative target is summed over.
+    /// The loss `−log P(target | rule)`, reduced over the batch. A negative target value is marginalised out.
     ///
     /// # Shapes
     ///
@@ -173,7 +186,7 @@ impl ConstrainedOutput {
         reduce(self.losses(log_probs), mixture.whole, reduction)
     }
 
-    /// The loss `−log P(target | rule, evidence)` of each row. A negative target is summed over.
+    /// The loss `−log P(target | rule, evidence)` of each row. A negative target value is marginalised out.
     ///
     /// # Shapes
     ///
@@ -215,7 +228,7 @@ impl ConstrainedOutput {
         self.outputs("ConstrainedOutput::predict", labels).predict()
     }
 
-    /// Each row's most probable output, and whether that is proven: see [`Conditioned::search`].
+    /// Finds each row's most probable valid output, and says whether it is proven best: see [`Conditioned::search`].
     ///
     /// # Shapes
     ///
@@ -226,7 +239,7 @@ impl ConstrainedOutput {
         self.outputs("ConstrainedOutput::search", labels).search()
     }
 
-    /// Each row's `k` most probable outputs, whose log-probabilities have no gradient here.
+    /// Lists each row's `k` most probable valid outputs. The log-probabilities that come with them have no gradient.
     ///
     /// # Shapes
     ///
@@ -271,7 +284,7 @@ impl ConstrainedOutput {
         self.outputs("ConstrainedOutput::log_prob", labels).log_prob_of_event(event)
     }
 
-    /// The reduced loss of targets at every position.
+    /// The loss `−log P(target | rule)` at every position of a sequence or an image, reduced to one number.
     #[deprecated(
         note = "use `forward` with `positions.flatten(targets)`: other `_at` functions are per position"
     )]

@@ -1,4 +1,4 @@
-//! Cursors applied to a batch of logits.
+//! Constrained decoding on tensors: applies each row's [`Cursor`] to a batch of next-token logits.
 
 use burn::tensor::{Tensor, TensorData};
 
@@ -7,9 +7,9 @@ use crate::tokens::Cursor;
 impl Cursor {
     /// Adds each cursor's [`log_weights`](Self::log_weights) to its row of logits, on their device.
     ///
-    /// A token that may not come next gets −∞. A row's largest weight is taken from all of them first, which changes no
-    /// probability and keeps the logits' digits. The rows may follow different rules. Apply this after a temperature,
-    /// and before top-k or top-p, which could otherwise leave no token that is allowed.
+    /// A token that may not come next gets −∞. A row's largest weight is first subtracted from all its weights, which
+    /// changes no probability and keeps the logits' precision. The rows may follow different rules. Apply this after a
+    /// temperature, and before top-k or top-p, which could otherwise leave no token that is allowed.
     ///
     /// ```
     /// use burn::tensor::{Device, Tensor};
@@ -44,7 +44,7 @@ impl Cursor {
             return logits;
         }
         let (weights, device) = (weights.concat(), logits.device());
-        // Shaders may assume that their arithmetic meets no infinity, so those are filled in and not added.
+        // Shaders may assume finite arithmetic, so −∞ is written by a mask and not added.
         let is_refused = TensorData::new(weights.iter().map(|own| own.is_infinite()).collect(), shape);
         let finite = weights.iter().map(|&own| if own.is_infinite() { 0.0 } else { own });
         let finite = Tensor::from_data(TensorData::new(finite.collect(), shape), (&device, logits.dtype()));

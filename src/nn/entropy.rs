@@ -17,10 +17,21 @@ use crate::ops::Labels;
 
 config! {
     /// The settings of an [`EntropyRegularizer`].
+    ///
+    /// ```
+    /// use burn::prelude::*;
+    /// use burn_amc::{Variables, nn::EntropyRegularizerConfig};
+    ///
+    /// let mut vars = Variables::new();
+    /// let [x, y] = vars.booleans(["x", "y"]);
+    /// let regularizer = EntropyRegularizerConfig::new().init(&vars, &(x ^ y))?;
+    /// assert_eq!(regularizer.forward_no_reduction(Tensor::<2>::zeros([4, 2], &Device::flex())).dims(), [4]);
+    /// # Ok::<(), burn_amc::Error>(())
+    /// ```
     EntropyRegularizerConfig {
-        /// It must give one circuit: `Exact`, or `Parts` for a rule that is small enough to be one part.
+        /// The estimator, which must yield one circuit: `Exact`, or `Parts` for a rule that fits in one part.
         estimator / with_estimator: Estimator = Estimator::Exact,
-        /// The limits of the compiler.
+        /// The limits on compiling the rule to a circuit.
         budget / with_budget: Budget = Budget::default(),
     }
 }
@@ -62,7 +73,7 @@ hands_out!(EntropyRegularizer);
 saves!(EntropyRegularizer { rule });
 
 impl EntropyRegularizer {
-    /// The regulariser of a circuit.
+    /// Builds the regulariser from a compiled circuit.
     ///
     /// # Errors
     ///

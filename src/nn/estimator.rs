@@ -22,7 +22,7 @@ pub enum Estimator {
     /// Compile the formula to a circuit, and count.
     #[default]
     Exact,
-    /// Sample, and never run the compiler (De Smet et al., 2023).
+    /// Estimate by sampling, with IndeCateR's gradient, and never run the compiler (De Smet et al., 2023).
     ///
     /// The estimate of `P` is unbiased, but `−log` of it is not. The gradient in a logit is between
     /// −1 and 1, as the true one is. A row in which no sample, and no change of one variable in a
@@ -45,7 +45,7 @@ pub enum Estimator {
     /// part. Otherwise it is approximate, and its value can be far off where its gradient is good.
     /// [`Budget::part_edges`](crate::Budget::part_edges) limits the size of a part.
     Parts {
-        /// How often the parts exchange marginals. Zero gives the plain sum of their losses.
+        /// The rounds of belief propagation. Zero gives the plain sum of the parts' losses.
         rounds: usize,
     },
     /// Keep the `k` most probable proofs of each atom, and count their disjunction exactly (Huang et al., 2021).
@@ -61,7 +61,7 @@ pub enum Estimator {
 }
 
 impl Estimator {
-    /// Refuses an estimator that a program cannot run by.
+    /// Returns an error unless a `ProgramLayer` can use this estimator, with these settings.
     pub(super) fn check_for_programs(self) -> Result<()> {
         match self {
             Self::TopKProofs { k } => check_proof_count(k),
@@ -72,7 +72,7 @@ impl Estimator {
         }
     }
 
-    /// Refuses an estimator that a rule cannot run by.
+    /// Returns an error unless a `Rule` can use this estimator, with these settings.
     pub(super) fn check(self) -> Result<()> {
         match self {
             Self::TopKProofs { .. } => Err(Error::Invalid(

@@ -5,10 +5,10 @@ use std::any::type_name;
 use burn::module::{Module, ModuleMapper, Param, QLora, Quantizer};
 use burn::tensor::{DType, Tensor};
 
-/// Maps a parameter, but does not quantize it: rounding a few scores or probabilities saves no memory,
-/// and would change the rule. One that is loaded quantized is turned into floats again.
+/// Applies `mapper` to a parameter, but does not quantize it: rounding a few scores or probabilities saves no memory,
+/// and would change the rule. A parameter that is loaded quantized is turned into floats again.
 pub(super) fn map_unquantized<M: ModuleMapper>(old: Param<Tensor<1>>, mapper: &mut M) -> Param<Tensor<1>> {
-    // A parent module hands its quantizer on as it does any mapper, so only the type tells it apart.
+    // A quantizer arrives here like any other mapper, so only its type's name identifies it.
     if type_name::<M>() == type_name::<Quantizer>() {
         return old;
     }

@@ -1,4 +1,4 @@
-//! IndeCateR for any function of the samples.
+//! The expectation of any function of sampled variables, with the IndeCateR gradient estimator.
 
 use burn::module::Module;
 use burn::tensor::{Int, Tensor};
@@ -13,22 +13,33 @@ use crate::kernel::{Encoding, Query, QueryKind};
 use crate::logic::{Literal, Variables};
 use crate::ops::{Labels, Request, from_values, integers};
 
-/// About the most elements that the function is handed at once.
+/// Roughly the most tensor elements that the user's function gets in one call with forced values.
 const CHUNK: usize = 1 << 22;
 
 config! {
     /// The settings of an [`Expectation`].
+    ///
+    /// ```
+    /// use burn_amc::{Variables, nn::ExpectationConfig};
+    ///
+    /// let mut vars = Variables::new();
+    /// vars.categorical_vec("die", 2, 6);
+    /// let expectation = ExpectationConfig::new(1000).with_seed(7).init(&vars)?;
+    /// assert_eq!(expectation.rule().variables().len(), 2);
+    /// assert!(ExpectationConfig::new(0).init(&vars).is_err()); // At least one sample is needed.
+    /// # Ok::<(), burn_amc::Error>(())
+    /// ```
     ExpectationConfig(
         /// The samples per row and step.
         samples: usize
     ) {
-        /// Fixes the whole sequence of samples. Without a seed, the device's generator draws them.
+        /// The seed that makes all sampling repeatable. Without one, the device's generator draws the samples.
         seed / with_seed: u64 = 0 => seed_is_set,
     }
 }
 
 impl ExpectationConfig {
-    /// The expectation over independent `variables`.
+    /// Builds the layer, which samples each of `variables` independently.
     ///
     /// # Errors
     ///
@@ -76,8 +87,8 @@ impl Expectation {
     /// `function` maps assignments `[batch, n, variables]` to values `[batch, n]`, and is called
     /// several times with different `n`. Gradients also reach the tensors that it uses.
     ///
-    /// It only ever sees values that the variables have, padding included. A row that has none to draw, because all
-    /// labels of a variable are zero, gives zero and has no gradient.
+    /// `function` only ever sees values that the variables have, padding included. A row in which all labels of some
+    /// variable are zero cannot be sampled, so it gives zero and has no gradient.
     ///
     /// # Shapes
     ///
@@ -127,8 +138,8 @@ impl Expectation {
             return mean.squeeze_dim(1);
         }
 
-        // A column's slope is the mean with its literal forced, less that with the opposite one
-        // forced if the column stands for both.
+        // The derivative in a column's probability is the function's mean with that literal forced. A Boolean
+        // variable's single column also sets P(false), so there the mean with false forced is subtracted.
         let mut predicted = request.predicted();
         predicted.sort_by_key(|variable| layout.slots[variable.index()].columns.start);
         let (mut forced, mut own, mut opposite) = (Vec::new(), Vec::new(), Vec::new());
@@ -154,7 +165,7 @@ impl Expectation {
     }
 }
 
-/// The function's mean over the samples with each of the literals forced: `[batch, literals]`.
+/// Returns the function's mean over the samples, with each literal forced true in turn: `[batch, literals]`.
 fn forced_means(
     samples: &Tensor<3, Int>,
     literals: &[Literal],

@@ -1,4 +1,4 @@
-//! What a layer remembers of its latest batch.
+//! The log-probabilities of a layer's latest batch, kept so that `impossible_rows` can count their zeros.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -9,7 +9,7 @@ use burn::tensor::Tensor;
 #[derive(Default)]
 pub(super) struct Latest(Mutex<Option<Tensor<2>>>);
 
-/// A clone goes its own way, so that a copy of the model that validates leaves the original's alone.
+/// A clone has its own record, so that validating a copy of the model does not overwrite the original's.
 impl Clone for Latest {
     fn clone(&self) -> Self {
         Self(Mutex::new(self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()))
@@ -27,7 +27,7 @@ impl Latest {
         *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(log_probs.clone().without_autodiff());
     }
 
-    /// The rows in which no answer is possible.
+    /// Counts the rows of the latest batch in which every log-probability is −∞. This waits for the device.
     pub(super) fn impossible_rows(&self) -> usize {
         let latest = self.clone().0.into_inner().unwrap_or_else(PoisonError::into_inner);
         match latest.as_ref().map(Tensor::dims).zip(latest) {

@@ -7,12 +7,12 @@ use super::rule::Conditioned;
 use crate::kernel::{QueryKind, Support};
 use crate::ops::{Labels, off_the_tape};
 
-/// The sum or the mean of the losses of some labels. The mean of no rows is zero, not NaN.
+/// Reduces the per-row `losses` of `labels` to their sum or mean. The mean of no rows is zero, not NaN.
 ///
-/// Of the positions of sequences or images, padding does not count, and `BatchMean` is the sum over
-/// the size of the batch.
+/// Where the rows are positions of sequences or images, the mean leaves out padding, and `BatchMean` is the sum divided
+/// by the number of sequences or images.
 pub(super) fn reduce(losses: Tensor<1>, labels: Labels, reduction: Reduction) -> Tensor<1> {
-    // A half type cannot hold the number of an image's pixels.
+    // Half precision cannot hold a count as large as an image's pixels, so reduce in `f32`.
     if let half @ (DType::F16 | DType::BF16) = losses.dtype()
         && labels.rows() > 0
     {
@@ -43,7 +43,7 @@ pub(super) fn surprisal(log_probs: Tensor<1>, zero_infinity: bool) -> Tensor<1> 
     }
 }
 
-/// The marginals, detached from the tape if they are estimates, as pseudo-labels should be. A layer's `marginals` gives these.
+/// Returns the marginals for a layer's `marginals`. Estimated ones are detached, as pseudo-labels should be.
 #[track_caller]
 pub(super) fn constant_if_estimated(outputs: Conditioned) -> Tensor<2> {
     let marginals = outputs.marginals();

@@ -21,11 +21,22 @@ use crate::explain::Conjuncts;
 use crate::ops::Labels;
 
 config! {
-    /// The settings of a [`SatisfactionMetric`]. It compiles nothing, so they do not change its value.
+    /// The settings of a [`SatisfactionMetric`]. The metric compiles nothing, so they do not change its value.
+    ///
+    /// ```
+    /// use burn::train::metric::Metric;
+    /// use burn_amc::{Variables, nn::SatisfactionMetricConfig};
+    ///
+    /// let mut vars = Variables::new();
+    /// let [x, y] = vars.booleans(["x", "y"]);
+    /// let metric = SatisfactionMetricConfig::new().init(&vars, &(x | y))?;
+    /// assert_eq!(metric.name().as_str(), "Satisfaction");
+    /// # Ok::<(), burn_amc::Error>(())
+    /// ```
     SatisfactionMetricConfig {
-        /// Only `Parts` takes a circuit with several roots.
+        /// Only matters to `init_with_circuit`, where `Parts` is needed for a circuit with several roots.
         estimator / with_estimator: Estimator = Estimator::Exact,
-        /// Not used.
+        /// The limits of the compiler, which this metric never runs.
         budget / with_budget: Budget = Budget::default(),
     }
 }
@@ -66,7 +77,7 @@ pub struct SatisfactionMetric {
     state: NumericMetricState,
 }
 
-/// What a [`SatisfactionMetric`] reads. A `ClassificationOutput` supplies its output as logits.
+/// A batch of predictions for a [`SatisfactionMetric`]. A `ClassificationOutput` supplies its output as logits.
 ///
 /// ```
 /// use burn::prelude::*;
@@ -78,7 +89,7 @@ pub struct SatisfactionMetric {
 pub struct SatisfactionInput(Labels);
 
 impl SatisfactionInput {
-    /// A batch of a network's outputs.
+    /// Wraps a batch of a network's outputs. A plain tensor is taken as logits.
     pub fn new(labels: impl Into<Labels>) -> Self {
         Self(labels.into())
     }
@@ -91,7 +102,7 @@ impl Adaptor<SatisfactionInput> for ClassificationOutput {
 }
 
 impl SatisfactionMetric {
-    /// The metric of a circuit.
+    /// Builds the metric from a compiled circuit.
     ///
     /// # Errors
     ///

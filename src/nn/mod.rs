@@ -1,7 +1,7 @@
 //! What a model holds: losses, neural predicates and layers.
 //!
-//! A [`Rule`] is a formula that is ready to run, and [`Conditioned`] is a batch of a network's outputs
-//! given that rule. It has every query. A layer is a rule with a loss or a parameter, and hands out both.
+//! A [`Rule`] is a formula that is ready to run. [`Conditioned`] is a batch of a network's outputs given that rule, and
+//! has every query. A layer adds a loss or a parameter to a rule, and offers both by `rule()` and `condition()`.
 //!
 //! Each is built from a config. All but [`Expectation`] and [`ProgramLayer`] take a rule in the same way:
 //! `with_estimator` and `with_budget`, and then `init`, `init_with_parts` or `init_with_circuit`. A module's

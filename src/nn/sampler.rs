@@ -15,12 +15,23 @@ use crate::ops::{Labels, Request};
 
 config! {
     /// The settings of a [`Sampler`].
+    ///
+    /// ```
+    /// use burn::prelude::*;
+    /// use burn_amc::{Variables, logic::exactly, nn::SamplerConfig};
+    ///
+    /// let mut vars = Variables::new();
+    /// let two_of_five = exactly(2, vars.boolean_vec("chosen", 5));
+    /// let sampler = SamplerConfig::new().with_seed(7).init(&vars, &two_of_five)?;
+    /// assert_eq!(sampler.forward(Tensor::<2>::zeros([1, 5], &Device::flex())).sum().into_scalar::<f32>(), 2.0);
+    /// # Ok::<(), burn_amc::Error>(())
+    /// ```
     SamplerConfig {
-        /// It must give one circuit: `Exact`, or `Parts` for a rule that is small enough to be one part.
+        /// The estimator, which must yield one circuit: `Exact`, or `Parts` for a rule that fits in one part.
         estimator / with_estimator: Estimator = Estimator::Exact,
-        /// The limits of the compiler.
+        /// The limits on compiling the rule to a circuit.
         budget / with_budget: Budget = Budget::default(),
-        /// Fixes the whole sequence of samples. Without a seed, the device's generator draws them.
+        /// The seed that makes all sampling repeatable. Without one, the device's generator draws the samples.
         seed / with_seed: u64 = 0 => seed_is_set,
     }
 }
@@ -59,7 +70,7 @@ hands_out!(Sampler);
 saves!(Sampler { rule });
 
 impl Sampler {
-    /// The sampler of a circuit. Each call draws afresh, and the seed fixes the whole sequence.
+    /// Builds the sampler from a circuit. Each call draws afresh, and the seed fixes the whole sequence.
     ///
     /// # Errors
     ///

@@ -11,14 +11,14 @@ use crate::format::sealed::LAYER;
 use crate::ops::{from_values, working_type};
 use crate::stored::{decode, encode};
 
-/// The file of a layer, from its name and its stored form.
+/// Returns the bytes of a layer's file, from the layer's name and its stored form.
 pub(super) fn to_file(layer: &str, form: &impl Serialize) -> Result<Vec<u8>> {
     let body =
         encode(&(layer, form)).map_err(|why| Error::Invalid(format!("cannot save the `{layer}`: {why}")))?;
     LAYER.seal(LAYER.version, &body)
 }
 
-/// The stored form in the file of a layer with this name.
+/// Decodes the stored form from the bytes of a file, which must hold a layer with this name.
 pub(super) fn from_file<T: DeserializeOwned>(layer: &str, file: &[u8]) -> Result<T> {
     let (body, _) = LAYER.open(file)?;
     // The name is read first, since another layer's form would only give an obscure error.
@@ -54,7 +54,7 @@ impl StoredValues {
         self.0.contains(&value)
     }
 
-    /// The values on a device, if there are `expected` of them.
+    /// Returns the values as a tensor on `device`, or an error unless there are `expected` of them.
     pub(super) fn restored(self, expected: usize, device: &Device) -> Result<Tensor<1>> {
         let dtype = if self.1 && device.supports_dtype(DType::F64) { DType::F64 } else { DType::F32 };
         (self.0.len() == expected)
@@ -65,8 +65,9 @@ impl StoredValues {
 
 /// Gives a layer `to_bytes`, `save`, `from_bytes` and `load`.
 ///
-/// The first form is for a layer that is a rule with one root, some plain fields, and after a `;` some that start
-/// at their defaults. Any other has its own `stored()` and `restored(form, device)`, which may take one more argument.
+/// The first form is for a layer whose fields are a rule with one root, some plain values, and after a `;` one field
+/// that is not saved and starts at its default. Any other layer defines its own `stored()` and
+/// `restored(form, device)`, which may take one more argument.
 macro_rules! saves {
     ($layer:ident { $rule:ident $(, $plain:ident: $type:ty)* $(; $fresh:ident)? }) => {
         impl $layer {
@@ -94,7 +95,7 @@ macro_rules! saves {
                 crate::nn::saved::to_file(stringify!($layer), &self.stored()?)
             }
 
-            /// Saves the layer as a file, which replaces any other at once or not at all.
+            /// Saves the layer as a file, which atomically replaces any file at that path.
             ///
             /// # Errors
             ///

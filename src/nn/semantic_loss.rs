@@ -17,17 +17,28 @@ use crate::ops::{Labels, Positions};
 
 config! {
     /// The settings of a [`SemanticLoss`].
+    ///
+    /// ```
+    /// use burn_amc::{SemanticLossConfig, Variables};
+    ///
+    /// let mut vars = Variables::new();
+    /// let [x, y] = vars.booleans(["x", "y"]);
+    /// let config = SemanticLossConfig::new().with_zero_infinity(true);
+    /// assert_eq!(config.init(&vars, &(x | y))?.part_count(), 1);
+    /// assert!(config.init(&vars, &(x & !x)).is_err()); // The loss of this rule would always be zero.
+    /// # Ok::<(), burn_amc::Error>(())
+    /// ```
     SemanticLossConfig {
-        /// How the rule's probability is found.
+        /// How the rule's probability is computed: exactly, by sampling, or by belief propagation between parts.
         estimator / with_estimator: Estimator = Estimator::Exact,
         /// Whether an impossible row has the loss zero, not ∞. Its gradient is zero either way. A rule
         /// with no model is then an error, since its loss would always be zero.
         zero_infinity / with_zero_infinity: bool = false,
-        /// The limits of the compiler.
+        /// The limits on compiling the rule to a circuit.
         budget / with_budget: Budget = Budget::default(),
-        /// Fixes the whole sequence of samples. Without a seed, the device's generator draws them.
+        /// The seed that makes all sampling repeatable. Without one, the device's generator draws the samples.
         seed / with_seed: u64 = 0 => seed_is_set,
-        /// How much each part counts, where the estimator has split the rule.
+        /// Each part's weight in belief propagation, if `Estimator::Parts` has split the rule.
         part_weights / with_part_weights: PartWeights = PartWeights::FromRule,
     }
 }

@@ -1,8 +1,9 @@
 //! How a record says which rule its parameters were trained under.
 //!
 //! A record has no place for a rule, but it keeps each parameter's id. So a learned parameter's id has 20 bits that
-//! mark its kind, 28 of a fingerprint, and 16 that tell layers apart. An id without the mark is from a record that
-//! has no fingerprints. A [`RuleStamp`] has the fingerprint in a tensor's name, which every store keeps.
+//! mark its kind, 28 of a fingerprint (a hash of its rule or clause), and 16 that tell layers apart. An id without the
+//! mark is from a record that has no fingerprints. A [`RuleStamp`] has the fingerprint in a tensor's name, which every
+//! store keeps.
 
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU16, Ordering};
@@ -13,10 +14,10 @@ use burn::module::{
 };
 use burn::tensor::{Device, Int, Tensor};
 
-/// The bits of a fingerprint that an id has.
+/// The mask for the 28 bits of a fingerprint that fit in a parameter's id.
 pub(super) const IN_AN_ID: u32 = (1 << 28) - 1;
 
-/// What the fingerprint in an id is of.
+/// The top 20 bits of a parameter's id, which say whether its fingerprint is that of a clause or of a scored rule.
 #[derive(Clone, Copy)]
 pub(super) enum Mark {
     Clause = 0xa3c71,
@@ -34,21 +35,22 @@ impl Mark {
     }
 }
 
-/// A number for a new layer. An optimiser keeps its state by id, so two layers of one rule must differ in theirs.
+/// Returns a fresh number for a layer's parameter ids. An optimiser keys its state by id, so two layers of one rule
+/// need different ids.
 pub(super) fn next_layer() -> u16 {
     static LAYERS: LazyLock<AtomicU16> = LazyLock::new(|| AtomicU16::new(rand::random()));
     LAYERS.fetch_add(1, Ordering::Relaxed)
 }
 
-/// A field for your model, which makes loading its record under another rule an error.
+/// A marker to keep in your model, so that loading the model's record under another rule is an error.
 ///
 /// Learned scores and probabilities check their rule by themselves, in Burn's own records. A stamp also guards
 /// a network that was trained under a rule without parameters, and it works in safetensors and PyTorch files. It is one
 /// integer tensor whose name has the rule's fingerprint, so another rule's stamp is a missing tensor.
 ///
-/// The fingerprint covers the variables, the formula, the names of tags and any scores. It does not cover the budget, nor
-/// the estimator of a rule without automata. A rule that is built from its circuit has another.
-/// Get one from [`Rule::stamp`](super::Rule::stamp) or [`ProgramLayer::stamp`](super::ProgramLayer::stamp).
+/// The fingerprint covers the variables, the formula, the names of tags and any scores. It does not cover the budget,
+/// nor the estimator of a rule without automata. The same rule has another fingerprint if it is built from its circuit.
+/// Get a stamp from [`Rule::stamp`](super::Rule::stamp) or [`ProgramLayer::stamp`](super::ProgramLayer::stamp).
 ///
 /// ```
 /// use burn::{nn::{Linear, LinearConfig}, prelude::*};
@@ -74,7 +76,7 @@ pub(super) fn next_layer() -> u16 {
 #[derive(Debug, Clone)]
 pub struct RuleStamp {
     name: String,
-    /// Only its name matters. Optimisers and quantizers leave an integer alone.
+    /// A dummy that is saved under `name`. It is an integer, so optimisers and quantizers leave it alone.
     tensor: Param<Tensor<1, Int>>,
 }
 

@@ -1,4 +1,4 @@
-//! A request that was checked, and its way to a backend: the types and the device.
+//! Runs a checked request on a backend, with any casts and moves between devices that this needs.
 
 use burn::backend::{Dispatch, DispatchDevice};
 use burn::tensor::{Bool, Device, Int, IntDType, Tensor};
@@ -9,7 +9,7 @@ use super::tensors::{no_rows, working_type};
 use crate::kernel::cpu::Batch;
 use crate::kernel::{Binding, Mode, Pass, Query};
 
-/// Tensors that fit a pass, which only lacks its query.
+/// The checked tensors and layout of one kernel pass. The method that runs it supplies the query.
 #[derive(Clone)]
 pub(crate) struct Call {
     pub(crate) pass: Pass,
@@ -20,21 +20,21 @@ pub(crate) struct Call {
 }
 
 impl Call {
-    /// The values of a differentiable query, in the input's type. A skipped row has no mass anywhere:
-    /// its log-marginals are −∞, and all else is zero.
+    /// Runs a differentiable query, and returns its values in the input's type. A skipped (padding) row gives −∞ for
+    /// log-marginals, and zero for any other query.
     pub(crate) fn values(mut self, query: Query) -> Tensor<2> {
         let (dtype, skipped) = (self.input.dtype(), self.skipped.take());
         let blank = if query == Query::LogMarginals { f32::NEG_INFINITY } else { 0.0 };
         blanked(self.run(query, Mode::Values).0.cast(dtype), skipped.as_ref(), blank)
     }
 
-    /// The one-hot code of a sample, in the input's type.
+    /// Draws a sample for each row, and returns it as zeros and ones in the input's columns and type.
     pub(crate) fn sample_code(mut self) -> Tensor<2> {
         let (dtype, skipped) = (self.input.dtype(), self.skipped.take());
         blanked(self.run(Query::Sample, Mode::Joint).1, skipped.as_ref(), 0.0).cast(dtype)
     }
 
-    /// The assignment that a query picks.
+    /// Runs `MostProbable` or `Sample`, and returns the assignment, `[batch, variables]`. A skipped row is all −1.
     pub(crate) fn pick(mut self, query: Query) -> Tensor<2, Int> {
         let skipped = self.skipped.take();
         let values = blanked(self.run(query, Mode::Values).0, skipped.as_ref(), -1.0);
@@ -43,7 +43,7 @@ impl Call {
         empty.unwrap_or_else(|| values.cast::<IntDType>(int))
     }
 
-    /// The call that compares these labels with those of another call on the same constraint.
+    /// Joins this call's tensors with those of another on the same constraint, for a cross-entropy or a KL divergence.
     pub(crate) fn beside(self, other: Self) -> Self {
         let binding = Binding {
             other: Some(Box::new(other.pass.layout.binding.clone())),
@@ -69,7 +69,7 @@ impl Call {
         }
     }
 
-    /// Has `work` run on the host, with the batch and whether each of its rows is skipped.
+    /// Copies the tensors to the host, and calls `work` with them and with whether each row is skipped.
     pub(crate) fn on_host<R>(&self, work: impl FnOnce(Batch<'_, f64>, Vec<bool>) -> R) -> R {
         let read = |tensor: Option<&Tensor<2>>| {
             let tensor = tensor.filter(|tensor| !tensor.dims().contains(&0));
@@ -97,7 +97,7 @@ impl Call {
     }
 }
 
-/// The matrix with `blank` throughout the rows that are skipped.
+/// Returns the matrix with its `skipped` rows filled with `blank`.
 pub(super) fn blanked(matrix: Tensor<2>, skipped: Option<&Tensor<2, Bool>>, blank: f32) -> Tensor<2> {
     match skipped.filter(|_| matrix.dims()[1] > 0) {
         Some(skipped) => matrix.clone().mask_fill(skipped.clone().expand(matrix.dims()), blank),
@@ -145,7 +145,7 @@ fn is_served(device: &DispatchDevice) -> bool {
     }
 }
 
-/// Where the tensors of a backend that is not served take a detour to.
+/// Returns the CPU device that runs the op for a backend that this crate was built without.
 #[cfg(feature = "flex")]
 fn host_device(_: &Device) -> Device {
     Device::flex()

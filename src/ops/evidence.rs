@@ -1,4 +1,4 @@
-//! All that labels say beside their tensor, as one matrix of values. Padding is evidence too.
+//! Gathers the labels' evidence and padding into one integer matrix. Padding is evidence of a special value.
 
 use burn::tensor::{Bool, DType, Device, Int, IntDType, Tensor, TensorData};
 use rustc_hash::FxHashSet;
@@ -8,10 +8,10 @@ use super::tensors::saturated;
 use crate::kernel::{Constraint, Observed};
 use crate::logic::{Variable, Variables};
 
-/// What each column of some evidence is, and its values unless there are none.
+/// A description of each column of the evidence, and its matrix `[batch, columns]`, which is `None` if it is empty.
 pub(super) type Gathered = (Vec<Observed>, Option<Tensor<2, Int>>);
 
-/// The evidence side by side, as it is. Panics, in the name of `function`, if it does not fit.
+/// Concatenates the labels' evidence, without applying padding. Panics, naming `function`, if it does not fit.
 #[track_caller]
 pub(super) fn joined(function: &str, variables: &Variables, labels: &Labels) -> Gathered {
     let (mut observed, mut parts) = (Vec::new(), Vec::new());
@@ -32,8 +32,10 @@ fn column(variable: Variable, labelled: bool) -> Observed {
     Observed { variable: variable.index(), labelled, in_condition: None }
 }
 
-/// The evidence with the padding value at each padded position, and nowhere else. The evidence that
-/// was there is ignored, but the `strict` variables must have had the padding value already.
+/// Concatenates the labels' evidence, with the padding value at each padded position and nowhere else.
+///
+/// Evidence at a padded position is overwritten. The row becomes impossible if a `strict` variable did not have the
+/// padding value there already, or if its length is out of range.
 #[track_caller]
 pub(super) fn padded(
     function: &str,
@@ -108,7 +110,7 @@ pub(super) fn padded(
     (observed, Some(misfit.into_iter().fold(values, |values, misfit| values.mask_fill(misfit, LACKED))))
 }
 
-/// The end of a message about a shape, if the batch has more positions than the sequences.
+/// Returns a hint to append to a shape error if the batch has more positions than were declared, and else nothing.
 pub(super) fn too_long(constraint: &Constraint, positions: Option<usize>) -> String {
     match (constraint.declared_positions(), positions) {
         (Some(declared), Some(positions)) if positions > declared => format!(
@@ -119,10 +121,10 @@ pub(super) fn too_long(constraint: &Constraint, positions: Option<usize>) -> Str
     }
 }
 
-/// A value that no variable has.
+/// A value that no variable has, so that observing it makes a row impossible.
 const LACKED: i32 = i32::MAX;
 
-/// The columns of the evidence.
+/// Builds per-column constants in the shape of the evidence matrix, `[rows, observed.len()]`.
 struct Columns<'a> {
     variables: &'a Variables,
     observed: &'a [Observed],
@@ -131,7 +133,7 @@ struct Columns<'a> {
 }
 
 impl Columns<'_> {
-    /// A number for each column's variable, in every row.
+    /// Returns a matrix whose every row has `number(variable)` for each column's variable.
     fn of(&self, number: impl Fn(Variable) -> usize) -> Tensor<2, Int> {
         let row: Vec<i32> =
             self.observed.iter().map(|o| number(self.variables.get(o.variable)) as i32).collect();
@@ -142,8 +144,8 @@ impl Columns<'_> {
         row.expand([self.rows, self.observed.len()])
     }
 
-    /// The values, where one that is off by one does not pass for padding. With them come each
-    /// column's padding value, and where the values had it.
+    /// Replaces each padding value in `values` by `LACKED`, so that a class that is one too large is not taken for
+    /// padding. Returns the new values, each column's padding value, and a mask of the entries that were replaced.
     fn unpadded(&self, values: Tensor<2, Int>) -> (Tensor<2, Int>, Tensor<2, Int>, Tensor<2, Bool>) {
         let padding =
             self.of(|variable| variable.padding().map_or(LACKED as usize, |padding| padding.value()));
@@ -152,7 +154,7 @@ impl Columns<'_> {
     }
 }
 
-/// The matrices side by side, unless there are none.
+/// Concatenates matrices along their columns. Returns `None` if there are none.
 pub(super) fn side_by_side<K: burn::tensor::kind::Basic>(
     parts: impl IntoIterator<Item = Tensor<2, K>>,
 ) -> Option<Tensor<2, K>> {
@@ -162,7 +164,7 @@ pub(super) fn side_by_side<K: burn::tensor::kind::Basic>(
         .reduce(|left, right| if right.dims()[1] == 0 { left } else { Tensor::cat(vec![left, right], 1) })
 }
 
-/// The mask as integers, after a column of zeros and before one of ones.
+/// Returns the mask as integers, with a column of zeros before it and a column of ones after it.
 fn with_ends(mask: &Tensor<2, Bool>, device: &Device) -> Tensor<2, Int> {
     let [rows, positions] = mask.dims();
     let [never, always] = [0, 1].map(|flag| Tensor::<2, Int>::full([rows, 1], flag, (device, DType::I32)));

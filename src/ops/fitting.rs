@@ -10,8 +10,8 @@ use super::tensors::{no_rows, zeros};
 use crate::kernel::Constraint;
 use crate::logic::Variable;
 
-/// The constraint over just the positions that the labels have or name. Evidence on the variable of an open
-/// sequence becomes evidence on its first positions.
+/// Returns a rule of automata resized to the positions that the labels have or name, and any other rule unchanged. In
+/// `labels`, evidence on the variable of an open sequence becomes evidence on its first positions.
 pub(super) fn fitted(constraint: &Arc<Constraint>, labels: &mut Labels) -> Arc<Constraint> {
     let Some(declared) = constraint.automata().map(|own| &own.tables.declared) else {
         return constraint.clone();
@@ -30,20 +30,20 @@ pub(super) fn fitted(constraint: &Arc<Constraint>, labels: &mut Labels) -> Arc<C
         None => 0,
     };
     let positions = (columns.div_ceil(width) + given).max(named).max(padded);
-    // Labels that cannot be right are checked against the declared sequence, which the message then describes.
+    // Labels of an invalid shape keep the declared length, so that the later error message describes that.
     let is_shorter =
         first.padding().is_some() && padded > 0 && positions < declared.len() && columns % width == 0;
     if first.is_open() || is_shorter { constraint.with_positions(positions) } else { constraint.clone() }
 }
 
-/// The number of positions up to the last of these variables.
+/// Returns one more than the last sequence position among these variables, or zero if none has a position.
 fn reach<'a>(variables: impl IntoIterator<Item = &'a Variable>) -> usize {
     let positions = variables.into_iter().filter(|own| !own.is_open()).filter_map(|own| own.position());
     positions.max().map_or(0, |last| last + 1)
 }
 
-/// The labels' tensor with their predicted scores after it, for each of the constraint's positions. Panics, in
-/// the name of `function`, if those are not what the constraint has.
+/// Returns the labels' tensor with their predicted scores appended as columns, zero-filled to the constraint's
+/// positions. Panics, naming `function`, if the scores are not those that the constraint expects.
 #[track_caller]
 pub(super) fn with_predicted_scores(function: &str, constraint: &Constraint, labels: &Labels) -> Tensor<2> {
     let (input, rows, automata) = (labels.tensor.clone(), labels.rows(), constraint.automata());

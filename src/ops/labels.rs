@@ -1,4 +1,4 @@
-//! What a batch says about the variables.
+//! [`Labels`]: a batch of a network's predictions, with any evidence, padding and predicted scores.
 
 use burn::tensor::{Bool, Int, Tensor};
 
@@ -43,15 +43,16 @@ pub struct Labels {
     pub(super) padding: Option<Padding>,
     /// The predicted scores as a matrix, and the last two sizes that they came with.
     pub(crate) scores: Option<(Tensor<2>, [usize; 2])>,
-    /// For the positions of sequences or images: the rows that are padding, and the size of the batch.
+    /// For labels from `Positions`: a mask of the rows that are padding, `[rows, 1]`.
     pub(crate) skipped: Option<Tensor<2, Bool>>,
+    /// For labels from `Positions`: the number of sequences or images that the rows come from.
     pub(crate) batch: Option<usize>,
 }
 
 /// Where each row's sequences end.
 #[derive(Debug, Clone)]
 pub(super) enum Padding {
-    /// `[batch, 1]`.
+    /// Each row's length, `[batch, 1]`.
     Lengths(Tensor<2, Int>),
     /// `[batch, positions]`, true for padding.
     Mask(Tensor<2, Bool>),
@@ -90,7 +91,7 @@ impl Labels {
         Self::new(tensor, Encoding::Logits)
     }
 
-    /// Labels from log-probabilities. A Boolean variable's must not be above zero.
+    /// Labels from log-probabilities. That of a Boolean variable must not be above zero.
     ///
     /// # Shapes
     ///
@@ -99,8 +100,8 @@ impl Labels {
         Self::new(tensor, Encoding::LogProbs)
     }
 
-    /// Labels from probabilities, from 0 to 1. The gradient is right at both ends. A categorical variable's are taken
-    /// as they are, and need not sum to one.
+    /// Labels from probabilities, from 0 to 1. The gradient is right even at exactly 0 and 1. A categorical variable's
+    /// probabilities are taken as they are, and need not sum to one.
     ///
     /// # Shapes
     ///
@@ -119,8 +120,8 @@ impl Labels {
         Self::new(tensor, Encoding::LogWeights)
     }
 
-    /// Fixes variables that the network does **not** predict, such as an input or the label of a
-    /// row. They have no columns in the tensor, and their labels are one.
+    /// Fixes variables that the network does **not** predict, such as an input or a row's true class. They have no
+    /// columns in the tensor, and each of their values has the weight one.
     ///
     /// A value that the variable lacks makes the row impossible.
     ///
@@ -188,8 +189,8 @@ impl Labels {
         Self { padding: Some(Padding::Mask(mask)), ..self }
     }
 
-    /// Gives each row and position its [predicted scores](crate::logic::Scores::predicted), which get a
-    /// gradient as the labels do. A score of −∞ rules out what it counts, and those of padding are ignored.
+    /// Gives each row and position its [predicted scores](crate::logic::Scores::predicted), which get a gradient as the
+    /// labels do. A score of −∞ rules out the outputs that it applies to. Scores at padding are ignored.
     ///
     /// # Shapes
     ///
@@ -209,7 +210,7 @@ impl Labels {
         self.evidence.iter().any(|evidence| evidence.labelled && !evidence.variables.is_empty())
     }
 
-    /// Whether they say nothing beside their tensor.
+    /// Returns whether the labels are just a tensor, with no evidence, padding, scores or skipped rows.
     pub(crate) fn is_plain(&self) -> bool {
         self.evidence.is_empty() && self.padding.is_none() && self.scores.is_none() && self.skipped.is_none()
     }
@@ -233,7 +234,8 @@ impl Labels {
         variables.iter().filter(move |variable| !given.contains(variable)).copied()
     }
 
-    /// How many positions of the sequences this batch has. If no number fits the tensor, all.
+    /// Returns how many sequence positions this batch has, or `usize::MAX` without padding. With lengths, that is
+    /// inferred from the tensor's width, and is the declared number if no other fits.
     pub(super) fn positions(&self, variables: &[Variable]) -> usize {
         let declared =
             || variables.iter().filter_map(|variable| variable.position()).max().map_or(0, |last| last + 1);
@@ -241,7 +243,7 @@ impl Labels {
             None => usize::MAX,
             Some(Padding::Mask(mask)) => mask.dims()[1],
             Some(Padding::Lengths(_)) => {
-                // The columns of the other variables, and then those of each position.
+                // `widths[0]` counts the columns outside any sequence, and `widths[p + 1]` those of position `p`.
                 let mut widths = vec![0; declared() + 1];
                 for variable in self.not_given(variables) {
                     widths[variable.position().map_or(0, |at| at + 1)] += self.encoding.columns(variable);
@@ -255,13 +257,14 @@ impl Labels {
         }
     }
 
-    /// The labels with each row `times` times in a row.
+    /// Repeats each row `times` times, with the copies in consecutive rows.
     pub(crate) fn repeated(self, times: usize) -> Self {
         let tensor = repeat_rows(self.tensor.clone(), times);
         self.with_repeated_rest(tensor, times)
     }
 
-    /// For labels that have several components side by side: a row for each component.
+    /// Reshapes a mixture's labels from `[batch, components * columns]` to `[batch * components, columns]`, and repeats
+    /// the evidence, padding and scores for each component.
     #[track_caller]
     pub(crate) fn unmixed(mut self, function: &str, components: usize) -> Self {
         let [rows, all] = self.tensor.dims();

@@ -38,7 +38,7 @@ pub struct Positions<const D: usize> {
     pub(crate) grid: Grid<D>,
 }
 
-/// The sizes of a batch of positions, with that of the columns moved to the end.
+/// The shape of a batch of sequences or images, with the axis of the columns moved to the end.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Grid<const D: usize>([usize; D]);
 
@@ -53,7 +53,7 @@ impl<const D: usize> Grid<D> {
         std::array::from_fn(|i| if i == D - 1 { Self::COLUMNS } else { i + usize::from(i >= Self::COLUMNS) })
     }
 
-    /// One row per position.
+    /// Flattens a tensor to `[positions, columns]`. Panics, naming `function`, if its positions are not this grid's.
     #[track_caller]
     pub(crate) fn rows<K: Basic>(self, function: &str, tensor: Tensor<D, K>) -> Tensor<2, K> {
         let (actual, mut expected) = (tensor.dims(), tensor.dims());
@@ -62,13 +62,13 @@ impl<const D: usize> Grid<D> {
         tensor.permute(Self::axes()).flatten(0, D - 2)
     }
 
-    /// The other way round.
+    /// Reshapes `[positions, columns]` back to the layout of the sequences or images. This is the inverse of `rows`.
     pub(crate) fn arranged<K: Basic>(self, rows: Tensor<2, K>) -> Tensor<D, K> {
         let mut sizes = self.0;
         sizes[D - 1] = rows.dims()[1];
         let back: [usize; D] =
             std::array::from_fn(|axis| Self::axes().iter().position(|&a| a == axis).unwrap_or(0));
-        // A size of zero in a new shape stands for the old size at its place.
+        // `reshape` reads a size of zero as "keep the old size", so an empty result is built directly.
         match sizes.contains(&0) {
             true => Tensor::empty(back.map(|i| sizes[i]), (&rows.device(), rows.dtype())),
             false => rows.reshape(sizes).permute(back),

@@ -14,14 +14,14 @@ use crate::kernel::{
 };
 use crate::logic::Variable;
 
-/// Labels under a constraint, with all that is asked of them but the query.
+/// The unchecked inputs of one kernel pass: a constraint, labels, and any scores, target, divisor and sampling.
 #[derive(Clone)]
 pub(crate) struct Request {
     /// The public function that a panic names.
     pub(crate) function: &'static str,
     pub(crate) constraint: Arc<Constraint>,
     pub(crate) labels: Labels,
-    /// In place of the labels' one encoding.
+    /// An encoding for each variable, which overrides the labels' single one.
     pub(crate) encodings: Option<Encodings>,
     pub(crate) scores: Option<Tensor<1>>,
     pub(crate) target: Option<Target>,
@@ -30,35 +30,36 @@ pub(crate) struct Request {
     pub(crate) draw: Draw,
 }
 
-/// Evidence that a count has, and its [`Divisor`] has not.
+/// The event whose probability is asked for: evidence that applies to the count, but not to its [`Divisor`].
 #[derive(Clone)]
 pub(crate) enum Target {
-    /// A value or −1 for each predicted variable.
+    /// `[batch, predicted variables]`: each variable's value, or −1 to marginalise it out.
     Values(Tensor<2, Int>),
     /// `[batch, predicted variables, values]`: the values that each may have.
     Sets(Tensor<3, Bool>),
-    /// The values of variables without columns, and the one that they have in the divisor. A
-    /// variable of a sequence must have the padding value just where the row is padded.
+    /// Variables without label columns, their values in each row, and the value that they all take in the divisor. A
+    /// variable of a sequence must have the padding value exactly where the row is padded.
     Answers(Vec<Variable>, Tensor<2, Int>, i32),
     /// A value for every variable, which may be the padding. A negative one makes the row impossible.
     Assignment(Tensor<2, Int>),
 }
 
 impl Target {
-    /// What stands in its place in the divisor, where variables without columns still need a value.
+    /// Returns the target to use when counting the divisor. Only `Answers` has one, since variables without columns
+    /// still need a value there.
     pub(crate) fn in_divisor(&self) -> Option<Self> {
         let Self::Answers(variables, values, instead) = self else { return None };
         Some(Self::Answers(variables.clone(), values.full_like(*instead), *instead))
     }
 }
 
-/// What a count is divided by.
+/// The normaliser that a weighted model count is divided by, to give a conditional probability.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Divisor {
     One,
-    /// The count of the last root, without the target.
+    /// The count of the last root without the target, which gives `P(target | rule, evidence)`.
     Condition,
-    /// That count without the labels' evidence on predicted variables either.
+    /// The count without the target or any evidence on predicted variables, which gives `P(target, evidence | rule)`.
     Rule,
 }
 
@@ -78,7 +79,7 @@ impl Request {
         Self { target: Some(target), divisor, ..self }
     }
 
-    /// The request for values that need no gradient.
+    /// Detaches the labels and the scores, for a result that needs no gradient.
     pub(crate) fn off_the_tape(mut self) -> Self {
         self.labels.tensor = off_the_tape(self.labels.tensor);
         self.labels.scores = self.labels.scores.map(|(scores, sizes)| (off_the_tape(scores), sizes));
@@ -95,7 +96,7 @@ impl Request {
         self.checked().values(query)
     }
 
-    /// Panics if the tensors do not fit the constraint.
+    /// Checks the tensors against the constraint, and lays them out as a `Call`. Panics if they do not fit.
     #[track_caller]
     pub(crate) fn checked(mut self) -> Call {
         let (function, constraint, rows) = (self.function, self.constraint.clone(), self.labels.rows());
@@ -181,7 +182,7 @@ impl Request {
         }
     }
 
-    /// The predicted variables. Panics unless the targets have a column for each.
+    /// Returns the predicted variables, and panics unless `targets` has a column for each.
     #[track_caller]
     fn fitting_targets(&self, targets: &Tensor<2, Int>) -> Vec<Variable> {
         let (function, predicted) = (self.function, self.predicted());
@@ -194,8 +195,8 @@ impl Request {
         predicted
     }
 
-    /// The target as sets of values, unless it is empty. Beside evidence on its variables, a value
-    /// becomes a set of one, because a variable has just one column of evidence.
+    /// Returns a `Values` or `Sets` target as a mask of allowed values, or `None` if it is empty or of another kind.
+    /// Values need this form when their variables also have evidence, since a variable has just one evidence column.
     #[track_caller]
     fn sets(&self, target: &Target) -> Option<Tensor<3, Bool>> {
         let predicted = self.predicted();

@@ -1,4 +1,4 @@
-//! The search for the most probable transcripts, over prefixes (Graves et al., 2006; Hannun et al., 2014).
+//! CTC prefix beam search for the most probable transcripts (Graves et al., 2006; Hannun et al., 2014).
 
 use rustc_hash::FxHashMap;
 
@@ -7,7 +7,7 @@ use crate::logic::automata::ArcTable;
 
 const NEVER: f64 = f64::NEG_INFINITY;
 
-/// A sequence of symbols that a row's frames may spell.
+/// A sequence of symbols that CTC beam search decoded from one row's frames, with its log-probability.
 ///
 /// ```
 /// use burn::prelude::*;
@@ -21,12 +21,13 @@ const NEVER: f64 = f64::NEG_INFINITY;
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Transcript {
-    /// Its classes, none of which is the blank.
+    /// The decoded classes, none of which is the blank.
     pub symbols: Vec<usize>,
-    /// The log-probability that the frames spell it, over all alignments. It is not conditioned on the rule.
+    /// The log-probability of `symbols`, summed over all alignments. It is not conditioned on the rule.
     pub log_prob: f64,
 }
 
+/// A prefix beam search of `width` prefixes, among the transcripts that the automaton `table` accepts.
 pub(super) struct Search<'a> {
     table: &'a ArcTable,
     members: Lists<u32>,
@@ -35,21 +36,22 @@ pub(super) struct Search<'a> {
     needed: Vec<Needed>,
 }
 
-/// The fewest frames that take a state to an end.
+/// The fewest frames that lead from one state of the automaton to an accepting state.
 #[derive(Clone, Copy)]
 struct Needed {
     frames: usize,
-    /// The symbol that they must start with, if there is no choice. Right after itself, it needs a blank first.
+    /// The first symbol of that shortest way, if there is no choice. If it repeats the prefix's last symbol, a blank
+    /// must come first, which costs one more frame.
     only_by: Option<u32>,
 }
 
-/// A prefix in the beam.
+/// A partial transcript in the beam, with the automaton's state after it.
 #[derive(Clone, Copy)]
 struct Prefix {
-    /// The node of the prefix without its last symbol, and that symbol. The empty prefix has the blank.
+    /// The trie node of the prefix without its last symbol, and that symbol. The empty prefix has the blank.
     key: (u32, u32),
     state: u32,
-    /// The log-probabilities of its alignments that end in a blank, and in its last symbol.
+    /// The log-probability of the prefix's alignments that end in a blank, and of those that end in its last symbol.
     logs: [f64; 2],
 }
 
@@ -61,16 +63,16 @@ impl<'a> Search<'a> {
         Self { table, members, blank, width, needed }
     }
 
-    /// The best `k` that the beam finds. `frames` has each frame's log-probabilities.
+    /// Returns the `k` most probable transcripts that the beam finds. `frames` has each frame's log-probabilities.
     pub(super) fn best(&self, frames: &[Vec<f64>], k: usize) -> Vec<Transcript> {
-        // Each prefix that was ever kept, as its key.
+        // A trie of every prefix that was ever in the beam. Each node is a `Prefix::key`.
         let (mut nodes, mut numbers) = (Vec::<(u32, u32)>::new(), FxHashMap::default());
         let mut beam = vec![Prefix { key: (u32::MAX, self.blank as u32), state: 0, logs: [0.0, NEVER] }];
         for (frame, left) in frames.iter().zip((0..frames.len()).rev()) {
             let mut next: Vec<Prefix> = beam.iter().map(|own| self.stayed(own, frame)).collect();
             let places: FxHashMap<(u32, u32), usize> = beam.iter().map(|own| own.key).zip(0..).collect();
             next.iter_mut().for_each(|own| self.drop_late(own, left));
-            // Whatever is below all of a full beam cannot enter it.
+            // Once the beam is full, a new prefix that scores below all its members cannot enter it.
             let floor = next.iter().map(Prefix::log_prob).fold(f64::INFINITY, f64::min);
             let floor = if next.len() >= self.width { floor } else { NEVER };
             for prefix in &beam {
@@ -101,7 +103,7 @@ impl<'a> Search<'a> {
             }
             beam = ranked.into_iter().take(self.width).map(|own| own.1).collect();
         }
-        // The beam has lost some alignments of each prefix, so those that it ends with are scored anew.
+        // Pruning has lost some alignments of each prefix, so the final prefixes are scored again, exactly.
         let ended = beam.iter().filter(|own| self.table.ends[own.state as usize].is_some()).map(|own| {
             let keys = std::iter::successors(Some(own.key), |key| nodes.get(key.0 as usize).copied());
             let mut symbols: Vec<usize> =
@@ -115,7 +117,7 @@ impl<'a> Search<'a> {
         ended
     }
 
-    /// The prefix after a frame that adds nothing to it: a blank, or its last symbol again.
+    /// Returns the prefix after a frame that does not lengthen it: a blank, or its last symbol again.
     fn stayed(&self, prefix: &Prefix, frame: &[f64]) -> Prefix {
         Prefix {
             logs: [prefix.log_prob() + frame[self.blank], prefix.logs[1] + frame[prefix.key.1 as usize]],
@@ -123,7 +125,7 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Drops the alignments that cannot reach an end in the frames that are `left`.
+    /// Drops the prefix's alignments that cannot reach an accepting state in the `left` frames that remain.
     fn drop_late(&self, prefix: &mut Prefix, left: usize) {
         let Needed { frames, only_by } = self.needed[prefix.state as usize];
         if frames > left {
@@ -140,8 +142,8 @@ impl Prefix {
     }
 }
 
-/// A search backwards from the ends, in order of distance. A symbol costs one frame, and one more for a
-/// blank if the way on must start with the same symbol.
+/// Finds each state's distance in frames to an accepting state, by Dijkstra's algorithm run backwards. A symbol costs
+/// one frame, and one more for a blank if the rest of the way must start with the same symbol.
 fn fewest_frames(table: &ArcTable, members: &Lists<u32>) -> Vec<Needed> {
     let incoming =
         Lists::grouped(table.states(), table.arcs.keyed().map(|(from, arc)| (arc.to, [from, arc.class])));
@@ -154,7 +156,7 @@ fn fewest_frames(table: &ArcTable, members: &Lists<u32>) -> Vec<Needed> {
         for state in std::mem::take(&mut by_frames[frames]) {
             let Some(after) = Some(needed[state]).filter(|own| own.frames == frames) else { continue };
             for &[from, class] in &incoming[state] {
-                // Three symbols of a class tell whether there is a choice among the cheapest.
+                // Trying three symbols of a class is enough to tell whether several are equally cheap.
                 for &symbol in members[class as usize].iter().take(3) {
                     let (cost, own) =
                         (frames + 1 + usize::from(after.only_by == Some(symbol)), &mut needed[from as usize]);
@@ -173,7 +175,7 @@ fn fewest_frames(table: &ArcTable, members: &Lists<u32>) -> Vec<Needed> {
     needed
 }
 
-/// The log-probability that the frames spell the symbols. Even places are blanks, and odd ones the symbols.
+/// Returns `log P(symbols | frames)` by the CTC forward algorithm. Even states are blanks, and odd ones the symbols.
 fn log_prob(frames: &[Vec<f64>], symbols: &[usize], blank: usize) -> f64 {
     let class = |place: usize| if place.is_multiple_of(2) { blank } else { symbols[place / 2] };
     let mut logs = vec![NEVER; 2 * symbols.len() + 1];
@@ -190,6 +192,6 @@ fn log_prob(frames: &[Vec<f64>], symbols: &[usize], blank: usize) -> f64 {
 
 fn log_add(a: f64, b: f64) -> f64 {
     let (low, high) = if a < b { (a, b) } else { (b, a) };
-    // Further down, the smaller one changes no digit.
+    // Below a ratio of e^−40, the smaller term is lost to rounding.
     if low - high > -40.0 { high + (low - high).exp().ln_1p() } else { high }
 }

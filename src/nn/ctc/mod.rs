@@ -20,11 +20,21 @@ use crate::ops::{Labels, Request};
 
 config! {
     /// The settings of a [`Ctc`].
+    ///
+    /// ```
+    /// use burn::prelude::*;
+    /// use burn_amc::nn::CtcConfig;
+    ///
+    /// let ctc = CtcConfig::new(3).with_blank(2).init()?; // `a`, `b` and the blank.
+    /// let logits = Tensor::<3>::from_floats([[[4.0, 0.0, 0.0], [0.0, 4.0, 0.0], [0.0, 0.0, 4.0]]], &Device::flex());
+    /// assert_eq!(ctc.align(logits, &[[0, 1]]).into_data().iter::<i32>().collect::<Vec<_>>(), [0, 1, 2]);
+    /// # Ok::<(), burn_amc::Error>(())
+    /// ```
     CtcConfig(
-        /// The number of classes of a frame, with the blank.
+        /// The number of classes that a frame can have, including the blank.
         classes: usize
     ) {
-        /// The class that spells nothing.
+        /// The index of the blank class, which adds no symbol to a transcript.
         blank / with_blank: usize = 0,
         /// Whether a transcript that does not fit its frames has the loss zero, not ∞. Its gradient is zero
         /// either way.
@@ -59,9 +69,9 @@ impl CtcConfig {
 
 /// The CTC loss, forced alignment and decoding (Graves et al., 2006).
 ///
-/// A network gives each frame a class. The frames *spell* what is left once repeats are merged and blanks are
-/// dropped. Its functions take logits of `[batch, frames, classes]`, or any [`Labels`], such as those
-/// [with lengths](Labels::with_lengths).
+/// A network gives each frame a class. The frames *spell* the transcript that remains once repeats are merged and
+/// blanks are dropped. The layer's functions take logits of `[batch, frames, classes]`, or any [`Labels`], such as
+/// those [with lengths](Labels::with_lengths).
 ///
 /// ```
 /// use burn::{nn::loss::Reduction, prelude::*};
@@ -141,7 +151,7 @@ impl Ctc {
         self.spelling("Ctc::align", labels.into(), transcripts).predict()
     }
 
-    /// The rule for one batch, in which the frames of row `i` spell a sequence that `automata[i]` accepts.
+    /// Builds the rule for one batch, in which the frames of row `i` spell a sequence that `automata[i]` accepts.
     ///
     /// The automata read classes, and their arcs on the blank are left out. The rule has
     /// [every query](Conditioned), and minus its log count is the loss. For one automaton that all batches
@@ -149,13 +159,13 @@ impl Ctc {
     ///
     /// # Errors
     ///
-    /// If an automaton has other values than the classes, or passes the [limits](Automaton#limits) over frames.
+    /// If an automaton's alphabet is not the classes, or its CTC form exceeds the [limits](Automaton#limits).
     pub fn rule(&self, automata: &[Automaton]) -> Result<Rule, Error> {
         let over_frames: Vec<_> = automata.par_iter().map(|automaton| automaton.ctc(self.blank)).collect();
         self.frames.per_row(&over_frames.into_iter().collect::<Result<Vec<_>, _>>()?)
     }
 
-    /// Up to `k` distinct transcripts for each row that `allowed` accepts, the most probable first.
+    /// Decodes up to `k` distinct transcripts per row among those that `allowed` accepts, the most probable first.
     ///
     /// **The search is approximate**, since the most probable transcript is NP-hard to find. It keeps the config's
     /// `beam_width` prefixes at each frame, or `k` if that is more, so it can miss a better transcript. Those that
@@ -167,7 +177,7 @@ impl Ctc {
     ///
     /// # Errors
     ///
-    /// If `allowed` has other values than the classes. [`Automaton::any`] allows everything.
+    /// If the alphabet of `allowed` is not the classes. [`Automaton::any`] allows everything.
     #[track_caller]
     pub fn beam_search(
         &self,
@@ -215,7 +225,7 @@ impl Ctc {
         )
     }
 
-    /// The labels, given that each row spells its transcript.
+    /// Conditions the labels on each row's frames spelling that row's transcript. A panic names `function`.
     #[track_caller]
     fn spelling(
         &self,

@@ -15,11 +15,11 @@ use crate::logic::{self, Fold, Formula, Variables};
 use crate::nn::rule::Source;
 use crate::ops::{Labels, integers};
 
-/// The answers that can occur, numbered as they were found.
+/// The distinct results of a predicate's fold, numbered in the order in which they were found.
 pub(super) struct Answers<A> {
     pub(super) list: Vec<A>,
     pub(super) numbers: FxHashMap<A, u32>,
-    /// Without a fold: the one value that stands for any answer.
+    /// For a predicate without a fold, the value `()` that stands for any answer. With a fold, `None`.
     pub(super) unnamed: Option<A>,
 }
 
@@ -36,8 +36,8 @@ impl<A> Debug for Answers<A> {
 }
 
 impl NeuralPredicateConfig {
-    /// The predicate whose answer is the result of a [`fold`](logic::fold). The labels have columns
-    /// for all of `variables`.
+    /// Builds a predicate whose answer is the result of a [`fold`](logic::fold) over the variables' values. The labels
+    /// have columns for all of `variables`.
     ///
     /// ```
     /// use burn::tensor::{Device, Tensor};
@@ -90,7 +90,7 @@ impl NeuralPredicateConfig {
         let answer = [last.variable];
         layers.push(last);
         let rule = Formula::of_layers(Layers::reduced(layers, std::iter::once(true)));
-        // Samples are fastest on a circuit, but need none.
+        // Sampling is fastest on a circuit, but can use the formula if compiling runs out of budget.
         let source = match Compiler::new().with_budget(self.budget).compile(&variables, &rule) {
             Err(Error::OutOfBudget(_)) if self.estimator.sampling().is_some() => {
                 Source::Formula(&variables, &rule)
@@ -101,7 +101,7 @@ impl NeuralPredicateConfig {
         Ok(NeuralPredicate { rule, answer, by_value, latest, values: Arc::new(values) })
     }
 
-    /// The predicate whose answer is a plain function of the values of all `variables`: see [`logic::function`].
+    /// Builds a predicate whose answer is a Rust function of all `variables`' values: see [`logic::function`].
     ///
     /// # Errors
     ///
@@ -116,13 +116,13 @@ impl NeuralPredicateConfig {
 }
 
 impl<A: Clone + Eq + Hash + Debug + Send + Sync> NeuralPredicate<A> {
-    /// The answers of a fold that can occur. Their positions are the columns of
+    /// Returns the answers that the predicate's fold can give. Their indices are the columns of
     /// [`log_distribution`](Self::log_distribution), and what [`log_prob`](Self::log_prob) takes.
     pub fn answers(&self) -> &[A] {
         &self.values.list
     }
 
-    /// The log-probability of each row's own answer, given as a value of the fold. One that cannot occur is impossible.
+    /// Returns the log-probability of `answers[i]`, a result of the fold, in row `i`. It is −∞ if that cannot occur.
     ///
     /// # Shapes
     ///

@@ -27,14 +27,25 @@ const MOST_ANSWERS: usize = 1 << 20;
 
 config! {
     /// The settings of a [`NeuralPredicate`].
+    ///
+    /// ```
+    /// use burn::prelude::*;
+    /// use burn_amc::{NeuralPredicateConfig, Variables, logic::Sum};
+    ///
+    /// let mut vars = Variables::new();
+    /// let (digits, sum) = (vars.categorical_vec("digit", 2, 10), vars.categorical("sum", 19));
+    /// let addition = NeuralPredicateConfig::new().init(&vars, &Sum::of(&digits).equals(sum), &[sum])?;
+    /// assert_eq!(addition.log_distribution(Tensor::<3>::zeros([1, 2, 10], &Device::flex())).dims(), [1, 19]);
+    /// # Ok::<(), burn_amc::Error>(())
+    /// ```
     NeuralPredicateConfig {
-        /// How the rule's probability is found.
+        /// How the rule's probability is computed: exactly, by sampling, or by belief propagation between parts.
         estimator / with_estimator: Estimator = Estimator::Exact,
-        /// The limits of the compiler.
+        /// The limits on compiling the rule to a circuit.
         budget / with_budget: Budget = Budget::default(),
-        /// Fixes the whole sequence of samples. Without a seed, the device's generator draws them.
+        /// The seed that makes all sampling repeatable. Without one, the device's generator draws the samples.
         seed / with_seed: u64 = 0 => seed_is_set,
-        /// How much each part counts, where the estimator has split the rule.
+        /// Each part's weight in belief propagation, if `Estimator::Parts` has split the rule.
         part_weights / with_part_weights: PartWeights = PartWeights::FromRule,
     }
 }
@@ -68,9 +79,9 @@ impl NeuralPredicateConfig {
     }
 }
 
-/// The probability of an answer that follows by a rule from what networks predict.
+/// A layer that gives the probability of an answer, such as a sum of digits, that a rule derives from predictions.
 ///
-/// The labels have columns for every variable but those of the answer. One that is
+/// The labels have columns for every variable but those of the answer. A predicate that is
 /// [made from a fold](NeuralPredicateConfig::init_with_fold) has answers of your own type `A`.
 ///
 /// ```
@@ -99,7 +110,8 @@ pub struct NeuralPredicate<A: Debug + Send + Sync = ()> {
     rule: Rule,
     #[module(skip)]
     answer: Vec<Variable>,
-    /// For one answer variable: the circuit with a root for each of its values, without and with their sum.
+    /// For a single answer variable: the circuit with a root for each of its values, built on first use. The second
+    /// entry has one more root, which is the sum of the others.
     #[module(skip)]
     by_value: Arc<[OnceLock<CircuitOp>; 2]>,
     #[module(skip)]
@@ -112,7 +124,7 @@ pub struct NeuralPredicate<A: Debug + Send + Sync = ()> {
 hands_out!(NeuralPredicate<A>, part_count and impossible_rows);
 
 impl<A: Debug + Send + Sync> NeuralPredicate<A> {
-    /// The log-probability of each row's own answer. Train on minus its mean.
+    /// Returns the log-probability of `answers[i]` in row `i`. Train on minus its mean.
     ///
     /// A negative answer sums over that variable's values,
     /// which is "any answer" if the rule allows one answer for each input: see [`Labels::given`].
@@ -128,7 +140,7 @@ impl<A: Debug + Send + Sync> NeuralPredicate<A> {
         self.latest.noted(self.rule.condition_in("NeuralPredicate::log_prob", labels).log_count())
     }
 
-    /// The log-probability of each position's own answer, in a sequence or an image.
+    /// Returns the log-probability of the given answer at each position of a sequence or an image.
     ///
     /// # Shapes
     ///
@@ -141,7 +153,7 @@ impl<A: Debug + Send + Sync> NeuralPredicate<A> {
         positions.grid.arranged(self.log_prob(positions.labels, answers).unsqueeze_dim(1))
     }
 
-    /// The log-probability of every answer.
+    /// Returns the log-probability of every possible answer, for each row.
     ///
     /// Several answer variables are read as the digits of one number, the first being the most
     /// significant. One answer variable takes a single exact pass. Several variables, parts or
@@ -154,7 +166,7 @@ impl<A: Debug + Send + Sync> NeuralPredicate<A> {
     ///
     /// # Panics
     ///
-    /// If that would be more than 2²⁰ of them.
+    /// If there are more than 2²⁰ answers, and each needs its own pass.
     #[track_caller]
     pub fn log_distribution(&self, labels: impl Into<Labels>) -> Tensor<2> {
         let is_exact = self.rule.support(QueryKind::LogCount) == Support::Exact;
@@ -201,18 +213,18 @@ impl<A: Debug + Send + Sync> NeuralPredicate<A> {
         )
     }
 
-    /// The variables of the answer. Pass them to [`Labels::given`] to [`condition`](Self::condition) on one.
+    /// Returns the answer's variables. To [`condition`](Self::condition) on an answer, pass them to [`Labels::given`].
     pub fn answer_variables(&self) -> &[Variable] {
         &self.answer
     }
 
-    /// The position of each row's likeliest answer among all, or of the first in a tie.
+    /// Returns the index of each row's likeliest answer (the first in a tie), or `None` if no answer is possible.
     #[track_caller]
     fn likeliest(&self, function: &'static str, mut labels: Labels) -> Vec<Option<usize>> {
         labels.tensor = off_the_tape(labels.tensor.clone()).cast(working_type([labels.tensor.dtype()]));
         let skipped =
             labels.skipped.clone().map_or(vec![false; labels.rows()], |own| own.into_data().iter().collect());
-        // Shares of their sum can be told apart even where all answers have a huge mask.
+        // Dividing by the answers' total keeps them distinguishable even if all share a mask such as −1e30.
         let log_probs =
             self.by_answer(function, labels, self.rule.prepared.constraint.is_compiled(), Divisor::Condition);
         let (count, log_probs): (_, Vec<f64>) = (log_probs.dims()[1], log_probs.into_data().iter().collect());
@@ -223,7 +235,8 @@ impl<A: Debug + Send + Sync> NeuralPredicate<A> {
         best.collect()
     }
 
-    /// Every answer's count over the divisor, `[batch, answers]`: from the circuit if `is_exact`.
+    /// Returns `log(count / divisor)` for every answer, `[batch, answers]`. If `is_exact`, the counts come from the
+    /// circuit. Otherwise they are estimated, and `divisor` is ignored.
     #[track_caller]
     fn by_answer(
         &self,
@@ -257,7 +270,7 @@ impl<A: Debug + Send + Sync> NeuralPredicate<A> {
         request.with_target(target, divisor).values(Query::LogCount).reshape([rows, count])
     }
 
-    /// The answer at a position among all, whose variables are the digits of that number.
+    /// Decodes an answer's index into a value for each answer variable, as the digits of a mixed-radix number.
     fn values_of(&self, mut position: usize) -> Vec<i32> {
         let mut values = vec![0; self.answer.len()];
         for (value, variable) in values.iter_mut().zip(&self.answer).rev() {

@@ -16,7 +16,7 @@ use crate::nn::rule::StoredRule;
 use crate::nn::saved::{fault, malformed, saves};
 use crate::stored::{Words, decode, encode};
 
-/// The rule, the variables of the answer, and a fold's answers unless it has none.
+/// A saved predicate: its rule, the indices of its answer variables, and its fold's answers if it has a fold.
 type StoredPredicate<L> = (StoredRule, Words, Option<L>);
 
 impl<A: Clone + Eq + Hash + Debug + Send + Sync + Serialize + DeserializeOwned> NeuralPredicate<A> {
@@ -28,7 +28,7 @@ impl<A: Clone + Eq + Hash + Debug + Send + Sync + Serialize + DeserializeOwned> 
     fn restored((rule, answer, list): StoredPredicate<Vec<A>>, device: &Device) -> Result<Self> {
         let rule = rule.restored_with_one_root(device)?;
         let answer = rule.variables().all_at(&answer).ok_or_else(malformed)?;
-        // Without a fold the answers are `()`, which only that type can be read from.
+        // Without a fold `A` must be `()`. Decoding an encoded `()` as `A` checks that, and gives the value.
         let unit = || encode(&()).ok().and_then(|unit| decode(&unit).ok());
         let no_fold = || fault("the saved predicate has no fold, so it is a `NeuralPredicate<()>`".into());
         let unnamed = list.is_none().then(|| unit().ok_or_else(no_fold)).transpose()?;

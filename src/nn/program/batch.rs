@@ -1,4 +1,4 @@
-//! A batch of queries on its way to a tensor: shapes, then networks, then any searches, and last the op.
+//! Evaluates a batch of queries: grounds them, runs the networks, searches for any top-k proofs, and runs the op.
 
 use std::sync::Arc;
 
@@ -19,32 +19,33 @@ use crate::error::{Error, Result};
 use crate::nn::rule::Conditioned;
 use crate::ops::zeros;
 
-/// What is wanted of each query.
+/// What the caller wants computed for each query of a batch.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Wanted {
-    /// The probability of the answer that it carries.
+    /// The probability of the answer that was set by `Query::with_answer`.
     OwnAnswer,
     /// The probability of every answer.
     Answers,
     /// The probability of every answer, without a gradient, and the proofs of this many of the likeliest.
     Proofs(usize),
-    /// Its choices, given the answer that it carries.
+    /// The distribution of the query's random choices, given the answer that was set by `Query::with_answer`.
     Choices,
 }
 
-/// A query that has met no fault so far.
+/// The state of a query of the batch that has had no error so far.
 struct Live {
     row: QueryRow,
     places: Vec<Place>,
-    /// The root of the answer that it carries, if that is wanted.
+    /// The index of the query's given answer among its shape's roots, if only that answer is wanted.
     root: Option<i32>,
-    /// What its search has found, if it has had one.
+    /// The results of the query's top-k proof search, if one has run.
     found: Option<Found>,
 }
 
+/// The results of one query's top-k proof search.
 #[derive(Default)]
 struct Found {
-    /// One for each root that is wanted.
+    /// A log-probability and its gradient for each answer that is wanted.
     estimates: Vec<Estimate>,
     likeliest: Vec<LikelyAnswer>,
     choices: Option<Conditioned>,
@@ -55,9 +56,9 @@ pub(super) struct QueryBatch<'a> {
     queries: &'a [Query],
     wanted: Wanted,
     rows: Vec<OrFault<Live>>,
-    /// There is none if no query has an answer to find.
+    /// The batch's network outputs, parameters and constants. `None` if no query has an answer to evaluate.
     table: Option<LabelTable<'a>>,
-    /// The table's numbers, once a search has needed them.
+    /// A host copy of `table.numbers`, which is empty until a proof search needs it.
     host: Vec<f64>,
 }
 
@@ -103,7 +104,7 @@ impl<'a> QueryBatch<'a> {
         Ok(Live { root: root.transpose()?, places: places(&row)?, row, found: None })
     }
 
-    /// Returns the first fault, if faults end the batch.
+    /// Returns the first row's error, if `faults` says that an error ends the batch.
     fn check(&self, faults: Faults) -> Result<()> {
         let first =
             self.rows.iter().enumerate().find_map(|(number, row)| Some((number, row.as_ref().err()?)));
@@ -111,7 +112,8 @@ impl<'a> QueryBatch<'a> {
         first.map_or(Ok(()), |(number, fault)| Err(self.queries[number].blamed(number, fault)))
     }
 
-    /// Searches the rows that wait for it, in parallel. Says whether one has moved on to the fallback.
+    /// Runs the pending top-k proof searches in parallel. Returns whether some row ran out of budget and moved to the
+    /// fallback estimator, which may need another search.
     fn search(&mut self) -> bool {
         let waits =
             |live: &Live| live.found.is_none() && matches!(live.row.shape.evaluator, Evaluator::Searched(..));
@@ -128,7 +130,7 @@ impl<'a> QueryBatch<'a> {
             let Ok(live) = &mut self.rows[number] else { continue };
             match found {
                 Ok(found) => live.found = Some(found),
-                // Another row of its shape has other probabilities, so this fault is not remembered.
+                // Other rows of this shape have other probabilities and may succeed, so the error is not cached.
                 Err(fault) if shapes.falls_back(live.row.overrun.is_some(), &fault) => {
                     let attempt = self.attempt(&self.queries[number]).after(Some(Arc::new(fault)));
                     let row = shapes.rows(vec![attempt], Faults::StayInTheirRows).remove(0);
@@ -175,7 +177,7 @@ impl<'a> QueryBatch<'a> {
         Ok(found)
     }
 
-    /// The choices of the one query.
+    /// Returns the distribution of the random choices of the batch's single query, given its answer.
     pub(super) fn choices(mut self) -> Conditioned {
         let (Ok(live), Some(table)) = (self.rows.remove(0), &self.table) else {
             unreachable!("a fault ends the batch")
@@ -188,7 +190,7 @@ impl<'a> QueryBatch<'a> {
         }
     }
 
-    /// The log-probability of each query's own answer.
+    /// Returns the log-probability of each query's given answer, `[queries]`.
     pub(super) fn log_prob(&self) -> Tensor<1> {
         self.log_probs(1, |_| vec![0]).squeeze_dim(1)
     }
@@ -209,7 +211,7 @@ impl<'a> QueryBatch<'a> {
         Distribution { log_probs: self.log_probs(answers.len(), |row| columns[row].clone()), answers }
     }
 
-    /// Up to `count` answers of each query, from the batch's distribution.
+    /// Returns up to `count` of each query's likeliest answers. `answers` and `log_probs` come from `distribution`.
     pub(super) fn likeliest(
         &self,
         answers: &[Vec<String>],
@@ -237,7 +239,7 @@ impl<'a> QueryBatch<'a> {
     fn log_probs(&self, width: usize, columns: impl Fn(usize) -> Vec<usize>) -> Tensor<2> {
         let log_probs = match &self.table {
             Some(table) if width > 0 => {
-                // The rows of a shape run on the op together. All others have their values on the host.
+                // Rows of one shape share a call of the op. Searched and failed rows get their values on the host.
                 let (mut groups, mut numbers, mut on_host) =
                     (Vec::<Vec<_>>::new(), FxHashMap::default(), Vec::new());
                 for (number, row) in self.rows.iter().enumerate() {
@@ -260,12 +262,12 @@ impl<'a> QueryBatch<'a> {
         };
         self.layer.latest.record(&log_probs);
         let log_probs = tape::with_parameters(log_probs, &self.layer.logits.logits);
-        // A batch that needs no network and no parameter still has a backward pass, with nothing in it.
+        // A batch that needs no network and no parameter must still allow `backward()`, which then does nothing.
         let is_off_the_tape = log_probs.device().is_autodiff() && !log_probs.is_tracked();
         if is_off_the_tape { log_probs.detach().require_grad() } else { log_probs }
     }
 
-    /// `[rows, width]` for rows that were searched or have failed.
+    /// Returns the log-probabilities, `[rows, width]`, of rows that were searched for proofs or have failed (−∞).
     fn estimated(
         &self,
         table: &LabelTable<'_>,
@@ -284,7 +286,8 @@ impl<'a> QueryBatch<'a> {
         tape::with_zero_gradient(values.reshape([rows.len(), width]), vec![table.numbers.clone()])
     }
 
-    /// What became of each query, given `width` log-probabilities of each. This waits for their device.
+    /// Classifies each query as answered, impossible, failed and so on, from its `width` entries of `log_probs`. This
+    /// waits for the device.
     pub(super) fn outcomes<const D: usize>(&self, log_probs: &Tensor<D>, width: usize) -> Vec<RowOutcome> {
         let (program, values) = (self.layer.shapes.program(), read(log_probs));
         let outcome = |(number, (row, query)): (usize, (&OrFault<Live>, &Query))| {
@@ -308,7 +311,7 @@ impl<'a> QueryBatch<'a> {
     }
 }
 
-/// `[rows, width]` for rows of one shape that runs on the op.
+/// Runs the op on rows that share one shape, and returns their log-probabilities, `[rows, width]`.
 fn count(
     table: &LabelTable<'_>,
     rows: &[(usize, &Live)],
@@ -333,7 +336,7 @@ fn read<const D: usize>(tensor: &Tensor<D>) -> Vec<f64> {
     if tensor.dims().contains(&0) { Vec::new() } else { tensor.to_data().iter().collect() }
 }
 
-/// The positions of up to `count` possible answers, from the likeliest.
+/// Returns the indices of the up to `count` largest log-probabilities other than −∞, the largest first.
 fn ranked(log_probs: &[f64], count: usize) -> Vec<usize> {
     let mut possible = Vec::from_iter((0..log_probs.len()).filter(|&at| log_probs[at] != f64::NEG_INFINITY));
     possible.sort_by(|&a, &b| log_probs[b].total_cmp(&log_probs[a]));
@@ -345,7 +348,7 @@ fn impossible(shape: [usize; 2], device: &Device) -> Tensor<2> {
     if shape.contains(&0) { zeros(shape, device) } else { Tensor::full(shape, f32::NEG_INFINITY, device) }
 }
 
-/// The rows of the parts, where `order` has each one's place.
+/// Concatenates `parts` and restores the batch's order. `order[i]` is the batch row of concatenated row `i`.
 fn in_order(mut parts: Vec<Tensor<2>>, order: &[usize]) -> Tensor<2> {
     if parts.len() == 1 {
         return parts.remove(0);

@@ -1,4 +1,4 @@
-//! The groundings that a layer has made, kept within a limit on their memory.
+//! A layer's cache of grounded queries, which evicts the least recently used to stay within a memory limit.
 
 use std::sync::Arc;
 
@@ -8,21 +8,21 @@ use super::shape::QueryShape;
 use crate::error::Error;
 use crate::program::Goal;
 
-/// A goal with placeholders, and whether it is for the fallback estimator.
+/// A cache key: a goal with placeholders for its tensors, and whether it is for the fallback estimator.
 pub(super) type Key = (Goal, bool);
 
-/// What came of grounding a goal.
+/// The cached result of grounding a goal.
 #[derive(Clone)]
 pub(super) enum Entry {
     Shape(Arc<QueryShape>),
-    /// Each choice of its tensors needs a shape of its own.
+    /// The grounding may depend on which tensors the goal names, so it must be done without placeholders.
     Unshared,
     Failed(Arc<Error>),
 }
 
 #[derive(Default)]
 pub(super) struct Cache {
-    /// Each entry with the latest batch that used it.
+    /// Each entry, with the number of the latest batch that used it.
     kept: FxHashMap<Key, (Entry, u64)>,
     batches: u64,
     pub(super) bytes: usize,
@@ -56,7 +56,7 @@ impl Cache {
         self.bytes -= failures.map(|(key, (entry, _))| bytes_of(&key, &entry)).sum::<usize>();
     }
 
-    /// Keeps the entries of a batch, and over the limit drops the others that were used longest ago.
+    /// Stores a batch's entries. If the cache then exceeds `limit` bytes, evicts the least recently used of the others.
     /// Failures go last, since they are small and cost the most to find again.
     pub(super) fn keep(&mut self, entries: FxHashMap<Key, Entry>, limit: usize) {
         self.batches += 1;
@@ -77,7 +77,7 @@ impl Cache {
         older.sort_unstable_by_key(|&(rank, key, _)| (rank, key));
         let mut dropped = Vec::new();
         for ((is_failure, _), key, bytes) in older {
-            // Making some room spares the next batches this sorting.
+            // Freeing an extra eighth of the limit spares the next batches this sort.
             if self.bytes > if is_failure { limit } else { limit - limit / 8 } {
                 self.bytes -= bytes;
                 dropped.push(key.clone());

@@ -1,4 +1,4 @@
-//! A shape that runs on the op: as one circuit for all its rows, or as one formula that is sampled.
+//! Evaluates a grounded query on the op: exactly by one circuit for all its rows, or by sampling one formula.
 
 use std::sync::{Arc, OnceLock};
 
@@ -13,21 +13,23 @@ use crate::nn::rule::{self, Conditioned, Prepared, Rule, RuleConfig, Seeds};
 use crate::ops::{Divisor, Labels, Request, Target};
 use crate::program::Grounding;
 
-/// The function that a panic of a query's conditioned choices names.
+/// The public function that is named when a `Conditioned` from a program panics.
 pub(super) const CONDITION: &str = "ProgramLayer::condition";
 /// Roughly the memory for each edge or formula node, with the kernel's plan and working memory.
 const BYTES_PER_EDGE: usize = 64;
 
-/// Its *roots* are each answer with the evidence, then false, and then the evidence if there is any.
+/// A grounded query's circuit, or its formula for sampling, which all rows of that shape share.
+///
+/// Its *roots* (outputs) are each answer conjoined with the evidence, then false, then the evidence if there is any.
 pub(super) struct Counted {
-    /// Roughly its memory.
+    /// The approximate memory use, in bytes.
     pub(super) bytes: usize,
-    /// How many roots there are before that of the evidence.
+    /// The number of roots without that of the evidence: one per answer, and the false one.
     roots: usize,
     pub(super) has_evidence: bool,
     /// A circuit with all the roots, or else one formula that is sampled.
     pub(super) rule: Rule,
-    /// In that formula: the variable that picks the root.
+    /// For a sampled formula: the extra variable whose value selects the root. `None` for a circuit.
     pub(super) root: Option<Variable>,
     /// The circuit's roots as rules of their own, each made when it is first conditioned on.
     by_root: Vec<OnceLock<Box<Rule>>>,
@@ -92,7 +94,7 @@ impl Counted {
         self.log_prob((labels.repeated(count), encodings), roots).reshape([rows, count])
     }
 
-    /// The labels conditioned on one root.
+    /// Conditions the labels on the root with this index: on one answer and the program's evidence.
     pub(super) fn condition(&self, (labels, encodings): (Labels, Encodings), root: i32) -> Conditioned {
         let outputs = match self.root {
             Some(variable) => {

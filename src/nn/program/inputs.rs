@@ -1,4 +1,4 @@
-//! What a network is called with.
+//! The batch of arguments that a program passes to a network.
 
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
@@ -10,7 +10,7 @@ use super::placeholders::tensor_index;
 use crate::ops::integers;
 use crate::program::Texts;
 
-/// What a network is asked about: one row of terms for each of its ground calls.
+/// The arguments that a program passes to a network: one row of terms for each of its ground calls.
 ///
 /// A `position` counts the terms in the list of `nn(net, [X, Y], ...)` from 0.
 ///
@@ -36,23 +36,23 @@ use crate::program::Texts;
 #[derive(Debug, Clone)]
 pub struct Inputs {
     pub(super) rows: Vec<Texts>,
-    /// For each term that names the output of an `nn/3` network: one of the tensors, and its row.
+    /// For each term that names the output of an `nn/3` network: its index in `tensors`, and its row there.
     pub(super) places: FxHashMap<Arc<str>, (usize, usize)>,
-    /// These are only read, so a panic leaves them whole.
+    /// The outputs of `nn/3` networks. They are only read, so a panic cannot leave them half changed.
     pub(super) tensors: Arc<AssertUnwindSafe<Vec<Tensor<2>>>>,
 }
 
 impl Inputs {
-    /// Each row's term at a position, as text.
+    /// Returns the argument at `position` of each call, as text.
     pub fn terms(&self, position: usize) -> Vec<&str> {
         self.rows.iter().map(|row| &*row[position]).collect()
     }
 
-    /// Each row's `i`, where the terms at a position are `tensor(i)`.
+    /// Returns the `i` of each call's argument at `position`, which must be `tensor(i)`.
     ///
     /// # Panics
     ///
-    /// If one is another kind of term.
+    /// If an argument is another kind of term.
     pub fn indices(&self, position: usize) -> Vec<usize> {
         let index = |term| {
             tensor_index(term).unwrap_or_else(|| panic!("Inputs::indices: `{term}` is not `tensor(i)`"))
@@ -71,7 +71,7 @@ impl Inputs {
     ///
     /// # Panics
     ///
-    /// If a term is neither that nor `tensor(i)` for a row `i` of `source`.
+    /// If a term is neither such an output nor `tensor(i)` for a row `i` of `source`.
     pub fn select<const D: usize>(&self, position: usize, source: Tensor<D>) -> Tensor<D> {
         let mut shape = source.dims();
         let row = |term: &str| {
@@ -92,8 +92,8 @@ impl Inputs {
         batch.reshape(shape)
     }
 
-    /// The batch for a network whose terms at a position are outputs of `nn/3` networks. Gradients
-    /// flow back into those.
+    /// Makes a network's batch from the arguments at `position`, which are outputs of `nn/3` networks. Gradients flow
+    /// back into those networks.
     ///
     /// # Shapes
     ///
@@ -101,12 +101,12 @@ impl Inputs {
     ///
     /// # Panics
     ///
-    /// If one is another kind of term, or their widths differ.
+    /// If an argument is another kind of term, or the outputs' widths differ.
     pub fn tensor(&self, position: usize) -> Tensor<2> {
         self.gather(position, None, |term| panic!("Inputs::tensor: `{term}` is not the output of a network"))
     }
 
-    /// One row per term. For a term that is no output, `row` gives its row of `source`.
+    /// Stacks a row for each term at `position`: the network output that it names, or else `source[row(term)]`.
     fn gather(&self, position: usize, source: Option<Tensor<2>>, row: impl Fn(&str) -> usize) -> Tensor<2> {
         let mut length = source.as_ref().map_or(0, |source| source.dims()[0]);
         let (mut parts, mut starts) = (Vec::from_iter(source), FxHashMap::default());

@@ -17,21 +17,22 @@ use crate::kernel::{Encoding, Encodings};
 use crate::ops::{Labels, from_values, working_type, zeros};
 use crate::program::{NetworkCall, Program, Source, Texts};
 
-/// Every number that the batch needs, in one flat tensor, and where each row's columns are in it.
+/// All network outputs, parameters and constants that a batch of queries needs, joined in one flat tensor.
 ///
-/// A network's stay in the encoding that it gave them. Parameters and constants are logits.
+/// Each network, each parameter and the constants form a *block* of it. A network's block keeps the encoding that the
+/// network returned. Parameters and constants are logits.
 pub(super) struct LabelTable<'a> {
-    /// In `f32` or `f64`: a half type would round the constants, and take small ones for zero.
+    /// The joined blocks, in `f32` or `f64`: half precision would round the constants, and flush small ones to zero.
     pub(super) numbers: Tensor<1>,
     /// The type of the networks' outputs.
     pub(super) dtype: DType,
-    /// By block.
+    /// The encoding of each block.
     encodings: Vec<Encoding>,
     starts: Vec<usize>,
     needs: Needs<'a>,
 }
 
-/// The probabilities of a learnable clause, as one row. With one head it has a single logit.
+/// Turns a learnable clause's logits into one row of probabilities: by a sigmoid if there is one, else a softmax.
 pub(super) fn parameter_probabilities(logits: &Param<Tensor<1>>) -> Tensor<2> {
     if logits.dims() == [1] {
         sigmoid(logits.val().unsqueeze())
@@ -43,21 +44,22 @@ pub(super) fn parameter_probabilities(logits: &Param<Tensor<1>>) -> Tensor<2> {
 /// The distinct ground calls of one network, numbered in order of appearance.
 type Calls = FxHashMap<Texts, usize>;
 
-/// Where a variable's columns are: in which block of the table, and where in that block.
+/// Where a variable's labels are in a `LabelTable`: the index of a block, and a range within that block.
 pub(super) type Place = (usize, Range<usize>);
 
-/// What a batch needs. The blocks are the networks, then the parameters, and then the constants.
+/// Collects the network calls, parameters and constants that a batch needs, before its `LabelTable` is built. The
+/// table's blocks are the networks, then the parameters, and then the constants.
 pub(super) struct Needs<'a> {
     program: &'a Program,
     parameters: &'a Parameters,
     calls: Vec<Calls>,
-    /// Whether each parameter is in the table. Those of instances are only there when they are used.
+    /// Whether each parameter is in the table. An instance of `t(P, Args)` is only there if the batch uses it.
     has_parameter: Vec<bool>,
     /// The logit of each constant column.
     constants: Vec<f64>,
-    /// By the address of a shape, and its variable.
+    /// Each constant variable's range in `constants`, keyed by its shape's address and its index in that shape.
     constant_places: FxHashMap<(usize, usize), Range<usize>>,
-    /// Those shapes, so that no other takes their addresses.
+    /// Keeps the shapes in `constant_places` alive, so that no other shape reuses their addresses.
     shapes: Vec<Arc<QueryShape>>,
     /// Whether the networks have run, so that only constants can still be added.
     is_closed: bool,
@@ -80,7 +82,7 @@ impl<'a> Needs<'a> {
         }
     }
 
-    /// Adds what a row needs, and returns the place of each of its variables.
+    /// Records the network calls, parameters and constants that a row needs. Returns where each variable's labels are.
     pub(super) fn places(&mut self, row: &QueryRow) -> Result<Vec<Place>> {
         self.shapes.push(row.shape.clone());
         let mut revealed = FxHashMap::default();
@@ -133,7 +135,7 @@ impl<'a> Needs<'a> {
 }
 
 impl<'a> LabelTable<'a> {
-    /// Runs the networks.
+    /// Runs the networks, and joins their outputs with the needed parameters and constants.
     pub(super) fn new(
         mut needs: Needs<'a>,
         mut runner: Runner,
@@ -176,7 +178,8 @@ impl<'a> LabelTable<'a> {
         Ok(Self { numbers, dtype: outer, encodings, starts, needs })
     }
 
-    /// The places of a row that has changed its shape since the networks ran.
+    /// Returns the places of a row that moved to the fallback estimator after the networks ran, and appends any new
+    /// constants. It is an error if the row needs a new network call or parameter.
     pub(super) fn late_places(&mut self, row: &QueryRow) -> Result<Vec<Place>> {
         let known = self.needs.constants.len();
         let places = self.needs.places(row);
@@ -187,12 +190,12 @@ impl<'a> LabelTable<'a> {
         places
     }
 
-    /// For a variable's columns in one block: how they are encoded, and their range in all the blocks joined.
+    /// Returns the encoding of a variable's labels, and their range in `numbers`.
     pub(super) fn locate(&self, (block, range): &Place) -> (Encoding, Range<usize>) {
         (self.encodings[*block], self.starts[*block] + range.start..self.starts[*block] + range.end)
     }
 
-    /// The labels of some rows of one shape, with each variable's own encoding.
+    /// Gathers the labels, `[rows, columns]`, of some rows of one shape, and returns each variable's encoding too.
     pub(super) fn labels(&self, rows: &[&[Place]]) -> (Labels, Encodings) {
         let device = self.numbers.device();
         let encodings = rows[0].iter().map(|place| self.locate(place).0).collect();

@@ -1,4 +1,4 @@
-//! The learnable probabilities, which a record hands back to their own clauses.
+//! A program's learnable probabilities, which are matched to their clauses on loading even if those were reordered.
 //!
 //! A record names a parameter by its position, and keeps its id. So the id has the [fingerprint](crate::nn::stamp) of
 //! the parameter's clause. A record whose ids have none goes by position.
@@ -34,7 +34,7 @@ fn fingerprint_in(id: ParamId) -> Option<u32> {
     Mark::Clause.fingerprint_in(id)
 }
 
-/// Distinct fingerprints that do not depend on the order of the clauses.
+/// Fills in a distinct fingerprint for each clause, from a hash of its text. The clauses' order does not matter.
 fn fingerprinted(mut clauses: Vec<(u32, String)>) -> Arc<[(u32, String)]> {
     let mut sorted: Vec<&mut (u32, String)> = clauses.iter_mut().collect();
     sorted.sort();
@@ -48,14 +48,14 @@ fn fingerprinted(mut clauses: Vec<(u32, String)>) -> Arc<[(u32, String)]> {
     clauses.into()
 }
 
-/// One logit for a clause with one head, and else one for each value of its variable.
+/// Returns a parameter's starting logits: one for a clause with one head, and else one per value of its variable.
 pub(super) fn initial_logits(parameter: &Parameter) -> Vec<f64> {
     let logs: Vec<f64> = parameter.initial.iter().map(|p| p.max(SMALLEST_INITIAL).ln()).collect();
     if let (1, &[no, yes]) = (parameter.heads.len(), &logs[..]) { vec![yes - no] } else { logs }
 }
 
 impl Learned {
-    /// The parameters at their initial probabilities.
+    /// Creates the parameters at their initial probabilities.
     pub(super) fn new(parameters: &[Parameter], device: &Device) -> Self {
         let initial = |own| Tensor::from_data(TensorData::from(&initial_logits(own)[..]), device);
         Self::of(parameters, parameters.iter().map(initial).collect())
@@ -80,10 +80,10 @@ impl Learned {
         Self { logits: change(self.logits), ..self }
     }
 
-    /// Maps the parameters by position, and then hands each that was loaded to the clause in its id.
+    /// Maps the parameters by position, and then moves each loaded one to the clause whose fingerprint its id has.
     ///
-    /// Loading is the one mapping that changes ids. A clause that the record lacks is then asked of
-    /// the mapper by its text, so that Burn reports it as it does any missing tensor.
+    /// Loading is the only mapping that changes ids. For a clause that the record lacks, the mapper is asked for a
+    /// tensor named by the clause's text, so that Burn reports it as missing.
     fn map_by_position<M: ModuleMapper>(&self, mapper: &mut M) -> Vec<Param<Tensor<1>>> {
         let old = &self.logits;
         let new = old.iter().enumerate().map(|(place, old)| map_at(&place.to_string(), old, mapper));

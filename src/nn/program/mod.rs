@@ -46,7 +46,7 @@ use crate::ops::integers;
 use crate::program::Program;
 
 impl ProgramLayerConfig {
-    /// The layer of a program, with its learnable probabilities on `device`.
+    /// Builds the layer for a program, with its learnable probabilities on `device`.
     ///
     /// A clause with `t(P, Args)` gets a parameter for each instance that its body lists, or that the
     /// program's own queries and evidence need.
@@ -77,7 +77,7 @@ impl ProgramLayerConfig {
     }
 }
 
-/// The probabilities of a DeepProbLog program's queries, batched on the op.
+/// A DeepProbLog program as a layer, which gives differentiable probabilities for a batch of queries.
 ///
 /// A query is grounded and compiled once for its *shape*: its text and its facts, apart from which
 /// tensors it names. Tensors that the program tells apart, as with a fact `cat(tensor(1))`, count as part of
@@ -109,7 +109,7 @@ impl ProgramLayerConfig {
 #[derive(Module, Debug)]
 pub struct ProgramLayer {
     logits: Learned,
-    /// Follows the layer from device to device, for queries that need no network.
+    /// A dummy tensor that tracks the layer's device, for queries that need no network.
     home: Tensor<1>,
     #[module(skip)]
     shapes: Arc<Shapes>,
@@ -120,7 +120,7 @@ pub struct ProgramLayer {
 }
 
 impl ProgramLayer {
-    /// The log-probability of each query with its own answer, given the program's evidence.
+    /// Returns the log-probability of each query's [answer](Query::with_answer), given the program's evidence.
     ///
     /// # Shapes
     ///
@@ -136,8 +136,8 @@ impl ProgramLayer {
         Ok(QueryBatch::new(self, queries, networks, Wanted::OwnAnswer, Faults::EndTheBatch)?.log_prob())
     }
 
-    /// The log-probability of each query with its own answer, where a query that fails does so alone. [`PerRow::loss`]
-    /// leaves it out.
+    /// Returns the log-probability of each query's answer, with errors reported per query and not for the whole batch.
+    /// [`PerRow::loss`] leaves out a query that failed.
     ///
     /// This waits for the device.
     ///
@@ -172,7 +172,7 @@ impl ProgramLayer {
         Ok(PerRow { outcomes: batch.outcomes(&values, 1), values })
     }
 
-    /// The log-probability of every answer of each query. An answer that a query carries is ignored.
+    /// Returns the log-probability of every answer of each query. An answer set by `with_answer` is ignored.
     ///
     /// # Shapes
     ///
@@ -185,8 +185,8 @@ impl ProgramLayer {
         Ok(QueryBatch::new(self, queries, networks, Wanted::Answers, Faults::EndTheBatch)?.distribution())
     }
 
-    /// The log-probability of every answer of each query, where a query that fails does so alone. This waits for the
-    /// device.
+    /// Returns the log-probability of every answer of each query, with errors reported per query and not for the whole
+    /// batch. This waits for the device.
     ///
     /// # Shapes
     ///
@@ -205,8 +205,8 @@ impl ProgramLayer {
         Ok(PerRow { outcomes: batch.outcomes(&values.log_probs, values.answers.len()), values })
     }
 
-    /// Up to `count` possible answers of each query, from the likeliest. Under
-    /// [top-k proofs](super::Estimator::TopKProofs) they come with those. A query that fails does so alone.
+    /// Returns up to `count` possible answers of each query, the likeliest first. Under
+    /// [top-k proofs](super::Estimator::TopKProofs) each comes with its proofs. Errors are reported per query.
     ///
     /// # Errors
     ///
@@ -223,11 +223,11 @@ impl ProgramLayer {
         Ok(PerRow { values, outcomes: batch.outcomes(&log_probs, answers.len()) })
     }
 
-    /// The random choices that one query depends on, given its answer and the program's evidence.
+    /// Returns the posterior over the random choices that one query depends on, given its answer and the evidence.
     ///
-    /// The result is a batch of one row, with a variable for each choice. That is named by its head, by the
-    /// key of its `t(_, Key)`, or as `network[inputs]`. Queries that name other tensors are compiled separately.
-    /// Under top-k proofs, the choices are given the proofs that were kept.
+    /// The result is a batch of one row, with a variable for each choice. A variable is named by its clause's head, by
+    /// the key of its `t(_, Key)`, or as `network[inputs]`. Queries that name other tensors are compiled separately.
+    /// Under top-k proofs, the choices are conditioned on the proofs that were kept.
     ///
     /// # Errors
     ///
@@ -265,8 +265,7 @@ impl ProgramLayer {
         outcomes.map(|(outcome, query)| QueryPrediction::new(outcome, query, program)).collect()
     }
 
-    /// The program's learned probabilities as they are now: that of each `t(_)` annotation, or of each of its
-    /// instances, with its head.
+    /// Returns the head and the current probability of each learnable `t(_)` annotation, or of each of its instances.
     pub fn probabilities(&self) -> Vec<(String, f64)> {
         let parameters = self.parameters.list.iter().zip(&self.logits.logits);
         let heads = parameters.flat_map(|(parameter, logits)| {
@@ -290,10 +289,10 @@ impl ProgramLayer {
         self
     }
 
-    /// A field for your model, which makes loading its record under another program an error.
+    /// Returns a marker to keep in your model, so that loading the model's record under another program is an error.
     ///
-    /// Any change to the program's text or to its facts from Rust makes another. Without a stamp, a record only checks
-    /// that each learned probability's own clause is the same.
+    /// Any change to the program's text, or to its facts from Rust, gives another stamp. Without a stamp, a record only
+    /// checks that each learned probability's own clause is the same.
     pub fn stamp(&self, device: &Device) -> RuleStamp {
         RuleStamp::new(self.shapes.program().fingerprint().into(), device)
     }
@@ -307,24 +306,25 @@ impl ProgramLayer {
         self.latest.impossible_rows()
     }
 
-    /// Has the goals that could not be grounded or compiled tried again. One that passed a limit on time may
-    /// succeed on a machine that is less busy.
+    /// Clears the cached errors, so that goals that could not be grounded or compiled are tried again. A goal that
+    /// exceeded a time limit may succeed on a machine that is less busy.
     pub fn forget_failures(&self) {
         self.shapes.cache().forget_failures();
     }
 
-    /// How many distinct shapes of query have been grounded so far. One that was dropped from the cache counts again.
+    /// Returns how many distinct query shapes (queries that differ in more than their tensors) have been grounded. A
+    /// shape that was dropped from the cache and grounded anew counts again.
     pub fn shape_count(&self) -> usize {
         self.shapes.cache().grounded
     }
 
-    /// Roughly the memory of the shapes that are kept: see [`ProgramLayerConfig::cache_bytes`].
+    /// Returns roughly how many bytes the cache of grounded queries takes: see [`ProgramLayerConfig::cache_bytes`].
     pub fn cached_bytes(&self) -> usize {
         self.shapes.cache().bytes
     }
 }
 
-/// The values as a matrix with this many rows.
+/// Builds an integer matrix with this many rows from `values`, in row-major order.
 fn indices(values: impl IntoIterator<Item = i32>, rows: usize, device: &Device) -> Tensor<2, Int> {
     let values: Vec<i32> = values.into_iter().collect();
     let shape = [rows, values.len() / rows];

@@ -36,8 +36,8 @@ impl<'a> Networks<'a> {
         Self::default()
     }
 
-    /// Gives the network of a name in the program. It is called at most once, with all the distinct inputs of the
-    /// batch.
+    /// Binds a network to a name in the program's `nn(...)`. It is called at most once, with all the distinct inputs of
+    /// the batch.
     ///
     /// It returns one row per input, with a column per value, or one column for a neural fact. A
     /// plain tensor is taken as logits, and [`Labels::probs`] suits a network that ends in a softmax.
@@ -46,8 +46,8 @@ impl<'a> Networks<'a> {
         self.with(name, Network::Once(Some(Box::new(|inputs| network(inputs).into()))))
     }
 
-    /// Gives the network of a name in the program, which may be called several times, each with new inputs. It returns
-    /// what [`bind`](Self::bind) says.
+    /// Binds a network that may be called several times, each with new inputs, to a name in the program's `nn(...)`.
+    /// The network returns the same as for [`bind`](Self::bind).
     ///
     /// [`ProgramLayer::predict`](super::ProgramLayer::predict) needs that where the calls depend on
     /// earlier outputs, and so does an `nn/3` network that takes its own outputs.
@@ -65,7 +65,7 @@ impl<'a> Networks<'a> {
         self
     }
 
-    /// A network's outputs, or what is wrong with it.
+    /// Runs the network that is bound to `name`. An error is the end of a message that starts with that name.
     pub(super) fn call(&mut self, name: &str, inputs: &Inputs) -> Result<Labels, &'static str> {
         match self.0.iter_mut().find(|bound| bound.0 == name) {
             None => Err("is not bound: see `Networks::bind`"),

@@ -1,6 +1,6 @@
 //! Numbers in answers. Rust prints the float 1.0 as `1`, which a program takes for an integer.
 
-/// The Rust type that an answer's terms came as.
+/// Whether the terms passed to `Query::with_answer` were `f32`, `f64` or any other type.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum AnswerType {
     Text,
@@ -13,7 +13,7 @@ pub(super) trait AnswerTerm: ToString {
     fn answer_type(&self) -> AnswerType;
 }
 
-/// Rust cannot specialise this for floats, so it compares the types' ids. Those of `typeid` allow borrowed types.
+/// Rust cannot specialise an impl for floats, so this compares type ids. Those of `typeid` allow borrowed types.
 impl<T: ToString> AnswerTerm for T {
     fn answer_type(&self) -> AnswerType {
         fn is<T, Float>() -> bool {
@@ -29,14 +29,14 @@ impl<T: ToString> AnswerTerm for T {
 }
 
 impl AnswerType {
-    /// What Rust printed, as a program would write it.
+    /// Turns a value as Rust printed it into a program's term: a whole float such as `1` becomes `1.0`.
     pub(super) fn term(self, printed: String) -> String {
         let is_whole = printed.bytes().all(|byte| byte.is_ascii_digit() || byte == b'-');
         if self != Self::Text && is_whole { printed + ".0" } else { printed }
     }
 }
 
-/// Whether two canonical terms are the same, but for numbers that have the same value.
+/// Returns whether two canonical terms are equal when their numbers are compared by value, so that `1` equals `1.0`.
 pub(super) fn same_numbers(first: &str, second: &str, answer_type: AnswerType) -> bool {
     let (first, second) = (pieces(first), pieces(second));
     let equal = |(a, b): (&&str, &&str)| match (number(a), number(b)) {
@@ -54,7 +54,7 @@ fn number(piece: &str) -> Option<f64> {
     piece.parse().ok().filter(|_| piece.starts_with(|c: char| c.is_ascii_digit()))
 }
 
-/// The text, cut into names, numbers, quoted texts and single other characters.
+/// Splits a term's text into tokens: names, numbers, quoted texts and single other characters.
 fn pieces(mut text: &str) -> Vec<&str> {
     let mut pieces = Vec::new();
     while let Some(first) = text.chars().next() {

@@ -49,7 +49,7 @@ pub struct Distribution {
 pub struct LikelyAnswer {
     /// One term per variable of the query.
     pub terms: Vec<String>,
-    /// Its log-probability, by the layer's estimator.
+    /// The answer's log-probability, as the layer's estimator found it.
     pub log_prob: f64,
     /// The proofs that were counted, the most probable first. Only top-k proofs have any.
     pub proofs: Vec<Proof>,
@@ -73,11 +73,11 @@ pub struct LikelyAnswer {
 pub struct PerRow<T> {
     /// The results. A query that has failed has no answers, a log-probability of −∞, and a gradient of zero.
     pub values: T,
-    /// What became of each query.
+    /// For each query, whether it was answered, and if not, why.
     pub outcomes: Vec<RowOutcome>,
 }
 
-/// What became of one query of a batch.
+/// Whether one query of a batch was answered, and if not, why.
 ///
 /// ```
 /// use burn::prelude::*;
@@ -93,20 +93,20 @@ pub struct PerRow<T> {
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub enum RowOutcome {
-    /// The layer's estimator has answered it.
+    /// The layer's main estimator answered the query.
     Answered,
-    /// The [fallback](super::ProgramLayerConfig::fallback) has answered it, after this error.
+    /// The [fallback](super::ProgramLayerConfig::fallback) answered the query, after the main estimator had this error.
     FellBack(Arc<Error>),
-    /// Its answer has a probability of zero here, or the estimator missed it. Where all answers were asked
-    /// for, that holds for each.
+    /// The query's answer has the probability zero in this batch, or the estimator missed it. Where all answers were
+    /// asked for, that holds for each.
     Impossible,
-    /// The program can never give its answer, whatever the networks return and whatever rows its facts have.
+    /// The program can never give the query's answer, whatever the networks return and whatever rows its facts have.
     /// That is likely a fault of the data, such as a misspelt name.
     ///
     /// An answer is followed back to the clauses and networks that it could come from. Where that leads into
     /// lists or arithmetic, it is only unknown if it is a name that neither the program nor the query has.
     UnknownAnswer,
-    /// It has no result, because of this error.
+    /// The query has no result, because of this error.
     Failed(Arc<Error>),
 }
 

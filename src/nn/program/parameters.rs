@@ -16,11 +16,11 @@ pub(super) struct Parameters {
 }
 
 impl Parameters {
-    /// Those that the program lists, and those that the queries need.
+    /// Collects the learnable probabilities that the program lists, and the instances that the queries need.
     pub(super) fn new(program: &Program, queries: &[Query]) -> Result<Self> {
         let (named, mut seen, mut shapes) =
             (program.named_tensors(), FxHashSet::default(), FxHashMap::default());
-        // One goal stands for all of its shape, unless the program tells their tensors apart.
+        // Ground just one of the goals that differ only in their tensors, unless the program tells those apart.
         let is_needed = |goal: &&Goal| {
             let (hidden, placeholders) = Placeholders::of(goal, &named);
             let Some(is_shared) = shapes.get_mut(&hidden) else {

@@ -1,4 +1,4 @@
-//! The placeholders that stand for a query's tensors, so that queries of one shape have one text.
+//! Replaces each `tensor(i)` of a query by a placeholder, so that queries that differ only there share a grounding.
 
 use std::sync::Arc;
 
@@ -9,10 +9,10 @@ use crate::program::{Goal, TENSOR_SPELLINGS};
 /// A placeholder is this atom with a number appended. It replaces the `i` of a `tensor(i)`.
 const PLACEHOLDER: &str = "amc_placeholder_";
 
-/// The tensors that one query names.
+/// The two-way map between one query's tensor indices, the `i` of `tensor(i)`, and their placeholders' numbers.
 #[derive(Debug, Default)]
 pub(super) struct Placeholders {
-    /// By the numbers of their placeholders.
+    /// The tensor index that each placeholder stands for.
     tensors: Vec<usize>,
     numbers: FxHashMap<usize, usize>,
 }
@@ -28,7 +28,7 @@ impl Placeholders {
         (Goal { text, facts: goal.facts.with_stand_ins(|index| own.number(index, kept)) }, own)
     }
 
-    /// The number of a tensor's placeholder, which may be new.
+    /// Returns the number of a tensor's placeholder, and assigns one on first use. A `kept` tensor has none.
     fn number(&mut self, index: usize, kept: &FxHashSet<usize>) -> Option<usize> {
         let fresh = || {
             self.tensors.push(index);
@@ -37,12 +37,12 @@ impl Placeholders {
         (!kept.contains(&index)).then(|| *self.numbers.entry(index).or_insert_with(fresh))
     }
 
-    /// The text with the placeholder of each tensor that has one.
+    /// Returns the text with each `tensor(i)`'s index replaced by its placeholder, if it has one.
     pub(super) fn hide(&self, text: &str) -> String {
         replace(text, "", |index| self.inside(index))
     }
 
-    /// The placeholder of a tensor, or else its own number.
+    /// Returns what to write inside `tensor(...)` for this index: its placeholder, or else the index itself.
     fn inside(&self, index: usize) -> String {
         match self.numbers.get(&index) {
             Some(number) => format!("{PLACEHOLDER}{number}"),
@@ -50,13 +50,13 @@ impl Placeholders {
         }
     }
 
-    /// Each placeholder, with the number that it stands for.
+    /// Returns each placeholder's atom, with the tensor index that it stands for as text.
     pub(super) fn stand_ins(&self) -> Vec<(String, String)> {
         let numbered = self.tensors.iter().enumerate();
         numbered.map(|(number, index)| (format!("{PLACEHOLDER}{number}"), index.to_string())).collect()
     }
 
-    /// The text with the tensor's own number for each placeholder.
+    /// Returns the text with each placeholder replaced by its tensor index. This undoes `hide`.
     pub(super) fn reveal(&self, text: &str) -> String {
         replace(text, PLACEHOLDER, |number| match self.tensors.get(number) {
             Some(index) => index.to_string(),
@@ -64,7 +64,7 @@ impl Placeholders {
         })
     }
 
-    /// As [`reveal`](Self::reveal), for a text that may have come before. `known` has those that did.
+    /// Returns [`reveal`](Self::reveal) of the text, memoised in `known` so that equal texts share one allocation.
     pub(super) fn reveal_shared(
         &self,
         text: &Arc<str>,
@@ -87,8 +87,8 @@ pub(super) fn tensor_index(term: &str) -> Option<usize> {
     leading_tensor(term, "").filter(|(.., after)| after.is_empty()).map(|(_, index, _)| index)
 }
 
-/// If the text starts with a tensor whose argument is `prefix` and a decimal number: its text up to
-/// the argument, that number, and the text after the tensor.
+/// Parses a leading `tensor(<prefix><number>)`. Returns its text up to the argument, the number, and the text after the
+/// closing bracket.
 fn leading_tensor<'a>(text: &'a str, prefix: &str) -> Option<(&'static str, usize, &'a str)> {
     let start = TENSOR_SPELLINGS.into_iter().find(|start| text.starts_with(start))?;
     let inside = text[start.len()..].trim_start().strip_prefix(prefix)?;
@@ -98,8 +98,8 @@ fn leading_tensor<'a>(text: &'a str, prefix: &str) -> Option<(&'static str, usiz
     Some((start, number.try_into().ok()?, after.trim_start().strip_prefix(')')?))
 }
 
-/// Replaces the argument of each tensor where that is `prefix` and a number. Quoted text is left
-/// alone, and so is all from the first comment on, since a comment may hold a stray quote.
+/// Rewrites the argument of each `tensor(<prefix><number>)` in the text to `with(number)`. Quoted text is left alone,
+/// and so is everything from the first comment on, since a comment may hold a stray quote.
 fn replace(text: &str, prefix: &str, mut with: impl FnMut(usize) -> String) -> String {
     let (mut output, mut rest, mut quote) = (String::with_capacity(text.len()), text, None);
     while let Some(c) = rest.chars().next() {

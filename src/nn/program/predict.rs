@@ -1,4 +1,4 @@
-//! Answers under the likeliest values, without a circuit.
+//! Answers queries with every random choice fixed at its likeliest value, which needs no circuit.
 
 use burn::module::Param;
 use burn::tensor::Tensor;
@@ -30,7 +30,7 @@ pub struct QueryPrediction {
     /// The answers that hold, in the standard order of terms, as one term per variable of the query.
     /// There may be none, or several.
     pub answers: Vec<Vec<String>>,
-    /// Whether the answer that the query carries is among them. If it carries none, whether there is any.
+    /// Whether the answer set by `Query::with_answer` is among `answers`. If none was set, whether there is any.
     pub holds: bool,
 }
 
@@ -45,12 +45,13 @@ impl QueryPrediction {
     }
 }
 
+/// Supplies the program's engine with the likeliest value of each network call and each learnable choice.
 pub(super) struct Values<'a> {
     pub(super) program: &'a Program,
     pub(super) runner: Runner<'a>,
     pub(super) parameters: &'a Parameters,
     pub(super) logits: &'a [Param<Tensor<1>>],
-    /// The value of each parameter that has been read.
+    /// The likeliest value of each learnable choice, cached once its parameter has been read.
     pub(super) learned: Vec<Option<u32>>,
 }
 
@@ -82,7 +83,7 @@ impl Likeliest for Values<'_> {
     }
 }
 
-/// The likeliest value of each row, or the first of several, unless some number is NaN.
+/// Returns each row's argmax (the first in a tie), or if `is_truth` whether `p > 0.5`. `None` if any number is NaN.
 fn likeliest(labels: Labels, is_truth: bool) -> Option<Vec<u32>> {
     let [_, columns] = labels.tensor.dims();
     let half = match labels.encoding {

@@ -53,9 +53,9 @@ impl Query {
 
     /// Adds a fact `name(row...)` for each row, which holds for this query alone.
     ///
-    /// They come after the program's own clauses. Without rows, the predicate is known and has no facts.
-    /// To have a network score a fact, put its input in it as a [`Value::tensor`], and let a clause of the
-    /// program pass that on. A probability of your own goes the same way, as in `P::road(A, B) :- link(P, A, B).`
+    /// The facts come after the program's own clauses. Without rows, the predicate is known and has no facts. To have a
+    /// network score a fact, put its input in it as a [`Value::tensor`], and let a clause of the program pass that on.
+    /// A probability of your own goes the same way, as in `P::road(A, B) :- link(P, A, B).`
     ///
     /// ```
     /// use burn::tensor::{Device, Tensor};
@@ -109,14 +109,14 @@ impl Query {
         )))
     }
 
-    /// A fault of this query, which says which of its batch that is.
+    /// Returns `fault` with a remark that names this query's goal and its `row` in the batch.
     pub(super) fn blamed(&self, row: usize, fault: &Error) -> Error {
         let mut goal: String = self.goal.text.chars().take(LONGEST_SHOWN).collect();
         goal.extend((goal.len() < self.goal.text.len()).then_some('…'));
         fault.remarked(&format!("in query {row} of the batch, `{goal}`"))
     }
 
-    /// Whether an answer has these terms, which are the query's own, or numbers of the same value.
+    /// Returns whether `answer` equals `terms`, the query's own answer in canonical form. Numbers compare by value.
     pub(super) fn is_like(&self, answer: &[String], terms: &[String]) -> bool {
         answer.iter().zip(terms).all(|(known, term)| same_numbers(known, term, self.answer_type))
     }

@@ -18,7 +18,7 @@ pub(super) struct Runner<'a> {
     networks: Networks<'a>,
     /// What the `nn/3` networks have returned.
     tensors: Vec<Tensor<2>>,
-    /// The tensor and the row of each term that names such an output.
+    /// For each term that names an `nn/3` output: its index in `tensors`, and its row there.
     places: FxHashMap<Arc<str>, (usize, usize)>,
 }
 
@@ -27,7 +27,7 @@ impl<'a> Runner<'a> {
         Self { program, networks, tensors: Vec::new(), places: FxHashMap::default() }
     }
 
-    /// The outputs of each network for its rows of inputs, unless it has none.
+    /// Runs each network on its rows of inputs, `rows[network]`. A network without rows gives `None`.
     pub(super) fn run(&mut self, rows: Vec<Vec<Texts>>) -> Result<Vec<Option<Labels>>> {
         self.make_tensors(rows.iter().flatten().flatten())?;
         let outputs = rows
@@ -37,8 +37,8 @@ impl<'a> Runner<'a> {
         outputs.map(Option::transpose).collect()
     }
 
-    /// Works out the outputs that these terms name. A network waits until all its rows can run,
-    /// unless it takes its own outputs.
+    /// Runs the `nn/3` networks whose outputs these terms name, in dependency order. A network waits until all its
+    /// calls can run as one batch, unless it takes its own outputs.
     fn make_tensors<'t>(&mut self, terms: impl Iterator<Item = &'t Arc<str>>) -> Result<()> {
         let (mut waiting, mut unknown) = (Vec::<(Arc<str>, NetworkCall)>::new(), FxHashSet::default());
         let mut note = |term: &Arc<str>, waiting: &mut Vec<_>| {

@@ -1,7 +1,7 @@
-//! A row under top-k proofs: searched and counted on the host, and then put on the tape.
+//! Evaluates a query by top-k proofs: searches and counts on the host, and then puts the result on the autodiff tape.
 //!
-//! Each answer of each row has a small circuit of its own, so a launch for each would cost far more than the
-//! counting. The CPU kernel finds its value and, by algebraic backprop, its slopes. The tape only gets those.
+//! Each answer of each row has a small circuit of its own, so a GPU launch for each would cost far more than the
+//! counting. The CPU kernel finds its value and, by algebraic backprop, its gradient. The tape only gets those.
 
 use burn::tensor::{DType, IndexingUpdateOp, Tensor};
 
@@ -15,7 +15,7 @@ use crate::nn::rule::{Conditioned, Prepared, Rule};
 use crate::ops::{from_values, integers};
 use crate::program::{Excerpt, Kept, ProofGraph};
 
-/// An answer's log-probability, and its slope in each number of the table that it depends on.
+/// An answer's log-probability, with its sparse gradient as pairs of an index into `LabelTable::numbers` and a slope.
 #[derive(Clone)]
 pub(super) struct Estimate {
     pub(super) value: f64,
@@ -26,16 +26,16 @@ impl Estimate {
     pub(super) const IMPOSSIBLE: Self = Self { value: f64::NEG_INFINITY, slopes: Vec::new() };
 }
 
-/// The labels of one row, on the host.
+/// One query's labels, read on the host for its proof search.
 pub(super) struct HostRow<'a> {
     graph: &'a ProofGraph,
-    /// The table's numbers.
+    /// A host copy of `LabelTable::numbers`.
     numbers: &'a [f64],
-    /// Each variable's encoding, and where its columns are among those.
+    /// Each variable's encoding, and the range of its labels in `numbers`.
     columns: Vec<(Encoding, std::ops::Range<usize>)>,
     /// The log-probability of each value of each variable.
     logs: Vec<f64>,
-    /// The variables that bear on a count even if no proof has them, as their labels need not add up to one.
+    /// The variables that affect a count even if no proof uses them: their labels need not sum to one, or are NaN.
     scaling: Vec<usize>,
 }
 
@@ -67,7 +67,7 @@ impl<'a> HostRow<'a> {
         self.graph.search(&self.logs, answers, k, budget)
     }
 
-    /// Counts the proofs that were kept for an answer.
+    /// Returns the log-probability that one of an answer's kept proofs holds, with its gradient if `has_slopes`.
     pub(super) fn estimate(&self, kept: &Kept<'_>, answer: usize, has_slopes: bool) -> Result<Estimate> {
         let Excerpt { circuit, variables } = kept.circuit(Some(answer), &self.scaling)?;
         let (encodings, conditional) =
@@ -93,13 +93,13 @@ impl<'a> HostRow<'a> {
                 [values, slopes]
             }
         };
-        // An infinite number would not cancel on the tape, and has no slope.
+        // An infinite input is left out: it has no slope, and `x − x` in `on_the_tape` would be NaN.
         let is_kept = |&(place, slope): &(usize, f64)| slope != 0.0 && !self.numbers[place].is_infinite();
         Ok(Estimate { value: values[0], slopes: places.into_iter().zip(slopes).filter(is_kept).collect() })
     }
 }
 
-/// All of a row's variables, given the proofs that were kept for an answer and the evidence.
+/// Returns the distribution of a row's variables, given the evidence and that one of an answer's kept proofs holds.
 pub(super) fn condition(
     kept: &Kept<'_>,
     answer: Option<usize>,
@@ -114,7 +114,7 @@ pub(super) fn condition(
         .with_encodings(encodings))
 }
 
-/// The estimates' values as a tensor, whose gradient in the table's `numbers` is their slopes.
+/// Returns the estimates' values as a tensor whose gradient in `numbers` is their slopes. `host` mirrors `numbers`.
 pub(super) fn on_the_tape<'a>(
     estimates: impl Iterator<Item = &'a Estimate>,
     numbers: &Tensor<1>,
@@ -156,7 +156,7 @@ fn boolean_logs(encoding: Encoding, number: f64) -> [f64; 2] {
     }
 }
 
-/// Appends the logarithm of each value's share. They are NaN if there is nothing to share.
+/// Appends a categorical variable's normalised log-probabilities to `logs`. They are NaN if all weights are zero.
 fn push_categorical_logs(encoding: Encoding, numbers: &[f64], logs: &mut Vec<f64>) {
     let first = logs.len();
     logs.extend(numbers.iter().map(|&number| if encoding == Encoding::Probs { number.ln() } else { number }));

@@ -1,4 +1,4 @@
-//! A query's shape, which is grounded once for all the rows that have it.
+//! A query's *shape*: the grounding that is shared by all queries that differ only in which tensors they name.
 
 use std::sync::Arc;
 
@@ -12,12 +12,14 @@ use crate::nn::estimator::Estimator;
 use crate::nn::rule::Seeds;
 use crate::program::{Goal, Grounding, Program, ProofGraph, Source};
 
-/// Roughly the memory for each text, beside its length.
+/// Roughly the bytes that each stored string takes beyond its characters.
 const BYTES_PER_TEXT: usize = 96;
 
-/// Its *roots* are its answers, and then one that is false.
+/// A grounded query, shared by all queries that differ only in which tensors they name.
+///
+/// Its *roots* (outputs) are one per answer, and then a false one for an answer that cannot occur.
 pub(super) struct QueryShape {
-    /// Roughly its memory.
+    /// The approximate memory use, in bytes.
     pub(super) bytes: usize,
     /// How many columns each variable has, and where they come from.
     pub(super) sources: Vec<(usize, Source)>,
@@ -27,22 +29,24 @@ pub(super) struct QueryShape {
     roots: FxHashMap<Vec<String>, i32>,
 }
 
+/// How the answers of a grounded query get their probabilities.
 pub(super) enum Evaluator {
     Counted(Counted),
-    /// Each row searches the graph for this many proofs.
+    /// Top-k proofs: each row searches the graph for this many proofs.
     Searched(Box<ProofGraph>, usize),
 }
 
-/// One query of a batch.
+/// One query of a batch: its shared grounding, and the tensors that the placeholders in that stand for.
 pub(super) struct QueryRow {
     pub(super) shape: Arc<QueryShape>,
     pub(super) placeholders: Placeholders,
-    /// Why the shape is the fallback's, if it is.
+    /// The main estimator's out-of-budget error, if the shape was built for the fallback estimator.
     pub(super) overrun: Option<Arc<Error>>,
 }
 
 impl QueryShape {
-    /// There is none if the goal must be grounded with its own tensors in place of the placeholders.
+    /// Grounds a goal and prepares it for the estimator. Returns `None` if the goal must be grounded with its own
+    /// tensors in place of the placeholders.
     pub(super) fn new(
         program: &Program,
         (goal, placeholders): (&Goal, &Placeholders),
@@ -78,7 +82,7 @@ impl QueryShape {
         let inputs = sources
             .iter()
             .flat_map(|(_, own)| if let Source::Neural(call) = own { &call.inputs[..] } else { &[] });
-        // Calls share the texts of their inputs.
+        // Calls share the strings of their inputs, so each is charged only its fraction of one.
         let inputs: usize = inputs.map(|text| (text.len() + BYTES_PER_TEXT) / Arc::strong_count(text)).sum();
         let texts: usize = answers.iter().flatten().map(|text| 2 * text.len() + BYTES_PER_TEXT).sum();
         let own = match &evaluator {
@@ -90,14 +94,14 @@ impl QueryShape {
         Self { bytes, sources, evaluator, names, answers, roots }
     }
 
-    /// The root that is false.
+    /// Returns the index of the false root, which equals the number of answers.
     pub(super) fn no_answer(&self) -> i32 {
         self.answers.len() as i32
     }
 }
 
 impl QueryRow {
-    /// The root of the answer that the query carries.
+    /// Returns the index of the root for the query's given answer, or of the false root if it has no such answer.
     pub(super) fn root_of(&self, program: &Program, query: &Query) -> Result<i32> {
         query.check_answer(&self.shape.names)?;
         if let Some(&root) = self.shape.roots.get(&query.answer) {
@@ -111,7 +115,7 @@ impl QueryRow {
         Ok(root.unwrap_or(self.shape.no_answer()))
     }
 
-    /// The answer of each root before the false one.
+    /// Returns the shape's answers in the order of their roots, with this query's tensors for the placeholders.
     pub(super) fn answers(&self) -> impl Iterator<Item = Vec<String>> {
         self.shape
             .answers

@@ -17,38 +17,39 @@ use crate::nn::estimator::Estimator;
 use crate::nn::rule::Seeds;
 use crate::program::Program;
 
-/// What a query's fault does to the rest of its batch.
+/// Whether one query's error fails the whole batch, or only that query's row.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Faults {
-    /// The batch ends with it, so nothing after it need be begun.
+    /// The batch returns the first error, so later queries need not be grounded.
     EndTheBatch,
     StayInTheirRows,
 }
 
-/// A value for one row, or that row's fault.
+/// A value for one row, or that row's error.
 pub(super) type OrFault<T> = Result<T, Arc<Error>>;
 
+/// A layer's program and config, with the cache of the queries that it has grounded.
 pub(super) struct Shapes {
     program: Program,
     /// The tensors that the program names. They get no placeholders.
     named: FxHashSet<usize>,
-    /// Its budget is that of the program.
+    /// The layer's config, whose `budget` is always set and equals that of `program`.
     pub(super) config: ProgramLayerConfig,
     pub(super) seeds: Seeds,
     cache: Mutex<Cache>,
 }
 
-/// The goal that is to be tried for a query.
+/// One try at grounding a query: with or without placeholders, and for the main estimator or the fallback.
 pub(super) struct Attempt<'a> {
     query: &'a Query,
     key: Key,
     placeholders: Placeholders,
-    /// Why it is for the fallback, if it is.
+    /// The main estimator's out-of-budget error, if this attempt is for the fallback.
     overrun: Option<Arc<Error>>,
 }
 
 impl<'a> Attempt<'a> {
-    /// The query with its own tensors, after which the variables of its shape are then named.
+    /// Makes an attempt without placeholders, so the shape's variables are named after the query's own tensors.
     pub(super) fn unshared(query: &'a Query) -> Self {
         Self { query, key: (query.goal.clone(), false), placeholders: Placeholders::default(), overrun: None }
     }
@@ -75,18 +76,19 @@ impl Shapes {
         self.cache.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// The query with placeholders, so that it shares its shape.
+    /// Makes an attempt with placeholders for the query's tensors, so that it can share a cached shape.
     pub(super) fn attempt<'a>(&self, query: &'a Query) -> Attempt<'a> {
         let (goal, placeholders) = Placeholders::of(&query.goal, &self.named);
         Attempt { query, key: (goal, false), placeholders, overrun: None }
     }
 
-    /// Whether the fallback takes over after a fault. `is_fallback` says whether that is its own.
+    /// Returns whether to retry with the fallback estimator after `fault`. `is_fallback` says that it already ran.
     pub(super) fn falls_back(&self, is_fallback: bool, fault: &Error) -> bool {
         !is_fallback && self.config.fallback.is_some() && matches!(fault, Error::OutOfBudget(_))
     }
 
-    /// The row of each attempt. If faults end the batch, the first of them is the last item.
+    /// Finds each attempt's shape, and retries without placeholders or with the fallback where needed. With
+    /// `Faults::EndTheBatch`, the list stops after the first error.
     pub(super) fn rows(&self, attempts: Vec<Attempt<'_>>, faults: Faults) -> Vec<OrFault<QueryRow>> {
         let mut rows: Vec<Option<OrFault<QueryRow>>> = attempts.iter().map(|_| None).collect();
         let (mut pending, mut entries): (Vec<_>, _) =
@@ -144,7 +146,7 @@ impl Shapes {
                 None => new.push((*row, attempt)),
             }
         }
-        // A thread that waits for the others may take up a job that needs this lock.
+        // Unlock first: while this thread waits for Rayon, it may steal a job that needs the lock.
         drop(cache);
 
         let found = new.into_par_iter().with_max_len(1).filter_map(|(row, attempt)| {
@@ -156,7 +158,7 @@ impl Shapes {
     }
 
     fn ground(&self, Attempt { query, key: (goal, is_fallback), placeholders, .. }: &Attempt<'_>) -> Entry {
-        // A fault of syntax is shown in the user's own text.
+        // A syntax error should quote the user's own text, so such a goal is retried without placeholders.
         if goal.text != query.goal.text && self.program.canonical(&query.goal.text).is_err() {
             return Entry::Unshared;
         }

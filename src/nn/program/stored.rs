@@ -25,7 +25,7 @@ struct StoredLayer {
     program: u32,
     /// The JSON of the config.
     config: String,
-    /// How many batches have drawn by its seed.
+    /// How many batches have drawn samples from the config's seed.
     step: u64,
     parameters: Vec<(Parameter, StoredValues)>,
     has_named_parameters: bool,
@@ -41,7 +41,8 @@ enum StoredEntry {
         evaluator: StoredEvaluator,
     },
     Unshared,
-    /// The message of a goal that passed its budget. Without it, the fallback would have to wait for that again.
+    /// The error message of a goal that exceeded its budget. It is saved so that a loaded layer goes straight to the
+    /// fallback, without using up the budget again.
     OutOfBudget(String),
 }
 
@@ -100,12 +101,13 @@ impl ProgramLayer {
 
 saves!(
     ProgramLayer,
-    /// A file has the shapes that the layer had grounded, and any others are grounded when they are met. It does not have the
-    /// `program`, and it is an error if that is not the one that the layer was saved with.
+    /// The file has the queries that the layer had grounded, and any others are grounded when they are met. It does not
+    /// have the `program`, and it is an error if that is not the one that the layer was saved with.
     program: &Program
 );
 
-/// There is none for a fault other than the budget's, which is cheap to find again.
+/// Converts a cache entry for saving. Returns `None` for an error other than running out of budget, since that is cheap
+/// to find again.
 fn stored_entry(entry: &Entry) -> Result<Option<StoredEntry>> {
     let QueryShape { sources, names, answers, evaluator, .. } = match entry {
         Entry::Shape(shape) => &**shape,

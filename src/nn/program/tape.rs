@@ -7,13 +7,13 @@
 use burn::module::Param;
 use burn::tensor::Tensor;
 
-/// `result` with the same values, but such that its backward pass gives each of the trainable
-/// `parameters` a gradient. What this adds to that gradient is zero.
+/// Returns `result` unchanged in value, but tied to each trainable parameter on the tape. Its backward pass then gives
+/// all of `parameters` a gradient, to which this adds zero.
 pub(super) fn with_parameters(result: Tensor<2>, parameters: &[Param<Tensor<1>>]) -> Tensor<2> {
     with_zero_gradient(result, parameters.iter().map(Param::val).collect())
 }
 
-/// As [`with_parameters`], for any tensors.
+/// Returns `result` unchanged in value, but with a backward pass that adds a zero gradient to each tracked tensor.
 pub(super) fn with_zero_gradient(result: Tensor<2>, tensors: Vec<Tensor<1>>) -> Tensor<2> {
     let trainable = tensors.into_iter().filter(Tensor::is_tracked);
     let trainable: Vec<Tensor<1>> = trainable.map(|logits| logits.cast(result.dtype())).collect();

@@ -1,4 +1,4 @@
-//! How much each component of a mixture counts, given the rule and the evidence.
+//! The posterior weight of each component of a mixture, given the rule and the evidence.
 
 use burn::tensor::{Bool, Tensor};
 
@@ -9,7 +9,8 @@ use crate::kernel::cpu::most_probable;
 use crate::ops::{Divisor, Request, from_values};
 
 impl Conditioned {
-    /// The mixture's components, weighed by their gates and by the probability of any evidence given the rule.
+    /// Returns the weights of the mixture's components: `softmax(gates)[c] · P_c(evidence | rule)`, normalised. A
+    /// component without a valid output gets zero.
     #[track_caller]
     pub(super) fn weighed(&self, request: &Request, gates: &Tensor<2>) -> Weighed {
         let has_evidence = request.labels.has_evidence();
@@ -26,8 +27,8 @@ impl Conditioned {
         if request.sampling.is_none() {
             return weighed;
         }
-        // Samples that miss do not show that a component has no model, so it cannot leave its share to
-        // the others. Such a row counts as missed, and its shares are those of its gates.
+        // Finding no satisfying sample does not prove that a component has no model, so its weight must not go to the
+        // others. Such a row is marked empty, and its weights come from the gates alone.
         let exact = Request { sampling: None, divisor: Divisor::One, ..request }.off_the_tape();
         let has_no_model = match exact.constraint.is_exact() {
             true => is_absent(exact.values(Query::SplitLogCount)),
@@ -41,7 +42,7 @@ impl Conditioned {
         weighed
     }
 
-    /// Those of the `doubtful` components for which a short search proves that there is no model.
+    /// Returns a mask of the `doubtful` components for which a short search proves that no output satisfies the rule.
     fn proven_absent(&self, request: Request, doubtful: &Tensor<2, Bool>) -> Tensor<2, Bool> {
         let (prepared, call) = (&self.rule.prepared, request.checked());
         let skipped: Vec<bool> = doubtful.to_data().iter().map(|is_doubtful: bool| !is_doubtful).collect();

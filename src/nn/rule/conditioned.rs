@@ -1,4 +1,4 @@
-//! A network's distribution given a rule, and its queries that are numbers.
+//! A network's distribution given a rule, and its numeric queries: probabilities, marginals and entropies.
 
 use std::sync::Arc;
 
@@ -56,9 +56,9 @@ impl Conditioned {
         self.rule.prepared.kind().support(query, self.mixture.gates.is_some())
     }
 
-    /// The log count: `log P(rule ∧ evidence)` before conditioning, or with scores the log-partition.
+    /// Returns the log weighted model count: `log P(rule ∧ evidence)`, or with scores the log-partition function.
     ///
-    /// That of a mixture is the mean of its components' counts, weighed by the gates.
+    /// For a mixture, the count is the mean of its components' counts, weighted by the softmax of the gates.
     ///
     /// # Shapes
     ///
@@ -71,7 +71,7 @@ impl Conditioned {
         self.typed(counts.over(Weighed::new(gates, None, None))).squeeze_dim(1)
     }
 
-    /// The log-probability of each row's target. A negative value is summed over: any value will do.
+    /// Returns the log-probability of each row's target, given the rule. A negative value is marginalised out.
     ///
     /// # Shapes
     ///
@@ -113,7 +113,7 @@ impl Conditioned {
 
     /// The logarithms of the [`marginals`](Self::marginals), which do not underflow.
     ///
-    /// An exact one is −∞ only if its value is impossible. [`Labels::log_weights`](crate::Labels::log_weights)
+    /// An exact log-marginal is −∞ only if its value is impossible. [`Labels::log_weights`](crate::Labels::log_weights)
     /// gives a Boolean variable a column for false too.
     ///
     /// # Shapes
@@ -169,7 +169,7 @@ impl Conditioned {
         Self { encodings: Some(encodings), ..self }
     }
 
-    /// The request for a query, with samples if those are how the rule answers it.
+    /// Builds the `Request` for a query, with sampling if that is needed. Panics if the rule refuses the query.
     #[track_caller]
     pub(in crate::nn) fn request(&self, query: QueryKind) -> Request {
         let (prepared, labels) = (&self.rule.prepared, &self.mixture.stacked);
@@ -214,8 +214,8 @@ impl Conditioned {
         self.typed(log_prob - above_one).squeeze_dim(1)
     }
 
-    /// The mixture's values for each column, from those of its components. `mix` gets the log shares
-    /// and the values as `[batch, components, columns]`, and sums over the components.
+    /// Combines the components' per-column `values` into the mixture's, and fills empty rows with `impossible`. `mix`
+    /// gets the components' log weights and the values, `[batch, components, columns]`, and sums over the components.
     #[track_caller]
     fn mixed(
         &self,
@@ -247,7 +247,7 @@ impl Conditioned {
             expected == actual,
             "{function}: `{kind}` expected other labels of {expected} rows, got {actual}"
         );
-        // Automata are fitted to each side's positions, and both need the same.
+        // An automaton is sized to its batch's number of positions, so both sides take the longer one.
         match own.constraint.variables().len() < other.constraint.variables().len() {
             true => own.constraint = other.constraint.clone(),
             false => other.constraint = own.constraint.clone(),
@@ -263,7 +263,7 @@ impl Conditioned {
         self.typed(values.narrow(1, 1, 1).mask_fill(is_infinite, f32::INFINITY)).squeeze_dim(1)
     }
 
-    /// A result in the type of the labels.
+    /// Casts a result to the float type of the user's labels.
     pub(super) fn typed(&self, result: Tensor<2>) -> Tensor<2> {
         result.cast(self.mixture.whole.tensor.dtype())
     }

@@ -33,10 +33,11 @@ pub struct Event {
 }
 
 impl Rule {
-    /// Compiles a formula together with the rule, for [`Conditioned::log_prob_of_event`]. Do so once:
-    /// the event serves this rule and its clones, whatever they learn. Under `Estimator::Parts` the two are
-    /// split afresh, so an event too large for one part is estimated even if the rule alone is exact. A list
-    /// of weights does not fit the new parts, which then take theirs from the rule.
+    /// Compiles a formula together with the rule, for [`Conditioned::log_prob_of_event`].
+    ///
+    /// Do so once: the event serves this rule and its clones, whatever they learn. Under `Estimator::Parts` the two are
+    /// split afresh, so an event too large for one part is estimated even if the rule alone is exact.
+    /// `PartWeights::Each` does not fit the new parts, which then use `PartWeights::FromRule`.
     ///
     /// Under a rule of automata, an event that is made of automata needs no compiling. Any other is compiled with
     /// the unrolled rule, which an open sequence, predicted scores and a rule [per row](Self::per_row) do not allow.
@@ -68,7 +69,7 @@ impl Rule {
                 "an event of a rule with an automaton for each row must be made of automata".into(),
             ));
         }
-        // It must not mistake a variable that was declared since for the new one.
+        // Check the formula first, or a variable declared after the rule could be mistaken for the one added below.
         formula.laid_out(&variables, rule.config.budget)?;
         let holds = variables.boolean("the event");
         let both = Formula::all(rule.formula().conjuncts().into_iter().chain([holds.iff(formula)]));

@@ -24,7 +24,7 @@ impl Conditioned {
         self.conflicts_with_target(None)
     }
 
-    /// For each row whose target has no probability: a minimal set of conjuncts and values in conflict.
+    /// Explains each row whose target has the probability zero, by a minimal set of conjuncts and values in conflict.
     ///
     /// `targets` is as for [`log_prob`](Self::log_prob).
     ///
@@ -40,7 +40,7 @@ impl Conditioned {
         self.conflicts_with_target(Some(self.values_target(targets)))
     }
 
-    /// For each row whose sets of allowed values hold no output: a minimal set of conjuncts and values in conflict.
+    /// Explains each row whose allowed values admit no output, by a minimal set of conjuncts and values in conflict.
     ///
     /// `allowed` is as for [`log_prob_of_sets`](Self::log_prob_of_sets).
     ///
@@ -56,7 +56,7 @@ impl Conditioned {
         self.conflicts_with_target(Some(self.sets_target(allowed)))
     }
 
-    /// For each of the rule's [`conjuncts`](super::Rule::conjuncts), the share of some outputs that break it.
+    /// Returns, for each of the rule's [`conjuncts`](super::Rule::conjuncts), the fraction of `outputs` that break it.
     ///
     /// The labels only supply each row's given values and padding. A row does not count for a conjunct
     /// that mentions a variable without a value, such as −1. This works whether or not the rule was
@@ -85,7 +85,7 @@ impl Conditioned {
         conjuncts.unwrap_or_else(|error| panic!("{}: {error}", self.function)).rates(&rows)
     }
 
-    /// A request that no kernel will run.
+    /// Builds a request only to check the tensors and read them on the host, so the rule need not support any query.
     fn plain_request(&self, target: Option<Target>) -> Request {
         let request =
             Request::new(self.function, &self.rule.prepared.constraint, self.mixture.stacked.clone());

@@ -1,16 +1,16 @@
-//! Several sets of labels for each row, weighed by gates.
+//! Mixtures of distributions: several sets of labels for each row, weighted by the softmax of gate logits.
 
 use burn::tensor::Tensor;
 
 use crate::ops::{Labels, no_rows, repeat_rows, working_type};
 
-/// Several sets of labels for each row, its *components*, of which the network's *gates* pick one.
+/// A mixture of several predictions per row, its *components*, weighted by the softmax of logits called *gates*.
 ///
 /// Anything that converts to [`Labels`] is a mixture of one.
 ///
-/// Each component is conditioned on the rule by itself, so `P(y) = Σ softmax(gates)[c] · P_c(y | φ)`.
-/// One that has no valid output leaves its share to the others. One that gives a target the probability
-/// zero gets no gradient from it.
+/// Each component is conditioned on the rule by itself, so `P(y) = Σ softmax(gates)[c] · P_c(y | φ)`. A component that
+/// has no valid output leaves its weight to the others. A component that gives a target the probability zero gets no
+/// gradient from it.
 ///
 /// ```
 /// use burn::prelude::*;
@@ -29,16 +29,16 @@ use crate::ops::{Labels, no_rows, repeat_rows, working_type};
 /// ```
 #[derive(Debug, Clone)]
 pub struct Mixture {
-    /// As they were passed in.
+    /// The labels as the user passed them, with each row's components side by side.
     pub(in crate::nn) whole: Labels,
-    /// A row for each component of each row, in `f32` or `f64` if there are gates.
+    /// The labels as `[batch * components, columns]`, in `f32` or `f64` if there are gates.
     pub(super) stacked: Labels,
     pub(super) gates: Option<Tensor<2>>,
 }
 
 impl Mixture {
-    /// A mixture of each row's components, weighed by the softmax of its gates. The labels' evidence and padding are
-    /// given once, for all components.
+    /// Builds a mixture of each row's components, weighted by the softmax of its gates. The labels' evidence and
+    /// padding are given once, for all components.
     ///
     /// # Shapes
     ///
@@ -77,7 +77,7 @@ impl Mixture {
         self.gates.as_ref().map_or(1, |gates| gates.dims()[1])
     }
 
-    /// Repeats each row `times` times, with the copies side by side.
+    /// Repeats each row `times` times, with the copies in consecutive rows.
     pub(super) fn repeated(self, times: usize) -> Self {
         match self.gates {
             Some(gates) => Self::new(self.whole.repeated(times), repeat_rows(gates, times)),

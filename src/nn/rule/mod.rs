@@ -37,17 +37,28 @@ use crate::logic::{Fold, Formula, Scores, Variables};
 
 config! {
     /// The settings of a [`Rule`].
+    ///
+    /// ```
+    /// use burn::prelude::*;
+    /// use burn_amc::{RuleConfig, Variables};
+    ///
+    /// let mut vars = Variables::new();
+    /// let [x, y] = vars.booleans(["x", "y"]);
+    /// let outputs = RuleConfig::new().init(&vars, &(x | y))?.condition(Tensor::<2>::zeros([1, 2], &Device::flex()));
+    /// assert!((outputs.log_count().exp().into_scalar::<f32>() - 0.75).abs() < 1e-6);
+    /// # Ok::<(), burn_amc::Error>(())
+    /// ```
     RuleConfig {
-        /// How the rule's probability is found.
+        /// How the rule's probability is computed: exactly, by sampling, or by belief propagation between parts.
         estimator / with_estimator: Estimator = Estimator::Exact,
-        /// The limits of the compiler.
+        /// The limits on compiling the rule to a circuit.
         budget / with_budget: Budget = Budget::default(),
-        /// Fixes the whole sequence of samples. Without a seed, the device's generator draws them.
+        /// The seed that makes all sampling repeatable. Without one, the device's generator draws the samples.
         seed / with_seed: u64 = 0 => seed_is_set,
-        /// How long a search for one row's prediction may go on, in steps of a few nanoseconds. It takes up
-        /// to 32 times as many if it has found nothing by then.
+        /// The limit on the search for one row's prediction, in steps of a few nanoseconds. A search that has found
+        /// nothing by then takes up to 32 times as many.
         search_steps / with_search_steps: u64 = 30_000_000,
-        /// How much each part counts, where the estimator has split the rule.
+        /// Each part's weight in belief propagation, if `Estimator::Parts` has split the rule.
         part_weights / with_part_weights: PartWeights = PartWeights::FromRule,
     }
 }
@@ -83,13 +94,13 @@ impl RuleConfig {
         self.unchecked(source)?.with_model()
     }
 
-    /// The settings that all layers have.
+    /// Builds a config from the settings that all layers have, with defaults for the rest.
     pub(super) fn of(estimator: Estimator, budget: Budget, seed: Option<u64>) -> Self {
         let config = Self::new().with_estimator(estimator).with_budget(budget);
         seed.into_iter().fold(config, Self::with_seed)
     }
 
-    /// A rule that may have no model.
+    /// Builds the rule without checking that it is satisfiable.
     pub(super) fn unchecked(&self, source: Source<'_>) -> Result<Rule, Error> {
         Prepared::new(self, source, Arc::default(), Seeds::new(self.fixed_seed())).map(Rule::of)
     }
@@ -113,7 +124,7 @@ impl RuleConfig {
     }
 }
 
-/// A rule about a network's outputs, ready to run: [`condition`](Self::condition) them on it, and ask.
+/// A compiled rule about a network's outputs. [`condition`](Self::condition) a batch on it to run queries.
 ///
 /// It is a Burn module, whose one parameter is its [`Scores`] if it has any. A clone shares the
 /// compiled rule. A layer with one rule hands it out by `rule()`.
@@ -151,7 +162,7 @@ impl Rule {
         self.prepared.check_has_model().map(|()| self)
     }
 
-    /// A batch of a network's outputs, conditioned on this rule. Nothing is computed until it is asked.
+    /// Conditions a batch of a network's outputs on this rule. Nothing is computed until a query is called.
     ///
     /// # Shapes
     ///
@@ -180,7 +191,7 @@ impl Rule {
         self.prepared.constraint.variables()
     }
 
-    /// The formulas that the rule is a conjunction of, with their names.
+    /// Returns the rule's conjuncts: the named formulas that must all hold.
     ///
     /// They are over the declared variables, or over one position of an open sequence.
     ///
@@ -192,12 +203,12 @@ impl Rule {
         self.prepared.conjuncts().unwrap_or_else(|error| panic!("Rule::conjuncts: {error}"))
     }
 
-    /// How many parts the rule is in: one, unless [`Estimator::Parts`] had to split it.
+    /// Returns how many separately compiled parts the rule has: one, unless [`Estimator::Parts`] split it.
     pub fn part_count(&self) -> usize {
         self.prepared.constraint.factors().map_or(1, |factors| factors.parts.parts.len())
     }
 
-    /// The [weight](PartWeights) of each part. A rule that is not split has the one weight 1.
+    /// Returns each part's [weight](PartWeights) in belief propagation. A rule that is not split gives `[1.0]`.
     pub fn part_weights(&self) -> Vec<f64> {
         let factors = self.prepared.constraint.factors();
         factors
@@ -210,7 +221,7 @@ impl Rule {
         self.prepared.kind().support(query, false)
     }
 
-    /// Makes sure, before there is a batch, that the rule answers a query.
+    /// Checks that the rule supports a kind of query, so that this is known before the first batch.
     ///
     /// # Errors
     ///
@@ -229,8 +240,8 @@ impl Rule {
         self.scores.val()
     }
 
-    /// Sets the learned scores. One of −∞ rules out the outputs in which it counts, and stays −∞ in training. Scores
-    /// that were frozen stay so.
+    /// Sets the learned scores. A score of −∞ rules out the outputs that it applies to, and stays −∞ in training.
+    /// Scores that were frozen stay frozen.
     ///
     /// # Shapes
     ///
@@ -238,7 +249,7 @@ impl Rule {
     ///
     /// # Panics
     ///
-    /// If there is another number of them, or one is +∞.
+    /// If their number is not the rule's, or one is +∞.
     #[track_caller]
     #[must_use]
     pub fn with_scores(self, scores: Tensor<1>) -> Self {
@@ -247,14 +258,14 @@ impl Rule {
 
     /// Lets a record load scores that were trained under another rule, which is otherwise an error.
     ///
-    /// They must be as many as this rule's. Once loaded, they count as this rule's.
+    /// The record must have as many scores as this rule. Once loaded, they count as this rule's.
     #[must_use]
     pub fn without_rule_check(mut self) -> Self {
         self.scores.takes_any = true;
         self
     }
 
-    /// A field for your model, which makes loading its record under another rule an error.
+    /// Returns a marker to keep in your model, so that loading the model's record under another rule is an error.
     ///
     /// # Errors
     ///

@@ -11,7 +11,7 @@ use crate::logic::Automaton;
 use crate::logic::automata::Reach;
 
 impl Rule {
-    /// The rule for one batch, in which row `i` must also be accepted by `automata[i]`.
+    /// Builds the rule for one batch, in which row `i` must satisfy this rule and be accepted by `automata[i]`.
     ///
     /// Nothing is compiled or cached, so make one for each batch. It has every query, as one op for the whole
     /// batch, and shares this rule's scores and their gradient. For nothing but the rows' own automata, start
@@ -32,8 +32,8 @@ impl Rule {
     ///
     /// # Errors
     ///
-    /// If this rule is not made of automata over one sequence, an automaton has other values than that
-    /// sequence, or its product with this rule passes an automaton's [limits](Automaton#limits).
+    /// If this rule is not made of automata over one sequence, an automaton's alphabet is not that sequence's, or its
+    /// product with this rule exceeds an automaton's [limits](Automaton#limits).
     pub fn per_row(&self, automata: &[Automaton]) -> Result<Self, Error> {
         let prepared = &self.prepared;
         let Some(own) = prepared.tables()? else {

@@ -27,9 +27,9 @@ const MOST_LISTED: [usize; 2] = [1 << 25, 1 << 30];
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Outcome {
-    /// It satisfies the rule, and no output that does is more probable.
+    /// The prediction satisfies the rule, and no output that does is more probable.
     Best,
-    /// It satisfies the rule. It is the best that the search found within its steps.
+    /// The prediction satisfies the rule, but is not proven best. It is the best that was found within `search_steps`.
     Valid,
     /// No output with a positive probability satisfies the rule, or the row has a NaN.
     NoModel,
@@ -67,7 +67,7 @@ impl Outcome {
 pub struct Prediction {
     /// `[batch, predicted variables]`, with −1 throughout a row that has no output.
     pub values: Tensor<2, Int>,
-    /// One per row.
+    /// For each row, whether its output is proven best, only valid, or missing.
     pub outcomes: Vec<Outcome>,
 }
 
@@ -89,9 +89,9 @@ pub struct Prediction {
 pub struct Ranking {
     /// `[batch, k, predicted variables]`, the most probable first. Past a row's last output they are −1.
     pub values: Tensor<3, Int>,
-    /// `[batch, k]`, given the rule and the evidence, and −∞ past the last.
+    /// Each output's log-probability given the rule and the evidence, `[batch, k]`. It is −∞ past a row's last output.
     pub log_probs: Tensor<2>,
-    /// One per row. [`Outcome::Best`] says that no output that is missing beats one that is listed.
+    /// One outcome per row. [`Outcome::Best`] says that no unlisted output is more probable than a listed one.
     pub outcomes: Vec<Outcome>,
 }
 
@@ -113,7 +113,7 @@ impl Conditioned {
         }
     }
 
-    /// Each row's most probable output, and whether that is proven. This waits for the device.
+    /// Finds each row's most probable valid output, and says whether it is proven best. This waits for the device.
     ///
     /// A mixture's output is the first of [`top_k`](Self::top_k). Without a circuit it is the best of the
     /// likeliest component, and so at most [`Outcome::Valid`], as is a row that sums over a given variable.
@@ -155,8 +155,8 @@ impl Conditioned {
     ///
     /// # Errors
     ///
-    /// If the rule has no circuit or automaton, if an automaton has over 2²⁷ arcs at all the batch's positions, or
-    /// if `k` times the variables passes 2²⁵, or that times the rows 2³⁰.
+    /// If the rule has no circuit or automaton, if an automaton has over 2²⁷ arcs summed over the batch's positions, or
+    /// if `k × variables` exceeds 2²⁵ or `k × variables × rows` exceeds 2³⁰.
     #[track_caller]
     pub fn top_k(&self, k: usize) -> Result<Ranking, Error> {
         let (mut ranking, scores) = (self.constant_top_k(k)?, self.rule.scores());
@@ -175,7 +175,7 @@ impl Conditioned {
         Ok(ranking)
     }
 
-    /// The top k, whose log-probabilities have no gradient.
+    /// Returns each row's `k` most probable outputs, with log-probabilities that have no gradient.
     #[track_caller]
     pub(in crate::nn) fn constant_top_k(&self, k: usize) -> Result<Ranking, Error> {
         self.rule.require(QueryKind::TopK)?;
@@ -203,7 +203,7 @@ impl Conditioned {
             Request { draw: Draw(Seed::new(seed), None), ..self.request(QueryKind::Sample) }.off_the_tape();
         let samples = picked(request.clone(), Query::Sample);
         let Some(gates) = &self.mixture.gates else { return samples };
-        // The largest of the log shares plus Gumbel noise is a draw by the shares.
+        // The Gumbel-max trick: the argmax of the log weights plus Gumbel noise draws a component by its weight.
         let (seed, count) = (Seed::new(seed).child(u32::MAX), gates.shape().num_elements() as u32);
         let noise = (0..count).map(|at| -(-seed.uniform(at).ln()).ln()).collect();
         let noise: Tensor<2> = from_values(noise, gates.dims(), (&gates.device(), gates.dtype()));
@@ -218,7 +218,8 @@ impl Conditioned {
         samples.squeeze_dim::<2>(1).mask_fill(has_none.expand([rows, width]), -1)
     }
 
-    /// Whether the best output is a circuit's heaviest model: no components or given values are summed over.
+    /// Returns whether one max-product pass finds the best output: the rule is exact, and no mixture component or given
+    /// variable is summed over.
     fn is_heaviest_model_best(&self) -> bool {
         let mut given = self
             .mixture
@@ -230,7 +231,7 @@ impl Conditioned {
             && given.all(|own| saturated(own.values.clone()).min().into_scalar::<i32>() >= 0)
     }
 
-    /// The logarithm of each component's share, on the host.
+    /// Returns each mixture component's log weight on the host, row by row. Without a mixture they are all zero.
     #[track_caller]
     fn log_shares(&self, request: &Request) -> Vec<f64> {
         match &self.mixture.gates {
@@ -239,7 +240,7 @@ impl Conditioned {
         }
     }
 
-    /// The top k of a circuit, without a gradient.
+    /// Lists the top `k` outputs of a circuit or automaton on the host, without a gradient.
     #[track_caller]
     fn ranked(&self, request: Request, k: usize) -> Result<Ranking, Error> {
         let refusal = request.constraint.automata().and_then(Automata::refusal_to_unroll);
@@ -269,7 +270,7 @@ impl Conditioned {
         })
     }
 
-    /// The best output that a search finds for each row's likeliest component.
+    /// Predicts without a circuit, by searching for the best valid output of each row's likeliest mixture component.
     #[track_caller]
     fn searched(&self, request: Request) -> Prediction {
         let (prepared, components) = (&self.rule.prepared, self.mixture.components());
@@ -302,7 +303,7 @@ impl Conditioned {
     }
 }
 
-/// The predicted variables' values in the model that a query picks for each row.
+/// Runs `MostProbable` or `Sample`, and returns the picked assignment's values of just the predicted variables.
 #[track_caller]
 fn picked(request: Request, query: Query) -> Tensor<2, Int> {
     let indices: Vec<i32> = request.predicted().iter().map(|variable| variable.index() as i32).collect();

@@ -1,4 +1,4 @@
-//! All of a rule that is worked out once, and that its clones share.
+//! The compiled, immutable part of a rule, which its clones share.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -42,14 +42,14 @@ impl<'a> Source<'a> {
         }
     }
 
-    /// The formula, unless the rule is a circuit. It is an error if no rule can run by the config.
+    /// Checks the config's estimator and part weights, and returns the rule's formula, or `None` for a circuit.
     fn checked_formula(self, config: &RuleConfig) -> Result<Option<Formula>> {
         config.estimator.check()?;
         config.part_weights.check(None)?;
         Ok((!matches!(self, Self::Circuit(_))).then(|| self.formula()))
     }
 
-    /// The rule in the form that the estimator runs on.
+    /// Converts the rule to the form that the estimator runs on: a circuit, parts, or a formula to sample.
     fn constraint(self, config: &RuleConfig) -> Result<Arc<Constraint>> {
         let compiler = Compiler::new().with_budget(config.budget);
         let factors = |parts, rounds| Factors::new(parts, rounds, &config.part_weights).map(Box::new);
@@ -95,7 +95,8 @@ impl<'a> Source<'a> {
     }
 }
 
-/// The rule as an automaton that is not unrolled, if it is one and is to be exact.
+/// Returns the rule as automata for the sequence kernels. Returns `None` if it is not made of automata, is to be
+/// approximated, or is better unrolled into a circuit.
 fn automata(
     config: &RuleConfig,
     variables: &Variables,
@@ -114,7 +115,8 @@ fn automata(
         return Ok(None);
     };
     let automata = Automata::new(Tables::new(variables, vec![table], false, scores.tables()));
-    // The batches of a sequence may all be short enough. Over a fixed number of variables, a circuit may do.
+    // A padded sequence keeps a large automaton, since its batches may all be short enough. Over a fixed number of
+    // variables, an automaton that is too large may still compile to a circuit.
     let is_too_large = variables.get(0).padding().is_none() && automata.refusal().is_some();
     Ok(Some(automata).filter(|_| !is_too_large || scores.predicted_len() > 0))
 }
@@ -132,14 +134,15 @@ pub(super) fn lazily(build: impl FnOnce() -> Formula + Send + 'static) -> LazyFo
     Arc::new(LazyLock::new(Box::new(build)))
 }
 
+/// Everything of a rule but its learned scores: the config, the compiled form, and helpers that are built on first use.
 pub(in crate::nn) struct Prepared {
     pub(in crate::nn) config: RuleConfig,
     pub(in crate::nn) constraint: Arc<Constraint>,
     pub(in crate::nn) seeds: Seeds,
     pub(super) scores: Arc<Scores>,
-    /// Unless the rule came as a circuit, which is only turned into a formula when that is asked for.
+    /// The rule's formula. `None` if it came as a circuit, which is only turned into a formula on demand.
     pub(super) formula: Option<LazyFormula>,
-    /// What each row must be accepted by too, if the rule is for one batch.
+    /// For a rule from `Rule::per_row`: the automaton that each row must also be accepted by.
     pub(super) rows: Option<Vec<Automaton>>,
     pub(super) finder: OnceLock<Finder>,
     pub(super) conjuncts: OnceLock<Conjuncts>,
@@ -174,7 +177,7 @@ impl Prepared {
         Ok(Self { scores, formula: formula.map(|own| lazily(|| own)), ..Self::of(config, constraint, seeds) })
     }
 
-    /// A rule in which any automata are unrolled, for a layer that needs its circuit.
+    /// Prepares a rule with any automata unrolled over its variables, for a layer that needs a circuit.
     pub(in crate::nn) fn unrolled(config: &RuleConfig, source: Source<'_>) -> Result<Self> {
         let formula = source.checked_formula(config)?.map(|own| lazily(|| own));
         Ok(Self { formula, ..Self::of(config, source.constraint(config)?, Seeds::new(config.fixed_seed())) })
@@ -185,7 +188,8 @@ impl Prepared {
         Self { config: config.clone(), constraint, seeds, scores, formula, rows, finder, conjuncts }
     }
 
-    /// The rule as automata, if it can run as such. It may, though it was small enough to become a circuit.
+    /// Returns the rule's automaton tables, if it can run as automata. They are built here for a rule that was small
+    /// enough to be compiled to a circuit instead.
     pub(super) fn tables(&self) -> Result<Option<Arc<Tables>>> {
         if let Some(automata) = self.constraint.automata() {
             return Ok(Some(automata.tables.clone()));
@@ -199,7 +203,8 @@ impl Prepared {
         Ok(table.map(|table| Arc::new(Tables::new(variables, vec![table], false, self.scores.tables()))))
     }
 
-    /// This rule with other tables, which may have been made of the rows' own automata.
+    /// Returns a copy of this rule that runs on other automaton tables. If those are per row, `rows` has the automata
+    /// that they were made from.
     pub(super) fn with_tables(&self, tables: Tables, rows: &[Automaton]) -> Self {
         let (rows, logic) =
             (tables.is_per_row.then(|| rows.to_vec()), Logic::Automata(Box::new(Automata::new(tables))));
@@ -208,7 +213,7 @@ impl Prepared {
         Self { scores, formula, rows, ..Self::of(&self.config, constraint, self.seeds.clone()) }
     }
 
-    /// A circuit with any number of roots, which is counted exactly.
+    /// Wraps a circuit with any number of roots, to be counted exactly.
     pub(in crate::nn) fn of_circuit(circuit: &Circuit) -> Self {
         Self::of(&RuleConfig::new(), Constraint::new(Logic::Circuit(circuit.clone())), Seeds::new(None))
     }
@@ -226,7 +231,7 @@ impl Prepared {
         }
     }
 
-    /// A number that tells this rule, with its scores and the names of its values, from others.
+    /// Returns a hash that identifies the rule's logic, its score tables and the names of its values.
     pub(super) fn fingerprint(&self) -> Result<u64> {
         let variables = self.constraint.variables();
         let of_logic = match (self.constraint.logic(), &self.formula) {
@@ -242,12 +247,12 @@ impl Prepared {
                 fingerprint::of_formula(&self.formula(), variables)?
             }
         };
-        // Two types of a tag scheme can trade places without any change to its automaton.
+        // The names are hashed in, since swapping two entity types of a tag scheme leaves its automaton unchanged.
         let names = self.formula.iter().flat_map(|own| own.value_names());
         Ok(fingerprint::hash(names.map(u64::from).chain([of_logic])))
     }
 
-    /// The search for models, which a rule without a circuit predicts by.
+    /// Returns the SAT-based search that predicts for a rule without a circuit, and builds it on first use.
     pub(super) fn finder(&self) -> Result<&Finder> {
         if self.finder.get().is_none() {
             let compiler = Compiler::new().with_budget(self.config.budget);
@@ -268,7 +273,7 @@ impl Prepared {
         Ok(self.conjuncts.get().expect("they were just set"))
     }
 
-    /// The conjuncts over the variables of a batch, and last the automaton of any `row` that has its own.
+    /// Returns the conjuncts over a batch's variables. If `row` has an automaton of its own, that comes last.
     pub(super) fn conjuncts_over(
         &self,
         variables: &Variables,
@@ -283,7 +288,8 @@ impl Prepared {
         Ok(Cow::Owned(Conjuncts::new(variables, &formula)?.with_budget(self.config.budget)))
     }
 
-    /// Refuses a rule that has no model, unless a search of the config's steps cannot tell.
+    /// Returns an error if the rule is unsatisfiable. An uncompiled rule passes unless a search proves that within
+    /// `search_steps`.
     pub(in crate::nn) fn check_has_model(&self) -> Result<()> {
         let variables = self.constraint.variables();
         let has_none = match self.constraint.automata() {

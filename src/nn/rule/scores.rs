@@ -1,4 +1,4 @@
-//! The parameter of a rule with scores.
+//! A rule's learnable scores, as a Burn module.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -12,16 +12,16 @@ use crate::nn::exact_param::map_unquantized;
 use crate::nn::stamp::{IN_AN_ID, Mark, next_layer};
 use crate::ops::off_the_tape;
 
-/// The tensor that a load is told to miss, if the record's scores are of another rule.
+/// The name of a tensor that no record has. It is requested so that loading another rule's scores fails with this text.
 const OF_ANOTHER_RULE: &str = "(the saved scores were trained under another rule: see `without_rule_check`)";
 
-/// A module that is its parameter, if it has one, and so adds nothing to that one's path in a record.
+/// A rule's learnable scores, if it has any. The module adds no level to its parameter's path in a record.
 #[derive(Debug, Clone, Default)]
 pub(in crate::nn) struct LearnedScores {
     param: Option<Param<Tensor<1>>>,
     /// Whether some score may be −∞.
     rules_out: bool,
-    /// That of the rule with its scores, which the parameter's id has too.
+    /// The fingerprint of the rule and its score tables, which is also stored in the parameter's id.
     pub(super) fingerprint: u32,
     /// Whether scores of another rule may be loaded.
     pub(in crate::nn) takes_any: bool,
@@ -37,7 +37,7 @@ fn may_rule_out(scores: &Tensor<1>) -> bool {
     has(scores, f64::NEG_INFINITY) != Some(false)
 }
 
-/// The parameter with other values, on their device, and as frozen or trainable as it was.
+/// Returns the parameter with new values, on their device, and as frozen or trainable as it was.
 fn with_values(param: Param<Tensor<1>>, values: Tensor<1>) -> Param<Tensor<1>> {
     let id = param.id;
     param.map(|old| {
@@ -51,7 +51,7 @@ fn with_values(param: Param<Tensor<1>>, values: Tensor<1>) -> Param<Tensor<1>> {
 }
 
 impl LearnedScores {
-    /// The scores of a rule with this fingerprint. `rules_out` says whether some may be −∞.
+    /// Wraps `scores` as the parameter of the rule with this fingerprint. `rules_out` says whether some may be −∞.
     pub(super) fn new(scores: Tensor<1>, fingerprint: u32, rules_out: bool) -> Self {
         let mut param = Param::from_tensor(scores);
         param.id = Mark::ScoredRule.id(fingerprint, next_layer());
@@ -77,7 +77,7 @@ impl LearnedScores {
     ///
     /// A mapper cannot be handed an error. So it is asked for a tensor that no record has, which it reports as missing.
     fn loaded<M: ModuleMapper>(self, mut param: Param<Tensor<1>>, mapper: &mut M) -> Self {
-        // An id without a fingerprint is kept unless the user vouches for it, since an optimiser's state goes by id.
+        // An id without a fingerprint is only replaced if `takes_any`, since an optimiser's state is keyed by id.
         if Mark::ScoredRule.fingerprint_in(param.id).map_or(self.takes_any, |saved| saved != self.fingerprint)
         {
             if !self.takes_any {

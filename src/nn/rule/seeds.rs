@@ -12,7 +12,7 @@ use crate::ops::{Draw, Labels};
 /// validation and for each device, and those must not draw the same samples again.
 #[derive(Debug, Clone)]
 pub(in crate::nn) struct Seeds {
-    /// Without one, the device's own generator gives the random numbers.
+    /// The user's seed. Without one, the device's own generator gives the random numbers.
     seed: Option<u64>,
     step: Arc<AtomicU64>,
 }
@@ -22,17 +22,17 @@ impl Seeds {
         Self { seed, step: Arc::default() }
     }
 
-    /// How many batches have drawn by the seed.
+    /// Returns how many batches have drawn from the seed.
     pub(in crate::nn) fn step(&self) -> u64 {
         self.step.load(Ordering::Relaxed)
     }
 
-    /// The sequence that goes on after so many batches.
+    /// Resumes the sequence of `seed` after `step` batches.
     pub(in crate::nn) fn at_step(seed: Option<u64>, step: u64) -> Self {
         Self { seed, step: Arc::new(step.into()) }
     }
 
-    /// The random numbers of one batch. Those of the device stay there, so that nothing waits for it.
+    /// Returns the randomness for the next batch. Without a seed it is a tensor on the device, so that nothing waits.
     pub(in crate::nn) fn next(&self, labels: &Labels) -> Draw {
         let Some(seed) = self.seed else {
             let (shape, range) = ([labels.rows(), 1], Distribution::Uniform(0.0, f64::from(1 << 24)));

@@ -19,18 +19,18 @@ use crate::nn::saved::{StoredValues, malformed, saves};
 
 #[derive(Serialize, Deserialize)]
 pub(in crate::nn) struct StoredRule {
-    /// The JSON of its config.
+    /// The rule's config, as JSON.
     config: String,
-    /// How many batches have drawn by its seed.
+    /// How many batches have drawn samples from the config's seed.
     step: u64,
     logic: StoredLogic,
-    /// For events and explanations.
+    /// The rule's formula, which events and explanations need.
     formula: Option<StoredFormula>,
     scores: StoredScores,
     rows: Option<Vec<ArcTable>>,
-    /// The clauses of its search for predictions, if that has been set up.
+    /// The clauses of the SAT-based search for predictions, if that has been set up.
     search: Option<StoredCnf>,
-    /// Its learned scores, with the fingerprint that a record's must have.
+    /// The learned scores, with the fingerprint that scores loaded from a record must match.
     learned: Option<(StoredValues, u32)>,
 }
 
@@ -55,7 +55,7 @@ impl StoredRule {
         })
     }
 
-    /// The rule, which may be a circuit with several roots. It draws by `seeds`, or else by its own.
+    /// Rebuilds the rule, which may be a circuit with several roots. It samples from `seeds`, or else its saved seed.
     pub(in crate::nn) fn restored(mut self, seeds: Option<&Seeds>, device: &Device) -> Result<Rule> {
         let learned = self.learned.take();
         let mut rule = Rule::of(self.prepared(seeds).ok_or_else(malformed)?);
@@ -87,7 +87,7 @@ impl StoredRule {
         let (variables, mut prepared) =
             (constraint.variables(), Prepared::of(&config, constraint.clone(), seeds));
         prepared.scores = Arc::new(self.scores.restored(variables)?);
-        // The kernels read as many scores as the logic has, from a tensor of as many as the rule has.
+        // The logic and the rule must agree on the scores' sizes, or the kernels would read past the scores' tensor.
         let sizes =
             |tables: Vec<ScoreTable>| Vec::from_iter(tables.iter().map(|own| (own.scores, own.is_predicted)));
         let (own, in_logic) = (sizes(prepared.scores.tables()), sizes(constraint.score_tables()));

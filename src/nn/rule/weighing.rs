@@ -1,27 +1,28 @@
 //! The arithmetic of a mixture: each component's share of a sum, and the ratio of two such sums.
 //!
-//! Components can share a factor such as e^−1e30, from a mask, which leaves no digits in a log count
-//! for what tells them apart. So the counts come [split into limbs](crate::kernel::Query::SplitLogCount), and the
-//! largest is taken out limb by limb before anything is rounded.
+//! Components can share a factor such as e^−1e30, from a mask, which leaves no digits in a log count for what tells
+//! them apart. So each log count comes [split into limbs](crate::kernel::Query::SplitLogCount), floats that add up to
+//! it, and the largest component's is subtracted limb by limb before anything is rounded.
 
 use burn::tensor::{Bool, Tensor};
 
 use crate::kernel::{LIMB_UNIT, LIMBS};
 use crate::ops::off_the_tape;
 
-/// For each row, the sum over its components of the gate's softmax times a count.
+/// Each row's sum `Σ softmax(gates)[c] · count[c]` over mixture components, in log space, and each term's share of it.
 pub(super) struct Weighed {
     /// `[batch, components]`: the logarithm of each term's share of the sum.
     pub(super) log_shares: Tensor<2>,
     /// `[batch, 1]`: whether the sum is zero, or is unknown because samples missed a component.
     pub(super) is_empty: Tensor<2, Bool>,
-    /// The logarithm of the sum: limbs in units of [`LIMB_UNIT`], and two plain terms.
+    /// The logarithm of the sum is `LIMB_UNIT · Σ limbs + Σ terms`. The pieces are kept apart to lose no digits.
     limbs: Vec<Tensor<2>>,
     terms: [Tensor<2>; 2],
 }
 
 impl Weighed {
-    /// `counts` has each component's limbs in a row. Without any, the count is one or, if `absent`, zero.
+    /// Weights the components' counts by the softmax of `gates`. `counts` has a row of limbs for each component, and
+    /// without it every count is one. A component that is `absent` counts as zero.
     pub(super) fn new(gates: &Tensor<2>, counts: Option<Tensor<2>>, absent: Option<Tensor<2, Bool>>) -> Self {
         let limb = |at: usize| Some(counts.clone()?.narrow(1, at, 1).reshape(gates.dims()));
         let gates = log_softmax(gates.clone());
@@ -45,7 +46,7 @@ impl Weighed {
         Self { log_shares, terms: [top_gate, total.mask_fill(is_empty.clone(), 0.0)], is_empty, limbs }
     }
 
-    /// The logarithm of this sum over another, `[batch, 1]`: −∞ if either is empty.
+    /// Returns `log(self / other)` for the two sums, `[batch, 1]`. It is −∞ if either is empty.
     pub(super) fn over(self, other: Self) -> Tensor<2> {
         let mut others = other.limbs.into_iter();
         let limbs = self.limbs.into_iter().map(|own| others.next().into_iter().fold(own, Tensor::sub));
@@ -62,8 +63,8 @@ pub(super) fn is_zero<const D: usize>(logs: Tensor<D>) -> Tensor<D, Bool> {
     logs.clone().lower_scalar(0.0).bool_and(logs.is_inf())
 }
 
-/// The log-sum-exp along an axis, and the logarithms less that. Those that are −∞ throughout stay so,
-/// with a zero gradient and no NaN.
+/// Returns the log-sum-exp along an axis, and the log-softmax. A slice that is all −∞ stays so, with a zero gradient
+/// and no NaN.
 pub(super) fn log_sum<const D: usize>(logs: Tensor<D>, axis: usize) -> (Tensor<D>, Tensor<D>) {
     let (absent, certain) = (is_zero(logs.clone()), is_zero(logs.clone().neg()));
     let (empty, top) = (absent.clone().all_dim(axis), off_the_tape(logs.clone()).max_dim(axis));

@@ -37,7 +37,7 @@ impl<B: AmcOps, C: CheckpointStrategy> AmcOps for Autodiff<B, C> {
     }
 }
 
-/// Runs the pass as a node with these parents.
+/// Runs the pass and records it as one node on the tape. `parents` are the input and any scores.
 fn record<B: AmcOps, C: CheckpointStrategy, const N: usize>(
     inputs: Inputs<B>,
     pass: Pass,
@@ -70,13 +70,13 @@ fn record<B: AmcOps, C: CheckpointStrategy, const N: usize>(
     }
 }
 
-/// What the tape keeps. It is as large as the inputs, whatever the size of the circuit.
+/// What the tape keeps for the backward step. It is as large as the inputs, whatever the size of the circuit.
 #[derive(Debug, Clone)]
 enum Saved<B: Backend> {
-    /// With one value per row, the gradient was found along with it.
+    /// With one value per row, the forward pass found the gradient too, and the backward step only scales it.
     Gradient { values: FloatTensor<B>, gradient: FloatTensor<B> },
-    /// With several, the backward pass has to wait for their incoming gradients. An empty input
-    /// goes this way too, because not every backend can multiply empty tensors.
+    /// With several values per row, the backward step runs the kernel again with their incoming gradients. So it does
+    /// for slopes that may overflow, and for an empty input, which not every backend can multiply.
     Inputs(Inputs<B>, Pass),
 }
 
@@ -84,14 +84,14 @@ enum Saved<B: Backend> {
 struct Step;
 
 impl<B: AmcOps, const N: usize> Backward<B, N> for Step {
-    /// With the columns of the input.
+    /// What the forward pass saved, and the input's number of columns.
     type State = (Saved<B>, usize);
 
     fn backward(self, ops: Ops<Self::State, N>, grads: &mut Gradients, _: &mut Checkpointer) {
         let (incoming, (saved, columns)) = (grads.consume::<B>(&ops.node), ops.state);
         let gradients = match saved {
             Saved::Gradient { values, gradient } => {
-                // An impossible row's zero gradient must not meet an infinite incoming one.
+                // Mask the incoming gradient of impossible rows: if it is infinite, 0 · ∞ would be NaN.
                 let bool_dtype = get_device_settings::<B>(&values.device()).bool_dtype;
                 let impossible = B::float_equal_elem(values, f32::NEG_INFINITY.into(), bool_dtype);
                 let incoming = last_column::<B>(B::float_mask_fill(incoming, impossible, 0.0.into()));
@@ -120,7 +120,7 @@ impl<B: AmcOps, const N: usize> Backward<B, N> for Step {
     }
 }
 
-/// The incoming gradient of the one value of a scalar query that has a gradient.
+/// Returns the last column of the incoming gradient, since only the last value of a scalar query is differentiable.
 fn last_column<B: Backend>(incoming: FloatTensor<B>) -> FloatTensor<B> {
     match incoming.shape()[1] {
         1 => incoming,
@@ -128,7 +128,8 @@ fn last_column<B: Backend>(incoming: FloatTensor<B>) -> FloatTensor<B> {
     }
 }
 
-/// The gradient of the input unless it is empty, and that of any scores, summed over the rows.
+/// Splits the kernel's gradient into that of the input's `columns`, and that of any scores, summed over the rows. The
+/// input's is `None` if there are scores and no columns.
 fn split<B: Backend>(gradient: FloatTensor<B>, columns: usize) -> [Option<FloatTensor<B>>; 2] {
     let width = gradient.shape()[1];
     if width == columns {

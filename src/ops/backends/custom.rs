@@ -8,7 +8,7 @@ use crate::ops::extension::{AmcOps, output_shapes};
 
 pub(super) const NAME: &str = "amc::pass";
 
-/// The operation on the five tensors of [`AmcOps::amc_pass`], in their order.
+/// Describes a pass as a custom operation on the five tensors of [`AmcOps::amc_pass`], in their order.
 pub(super) fn describe(
     inputs: [TensorIr; 5],
     pass: &Pass,
@@ -23,7 +23,8 @@ pub(super) fn describe(
     CustomOpIr::with_scalars(NAME, &inputs, &outputs, scalars)
 }
 
-/// Runs the operation. `pass` makes the pass, and may look at the tensors for it.
+/// Runs the operation on the tensors in `handles`, and registers its outputs there. `pass` builds the `Pass`, and may
+/// inspect the tensors to do so.
 pub(super) fn execute<B: BackendIr + AmcOps>(
     handles: &mut HandleContainer<B::Handle>,
     operation: &CustomOpIr,

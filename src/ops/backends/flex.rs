@@ -15,7 +15,7 @@ impl AmcOps for Flex {
         _constraint: IntTensor<Self>,
         pass: Pass,
     ) -> (FloatTensor<Self>, FloatTensor<Self>) {
-        // Reading a tensor that the tape shares would copy it.
+        // Borrow the bytes, since `into_data` would copy a tensor that the tape shares.
         let input = input.to_contiguous();
         super::host::run_in_place::<Self>(&input, input.bytes(), incoming, scores, evidence, &pass)
     }

@@ -1,4 +1,4 @@
-//! Under Burn's fusion, the pass waits its turn in the stream as one opaque operation.
+//! The op under Burn's kernel fusion, where a pass is queued in the stream as one opaque operation.
 
 use std::marker::PhantomData;
 

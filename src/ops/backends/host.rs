@@ -24,7 +24,8 @@ pub(super) fn is_host<B: Backend>() -> bool {
     hosts.contains(&TypeId::of::<B>())
 }
 
-/// Whether some slope is so steep that it, or its product with a weight, may not fit an `f32`.
+/// Returns whether some entry of the gradient exceeds 1e19 in size, so that it or its product with an incoming gradient
+/// may overflow an `f32`.
 pub(super) fn is_steep<B: Backend>(gradient: FloatTensor<B>) -> bool {
     let slopes = read_sync(B::float_into_data(gradient)).expect(UNREADABLE);
     match slopes.as_slice::<f32>() {

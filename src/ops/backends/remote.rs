@@ -12,7 +12,7 @@ use super::{custom, wire};
 use crate::kernel::{Constraint, Pass};
 use crate::ops::extension::AmcOps;
 
-/// The constraint as a tensor on a remote device, sent there on first use.
+/// Returns the serialised constraint as a tensor on a remote device, and uploads it on first use.
 pub(in crate::ops) fn resident(constraint: &Constraint, device: &Device) -> Tensor<2, Int> {
     let device = device.clone().without_autodiff();
     let mut sent = constraint.sent();

@@ -17,14 +17,14 @@ use super::{custom, wire};
 use crate::kernel::{Constraint, Mode, Pass};
 use crate::ops::extension::{AmcOps, output_shapes};
 
-/// The memory of a client's decoded constraints, beside the one that is in use.
+/// The most bytes of decoded constraints that are cached per client, apart from the one in use.
 const KEPT_BYTES: usize = 256 << 20;
 
 thread_local! {
     static DECODED: RefCell<Cache> = RefCell::default();
 }
 
-/// Constraints, the latest first.
+/// One client's decoded constraints, the most recently used first.
 #[derive(Default)]
 struct Cache(Vec<Arc<Constraint>>);
 
@@ -33,7 +33,7 @@ impl Cache {
         Some(self.0.remove(self.0.iter().position(|known| known.id() == id)?))
     }
 
-    /// Keeps a constraint, and as many of the others as fit.
+    /// Puts a constraint first, and evicts the least recently used of the others until those fit in `bytes`.
     fn keep(&mut self, constraint: Arc<Constraint>, bytes: usize) {
         let mut held = 0;
         self.0.retain(|known| {
@@ -44,7 +44,7 @@ impl Cache {
     }
 }
 
-/// Teaches a Burn remote server this crate's op. Pass the registry on to its `with_custom_ops`.
+/// Registers this crate's op for a Burn remote server. Pass the registry on to the server's `with_custom_ops`.
 ///
 /// `B` is the server's backend, whose feature this crate must have been built with. Client and
 /// server need the same version of this crate.
@@ -80,7 +80,8 @@ fn checked_pass<B: BackendIr>(operation: &CustomOpIr, inputs: &Inputs<B>) -> Res
         .ok_or_else(|| "its tensors have other shapes or types".into())
 }
 
-/// The GPU kernel trusts the tensors' shapes, which need not be those that the operation declares.
+/// Returns whether the actual tensors have the shapes and types that the pass needs. The GPU kernel trusts those, and
+/// they need not be the ones that the operation declares.
 fn fits<B: BackendIr>(operation: &CustomOpIr, inputs: &Inputs<B>, pass: &Pass) -> bool {
     let Inputs { input, incoming, scores, evidence, .. } = inputs;
     let &[rows, columns] = input.shape().as_slice() else { return false };

@@ -1,4 +1,4 @@
-//! Passes and constraints as a remote server gets them: MessagePack, in scalars and in a tensor.
+//! The wire format for a remote server, in MessagePack: a pass goes in the op's scalars, and a constraint in a tensor.
 
 use std::sync::Arc;
 
@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::kernel::{Binding, Constraint, Mode, Pass, Query, Sampling, Seed, StoredLogic};
 use crate::stored::{decode, encode};
 
-/// A pass, with its constraint by id.
+/// A `Pass` as it is sent to a remote server, with its constraint replaced by an id.
 #[derive(Serialize, Deserialize)]
 pub(super) struct SentPass {
     pub(super) constraint: u128,

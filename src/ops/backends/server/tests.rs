@@ -14,7 +14,7 @@ use crate::compile::Compiler;
 use crate::kernel::{Binding, Encoding, Logic, Observed, Query, Sampling};
 use crate::logic::{Variables, exactly};
 
-/// "Exactly one of `bits`", once for each root.
+/// Compiles "exactly one of `bits` variables is true" into a circuit with `roots` copies of that root.
 fn constraint(bits: usize, roots: usize) -> Arc<Constraint> {
     let mut vars = Variables::new();
     let rule = exactly(1, vars.boolean_vec("x", bits));
@@ -27,7 +27,7 @@ fn pass(constraint: Arc<Constraint>, query: Query, mode: Mode) -> Pass {
     Pass::new(constraint, layout, query, mode)
 }
 
-/// The first value of a pass on tensors of zeros, with `words` sent as its constraint.
+/// Runs a pass on tensors of zeros, with `words` sent as its constraint. Returns its first value, if it succeeds.
 fn ask(device: &Device, pass: &Pass, words: Vec<i32>, [input, evidence]: [[usize; 2]; 2]) -> Option<f32> {
     let shape = [1, words.len()];
     let words = Tensor::<2, Int>::from_data(TensorData::new(words, shape), (device, DType::I32));
@@ -70,7 +70,7 @@ fn a_malformed_request_ends_only_its_own_clients_work() {
         (vec![7; 40], good.clone(), shapes),
     ];
 
-    // A device of the server is a session of its own, as another client's would be.
+    // Each device of the server has its own session, so it stands in for a separate client.
     let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     let host = RemoteHost::websocket(&format!("ws://{}", listener.local_addr().unwrap()));
     let server = RemoteServer::new(vec![Device::flex(); faults.len() + 1]).with_custom_ops(registry);
