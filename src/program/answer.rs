@@ -1,4 +1,4 @@
-//! What a query gives back.
+//! The results of a query: answers with their probabilities, and proofs.
 
 /// An instance of a query, with its probability given the evidence.
 ///
@@ -23,7 +23,7 @@ pub struct Answer {
 }
 
 impl Answer {
-    /// The probability, which is rounded to 0 below about 1e-323.
+    /// Returns the answer's probability, which underflows to 0 below about 1e-323.
     pub fn probability(&self) -> f64 {
         self.log_probability.exp()
     }
@@ -44,6 +44,6 @@ pub struct Proof {
     /// Each fact or chosen head as ProbLog writes it, and each negated goal with `\+` before it.
     /// Certain facts are left out, so the proof of a certain answer is empty.
     pub facts: Vec<String>,
-    /// The natural logarithm of the probability that they all hold, given the program's evidence.
+    /// The natural logarithm of the probability that all the facts hold, given the program's evidence.
     pub log_probability: f64,
 }

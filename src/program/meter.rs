@@ -1,4 +1,4 @@
-//! Holds a query to its budget, from grounding to the circuit.
+//! Enforces a query's budget of time, work and memory, from grounding through to compiling.
 
 use std::time::Duration;
 
@@ -7,11 +7,10 @@ use web_time::Instant;
 use crate::compile::{Budget, Compiler};
 use crate::error::{Error, Result};
 
-/// Grounding gets one part in this many of the budget's memory, since the formula and the compiler's
-/// data come on top of it.
+/// Grounding may use the budget's memory divided by this, since the formula and the compiler need the rest.
 const MEMORY_PARTS: usize = 4;
 
-/// The work of a step, in the units of [`Budget::work`].
+/// The work charged for one call of `Meter::step`, in the units of [`Budget::work`].
 const WORK_PER_STEP: u64 = 256;
 
 /// The work between two readings of the clock.
@@ -20,7 +19,7 @@ const WORK_PER_READING: u64 = 32 * WORK_PER_STEP;
 #[derive(Clone)]
 pub(super) struct Meter {
     budget: Budget,
-    /// What a message says has run out of budget.
+    /// The phase that an out-of-budget message names, such as "grounding".
     subject: &'static str,
     start: Instant,
     work: u64,
@@ -35,12 +34,13 @@ impl Meter {
         Self { budget, subject, start: Instant::now(), work: 0 }
     }
 
-    /// Counts a step, with `bytes` in use. `activity` goes in the message if the budget has run out.
+    /// Charges the work of one step, and fails if the budget has run out. `bytes` is the memory now in use, and
+    /// `activity` says in the error message what was being done.
     pub(super) fn step(&mut self, bytes: usize, activity: impl FnOnce() -> String) -> Result<()> {
         self.spend(WORK_PER_STEP, bytes, activity)
     }
 
-    /// As [`step`](Self::step), for any amount of work.
+    /// Charges `work` units and checks the budget, as [`step`](Self::step) does for a fixed amount.
     pub(super) fn spend(&mut self, work: u64, bytes: usize, activity: impl FnOnce() -> String) -> Result<()> {
         let reads_clock = self.work % WORK_PER_READING + work >= WORK_PER_READING;
         self.work += work;
@@ -65,17 +65,17 @@ impl Meter {
         self.start.elapsed()
     }
 
-    /// Sets the clock back, after a wait that does not count.
+    /// Sets the elapsed time back to `spent`, so that a wait is not charged to the budget.
     pub(super) fn resume(&mut self, spent: Duration) {
         self.start = Instant::now().checked_sub(spent).unwrap_or(self.start);
     }
 
-    /// Runs a compilation within what is left of the budget.
+    /// Calls `compile` with a compiler that is limited to the budget's remaining time and work.
     pub(super) fn compile<T>(&self, compile: impl FnOnce(Compiler) -> Result<T>) -> Result<T> {
         let time = self.budget.time.map(|time| time.saturating_sub(self.spent()));
         let work = self.budget.work.map(|work| work.saturating_sub(self.work));
         let (whole, left) = (self.budget, Budget { time, work, ..self.budget });
-        // The limit to name is the one that the user set.
+        // An error must quote the limit that the user set, not the remainder that the compiler was given.
         let times = |budget: Budget| format!("time limit of {:?}", budget.time.unwrap_or_default());
         let works = |budget: Budget| format!("work limit of {} ", budget.work.unwrap_or_default());
         compile(Compiler::new().with_budget(left)).map_err(|error| match error {
@@ -86,7 +86,7 @@ impl Meter {
         })
     }
 
-    /// Whether a circuit may have this many edges.
+    /// Returns whether the budget allows a circuit with this many edges.
     pub(super) fn admits(&self, edges: usize) -> bool {
         self.budget.edges.is_none_or(|limit| edges <= limit)
     }

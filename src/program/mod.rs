@@ -73,13 +73,13 @@ impl Program {
     ///
     /// # Errors
     ///
-    /// On a fault of syntax, an invalid probability, or a clause or directive of an unsupported
-    /// kind. The error has the line and column. A faulty goal is reported once a query reaches it.
+    /// On a syntax error, an invalid probability, or a clause or directive of an unsupported kind. The error
+    /// has the line and column. A faulty goal is only reported once a query reaches it.
     pub fn parse(text: &str) -> Result<Self> {
         Self::parse_from(text, None)
     }
 
-    /// As [`Program::parse`], for the text of a file, which may consult others.
+    /// Parses a program as [`Program::parse`] does. If the text came from a `file`, it may consult other files.
     pub(crate) fn parse_from(text: &str, file: Option<File>) -> Result<Self> {
         let database = database::load::load(text, file)?;
         Ok(Self { database: Arc::new(database), budget: Budget::default() })
@@ -96,11 +96,10 @@ impl Program {
         self.budget
     }
 
-    /// The answers to the program's own `query/1` clauses, given its evidence.
+    /// Computes the exact probability of each answer to the program's own `query/1` clauses, given its evidence.
     ///
-    /// They come in the order of the queries, and for one query in the standard order of terms. A
-    /// query without a proof is listed itself, with probability 0. A learnable probability has its
-    /// initial value.
+    /// The answers come in the order of the queries, and for one query in the standard order of terms. A query
+    /// without a proof is listed itself, with probability 0. A learnable probability has its initial value.
     ///
     /// # Errors
     ///
@@ -111,8 +110,9 @@ impl Program {
         self.exactly(Engine::ground_own_queries)
     }
 
-    /// The answers to a goal such as `path(a,X)`, given the program's evidence, in the standard
-    /// order of terms. A goal without a proof has none.
+    /// Computes the exact probability of each answer to a goal such as `path(a,X)`, given the program's evidence.
+    ///
+    /// The answers come in Prolog's standard order of terms. A goal without a proof has no answers.
     ///
     /// ```
     /// let program = burn_amc::program::Program::parse("0.2::die(1); 0.8::die(2).")?;
@@ -129,8 +129,8 @@ impl Program {
         self.exactly(|engine| engine.ground_query(goal))
     }
 
-    /// The [`answers`](Self::answers) to the program's own queries, each estimated from its `k` most probable
-    /// [`proofs`](Answer::proofs).
+    /// Returns the [`answers`](Self::answers) to the program's own queries, each estimated from its `k` most
+    /// probable [`proofs`](Answer::proofs).
     ///
     /// Without negation, `findall` or `all`, each probability is a lower bound, which reaches the exact value as `k` grows. See
     /// [`Estimator::TopKProofs`](crate::Estimator::TopKProofs).
@@ -142,7 +142,7 @@ impl Program {
         self.by_proofs(k, Engine::ground_own_queries)
     }
 
-    /// The answers to a goal, each estimated from its `k` most probable proofs: see
+    /// Returns the answers to a goal, each estimated from its `k` most probable proofs: see
     /// [`answers_top_k`](Self::answers_top_k).
     ///
     /// ```
@@ -182,14 +182,15 @@ impl Program {
         Engine::new(&self.database, Meter::new(self.budget), mode)
     }
 
-    /// A checksum of its texts, of its facts from Rust, and of the names of its closures. Saved layers keep it.
+    /// Returns a CRC-32 of the program's source texts, the facts added from Rust, and the names of its
+    /// closures. Saved layers store this checksum.
     pub(crate) fn fingerprint(&self) -> u32 {
         let Database { sources, terms, predicates, added_facts, .. } = &*self.database;
         let closures = predicates.iter().filter(|(_, predicate)| predicate.closure.is_some());
         let mut closures: Vec<_> =
             closures.map(|((name, arity), _)| format!("{}/{arity}", terms.text(*name))).collect();
         closures.sort_unstable();
-        // A checkout may have changed the ends of the lines.
+        // Hash line by line, since a version-control checkout may have changed the line endings.
         let lines = sources.0.iter().flat_map(|own| own.text.trim_start_matches('\u{feff}').lines());
         let mut checksum = crc32fast::Hasher::new();
         for line in
@@ -200,17 +201,18 @@ impl Program {
         checksum.finalize()
     }
 
-    /// The networks, in order of their first mention.
+    /// Returns the networks that the program names in `nn(...)`, in order of first mention.
     pub(crate) fn networks(&self) -> &[Network] {
         &self.database.declarations.networks
     }
 
-    /// The heads of a learnable clause, for a message.
+    /// Returns the heads of the learnable clause that a parameter belongs to, as text for an error message.
     pub(crate) fn heads_of(&self, owner: &Owner) -> &str {
         &self.database.declarations.parameters[owner.clause].written
     }
 
-    /// The call whose output a term names, if it is `tensor(nn(Network, Inputs))`.
+    /// Parses `tensor(nn(Network, Inputs))` into the network call that it names. Returns `None` for any other
+    /// text, or if that network does not output a tensor.
     pub(crate) fn call_behind(&self, text: &str) -> Option<NetworkCall> {
         let call = TENSOR_SPELLINGS.iter().find_map(|start| text.strip_prefix(start))?;
         let call = call.strip_suffix(')').filter(|call| call.starts_with("nn("))?;
@@ -223,7 +225,7 @@ impl Program {
         Some(NetworkCall::new(network, inputs, &terms, &mut Default::default()))
     }
 
-    /// A term's text in the form that groundings use.
+    /// Parses a term and prints it again, so that its spelling is the one that groundings use.
     pub(crate) fn canonical(&self, text: &str) -> Result<String> {
         let mut terms = Terms::extending(&self.database.terms);
         let term = Parser::new(text).only_term(&mut terms)?.term;

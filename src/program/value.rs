@@ -3,7 +3,7 @@
 use super::term::NUMBER_NEEDED;
 use super::term::{Node, Term, Terms};
 
-/// A [`Value`] is cloned and dropped by recursion, so none is made deeper than this.
+/// The deepest nesting of a [`Value`] made from a term. Cloning and dropping recurse, and could overflow the stack.
 const DEEPEST: usize = 256;
 
 /// A ground term, as facts and closures pass it to and from a [`Program`](super::Program).
@@ -20,27 +20,27 @@ const DEEPEST: usize = 256;
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub enum Value {
-    /// Such as `ann` or `'New York'`. Its name needs no quotes here.
+    /// An atom, such as `ann` or `'New York'`. The name is held without quotes.
     Atom(String),
-    /// Such as `7`.
+    /// An integer, such as `7`.
     Integer(i64),
-    /// Such as `0.5`.
+    /// A float, such as `0.5`.
     Float(f64),
-    /// Such as `"a text"`.
+    /// A string, such as `"a text"`.
     String(String),
-    /// Such as `[]` or `[1, a]`.
+    /// A list, such as `[]` or `[1, a]`.
     List(Vec<Value>),
     /// A name and its arguments, such as `point(1, 2)`.
     Compound(String, Vec<Value>),
 }
 
 impl Value {
-    /// The term `tensor(index)`, which names a row of a network's inputs.
+    /// Builds the term `tensor(index)`, which names a row of a network's inputs.
     pub fn tensor(index: usize) -> Self {
         Value::Compound("tensor".into(), vec![index.into()])
     }
 
-    /// The `i` of `tensor(i)`.
+    /// Returns `i` if the value is `tensor(i)`.
     pub(super) fn as_tensor(&self) -> Option<usize> {
         match self {
             Value::Compound(name, parts) if name == "tensor" && parts.len() == 1 => {
@@ -50,22 +50,22 @@ impl Value {
         }
     }
 
-    /// The value of an integer.
+    /// Returns the number if the value is an integer.
     pub fn as_i64(&self) -> Option<i64> {
         if let Value::Integer(value) = *self { Some(value) } else { None }
     }
 
-    /// The value of a float or an integer.
+    /// Returns the number as an `f64` if the value is a float or an integer.
     pub fn as_f64(&self) -> Option<f64> {
         if let Value::Float(value) = *self { Some(value) } else { self.as_i64().map(|value| value as f64) }
     }
 
-    /// The name of an atom, or the text of a string.
+    /// Returns the name of an atom or the text of a string, and `None` for any other value.
     pub fn as_str(&self) -> Option<&str> {
         if let Value::Atom(text) | Value::String(text) = self { Some(text) } else { None }
     }
 
-    /// The items of a list.
+    /// Returns the items if the value is a list.
     pub fn as_list(&self) -> Option<&[Value]> {
         if let Value::List(items) = self { Some(items) } else { None }
     }
@@ -93,9 +93,10 @@ impl Value {
         results[0]
     }
 
-    /// The value of a term, or why it has none. Shared subterms are spelled out, in at most `room` values.
+    /// Converts a term to a value, or says why it cannot be converted. A shared subterm is copied for each
+    /// occurrence, so `room` limits the number of nodes in the result.
     pub(super) fn of(terms: &Terms, term: Term, mut room: usize) -> Result<Self, &'static str> {
-        // The lists and compound terms that have begun, each with the parts that are left.
+        // The unfinished lists and compound terms, each with the children that it has yet to convert.
         let mut open: Vec<(Value, std::vec::IntoIter<Term>)> = Vec::new();
         let mut next = term;
         loop {
@@ -147,7 +148,7 @@ conversions! {
     Float: f64;
 }
 
-/// The float that is written the same, so that `0.1f32` is the program's `0.1`.
+/// Converts through the decimal text, so that `0.1f32` equals the `0.1` of a program.
 impl From<f32> for Value {
     fn from(value: f32) -> Self {
         Value::Float(value.to_string().parse().unwrap_or(value.into()))
@@ -156,7 +157,7 @@ impl From<f32> for Value {
 
 /// # Panics
 ///
-/// From 2⁶³ on, which no length or index reaches.
+/// If the value is 2⁶³ or more, which no length or index reaches.
 impl From<usize> for Value {
     fn from(value: usize) -> Self {
         Value::Integer(value.try_into().expect("Value::from: an integer must be below 2^63"))

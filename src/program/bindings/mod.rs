@@ -1,4 +1,4 @@
-//! Substitutions and unification. Ground subterms are never entered, whatever their size.
+//! Substitutions and unification. Ground subterms are never traversed, so their size costs nothing.
 
 mod unify;
 
@@ -7,11 +7,11 @@ use smallvec::SmallVec;
 
 use super::term::{Term, Terms};
 
-/// A walk starts to remember where it has been after this many terms. Most walks are shorter, and
-/// the others must not visit a shared subterm once per path to it.
+/// A traversal starts to memoise after this many subterms. Most traversals are shorter, and the longer ones
+/// must not visit a shared subterm once per path to it.
 const SHORT_WALK: usize = 32;
 
-/// The stack of a walk, which seldom needs the heap.
+/// The stack of a term traversal. It holds 12 entries inline, so it seldom allocates.
 pub(super) type Stack<T> = SmallVec<[T; 12]>;
 
 /// The value of each variable of a proof, by number. A value may mention other bound variables.
@@ -23,7 +23,7 @@ impl Bindings {
         Self(vec![None; variables])
     }
 
-    /// As `new`, in the memory of these bindings.
+    /// Resets to `variables` unbound variables, reusing the allocation.
     pub(super) fn reset(&mut self, variables: usize) {
         self.0.clear();
         self.0.resize(variables, None);
@@ -42,7 +42,7 @@ impl Bindings {
         terms.variable(self.0.len() - 1)
     }
 
-    /// Follows bound variables, at the top of the term only.
+    /// Dereferences a term: follows bindings until it is an unbound variable or no variable. Arguments are left alone.
     #[inline]
     pub(super) fn walk(&self, terms: &Terms, mut term: Term) -> Term {
         while let Some(number) = terms.variable_number(term)
@@ -53,13 +53,13 @@ impl Bindings {
         term
     }
 
-    /// The term with every bound variable replaced by its value.
+    /// Returns the term with every bound variable replaced by its value.
     pub(super) fn resolve(&self, terms: &mut Terms, term: Term) -> Term {
         self.rebuild(terms, term, |number| number)
     }
 
-    /// As `resolve`, with the free variables numbered in order of appearance: two terms that differ
-    /// only in the names of their variables come out the same.
+    /// Substitutes the bound variables, and renumbers the free ones in order of appearance. So two terms that
+    /// differ only in the names of their variables come out the same.
     pub(super) fn canonical(&self, terms: &mut Terms, term: Term) -> Term {
         let (mut first, mut others) = (Stack::new(), FxHashMap::default());
         self.rebuild(terms, term, |number| match first.iter().position(|&known| known == number) {
@@ -75,7 +75,7 @@ impl Bindings {
         })
     }
 
-    /// Copies in a term from elsewhere, with fresh variables.
+    /// Returns a copy of a term from another scope, with its variables renamed to fresh ones of these bindings.
     pub(super) fn import(&mut self, terms: &mut Terms, term: Term) -> Term {
         let offset = self.0.len();
         self.0.resize(offset + terms.variable_count(term), None);
@@ -92,7 +92,8 @@ impl Bindings {
         if let Some(result) = self.rebuild_flat(terms, term, &mut rename) {
             return result;
         }
-        // `term` has the results from `first` on. Those that it is a part of wait, each with its own.
+        // The rebuilt arguments of `term` are `results[first..]`. `waiting` holds the terms that enclose it,
+        // each with its own `first`.
         let (mut first, mut waiting, mut results) = (0, Stack::<(Term, usize)>::new(), Stack::new());
         let (mut rebuilt, mut visits) = (FxHashMap::default(), 0);
         'terms: loop {
@@ -122,7 +123,7 @@ impl Bindings {
         }
     }
 
-    /// The commonest case: a few arguments, each of which is ground or a variable.
+    /// The fast path of `rebuild`, for up to 8 arguments that are each ground or a variable. Returns `None` otherwise.
     #[inline(always)]
     fn rebuild_flat(
         &self,
@@ -144,7 +145,7 @@ impl Bindings {
     }
 }
 
-/// The term with `offset` added to the number of each variable.
+/// Returns the term with `offset` added to the number of each variable.
 #[inline]
 fn shifted(terms: &mut Terms, term: Term, offset: usize) -> Term {
     match terms.variable_number(term) {

@@ -6,8 +6,8 @@ use super::{Bindings, SHORT_WALK, Stack, shifted};
 use crate::program::term::{Term, Terms};
 
 impl Bindings {
-    /// Unifies `own` with `other`, whose variables are not these bindings' and so are renamed apart first, as those of a
-    /// clause's head are. Both have the same name and arity. The renamed term is never stored.
+    /// Unifies `own` with a copy of `other` that has fresh variables, as for a clause's head. Both must have
+    /// the same name and arity. Only the arguments are copied, so the renamed term itself is never stored.
     pub(in crate::program) fn unify_with_copy(
         &mut self,
         terms: &mut Terms,
@@ -27,13 +27,14 @@ impl Bindings {
         unifier.success()
     }
 
-    /// Makes two terms equal, if they can be. After a failure the bindings are of no further use.
+    /// Unifies two terms, and returns whether that succeeded. A failed occurs check is an error. After a
+    /// failure the bindings must be discarded, since nothing is undone.
     pub(in crate::program) fn unify(&mut self, terms: &Terms, a: Term, b: Term) -> Result<bool, String> {
         let mut unifier = Unifier::default();
         if unifier.run(self, terms, a, b) { unifier.success() } else { Ok(false) }
     }
 
-    /// Binds a free variable, unless it occurs in the value.
+    /// Binds a free variable to `value`. Returns `false`, and binds nothing, if the variable occurs in `value`.
     #[inline(always)]
     fn bind(&mut self, terms: &Terms, number: usize, value: Term) -> bool {
         let is_safe =
@@ -72,8 +73,8 @@ impl Unifier {
         self.settle(bindings, terms, a, b) && (self.pending.is_empty() || self.descend(bindings, terms))
     }
 
-    /// Unifies two terms, or leaves them pending if that takes a look at their parts. Of two free
-    /// variables the second is bound, so that a clause's own keep their names.
+    /// Unifies two terms at the top level, queues them if their arguments need comparing, and returns `false`
+    /// on a mismatch. Of two free variables the second is bound, so that a clause's variables keep their names.
     #[inline(always)]
     fn settle(&mut self, bindings: &mut Bindings, terms: &Terms, a: Term, b: Term) -> bool {
         let (a, b) = (bindings.walk(terms, a), bindings.walk(terms, b));

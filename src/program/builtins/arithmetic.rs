@@ -50,7 +50,7 @@ pub(in crate::program) fn evaluate(
     bindings: &Bindings,
     expression: Term,
 ) -> Result<Number, String> {
-    // The functions that have begun, each with the position of its first argument's value.
+    // The functions whose arguments are being evaluated, each with the index in `values` of its first argument.
     let (mut open, mut values) = (Stack::<(&str, &[Term], usize)>::new(), Stack::new());
     let mut next = expression;
     loop {
@@ -183,7 +183,7 @@ fn binary(name: &str, a: Number, b: Number) -> Result<Number, Fault> {
     }))
 }
 
-/// The functions that take two integers to an integer.
+/// Applies a binary integer function, or returns `None` if `name` gives no integer for these arguments, as `/` does.
 fn on_integers(name: &str, a: i64, b: i64) -> Option<Result<Number, Fault>> {
     let rounds_down = || a.wrapping_rem(b) != 0 && (a < 0) != (b < 0);
     Some(exact(match name {

@@ -10,7 +10,7 @@ use crate::program::term::{Node, Term, Terms};
 /// The most variables that `length/2` or `functor/3` makes up in one call.
 const MOST_FRESH: i64 = 1 << 22;
 
-/// Whether the call succeeds, or why it is at fault.
+/// The result of a built-in: whether it succeeds, or an error message.
 pub(super) type Outcome = Result<bool, String>;
 
 pub(in crate::program) struct Call<'a> {
@@ -33,7 +33,7 @@ impl Call<'_> {
         self.bindings.resolve(self.terms, self.argument(position))
     }
 
-    /// An argument that must be an integer, or `None` if it is unbound.
+    /// Returns an integer argument, or `None` if it is unbound. Any other term is an error.
     pub(in crate::program) fn integer(&self, position: usize) -> Result<Option<i64>, String> {
         match self.node(position) {
             Node::Integer(value) => Ok(Some(value)),
@@ -73,7 +73,7 @@ impl Call<'_> {
         self.resolved(0) == self.resolved(1)
     }
 
-    /// The standard order of an argument and the next one.
+    /// Compares the arguments `first` and `first + 1` in Prolog's standard order of terms.
     pub(super) fn order(&mut self, first: usize) -> Result<Ordering, String> {
         let (a, b) = (self.resolved(first), self.resolved(first + 1));
         if self.terms.is_ordered_by_stand_in(a, b) {

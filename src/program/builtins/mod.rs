@@ -91,12 +91,12 @@ pub(super) fn find(name: &str, arity: usize) -> Option<Builtin> {
     }))
 }
 
-/// Whether a program's own definition replaces the built-in, as it would a library predicate.
+/// Returns whether a program's own definition replaces the built-in, as it would a library predicate.
 pub(super) fn may_be_replaced(name: &str) -> bool {
     matches!(name, "once" | ">>" | "findall" | "all" | "all_or_none" | "subquery")
 }
 
-/// Why a predicate of ProbLog or Prolog cannot be called, if it is one that is left out.
+/// Returns the error message for a ProbLog or Prolog predicate that is known but unsupported, and `None` for any other.
 pub(super) fn refusal(name: &str, arity: usize) -> Option<String> {
     Some(match (name, arity) {
         ("!", 0) => "the cut (`!`) is not supported".into(),

@@ -27,7 +27,7 @@ pub(super) fn ground(call: &mut Call) -> Outcome {
     Ok(call.terms.is_ground(term))
 }
 
-/// As in ProbLog, a list may end in a variable.
+/// Runs `is_list/1`. As in ProbLog, a list may end in a variable.
 pub(super) fn is_list(call: &mut Call) -> Outcome {
     let term = call.resolved(0);
     let (items, tail) = call.terms.items_and_tail(term);
@@ -70,7 +70,7 @@ pub(super) fn length(call: &mut Call) -> Outcome {
 pub(super) fn sort(call: &mut Call, distinct: bool) -> Outcome {
     let mut items = call.items(0)?;
     items.sort_by(|&a, &b| call.terms.compare(a, b));
-    // If no stand-in decides between neighbours, the list is sorted whatever their numbers are.
+    // The order is right for any tensor numbers, unless a stand-in (a placeholder for one) decides between neighbours.
     if items.windows(2).any(|pair| call.terms.is_ordered_by_stand_in(pair[0], pair[1])) {
         return Err(NUMBER_NEEDED.into());
     }

@@ -10,13 +10,14 @@ use crate::program::meter::Meter;
 /// Roughly the memory of one step's new formula nodes.
 const STEP_BYTES: usize = 160;
 
-/// One way to derive an unknown: a known formula and some of the unknowns, by position, all hold.
+/// One way to derive an unknown: the conjunction of the formula `known` and the unknowns at these indices.
 pub(in crate::program) struct Rule {
     pub(in crate::program) known: Truth,
     pub(in crate::program) unknowns: Vec<usize>,
 }
 
-/// The least solution of a system with a list of rules for each unknown.
+/// Returns the least fixed point of a system of Boolean equations, as a formula for each unknown. Unknown `i`
+/// is the disjunction of the rules in `system[i]`.
 pub(in crate::program) fn solve(system: Vec<Vec<Rule>>, meter: &mut Meter) -> Result<Vec<Truth>> {
     let (size, mut bytes) = (system.len(), 0);
     let mut step = || {
@@ -30,8 +31,9 @@ pub(in crate::program) fn solve(system: Vec<Vec<Rule>>, meter: &mut Meter) -> Re
     }
 }
 
-/// Applies all rules in rounds, from false. A shortest derivation has no unknown twice on a branch,
-/// and takes a new round only where it uses an unknown that is not updated before its user.
+/// Finds the least fixed point by iterating from false, with the unknowns updated from last to first. The
+/// rounds number one more than the unknowns that are used before their update. That is enough, since a shortest
+/// derivation has no unknown twice on a branch, and only such a use takes it another round.
 fn iterate(system: &[Vec<Rule>], step: &mut impl FnMut() -> Result<()>) -> Result<Vec<Truth>> {
     let late = system.iter().enumerate().flat_map(|(user, rules)| {
         rules.iter().flat_map(|rule| &rule.unknowns).filter(move |&&used| used < user)

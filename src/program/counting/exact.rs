@@ -1,4 +1,4 @@
-//! Exact probabilities, from a circuit and the program's own numbers.
+//! Exact probabilities, from a circuit and the probabilities that the program's text gives.
 
 use crate::amc;
 use crate::circuit::Circuit;
@@ -7,7 +7,8 @@ use crate::program::database::annotation::Declarations;
 use crate::program::ground::source::Source;
 use crate::semiring::{Log, Prob};
 
-/// The probability of each value of each variable.
+/// Returns each variable's distribution: its fixed probabilities, or a parameter's initial ones. Fails on a
+/// neural variable or a `t(_)`, for which the program gives none.
 pub(in crate::program) fn weights<'a>(
     sources: &'a [Source],
     declarations: &'a Declarations,
@@ -29,14 +30,14 @@ pub(in crate::program) fn weights<'a>(
     weights.collect()
 }
 
-/// The logarithm of each root's probability.
+/// Returns the logarithm of each root's probability.
 pub(in crate::program) fn log_counts(circuit: &Circuit, weights: &[&[f64]]) -> Vec<f64> {
     let labels: Vec<f64> = weights.iter().copied().flatten().map(|weight| weight.ln()).collect();
     amc::counts(circuit, &Log, &labels)
 }
 
-/// Each root's probability over that of the last, unless that is zero. These become terms, whose
-/// last digits matter, so logarithms are used only where they are needed.
+/// Returns the probability of each other root divided by that of the last root, or `None` if the last is zero. The
+/// results become terms, whose last digits matter, so logarithms are used only if the divisor is at most 1e-100.
 pub(in crate::program) fn shares(circuit: &Circuit, weights: &[&[f64]]) -> Option<Vec<f64>> {
     let mut counts = amc::counts(circuit, &Prob, &weights.concat());
     let whole = counts.pop()?;

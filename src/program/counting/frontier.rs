@@ -1,10 +1,10 @@
-//! Reachability in a graph of small width, by deciding its arcs one after another.
+//! Frontier-based search: builds the formula for reachability in a graph of small pathwidth, by deciding its
+//! arcs one after another.
 //!
-//! The *frontier* is the vertices that have both decided and undecided arcs. All that the decisions so
-//! far mean for the rest is which of those vertices are reached, which reach the target, and which
-//! reach each other. Decisions that agree on that go on as one state, so the number of states depends
-//! on the width of the frontier and not on the size of the graph (Sekine, Imai and Tani, "Computing
-//! the Tutte Polynomial of a Graph of Moderate Size", 1995).
+//! The *frontier* is the vertices that have both decided and undecided arcs. The remaining decisions depend only on
+//! which of those vertices are reached, which reach the target, and which reach each other. Decisions that agree on
+//! that go on as one state, so the number of states depends on the width of the frontier and not on the size of the
+//! graph (Sekine, Imai and Tani, "Computing the Tutte Polynomial of a Graph of Moderate Size", 1995).
 
 use rustc_hash::FxHashMap;
 
@@ -14,21 +14,22 @@ use crate::interner::Interner;
 use crate::logic::graphs::narrow_order;
 use crate::program::meter::Meter;
 
-/// A state has a bit for each vertex of the frontier.
+/// The most vertices in the frontier, since a state keeps sets of them as 64-bit masks.
 const WIDEST: usize = 64;
 /// The work of a state, in the compiler's units. Most of it comes later, when its formula is compiled.
 const WORK_PER_STATE: u64 = 128;
 /// Roughly the memory of a state's formula.
 const BYTES_PER_STATE: usize = 320;
-/// Where a decision leads if it settles the outcome. Any other number is a state, plus [`FIRST_STATE`].
+/// The outcomes of a decision: the target can no longer be reached, or has been reached. Any higher number is
+/// the index of the next state, plus [`FIRST_STATE`].
 const MISSED: u32 = 0;
 const REACHED: u32 = 1;
 const FIRST_STATE: u32 = 2;
 
-/// Arcs that are all there if one formula holds, and are all missing if it does not.
+/// A group of arcs that are all present if the formula `truth` holds, and all absent if it does not.
 pub(in crate::program) struct Switch {
     pub(in crate::program) truth: Truth,
-    /// An arc from `None` reaches its end from outside the graph.
+    /// Each arc as `(from, to)`. An arc from `None` comes from the source, so it makes `to` reached.
     pub(in crate::program) arcs: Vec<(Option<usize>, usize)>,
 }
 
@@ -38,20 +39,20 @@ impl Switch {
     }
 }
 
-/// The switches in the order in which they are decided.
+/// A graph prepared for frontier-based search: its switches (groups of arcs), in the order in which they are decided.
 pub(in crate::program) struct Sweep {
     switches: Vec<Switch>,
-    /// For each vertex, one more than the last switch with an arc into it, and the same for an arc out of it.
+    /// For each vertex, one more than the index of the last switch with an arc into it, and likewise out of it.
     ends: Vec<[usize; 2]>,
-    /// One more than the last switch with an arc from outside the graph.
+    /// One more than the index of the last switch with an arc from the source.
     outside_end: usize,
-    /// Each vertex's bit, which it has to itself while it is in the frontier.
+    /// Each vertex's bit in a state's masks. The bit is reused once the vertex has left the frontier.
     bits: Vec<usize>,
     width: usize,
 }
 
 impl Sweep {
-    /// A sweep of the graph, unless its frontier would be too wide.
+    /// Orders the switches to keep the frontier narrow. Returns `None` if it would still exceed 64 vertices.
     pub(in crate::program) fn new(vertices: usize, mut switches: Vec<Switch>) -> Option<Self> {
         // A chain through a switch's vertices keeps them together, at a cost that is linear in their number.
         let chains = switches.iter().flat_map(|own| own.vertices().zip(own.vertices().skip(1)));
@@ -82,7 +83,8 @@ impl Sweep {
         Some(Self { switches, ends, outside_end, bits, width })
     }
 
-    /// The formula which says that `target` is reached, unless that takes more than the work that is left.
+    /// Builds the formula for "`target` is reachable from the source", and deducts its work from `work_left`.
+    /// Returns `None` if that runs out.
     pub(in crate::program) fn reaches(
         &self,
         target: usize,
@@ -131,8 +133,9 @@ impl Sweep {
         Ok(Some(self.formula(&levels)))
     }
 
-    /// The decisions as nested choices between formulas. One whose outcomes are the same stays in, since the
-    /// compiler reads its order of the variables from the deepest nesting.
+    /// Turns the levels of states into nested if-then-else formulas, from the last level up. A decision whose
+    /// two branches are the same non-constant formula is kept, since the compiler reads its variable order from
+    /// the deepest nesting.
     fn formula(&self, levels: &[Vec<[u32; 2]>]) -> Truth {
         // The distinct formulas of the level below, and which of them each of its outcomes has.
         let (mut formulas, mut numbers) = (vec![Truth::False, Truth::True], vec![MISSED, REACHED]);
@@ -156,8 +159,8 @@ impl Sweep {
     }
 }
 
-/// Sets of the frontier's vertices: those that are reached, those that reach the target, and then for
-/// each vertex those that it reaches. A vertex of the first two sets is in none of the others.
+/// A state of the search, as bit masks over the frontier: the vertices that are reached, those that reach the target,
+/// and then for each vertex those that it reaches. A vertex in the first two masks is in none of the others.
 struct State<'a>(&'a mut [u64]);
 
 const IS_REACHED: usize = 0;
@@ -181,8 +184,8 @@ impl State<'_> {
         *reached & *winning != 0
     }
 
-    /// Drops what cannot matter any more. Only the vertices of `entered` will get another arc into them,
-    /// and only those of `left` another arc out of them.
+    /// Clears the bits that can no longer matter, so that equivalent states become equal. Only the vertices in
+    /// `entered` will get another incoming arc, and only those in `left` another outgoing one.
     fn forget(&mut self, [entered, left]: [u64; 2]) {
         let [reached, winning, rows @ ..] = self.0 else { unreachable!("a state starts with two sets") };
         let unsettled = !(*reached | *winning);

@@ -1,4 +1,5 @@
-//! From a ground program to a circuit, by unfolding it or through formulas and the compiler, and to probabilities.
+//! Compiles a ground program to a circuit, and computes probabilities from that. The circuit is a decision diagram
+//! unfolded straight from the proofs where that is cheap, and else comes from formulas and the compiler.
 
 pub(super) mod cycles;
 pub(super) mod exact;

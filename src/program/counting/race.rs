@@ -1,9 +1,9 @@
-//! The circuit of a model's roots: compiled together, or one by one if that is quicker.
+//! Compiles a model's roots to one circuit: together, or one by one if that is quicker.
 //!
-//! Roots that share their work, such as the steps of a chain, cost little more together than one
-//! does. But roots that need different orders of the variables can cost far more together than
-//! apart. So the roots are compiled one by one, and whenever the work on that has grown enough, those
-//! that are left get a turn together. Turns are counted in work, so the outcome is repeatable.
+//! Roots that share their work, such as the steps of a chain, cost little more together than one does. But
+//! roots that need different orders of the variables can cost far more together than apart. So the roots are
+//! compiled one by one, and whenever the work on that has grown enough, those that are left get a *turn*
+//! together: one attempt with a work limit. Limits are in work and not in time, so the outcome is repeatable.
 
 use super::sweeps::Sweeps;
 use crate::circuit::{Circuit, CircuitBuilder, Node, NodeView};
@@ -15,13 +15,13 @@ use crate::program::ground::model::Model;
 use crate::program::meter::Meter;
 use crate::program::{counting::translate, counting::unfold};
 
-/// In the compiler's units: what it takes to get one atom, proof or condition to the compiler.
+/// The work, in the compiler's units, of passing one atom, proof or condition to the compiler.
 const WORK_PER_SIZE: u64 = 200;
-/// The first turn together, beyond that.
+/// The work limit of the first attempt to compile all roots together, on top of a share for the model's size.
 const FIRST_TURN: u64 = 1 << 21;
-/// How much longer each turn together is than the one before, at least.
+/// The least factor by which the work limit grows from one joint attempt to the next.
 const GROWTH: u64 = 4;
-/// The turns of a graph's sweep, after each of which the plain formulas get as long.
+/// The work limits of successive attempts at frontier-based search. After each, the plain formulas get the same limit.
 const SWEEP_TURNS: [u64; 3] = [1 << 24, 1 << 27, 1 << 30];
 
 impl Model {
@@ -29,7 +29,7 @@ impl Model {
         if let Some(circuit) = unfold::circuit(self, 0, meter) {
             return Ok(circuit);
         }
-        // One answer and the evidence are what a single query compiles.
+        // Up to two non-constant roots, such as a single query's answer and evidence, are always compiled together.
         if self.roots.iter().filter(|&&root| self.graph.conditions(root).next().is_some()).count() <= 2 {
             return self.alone(meter).map(|(circuit, _)| circuit);
         }
@@ -40,13 +40,14 @@ impl Model {
         }
     }
 
-    /// The compiler's circuit, and the work that it took.
+    /// Compiles all roots together, and returns the circuit and the work of the compilation that succeeded. If the
+    /// model has a large reachability cycle, frontier-based and plain formulas take turns under growing work limits.
     fn alone(&self, meter: &Meter) -> Result<(Circuit, u64)> {
         let mut meter = meter.clone();
         let sweeps = Sweeps::new(self);
         for (sweeps, turn) in sweeps.iter().flat_map(|sweeps| SWEEP_TURNS.map(|turn| (sweeps, turn))) {
             let Ok(swept) = sweeps.formulas(turn, &meter) else { break };
-            // A sweep that has ended is nearly sure to compile, so it gets a longer turn for that.
+            // The formulas of a finished sweep nearly always compile, so they get 8 times the work limit.
             let swept = swept.map_or(Ok(None), |formulas| self.within(Ok(formulas), 8 * turn, &meter))?;
             let plain = || self.within(translate::formulas(self, &meter), turn, &meter).transpose();
             if let Some(outcome) = swept.map(Ok).or_else(plain) {
@@ -60,8 +61,8 @@ impl Model {
         Ok(outcome.expect("an endless turn does not end"))
     }
 
-    /// Compiles some formulas, unless that takes more than one turn. What runs out of room here may still
-    /// fit in another way.
+    /// Compiles formulas within `turn` units of work, and returns the circuit and the work used. Running out of
+    /// the turn or of the budget gives `None` and no error, since another strategy may still fit.
     fn within(
         &self,
         formulas: Result<Vec<Formula>>,
@@ -106,7 +107,8 @@ impl Model {
             let bytes = outlines.bytes() + 16 * builder.gates().edge_count();
             clock.spend(spent - before, bytes, || "while compiling the answers one by one".into())?;
 
-            // A turn is half of what the rest seems to need, but no more than a few times the work so far.
+            // The next joint attempt gets half the estimated work of the remaining roots, but at most `GROWTH`
+            // times the work so far.
             let turn = (spent / roots.len() as u64).saturating_mul(rest.len() as u64 / 2).min(GROWTH * spent);
             if roots.len() >= 2 && turn >= GROWTH * last_turn {
                 let (part, variables) = self.part(rest, &mut marks);

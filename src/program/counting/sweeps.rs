@@ -1,4 +1,5 @@
-//! Finds the cycles of a ground program that are reachability in a graph, and has those graphs swept.
+//! Finds the cycles of a ground program that amount to reachability in a graph, and *sweeps* them: builds their
+//! formulas by the frontier-based search of `frontier.rs`.
 
 use rustc_hash::FxHashMap;
 
@@ -14,11 +15,11 @@ use crate::program::meter::Meter;
 
 /// A cycle of fewer atoms is never swept, since its formulas are small either way.
 const SMALLEST_SWEPT: usize = 12;
-/// A condition of more arcs than this is decided for each of them anew.
+/// The most arcs that are decided at once. A condition that guards more is decided separately for each arc.
 const MOST_ARCS: usize = 8;
 
-/// A way to formulas that are large but quick to compile, for a model whose cycles are reachability in
-/// graphs: each of their proofs has at most one atom of its own cycle.
+/// Translates a model with reachability cycles to formulas that are large but quick to compile. A strongly
+/// connected component is such a cycle if each of its proofs uses at most one atom of the component.
 pub(in crate::program) struct Sweeps<'a> {
     model: &'a Model,
     components: Vec<Vec<u32>>,
@@ -27,7 +28,8 @@ pub(in crate::program) struct Sweeps<'a> {
 }
 
 impl<'a> Sweeps<'a> {
-    /// There is none if the model has no large cycle of that kind.
+    /// Finds the model's strongly connected components. Returns `None` if none is a reachability cycle of at
+    /// least `SMALLEST_SWEPT` atoms.
     pub(in crate::program) fn new(model: &'a Model) -> Option<Self> {
         let (graph, mut components) = (&model.graph, Vec::new());
         let (mut is_needed, mut is_done) = (vec![false; graph.atoms.len()], vec![false; graph.atoms.len()]);
@@ -54,7 +56,8 @@ impl<'a> Sweeps<'a> {
         }
     }
 
-    /// The formula of each root, unless that takes more than this much work. It is an error if no work would do.
+    /// Builds the formula of each root, or returns `None` if that takes more than `work`. Fails if more work
+    /// would not help: a graph is too wide, or the budget has run out.
     pub(in crate::program) fn formulas(&self, mut work: u64, meter: &Meter) -> Result<Option<Vec<Formula>>> {
         let (mut translation, mut twins) = (Translation::new(self.model, meter), Twins::new(self.model));
         for component in &self.components {
@@ -78,10 +81,10 @@ impl<'a> Sweeps<'a> {
     }
 }
 
-/// Finds conditions that plainly hold in the same worlds, such as the two directions of an edge.
+/// Detects conditions that are equivalent by their structure, such as the two directions of an undirected edge.
 struct Twins<'a> {
     model: &'a Model,
-    /// For each atom, the one condition that stands for all that are like it.
+    /// For each atom, the representative of the conditions that are equivalent to it.
     firsts: Vec<Condition>,
     /// The distinct lists of proofs, and the first atom that has each.
     definitions: (Interner<Option<Condition>>, Vec<u32>),
@@ -123,7 +126,8 @@ impl<'a> Twins<'a> {
 }
 
 impl Translation<'_> {
-    /// A component as a graph with a vertex for each atom, and a path for each proof: an arc per condition.
+    /// Turns a strongly connected component into a graph to sweep, with a vertex for each atom and a path for
+    /// each proof: an arc per condition from outside the component. Returns `None` if the graph is too wide.
     fn sweep(&self, component: &[u32], twins: &Twins) -> Option<Sweep> {
         let positions = positions(component);
         let (mut proofs, mut uses) = (Vec::new(), FxHashMap::<_, usize>::default());
@@ -149,7 +153,8 @@ impl Translation<'_> {
             switches[number].arcs.push((from, to));
         };
         for (from, mut outer, head) in proofs {
-            // The paths of an atom end alike where they can, as in the condition that its vertex is working.
+            // Put an atom's commonest conditions last, so that its paths share their final arcs. An example is
+            // the condition that a network's node is working.
             outer.sort_by_key(|&own| uses.get(&(head, own)).copied());
             let mut to = head;
             for &condition in outer[1..].iter().rev() {
@@ -161,7 +166,8 @@ impl Translation<'_> {
             }
             connect(outer[0], from, to);
         }
-        // Arcs that are decided at once are in the frontier at once, and they may lie far apart.
+        // Split up switches that are certain or have many arcs: arcs that are decided at once are in the
+        // frontier at once, and they may lie far apart.
         let apart = |switch: Switch| {
             let together = if matches!(switch.truth, Truth::True) || switch.arcs.len() > MOST_ARCS {
                 1

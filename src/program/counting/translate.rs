@@ -10,7 +10,7 @@ use crate::program::ground::graph::Condition;
 use crate::program::ground::model::Model;
 use crate::program::meter::Meter;
 
-/// The formula of each root. It has a size that is polynomial in the model's.
+/// Translates each root of a model to a formula over its random choices, of a size polynomial in the model's.
 pub(in crate::program) fn formulas(model: &Model, meter: &Meter) -> Result<Vec<Formula>> {
     let mut translation = Translation::new(model, meter);
     model.graph.each_component(&model.roots, |component| translation.define(component))?;
@@ -21,7 +21,7 @@ pub(in crate::program) fn positions(component: &[u32]) -> FxHashMap<u32, usize> 
     component.iter().copied().zip(0..).collect()
 }
 
-/// The position of a condition's atom in a component, if it is in there.
+/// Returns the index of a condition's atom in a strongly connected component, or `None` if it is not a member.
 pub(in crate::program) fn position(
     positions: &FxHashMap<u32, usize>,
     condition: &Condition,
@@ -54,7 +54,7 @@ impl<'a> Translation<'a> {
         }
     }
 
-    /// Works out the formulas of a component, given those of the components it depends on.
+    /// Computes the formula of each atom of a strongly connected component. Those that it depends on must be done.
     pub(in crate::program) fn define(&mut self, component: &[u32]) -> Result<()> {
         let graph = &self.model.graph;
         if let &[atom] = component

@@ -13,7 +13,7 @@ const FORMS: &str = "write `nn(net,[X],Y,[0,1,2])::p(X,Y)`, `nn(net,[X])::p(X)` 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Network {
     pub(crate) name: String,
-    /// How many it takes, unless the program leaves that to each call.
+    /// The number of inputs, or `None` if the program gives a variable in place of their list.
     inputs: Option<usize>,
     pub(crate) output: Output,
 }
@@ -28,14 +28,15 @@ pub(crate) enum Output {
     Tensor,
 }
 
-/// The learnable probabilities of one clause, which its ground instances with the same key share.
+/// The learnable probabilities of one clause. All its ground instances share them, or with `t(P, Args...)` all
+/// those that have the same `Args`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Parameter {
     /// The text of each head. A clause with one head has a Boolean variable.
     pub(crate) heads: Vec<String>,
     /// The clause without its probabilities and the names of its variables. Records are matched by this text.
     pub(crate) clause: String,
-    /// The heads for a message.
+    /// The heads, shortened and joined by `;`, for error messages.
     pub(crate) written: String,
     /// The initial probability of each value of the variable: false then true for one head, else
     /// one per head and a last one for the remainder, if there is one. They add up to 1.
@@ -45,7 +46,7 @@ pub(crate) struct Parameter {
     pub(crate) owner: Owner,
 }
 
-/// What a parameter belongs to.
+/// Identifies a parameter: its learnable clause, and its key if the clause has one.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Owner {
     /// A position among the learnable clauses.
@@ -57,9 +58,9 @@ pub(crate) struct Owner {
 /// The random part of a probabilistic clause.
 #[derive(Clone)]
 pub(in crate::program) struct Annotation {
-    /// A term of the clause's variables. Each instance of it is one random variable.
+    /// A tuple of the clause's variables. Each distinct instance of the tuple is one random variable.
     pub(in crate::program) instance: Term,
-    /// A term of those that must be ground by then.
+    /// A tuple of the variables that must be ground once the clause's body is proved.
     pub(in crate::program) required: Term,
     pub(in crate::program) heads: Vec<Term>,
     pub(in crate::program) kind: Kind,
@@ -67,13 +68,14 @@ pub(in crate::program) struct Annotation {
 
 #[derive(Clone)]
 pub(in crate::program) enum Kind {
-    /// One expression per head.
+    /// Fixed probabilities: one arithmetic expression per head.
     Fixed(Vec<Term>),
     /// Each ground instance of `key` has its own parameter.
     Learned { parameter: usize, key: Option<Term> },
     /// For a neural predicate, `output` takes one of the values in `domain`.
     Neural { network: usize, inputs: Term, output: Option<Term>, domain: Vec<Term> },
-    /// Nothing random: `output` is `tensor`, which names the network's output for these inputs.
+    /// A network that outputs a tensor, so nothing is random: `output` is unified with `tensor`, the term
+    /// `tensor(nn(Network, Inputs))`.
     Tensor { output: Term, tensor: Term },
 }
 
@@ -176,7 +178,7 @@ impl Declarations {
     }
 }
 
-/// The list of the arguments after the first in `t(P, Args...)`, if there are any.
+/// Returns a learnable clause's key: the list of the `Args` in `t(P, Args...)`, or `None` if there are none.
 fn key(terms: &mut Terms, labels: &[Term]) -> Result<Option<Term>, String> {
     let key = terms.arguments(labels[0])[1..].to_vec();
     if labels.iter().any(|&label| terms.arguments(label)[1..] != key) {
@@ -187,7 +189,8 @@ fn key(terms: &mut Terms, labels: &[Term]) -> Result<Option<Term>, String> {
     Ok((!key.is_empty()).then(|| terms.list(&key)))
 }
 
-/// Heads with `t(_)` share equally what the others leave. A lone `t(_)` starts at one half.
+/// Builds the parameter of a learnable clause. Heads with `t(_)` start with equal shares of the probability
+/// that the other heads leave, and a lone `t(_)` starts at ½.
 fn parameter(
     terms: &mut Terms,
     labels: &[Term],

@@ -11,8 +11,7 @@ impl Database {
         Arc::make_mut(&mut self.terms)
     }
 
-    /// Adds a clause for each head of `clause.head`. One of the library is left out if the program
-    /// defines its predicate.
+    /// Adds a clause for each head of `clause.head`. A library clause is left out if the program defines its predicate.
     pub(in crate::program) fn add(&mut self, clause: Clause, is_from_library: bool) -> Result<(), String> {
         let (labels, heads) = split_heads(&self.terms, clause.head)?;
         let terms = Arc::make_mut(&mut self.terms);
@@ -34,7 +33,7 @@ impl Database {
         Ok(())
     }
 
-    /// Checks a head, and renames it if it is negated.
+    /// Validates a clause's head, and returns it with its signature. A negated head `\+p(...)` is renamed to `$not p`.
     fn head(&mut self, written: Term) -> Result<(Term, Signature), String> {
         let head = self.terms.negated(written).unwrap_or(written);
         let (Some(signature), Some((name, arguments))) = (self.terms.signature(head), self.terms.parts(head))
@@ -52,8 +51,8 @@ impl Database {
         Ok((self.terms_mut().apply(name, &arguments), (name, arguments.len())))
     }
 
-    /// An atom holds if a clause derives it and no clause derives its negation (Meert and Vennekens,
-    /// "Inhibited Effects in CP-logic", 2014). This adds that condition to the clauses from `first` on.
+    /// Implements negated heads: each clause from index `first` on, if its predicate has any, gets the extra goal that
+    /// no clause derives its head's negation (Meert and Vennekens, "Inhibited Effects in CP-logic", 2014).
     pub(in crate::program) fn apply_negated_heads(&mut self, first: usize) {
         let terms = Arc::make_mut(&mut self.terms);
         for clause in &mut self.clauses[first..] {
@@ -67,7 +66,8 @@ impl Database {
 }
 
 impl Terms {
-    /// The goal that no clause derives the negation of `head`. Such clauses are kept under `name`.
+    /// Builds the goal `\+ name(args of head)`, which says that no clause derives the negation of `head`.
+    /// `name` is the internal predicate that holds those clauses.
     pub(in crate::program) fn not_inhibited(&mut self, name: Term, head: Term) -> Term {
         let arguments = self.arguments(head).to_vec();
         let inhibited = self.apply(name, &arguments);
@@ -75,7 +75,7 @@ impl Terms {
     }
 }
 
-/// Whether a program may define this predicate.
+/// Fails with a message if a program may not define `name/arity`, as for a built-in or unsupported syntax.
 pub(in crate::program) fn check_name(name: &str, arity: usize) -> Result<(), String> {
     Err(match (name, arity) {
         ("-->", 2) => "grammar rules (`-->`) are not supported".into(),
@@ -90,7 +90,7 @@ pub(in crate::program) fn check_name(name: &str, arity: usize) -> Result<(), Str
     })
 }
 
-/// The probabilities, if there are any, and the atoms of `p1::h1; p2::h2; ...`.
+/// Splits `p1::h1; p2::h2; ...` into its probabilities and its heads. A plain head has no probabilities.
 fn split_heads(terms: &Terms, disjunction: Term) -> Result<(Vec<Term>, Vec<Term>), String> {
     let (mut labels, mut heads, mut pending) = (Vec::new(), Vec::new(), vec![disjunction]);
     while let Some(term) = pending.pop() {

@@ -1,4 +1,4 @@
-//! A goal with the facts that hold for it alone.
+//! A query's goal, together with extra facts that hold only for that query.
 
 use std::sync::Arc;
 
@@ -10,7 +10,7 @@ use crate::program::term::{Term, Terms};
 use crate::program::value::Value;
 use crate::stored::shared_text;
 
-/// What is grounded. Two that are equal have one grounding.
+/// The input of a grounding: a goal's text and its extra facts. Equal goals can share one grounding.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Goal {
     pub(crate) text: String,
@@ -22,16 +22,16 @@ impl Goal {
         Self { text, facts: Facts::default() }
     }
 
-    /// Roughly its memory.
+    /// Estimates the bytes that the goal holds.
     pub(crate) fn bytes(&self) -> usize {
         self.text.len() + 2 * size_of_val(&self.facts.tokens[..])
     }
 }
 
-/// Ground facts, which can be compared and hashed. Each term is stored after its parts.
+/// Ground facts as a flat list of tokens that can be compared and hashed. Terms are in postfix order.
 #[derive(Debug, Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Facts {
-    /// The name and arity of each predicate that they define, be it by no fact.
+    /// The name and arity of each predicate that was added, even if with no rows.
     pub(in crate::program) predicates: Vec<(String, usize)>,
     tokens: Vec<Token>,
 }
@@ -49,7 +49,7 @@ enum Token {
     Compound(#[serde(with = "shared_text")] Arc<str>, usize),
     /// `tensor(i)`.
     Tensor(usize),
-    /// A tensor with the stand-in of this number in it.
+    /// `tensor(s)`, where `s` is the stand-in (placeholder atom) with this number.
     StandIn(usize),
 }
 
@@ -101,7 +101,8 @@ impl Facts {
         self.tokens[first..].reverse();
     }
 
-    /// The facts with a stand-in for each `tensor(i)` to which `stand_in` gives the number of one.
+    /// Returns a copy in which each `tensor(i)` holds the stand-in (placeholder atom) numbered `stand_in(i)`.
+    /// Where that is `None`, the tensor stays as it is.
     pub(crate) fn with_stand_ins(&self, mut stand_in: impl FnMut(usize) -> Option<usize>) -> Self {
         let hide = |token: &Token| match token {
             &Token::Tensor(index) => stand_in(index).map_or(Token::Tensor(index), Token::StandIn),
@@ -110,7 +111,7 @@ impl Facts {
         Self { predicates: self.predicates.clone(), tokens: self.tokens.iter().map(hide).collect() }
     }
 
-    /// The term of each fact, in order. `stand_ins` has the atom of each stand-in.
+    /// Builds the term of each fact, in order. `stand_ins` has the placeholder atom for each stand-in number.
     pub(in crate::program) fn terms(&self, terms: &mut Terms, stand_ins: &[Term]) -> Vec<Term> {
         let mut results = Vec::new();
         for token in &self.tokens {

@@ -42,7 +42,7 @@ proper_length(Xs, N) :- nonvar(Xs), '$count'(Xs, 0, N).
 make_list(0, _, []).
 make_list(N, X, [X|Xs]) :- N > 0, M is N - 1, make_list(M, X, Xs).
 
-% The parts of a list before, after and in a stretch of some length.
+% Splits Xs into the lists Before, Part and After, where Part has Length items.
 sub_list(Xs, Before, Length, After, Part) :- '$split'(Before, Rest, Xs), '$split'(Part, After, Rest), length(Part, Length).
 '$split'([], Ys, Ys).
 '$split'([X|Xs], Ys, [X|Zs]) :- '$split'(Xs, Ys, Zs).
@@ -50,7 +50,7 @@ sub_list(Xs, Before, Length, After, Part) :- '$split'(Before, Rest, Xs), '$split
 zip(Xs, Ys, Pairs) :- '$unzip'(Pairs, Xs, Ys).
 unzip(Pairs, Xs, Ys) :- '$unzip'(Pairs, Xs, Ys).
 
-% Each distinct key with its values.
+% Enumerates each distinct Key with the Group of its values.
 enum_groups(Keys, Values, Key, Group) :- '$without_repeats'(Keys, Set), '$member'(Key, Set), '$of_key'(Keys, Values, Key, Group).
 enum_groups(Pairs, Key, Group) :-
     '$sides'(Pairs, Keys, Values), '$without_repeats'(Keys, Set), '$member'(Key, Set), '$of_key'(Keys, Values, Key, Group).
@@ -59,7 +59,7 @@ enum_groups(Pairs, Key, Group) :-
 '$of_key'([], [], _, []).
 '$of_key'([K|Ks], [V|Vs], Key, Group) :- (K == Key, Group = [V|Rest] ; K \== Key, Group = Rest), '$of_key'(Ks, Vs, Key, Rest).
 
-% Each run of rows with one first item, as that item and the rows' tails from last to first.
+% Groups consecutive rows by their first item. A group is [Key, Tails], with the rows' tails in reverse order.
 groupby(Rows, Groups) :- '$runs'(Rows, [], Groups).
 '$runs'([], [], []).
 '$runs'([[Key|Tail]], Tails, [[Key,[Tail|Tails]]]).
@@ -131,7 +131,7 @@ union([X|Xs], Ys, [X|All]) :- \+ '$first'(X, Ys), union(Xs, Ys, All).
 subset([], _).
 subset([X|Xs], Ys) :- '$first'(X, Ys), subset(Xs, Ys).
 
-% One random item of a list. Calls with the same identifier and list make the same choice.
+% Picks one random item of a list. Calls with the same identifier and list make the same choice.
 select_uniform(Id, Xs, X, Rest) :- '$ones'(Xs, Weights), '$draw'(Id, Weights, Xs, X, Rest).
 select_weighted(Id, Weights, Xs, X, Rest) :- '$draw'(Id, Weights, Xs, X, Rest).
 select_weighted(Id, Pairs, X, Rest) :- '$unzip'(Pairs, Weights, Xs), '$draw'(Id, Weights, Xs, X, Rest).

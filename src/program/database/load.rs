@@ -41,12 +41,13 @@ struct Loader {
     database: Database,
     /// The files that have been read or will be, so that each is read once.
     seen: FxHashSet<PathBuf>,
-    /// Those that the current text adds.
+    /// The files that the current text consults, and that have yet to be read.
     consulted: Vec<PathBuf>,
 }
 
 impl Loader {
-    /// The library has no `start` among the sources.
+    /// Parses a text, and adds its clauses and directives. `start` is the text's offset among the program's
+    /// sources, or `None` for the built-in library.
     fn read(&mut self, text: &str, start: Option<usize>, path: Option<&Path>) -> Result<()> {
         let mut parser = Parser::new(text);
         while let Some(sentence) = parser.clause(self.database.terms_mut())? {
@@ -120,7 +121,7 @@ impl Loader {
         Ok(())
     }
 
-    /// Queues a file that the one at `from` names.
+    /// Queues a consulted file to be read once. Its path is relative to `from`, the file that names it.
     fn consult(&mut self, file: Term, from: Option<&Path>) -> Result<(), String> {
         let terms = &self.database.terms;
         let name = match (terms.node(file), terms.parts(file)) {

@@ -20,7 +20,7 @@ use super::term::{Signature, Term, Terms};
 use super::value::Value;
 use crate::error::Error;
 
-/// What a predicate's closure returns: the outputs of each solution, or why the call is at fault.
+/// The result of a predicate written in Rust: a row of output values for each solution, or an error.
 pub type Solutions = Result<Vec<Vec<Value>>, Box<dyn std::error::Error + Send + Sync>>;
 
 #[derive(Clone)]
@@ -28,17 +28,18 @@ pub(super) struct Clause {
     pub(super) head: Term,
     pub(super) body: Option<Term>,
     pub(super) variables: usize,
-    /// If the clause is probabilistic: its annotation, and which of that one's heads this is.
+    /// For a probabilistic clause: the index of its annotation, and the index of this head among the
+    /// annotation's heads.
     pub(super) annotation: Option<(usize, usize)>,
-    /// Where it starts in the program's text, unless it is from the library or from Rust.
+    /// The clause's byte offset in the program's text, or `None` if it is from the library or from Rust.
     pub(super) offset: Option<usize>,
-    /// `None` also for a ground fact.
+    /// Details of the clause's source text. `None` for a ground fact, and for a clause from the library or from Rust.
     pub(super) written: Option<Arc<Written>>,
 }
 
-/// How the program's text has a clause.
+/// What is kept of a clause's source text: positions and variable names for error messages, and its use of tensors.
 pub(super) struct Written {
-    /// Where each subterm of a rule starts.
+    /// The byte offset of each subterm of a rule. Empty for a fact.
     pub(super) offsets: Box<[(Term, usize)]>,
     /// The name of each variable.
     pub(super) names: Box<[Box<str>]>,
@@ -56,7 +57,7 @@ impl Clause {
     }
 }
 
-/// A goal in a clause of the program: the place to blame for a fault.
+/// A goal in a clause of the program: the source position that an error is reported at.
 #[derive(Clone, Copy)]
 pub(super) struct Site {
     pub(super) clause: usize,
@@ -75,19 +76,19 @@ type Solve = dyn Fn(&[Value]) -> Solutions + Send + Sync;
 pub(super) struct Predicate {
     pub(super) clauses: Vec<usize>,
     arguments: Vec<Index>,
-    /// What answers its calls in place of clauses. A panic in it leaves the program whole.
+    /// The Rust closure that answers calls in place of clauses. A panic in it cannot corrupt the program.
     pub(super) closure: Option<Arc<AssertUnwindSafe<Closure>>>,
     pub(super) is_from_library: bool,
 }
 
-/// The clauses of a predicate by one argument of their heads.
+/// An index of a predicate's clauses on one head argument: `ground` by its value, and `open` where it has variables.
 #[derive(Clone, Default)]
 struct Index {
     ground: FxHashMap<Term, Vec<usize>>,
     open: Vec<usize>,
 }
 
-/// Two ascending lists of clauses, merged.
+/// An iterator over the clauses that may match a call, which merges two ascending lists of clause numbers.
 #[derive(Clone, Copy)]
 pub(super) struct Candidates<'a>([&'a [usize]; 2]);
 
@@ -123,7 +124,8 @@ impl Predicate {
         }
     }
 
-    /// The clauses that may match a call, in order, by its most selective ground argument.
+    /// Returns the clauses that may match a call, in program order, from the index of its most selective ground
+    /// argument.
     pub(super) fn candidates(&self, terms: &Terms, call: Term) -> Candidates<'_> {
         let known = self.arguments.iter().zip(terms.arguments(call)).filter(|(_, a)| terms.is_ground(**a));
         let lists =
@@ -137,15 +139,15 @@ pub(super) struct Database {
     pub(super) sources: ProgramTexts,
     pub(super) terms: Arc<Terms>,
     pub(super) clauses: Vec<Clause>,
-    /// How many of those are the library's.
+    /// How many of `clauses` come from the built-in library.
     pub(super) library_clauses: usize,
     pub(super) predicates: FxHashMap<Signature, Predicate>,
     pub(super) declarations: Declarations,
-    /// For each predicate with negated heads, the name under which those clauses are kept.
+    /// For each predicate `p` with clauses for `\+p`: the internal name (`$not p`) under which those clauses are kept.
     pub(super) negated: FxHashMap<Signature, Term>,
     /// Whether a call to a predicate without clauses fails, instead of being an error.
     pub(super) unknown_fails: bool,
-    /// The facts that came from Rust, each with any probability.
+    /// The facts added from Rust, as `p::fact` where they have a probability.
     pub(super) added_facts: Vec<Term>,
 }
 

@@ -1,4 +1,4 @@
-//! The numbers before `::`, checked and made a distribution.
+//! Evaluates and checks the probabilities before `::`, and turns them into a distribution.
 
 use crate::program::bindings::Bindings;
 use crate::program::builtins::arithmetic::evaluate;
@@ -9,8 +9,8 @@ const TOLERANCE: f64 = 1e-9;
 /// How far above 1 the heads of a disjunction may add up, since tools print them rounded.
 const ROUNDING: f64 = 1e-6 + 1e-12;
 
-/// The probability of each value of a clause's variable: false then true for one head, else one
-/// per head and a last one for the remainder, if there is one.
+/// Evaluates a clause's `labels` to the distribution of its random variable: false then true for one head, else
+/// one value per head and a last one for "no head" if they add up to less than 1.
 pub(in crate::program) fn distribution(
     terms: &Terms,
     bindings: &Bindings,
@@ -32,7 +32,8 @@ pub(in crate::program) fn probability(
     Ok(value.clamp(0.0, 1.0))
 }
 
-/// Adds the probability that no head is chosen.
+/// Turns the heads' probabilities into a distribution: `[1 - p, p]` for one head. Several heads get their
+/// remainder appended, or are normalised if they add up to 1 within rounding.
 pub(in crate::program) fn complete(mut heads: Vec<f64>) -> Result<Vec<f64>, String> {
     let sum: f64 = heads.iter().sum();
     if heads.len() == 1 {

@@ -50,10 +50,10 @@ impl Program {
 
     /// Defines the predicate `name/(inputs + outputs)` by a closure.
     ///
-    /// `solve` gets the first `inputs` arguments, which must be ground, and
-    /// returns the others for each solution. No rows is failure, and a test without outputs succeeds
-    /// with one empty row. It must give the same rows for the same inputs, since they are kept. Its
-    /// error becomes that of the query, with the place of the call.
+    /// `solve` gets the first `inputs` arguments, which must be ground, and returns the others for each
+    /// solution. Returning no rows means failure, and a test without outputs succeeds with one empty row.
+    /// `solve` must give the same rows for the same inputs, since they are cached. If it returns an error, the
+    /// query fails with that error and the call's position in the program.
     ///
     /// ```
     /// use burn_amc::program::Program;
@@ -123,7 +123,8 @@ impl Program {
 }
 
 impl Database {
-    /// The program's own predicate of this name, which replaces the library's. It is no closure.
+    /// Returns the program's own predicate `name/arity`, creating it or replacing the library's if need be.
+    /// Fails if the name is reserved, or a closure defines it.
     fn own_predicate(&mut self, name: &str, arity: usize) -> Result<&mut Predicate> {
         check_name(name, arity).map_err(Error::Invalid)?;
         let signature = (self.terms_mut().atom(name), arity);

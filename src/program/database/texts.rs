@@ -1,4 +1,4 @@
-//! The texts of a program, laid end to end so that one number is a place in any of them.
+//! The source texts of a program, laid end to end so that one byte offset identifies a position in any of them.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -8,7 +8,7 @@ use crate::program::syntax::{error_at, locate};
 
 #[derive(Clone)]
 pub(in crate::program) struct Text {
-    /// The offset of its first byte.
+    /// The offset of this text's first byte among all the texts.
     pub(in crate::program) start: usize,
     pub(in crate::program) text: Arc<str>,
     pub(in crate::program) path: Option<PathBuf>,
@@ -32,7 +32,7 @@ impl ProgramTexts {
         error_at(text, offset - start, message).in_file(path.as_deref())
     }
 
-    /// Such as `line 3`, with the file's name if there are several.
+    /// Describes an offset as `line 3`, or as `line 3 of FILE` if the program has several files.
     pub(in crate::program) fn line(&self, offset: usize) -> String {
         let Text { start, text, path } = self.at(offset);
         let line = locate(text, offset - start).line.unwrap_or(1);

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use crate::program::term::{Term, Terms};
 
-/// The numbers of the variables in some terms and a body. Left out are those that only occur where
-/// a proof of the body may leave them free: under negation, in a branch, or inside `findall`.
+/// Returns the numbers of the variables in `others` and in `body`, leaving out those that only occur where a proof may
+/// leave them free: in a negation, an if-then-else, `forall`, `subquery`, `findall`, `all` or a lambda.
 pub(in crate::program) fn bound_by_proof(
     terms: &Terms,
     others: &[Term],

@@ -1,16 +1,16 @@
-//! What the items that a `findall` has put in or left out say about the others.
+//! Prunes the lists of a `findall`, by tracking what including or excluding one item implies for the others.
 //!
-//! This only spares lists that no world gives, such as those with two heads of one disjunction. It
-//! does not find all of them, and the rest get the probability 0.
+//! This is only an optimisation. It skips lists that no possible world gives, such as those with two heads of
+//! one annotated disjunction. It does not find all of them, and the rest get the probability 0.
 
 use crate::program::ground::graph::{Condition, Graph};
 
 /// A choice's value or an atom, and whether it holds.
 pub(in crate::program) type Literal = (Condition, bool);
 
-/// Literals that together say that an atom holds, in order.
+/// Returns sorted literals whose conjunction is equivalent to `atom`.
 pub(in crate::program) fn literals(graph: &Graph, atom: u32) -> Vec<Literal> {
-    /// An atom with one proof stands for its conditions. This many are opened at most.
+    /// The most atoms that are expanded. An atom with a single proof expands to that proof's conditions.
     const MOST_OPENED: usize = 64;
     let (mut pending, mut literals, mut opened) = (vec![(Condition::Atom(atom), true)], Vec::new(), 0);
     while let Some((condition, holds)) = pending.pop() {
@@ -35,14 +35,15 @@ pub(in crate::program) fn literals(graph: &Graph, atom: u32) -> Vec<Literal> {
 
 #[derive(Clone, Default)]
 pub(in crate::program) struct Assumptions {
-    /// In order.
+    /// The literals that are assumed, sorted.
     known: Vec<Literal>,
-    /// The items with several literals that were left out, from the last.
+    /// The excluded items that have several literals, in descending order. Not all the literals of one may hold.
     left_out: Vec<usize>,
 }
 
 impl Assumptions {
-    /// The assumptions with an item put in and with it left out, where those are possible.
+    /// Branches on an item. Returns the assumptions with it included and with it excluded, each `None` if that
+    /// is contradictory. `needs[i]` has the literals under which item `i` is in the list.
     pub(in crate::program) fn split(
         mut self,
         item: usize,
@@ -66,13 +67,13 @@ impl Assumptions {
         (Some(with), Some(self))
     }
 
-    /// Forgets what does not hold under `other` too.
+    /// Keeps only the assumptions that also hold under `other`.
     pub(in crate::program) fn keep_common(&mut self, other: &Self) {
         self.known.retain(|&literal| other.implies(literal));
         self.left_out.retain(|item| other.left_out.binary_search_by(|known| item.cmp(known)).is_ok());
     }
 
-    /// Adds a literal, and says whether it fits the others.
+    /// Assumes a literal, and returns whether it is consistent with the earlier ones.
     fn assume(&mut self, literal @ (condition, holds): Literal) -> bool {
         let fits = !self.implies((condition, !holds));
         if let Err(position) = self.known.binary_search(&literal) {

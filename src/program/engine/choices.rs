@@ -14,16 +14,16 @@ use crate::program::term::Term;
 /// A ground instance of a probabilistic clause.
 pub(in crate::program) struct Choice {
     pub(in crate::program) annotation: usize,
-    /// The head that was first called, a network's inputs, or a parameter's key.
+    /// The term that names the choice: the head that was first called, a network's inputs, or a parameter's key.
     pub(in crate::program) term: Term,
     /// The probability of each value, if the program fixes them.
     fixed: Vec<f64>,
-    /// Its value in a prediction, once that is known.
+    /// The value that the choice takes in a prediction, once that is known.
     pub(in crate::program) taken: Option<u32>,
 }
 
 impl Engine<'_> {
-    /// Concludes a proof whose goals are all proved.
+    /// Finishes a proof whose goals are all proved. A probabilistic clause first adds its random choice as a condition.
     pub(super) fn choose(&mut self, mut proof: Box<Proof>) -> Result<()> {
         let database = self.database;
         let Some((number, head)) = proof.clause.and_then(|clause| database.clauses[clause].annotation) else {
@@ -59,7 +59,8 @@ impl Engine<'_> {
         Ok(())
     }
 
-    /// Concludes a proof for the worlds in which a choice has a value.
+    /// Records a proof under the condition `choice = value`. A prediction drops the proof instead if the choice
+    /// has taken another value.
     fn conclude_with(&mut self, proof: &mut Proof, choice: u32, value: u32) {
         if !matches!(self.mode, Mode::Predicting | Mode::Guessing) {
             proof.conditions.push(Condition::Choice { choice, value });
@@ -69,7 +70,8 @@ impl Engine<'_> {
         self.conclude(proof);
     }
 
-    /// The choice of the proof's instance of an annotation.
+    /// Finds or creates the random choice for annotation `number`, under the proof's bindings of the clause's
+    /// variables.
     fn choice(&mut self, proof: &Proof, number: usize, head: usize) -> Result<u32> {
         let annotation = &self.database.declarations.annotations[number];
         let instance = proof.bindings.canonical(&mut self.terms, annotation.instance);
@@ -106,7 +108,7 @@ impl Engine<'_> {
         Err(self.error(proof.site, message))
     }
 
-    /// Where the probabilities of each of these choices come from.
+    /// Returns where each choice's probabilities come from: the program's text, a parameter or a network call.
     pub(in crate::program) fn sources(&self, choices: &[u32]) -> Vec<Source> {
         let mut texts = FxHashMap::default();
         let source = |&choice: &u32| {
@@ -124,7 +126,7 @@ impl Engine<'_> {
         choices.iter().map(source).collect()
     }
 
-    /// How many values a choice with this source has, unless it is Boolean.
+    /// Returns the number of values of a choice with this source, or `None` if it is Boolean.
     pub(in crate::program) fn value_count(&self, choice: u32, source: &Source) -> Option<usize> {
         let declarations = &self.database.declarations;
         match source {
@@ -139,7 +141,7 @@ impl Engine<'_> {
     }
 }
 
-/// The first position of the largest number.
+/// Returns the argmax (the first, on a tie), or `None` for an empty slice.
 fn likeliest(probabilities: &[f64]) -> Option<u32> {
     (0..).zip(probabilities).min_by(|a, b| b.1.total_cmp(a.1)).map(|(value, _)| value)
 }

@@ -8,7 +8,7 @@ use crate::program::ground::graph::Condition;
 use crate::program::term::Term;
 
 impl Engine<'_> {
-    /// Adds the condition that a goal has no true answer.
+    /// Runs `\+ goal`: adds to the proof the condition that no answer of the goal is true.
     pub(super) fn negate(&mut self, proof: &mut Proof, goal: Term) -> Step {
         let (table, is_new) = self.table_of(proof, goal);
         if is_new {
@@ -34,8 +34,8 @@ impl Engine<'_> {
         Ok(Step::Proceed)
     }
 
-    /// If-then-else, or `once` if there is no `then`. The condition's first solution must be the same
-    /// in every world.
+    /// Runs if-then-else, or `once` if there is no `then`. It is an error unless the condition's first solution
+    /// is the same in every possible world.
     pub(super) fn branch(
         &mut self,
         proof: &mut Proof,
@@ -70,7 +70,7 @@ impl Engine<'_> {
         Err(self.fault_in(proof, condition, &format!("{construct} is not supported on a condition {why}")))
     }
 
-    /// `call(Goal, Extra...)`.
+    /// Runs `call(Goal, Extra...)`: appends `extra` to the goal's arguments, and makes that the proof's next goal.
     pub(super) fn extend_goal(
         &mut self,
         proof: &mut Proof,
@@ -86,8 +86,8 @@ impl Engine<'_> {
         Ok(true)
     }
 
-    /// `Parameters>>Body` or `Shared/Parameters>>Body`, called with arguments. Each call has its own
-    /// copy of the free variables, other than those in `Shared`.
+    /// Calls the lambda `Parameters>>Body` or `Shared/Parameters>>Body` on the goal's other arguments. Each
+    /// call has its own copy of the free variables, other than those in `Shared`.
     pub(super) fn lambda(&mut self, proof: &mut Proof, goal: Term) -> Result<bool, String> {
         let arguments = self.terms.arguments(goal).to_vec();
         let lambda = self.terms.list(&arguments[..2]);
@@ -109,7 +109,7 @@ impl Engine<'_> {
         self.extend_goal(proof, copy[1], extra)
     }
 
-    /// `between(Low, High, X)`: takes the lowest value, and leaves a task for the others.
+    /// Runs `between(Low, High, X)`: takes the lowest value, and leaves a task for the others.
     pub(super) fn between(&mut self, proof: &mut Proof, goal: Term) -> Result<bool, String> {
         let call = Call { terms: &mut self.terms, bindings: &mut proof.bindings, goal };
         let (low, high) = call.integer(0)?.zip(call.integer(1)?).ok_or_else(builtins::unbound)?;
@@ -126,7 +126,7 @@ impl Engine<'_> {
         Ok(low <= high && proof.bindings.unify(&self.terms, variable, value)?)
     }
 
-    /// `member(X, List)`: takes the first item that may match, and leaves a task for the others.
+    /// Runs `member(X, List)`: takes the first item that may match, and leaves a task for the others.
     pub(super) fn member(&mut self, proof: &mut Proof, goal: Term) -> Result<bool, String> {
         let call = Call { terms: &mut self.terms, bindings: &mut proof.bindings, goal };
         let (wanted, mut list) = (call.argument(0), call.argument(1));

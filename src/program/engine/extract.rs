@@ -1,4 +1,4 @@
-//! Takes the part of the ground program that some atoms need out of the engine.
+//! Extracts from the engine the sub-program that some root atoms depend on.
 
 use super::Engine;
 use crate::error::Result;
@@ -10,30 +10,33 @@ use crate::program::ground::transitive;
 use crate::program::term::Term;
 
 impl Engine<'_> {
-    /// The term of an atom that is no answer to a call.
+    /// Returns `$helper`, the term of auxiliary atoms, which are not answers to any call.
     pub(in crate::program) fn helper(&mut self) -> Term {
         self.terms.atom("$helper")
     }
 
-    /// An atom without a proof.
+    /// Adds an atom without proofs, which is always false.
     pub(in crate::program) fn never(&mut self) -> u32 {
         let helper = self.helper();
         self.graph.add_atom(helper, NONE)
     }
 
-    /// Whether an atom is an answer to a call, so that a choice that ends a proof of it is its own.
+    /// Returns whether an atom is an answer of an ordinary table, not of a `findall` bag. Only then is a choice
+    /// at the end of one of its proofs the choice of this atom as a head.
     pub(in crate::program) fn is_answer(&self, atom: u32) -> bool {
         let table = self.graph.atoms[atom as usize].table;
         table != NONE && !self.tables[table as usize].is_bag
     }
 
-    /// The cone of some atoms that rest on complete tables, unless one in it needs its own negation.
+    /// Returns the sub-program that `roots` depend on, whose tables must be complete. Fails if an atom in it
+    /// depends on its own negation.
     pub(in crate::program) fn stratified_cone(&mut self, roots: &[u32]) -> Result<Cone> {
         let cone = Cone::new(&self.graph, roots, &mut self.marks);
         self.check_stratified(&cone).map(|()| cone)
     }
 
-    /// The model of some helpers, which rest on complete tables, and the source of each of its variables.
+    /// Builds the model of `roots`, with transitive rules made linear, and returns it with the source of each
+    /// variable's probabilities. The roots are auxiliary atoms, and the tables that they depend on must be complete.
     pub(in crate::program) fn extract(&mut self, roots: &[u32]) -> Result<(Model, Vec<Source>)> {
         let mut cone = self.stratified_cone(roots)?;
         if let Some(simpler) = transitive::linearised(&cone.graph, &self.terms, &mut self.meter)? {

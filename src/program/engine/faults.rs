@@ -1,4 +1,4 @@
-//! Errors, in the words of the program's own text.
+//! The engine's error messages, which use the positions and variable names of the program's text.
 
 use std::collections::VecDeque;
 
@@ -13,7 +13,7 @@ use crate::program::ground::cone::Cone;
 use crate::program::ground::graph::{Condition, Graph};
 use crate::program::term::Term;
 
-/// A longer cycle is shown without its middle.
+/// The most steps of a negative cycle that a message shows. A longer cycle is shown without its middle.
 const LONGEST_CYCLE: usize = 12;
 
 impl Engine<'_> {
@@ -26,7 +26,7 @@ impl Engine<'_> {
         self.error(proof.site, format!("{message}, in `{goal}`"))
     }
 
-    /// A term of a proof. For one of the library, it is the goal that led there.
+    /// Prints a term of a proof for an error message. Inside the library, prints the goal that led there instead.
     pub(super) fn shown(&mut self, proof: &Proof, term: Term) -> String {
         let term = proof.bindings.resolve(&mut self.terms, term);
         let clauses = &self.database.clauses;
@@ -47,7 +47,7 @@ impl Engine<'_> {
         }
     }
 
-    /// Refuses an uncertain answer with a free variable, whose probability would be that of no instance.
+    /// Fails on an uncertain answer with a free variable, since its probability would not be that of any one instance.
     pub(in crate::program) fn check_ground(&self, atom: u32, site: Option<Site>) -> Result<()> {
         let term = self.graph.term(atom);
         if self.terms.is_ground(term)
@@ -64,7 +64,7 @@ impl Engine<'_> {
         Err(self.error(site, message))
     }
 
-    /// Refuses an atom that depends on its own negation.
+    /// Fails if an atom of the cone depends on its own negation.
     pub(super) fn check_stratified(&self, cone: &Cone) -> Result<()> {
         if !cone.graph.has_negation() {
             return Ok(());
@@ -88,7 +88,7 @@ impl Engine<'_> {
         })
     }
 
-    /// The shortest cycle in which `user` needs the negation of `negated`.
+    /// Describes, for an error message, the shortest cycle in which `user` needs the negation of `negated`.
     fn describe_cycle(&self, graph: &Graph, component: &[u32], user: u32, negated: u32) -> String {
         let members: FxHashSet<u32> = component.iter().copied().collect();
         // For each atom that was reached, the atom that needs it, and whether that is under negation.
@@ -108,7 +108,7 @@ impl Engine<'_> {
         while let Some(&last) = path.last().filter(|&&last| last != negated) {
             path.push(needed_by[&last].0);
         }
-        // Helpers are left out, and pass their signs on to the atom after them.
+        // Internal atoms are not shown, and pass their negation on to the atom after them.
         let (mut steps, mut is_negated) = (Vec::<(Term, bool)>::new(), false);
         for &atom in path.iter().rev() {
             let (term, is_under_negation) = (graph.term(atom), needed_by[&atom].1);

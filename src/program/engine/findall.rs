@@ -1,4 +1,4 @@
-//! `findall` and `all`: a proof goes on with each list that some world gives.
+//! `findall` and `all`: the proof continues once for each result list that some possible world gives.
 
 use rustc_hash::FxHashMap;
 
@@ -11,18 +11,18 @@ use crate::program::engine::assumptions::{Assumptions, Literal, literals};
 use crate::program::ground::graph::{Condition, NONE};
 use crate::program::term::Term;
 
-/// One value of the list's end, from some item on.
+/// One possible suffix of the result list, built from the items from some position on.
 struct Ending {
     list: Term,
     length: usize,
-    /// When the list ends like this, unless it always does.
+    /// The condition under which the list has this suffix, or `None` if it always does.
     when: Option<Condition>,
     assumptions: Assumptions,
 }
 
 impl Engine<'_> {
-    /// The table with an answer for each proof of a table's call, and whether it is new. A call that
-    /// depends on itself has endlessly many proofs, so there each answer counts once.
+    /// Returns a table's bag, which has an answer for each proof, and whether it is new. A cyclic or incomplete table
+    /// is returned itself: a call that depends on itself has endlessly many proofs, so each answer counts once.
     pub(super) fn each_proof_of(&mut self, table: usize) -> (usize, bool) {
         if self.tables[table].is_cyclic || !self.tables[table].is_complete {
             (table, false)
@@ -67,7 +67,7 @@ impl Engine<'_> {
         Ok(Step::Stop)
     }
 
-    /// The template's instance for each answer of a table, with the answer's atom.
+    /// Returns the template's instance for each answer of a table, with the answer's atom.
     fn items(
         &mut self,
         proof: &mut Proof,
@@ -92,8 +92,9 @@ impl Engine<'_> {
         Ok(items)
     }
 
-    /// The lists of those items whose atoms hold. They are built from the end, and worlds that agree
-    /// on the list so far go on as one: so counting `n` items makes `n + 1` lists.
+    /// Returns each possible list of the items whose atoms hold, up to length `longest`, with its condition.
+    /// Lists are built from the end, and worlds that agree on the suffix so far are merged: so `n` equal items
+    /// make `n + 1` lists.
     fn lists(&mut self, items: &[(Term, u32)], longest: usize) -> Result<Vec<Ending>> {
         let (list, cons) = (self.terms.atom("[]"), self.terms.atom("."));
         let mut endings = vec![Ending { list, length: 0, when: None, assumptions: Assumptions::default() }];
@@ -124,7 +125,7 @@ impl Engine<'_> {
     }
 }
 
-/// Endings with distinct lists.
+/// A set of list suffixes, in which equal lists are merged by the disjunction of their conditions.
 #[derive(Default)]
 struct Endings {
     endings: Vec<Ending>,

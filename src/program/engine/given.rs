@@ -1,4 +1,5 @@
-//! The facts that a goal brings along. They come after the program's clauses, which are not copied for that.
+//! The extra facts of one query. They are tried after the program's clauses, and kept apart so that the program
+//! need not be copied.
 
 use std::sync::LazyLock;
 
@@ -10,18 +11,18 @@ use crate::program::database::facts::Facts;
 use crate::program::database::{Predicate, Site};
 use crate::program::term::{Signature, Term};
 
-/// What the program has of a predicate that only the goal's facts define.
+/// The empty predicate, which stands for one that only the query's facts define.
 static NO_CLAUSES: LazyLock<Predicate> = LazyLock::new(Predicate::default);
 
 #[derive(Default)]
 pub(super) struct Given {
     facts: Vec<Term>,
-    /// Their clauses are positions among the facts.
+    /// The index of the facts by predicate. Its clause numbers are positions in `facts`.
     predicates: FxHashMap<Signature, Predicate>,
 }
 
 impl<'a> Engine<'a> {
-    /// Adds the facts. `stand_ins` has the atom of each stand-in that is in them.
+    /// Adds a query's extra facts to the engine. `stand_ins` has the placeholder atom for each stand-in number in them.
     pub(in crate::program) fn give(&mut self, facts: &Facts, stand_ins: &[Term]) -> Result<()> {
         for (name, arity) in &facts.predicates {
             let signature = (self.terms.atom(name), *arity);
@@ -45,7 +46,8 @@ impl<'a> Engine<'a> {
             && self.terms.signature(goal).is_some_and(|own| self.given.predicates.contains_key(&own))
     }
 
-    /// The program's clauses for a goal. Given facts replace the library's predicate, as the program's own do.
+    /// Returns the predicate that a goal calls, if there is one. A query's facts hide a library predicate of
+    /// the same name and arity, as the program's own clauses do.
     pub(in crate::program) fn predicate(&self, goal: Term) -> Option<&'a Predicate> {
         match self.database.predicates.get(&self.terms.signature(goal)?) {
             Some(predicate) if !predicate.is_from_library => Some(predicate),
@@ -54,7 +56,7 @@ impl<'a> Engine<'a> {
         }
     }
 
-    /// Leaves a task for each given fact that answers a table's call.
+    /// Schedules a proof for each of the query's extra facts that unifies with a table's call.
     pub(super) fn open_given(&mut self, table: usize, site: Option<Site>) -> Result<()> {
         let call = self.tables[table].call;
         let Some(signature) = self.terms.signature(call).filter(|_| self.is_given(call)) else {

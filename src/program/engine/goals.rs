@@ -1,4 +1,4 @@
-//! Takes a proof through its goals.
+//! Runs a proof's goals one by one, dispatching each to a predicate or a built-in.
 
 use super::proof::{Proof, Step};
 use super::{Engine, Task};
@@ -82,13 +82,13 @@ impl<'a> Engine<'a> {
         }
     }
 
-    /// The table of a goal, and whether it is new.
+    /// Finds or creates the table of a goal under the proof's bindings, and returns it with whether it is new.
     pub(super) fn table_of(&mut self, proof: &Proof, goal: Term) -> (usize, bool) {
         let call = proof.bindings.canonical(&mut self.terms, goal);
         self.tables.find(call)
     }
 
-    /// Leaves a task for a copy of the proof that has one more goal.
+    /// Schedules a copy of the proof, with `goal` as its next goal: an alternative branch.
     pub(super) fn fork(&mut self, proof: &Proof, goal: Term) {
         let mut other = self.pool.copy(proof);
         other.goals.push(goal);

@@ -1,10 +1,10 @@
 //! Two ways to cut down the joins of a rule's body, which leave the meaning of each atom as it is.
 //!
-//! *Merging:* partial proofs that have the same left to prove go on as one, under a helper atom. So
+//! *Merging:* partial proofs with the same head and remaining goals go on as one, under an auxiliary atom. So
 //! `q(A,D) :- e(A,B), e(B,C), e(C,D)` joins its last goal once for each `C`, and not for each `B` too.
 //!
-//! *Sieving:* a later goal that few clauses can match tells which answers of this goal are of use. So in
-//! `d(A,B,R), d(B,C,S), comp(R,S,T)`, the second goal goes on only with an `S` that `comp` has beside `R`.
+//! *Sieving* (a semi-join): a later goal that few clauses can match filters the answers of the current goal. So in
+//! `d(A,B,R), d(B,C,S), comp(R,S,T)`, the second goal goes on only with an `S` for which some `comp(R,S,_)` exists.
 
 use std::collections::hash_map::Entry;
 
@@ -25,17 +25,17 @@ const MOST_CLAUSES: usize = 64;
 
 #[derive(Default)]
 pub(super) struct Joins {
-    /// The helper atom of each table's partial proofs, by their head and the goals that they have left.
+    /// The auxiliary atom of each group of merged partial proofs, keyed by their table, head and remaining goals.
     merged: FxHashMap<(usize, Term), u32>,
-    /// What all sieves let through, end to end.
+    /// The allowed terms of all sieves, concatenated.
     allowed: Vec<Term>,
 }
 
-/// Lets through the answers that have one of some terms as an argument.
+/// A filter on a table's answers: it passes those whose argument at `position` is an allowed term, or is not ground.
 #[derive(Clone, Copy)]
 pub(super) struct Sieve {
     position: u32,
-    /// Where those terms start and end in [`Joins`].
+    /// The start and end of the allowed terms in the `allowed` list of [`Joins`].
     allowed: [u32; 2],
 }
 
@@ -51,10 +51,11 @@ impl Joins {
     }
 }
 
-/// Has `ground` run on an engine that merges and sieves, or on a plain one if the program could tell them apart.
+/// Runs `ground` on an engine that prunes joins by merging and sieving. If the program could observe the
+/// changed order of answers, runs it again on a plain engine.
 ///
-/// The first does not meet the faults and the choices of proofs that are sure to fail, and its proofs have
-/// helper atoms in them.
+/// The pruning engine skips the errors and the random choices of proofs that are sure to fail, and its proofs
+/// contain auxiliary atoms.
 pub(in crate::program) fn with_short_joins<'a, T>(
     engine: impl Fn() -> Engine<'a>,
     ground: impl Fn(Engine<'a>) -> Result<T>,
@@ -66,8 +67,8 @@ pub(in crate::program) fn with_short_joins<'a, T>(
 }
 
 impl Engine<'_> {
-    /// Solves the evidence now, if joins would be cut short later. It is compiled, and a transitive rule in it
-    /// is only recognised as it was written.
+    /// If the engine prunes joins, solves the evidence now with pruning off. The evidence is compiled exactly,
+    /// and a transitive rule in it is only recognised in its unpruned form.
     pub(in crate::program) fn solve_evidence_in_full(&mut self) -> Result<()> {
         let Some(joins) = self.joins.take() else { return Ok(()) };
         self.evidence()?;
@@ -75,17 +76,19 @@ impl Engine<'_> {
         Ok(())
     }
 
-    /// Cancels a grounding with short joins that is about to see the order of a table's answers. They can
-    /// change that order once some call depends on itself.
+    /// Returns `Error::Cancelled` if pruning joins may have changed the order of a table's answers, which can
+    /// happen once some call depends on itself. Called before a built-in observes that order.
     pub(super) fn check_order(&self, table: usize) -> Result<()> {
         let may_differ =
             self.joins.is_some() && self.tables.has_cycle && self.tables[table].answers.len() > 1;
         if may_differ { Err(Error::Cancelled) } else { Ok(()) }
     }
 
-    /// Whether a proof that is about to go through a table's answers has been merged into an earlier one.
+    /// Tries to merge a proof, which is about to consume a table's answers, into an earlier one with the same
+    /// head and remaining goals. Returns `true` if it did, and then the caller drops the proof.
     pub(super) fn is_merged(&mut self, proof: &mut Proof, table: usize) -> bool {
-        // A probabilistic clause has a choice for each instance of all its variables, so none is ever done with.
+        // A probabilistic clause has a choice for each instance of all its variables, so no variable can be
+        // projected away.
         let is_random = proof.clause.is_some_and(|clause| self.database.clauses[clause].annotation.is_some());
         if self.joins.is_none()
             || proof.conditions.is_empty()
@@ -114,7 +117,8 @@ impl Engine<'_> {
         }
     }
 
-    /// A sieve for the answers of a table, whose call is the proof's next goal.
+    /// Builds a filter for the answers of `table`, whose call is the proof's next goal, from the first later
+    /// goal that gives one. Returns `None` if there is none, or sieving is off or not worth it.
     pub(super) fn sieve(&mut self, proof: &Proof, table: usize) -> Option<Sieve> {
         let table = &self.tables[table];
         if self.joins.is_none() || (table.is_complete && table.answers.len() < FEWEST_ANSWERS) {
@@ -136,7 +140,8 @@ impl Engine<'_> {
         None
     }
 
-    /// The sieve that a `later` goal makes for the `next`, by a free variable that they share.
+    /// Builds a filter for the answers of `next`, if it shares a free variable with `later`: that variable may
+    /// only take the values that it has in the clause heads that may match `later`.
     fn sieve_by(&mut self, proof: &Proof, next: Term, later: Term) -> Option<Sieve> {
         let predicate = self.predicate(later).filter(|own| own.closure.is_none() && !self.is_given(later))?;
         let walked = |term: &Term| proof.bindings.walk(&self.terms, *term);
@@ -159,7 +164,7 @@ impl Engine<'_> {
         Some(Sieve { position, allowed: bounds })
     }
 
-    /// Whether an answer's atom is of use to a proof with this sieve, if it has one.
+    /// Returns whether an answer's atom passes the filter `sieve`. Without a sieve, every answer passes.
     #[inline]
     pub(super) fn passes(&self, sieve: Option<Sieve>, atom: u32) -> bool {
         let passes =

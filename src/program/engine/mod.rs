@@ -1,10 +1,10 @@
 //! Query-directed grounding by tabled resolution.
 //!
-//! Each distinct call has a table, which is solved once. A proof that makes the call continues
-//! with each of the table's answers, and notes that answer's atom as a condition, so the ground
-//! program is as large as the proofs' steps, not as their number. Calls that depend on each other
-//! complete together, and a negation waits for its table to complete unless it is part of such a
-//! group (Chen and Warren, "Tabled Evaluation with Delaying for General Logic Programs", 1996).
+//! Each distinct call has a table, which is solved once. A proof that makes the call continues with each of the
+//! table's answers, and notes that answer's atom as a condition, so the ground program grows with the number of
+//! distinct proof steps, not with the number of whole proofs. Calls that depend on each other complete
+//! together, and a negation waits for its table to complete unless it is part of such a group (Chen and Warren,
+//! "Tabled Evaluation with Delaying for General Logic Programs", 1996).
 
 pub(super) mod assumptions;
 mod choices;
@@ -50,11 +50,11 @@ pub(super) enum Mode {
     Answering,
     /// A circuit, for which the learnable probabilities will change.
     Training,
-    /// The choices that a goal may meet. They need not be ground, and a faulty proof just fails.
+    /// Listing the random choices that a goal may reach. They need not be ground, and a proof with an error just fails.
     Listing,
-    /// One world, in which each choice has its likeliest value. The engine waits for those it lacks.
+    /// Solving in the one world in which each choice has its likeliest value. The engine pauses when it lacks a value.
     Predicting,
-    /// The choices that such a world is likely to need: a lacking value is made up.
+    /// A dry run of a prediction, to find the choices that it is likely to need. An unknown value is made up.
     Guessing,
 }
 
@@ -66,16 +66,17 @@ enum Task<'a> {
         clauses: Candidates<'a>,
         site: Option<Site>,
     },
-    /// Reached when all that a new table set going has been done.
+    /// Completes a table if it can. This lies on the stack below all the tasks that the new table started.
     Finish {
         table: usize,
     },
-    /// Continues a proof, whose last goal is the table's call, with each answer there is or will be.
+    /// Continues a proof, whose last goal is the table's call, with each of the table's present and future answers.
     Consume {
         table: usize,
         proof: Box<Proof>,
     },
-    /// Continues a proof, whose last goal is the table's call, with each of these answers that passes any sieve.
+    /// Continues a proof, whose last goal is the table's call, with each of the table's `answers` that passes
+    /// the `sieve` (a filter), if there is one.
     Feed {
         table: usize,
         proof: Box<Proof>,
@@ -96,12 +97,12 @@ pub(super) struct Engine<'a> {
     given: Given,
     joins: Option<Joins>,
     tables: CallTables,
-    /// The choice of each annotation's instance.
+    /// The random choice for each pair of an annotation and an instance of its clause's variables.
     instances: FxHashMap<(usize, Term), u32>,
     callees: FxHashMap<Signature, Callee<'a>>,
-    /// A place where each atom is negated.
+    /// For each negated atom, a goal that negates it, for the error about a negative cycle.
     negated_at: FxHashMap<u32, Site>,
-    /// A stack of tasks, each with the memory of all up to it.
+    /// The stack of tasks, each with the total bytes of itself and those below it.
     tasks: Vec<(Task<'a>, usize)>,
     pool: Pool,
     marks: Marks,
@@ -131,14 +132,14 @@ impl<'a> Engine<'a> {
         }
     }
 
-    /// The atoms of all answers to a goal.
+    /// Solves a goal completely, and returns the atom of each answer.
     pub(super) fn solve(&mut self, goal: Term, site: Option<Site>) -> Result<Vec<u32>> {
         let table = self.begin(goal, site)?;
         self.work()?;
         Ok(self.answers(table).to_vec())
     }
 
-    /// Sets the solving of a goal going, and returns its table.
+    /// Schedules a goal to be solved by `work`, and returns its table.
     pub(super) fn begin(&mut self, goal: Term, site: Option<Site>) -> Result<usize> {
         let call = Bindings::default().canonical(&mut self.terms, goal);
         let (table, is_new) = self.tables.find(call);
@@ -148,7 +149,7 @@ impl<'a> Engine<'a> {
         Ok(table)
     }
 
-    /// Works until all tables are complete, or a prediction has to wait.
+    /// Runs tasks until all tables are complete, or a prediction has to wait for a choice's value.
     pub(super) fn work(&mut self) -> Result<()> {
         while self.waits_for.is_none()
             && let Some((task, _)) = self.tasks.pop()
@@ -204,7 +205,7 @@ impl<'a> Engine<'a> {
         if self.steps.is_multiple_of(STEPS_PER_CHECK) { self.check_budget_with(0) } else { Ok(()) }
     }
 
-    /// Holds the engine, and `extra` bytes beside it, against the budget.
+    /// Charges one step, and fails if the budget has run out. The memory counted is the engine's plus `extra` bytes.
     fn check_budget_with(&mut self, extra: usize) -> Result<()> {
         let tasks = self.tasks.last().map_or(0, |(_, bytes)| *bytes);
         let stored = self.terms.bytes() + self.graph.bytes() + self.tables.bytes() + 256 * self.choices.len();

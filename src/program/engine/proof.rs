@@ -12,11 +12,12 @@ pub(super) struct Proof {
     /// The clause in use, unless the table's call is a built-in.
     pub(super) clause: Option<usize>,
     pub(super) site: Option<Site>,
-    /// Whether its goals are the places to blame. In the library, the caller stays to blame.
+    /// Whether the clause is in the program's text, so that errors can point at its goals. In a library clause
+    /// they point at the caller.
     pub(super) is_written: bool,
-    /// Whether all answers that it has used are firm.
+    /// Whether all answers used so far are firm: their first proof is certain, down to the facts.
     pub(super) is_firm: bool,
-    /// What is left to prove, last first.
+    /// The goals still to prove, as a stack: the next goal is last.
     pub(super) goals: Vec<Term>,
     pub(super) bindings: Bindings,
     pub(super) conditions: Vec<Condition>,
@@ -34,13 +35,13 @@ impl Proof {
     }
 }
 
-/// Proofs that have ended, whose memory the next ones take over.
+/// A free list of finished proofs, whose allocations new proofs reuse.
 #[derive(Default)]
 #[expect(clippy::vec_box, reason = "the boxes are what is reused")]
 pub(super) struct Pool(Vec<Box<Proof>>);
 
 impl Pool {
-    /// A proof of `head` without a clause, goals or conditions.
+    /// Returns a new proof of `head`, with `variables` unbound variables and no clause, goals or conditions.
     pub(super) fn start(
         &mut self,
         table: usize,
@@ -86,15 +87,15 @@ impl Pool {
     }
 }
 
-/// What became of a proof's goal.
+/// The outcome of running one goal of a proof.
 pub(super) enum Step {
-    /// It is proved, or replaced by other goals.
+    /// The goal is proved, or replaced by other goals.
     Proceed,
-    /// It fails, or copies of the proof go on in its place.
+    /// The proof ends: the goal failed, or copies of the proof go on in its place.
     Stop,
-    /// It continues with each answer of a table, which may be new.
+    /// The proof continues with each answer of `table`, which has yet to be opened if `is_new`.
     Consume { table: usize, is_new: bool },
-    /// It is tried again once this new table has been solved, as far as it can be.
+    /// The goal is tried again once this new table has been solved as far as it can be.
     Await(usize),
 }
 

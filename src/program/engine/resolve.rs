@@ -1,4 +1,4 @@
-//! Where proofs begin and end: clauses and closures in, answers out.
+//! Resolution: starts proofs from clauses and closures, feeds them answers, and records the answers that they prove.
 
 use std::ops::Range;
 
@@ -15,11 +15,11 @@ use crate::program::term::NUMBER_NEEDED;
 use crate::program::term::Term;
 use crate::program::value::Value;
 
-/// The most values that one input of a closure is spelled out to.
+/// The most nodes that one input of a closure may have as a `Value`, in which shared subterms are copied.
 const LARGEST_INPUT: usize = 1 << 24;
 
 impl<'a> Engine<'a> {
-    /// Sets the solving of a new table going.
+    /// Starts to solve a new table: schedules its facts and clauses or its built-in, or calls its closure.
     pub(super) fn open(&mut self, table: usize, site: Option<Site>) -> Result<()> {
         let call = self.tables[table].call;
         self.push(Task::Finish { table });
@@ -98,7 +98,7 @@ impl<'a> Engine<'a> {
         Ok(())
     }
 
-    /// Continues a proof with the first of some answers, and leaves a task for the others.
+    /// Continues a proof with the first of a table's `answers` that passes the `sieve`, and schedules the others.
     pub(super) fn feed(
         &mut self,
         table: usize,
@@ -117,7 +117,8 @@ impl<'a> Engine<'a> {
         self.run_if(matches, proof)
     }
 
-    /// Proves a goal by an answer of its table.
+    /// Unifies a goal with an answer of its table, and adds that answer to the proof's conditions unless it is
+    /// certain. Returns whether they unify.
     pub(super) fn use_answer(
         &mut self,
         proof: &mut Proof,
@@ -127,7 +128,7 @@ impl<'a> Engine<'a> {
     ) -> Result<bool> {
         let atom = self.tables[table].answers[answer];
         if self.tables[table].is_bag {
-            // It has one proof, and `findall` wants to see what that rests on.
+            // An answer of a bag has exactly one proof. Inline its conditions, since `findall` needs to see them.
             proof.conditions.extend(self.graph.conditions(atom));
         } else if !self.graph.is_certain(atom) {
             proof.conditions.push(Condition::Atom(atom));
@@ -144,9 +145,10 @@ impl<'a> Engine<'a> {
         Ok(())
     }
 
-    /// Records a finished proof, and passes its answer on if that is new.
+    /// Records a finished proof in its table. If the answer is new, schedules the proofs that wait on that table.
     pub(super) fn conclude(&mut self, proof: &Proof) {
-        // ProbLog drops just this contradiction, and lists other impossible answers with probability 0.
+        // Drop a proof that ends in `a, \+a` or `\+a, a`. ProbLog drops only this contradiction, and lists
+        // other impossible answers with probability 0.
         if let [.., Condition::Atom(a), Condition::Not(b)] | [.., Condition::Not(a), Condition::Atom(b)] =
             proof.conditions[..]
             && a == b

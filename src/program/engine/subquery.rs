@@ -9,8 +9,8 @@ use crate::program::ground::source::Source;
 use crate::program::term::{Node, Term};
 
 impl Engine<'_> {
-    /// `subquery(Goal, P, Evidence, Semiring, Evaluator)`, for each answer of the goal. The
-    /// program's own evidence has no part in it.
+    /// Runs `subquery(Goal, P, Evidence, Semiring, Evaluator)`: continues the proof with each answer of `Goal`,
+    /// and `P` bound to its probability given `Evidence`. The program's own evidence is ignored.
     pub(super) fn subquery(&mut self, proof: &mut Proof, goal: Term) -> Result<Step> {
         let goal = proof.bindings.resolve(&mut self.terms, goal);
         let arguments = self.terms.arguments(goal).to_vec();
@@ -62,7 +62,7 @@ impl Engine<'_> {
         Ok(Step::Stop)
     }
 
-    /// Checks the arguments, and returns each observed goal with its value.
+    /// Checks the arguments of a `subquery`, and returns each goal of its evidence with the observed truth value.
     fn observed_in(&self, arguments: &[Term]) -> Result<Vec<(Term, bool)>, &'static str> {
         if !matches!(self.mode, Mode::Answering | Mode::Training) {
             return Err("`subquery` is not supported in a prediction, which has no probabilities");

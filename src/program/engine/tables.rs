@@ -1,8 +1,7 @@
 //! The tables of calls, and when they are complete.
 //!
-//! CallTables are numbered in the order of a depth-first search, so the groups of calls that depend on
-//! each other are found as in Gabow, "Path-based depth-first search for strong and biconnected
-//! components" (2000).
+//! Tables are numbered in the order of a depth-first search, so the strongly connected components of the call
+//! graph are found as in Gabow, "Path-based depth-first search for strong and biconnected components" (2000).
 
 use std::ops::Index;
 
@@ -17,16 +16,17 @@ use crate::program::term::Term;
 pub(super) struct CallTable {
     pub(super) call: Term,
     pub(super) answers: SmallVec<[u32; 2]>,
-    /// The atom which says that some answer holds, once a negation has asked for it.
+    /// The atom for the disjunction of all answers, or [`NONE`] until a negation asks for it.
     any: u32,
     pub(super) is_complete: bool,
     /// Whether the call depends on itself. This is known once it is complete.
     pub(super) is_cyclic: bool,
-    /// Whether it has an answer for each proof, as `findall` needs, and not each answer once.
+    /// Whether the table is a *bag*: it has an answer for each proof, as `findall` needs, and not each answer once.
     pub(super) is_bag: bool,
 }
 
-/// A number for each term, or [`NONE`]. New terms are looked up most, and those are near each other.
+/// A map from terms to numbers, with [`NONE`] as the default. Terms made by the query are looked up most and
+/// have consecutive indices, so they use an array. The program's own terms use a hash map.
 #[derive(Default)]
 struct ByTerm {
     first_new: usize,
@@ -50,13 +50,13 @@ impl ByTerm {
 pub(super) struct CallTables {
     tables: Vec<CallTable>,
     by_call: ByTerm,
-    /// The bag of each table that has one.
+    /// For each table that has one, its bag: the table of the same call with an answer for each proof.
     bags: FxHashMap<usize, usize>,
-    /// The first atom that has a term, and those of other tables that have it too.
+    /// The first atom made for each answer term. `more_atoms` has the atoms of that term in other tables.
     first_atoms: ByTerm,
     more_atoms: FxHashMap<(u32, Term), u32>,
     incomplete: Vec<usize>,
-    /// The oldest table of each group of incomplete ones.
+    /// The oldest table of each strongly connected component that is still incomplete.
     leaders: Vec<usize>,
     /// The proofs that wait for more answers of an incomplete table.
     consumers: FxHashMap<usize, Vec<(Option<Sieve>, Proof)>>,
@@ -74,13 +74,14 @@ impl Index<usize> for CallTables {
 }
 
 impl CallTables {
-    /// The terms before `first_new` are the program's own.
+    /// Creates an empty set of tables. Terms with an index below `first_new` are the program's, and the rest
+    /// the query's.
     pub(super) fn new(first_new: usize) -> Self {
         let by_term = || ByTerm { first_new, ..ByTerm::default() };
         Self { by_call: by_term(), first_atoms: by_term(), ..Self::default() }
     }
 
-    /// The table of a call in canonical form, and whether it is new.
+    /// Finds or creates the table of a call in canonical form, and returns it with whether it is new.
     pub(super) fn find(&mut self, call: Term) -> (usize, bool) {
         let table = self.by_call.entry(call);
         if *table == NONE {
@@ -90,13 +91,15 @@ impl CallTables {
         (table, self.enter(table, call, false))
     }
 
-    /// The bag with the same call as a table, and whether it is new.
+    /// Finds or creates a table's bag (the same call, with an answer for each proof), and returns it with
+    /// whether it is new.
     pub(super) fn bag_of(&mut self, table: usize) -> (usize, bool) {
         let bag = *self.bags.entry(table).or_insert(self.tables.len());
         (bag, self.enter(bag, self.tables[table].call, true))
     }
 
-    /// Notes that a table is called, and says whether that is the first time.
+    /// Records a call of a table, and returns whether it is the first, which creates the table. A call of an
+    /// incomplete table closes a cycle, and merges the components on it.
     fn enter(&mut self, table: usize, call: Term, is_bag: bool) -> bool {
         let Some(known) = self.tables.get_mut(table) else {
             let answers = SmallVec::new();
@@ -119,7 +122,7 @@ impl CallTables {
         false
     }
 
-    /// Completes a table and all newer ones, unless they depend on an older one.
+    /// Marks a table and all newer ones as complete, unless they depend on an older incomplete table.
     pub(super) fn finish(&mut self, table: usize) {
         if self.leaders.pop_if(|leader| *leader == table).is_none() {
             return;
@@ -167,7 +170,7 @@ impl CallTables {
         atom == fresh
     }
 
-    /// The atom which says that some answer of a table holds, unless there can be no answer.
+    /// Returns an atom that holds if any answer of a table does, or `None` if the table is complete and empty.
     pub(super) fn any_answer(&mut self, table: usize, graph: &mut Graph) -> Option<u32> {
         let table = &mut self.tables[table];
         if table.is_complete && table.answers.len() <= 1 {
@@ -180,12 +183,12 @@ impl CallTables {
         Some(table.any)
     }
 
-    /// The calls that are being solved, from the newest.
+    /// Iterates over the calls of the incomplete tables, newest first.
     pub(super) fn current_calls(&self) -> impl Iterator<Item = Term> {
         self.incomplete.iter().rev().map(|&table| self.tables[table].call)
     }
 
-    /// Roughly the memory of the tables.
+    /// Estimates the bytes that the tables hold.
     pub(super) fn bytes(&self) -> usize {
         let by_term = 8 * (self.by_call.new.len() + self.first_atoms.new.len());
         128 * self.tables.len() + by_term + 32 * self.more_atoms.len() + self.consumer_bytes

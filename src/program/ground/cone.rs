@@ -1,8 +1,9 @@
-//! The part of a ground program that some atoms depend on, as a program of its own.
+//! The cone of influence of some atoms: all of a ground program that they depend on, as a program of its own.
 
 use super::graph::{Condition, Graph, NONE};
 
-/// Its atoms and choices are numbered breadth first, so those nearest to the roots come first.
+/// The sub-program that some root atoms depend on. Its atoms and choices are renumbered breadth first, so those
+/// nearest to the roots come first.
 pub(in crate::program) struct Cone {
     pub(in crate::program) graph: Graph,
     pub(in crate::program) roots: Vec<u32>,
@@ -12,8 +13,8 @@ pub(in crate::program) struct Cone {
     pub(in crate::program) choices: Vec<u32>,
 }
 
-/// The new numbers of atoms and choices. They are kept between cones, so that a small cone of a large
-/// program is cheap.
+/// Scratch maps from old to new numbers, for atoms and for choices. They are reused between cones, so that a
+/// small cone of a large program is cheap.
 #[derive(Default)]
 pub(in crate::program) struct Marks([Vec<u32>; 2]);
 

@@ -1,10 +1,11 @@
-//! The ground program: atoms, and the proofs that rest on each other and on random choices.
+//! The ground program as an AND/OR graph: an atom is a disjunction of proofs, and a proof is a conjunction of
+//! atoms, negated atoms and values of random choices.
 
 use serde::{Deserialize, Serialize};
 
 use crate::program::term::Term;
 
-/// No atom, proof or table.
+/// The index that stands for no atom, proof or table.
 pub(in crate::program) const NONE: u32 = u32::MAX;
 /// The proof without conditions, which all certain atoms share.
 const EMPTY_PROOF: u32 = 0;
@@ -34,13 +35,15 @@ impl Condition {
     }
 }
 
-/// An answer to a call, or a helper. It holds in a world if one of its proofs does.
+/// A proposition of the ground program: an answer to a call, or an auxiliary *helper* atom. It is true in a
+/// possible world if one of its proofs is.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(in crate::program) struct Atom {
     pub(in crate::program) term: Term,
-    /// The table that it is an answer of, or [`NONE`].
+    /// The call table that the atom is an answer of, or [`NONE`].
     pub(in crate::program) table: u32,
-    /// Whether its first proof is certain, down to the facts: then that is its first in every world.
+    /// Whether the atom's first proof has no conditions and used only firm answers. If so, that proof comes
+    /// first in every possible world, as `once` and if-then-else need.
     pub(in crate::program) is_firm: bool,
     first_proof: u32,
     last_proof: u32,
@@ -73,7 +76,8 @@ impl Graph {
         narrow(self.atoms.len() - 1)
     }
 
-    /// An atom with a proof that has no conditions drops all others.
+    /// Adds a proof to an atom. A proof without conditions makes the atom certain, and all its other proofs are
+    /// dropped.
     pub(in crate::program) fn add_proof(&mut self, atom: u32, conditions: &[Condition]) {
         let atom = &mut self.atoms[atom as usize];
         if conditions.is_empty() {
@@ -89,7 +93,7 @@ impl Graph {
         }
     }
 
-    /// A new helper with this one proof.
+    /// Adds an auxiliary atom whose only proof is `conditions`, and returns it.
     pub(in crate::program) fn add_conjunction(&mut self, term: Term, conditions: &[Condition]) -> u32 {
         let atom = self.add_atom(term, NONE);
         self.add_proof(atom, conditions);
@@ -118,7 +122,7 @@ impl Graph {
         self.proofs(atom).flatten().copied()
     }
 
-    /// Gives each choice the number that `numbers` has for it.
+    /// Renumbers the choices: choice `c` becomes `numbers[c]`.
     pub(in crate::program) fn rename_choices(&mut self, numbers: &[u32]) {
         for condition in &mut self.conditions {
             if let Condition::Choice { choice, .. } = condition {
@@ -131,7 +135,7 @@ impl Graph {
         self.conditions.iter().any(|condition| matches!(condition, Condition::Not(_)))
     }
 
-    /// The number of atoms, proofs and conditions.
+    /// Returns the total number of atoms, proofs and conditions.
     pub(in crate::program) fn size(&self) -> usize {
         self.atoms.len() + self.links.len() + self.conditions.len()
     }
@@ -167,7 +171,7 @@ impl Graph {
             next = match path.last() {
                 None => roots.next(),
                 Some(_) if child.is_some() => child,
-                // A finished atom is visited once more, which passes its reach on to its parent.
+                // A finished atom is visited once more, which passes its `lowest` on to its parent.
                 Some(&(finished, position, _)) => {
                     path.pop();
                     if lowest[finished as usize] as usize == position {

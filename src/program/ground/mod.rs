@@ -1,4 +1,4 @@
-//! The ground program that the engine leaves: atoms, proofs and random choices, and its parts and rewritings.
+//! The ground (variable-free) program that the engine produces, and ways to slice and rewrite it.
 
 pub(super) mod cone;
 pub(super) mod graph;

@@ -1,15 +1,16 @@
-//! A ground program over declared variables, with the atoms that are asked of it.
+//! A ground program whose random choices are declared as logic variables, with the atoms to be counted.
 
 use super::cone::{Cone, Marks};
 use super::graph::{Condition, Graph};
 use crate::logic::{Variable, Variables};
 
-/// No atom in it depends on its own negation.
+/// A ground program ready to compile: its proofs, the `roots` to count, and a variable for each random choice.
+/// It is stratified: no atom depends on its own negation.
 pub(in crate::program) struct Model {
     pub(in crate::program) graph: Graph,
     pub(in crate::program) roots: Vec<u32>,
     pub(in crate::program) variables: Variables,
-    /// The variable of each choice. Those nearest to the roots come first.
+    /// The variable of each choice. Choices are numbered breadth first from the roots.
     pub(in crate::program) choices: Vec<Variable>,
 }
 
@@ -26,8 +27,8 @@ pub(in crate::program) fn declare(
 }
 
 impl Model {
-    /// Has `declare` make the variable of each choice, in the order of their `key`. Both get the
-    /// choice's number in the whole program.
+    /// Builds the model of a cone, calling `declare` to make each choice's variable, in ascending order of
+    /// `key`. Both closures get the choice's number in the program that the cone was cut from.
     pub(in crate::program) fn new(
         cone: Cone,
         key: impl Fn(u32) -> usize,
@@ -43,7 +44,7 @@ impl Model {
         Self { graph: cone.graph, roots: cone.roots, variables, choices }
     }
 
-    /// The model of some atoms alone, and what each of its variables is here.
+    /// Returns the sub-model that `roots` depend on and, for each of its variables, the matching variable of `self`.
     pub(in crate::program) fn part(&self, roots: &[u32], marks: &mut Marks) -> (Self, Vec<Variable>) {
         let mut outer = Vec::new();
         let key = |choice: u32| self.choices[choice as usize].index();
@@ -59,7 +60,8 @@ impl Model {
         (part, outer)
     }
 
-    /// Models with the same outline have the same circuit, up to the variables of their choices.
+    /// Encodes the model's structure as a cache key. Models with equal keys have the same circuit, up to a
+    /// renaming of their choices' variables.
     pub(in crate::program) fn outline(&self) -> Vec<u32> {
         let mut words = vec![self.roots.len() as u32, self.choices.len() as u32];
         words.extend(&self.roots);

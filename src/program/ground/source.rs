@@ -11,16 +11,17 @@ use crate::program::term::{Term, Terms};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Source {
-    /// The probability of each of its values: for a Boolean variable, false then true.
+    /// Probabilities that the program states, one per value: for a Boolean variable, false then true.
     Fixed(Vec<f64>),
     Learned(Owner),
     Neural(NetworkCall),
 }
 
-/// The text of each input of a call. Calls share these, since a graph has far more pairs than vertices.
+/// The text of each input of a network call. Calls share the strings, since one input may be in many calls: a
+/// graph has far more pairs than vertices.
 pub(crate) type Texts = SmallVec<[Arc<str>; 3]>;
 
-/// A network on one row of inputs.
+/// One call of a neural network: which network, and on which inputs.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(into = "(usize, Vec<String>)", from = "(usize, Vec<String>)")]
 pub(crate) struct NetworkCall {
@@ -30,7 +31,8 @@ pub(crate) struct NetworkCall {
 }
 
 impl NetworkCall {
-    /// `inputs` is a list of them, or else the only one. `texts` has those of earlier calls.
+    /// Builds a call from `inputs`, which is a list term or a single input. `texts` caches the text of each
+    /// input, so that calls share it.
     pub(in crate::program) fn new(
         network: usize,
         inputs: Term,

@@ -1,4 +1,4 @@
-//! Makes a transitive rule linear: `p(A,C) :- p(A,B), p(B,C)` as if its last goal were one step.
+//! Makes a transitive rule linear: `p(A,C) :- p(A,B), p(B,C)` is rewritten so that `p(B,C)` is a single step.
 //!
 //! The rule as written needs the formulas of all pairs, and proves a path once per bracketing. Call
 //! a proof by two atoms of the head's predicate a *join*, and one by a single such atom a *turn*, as
@@ -13,7 +13,8 @@ use crate::error::Result;
 use crate::program::meter::Meter;
 use crate::program::term::{Signature, Terms};
 
-/// A graph in which each atom means the same, if there is a transitive rule to rewrite.
+/// Returns an equivalent graph, with the same atom numbers, in which transitive rules are linear. Returns
+/// `None` if no rule can be rewritten.
 pub(in crate::program) fn linearised(
     graph: &Graph,
     terms: &Terms,
@@ -59,7 +60,7 @@ pub(in crate::program) fn linearised(
     if linear.is_empty() {
         return Ok(None);
     }
-    // Each atom gets a second one, `count` further on, which holds by the derivations without a join on top.
+    // Each atom `a` gets a copy `count + a`, which holds by the derivations of `a` that have no join at their top.
     let (mut result, count) = (Graph::default(), atoms.end);
     atoms.clone().chain(atoms.clone()).for_each(|atom| _ = result.add_atom(graph.term(atom), NONE));
     for atom in atoms {
@@ -93,7 +94,7 @@ enum ProofForm {
     Step,
 }
 
-/// An atom's proofs, sorted and without duplicates, after each atom `a` in them is replaced by `twins[a]`.
+/// Returns an atom's proofs, sorted and without duplicates, after each atom `a` in them is replaced by `twins[a]`.
 fn proofs_by(graph: &Graph, atom: u32, twins: &[u32]) -> Vec<Vec<Condition>> {
     let replaced =
         |proof: &[Condition]| proof.iter().map(|c| c.map_atom(|atom| twins[atom as usize])).collect();
@@ -103,8 +104,8 @@ fn proofs_by(graph: &Graph, atom: u32, twins: &[u32]) -> Vec<Vec<Condition>> {
     proofs
 }
 
-/// For each atom, the first that has the same term and, up to twins, the same proofs. The tables of
-/// `p(a,X)` and of `p(a,b)` each have an atom for `p(a,b)`.
+/// Maps each atom to its *twin*: the first answer with the same term, if their proofs are equal up to twins, and else
+/// itself. Duplicates arise since the tables of `p(a,X)` and of `p(a,b)` each have an atom for `p(a,b)`.
 fn twins(graph: &Graph, step: &mut impl FnMut() -> Result<()>) -> Result<Vec<u32>> {
     let mut firsts = FxHashMap::default();
     let first = |(number, atom): (u32, &Atom)| match atom.table {
@@ -127,12 +128,12 @@ fn twins(graph: &Graph, step: &mut impl FnMut() -> Result<()>) -> Result<Vec<u32
     }
 }
 
-/// The joins and turns of one predicate.
+/// The ground proofs of one predicate that use two of its own atoms (*joins*) or just one (*turns*).
 #[derive(Default)]
 struct Relation {
-    /// The sides of each atom's joins.
+    /// For each atom, the pairs of atoms that prove it by a join.
     joins: FxHashMap<u32, Vec<(u32, u32)>>,
-    /// The atoms that each pair of sides proves.
+    /// For each pair of atoms, the atoms that their join proves.
     products: FxHashMap<(u32, u32), Vec<u32>>,
     /// The atoms that each atom proves by a turn.
     turns: FxHashMap<u32, Vec<u32>>,

@@ -19,12 +19,13 @@ use crate::program::term::Term;
 use crate::semiring::Log;
 
 const FEWER_PROOFS: &str = "or lower the k of the top-k proofs";
-/// The words that unfolding a few proofs may write, before the compiler's slower start is worth it.
+/// The extra work, in 64-bit words written, that direct unfolding may spend on the kept proofs. Beyond that,
+/// the compiler is worth its slower start.
 const UNFOLDING: usize = 1 << 18;
 
 /// The program's evidence, with all its proofs.
 pub(super) struct Evidence {
-    /// Its choices are the variables of the [`ProofGraph`].
+    /// The evidence's ground program. Its choices are numbered as the variables of the [`ProofGraph`].
     pub(super) graph: Graph,
     pub(super) root: u32,
     pub(super) alone: Excerpt,
@@ -43,11 +44,11 @@ impl Evidence {
 /// A circuit over some variables of a [`ProofGraph`].
 pub(crate) struct Excerpt {
     pub(crate) circuit: Circuit,
-    /// Which of those each of its own variables is.
+    /// For each variable of the circuit, its index among the proof graph's variables.
     pub(crate) variables: Vec<usize>,
 }
 
-/// The proofs of one row.
+/// The result of a top-k search for one row of a batch: the proofs kept, and the row's log-probabilities.
 pub(crate) struct Kept<'a> {
     whole: &'a ProofGraph,
     logs: &'a [f64],
@@ -72,7 +73,8 @@ impl ProofGraph {
         Ok(Kept { whole: self, logs, proofs, meter })
     }
 
-    /// Each literal's log-probability given the evidence, so that what this rules out ranks last.
+    /// Returns each literal's log-probability given the evidence, so that literals that the evidence rules out
+    /// rank last.
     fn conditioned(&self, logs: &[f64], evidence: &Excerpt) -> Vec<f64> {
         let gradient = amc::gradient(&evidence.circuit, &Log, &self.labels(logs, evidence));
         let mut logs = logs.to_vec();
@@ -91,7 +93,8 @@ impl ProofGraph {
         self.literals(excerpt).map(|literal| logs[literal]).collect()
     }
 
-    /// The circuit of some atoms of a graph. It has the variables that they need, and those of `others`.
+    /// Compiles the atoms `roots` of a graph. The circuit's variables are those that the roots depend on, plus
+    /// `others`.
     fn excerpt(&self, graph: &Graph, roots: &[u32], others: &[usize], meter: &Meter) -> Result<Excerpt> {
         let mut variables = Vec::new();
         let mut add = |variable: usize, declared: &mut Variables| {
@@ -111,8 +114,8 @@ impl ProofGraph {
 }
 
 impl Kept<'_> {
-    /// The circuit of an answer's proofs and the evidence, which is false if there is no such answer. Any
-    /// evidence is also a second root. It has the variables that these need, and those of `others`.
+    /// Compiles `(disjunction of an answer's kept proofs) ∧ evidence`, which is false if `answer` is `None`. Any
+    /// evidence is also a second root. The circuit's variables are those that the roots depend on, plus `others`.
     pub(crate) fn circuit(&self, answer: Option<usize>, others: &[usize]) -> Result<Excerpt> {
         let proofs = answer.into_iter().flat_map(|answer| self.proofs.of(self.whole.rules.roots[answer]));
         self.circuit_of(proofs, others)
@@ -146,21 +149,22 @@ impl Kept<'_> {
         excerpt.map_err(|error| error.advising(FEWER_PROOFS))
     }
 
-    /// The log-probability of an answer's proofs, given the evidence.
+    /// Returns the log-probability that at least one of an answer's kept proofs holds, given the evidence.
     pub(super) fn log_probability(&self, answer: usize) -> Result<f64> {
         let impossible =
             || Error::Invalid("inconsistent evidence: it is impossible under the program".into());
         self.share(&self.circuit(Some(answer), &[])?).ok_or_else(impossible)
     }
 
-    /// The logarithm of a circuit's first count over any second, unless that is zero.
+    /// Returns `log(count of root 0 / count of root 1)`, where root 1 is the evidence and counts as 1 if
+    /// absent. Returns `None` if the evidence is impossible.
     fn share(&self, excerpt: &Excerpt) -> Option<f64> {
         let counts = amc::counts(&excerpt.circuit, &Log, &self.whole.labels(self.logs, excerpt));
         let given = counts.get(1).copied().unwrap_or(0.0);
         (given > f64::NEG_INFINITY).then(|| (counts[0] - given).min(0.0))
     }
 
-    /// The proofs of an answer that are possible, from the most probable.
+    /// Returns an answer's kept proofs of non-zero probability, the most probable first.
     pub(crate) fn proofs(&self, answer: usize) -> Result<Vec<Proof>> {
         let (whole, mut proofs) = (self.whole, Vec::new());
         for items in self.proofs.of(whole.rules.roots[answer]) {

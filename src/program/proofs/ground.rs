@@ -43,7 +43,7 @@ impl Solved<'_> {
             cone.roots.get(answers.len()).map(|&root| Cone::new(&cone.graph, &[root], &mut Marks::default()));
         let mut evidence = None;
         if let Some(Cone { graph, roots, choices, .. }) = given {
-            // This says which observations clash, if some do.
+            // Compile the evidence alone, for an error that names the conflicting observations if it is impossible.
             let exact = engine.counted(Vec::new()).and_then(|mut own| own.unadvised_circuit());
             exact.map_err(|error| match error {
                 Error::OutOfBudget(_) => {

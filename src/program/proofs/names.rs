@@ -5,9 +5,10 @@ use rustc_hash::FxHashMap;
 use crate::program::ground::source::Source;
 use crate::program::term::{Term, Terms};
 
-/// An *item* is a node of the [`Rules`](super::rules::Rules) that a proof can list: a literal or a negation.
+/// The display names of a proof graph's variables and items. An *item* is a node of the
+/// [`Rules`](super::rules::Rules) that a proof can list: a literal or a negation.
 pub(super) enum Names {
-    /// As the grounding left them. Most are never asked for, so they are only written out on demand.
+    /// Names as terms, straight from the grounding. Most are never asked for, so they are only printed on demand.
     Terms {
         terms: Box<Terms>,
         networks: Vec<String>,
@@ -15,10 +16,10 @@ pub(super) enum Names {
         variables: Vec<Term>,
         /// The head that each literal proves. For a Boolean variable, both have the same.
         heads: Vec<Term>,
-        /// The goal that each negation is of.
+        /// The negated goal of each negation node.
         negated: FxHashMap<u32, Term>,
     },
-    /// As a saved layer has them.
+    /// Names as text, loaded from a saved layer.
     Written { variables: Vec<String>, items: FxHashMap<u32, String> },
 }
 
@@ -33,7 +34,7 @@ impl Names {
         }
     }
 
-    /// The atom of an item, without any `\+` before it.
+    /// Prints the atom of an item, without any `\+` before it.
     pub(super) fn of_item(&self, item: u32) -> String {
         match self {
             Self::Terms { terms, heads, negated, .. } => {
@@ -43,7 +44,7 @@ impl Names {
         }
     }
 
-    /// Roughly their memory.
+    /// Estimates the bytes that the names hold.
     pub(super) fn bytes(&self) -> usize {
         match self {
             Self::Terms { terms, .. } => terms.bytes(),

@@ -1,4 +1,4 @@
-//! A ground program as rules with at most two conditions, which is what the search joins.
+//! A ground program binarised into rules with at most two conditions, for the top-k search to join.
 
 use std::convert::Infallible;
 
@@ -9,8 +9,8 @@ use crate::lists::Lists;
 use crate::program::ground::graph::{Condition, Graph, NONE};
 use crate::program::term::Term;
 
-/// Its *nodes* are the literals of all variables in order, then a node that is true, and then the atoms,
-/// their negations, and the first few conditions of longer proofs.
+/// Binary rules `head :- a, b` over numbered *nodes*. The literals of all variables come first, then a node that is
+/// always true, and then the atoms, their negations, and auxiliary nodes for the prefixes of longer proofs.
 pub(super) struct Rules {
     /// Where each variable's literals start, and where the last one's end.
     pub(super) first_literals: Vec<u32>,
@@ -30,7 +30,7 @@ pub(super) struct Rules {
 }
 
 impl Rules {
-    /// The literals and the true node, with no rules yet.
+    /// Creates the nodes of the literals and the true node, with no rules yet.
     pub(super) fn of_literals(choices: &[Choice]) -> Self {
         let (mut first_literals, mut variables) = (vec![0], Vec::new());
         for (variable, choice) in (0..).zip(choices) {
@@ -42,7 +42,7 @@ impl Rules {
         Self { first_literals, variables, uses, needs, strata, negations, roots: Vec::new() }
     }
 
-    /// The rules of a ground program, and the term of the goal that each negation is of.
+    /// Binarises a ground program. Also returns the negated goal of each negation node.
     pub(super) fn new(graph: &Graph, roots: &[u32], choices: &[Choice]) -> (Self, FxHashMap<u32, Term>) {
         let (rules, nodes) = (Self::of_literals(choices), vec![NONE; graph.atoms.len()]);
         let (list, negated, goals) = Default::default();
@@ -66,12 +66,12 @@ impl Rules {
         (rules, goals)
     }
 
-    /// The node that is true.
+    /// Returns the node that is always true, which comes right after the literals.
     pub(super) fn truth(&self) -> u32 {
         self.variables.len() as u32
     }
 
-    /// A literal's variable and value. Any other node has none.
+    /// Returns a node's variable and value if it is a literal.
     pub(super) fn literal(&self, node: u32) -> Option<(u32, u32)> {
         let variable = *self.variables.get(node as usize)?;
         Some((variable, node - self.first_literals[variable as usize]))
@@ -92,12 +92,12 @@ struct Builder<'a> {
     list: Vec<[u32; 3]>,
     /// The negation of each node that has one.
     negated: FxHashMap<u32, u32>,
-    /// The term of the goal that each negation is of.
+    /// The negated goal of each negation node.
     goals: FxHashMap<u32, Term>,
 }
 
 impl Builder<'_> {
-    /// Adds a component, after those that it depends on.
+    /// Adds the nodes and rules of a strongly connected component. Those that it depends on must have been added.
     fn add(&mut self, component: &[u32]) {
         let (graph, truth) = (self.graph, self.rules.truth());
         // An atom with one proof of at most one condition needs no node of its own.

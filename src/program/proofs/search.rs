@@ -1,10 +1,10 @@
-//! The most probable proofs of each node, found cheapest first.
+//! Best-first search for the `k` most probable proofs of each node of the rules.
 //!
-//! A proof is a set of *items*: literals, and negations that are not opened. Its cost is the sum of their
-//! negative log-probabilities. A union costs at least as much as each of its sides, so the cheapest
-//! candidate of all is final, also on cycles (Knuth, "A Generalization of Dijkstra's Algorithm", 1977).
-//! Each final proof is joined with those of the other condition of every rule that it is in. A node that
-//! has `k` proofs is closed, and no more are joined for it.
+//! A proof is a set of *items*: literals, and negated goals, which are not expanded. Its cost is the sum of
+//! their negative log-probabilities. A union costs at least as much as each of its sides, so no later candidate
+//! can beat the cheapest one, even on cycles (Knuth, "A Generalization of Dijkstra's Algorithm", 1977). When a
+//! node gets a proof, every rule that uses the node joins it with the proofs of the rule's other condition. A
+//! node that has `k` proofs is closed, and no more are joined for it.
 
 use std::cmp::{Ordering, Reverse};
 use std::collections::BinaryHeap;
@@ -16,27 +16,28 @@ use super::rules::Rules;
 use crate::error::Result;
 use crate::program::meter::Meter;
 
-/// How many proofs all nodes together keep beyond `k` each. The best proof of an answer need not be
-/// made of its parts' best ones, which may overlap or clash. While these last, it is found all the same.
+/// How many proofs all nodes together may keep beyond `k` each. An answer's best proof need not be made of its
+/// subgoals' best ones, which may overlap or conflict. While spare proofs last, the best proof is still found.
 const SPARE_PROOFS: usize = 256;
-/// How often a row is searched again for the answers that have no proof.
+/// The most extra searches per row, for answers that the first search left without a proof.
 const MORE_SEARCHES: usize = 32;
-/// The cost of what is impossible. Such a proof comes last but is kept, since it has a gradient.
+/// The cost of an item with probability 0. A proof with one comes last but is kept, since it has a gradient.
 const IMPOSSIBLE: f64 = 1e290;
-/// The work of taking a candidate, apart from its items and its joins, and that of a join.
+/// The budget's work for taking a candidate, apart from its items and its joins, and below that for one join.
 const WORK_PER_PROOF: u64 = 32;
 const WORK_PER_JOIN: u64 = 4;
 
 #[derive(Clone, Copy)]
 struct Found {
     cost: f64,
-    /// A bit for each of its variables and negations, modulo 64. Proofs that share none cannot overlap.
+    /// A Bloom filter: bit `i % 64` for each variable or negation `i`. Proofs with disjoint masks cannot overlap.
     mask: u64,
     start: u32,
     len: u32,
 }
 
-/// A cost's bits, which are in its order, and a number of items. So a proof comes before its supersets.
+/// The sort key of a proof: its cost's bits, which order as the cost does, and then its number of items. So a
+/// proof comes before its supersets.
 type Rank = (u64, u32);
 
 /// The proofs that a search has found, each node's from the cheapest.
@@ -46,14 +47,14 @@ pub(super) struct Proofs {
     by_node: Vec<SmallVec<[u32; 4]>>,
     /// Whether some node had more proofs than it kept.
     is_cut: bool,
-    /// For nodes that were without a proof then: the costlier of the first two literals that clashed in a join.
+    /// For each node that had no proof when a join first failed on two values of one variable: the costlier of the two.
     clashes: FxHashMap<u32, u32>,
-    /// How many proofs of a node count.
+    /// How many of each node's proofs are returned. Any more are spare proofs, which only serve the search.
     k: usize,
 }
 
 impl Proofs {
-    /// The items of each of a node's `k` best proofs.
+    /// Iterates over the items of each of a node's `k` best proofs.
     pub(super) fn of(&self, node: u32) -> impl Iterator<Item = &[u32]> + Clone {
         self.by_node[node as usize].iter().take(self.k).map(|&proof| self.items(proof))
     }
@@ -67,7 +68,8 @@ impl Proofs {
         }
     }
 
-    /// A literal whose clash may be why the last node without a proof has none, if proofs were dropped.
+    /// Returns a literal to branch on: the one that conflicted at the highest-numbered node still without a
+    /// proof. Returns `None` if there is none, or if the search dropped no proofs.
     fn culprit(&self) -> Option<u32> {
         let unproved =
             self.clashes.iter().filter(|(node, _)| self.is_cut && self.by_node[**node as usize].is_empty());
@@ -82,8 +84,8 @@ impl Proofs {
 
 /// Finds `k` proofs for each of the `wanted` nodes. `logs` has the log-probability of each literal.
 ///
-/// The proofs that were kept may all clash, though others do not. For a wanted node without a proof, the search
-/// is therefore split on a literal that clashed: first with its variable fixed to it, and then without it.
+/// The proofs that were kept may all conflict in a join, though dropped ones would not. For a wanted node without a
+/// proof, the search therefore branches on a conflicting literal: first with it true, and then with it false.
 pub(super) fn search(
     rules: &Rules,
     logs: &[f64],
@@ -92,7 +94,7 @@ pub(super) fn search(
     meter: &mut Meter,
 ) -> Result<Proofs> {
     let mut proofs = Search::new(rules, logs, k).run(wanted, &[], meter)?;
-    // Barring a literal would also take proofs from the atoms that are negated.
+    // No extra searches under negation: barring a literal would also take proofs from the negated atoms.
     let mut searches = if proofs.is_cut && rules.negations.is_empty() { MORE_SEARCHES } else { 0 };
     for &node in wanted {
         let mut pending = vec![Vec::new()];
@@ -115,12 +117,12 @@ pub(super) fn search(
     Ok(proofs)
 }
 
-/// Two proofs, and the rank of their union. A heap gives the best first.
+/// A pair of proofs to join, after the rank of their union. `Reverse` makes the heap give the cheapest first.
 type Candidate = Reverse<(Rank, [u32; 2])>;
 
 struct Search<'a> {
     rules: &'a Rules,
-    /// By node, for those that are items.
+    /// The cost `-log p` of each node that is an item (a literal or a negation).
     costs: Vec<f64>,
     proofs: Proofs,
     spare: usize,
@@ -130,7 +132,7 @@ struct Search<'a> {
     /// For each node, the pairs of proofs whose unions may become its proofs.
     candidates: Vec<BinaryHeap<Candidate>>,
     candidate_count: usize,
-    /// The stratum, the rank and the node of each node's best candidate, and of some that were its best.
+    /// The priority queue of `(stratum, rank, node)` for each node's best candidate. Some entries are stale.
     queue: BinaryHeap<Reverse<(u32, Rank, u32)>>,
     union: Vec<u32>,
     work: u64,
@@ -172,7 +174,7 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Searches until each of the `wanted` nodes has `k` proofs, or has no more. None has a `barred` literal.
+    /// Searches until each of the `wanted` nodes has `k` proofs, or has no more. No proof uses a `barred` literal.
     fn run(mut self, wanted: &[u32], barred: &[u32], meter: &mut Meter) -> Result<Proofs> {
         let (rules, mut pending) = (self.rules, wanted.to_vec());
         while let Some(node) = pending.pop() {
@@ -212,7 +214,8 @@ impl<'a> Search<'a> {
         own.len() >= self.proofs.k || own.first() == Some(&EMPTY) || node < self.rules.truth()
     }
 
-    /// Makes a node's best candidate a proof, unless it is of no use.
+    /// Accepts a node's best candidate as a proof, unless an earlier proof subsumes it or it contradicts one of
+    /// its own negations. Does nothing if `rank` is from a stale entry of the queue.
     fn take_candidate(&mut self, node: u32, rank: Rank) {
         let candidates = &mut self.candidates[node as usize];
         let Some(&Reverse((_, [a, b]))) = candidates.peek().filter(|best| best.0.0 == rank) else { return };
@@ -238,8 +241,8 @@ impl<'a> Search<'a> {
         self.accept(node, proof);
     }
 
-    /// Gives a negation its one proof, now that the stratum below it is done. Its cost takes the negated
-    /// proofs for independent, which only bears on the ranking.
+    /// Gives a negation node its one proof, if it can hold, once the stratum below it is done. Its cost treats
+    /// the negated goal's proofs as independent, which affects only the ranking.
     fn negate(&mut self, node: u32) {
         let negated = &self.proofs.by_node[self.rules.negations[&node] as usize];
         let costs = negated.iter().take(self.proofs.k).map(|&proof| self.proofs.found[proof as usize].cost);
@@ -259,7 +262,7 @@ impl<'a> Search<'a> {
         self.accept(item, proof);
     }
 
-    /// Keeps the latest union.
+    /// Stores the items in `self.union` as a new proof, and returns its number.
     fn store(&mut self, cost: f64, mask: u64) -> u32 {
         let Proofs { found, items, .. } = &mut self.proofs;
         let start = u32::try_from(items.len()).expect("fewer than 2^32 items in all proofs");
@@ -314,7 +317,8 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Makes the union of two proofs a candidate of a node, unless it has two values of a variable. Says if it did.
+    /// Queues the union of two proofs as a candidate for a node. Returns `false`, and queues nothing, if the
+    /// union has two values of one variable.
     #[inline]
     fn offer(&mut self, node: u32, sides: [u32; 2]) -> bool {
         let [a, b] = sides.map(|side| self.proofs.found[side as usize]);
@@ -358,12 +362,12 @@ impl<'a> Search<'a> {
     }
 }
 
-/// A cost from zero to [`IMPOSSIBLE`], also for a weight above one or a NaN.
+/// Converts a log-probability to the cost `-log`, clamped from zero to [`IMPOSSIBLE`]. NaN costs zero.
 fn cost_of(log: f64) -> f64 {
     if log < 0.0 { (-log).min(IMPOSSIBLE) } else { 0.0 }
 }
 
-/// Both must be in order.
+/// Returns whether every item of `part` is in `whole`. Both must be sorted.
 fn is_subset(part: &[u32], whole: &[u32]) -> bool {
     let mut whole = whole.iter();
     part.iter().all(|item| whole.find(|other| *other >= item) == Some(item))

@@ -10,7 +10,7 @@ use crate::program::ground::graph::Graph;
 use crate::program::ground::source::Source;
 use crate::stored::Words;
 
-/// It lacks the sources, names and answers, which whoever stores it keeps too.
+/// The serialised form of a `ProofGraph`. It omits the sources, names and answers, which the caller stores itself.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct StoredProofGraph {
     /// Each variable, with its name.
@@ -22,7 +22,8 @@ pub(crate) struct StoredProofGraph {
     roots: Words,
     /// The text of each literal, and then that of each negation.
     items: Vec<String>,
-    /// The evidence's ground program and its root there, and its circuit with the variables of that.
+    /// Any evidence: its ground program, its root atom, its circuit, and the graph's variable for each of the
+    /// circuit's.
     evidence: Option<(Graph, u32, StoredCircuit, Vec<usize>)>,
 }
 

@@ -65,7 +65,7 @@ impl<'a> Engine<'a> {
         Ok(Solved { engine: self, names, answers })
     }
 
-    /// The text of each named variable of a query, in one of its instances.
+    /// Returns the value, as text, that each named variable of a query has in one of its instances.
     pub(in crate::program) fn values(&mut self, query: &Sentence, instance: Term) -> Result<Vec<String>> {
         let mut bindings = Bindings::new(query.variables.len());
         // An instance of `not a` is spelled with `\+`, so their goals are what must match.
@@ -95,7 +95,7 @@ impl<'a> Engine<'a> {
         Ok(Solved { engine: self, names: Vec::new(), answers })
     }
 
-    /// The grounding of some answers and the evidence.
+    /// Grounds the evidence, conjoins it with each of the answers, and extracts the result, ready to compile.
     pub(in crate::program) fn counted(&mut self, answers: Vec<(Vec<String>, u32)>) -> Result<Grounding<'a>> {
         let (observed, evidence): (Vec<Condition>, Vec<_>) = self.evidence()?.into_iter().unzip();
         let (helper, never) = (self.helper(), self.never());
@@ -111,8 +111,8 @@ impl<'a> Engine<'a> {
         Ok(Grounding { model, meter, texts, sources, names: Vec::new(), answers, evidence })
     }
 
-    /// The instances of a goal in standard order, or the goal itself if it has none. Those of a
-    /// negation are the negations of its goal's, as in ProbLog.
+    /// Solves a goal, and returns its instances in the standard order of terms, or the goal itself if it has
+    /// none. As in ProbLog, the instances of `\+ G` are the negations of those of `G`.
     fn instances(&mut self, goal: Term, site: Option<Site>) -> Result<Vec<Instance>> {
         let Some(inner) = self.terms.negated(goal) else { return self.positive_instances(goal, site) };
         let (mut instances, helper) = (self.positive_instances(inner, site)?, self.helper());
@@ -145,7 +145,8 @@ impl<'a> Engine<'a> {
         Ok(instances)
     }
 
-    /// Each observation, with its text and its place in the program.
+    /// Solves the program's `evidence/1` and `evidence/2`, and returns each observation as a condition, with
+    /// its text and its offset in the program.
     pub(in crate::program) fn evidence(&mut self) -> Result<Vec<(Condition, Observation)>> {
         let mut observed = Vec::new();
         for (fact, site) in [self.stated("evidence", 1)?, self.stated("evidence", 2)?].concat() {
@@ -169,7 +170,8 @@ impl<'a> Engine<'a> {
         Ok(observed)
     }
 
-    /// All answers of `query` or `evidence` in the order of their clauses, each with its clause.
+    /// Solves `name/arity`, which is `query` or `evidence`. Returns its answers in the order of their clauses,
+    /// each with the clause that most likely gave it, for error messages.
     pub(in crate::program) fn stated(
         &mut self,
         name: &str,

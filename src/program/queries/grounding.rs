@@ -14,38 +14,39 @@ use crate::program::ground::model::Model;
 use crate::program::ground::source::Source;
 use crate::program::meter::Meter;
 
-/// More observations than this are counted in a message, and not named.
+/// The most observations that an error message names. Any more are only counted.
 const MOST_NAMED: usize = 50;
 
 /// How a message names top-k proofs.
 pub(in crate::program) const TOP_K: &str = "top-k proofs (`Estimator::TopKProofs`)";
 
-/// The text of an observation, and its place in the program.
+/// The text of an observation (one piece of evidence), and its byte offset in the program.
 pub(in crate::program) type Observation = (String, Option<usize>);
 
-/// Its *roots* are each answer with the evidence, then false, and then the evidence if there is any.
+/// A grounded query, ready to compile. Its *roots* are `answer ∧ evidence` for each answer, then false, and
+/// then the evidence if there is any.
 pub(crate) struct Grounding<'a> {
     pub(in crate::program) model: Model,
     pub(in crate::program) meter: Meter,
     pub(in crate::program) texts: &'a ProgramTexts,
-    /// One per variable.
+    /// Where each variable's probabilities come from.
     pub(crate) sources: Vec<Source>,
     /// The names of the query's variables, other than `_`, in order of appearance.
     pub(crate) names: Vec<String>,
-    /// For each answer, its text, or else that of the value of each of those variables.
+    /// For each answer: the value of each variable in `names` as text, or, for a query of whole atoms, the atom's text.
     pub(crate) answers: Vec<Vec<String>>,
-    /// One for each condition of the evidence's root.
+    /// The observations, in the order of the conditions of the evidence's root.
     pub(in crate::program) evidence: Vec<Observation>,
 }
 
 impl Grounding<'_> {
-    /// A clause with one head has a Boolean variable. Any other has a categorical one, with a value
-    /// per head or output, and a last one for the remainder if there is one.
+    /// Returns the random variables, one per choice. A clause with one head has a Boolean variable. Any other has a
+    /// categorical one, with a value per head or network output, and a last one for any remaining probability.
     pub(crate) fn variables(&self) -> &Variables {
         &self.model.variables
     }
 
-    /// The number of atoms, proofs and conditions.
+    /// Returns the size of the ground program: its total number of atoms, proofs and conditions.
     pub(crate) fn size(&self) -> usize {
         self.model.graph.size()
     }
@@ -54,17 +55,17 @@ impl Grounding<'_> {
         !self.evidence.is_empty()
     }
 
-    /// The formula of each root.
+    /// Translates each root to a formula over the random variables.
     pub(crate) fn formulas(&self) -> Result<Vec<Formula>> {
         translate::formulas(&self.model, &self.meter).map_err(|error| self.advised(error))
     }
 
-    /// The circuit of the roots. It is an error if no networks and parameters make the evidence possible.
+    /// Compiles the roots to one circuit. Fails if the evidence is impossible whatever the networks and parameters are.
     pub(crate) fn circuit(&mut self) -> Result<Circuit> {
         self.unadvised_circuit().map_err(|error| self.advised(error))
     }
 
-    /// An error with what to try instead, if it is one of the budget.
+    /// Adds the advice to try top-k proofs to an out-of-budget error. Other errors pass unchanged.
     fn advised(&self, error: Error) -> Error {
         let caveat = if self.has_evidence() { " but still compiles the evidence" } else { "" };
         error.advising(&format!("or estimate by {TOP_K}, which counts only the likeliest proofs{caveat}"))
@@ -86,7 +87,7 @@ impl Grounding<'_> {
         Ok(circuit)
     }
 
-    /// `P(answer ∧ evidence) / P(evidence)` for each answer.
+    /// Computes `P(answer ∧ evidence) / P(evidence)` for each answer.
     pub(in crate::program) fn probabilities(mut self, declarations: &Declarations) -> Result<Vec<Answer>> {
         let sources = std::mem::take(&mut self.sources);
         let weights = exact::weights(&sources, declarations)?;
@@ -101,7 +102,8 @@ impl Grounding<'_> {
         Ok(self.answers.into_iter().zip(counts).map(answer).collect())
     }
 
-    /// The log count of each root, unless the evidence is impossible.
+    /// Returns the log count of each root. If the evidence is impossible, fails and names the observations that
+    /// conflict.
     fn log_counts(&mut self, circuit: &Circuit, weights: &[&[f64]]) -> Result<Vec<f64>> {
         let counts = exact::log_counts(circuit, weights);
         if !self.has_evidence() || counts.last() != Some(&f64::NEG_INFINITY) {
@@ -123,13 +125,14 @@ impl Grounding<'_> {
         Err(Error::Invalid(format!("inconsistent evidence: {what}{caveat}")))
     }
 
-    /// Observations that are impossible together, and whether each of them is known to be needed for
-    /// that. Runs of them are dropped while the rest stays impossible.
+    /// Shrinks impossible evidence to an unsatisfiable core, by dropping runs of observations while the rest
+    /// stays impossible. Returns the core's indices, and whether it is known to be minimal, which it is unless
+    /// the budget ran out.
     fn culprits(&mut self, weights: &[&[f64]]) -> (Vec<usize>, bool) {
         let root = self.model.roots[self.model.roots.len() - 1];
         let observed: Vec<Condition> = self.model.graph.conditions(root).collect();
         let (mut culprits, mut marks) = ((0..observed.len()).collect::<Vec<_>>(), Marks::default());
-        // The first `needed` of the culprits are known to be so.
+        // The first `needed` culprits are known to be necessary for the conflict.
         let (mut needed, mut run) = (0, observed.len().div_ceil(2));
         while needed < culprits.len() {
             run = run.min(culprits.len() - needed);

@@ -13,14 +13,15 @@ use crate::program::meter::Meter;
 use crate::program::syntax::Parser;
 use crate::program::term::Term;
 
-/// The memory within which a clause's body must list its instances, since it need not end.
+/// The memory limit for enumerating a learnable clause's instances, which might not terminate.
 const LISTING_MEMORY: usize = 256 << 20;
 
 impl Program {
-    /// The parameters in the order of their clauses, and within one in the standard order of keys.
+    /// Lists the learnable parameters, in the order of their clauses, and within a clause in the standard order
+    /// of keys.
     ///
-    /// The instances of a clause are those that its body lists, and those that the program's queries,
-    /// its evidence or one of the `goals` meet. The goals are only read if some clause has instances.
+    /// A clause with `t(P, Args)` has a parameter for each key (value of `Args`) that its body enumerates, or that the
+    /// program's queries, its evidence or one of the `goals` reach. `goals` is only read if there is such a clause.
     pub(crate) fn parameters<'g>(&self, goals: impl Iterator<Item = &'g Goal>) -> Result<Vec<Parameter>> {
         let declarations = &self.database.declarations;
         let is_keyed = |number: usize| {
@@ -43,7 +44,7 @@ impl Program {
         if heads.is_empty() {
             return Ok(declarations.parameters.clone());
         }
-        // A search that does not end adds nothing. Whoever then needs an instance gets an error.
+        // A search that runs out of budget adds no keys. A query that later needs a missing key gets an error.
         let listing = self.budget.with_memory(self.budget.memory.unwrap_or(usize::MAX).min(LISTING_MEMORY));
         for head in heads.into_iter().map(Some).chain([None]) {
             let mut engine = Engine::new(&self.database, Meter::new(listing), Mode::Listing);
@@ -87,7 +88,8 @@ impl Program {
 }
 
 impl Engine<'_> {
-    /// The parameter of a clause for one value of its key. A head that does not show the key is followed by it.
+    /// Builds a clause's parameter for one `value` of its `key`. A head that lacks some variable of the key is
+    /// named `head for value`.
     fn instance(&mut self, annotation: &Annotation, shared: &Parameter, key: Term, value: Term) -> Parameter {
         let mut bindings = Bindings::new(self.terms.variable_count(annotation.instance));
         bindings.unify(&self.terms, key, value).expect("a ground value makes no cycle");

@@ -13,13 +13,13 @@ use crate::program::meter::Meter;
 use crate::program::syntax::{Parser, Sentence};
 use crate::program::{Program, counting::translate};
 
-/// The memory of a run on made-up values, which need not end.
+/// The memory limit of the dry run on made-up values, which might not terminate.
 const GUESSING_MEMORY: usize = 128 << 20;
 
-/// The likeliest values that the program does not fix.
+/// Supplies the most probable value of each choice whose probabilities come from a parameter or a network.
 pub(crate) trait Likeliest {
     fn of_parameter(&mut self, owner: &Owner) -> Result<u32>;
-    /// The value for each of these distinct calls.
+    /// Returns the most probable value for each of these distinct network calls.
     fn of_networks(&mut self, calls: &[NetworkCall]) -> Result<Vec<u32>>;
 }
 
@@ -39,11 +39,11 @@ struct Run<'a> {
 }
 
 impl Program {
-    /// The outcome of each goal.
+    /// Solves each goal in the world in which every random choice takes its most probable value.
     ///
-    /// The goals run side by side, each until it needs a network, and then the networks run on all
-    /// that is needed. Before that, each goal runs once on made-up values, and the networks on all that
-    /// it met. So a program whose calls do not depend on the values has just one batch.
+    /// The goals run side by side, each until it needs a network, and then all the pending calls run as one
+    /// batch. The first batch comes from a dry run of each goal on made-up values. So a program whose calls do
+    /// not depend on the values needs just one batch.
     pub(crate) fn predict(&self, goals: &[&Goal], likeliest: &mut impl Likeliest) -> Result<Vec<Outcome>> {
         let runs = goals.iter().enumerate().map(|(row, goal)| Ok((row, self.run(goal, Mode::Predicting)?)));
         let mut waiting = runs.collect::<Result<Vec<_>>>()?;
@@ -81,7 +81,7 @@ impl Program {
         Ok(Run { engine, query, table, spent: Duration::ZERO })
     }
 
-    /// Calls that a goal is likely to need. Its faults are left to the real run.
+    /// Returns the network calls that a dry run of a goal on made-up values meets. Errors are left to the real run.
     fn guess(&self, goal: &Goal) -> Vec<NetworkCall> {
         let Ok(Run { mut engine, .. }) = self.run(goal, Mode::Guessing) else { return Vec::new() };
         if engine.work().is_err() {
@@ -95,7 +95,7 @@ impl Program {
 }
 
 impl Run<'_> {
-    /// Goes on until the query is solved, or needs a call that is not known.
+    /// Runs the query until it is solved (`None`), or needs a network call that is not in `known`, which it returns.
     fn advance(
         &mut self,
         known: &FxHashMap<NetworkCall, u32>,
@@ -119,7 +119,7 @@ impl Run<'_> {
         }
     }
 
-    /// The distinct answers, in the standard order of terms.
+    /// Returns the solved query's distinct answers, in the standard order of terms.
     fn answers(mut self) -> Result<Outcome> {
         let mut atoms = self.engine.answers(self.table).to_vec();
         // An atom is left uncertain where it was negated before its table was complete.

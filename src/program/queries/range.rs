@@ -1,4 +1,4 @@
-//! Whether the program could give a term as an answer, whatever its networks return and its facts are.
+//! A static check of whether a term could be an answer, for any outputs of the networks and any facts of a query.
 //!
 //! A variable's value comes from the first goal that has it as an argument, and so from that argument of
 //! some clause's head. That is followed back until the term is found, or cannot be anywhere.
@@ -24,8 +24,8 @@ enum Origin {
 }
 
 impl Program {
-    /// Whether no networks and no facts of a query could make these terms an answer of its goal. `false`
-    /// promises nothing.
+    /// Returns `true` if `answer`, the text of each named variable's value, can never be an answer of the goal,
+    /// whatever the networks output and the query's facts are. `false` promises nothing.
     pub(crate) fn never_gives(&self, goal: &Goal, answer: &[String]) -> Result<bool> {
         let mut engine = self.engine(Mode::Listing);
         engine.give(&goal.facts, &[])?;
@@ -50,7 +50,8 @@ impl Program {
 }
 
 impl Engine<'_> {
-    /// From where a proof of `body` could bind `variable` to `term`.
+    /// Traces `variable` back through the clauses that `body` calls, and returns where it could get the value
+    /// `term` from.
     fn origin(&self, term: Term, body: Term, variable: Term) -> Origin {
         let (terms, mut origin) = (&self.terms, Origin::Nowhere);
         let (mut pending, mut seen) = (vec![(Some(body), variable)], FxHashSet::default());
@@ -94,7 +95,7 @@ impl Engine<'_> {
     }
 }
 
-/// The goals of a body, in order.
+/// Flattens a clause's body into its comma-separated goals, in order.
 fn conjuncts(terms: &Terms, body: Option<Term>) -> Vec<Term> {
     let (mut goals, mut pending) = (Vec::new(), Vec::from_iter(body));
     while let Some(goal) = pending.pop() {
@@ -110,7 +111,8 @@ fn branches(terms: &Terms, goal: Term) -> Option<[Term; 2]> {
     if let (";", &[left, right]) = terms.parts(goal)? { Some([left, right]) } else { None }
 }
 
-/// Compound terms are told apart by name and arity alone, and numbers as loosely as an answer finds them.
+/// Compares two terms loosely: compound terms by name and arity alone, and numbers as `f32`, which is as
+/// loosely as an answer is matched.
 fn may_be_equal(terms: &Terms, a: Term, b: Term) -> bool {
     let number = |term| match terms.node(term) {
         Node::Integer(value) => Some(value as f32),

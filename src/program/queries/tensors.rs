@@ -1,10 +1,10 @@
 //! Grounding a goal once for all the tensors that it may name.
 //!
-//! The goal has an atom, a *stand-in*, in place of the `i` of a `tensor(i)`. Its grounding is that of
-//! every choice of distinct numbers, if the program names none of those tensors and no proof sees
-//! what is inside one. So whatever could see it fails with [`NUMBER_NEEDED`]: a clause that moves a
-//! variable in or out of `tensor(..)`, a built-in that builds, takes apart or orders such terms, and a
-//! closure that takes or returns one. The caller then grounds the goal with its own numbers.
+//! The goal has an atom, a *stand-in*, in place of the `i` of a `tensor(i)`. Its grounding is then valid for
+//! any distinct numbers in their place, if the program names none of those tensors and no proof sees what is
+//! inside one. So whatever could see it fails with [`NUMBER_NEEDED`]: a clause that moves a variable in or out
+//! of `tensor(..)`, a built-in that builds, takes apart or orders such terms, and a closure that takes or
+//! returns one. The caller then grounds the goal with its own numbers.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -22,7 +22,7 @@ use crate::program::{Program, Value};
 pub(crate) const TENSOR_SPELLINGS: [&str; 2] = ["tensor(", "'tensor'("];
 
 impl Program {
-    /// Each `i` for which the program's text or its facts have the term `tensor(i)`.
+    /// Returns each `i` for which the program's text or its facts have the term `tensor(i)`.
     pub(crate) fn named_tensors(&self) -> FxHashSet<usize> {
         let terms = &self.database.terms;
         let number = |term| match terms.node(terms.inside_tensor(term)?) {
@@ -34,9 +34,9 @@ impl Program {
 
     /// Grounds a goal and the program's evidence for training.
     ///
-    /// `stand_ins` has each stand-in's name and the number that it replaces, which must not be one of
-    /// the [`named_tensors`](Self::named_tensors). The result is `None` if the goal must be grounded
-    /// without stand-ins, because the outcome may depend on their numbers.
+    /// `stand_ins` has the name of each stand-in (a placeholder atom for the `i` of a `tensor(i)`) and the number that
+    /// it replaces, which must not be one of the [`named_tensors`](Self::named_tensors). The result is `None` if the
+    /// goal must be grounded without stand-ins, because the outcome may depend on their numbers.
     pub(crate) fn ground(
         &self,
         goal: &Goal,
@@ -45,7 +45,7 @@ impl Program {
         self.with_stand_ins(self.engine(Mode::Training), goal, stand_ins, Solved::grounding)
     }
 
-    /// As [`ground`](Self::ground), for a search of the top-k proofs.
+    /// Grounds a goal as [`ground`](Self::ground) does, but into the graph that the top-k proof search runs on.
     pub(crate) fn proof_graph(
         &self,
         goal: &Goal,
@@ -81,7 +81,7 @@ impl Program {
         }
         match engine.solve_evidence_in_full().and_then(|()| engine.ground_variables(&query)).and_then(finish)
         {
-            // A fault of the program itself comes again without the stand-ins.
+            // Have the caller retry without stand-ins. A real error in the program will then be raised again.
             Err(Error::Input { .. } | Error::Invalid(_)) if !stand_ins.is_empty() => Ok(None),
             outcome => outcome.map(Some),
         }
@@ -103,7 +103,7 @@ impl Sentence<'_> {
 }
 
 impl Terms {
-    /// The `X` of `tensor(X)`.
+    /// Returns `X` if the term is `tensor(X)`.
     fn inside_tensor(&self, term: Term) -> Option<Term> {
         match self.parts(term)? {
             ("tensor", &[inside]) => Some(inside),
@@ -111,13 +111,15 @@ impl Terms {
         }
     }
 
-    /// Refuses to build or take apart a `tensor(X)` while there are stand-ins.
+    /// Fails with `NUMBER_NEEDED` if the term is a `tensor(X)` and stand-ins (placeholders for tensor numbers)
+    /// are in use. Built-ins call this before they build a term or take it apart.
     pub(in crate::program) fn check_not_tensor(&self, term: Term) -> Result<(), String> {
         let is_needed = !self.stand_ins.is_empty() && self.inside_tensor(term).is_some();
         if is_needed { Err(NUMBER_NEEDED.into()) } else { Ok(()) }
     }
 
-    /// Whether a stand-in decides the standard order of two terms.
+    /// Returns whether two terms first differ at a stand-in, so that their order depends on the tensor number
+    /// it replaces.
     pub(in crate::program) fn is_ordered_by_stand_in(&self, a: Term, b: Term) -> bool {
         if self.stand_ins.is_empty() || a == b {
             return false;

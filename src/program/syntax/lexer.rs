@@ -3,7 +3,7 @@
 use super::{error_at, operators};
 use crate::error::{Error, Result};
 
-/// Characters of a legacy encoding all decode alike, which would make different atoms one.
+/// The error for U+FFFD. Bytes that are not UTF-8 all decode to it, which would make different atoms equal.
 const NOT_UNICODE: &str = "this character is in a legacy encoding: save the file as UTF-8";
 
 #[derive(Debug, Clone, PartialEq)]
@@ -37,7 +37,7 @@ impl<'a> Lexer<'a> {
         error_at(self.text, offset, message)
     }
 
-    /// The text from `start` to the end of the last token.
+    /// Returns the text from `start` to the end of the last token.
     pub(super) fn since(&self, start: usize) -> &'a str {
         &self.text[start..self.offset]
     }
@@ -66,7 +66,7 @@ impl<'a> Lexer<'a> {
         Ok(self.clone().next()?.0)
     }
 
-    /// The next token and its offset. The end of the text is placed right after the last token.
+    /// Reads the next token, and returns it with its byte offset. `Token::End` is placed right after the last token.
     pub(super) fn next(&mut self) -> Result<(Token<'a>, usize)> {
         let previous = self.offset;
         self.skip_layout()?;
@@ -139,7 +139,7 @@ impl<'a> Lexer<'a> {
         }
     }
 
-    /// Skips one of the marks and the digits after it, if there are any.
+    /// Skips one of `marks` and the digits after it, and returns `true`. Skips nothing unless a digit follows the mark.
     fn digits_after(&mut self, marks: &[&str]) -> bool {
         let rest = self.rest();
         let has_digits = |after: &str| after.starts_with(|c: char| c.is_ascii_digit());

@@ -11,7 +11,7 @@ pub(super) use sentence::Sentence;
 
 use crate::error::{Error, Location};
 
-/// A fault at a byte offset of a text.
+/// Builds an error that points at a byte offset of a text, with its line and column.
 pub(super) fn error_at(text: &str, offset: usize, message: impl Into<String>) -> Error {
     Error::at(locate(text, offset), message)
 }

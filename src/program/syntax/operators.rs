@@ -29,7 +29,7 @@ pub(super) fn infix(name: &str) -> Option<Operator> {
     })
 }
 
-/// `**`, and also `^` where ProbLog's priority for it would clash, as in `2*3^2`.
+/// The operator `**`. `^` takes this priority too where ProbLog's priority for it would clash, as in `2*3^2`.
 pub(super) const POWER: Operator = Operator { priority: 200, left: 199, right: 200 };
 
 pub(super) fn prefix(name: &str) -> Option<Operator> {
@@ -43,8 +43,8 @@ pub(super) fn prefix(name: &str) -> Option<Operator> {
     Some(Operator { priority, left: 0, right: priority })
 }
 
-/// The longest operator of symbols that starts the text. As in ProbLog, operators need no space
-/// between them: `a:-\+b` and `X=-1` mean what they seem to.
+/// Returns the longest symbolic operator that the text starts with. As in ProbLog, operators need no space
+/// between them: `a:-\+b` is `a :- \+ b`, and `X=-1` is `X = -1`.
 pub(super) fn leading_symbol(text: &str) -> Option<&str> {
     const LONGEST: usize = 4;
     let mut candidates = (1..=LONGEST).rev().filter_map(|length| text.get(..length));

@@ -14,7 +14,7 @@ struct Operand {
     offset: usize,
 }
 
-/// What has begun and waits for operands. `first` is a position in the stack of operands.
+/// An operator or an open bracket that waits for operands. `first` is the stack index of the bracket's first operand.
 #[derive(Clone, Copy)]
 enum Open<'a> {
     Prefix(&'a str, Operator),
@@ -48,7 +48,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// The next clause, up to its full stop.
+    /// Parses the next clause, up to its full stop. Returns `None` at the end of the text.
     pub(in crate::program) fn clause(&mut self, terms: &mut Terms) -> Result<Option<Sentence<'a>>> {
         if self.lexer.peek()? == Token::End {
             return Ok(None);
@@ -59,7 +59,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// The whole text as one term, with or without a full stop.
+    /// Parses the whole text as one term, with or without a full stop.
     pub(in crate::program) fn only_term(mut self, terms: &mut Terms) -> Result<Sentence<'a>> {
         let (sentence, ..) = self.sentence(terms)?;
         match self.lexer.next()? {
@@ -68,7 +68,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// A term, and the token that ended it with its offset.
+    /// Parses a term, and returns it with the token that ended it and that token's offset.
     fn sentence(&mut self, terms: &mut Terms) -> Result<(Sentence<'a>, Token<'a>, usize)> {
         let mut wants_operand = true;
         loop {
@@ -90,7 +90,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Reads the start of an operand, and says whether that was all of it.
+    /// Reads the first token of an operand, and returns whether the operand is now complete.
     fn operand(&mut self, terms: &mut Terms, token: Token<'a>, offset: usize) -> Result<bool> {
         let term = match token {
             Token::Integer(value) => terms.integer(value),
@@ -120,8 +120,8 @@ impl<'a> Parser<'a> {
         Ok(true)
     }
 
-    /// Whether a prefix operator has an operand, unlike the `-` in `[+,-]`, `- = X` and `-(1,2)`.
-    /// As in ProbLog, `\+(a,b)` negates a conjunction.
+    /// Returns whether a prefix operator has an operand, unlike the `-` in `[+,-]`, `- = X` and `-(1,2)`. As in
+    /// ProbLog, `\+(a,b)` negates a conjunction.
     fn applies_prefix(&self, name: &str) -> Result<bool> {
         let is_word = matches!(name, "dynamic" | "discontiguous" | "table");
         let mut ahead = self.lexer.clone();
@@ -139,7 +139,7 @@ impl<'a> Parser<'a> {
         })
     }
 
-    /// Reads an atom, and says whether it has no arguments.
+    /// Reads an atom, and returns `true` if it stands alone. If `(` follows, opens its arguments and returns `false`.
     fn atom(&mut self, terms: &mut Terms, name: &str, quoted: bool, offset: usize) -> bool {
         let atom = terms.atom(name);
         terms.note_spelling(atom, quoted);

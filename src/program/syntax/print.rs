@@ -18,17 +18,18 @@ impl Terms {
         self.write(term, None)
     }
 
-    /// A term for a message: cut to what fits, in the user's own words, and with `_` for variables.
+    /// Prints a term for an error message: cut off after about 80 bytes, with `_` for variables, and with the
+    /// user's tensor numbers in place of their stand-ins.
     pub(in crate::program) fn brief(&self, term: Term) -> String {
         self.brief_with(term, &[])
     }
 
-    /// As [`brief`](Self::brief), with these names for the first variables.
+    /// Prints a term as [`brief`](Self::brief) does, but with `names[i]` for variable `i` where there is one.
     pub(in crate::program) fn brief_with(&self, term: Term, names: &[Box<str>]) -> String {
         self.write(term, Some(names))
     }
 
-    /// `names` makes it a part of a message.
+    /// Prints a term: in the short form for error messages if `names` is given, and else in full.
     fn write(&self, term: Term, names: Option<&[Box<str>]>) -> String {
         let longest = if names.is_some() { 80 } else { usize::MAX };
         let mut text = String::new();
@@ -101,7 +102,8 @@ impl Terms {
         pieces
     }
 
-    /// Whether a left operand would take in the operator after it, as `2^3` does in `2^3*2`.
+    /// Returns whether `left` needs brackets, since its last operator would otherwise take in the operator
+    /// `next`, as in `2^3*2`, which reads as `2^(3*2)`.
     fn would_capture(&self, left: Term, next: Operator) -> bool {
         let inner = self.parts(left).and_then(|(name, _)| operators::infix(name));
         inner.is_some_and(|inner| inner.right >= next.priority)
@@ -145,7 +147,7 @@ fn quote(content: &str, mark: char) -> String {
     format!("{mark}{}{mark}", escaped.replace(mark, &format!("\\{mark}")))
 }
 
-/// A float as Python writes it: `2.0`, `1e-07`, `1e+22`.
+/// Prints a float as Python writes it: `2.0`, `1e-07`, `1e+22`.
 fn float(value: f64) -> String {
     let text = format!("{value:?}").to_lowercase();
     match text.split_once('e').map(|(digits, exponent)| (digits, exponent.parse::<i32>())) {

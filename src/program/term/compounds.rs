@@ -1,4 +1,4 @@
-//! Finding a compound term, or storing it.
+//! Hash-consing of compound terms: finds an equal stored term, or stores a new one.
 
 use std::hash::Hasher;
 
@@ -6,11 +6,11 @@ use rustc_hash::FxHasher;
 
 use super::{Stored, Term, Terms, narrow};
 
-/// This many terms that differ only in neighbouring newest parts get neighbouring hashes.
+/// The length of a run of consecutive hashes: see `hash`.
 const RUN: usize = 32;
 
 impl Terms {
-    /// The atom `functor` applied to the arguments, or the atom itself if there are none.
+    /// Returns the term `functor(arguments...)`, or the atom `functor` itself if there are no arguments.
     pub(in crate::program) fn apply(&mut self, functor: Term, arguments: &[Term]) -> Term {
         match *arguments {
             [] => functor,
@@ -67,8 +67,8 @@ impl Terms {
     }
 }
 
-/// Terms that differ only in neighbouring newest parts get neighbouring hashes, since they are
-/// often wanted one after the other.
+/// Hashes a compound term. `newest` is the highest index among its functor and arguments. Terms that differ
+/// only by a small step in that index get adjacent hashes, since they are often looked up one after the other.
 #[inline(always)]
 fn hash(functor: Term, arguments: &[Term], newest: usize) -> u32 {
     let mut hasher = FxHasher::default();

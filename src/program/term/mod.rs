@@ -1,4 +1,4 @@
-//! Terms, stored once each, so that equality is a comparison of two numbers.
+//! Hash-consed terms: each is stored once, so that equality is a comparison of two numbers.
 
 mod compounds;
 mod parents;
@@ -12,11 +12,13 @@ use serde::{Deserialize, Serialize};
 use self::parents::Parents;
 use crate::interner::{HashIndex, hash_of};
 
-/// A variable with its number, or a position in [`Terms`] with whether that term has variables.
+/// A handle to a Prolog term: either a variable's number, or an index into [`Terms`] with a bit that says
+/// whether the term contains variables.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(super) struct Term(u32);
 
-/// The fault of a grounding with stand-ins that would depend on their numbers. No user sees it.
+/// The internal error raised when a grounding depends on the `i` of a `tensor(i)` that a stand-in (a
+/// placeholder atom) has replaced. The caller then grounds again with the real numbers, so no user sees it.
 pub(super) const NUMBER_NEEDED: &str = "the number of a tensor is needed";
 
 const VARIABLE: u32 = 1 << 31;
@@ -25,10 +27,10 @@ const OPEN: u32 = 1 << 30;
 const SMALL_INTEGERS: usize = 1 << 12;
 
 impl Term {
-    /// A term for what is never shown. It is a variable, so every store has it.
+    /// A dummy term, for atoms that are never printed. It is a variable, so it is valid in every store.
     pub(super) const UNNAMED: Self = Self(VARIABLE);
 
-    /// Its position. Terms other than variables are numbered from 0 without gaps.
+    /// Returns the term's index in its store, or 0 for a variable. The indices run from 0 without gaps.
     #[inline]
     pub(super) fn index(self) -> usize {
         if self.0 & VARIABLE == 0 { (self.0 & !OPEN) as usize } else { 0 }
@@ -66,25 +68,25 @@ enum Stored {
 pub(super) struct Terms {
     base: Option<Arc<Terms>>,
     first: usize,
-    /// Each node, with one more than the highest number of a variable in it.
+    /// Each term's node, with its variable count: one more than its highest variable number, or 0 if it is ground.
     nodes: Vec<(Stored, u32)>,
     parents: Vec<Parents>,
     arguments: Vec<Term>,
     texts: Vec<Box<str>>,
     text_bytes: usize,
-    /// The terms that are not among the `parents` of another.
+    /// The hash index of the terms that `parents` does not list.
     known: HashIndex,
     integers: Vec<Option<Term>>,
     /// The term of a float, by its bits before rounding.
     floats: FxHashMap<u64, Term>,
     /// Whether the program first wrote an atom in quotes.
     quoted: FxHashMap<Term, bool>,
-    /// The atoms that stand in for the numbers of a query's tensors, each with that number.
+    /// The stand-ins: placeholder atoms that replace the `i` of a query's `tensor(i)`, each with the text of that `i`.
     pub(super) stand_ins: FxHashMap<Term, String>,
 }
 
 impl Terms {
-    /// A store that has all the terms of `base`, which must not itself extend another.
+    /// Creates a store that shares all the terms of `base`, which must not itself extend another store.
     pub(super) fn extending(base: &Arc<Terms>) -> Self {
         Self { base: Some(base.clone()), first: base.nodes.len(), ..Self::default() }
     }
@@ -93,13 +95,13 @@ impl Terms {
         self.first + self.nodes.len()
     }
 
-    /// The terms without variables that were added to the base, or all of them if there is no base.
+    /// Iterates over the ground terms of this store, leaving out those of its base.
     pub(super) fn ground_terms(&self) -> impl Iterator<Item = Term> {
         let nodes = (self.first..).zip(&self.nodes);
         nodes.filter(|(_, (_, variables))| *variables == 0).map(|(index, _)| Term(narrow(index)))
     }
 
-    /// Roughly the memory of the terms that were added to the base.
+    /// Estimates the bytes that this store holds, apart from its base.
     pub(super) fn bytes(&self) -> usize {
         64 * self.nodes.len()
             + 8 * self.arguments.len()
@@ -108,7 +110,7 @@ impl Terms {
             + 32 * self.floats.len()
     }
 
-    /// The store that has a term other than a variable, and the term's entry there.
+    /// Returns the store (this one or its base) that holds a non-variable term, and the term's entry there.
     #[inline(always)]
     fn entry(&self, term: Term) -> (&Terms, &(Stored, u32)) {
         let index = (term.0 & !OPEN) as usize;
@@ -138,7 +140,7 @@ impl Terms {
         }
     }
 
-    /// The functor and arguments of a compound term. This is quicker than its [`node`](Self::node).
+    /// Returns the functor and arguments if the term is compound. This is quicker than [`node`](Self::node).
     #[inline(always)]
     pub(super) fn application(&self, term: Term) -> Option<(Term, &[Term])> {
         if self.is_variable(term) {
@@ -155,7 +157,7 @@ impl Terms {
         }
     }
 
-    /// One more than the highest number of a variable in the term.
+    /// Returns one more than the highest variable number in the term, or 0 if it is ground.
     #[inline]
     pub(super) fn variable_count(&self, term: Term) -> usize {
         match self.variable_number(term) {
@@ -170,7 +172,7 @@ impl Terms {
         term.0 < OPEN
     }
 
-    /// The number of the term, if it is a variable.
+    /// Returns the variable's number if the term is a variable.
     #[inline]
     pub(super) fn variable_number(&self, term: Term) -> Option<usize> {
         term.0.checked_sub(VARIABLE).map(|number| number as usize)
@@ -193,7 +195,7 @@ impl Terms {
         term
     }
 
-    /// The known term without arguments that matches, or else a new one that `store` makes.
+    /// Interns a constant: returns the stored term that `matches`, or else adds the one that `store` makes.
     fn constant(
         &mut self,
         hash: u32,
@@ -242,8 +244,8 @@ impl Terms {
         term
     }
 
-    /// ProbLog keeps 15 decimals, which makes `0.1 + 0.2` the term `0.3`. So do we, except for
-    /// numbers so small that this would wipe out their digits.
+    /// Interns a float, rounded to 15 decimals as in ProbLog, so that `0.1 + 0.2` is the term `0.3`. Magnitudes
+    /// below 1e-6 are not rounded, since that would wipe out their digits.
     pub(super) fn float(&mut self, value: f64) -> Term {
         if let Some(&term) = self.floats.get(&value.to_bits()) {
             return term;

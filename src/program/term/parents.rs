@@ -1,14 +1,14 @@
-//! The first few compound terms whose newest part is one and the same term.
+//! A small inline index of compound terms, kept beside their newest part (the functor or argument stored last).
 //!
-//! Most terms are built on a part that was itself just built. Keeping them beside that part finds
-//! them in memory that is in the cache, where a hash table of millions of terms would miss it.
+//! Most terms are built on a part that was itself just built. Listing the first three beside that part finds
+//! them in the CPU's cache, where a hash table of millions of terms would miss it.
 
 const PLACES: usize = 3;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Parents {
     terms: [u32; PLACES],
-    /// A byte of each one's hash.
+    /// The top byte of each term's hash, which rules out most mismatches.
     tags: [u8; PLACES],
     count: u8,
 }

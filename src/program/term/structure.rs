@@ -5,13 +5,14 @@ use std::cmp::Ordering;
 use super::{Node, Signature, Term, Terms};
 
 impl Terms {
-    /// The atom `name` applied to this many distinct variables.
+    /// Builds `name(X0, X1, ...)` with `arity` distinct variables.
     pub(in crate::program) fn most_general(&mut self, name: &str, arity: usize) -> Term {
         let variables: Vec<Term> = (0..arity).map(|number| self.variable(number)).collect();
         self.compound(name, &variables)
     }
 
-    /// Whether a term is one of the library's or the engine's own, which no message shows.
+    /// Returns whether a term's name starts with `$`, as the helpers of the library and the engine do. Error
+    /// messages do not show such terms.
     pub(in crate::program) fn is_internal(&self, term: Term) -> bool {
         self.parts(term).is_some_and(|(name, _)| name.starts_with('$'))
     }
@@ -44,7 +45,7 @@ impl Terms {
         self.application(term).map_or(&[], |(_, arguments)| arguments)
     }
 
-    /// The name and arguments of an atom or a compound term.
+    /// Returns the name and arguments of an atom or a compound term.
     #[inline(always)]
     pub(in crate::program) fn parts(&self, term: Term) -> Option<(&str, &[Term])> {
         match self.node(self.signature(term)?.0) {
@@ -53,7 +54,7 @@ impl Terms {
         }
     }
 
-    /// The goal under `\+` or `not`.
+    /// Returns `G` if the term is `\+ G` or `not(G)`.
     pub(in crate::program) fn negated(&self, term: Term) -> Option<Term> {
         match self.parts(term)? {
             ("\\+" | "not", &[goal]) => Some(goal),
@@ -61,7 +62,7 @@ impl Terms {
         }
     }
 
-    /// A goal without the negations around it, and whether their number is even.
+    /// Strips the negations around a goal. Returns the inner goal, and whether their number was even.
     pub(in crate::program) fn signed(&self, mut goal: Term) -> (Term, bool) {
         let mut is_positive = true;
         while let Some(negated) = self.negated(goal) {
@@ -70,7 +71,8 @@ impl Terms {
         (goal, is_positive)
     }
 
-    /// Whether a glance at their first few parts shows that two terms do not unify.
+    /// Returns `true` if a quick look at up to 8 pairs of subterms shows that two terms do not unify. `false`
+    /// proves nothing.
     pub(in crate::program) fn clash(&self, a: Term, b: Term) -> bool {
         let (mut pairs, mut count, mut next) = ([(a, b); 8], 1, 0);
         if a == b || self.is_variable(a) || self.is_variable(b) {
@@ -100,7 +102,7 @@ impl Terms {
         false
     }
 
-    /// The leading items of a list, and what follows them: `[]` if the list is proper.
+    /// Splits a list into its leading items and its tail, which is `[]` if the list is proper.
     pub(in crate::program) fn items_and_tail(&self, mut term: Term) -> (Vec<Term>, Term) {
         let mut items = Vec::new();
         while let Some((".", &[item, tail])) = self.parts(term) {
@@ -114,13 +116,13 @@ impl Terms {
         matches!(self.parts(term), Some(("[]", [])))
     }
 
-    /// The items of a proper list.
+    /// Returns the items of a list that ends in `[]`, and `None` for any other term.
     pub(in crate::program) fn items(&self, term: Term) -> Option<Vec<Term>> {
         let (items, tail) = self.items_and_tail(term);
         self.is_empty_list(tail).then_some(items)
     }
 
-    /// Notes how the program spells an atom. Queries do not change the spelling.
+    /// Records whether the program's first mention of an atom is in quotes, for printing. Queries do not change this.
     pub(in crate::program) fn note_spelling(&mut self, atom: Term, quoted: bool) {
         if self.base.is_none() {
             self.quoted.entry(atom).or_insert(quoted);
@@ -131,8 +133,8 @@ impl Terms {
         self.base.as_deref().unwrap_or(self).quoted.get(&atom).copied()
     }
 
-    /// The leftmost pair of parts that differ, other than compound terms of one arity. Equal terms
-    /// are returned as they are.
+    /// Returns the leftmost pair of subterms at which `a` and `b` differ, descending through compound terms of
+    /// equal arity. Equal terms are returned as they are.
     pub(in crate::program) fn first_difference(&self, mut a: Term, mut b: Term) -> (Term, Term) {
         while let (Node::Compound(f, xs), Node::Compound(g, ys)) = (self.node(a), self.node(b))
             && xs.len() == ys.len()
@@ -143,8 +145,8 @@ impl Terms {
         (a, b)
     }
 
-    /// The standard order: variables, numbers, strings, atoms, then compound terms by arity, name
-    /// and arguments.
+    /// Compares two terms in Prolog's standard order: variables, numbers, strings, atoms, then compound terms
+    /// by arity, name and arguments.
     pub(in crate::program) fn compare(&self, a: Term, b: Term) -> Ordering {
         // Equal terms are identical, so the first pair of parts that differ decides.
         let (a, b) = self.first_difference(a, b);

@@ -6,7 +6,7 @@ use crate::logic::{Variable, Variables};
 
 pub(super) struct Diagram {
     pub(super) builder: CircuitBuilder,
-    /// The decisions so far, as a variable and then each child with its value.
+    /// The unique table of decision nodes. A key is a variable, and then each child with its value.
     keys: Interner<u32>,
     nodes: Vec<Node>,
     key: Vec<u32>,
@@ -19,7 +19,8 @@ impl Diagram {
         Self { builder: CircuitBuilder::new(variables.clone()), keys, nodes, key, cases }
     }
 
-    /// The node that leads to each child for the value beside it, and is false for all other values.
+    /// Returns the node that branches on `variable`, to the child of each `(child, value)` and to false for
+    /// other values. Equal nodes are shared, and if all values lead to one child, that child is returned.
     pub(super) fn decision(&mut self, variable: Variable, branches: &mut [(Node, u32)]) -> Node {
         let never = self.builder.constant(false);
         branches.sort_unstable_by_key(|&(child, value)| (child != never, child, value));
@@ -45,7 +46,7 @@ impl Diagram {
         self.nodes[number]
     }
 
-    /// The memory held now, and roughly that which smoothing will take.
+    /// Estimates the bytes held now, plus those that smoothing the circuit will take.
     pub(super) fn bytes(&self) -> usize {
         self.keys.bytes() + 24 * self.builder.gates().edge_count()
     }

@@ -1,13 +1,14 @@
-//! The conjuncts of a state, as numbers that sort by the first choice that they need.
+//! The conjuncts of the unfolding's DNF states, packed into integers that sort by the first choice that they depend on.
 
 use crate::program::ground::graph::Condition;
 use crate::program::ground::model::Model;
 
-/// A conjunct: from the highest bits down, the first choice that it needs, its kind, and a number.
+/// A packed conjunct. From the highest bits down: the first choice that it depends on (30 bits), its kind (2
+/// bits), and an atom or a value (32 bits).
 pub(super) type Item = u64;
 pub(super) const TRUE: Item = u64::MAX;
 pub(super) const FALSE: Item = u64::MAX - 1;
-/// The kinds, whose numbers are an atom, a value that the choice has, and one that it has not.
+/// The kinds of item: an atom that is not expanded yet, `choice = value`, and `choice ≠ value`.
 pub(super) const ATOM: u64 = 0;
 pub(super) const IS: u64 = 1;
 const IS_NOT: u64 = 2;
@@ -20,8 +21,8 @@ pub(super) fn parts(item: Item) -> (u32, u64, u32) {
     ((item >> 34) as u32, item >> 32 & 3, item as u32)
 }
 
-/// What stands for each atom: a constant, a literal, or the atom itself. There is nothing for a
-/// model with a cycle, or with a negation of more than a literal.
+/// Returns the item for each atom: the constant or literal that it simplifies to, or else the atom itself.
+/// Returns `None` if the model has a cycle, or negates anything but a literal or a constant.
 pub(super) fn items(model: &Model) -> Option<Vec<Item>> {
     const UNKNOWN: Item = u64::MAX - 2;
     let mut items = vec![UNKNOWN; model.graph.atoms.len()];

@@ -1,11 +1,12 @@
-//! A decision diagram straight from the proofs, for programs that go through their choices in turn.
+//! Builds a decision diagram top-down from the proofs, without the compiler. This suits programs that consume
+//! their random choices one after another.
 //!
-//! A *state* is a disjunction of conjunctions, of literals and of atoms that are not opened yet. Its
-//! node decides on the first choice that any of them needs: the atoms that need that choice are
-//! replaced by their proofs, and the conjunctions are dealt out by its value. That takes a few steps
-//! per proof, where formulas would take a diagram for each. Most programs with overlapping proofs
-//! make the states grow instead. So the work is limited to a multiple of the program's size, and
-//! the compiler takes over from there, as it does for cycles and for negation beyond a literal.
+//! A *state* is a DNF formula over literals and atoms that are not expanded yet. Its node branches on the first
+//! choice that any of them depends on: the atoms that depend on that choice are replaced by their proofs, and
+//! each conjunction goes to the branches of the values that it allows. That takes a few steps per proof, where
+//! the compiler would build a diagram for each. Most programs with overlapping proofs make the states grow
+//! instead. So the work is limited to a multiple of the program's size, and the compiler takes over from there,
+//! as it does for cycles and for the negation of more than a literal.
 
 mod diagram;
 mod items;
@@ -19,12 +20,12 @@ use crate::interner::Interner;
 use crate::program::ground::model::Model;
 use crate::program::meter::Meter;
 
-/// The words that may be written for each atom, proof and condition.
+/// The work limit, in 64-bit words written, for each atom, proof and condition of the model.
 const WORK_PER_SIZE: usize = 24;
-/// A state of up to this many words is remembered. A larger one seldom comes again.
+/// States of up to this many words are memoised. A larger one seldom recurs.
 const SMALL_STATE: usize = 48;
 
-/// The conjunctions of a state. Each is stored as its length, and then its items in order.
+/// Iterates over the conjunctions of a state. Each is stored as its length, and then its sorted items.
 fn conjunctions(mut words: &[u64]) -> impl Iterator<Item = &[Item]> {
     std::iter::from_fn(move || {
         let length = *words.split_off_first()? as usize;
@@ -32,7 +33,8 @@ fn conjunctions(mut words: &[u64]) -> impl Iterator<Item = &[Item]> {
     })
 }
 
-/// The circuit of a model's roots, if this way is short. It may write `extra` words beyond the usual.
+/// Unfolds a model's roots into a circuit. Returns `None` if the model is unsuitable, or the budget or the work
+/// limit runs out. `extra` raises that limit, in words written.
 pub(in crate::program) fn circuit(model: &Model, extra: usize, meter: &Meter) -> Option<Circuit> {
     let mut unfolding = Unfolding {
         model,
@@ -55,9 +57,9 @@ pub(in crate::program) fn circuit(model: &Model, extra: usize, meter: &Meter) ->
 }
 
 enum Task {
-    /// Finds the node of the state in these words, which is where a value leads.
+    /// Builds the node of the state in `states[words]`, which is its parent's branch for `value`.
     Solve { value: u32, words: Range<usize> },
-    /// Makes that node of the branches from `first` on, and frees the words from `top` on.
+    /// Combines the branches from index `first` on into a decision on `choice`, and frees `states[top..]`.
     Join { value: u32, choice: u32, first: usize, top: usize, seen: Option<usize> },
 }
 
@@ -66,15 +68,15 @@ struct Unfolding<'a> {
     items: Vec<Item>,
     work_left: usize,
     diagram: Diagram,
-    /// The stack of the states that wait.
+    /// The words of the states that are being solved or wait to be, as a stack.
     states: Vec<u64>,
-    /// The state that each value leads to, and the values for which that is not empty.
+    /// While a state is split: the state that each value leads to. `values` lists those that are not empty.
     dealt: Vec<Vec<u64>>,
     values: Vec<u32>,
     /// A stack of conjunctions, each with its length last.
     opened: Vec<u64>,
     conjunction: Vec<Item>,
-    /// The small states so far, and the node of each.
+    /// The memo table: numbers the small states seen so far. `results` has the node of each.
     seen: Interner<u64>,
     results: Vec<Node>,
     meter: Meter,
@@ -128,7 +130,8 @@ impl Unfolding<'_> {
         branches.pop().map(|(node, _)| node)
     }
 
-    /// The number of a small state, whatever the order of its conjunctions.
+    /// Returns a small state's number in the memo table, adding it if it is new. The order of its conjunctions
+    /// is ignored.
     fn look_up(&mut self, words: Range<usize>) -> usize {
         let state = &self.states[words];
         if state.len() == 1 + state[0] as usize {
@@ -145,7 +148,8 @@ impl Unfolding<'_> {
         self.seen.number(&self.conjunction).0
     }
 
-    /// Deals out a state by the values of the first choice that it needs.
+    /// Conditions a state on each value of `choice`, the first that it depends on, and writes the results to
+    /// `dealt`. Returns `None` if the work limit runs out.
     fn split(&mut self, words: Range<usize>, choice: u32) -> Option<()> {
         let (states, mut conjunction) =
             (std::mem::take(&mut self.states), std::mem::take(&mut self.conjunction));
@@ -167,7 +171,8 @@ impl Unfolding<'_> {
         Some(())
     }
 
-    /// Opens a conjunction's first atom if that needs the choice, and else deals the conjunction out.
+    /// Expands a conjunction's first item if that is an atom that depends on `choice`. Otherwise adds the
+    /// conjunction, without its literals of `choice`, to the state of each value that those allow.
     #[inline]
     fn take(&mut self, items: &[Item], choice: u32, count: usize) -> Option<()> {
         let (tests, rest) = items.split_at(items.iter().take_while(|&&item| parts(item).0 == choice).count());
@@ -190,7 +195,7 @@ impl Unfolding<'_> {
         Some(())
     }
 
-    /// Leaves a conjunction for each proof of an atom, with the other items.
+    /// Expands an atom: for each of its proofs, pushes the conjunction of that proof and `others` onto `opened`.
     fn open(&mut self, atom: u32, others: &[Item]) -> Option<()> {
         'proofs: for proof in self.model.graph.proofs(atom) {
             self.work_left = self.work_left.checked_sub(proof.len() + others.len())?;
