@@ -31,10 +31,21 @@ use crate::error::{Error, Result};
 use crate::logic::dag::{Dag, Term};
 use crate::logic::{Formula, Variables};
 
-/// A rule as the list of formulas that must all hold, its *conjuncts*: see the [module](self) for an example.
+/// A rule as the list of formulas that must all hold, its *conjuncts*.
 ///
 /// Nested conjunctions are flattened, except one that has a [name](Formula::named). A rule from a file has its
 /// conjuncts in the file's order, and a circuit has one for each root.
+///
+/// ```
+/// use burn_amc::{Variables, explain::Conjuncts};
+///
+/// let mut vars = Variables::new();
+/// let [x, y] = vars.booleans(["x", "y"]);
+/// let conjuncts = Conjuncts::new(&vars, &(x.implies(y).named("x needs y") & (x | y)))?;
+/// assert_eq!(conjuncts.len(), 2);
+/// assert_eq!(conjuncts.name(0), "x needs y");
+/// # Ok::<(), burn_amc::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Conjuncts {
     variables: Variables,
