@@ -1,4 +1,4 @@
-//! How a caller's tensors are to be read.
+//! How to read a caller's tensors: the encoding of the input, and the meaning of each column of the evidence.
 
 use serde::{Deserialize, Serialize};
 
@@ -10,12 +10,12 @@ pub(crate) enum Encoding {
     Logits,
     LogProbs,
     Probs,
-    /// One column per literal, also for a Boolean variable.
+    /// Unnormalised log weights, with one column per literal, also for a Boolean variable.
     LogWeights,
 }
 
 impl Encoding {
-    /// The columns of a variable that is not given.
+    /// Returns how many input columns `variable` takes in this encoding, if the network predicts it.
     pub(crate) fn columns(self, variable: Variable) -> usize {
         if self == Self::LogWeights { variable.own_values() } else { variable.columns() }
     }
@@ -51,26 +51,26 @@ impl FromIterator<Encoding> for Encodings {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Observed {
     pub(crate) variable: usize,
-    /// Whether the input has columns for the variable. If not, its labels are one.
+    /// Whether the input has columns for the variable. If not, the variable is *given*, and its labels are all one.
     pub(crate) labelled: bool,
-    /// The value that the column has in the condition, if that is another.
+    /// The value that replaces this column in the denominator of a conditional query, or `None` to keep the row's.
     pub(crate) in_condition: Option<i32>,
 }
 
-/// What the columns of a pass's input and evidence are.
+/// Describes the columns of the input and evidence tensors of one kernel call.
 ///
-/// The evidence has the `observed` columns, then those of `other`, then the flags, and last the noise.
+/// The evidence has the `observed` columns, then the observed columns of `other`, then the flags, and last the noise.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Binding {
     pub(crate) encodings: Encodings,
-    /// The last two sizes of the input, if it came with three.
+    /// `[outer, inner]`, if the input was flattened from `[batch, outer, inner]`.
     pub(crate) unflattened: Option<[usize; 2]>,
     pub(crate) observed: Vec<Observed>,
-    /// Whether each count is divided by that of the *condition*: the last root, under evidence
-    /// that admits all that the row's own does.
+    /// Whether each count is divided by the count of the *condition*: the last root, under evidence that allows
+    /// everything that the row's evidence does.
     pub(crate) conditional: bool,
-    /// The number of flags in the evidence for each variable that has columns in the input. A flag
-    /// of zero rules its value out, but not in the condition.
+    /// The number of flag columns in the evidence for each variable that has input columns. A flag of zero rules one
+    /// value out. The denominator of a conditional query ignores the flags.
     pub(crate) flags: usize,
     /// Whether the evidence ends in a random number, which goes into the row's seed.
     pub(crate) has_noise: bool,
@@ -80,7 +80,7 @@ pub(crate) struct Binding {
 }
 
 impl Binding {
-    /// Labels without evidence.
+    /// Creates a binding for labels alone, with no evidence.
     pub(crate) fn new(encodings: impl Into<Encodings>) -> Self {
         Self {
             encodings: encodings.into(),
@@ -93,12 +93,12 @@ impl Binding {
         }
     }
 
-    /// The first set of labels, and then any second.
+    /// Iterates over the bindings of the sets of labels: this one, and then `other` if there is one.
     pub(crate) fn sides(&self) -> impl Iterator<Item = &Self> {
         [self].into_iter().chain(self.other.as_deref())
     }
 
-    /// Whether the condition has other evidence than the row itself.
+    /// Whether the denominator of a conditional query has different evidence from the numerator.
     pub(crate) fn differs(&self) -> bool {
         self.flags > 0 || self.observed.iter().any(|observed| observed.in_condition.is_some())
     }

@@ -1,4 +1,4 @@
-//! A circuit or formula, with everything that the kernels derive from it and keep.
+//! A rule in the form that the kernels run, with caches of all that they derive from it.
 
 use std::fmt;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -13,46 +13,47 @@ use crate::error::Result;
 use crate::logic::scores::ScoreTable;
 use crate::logic::{Formula, Variables};
 
-/// How many ways to bind tensors to one constraint are remembered.
+/// How many column layouts one constraint caches.
 const LAYOUTS: usize = 16;
-/// For how many lengths of a batch the variables and layouts of automata are remembered.
+/// For how many sequence lengths an automaton constraint caches its variables and layouts.
 const LENGTHS: usize = 64;
 
-/// What a kernel evaluates.
+/// The form in which a kernel evaluates a rule.
 pub(crate) enum Logic {
     Circuit(Circuit),
     /// A circuit that also takes scores, which all rows share.
     Scored(Box<Scored>),
-    /// An automaton, or one for each row, which is never unrolled.
+    /// One automaton for all rows, or one for each row, which is run position by position and not compiled.
     Automata(Box<Automata>),
     /// A formula that was never compiled. Only IndeCateR runs on it.
     Formula(Box<(Variables, Flips)>),
-    /// A rule in parts. It has a log count and marginals, both by belief propagation.
+    /// A rule split into several circuits (*parts*). Its log count and marginals come from belief propagation.
     Parts(Box<Factors>),
 }
 
-/// A circuit with its [alike](Alike) values merged.
+/// A smaller circuit in which the values that the rule does not tell apart are merged: see [`Alike`].
 pub(super) struct Narrowed {
     pub(super) constraint: Arc<Constraint>,
     pub(super) runs: Vec<Vec<(u32, u32)>>,
 }
 
-/// Shared by all clones of a layer, so that a circuit is lowered and uploaded once.
+/// A rule's logic, with its cached plans, layouts and working memory. All clones of a layer share one, so that a
+/// circuit is lowered and uploaded once.
 pub(crate) struct Constraint {
     logic: Logic,
     plan: OnceLock<Plan>,
     flow: OnceLock<Flow>,
     narrowed: OnceLock<Option<Narrowed>>,
     layouts: Mutex<Vec<Arc<Layout>>>,
-    /// For automata: the same tables over other numbers of positions, the latest first.
+    /// For automata: a cache of this constraint at other sequence lengths, the most recently used first.
     other_lengths: Mutex<Vec<Arc<Self>>>,
     pub(crate) pool: Pool,
     #[cfg(feature = "cubecl")]
     pub(super) gpu: super::gpu::Uploads,
-    /// Tells it apart from every other constraint that a remote server meets.
+    /// A random number by which a remote server identifies this constraint.
     #[cfg(feature = "remote")]
     id: u128,
-    /// The copies of it that remote devices hold.
+    /// Handles to the copies of this constraint that remote devices hold.
     #[cfg(feature = "remote")]
     sent: Mutex<Vec<Box<dyn std::any::Any + Send>>>,
 }
@@ -62,7 +63,7 @@ impl Constraint {
         Self::in_pool(logic, Pool::default())
     }
 
-    /// A constraint that shares its working memory with others.
+    /// Creates a constraint that takes its working memory from `pool`, which others may share.
     pub(crate) fn in_pool(logic: Logic, pool: Pool) -> Arc<Self> {
         Arc::new(Self {
             logic,
@@ -102,7 +103,7 @@ impl Constraint {
         if let Logic::Automata(automata) = &self.logic { Some(automata) } else { None }
     }
 
-    /// Automata over another number of positions. Any other constraint has only its own variables.
+    /// Returns this automaton constraint over a sequence of length `positions`. Any other kind is returned unchanged.
     pub(crate) fn with_positions(self: &Arc<Self>, positions: usize) -> Arc<Self> {
         let Some(own) = self.automata().filter(|own| own.positions != positions || own.variables.is_open())
         else {
@@ -122,19 +123,19 @@ impl Constraint {
         constraint
     }
 
-    /// How many positions its sequences were declared with, unless there are none or one is open.
+    /// Returns the declared length of the rule's sequences, or `None` if it has none or one is of open length.
     pub(crate) fn declared_positions(&self) -> Option<usize> {
         let variables = self.automata().map_or(self.variables(), |own| &own.tables.declared);
         let last = variables.iter().filter_map(|variable| variable.position()).max();
         last.filter(|_| !variables.is_open()).map(|last| last + 1)
     }
 
-    /// Whether the exact queries run on it.
+    /// Whether the rule has exact queries, as one circuit or automata do.
     pub(crate) fn is_exact(&self) -> bool {
         self.is_compiled() || self.automata().is_some()
     }
 
-    /// Whether it is one circuit.
+    /// Whether the rule is compiled to a single circuit.
     pub(crate) fn is_compiled(&self) -> bool {
         matches!(self.logic, Logic::Circuit(_) | Logic::Scored(_))
     }
@@ -186,7 +187,7 @@ impl Constraint {
         }
     }
 
-    /// The layout of a binding, or why it does not fit the variables.
+    /// Returns the (cached) column layout for `binding`, or a message that says why it does not fit the rule.
     pub(crate) fn layout(&self, binding: Binding) -> Result<Arc<Layout>, String> {
         let mut layouts = self.layouts.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(known) = layouts.iter().find(|layout| layout.binding == binding) {
@@ -202,7 +203,8 @@ impl Constraint {
 
 #[cfg(feature = "remote")]
 impl Constraint {
-    /// A server's copy of a client's constraint, unless that could take unbounded time or memory.
+    /// Rebuilds on a server the constraint that a client sent. Returns `None` if it is malformed, or could take
+    /// unbounded time or memory.
     pub(crate) fn received(stored: super::StoredLogic, id: u128) -> Option<Arc<Self>> {
         let own = Self {
             id,
@@ -224,7 +226,7 @@ impl Constraint {
         self.id
     }
 
-    /// About how much memory it holds, with its plans, layouts and working memory.
+    /// Estimates the bytes that the constraint holds, including its plans, layouts and working memory.
     pub(crate) fn bytes(&self) -> usize {
         let size = match &self.logic {
             Logic::Circuit(_) | Logic::Scored(_) => self.circuit().node_count() + self.circuit().edge_count(),

@@ -1,11 +1,11 @@
-//! A rule in parts as a factor graph, with the order in which its messages are sent.
+//! The factor graph of a rule that is split into several circuits (*parts*), and its schedule for belief propagation.
 //!
-//! A part that shares at most one variable with those that are left is a leaf, and is peeled off.
-//! What remains is the *core*, where the loops are. Messages go in from the leaves once, round the
-//! core, and out again once. So parts that form a tree are exact after a single round.
+//! A part that shares at most one variable with the remaining parts is a *leaf*, and is removed, until none is left.
+//! The rest is the *core*, which has the loops. Messages go in from the leaves once, round the core for some rounds,
+//! and out again once. So parts that form a tree are exact after a single round.
 //!
-//! In the core, parts that speak of the same literal take turns. If they answered at once, each would
-//! make up for the same error, and the messages would swing further with every round.
+//! In the core, parts that constrain the same literal are updated one after another, in *turns*. If they were updated
+//! at once, each would correct the same error, and the messages would oscillate more with every round.
 
 use std::ops::Range;
 
@@ -18,56 +18,57 @@ use crate::circuit::{Part, Parts};
 use crate::error::Result;
 use crate::lists::Lists;
 
-/// The most rounds of a rule in parts.
+/// The most rounds of belief propagation that a rule may ask for.
 pub(crate) const MOST_ROUNDS: usize = 1 << 16;
 
 pub(crate) struct Factors {
     pub(crate) parts: Parts,
     pub(crate) rounds: usize,
-    /// One per circuit.
+    /// The plan of each distinct circuit of the parts.
     pub(super) plans: Vec<Plan>,
     pub(super) flows: Vec<Flow>,
-    /// By part.
+    /// Each part's weight and damping.
     pub(crate) reweightings: Vec<Reweighting>,
-    /// By part: its literals. Those of the leaves are numbered first, and then the core's in the order of the turns.
+    /// Each part's range in one numbering of all parts' local literals. The leaves come first, and then the core in the
+    /// order of its turns.
     literals: Vec<Range<usize>>,
     literal_count: usize,
-    /// How many the leaves have. With no rounds, every part counts as a leaf here and in the `links`.
+    /// The number of local literals of all leaves. With no rounds, every part counts as a leaf here and in `links`.
     pub(super) leaf_literals: usize,
-    /// The most that one part of the core has.
+    /// The most local literals that one part of the core has.
     pub(super) widest_in_core: usize,
-    /// By variable: the parts that it is in. Those of the core come last, in the order of their turns.
+    /// For each variable, the parts that it is in. Parts of the core come last, in the order of their turns.
     pub(super) links: Vec<Vec<Link>>,
-    /// The leaves, from the outermost in.
+    /// The parts outside the core, in groups from the outermost in.
     pub(super) leaves: Vec<Wave>,
     pub(super) core: Wave,
-    /// The core, in sets of parts that can answer at once.
+    /// The parts of the core, in groups that can be updated at the same time.
     pub(super) turns: Vec<Turn>,
 }
 
-/// A variable in a part.
+/// An edge of the factor graph: a variable's occurrence at one `position` in the scope of one `part`.
 #[derive(Clone)]
 pub(super) struct Link {
     part: usize,
     position: usize,
-    /// The part's literals for it, in the numbering of all.
+    /// The part's local literals for this variable, in the numbering of all parts' literals.
     pub(super) literals: Range<usize>,
 }
 
 #[derive(Default)]
 pub(super) struct Turn {
-    /// By circuit.
+    /// The parts that are updated in this turn, sorted by circuit.
     pub(super) parts: Vec<usize>,
-    /// Their links, by variable and then by position among that one's links.
+    /// The edges of these parts, as sorted pairs of a variable and an index into that variable's `Factors::links`.
     #[cfg(feature = "cubecl")]
     pub(super) links: Vec<(usize, usize)>,
-    /// For each of the parts: each literal of its variables, with the part's own literal that stands for it.
+    /// For each of the parts, the pairs `[rule's literal, part's local literal]` of all its variables.
     pub(super) wires: Lists<[u32; 2]>,
-    /// The literals of their variables, in stretches.
+    /// The rule's literals of these parts' variables, as contiguous ranges.
     pub(super) literals: Vec<Range<usize>>,
 }
 
-/// Parts that send their messages at the same time, by circuit, and their variables.
+/// Parts that send their messages at the same time, sorted by circuit, and the variables that they contain.
 pub(super) struct Wave {
     pub(super) parts: Vec<usize>,
     pub(super) variables: Vec<usize>,
@@ -85,6 +86,8 @@ impl Wave {
 }
 
 impl Factors {
+    /// Builds the factor graph and its schedule.
+    ///
     /// # Errors
     ///
     /// If the weights do not fit the parts.
@@ -93,7 +96,8 @@ impl Factors {
         Ok(Self::reweighted(parts, rounds, |parts, plans, core| weights.of(parts, plans, core)))
     }
 
-    /// `reweight` says how each part sends, from the parts, their circuits' plans, and the parts that go in rounds.
+    /// Builds the factor graph with the weights and damping that `reweight` returns for each part. It is passed the
+    /// parts, their circuits' plans, and the indices of the parts that are updated in rounds.
     pub(super) fn reweighted(
         parts: Parts,
         rounds: usize,
@@ -161,12 +165,12 @@ impl Factors {
         }
     }
 
-    /// Whether a part ties so many variables together that smaller parts would teach a model better.
+    /// Whether some weighted part couples its variables so strongly that smaller parts would train a model better.
     pub(crate) fn is_stiff(&self) -> bool {
         self.reweightings.iter().any(|own| own.is_stiff())
     }
 
-    /// A part's literals, in the numbering of all.
+    /// Returns the range of a part's local literals, in the numbering of all parts' literals.
     pub(super) fn literals(&self, part: usize) -> Range<usize> {
         self.literals[part].clone()
     }
@@ -175,18 +179,18 @@ impl Factors {
         self.literal_count
     }
 
-    /// A variable's links to the parts outside the core.
+    /// Returns a variable's edges to the parts outside the core.
     pub(super) fn leaf_links(&self, variable: usize) -> &[Link] {
         let links = &self.links[variable];
         &links[..links.partition_point(|link| link.literals.start < self.leaf_literals)]
     }
 
-    /// The class of each of a variable's values in a part.
+    /// Returns, for each value of the link's variable, the value (*class*) that stands for it in the part's circuit.
     pub(super) fn classes(&self, link: &Link) -> &[u32] {
         &self.parts.parts[link.part].scope[link.position].1
     }
 
-    /// About how many slots' worth of work one pass over all parts is.
+    /// Estimates the work of one pass over all parts, in units of one circuit slot.
     pub(crate) fn cost(&self) -> usize {
         let parts = self.parts.parts.iter();
         parts
@@ -197,7 +201,7 @@ impl Factors {
     }
 }
 
-/// Each literal of a part's variables, with the part's own literal that stands for it.
+/// Pairs each of the rule's literals in a part's scope with the part's local literal that stands for it.
 fn wires(parts: &Parts, part: &Part) -> impl Iterator<Item = [u32; 2]> {
     let local = parts.circuits[part.circuit].variables();
     part.scope.iter().zip(local.iter()).flat_map(move |((variable, classes), own)| {
@@ -208,7 +212,7 @@ fn wires(parts: &Parts, part: &Part) -> impl Iterator<Item = [u32; 2]> {
     })
 }
 
-/// The parts in sets that speak of no literal twice, each in the first that it fits.
+/// Colours the parts of the `core` greedily, so that no two parts in one set constrain the same literal.
 fn coloured(parts: &Parts, core: &[usize]) -> Vec<Vec<usize>> {
     let (mut sets, mut taken) = (Vec::<Vec<usize>>::new(), FxHashSet::default());
     let mut first_free = vec![0; parts.variables.literal_count()];
@@ -231,10 +235,11 @@ fn coloured(parts: &Parts, core: &[usize]) -> Vec<Vec<usize>> {
     sets
 }
 
-/// The waves of leaves, and the parts that are left.
+/// Removes leaves from the factor graph repeatedly. Returns the leaves of each wave, and the remaining parts (the
+/// core).
 ///
-/// A leaf sends to the one variable that it still shares. Leaves that hang on one variable and on
-/// nothing else go in one wave, and hear of each other on the way out.
+/// A leaf sends to the one variable that it still shares. Leaves that share one variable and nothing else go in one
+/// wave, and receive each other's messages on the way out.
 fn peeled(parts: &Parts, links: &[Vec<Link>]) -> (Vec<Vec<usize>>, Vec<usize>) {
     let mut users: Vec<usize> = links.iter().map(Vec::len).collect();
     let shared = |part: &Part| part.scope.iter().filter(|link| users[link.0] > 1).count();

@@ -7,28 +7,28 @@ use super::{Binding, Encoding, Observed};
 use crate::logic::Variables;
 use crate::logic::scores::ScoreTable;
 
-/// Where one variable's numbers are.
+/// Where one variable is among the literals, the input columns and the evidence columns.
 #[derive(Debug, Clone)]
 pub(crate) struct Slot {
     pub(crate) encoding: Encoding,
     pub(crate) literals: Range<usize>,
-    /// Empty for a variable that is given.
+    /// The variable's input columns. Empty for a given variable, which the network does not predict.
     pub(crate) columns: Range<usize>,
     pub(crate) evidence: Option<usize>,
-    /// The column of the evidence with its first value's [flag](Binding::flags).
+    /// The evidence column that holds the [flag](Binding::flags) of the variable's first value.
     pub(crate) flags: Option<usize>,
-    /// Whether its last value is padding. That has no column, and a label of one where the evidence
-    /// names it, and else of zero. Such a position's columns are never looked at.
+    /// Whether the variable's last value means padding. That value has no column, and its label is one where the
+    /// evidence names it and zero otherwise. The input columns of a padded position are ignored.
     pub(crate) is_padded: bool,
 }
 
 impl Slot {
-    /// The literals beside the padding.
+    /// Returns the variable's literals, without the one for padding.
     pub(crate) fn own_literals(&self) -> Range<usize> {
         self.literals.start..self.literals.end - usize::from(self.is_padded)
     }
 
-    /// If it can be padded: the column of its evidence, and the value that says so.
+    /// For a variable that can be padded, returns its evidence column and the value there that means padding.
     pub(crate) fn padding(&self) -> Option<(usize, usize)> {
         self.evidence.filter(|_| self.is_padded).map(|column| (column, self.literals.len() - 1))
     }
@@ -38,7 +38,7 @@ impl Slot {
         self.columns.len() == 1 && self.own_literals().len() == 2
     }
 
-    /// Each column with the literal that it describes.
+    /// Pairs each of the variable's input columns with the literal that it describes.
     pub(crate) fn column_literals(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
         self.columns.clone().zip(self.own_literals().end - self.columns.len()..)
     }
@@ -51,33 +51,34 @@ impl Slot {
         }
     }
 
-    /// Whether it is a Boolean variable with one column and no padding.
+    /// Whether the variable is Boolean, with one column and no padding.
     fn is_plain(&self) -> bool {
         self.is_folded() && !self.is_padded
     }
 }
 
-/// Where one table of scores is.
+/// Where one table of scores is among the circuit's leaves and the columns.
 #[derive(Debug, Clone)]
 pub(crate) struct Shared {
-    /// The leaf that stands for no score. Those of the scores follow it.
+    /// The leaf that stands for "no score". The leaves of the table's scores follow it.
     pub(crate) neutral: usize,
-    /// As if the scores came after the input's own columns. Predicted ones are among those.
+    /// The table's columns. Shared scores are numbered as if they followed the input's columns, and predicted scores
+    /// are columns of the input.
     pub(crate) columns: Range<usize>,
-    /// How many of its leaves each model has.
+    /// How many of this table's leaves each model contains.
     pub(crate) places: usize,
-    /// For predicted scores: the [padding](Slot::padding) of their position.
+    /// For predicted scores: the evidence column and value that mark their position as [padding](Slot::padding).
     pub(crate) padding: Option<(usize, usize)>,
 }
 
 impl Shared {
-    /// Each score's column and leaf.
+    /// Pairs each score's column with its leaf.
     pub(crate) fn column_literals(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
         self.columns.clone().zip(self.neutral + 1..)
     }
 }
 
-/// A binding, worked out for each variable.
+/// A [`Binding`] resolved against a rule: the literals, input columns and evidence columns of each variable.
 ///
 /// With a [second set of labels](Binding::other), every variable and every table of scores is here
 /// twice. The first half of the literals is then that of the first set.
@@ -85,25 +86,27 @@ impl Shared {
 pub(crate) struct Layout {
     pub(crate) binding: Binding,
     pub(crate) slots: Vec<Slot>,
-    /// The slots again: stretches of plain Booleans, each as one long slot, and the others.
+    /// `slots` regrouped for speed. `booleans` has each run of unpadded one-column Booleans as one long slot, and
+    /// `others` has all other slots.
     pub(crate) booleans: Vec<Slot>,
     pub(crate) others: Vec<Slot>,
     pub(crate) shared: Vec<Shared>,
-    /// The first columns of the evidence, with each variable as its position in `slots`.
+    /// The first columns of the evidence, which hold observed values. Each names its variable by an index into `slots`.
     pub(crate) observed: Vec<Observed>,
-    /// The columns of the labels, those of the input with its predicted scores, and those with all scores.
+    /// Three counts of columns: `label_columns` has the first set of labels, `columns` the whole input with its
+    /// predicted scores, and `width` adds the shared scores.
     pub(crate) label_columns: usize,
     pub(crate) columns: usize,
     pub(crate) width: usize,
-    /// The columns of the evidence.
+    /// The number of columns of the evidence.
     pub(crate) evidence_width: usize,
-    /// With the leaves of the scores.
+    /// The number of the circuit's leaves: the variables' literals and the leaves of the scores.
     pub(crate) literals: usize,
-    /// Whether a label of zero is sure to have no part in the gradient.
+    /// Whether every label comes from a logarithm or a logit, so that a label of zero adds nothing to the gradient.
     pub(crate) is_logarithmic: bool,
-    /// Whether the variables take their columns position by position, and not in their own order.
+    /// Whether the input's columns are ordered by sequence position, and not in the order of the variables.
     pub(crate) is_time_major: bool,
-    /// Why an input of rank 3 cannot be meant for these variables.
+    /// Why the shape of a rank-3 input does not fit these variables, if it does not.
     pub(crate) misfit: Option<Misfit>,
     #[cfg(feature = "cubecl")]
     pub(super) gpu: super::gpu::Tables,
@@ -114,12 +117,12 @@ impl Layout {
         self.width - self.columns
     }
 
-    /// Each column of the input with the literal that it describes.
+    /// Pairs each label column of the input with the literal that it describes.
     pub(crate) fn column_literals(&self) -> impl Iterator<Item = (usize, usize)> {
         self.slots.iter().flat_map(Slot::column_literals)
     }
 
-    /// The column of the evidence that has the [noise](Binding::has_noise).
+    /// Returns the evidence column that holds the row's [random number](Binding::has_noise), if there is one.
     pub(crate) fn noise(&self) -> Option<usize> {
         self.binding.has_noise.then(|| self.evidence_width - 1)
     }
@@ -129,8 +132,10 @@ impl Layout {
         self.observed.len() == self.slots.len() && self.evidence_width == self.observed.len()
     }
 
-    /// Turns some rows of evidence into that of their condition. Padding stays: `replace` gets the
-    /// old evidence, the new value, and the value that is padding.
+    /// Converts rows of evidence into the evidence for the denominator of a conditional query.
+    ///
+    /// `replace` makes each changed entry from the old entry, the new value, and the value that means padding, which it
+    /// must keep.
     pub(crate) fn condition<T: Copy>(
         &self,
         evidence: &[T],
@@ -174,7 +179,7 @@ impl Layout {
             #[cfg(feature = "cubecl")]
             gpu: Default::default(),
         };
-        // Each side's predicted scores follow its labels, position by position.
+        // The predicted scores of each set of labels follow those labels, position by position.
         let predicted = || tables.iter().filter(|table| table.is_predicted);
         let (stride, mut firsts) = (predicted().map(|table| table.scores).sum::<usize>(), Vec::new());
         for side in binding.sides() {

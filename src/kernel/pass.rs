@@ -1,4 +1,4 @@
-//! One call of a kernel.
+//! The description of one kernel call: the rule, the layout, the query and which outputs to fill.
 
 use std::sync::Arc;
 
@@ -9,44 +9,46 @@ use super::{Constraint, Layout, Seed};
 /// What a pass of the kernel computes for each row, from its labels and its evidence.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Query {
-    /// Each root's count in the Log semiring.
+    /// Each root's log count, which is its value in the Log semiring.
     LogCount,
-    /// The one root's log count as [`LIMBS`] numbers that add up to it, the largest first. All but the
-    /// last are in units of [`LIMB_UNIT`]. Two such counts can be subtracted without losing digits,
-    /// whatever their size. The first limb of an impossible row is −∞, and the others are zero.
+    /// The single root's log count as [`LIMBS`] numbers (*limbs*) that add up to it, the largest first. All but the
+    /// last are in units of [`LIMB_UNIT`]. Two such counts can be subtracted without losing digits, whatever their
+    /// size. The first limb of an impossible row is −∞, and the others are zero.
     SplitLogCount,
-    /// Each root's count in the Tropical semiring.
+    /// The log weight of each root's best model, which is its value in the Tropical semiring.
     LogMax,
     /// The marginal of each column's literal.
     Marginals,
     LogMarginals,
     Entropy,
-    /// The cross-entropy to the [other labels](super::Binding::other). It comes after a flag, which is
-    /// one where the true value is infinite.
+    /// Two values: a flag that is one where the cross-entropy to the [other labels](super::Binding::other) is infinite,
+    /// and then the cross-entropy.
     CrossEntropy,
     /// The KL divergence to the other labels, after a flag as for `CrossEntropy`.
     KlDivergence,
-    /// Each variable's value, or −1 in an impossible row. In place of a gradient, its one-hot code.
+    /// Each variable's value in the best model, or −1 in an impossible row. The gradient output holds the model's
+    /// one-hot code instead.
     MostProbable,
-    /// As `MostProbable`, for a model that is drawn.
+    /// A model drawn at random, in the format of `MostProbable`.
     Sample,
 }
 
-/// Enough limbs for the sum of two different masks, each many times over, and a small number beside them.
+/// How many floats a split log count has. That is enough for the sum of two different *masks* (huge negative logits,
+/// such as −1e30), each many times over, and a small number beside them.
 pub(crate) const LIMBS: usize = 6;
-/// In this unit, a sum of 2³² masks of `f32::MIN` still fits an `f32`.
+/// The unit of all limbs but the last: 2³², so that a sum of 2³² logits of `f32::MIN` still fits an `f32`.
 pub(crate) const LIMB_UNIT: f64 = 4_294_967_296.0;
 
-/// What the values of a query are.
+/// The shape of a query's values in one row.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Output {
-    /// One per root.
+    /// One value per root.
     Roots,
-    /// This many, of which only the last has a gradient.
+    /// This many values, of which only the last has a gradient.
     Scalar(usize),
-    /// One per column of the input.
+    /// One value per label column of the input.
     Columns,
-    /// One per variable, without a gradient.
+    /// One value per variable, without a gradient.
     Assignment,
 }
 
@@ -70,38 +72,38 @@ pub(crate) const MOST_SAMPLES: usize = 1 << 24;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Sampling {
     pub(crate) samples: usize,
-    /// Whether a log count's gradient is an unbiased estimate of the count's, over that of the count.
-    /// Otherwise it follows from the estimated marginals, and so is bounded.
+    /// Whether a log count's gradient is an unbiased estimate of the count's gradient, divided by the estimated count.
+    /// Otherwise it is computed from the estimated marginals, and so is bounded.
     pub(crate) is_unbiased: bool,
 }
 
-/// Which of its two outputs a kernel fills: the *values*, and the *gradient*. That has the
-/// columns of the input, and then each row's gradient in any scores.
+/// Which of its two outputs a kernel fills: the *values*, the *gradient*, or both. A row of the gradient has the
+/// input's columns, and then one column per shared score.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Mode {
     Values,
-    /// Both, for a [scalar](Pass::is_scalar) query: its backward pass is then a multiplication.
+    /// The values and the gradient, for a [scalar](Pass::is_scalar) query. Its backward pass is then a multiplication.
     Joint,
     /// The gradient alone, given the incoming gradient of the values. It repeats the forward pass,
     /// so that nothing of the circuit's size is kept per row.
     Pullback,
 }
 
-/// Everything that a kernel is told, but for the tensors.
+/// All arguments of one kernel call, except the tensors.
 #[derive(Debug, Clone)]
 pub(crate) struct Pass {
     pub(crate) constraint: Arc<Constraint>,
     pub(crate) layout: Arc<Layout>,
     pub(crate) query: Query,
     pub(crate) mode: Mode,
-    /// If the query is to be estimated from samples.
+    /// The settings of IndeCateR, if the query is to be estimated from samples.
     pub(crate) sampling: Option<Sampling>,
-    /// The seed of those samples, or of [`Query::Sample`].
+    /// The seed of IndeCateR's samples, or of [`Query::Sample`].
     pub(crate) seed: Seed,
 }
 
 impl Pass {
-    /// A pass without sampling, and with a fixed seed.
+    /// Creates a pass without sampling, and with a fixed seed.
     pub(crate) fn new(constraint: Arc<Constraint>, layout: Arc<Layout>, query: Query, mode: Mode) -> Self {
         Self { constraint, layout, query, mode, sampling: None, seed: Seed(0, 0) }
     }
@@ -110,13 +112,13 @@ impl Pass {
         Self { mode, ..self.clone() }
     }
 
-    /// The seed of one row of the batch. `evidence` reads a column of that row's evidence.
+    /// Returns the seed of one row of the batch. `evidence` reads a column of that row's evidence.
     pub(super) fn row_seed(&self, row: usize, evidence: impl FnOnce(usize) -> u32) -> Seed {
         let seed = self.seed.child(row as u32);
         self.layout.noise().map_or(seed, |column| seed.child(evidence(column)))
     }
 
-    /// The number of values per row, or in a pullback that of their incoming gradients.
+    /// Returns the number of values per row, or in a pullback the number of incoming gradients per row.
     pub(crate) fn width(&self) -> usize {
         match self.query.output() {
             Output::Roots => self.constraint.root_count(),
@@ -141,12 +143,12 @@ impl Pass {
         }
     }
 
-    /// Whether the query is estimated, by samples or by parts.
+    /// Whether the query is estimated, by sampling or by belief propagation.
     pub(crate) fn is_estimated(&self) -> bool {
         self.sampling.is_some() || self.constraint.factors().is_some()
     }
 
-    /// Whether the constraint has this query in this mode. A pass from another process need not.
+    /// Whether the constraint supports this query in this mode. A pass received from another process may not.
     #[cfg(feature = "remote")]
     pub(crate) fn is_well_formed(&self) -> bool {
         use super::{QueryKind, RuleKind, Support};
@@ -179,7 +181,7 @@ impl Pass {
             }
     }
 
-    /// The widths of the two outputs, where the mode fills them.
+    /// Returns the row widths of `[values, gradient]`, with `None` for an output that the mode does not fill.
     pub(crate) fn outputs(&self) -> [Option<usize>; 2] {
         [
             (self.mode != Mode::Pullback).then(|| self.width()),

@@ -11,7 +11,7 @@ use crate::circuit::{Graph, Kind, in_runs};
 /// The slots `[a, b, c, d]` of `a·b + c·d`.
 pub(crate) type Step = [u32; 4];
 
-/// Which operands of a step are not constants.
+/// The form that a step's `a·b + c·d` takes once the constants zero and one are left out.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum StepForm {
     /// `a·b`
@@ -24,13 +24,14 @@ pub(crate) enum StepForm {
     Sum,
 }
 
-/// Slots hold the literals, then zero and one, then the result of each step.
+/// A circuit as a list of steps `a·b + c·d` in topological order, over an array of values (*slots*). The slots hold the
+/// literals, then zero and one, then the result of each step.
 ///
-/// A step's operands are all in earlier slots. The sweeps' safety rests on that.
+/// A step's operands are all in earlier slots. The unchecked indexing in the sweeps relies on that.
 pub(crate) struct Plan {
     literals: usize,
     steps: Vec<Step>,
-    /// The steps, cut into stretches of one shape.
+    /// The form and length of each run of consecutive steps of one form.
     runs: Vec<(StepForm, u32)>,
     roots: Vec<u32>,
 }
@@ -46,7 +47,8 @@ impl Plan {
             children.iter().for_each(|&child| only_summed[child as usize] = uses[child as usize] == 1);
         }
 
-        // Each node as two factors. The second is one, unless the node's only parent multiplies them.
+        // Each node's value as a product of two slots. The second is the constant one, unless the node is a product
+        // whose last multiplication is left to its only parent, a sum.
         let one = plan.one();
         let mut terms: Vec<[u32; 2]> = (0..plan.literals as u32).map(|literal| [literal, one]).collect();
         let mut queue = VecDeque::new();
@@ -109,7 +111,7 @@ impl Plan {
         }
     }
 
-    /// Brings steps of one shape together.
+    /// Reorders the steps into runs of one form, keeping a topological order, and renumbers the slots.
     fn schedule(&mut self) {
         let first = self.first_step();
         let step = |slot: usize| &self.steps[slot - first];

@@ -1,4 +1,4 @@
-//! Random numbers as a hash of where they are used, so that threads and tiles cannot change them.
+//! Counter-based random numbers: each is a hash of a seed and an index, so threading and batching cannot change it.
 
 use serde::{Deserialize, Serialize};
 
@@ -11,7 +11,7 @@ impl Seed {
         Self(0x9e37_79b9, 0x7f4a_7c15).child(seed as u32).child((seed >> 32) as u32)
     }
 
-    /// The key of a sub-family: a step, a row or a variable.
+    /// Derives an independent seed for one training step, row or variable.
     #[inline(always)]
     pub(crate) fn child(self, index: u32) -> Self {
         let first = self.bits(index);
@@ -23,7 +23,7 @@ impl Seed {
         mix(mix(self.0.wrapping_add(index)) ^ self.1)
     }
 
-    /// Uniform in the open interval (0, 1).
+    /// Returns this seed's random number `index`, uniform in the open interval (0, 1).
     #[inline(always)]
     pub(crate) fn uniform(self, index: u32) -> f64 {
         (f64::from(self.bits(index)) + 0.5) / 4_294_967_296.0

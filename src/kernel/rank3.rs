@@ -5,9 +5,9 @@ use crate::logic::{Variable, Variables};
 /// Why an input of rank 3 is refused although it has the right number of columns.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Misfit {
-    /// It is `[batch, classes, positions]`.
+    /// The input is `[batch, classes, positions]`, with its last two axes swapped.
     Transposed,
-    /// Its last size is not this one, the columns of one position of the sequences.
+    /// The input's last size differs from this number, which is the columns of one position of the sequences.
     PositionWidth(usize),
 }
 
@@ -33,7 +33,7 @@ pub(super) fn is_time_major(
     if by_position.iter().all(|&width| width == inner) {
         return Ok(!positions.is_sorted());
     }
-    // `[batch, sequences, time]` says how many positions it has only if each takes one column.
+    // Rows of `[batch, sequences, time]` only show the sequences' length if each position takes one column.
     let is_whole = || variables.iter().filter_map(Variable::position).all(|at| at < by_position.len());
     let one_sequence_a_row = positions.iter().filter(|&&position| position == positions[0]).count() == outer
         && (widths.iter().all(|&width| width == 1) || is_whole());
@@ -44,7 +44,8 @@ pub(super) fn is_time_major(
     }
 }
 
-/// Whether the variables repeat at every `outer` columns and no sooner, and some have several columns.
+/// Whether the input looks like `[batch, classes, positions]`: the variables' `widths` repeat every `outer` columns and
+/// no sooner, and some variable has several columns.
 fn is_transposed(widths: &[usize], [outer, inner]: [usize; 2]) -> bool {
     let repeats = |period: usize| widths.chunks(period).all(|chunk| chunk == &widths[..period]);
     if outer == inner || outer < 2 || inner < 2 || !widths.len().is_multiple_of(inner) {

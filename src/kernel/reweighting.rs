@@ -1,7 +1,7 @@
-//! How much each part's messages count, so that a loop does not count the same evidence many times.
+//! The weights of a rule's parts in reweighted belief propagation, which keep loops from counting evidence many times.
 //!
 //! With a weight `ρ` for each part, a variable's belief is its label times each message to the power `ρ`, and a part
-//! hears that belief divided by its own message (Wainwright, Jaakkola and Willsky, 2005). The fixed points are those
+//! receives that belief divided by its own message (Wainwright, Jaakkola and Willsky, 2005). The fixed points are those
 //! of an objective whose entropy is `Σ H(variable) − Σ ρ · (Σ H(the part's variables) − H(part))`. A model can only
 //! learn the marginals at which that entropy is concave. Around the others the beliefs tip to one side.
 
@@ -15,16 +15,17 @@ use crate::circuit::Parts;
 use crate::error::{Error, Result};
 use crate::lists::Lists;
 
-/// The spanning forests that a part's share is taken from, unless it takes more to hold every part once.
+/// How many spanning forests are built to find the parts' weights. More may be added to cover every part.
 const FORESTS: usize = 64;
-/// The shares of the forests are taken if they add up to this much of the estimated weights.
+/// The spanning forests' weights are preferred if their sum is at least this fraction of that of the estimated weights.
 const NEARLY: f64 = 0.75;
-/// From the second round on, a message keeps a quarter of its old logarithm at least.
+/// The largest damping step from the second round on: a message keeps at least a quarter of its old logarithm.
 const LONGEST_STEP: f64 = 0.75;
-/// Above this coupling, a weighted part's steps are too short for ten rounds, and may still be too long to be stable.
+/// Above this [`coupling`], a part of weight below one needs so much damping that ten rounds are too few, and may still
+/// be unstable.
 const STIFF: f64 = 6.0;
 
-/// How much each part counts under [`Estimator::Parts`](crate::Estimator::Parts), from above zero to one.
+/// The weight of each part's messages under [`Estimator::Parts`](crate::Estimator::Parts), above 0 and at most 1.
 ///
 /// Lower weights keep loops from counting the same evidence again, and need more rounds. The weights apply to the
 /// parts on loops and between them. The others always have weight one, so a tree stays exact.
@@ -43,17 +44,18 @@ const STIFF: f64 = 6.0;
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum PartWeights {
-    /// As high as is safe for learning, judged by how strongly the parts tie their shared variables together.
-    /// Matchings and permutations keep a weight near one.
+    /// The highest weights that are safe for learning, estimated from how strongly the parts correlate their shared
+    /// variables. Matchings and permutations keep a weight near one.
     #[default]
     FromRule,
-    /// One for every part, which is plain belief propagation. On loops that reinforce themselves, such as those of
-    /// a transitive relation, it can teach a model worse than no rule.
+    /// Weight one for every part, which is plain belief propagation. On loops that reinforce themselves, such as those
+    /// of a transitive relation, it can train a model worse than no rule does.
     Plain,
-    /// Each part's share of some spanning forests, which is tree-reweighted propagation.
+    /// Tree-reweighted belief propagation: a part's weight is the fraction of a set of spanning forests that contain
+    /// it.
     ///
-    /// Once the messages have settled, the log count is an upper bound on the true one. So is it with any lower
-    /// weights. Settling can take hundreds of rounds.
+    /// Once the messages have converged, the log count is an upper bound on the true one, as it is with any lower
+    /// weights. Convergence can take hundreds of rounds.
     SpanningForests,
     /// This weight for every part.
     All(f64),
@@ -62,7 +64,8 @@ pub enum PartWeights {
 }
 
 impl PartWeights {
-    /// Refuses a weight that is out of range, or a list that is not for so many `parts`, if those are known.
+    /// Checks that each weight is in `(0, 1]`, and that a list has one weight per part, if the number of `parts` is
+    /// known.
     pub(crate) fn check(&self, parts: Option<usize>) -> Result<()> {
         let given = match self {
             Self::All(weight) => std::slice::from_ref(weight),
@@ -82,7 +85,8 @@ impl PartWeights {
         }
     }
 
-    /// How each part sends. Only those of the `core` are on loops or between them.
+    /// Returns each part's weight and damping. Parts outside the `core` (those on loops or between them) get weight
+    /// one.
     pub(super) fn of(&self, parts: &Parts, plans: &[Plan], core: &[usize]) -> Vec<Reweighting> {
         let mut all = vec![Reweighting { weight: 1.0, coupling: 1.0 }; parts.parts.len()];
         if *self == Self::Plain || core.is_empty() {
@@ -117,10 +121,10 @@ pub(crate) struct Reweighting {
 }
 
 impl Reweighting {
-    /// The `s` of `log m ← s · log m_new + (1 − s) · log m`. Messages start at one.
+    /// Returns the damping step `s` of `log m ← s · log m_new + (1 − s) · log m`. Messages start at one.
     pub(super) fn step(self, is_first_round: bool) -> f64 {
-        // A part hears its own message to the power ρ − 1, and so answers an error in it with up to
-        // (1 − ρ) · coupling times as much the other way. A longer step would swing further each round.
+        // A part receives its own message to the power ρ − 1, and so answers an error in it with up to (1 − ρ) ·
+        // coupling times as much the other way. A longer step would oscillate more each round.
         let step = 1.0 / (1.0 + (1.0 - self.weight) * self.coupling);
         if is_first_round { step } else { step.min(LONGEST_STEP) }
     }
@@ -130,12 +134,12 @@ impl Reweighting {
     }
 }
 
-/// The highest weights that keep the entropy concave, by a local estimate.
+/// Returns for each part of the core the highest weight that keeps the entropy concave, by a local estimate.
 ///
-/// A part whose [`coupling`] is `r` uses up at most `ρ · (1 − 1/r)` of the curvature of a literal that it speaks
-/// of. A literal's *load* is the sum of `1 − 1/r` over its parts, and a part's weight is one over the mean load of
-/// its shared literals. The shares of the spanning forests are concave for certain, so they win unless they are much
-/// lower, and no part needs less than its share.
+/// A part whose [`coupling`] is `r` uses up at most `ρ · (1 − 1/r)` of the curvature of a literal that it constrains. A
+/// literal's *load* is the sum of `1 − 1/r` over its parts, and a part's weight is one over the mean load of its shared
+/// literals. The weights from spanning forests are concave for certain, so they are used unless they are much lower,
+/// and no part gets less than that weight.
 fn from_rule(parts: &Parts, core: &[usize], couplings: &[f64]) -> Vec<f64> {
     let (mut loads, mut users) = (vec![0.0; parts.variables.literal_count()], vec![0; parts.variables.len()]);
     for part in core.iter().map(|&part| &parts.parts[part]) {
@@ -160,10 +164,10 @@ fn from_rule(parts: &Parts, core: &[usize], couplings: &[f64]) -> Vec<f64> {
     shares.into_iter().zip(estimates).map(weight).collect()
 }
 
-/// For each part of the core, the share of some spanning forests that hold it.
+/// Returns for each part of the core the fraction of some spanning forests that contain it.
 ///
-/// A forest takes the parts that the earlier ones held least, for as long as they close no loop. If it `covers`,
-/// forests are added until every part is in one.
+/// Each forest is built greedily: it tries the parts that earlier forests used least first, and skips any that closes a
+/// loop. With `covers`, forests are added until every part is in one.
 fn forest_shares(parts: &Parts, core: &[usize], covers: bool) -> Vec<f64> {
     let (mut held, mut forests) = (vec![0u32; core.len()], 0);
     let (mut order, mut parents, mut roots) = (Vec::new(), Vec::new(), Vec::new());

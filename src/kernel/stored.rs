@@ -1,4 +1,4 @@
-//! What a kernel evaluates, as it is [stored](crate::stored).
+//! The [serialised](crate::stored) form of a rule's [`Logic`], for saved layers and remote servers.
 
 use std::sync::Arc;
 
@@ -13,7 +13,7 @@ use crate::logic::scores::ScoreTable;
 use crate::logic::sequential::is_one_sequence;
 use crate::logic::stored::StoredVariables;
 
-/// A [`Logic`], variant by variant.
+/// The serialisable form of a [`Logic`], with the same variants.
 #[derive(Serialize, Deserialize)]
 pub(crate) enum StoredLogic {
     Circuit(StoredCircuit),
@@ -60,7 +60,8 @@ impl StoredLogic {
         }
     }
 
-    /// The logic, unless it is malformed, or it or one of its circuits has more than `most_literals`.
+    /// Rebuilds the logic. Returns `None` if it is malformed, or it or one of its circuits has more than
+    /// `most_literals`.
     pub(crate) fn restored(self, most_literals: usize) -> Option<Logic> {
         let fitting = |variables: StoredVariables| {
             variables.restored().filter(|own| own.literal_count() <= most_literals)

@@ -90,13 +90,14 @@ impl fmt::Display for QueryKind {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Support {
-    /// Exactly, from the rule's circuit or automaton.
+    /// The answer is exact, from the rule's circuit or automaton.
     Exact,
-    /// Approximately, by the rule's [`Estimator`](crate::Estimator).
+    /// The answer is approximated by the rule's [`Estimator`](crate::Estimator).
     Estimated,
-    /// By a search for valid outputs, whose [`Outcome`](crate::nn::Outcome) says if they are proven best.
+    /// The answer comes from a search for valid outputs, whose [`Outcome`](crate::nn::Outcome) says if they are proven
+    /// best.
     Searched,
-    /// Not at all.
+    /// The rule does not answer the query.
     Refused,
 }
 
@@ -111,7 +112,7 @@ pub(crate) enum RuleKind {
 }
 
 impl RuleKind {
-    /// There is none if the rule's form does not go with sampling, or cannot do without.
+    /// Classifies a rule. Returns `None` if it is sampled but its form cannot be, or is not sampled but has to be.
     pub(crate) fn of(constraint: &Constraint, is_sampled: bool) -> Option<Self> {
         match (constraint.logic(), is_sampled) {
             (Logic::Circuit(_) | Logic::Scored(_) | Logic::Automata(_), false) => Some(Self::Whole),
@@ -124,7 +125,8 @@ impl RuleKind {
         }
     }
 
-    /// The table. It has no wildcard, so that a new query or kind of rule has to be given its cells.
+    /// Returns how this kind of rule answers `query`. The match has no wildcard, so that a new query or kind of rule
+    /// does not compile until its support is decided.
     pub(crate) fn support(self, query: QueryKind, is_mixture: bool) -> Support {
         use QueryKind::*;
         use Support::*;
@@ -148,7 +150,7 @@ impl RuleKind {
         }
     }
 
-    /// Why the table refuses a query, if it does.
+    /// Returns the error message if this kind of rule refuses `query`, and otherwise `None`.
     pub(crate) fn refusal(self, query: QueryKind, is_mixture: bool) -> Option<String> {
         let form = match self {
             _ if self.support(query, is_mixture) != Support::Refused => return None,

@@ -1,8 +1,9 @@
-//! A table of arcs in the form that the kernels run.
+//! An automaton's transition table, lowered to the form that the kernels run.
 //!
-//! The value of a state at a position is the weight of all ways from there to the end. A *node* is a class
-//! together with a state that it leads to, and its value is the class's labels times that state's value at the
-//! next position. A state's value is then the sum over its arcs of their weights times their nodes.
+//! A *class* is a set of values that no arc tells apart. The value of a state at a position is the total weight of all
+//! paths from there to the end. A *node* is a class together with a state that it leads to, and its value is the sum of
+//! the class's labels times that state's value at the next position. A state's value is then the sum over its arcs of
+//! the arc's weight times its node's value.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -11,43 +12,43 @@ use crate::lists::Lists;
 use crate::logic::automata::ArcTable;
 use crate::logic::scores::ScoreTable;
 
-/// The states of a bundle.
+/// The number of adjacent states in a *bundle*, which is one block row of the block-sparse transition matrix.
 pub(crate) const BUNDLE: usize = 4;
-/// In place of a weight, where a state of a bundle has no arc to a node.
+/// Stands in for a weight's index where a state of a bundle has no arc to a node.
 pub(crate) const NO_ARC: u32 = u32::MAX;
-/// With this many arcs for each state, a table is worth multiplying in bundles.
+/// A table with at least this many arcs per state is multiplied as a block-sparse matrix: see [`Bundles`].
 const DENSE: usize = 4;
-/// With this many values, a class is worth summing in vectors.
+/// A class with at least this many values is worth summing with SIMD.
 const WIDE: usize = 4;
 
 pub(crate) struct Lowered {
     pub(crate) table: Arc<ArcTable>,
-    /// For each state, the nodes that lead to it as `[class, state]`.
+    /// For each state, the *nodes* that lead to it: the distinct `[class, state]` pairs of its incoming arcs.
     pub(crate) nodes: Lists<[u32; 2]>,
-    /// For each state, its arcs as `[node, weight]`.
+    /// For each state, its outgoing arcs as indices `[node, weight]`.
     pub(crate) arcs: Lists<[u32; 2]>,
-    /// The state that each of those arcs leaves, if the table has no bundles.
+    /// The source state of each of `arcs`. Empty if the table has `bundles`.
     pub(crate) sources: Vec<u32>,
-    /// Each class's values. A class that no arc reads has none here.
+    /// The values in each class. The list is empty for a class that no arc reads.
     pub(crate) members: Lists<u32>,
-    /// The class with the most values if it is [`WIDE`], and all other values as `[value, class]`.
+    /// The class with the most values, if it has at least [`WIDE`]. `others` has all other values as `[value, class]`.
     pub(crate) largest: Option<usize>,
     pub(crate) others: Vec<[u32; 2]>,
-    /// For each weight, the numbers of the shared scores that count in it.
+    /// For each arc weight, the indices of the shared scores that add up to its logarithm.
     pub(crate) scores: Lists<u32>,
     pub(crate) bundles: Option<Bundles>,
-    /// For each state: the least target of its arcs and all later states', and one more than the
-    /// greatest of its own and all earlier states'.
+    /// For each state `s`, the bounds that `after` uses: the lowest target of any arc from a state `≥ s`, and one more
+    /// than the highest target of any arc from a state `≤ s`.
     targets: Vec<[u32; 2]>,
 }
 
-/// The arcs as a block-sparse matrix: adjacent states read each node once between them.
+/// The arcs as a block-sparse matrix, in which [`BUNDLE`] adjacent states share one read of each node.
 pub(crate) struct Bundles {
     /// For each bundle, the nodes that one of its states has an arc to.
     pub(crate) nodes: Lists<u32>,
-    /// For each of those, the weight of each state's arc.
+    /// For each entry of `nodes`, the weight index of each state's arc to it, or [`NO_ARC`].
     pub(crate) weights: Vec<[u32; BUNDLE]>,
-    /// If the table has no scores, those weights as numbers: one for an arc, and zero for none.
+    /// If the table has no scores, `weights` as numbers: one for an arc, and zero for none.
     pub(crate) ones: Option<Vec<[f64; BUNDLE]>>,
 }
 
@@ -98,8 +99,8 @@ impl Lowered {
         }
     }
 
-    /// A range with all states that these lead to. States are numbered breadth first, so it is narrow at the
-    /// first positions, and throughout for an automaton without loops.
+    /// Returns a range that contains every successor of `states`. States are numbered breadth first, so it is narrow at
+    /// the first positions, and throughout for an automaton without loops.
     #[inline]
     pub(crate) fn after(&self, states: Range<usize>) -> Range<usize> {
         let ends = (!states.is_empty())
@@ -107,14 +108,14 @@ impl Lowered {
         ends.filter(|range| !range.is_empty()).unwrap_or(0..0)
     }
 
-    /// A range with the nodes of all arcs of these states.
+    /// Returns a range that contains the node of every arc that leaves `states`.
     #[inline]
     pub(crate) fn nodes_of(&self, states: Range<usize>) -> Range<usize> {
         self.nodes.span(self.after(states))
     }
 
-    /// The states that can be reached after each number of values up to `steps`, each with how many came
-    /// before them, and then how many there are in all.
+    /// Lays out the reachable states after 0 to `steps` values in one array. Returns each step's range of states with
+    /// its offset in that array, and the array's length.
     pub(crate) fn windows(&self, steps: usize) -> (Vec<(Range<usize>, usize)>, usize) {
         let (reached, mut cells) =
             (std::iter::successors(Some(0..1), |own| Some(self.after(own.clone()))), 0);
@@ -125,7 +126,7 @@ impl Lowered {
         (windows.collect(), cells)
     }
 
-    /// About how much memory it holds.
+    /// Estimates the bytes that the table holds.
     #[cfg(feature = "remote")]
     pub(crate) fn bytes(&self) -> usize {
         64 * (self.arcs.items().len() + self.table.states() + self.table.classes.len())

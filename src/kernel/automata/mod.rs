@@ -18,24 +18,24 @@ const MOST_CELLS: usize = 1 << 26;
 /// The most arcs, over all positions, that are unrolled to list outputs.
 const MOST_UNROLLED_ARCS: usize = 1 << 27;
 
-/// What automata are, whatever the length of a batch.
+/// A rule's automata and their scores, independent of the sequence length of any batch.
 pub(crate) struct Tables {
-    /// The sequence as it was declared, which may be open.
+    /// The sequence's variables as they were declared. Its length may be open.
     pub(crate) declared: Variables,
-    /// One for all rows, unless it `is_per_row`.
+    /// The transition tables: one for all rows, or one for each row if `is_per_row`.
     pub(crate) lowered: Vec<Lowered>,
     pub(crate) is_per_row: bool,
     /// Whether a Boolean variable after the sequence says how the automaton [ended](crate::logic::automata::End).
     pub(crate) has_event: bool,
     pub(crate) scores: Vec<ScoreTable>,
-    /// The shared table as it was last unrolled, with its number of positions.
+    /// A cache of the shared table as it was last unrolled into a plan, with the number of positions.
     pub(super) unrolled: Mutex<Option<(usize, Arc<Plan>)>>,
     #[cfg(feature = "cubecl")]
     pub(super) gpu: super::gpu::TableUploads,
 }
 
 impl Tables {
-    /// Tables that all rows share, or with `is_per_row` one for each row.
+    /// Lowers the `tables`: one that all rows share, or with `is_per_row` one for each row.
     pub(crate) fn new(
         declared: &Variables,
         tables: Vec<Arc<ArcTable>>,
@@ -59,17 +59,17 @@ impl Tables {
     }
 }
 
-/// Automata over the first positions of their sequence. A batch gets as many as it has, so nothing that a
-/// call does depends on how many were declared.
+/// A rule's automata over the first `positions` of their sequence. That number comes from the batch, so nothing that a
+/// call does depends on the declared length.
 pub(crate) struct Automata {
     pub(crate) tables: Arc<Tables>,
     pub(crate) positions: usize,
-    /// One for each position, and then any event's.
+    /// One variable for each position, and then the event's Boolean variable if there is one.
     pub(crate) variables: Variables,
 }
 
 impl Automata {
-    /// Over the sequence as it was declared.
+    /// Creates the automata over the sequence's declared length.
     pub(crate) fn new(tables: Tables) -> Self {
         Self::over(tables.declared.clone(), Arc::new(tables))
     }
@@ -82,26 +82,28 @@ impl Automata {
         Self { tables, positions, variables }
     }
 
-    /// These tables over another number of positions.
+    /// Returns the same automata over another number of positions.
     pub(super) fn with_positions(&self, positions: usize) -> Self {
         Self::over(self.tables.declared.first_positions(positions), self.tables.clone())
     }
 
-    /// The table of one of a batch's rows. Each table serves as many adjacent rows, such as a mixture's components.
+    /// Returns the table for `row` in a batch of `rows`. Each table serves an equal run of adjacent rows, such as a
+    /// mixture's components.
     pub(crate) fn of_row(&self, row: usize, rows: usize) -> &Lowered {
         let lowered = &self.tables.lowered;
         &lowered[(row as u64 * lowered.len() as u64 / rows as u64) as usize]
     }
 
-    /// The tables of scores. Shared ones have a place at each position, and one at the end.
+    /// Returns the tables of scores for this length. A score can count at each position, and a shared one also at the
+    /// end.
     pub(crate) fn scores(&self) -> Vec<ScoreTable> {
         let placed =
             |own: &ScoreTable| ScoreTable { places: self.positions + usize::from(!own.is_predicted), ..*own };
         self.tables.scores.iter().map(placed).collect()
     }
 
-    /// The largest sum over the positions, for any table, of what the states that can be reached there `cost`.
-    /// Rows that are `together` may be padded at different positions, and so keep all states of the earlier ones.
+    /// Sums the `cost` of the reachable states over all positions, and returns the largest such sum of any table. Rows
+    /// that run `together` may be padded at different positions, and so keep all states of earlier positions.
     fn total(&self, together: bool, cost: impl Fn(&Lowered, Range<usize>) -> usize) -> usize {
         let totals = self.tables.lowered.iter().map(|own| {
             let next = |states: &Range<usize>| match own.after(states.clone()) {
@@ -120,8 +122,8 @@ impl Automata {
         totals.max().unwrap_or(0)
     }
 
-    /// The most numbers that a row keeps, alone or `together` with others: each position's states, classes and
-    /// predicted weights.
+    /// Returns the most numbers that a row stores for its backward pass: each position's states, classes and predicted
+    /// weights. `together` says that the row shares the SIMD lanes with others.
     pub(crate) fn cells(&self, together: bool) -> usize {
         let is_predicted = self.tables.scores.iter().any(|own| own.is_predicted);
         self.total(together, |own, states| {
@@ -129,7 +131,7 @@ impl Automata {
         })
     }
 
-    /// Why it is too large to unroll over its positions, if it is.
+    /// Returns an error message if the automaton has too many arcs to unroll over its positions.
     pub(crate) fn refusal_to_unroll(&self) -> Option<String> {
         let arcs = self.total(true, |own, states| own.arcs.span(states).len());
         (arcs > MOST_UNROLLED_ARCS).then(|| {
@@ -141,7 +143,7 @@ impl Automata {
         })
     }
 
-    /// Why a row of this length is too much, if it is.
+    /// Returns an error message if one row of this length would store more than [`MOST_CELLS`] numbers.
     pub(crate) fn refusal(&self) -> Option<String> {
         (self.cells(false) > MOST_CELLS).then(|| {
             let states = self.tables.lowered.iter().map(|own| own.table.states()).max().unwrap_or(0);

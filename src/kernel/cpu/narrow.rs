@@ -1,5 +1,5 @@
-//! Wide variables, handled along their rows: the values that a rule does not tell apart are summed
-//! once, and the circuit sees one label for each class.
+//! A fast path for log counts over variables with many values. The labels of each *class* (values that the rule does
+//! not tell apart) are summed along the row, and a smaller circuit gets one label per class.
 
 use std::ops::Range;
 
@@ -13,19 +13,20 @@ use crate::kernel::{Binding, Encoding, Layout, Mode, Pass, Query};
 /// About the fewest columns that are worth a thread.
 const WORTH_A_THREAD: usize = 1 << 14;
 
-/// Beside a larger label than this, the logarithm of a class's size would lose digits.
+/// The largest magnitude of a log label on this path. Added to more, the logarithm of a class's size would lose digits.
 const SHARPEST: f64 = 4e9;
 
-/// A log count, as a pass on the classes.
+/// A log count restated on the smaller circuit, whose variables have one value per class of interchangeable values.
 pub(super) struct Narrow<'a> {
     pub(super) pass: Pass,
     evidence: Vec<i64>,
     pieces: Vec<Piece<'a>>,
 }
 
-/// Some columns, and those that they become. Without runs they stay as they are.
+/// A range of input `columns`, and the columns (`classes`) that they become for the smaller circuit. `runs` has the end
+/// and class of each run of values. If it is empty, the columns are copied.
 struct Piece<'a> {
-    /// The first of its variables.
+    /// The index of the piece's first variable.
     variable: usize,
     columns: Range<usize>,
     classes: Range<usize>,
@@ -33,7 +34,8 @@ struct Piece<'a> {
 }
 
 impl<'a> Narrow<'a> {
-    /// There is none if nothing is merged, or the call singles out a value that is.
+    /// Restates `pass` on the smaller circuit. Returns `None` unless it is a plain log count from logarithmic labels,
+    /// some values are merged, and the evidence names none of those.
     pub(super) fn of(pass: &'a Pass, evidence: &[i64]) -> Option<Self> {
         let Layout { binding, slots, .. } = &*pass.layout;
         let is_plain = pass.query == Query::LogCount
@@ -75,8 +77,9 @@ impl<'a> Narrow<'a> {
         })
     }
 
-    /// Sums the labels of each class of alike values, has `solve` count the smaller circuit on those sums, and spreads its
-    /// gradient back over the values. Gives `None` if a log label is beyond [`SHARPEST`], where that would lose digits.
+    /// Sums the labels of each class of alike values, has `solve` count the smaller circuit on those sums, and spreads
+    /// its gradient back over the values. Returns `None` if a log label is beyond [`SHARPEST`], where that would lose
+    /// digits.
     pub(super) fn run<E: Float>(
         &self,
         isa: Isa,
@@ -130,7 +133,7 @@ impl<'a> Narrow<'a> {
         Some(())
     }
 
-    /// Whether some merged variable that is not padding has labels beyond [`SHARPEST`].
+    /// Whether, in `row`, the largest log label of some merged variable that is not padding is beyond ±[`SHARPEST`].
     fn is_blunt(&self, labels: &[f64], row: usize) -> bool {
         let Layout { evidence_width, slots, columns, .. } = &*self.pass.layout;
         let (labels, evidence) = (&labels[row * columns..], &self.evidence[row * evidence_width..]);
@@ -159,7 +162,7 @@ impl<'a> Narrow<'a> {
     }
 }
 
-/// One piece of one row. The gradient is empty if the pass has none.
+/// The slices of one [`Piece`] in one row. `gradient` is empty if the pass computes none.
 struct Job<'a, 'b, E> {
     runs: &'a [(u32, u32)],
     input: &'b [E],
@@ -174,7 +177,7 @@ fn ranges(runs: &[(u32, u32)]) -> impl Iterator<Item = (Range<usize>, usize)> {
         .map(move |&(end, class)| (std::mem::replace(&mut start, end as usize)..end as usize, class as usize))
 }
 
-/// Writes each class's log-sum-exp, and each value's share of its class.
+/// Writes each class's log-sum-exp to `classes`, and each value's softmax within its class to `shares`.
 #[inline(always)]
 fn sum_classes<E: Float>(
     runs: &[(u32, u32)],
@@ -216,7 +219,7 @@ fn sum_classes<E: Float>(
     }
 }
 
-/// A fold in the vector lanes, in the same order on every processor. Each lane begins at `start`.
+/// Folds `numbers` with `join` in SIMD lanes, in the same order on every processor. Each lane begins at `start`.
 #[inline(always)]
 fn reduced(numbers: &[f64], start: f64, join: impl Fn(f64, f64) -> f64) -> f64 {
     let (blocks, rest) = numbers.as_chunks::<LANES>();

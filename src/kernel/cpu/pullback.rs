@@ -1,4 +1,4 @@
-//! The backward pass of a query with one value per row, and that of estimated marginals.
+//! The backward pass of queries with one differentiable value per row, and of estimated marginals.
 
 use super::batch::{Batch, Float};
 use super::isa::Isa;
@@ -8,8 +8,8 @@ use crate::kernel::{Binding, Mode, Pass, Query};
 /// How many literals' conditional probabilities are estimated in one batch.
 const LITERALS_AT_ONCE: usize = 64;
 
-/// The gradient, given the incoming one. All is worked out in `f64` and rounded once, so a slope that
-/// is too large for `E` still gives the right product with a small weight.
+/// Returns the vector-Jacobian product with the batch's incoming gradient. It is computed in `f64` and rounded once, so
+/// a derivative that is too large for `E` still gives the right product with a small weight.
 pub(super) fn run<E: Float>(isa: Isa, pass: &Pass, batch: Batch<'_, E>) -> Vec<E> {
     let widen = |numbers: &[E]| -> Vec<f64> { numbers.iter().map(|x| x.as_()).collect() };
     let [input, scores, incoming] = &[batch.input, batch.scores, batch.incoming].map(widen);
@@ -18,11 +18,11 @@ pub(super) fn run<E: Float>(isa: Isa, pass: &Pass, batch: Batch<'_, E>) -> Vec<E
     pullback(isa, pass, batch, incoming).into_iter().map(E::from_f64).collect()
 }
 
-/// Each row's own gradient times its weight.
+/// Returns each row's gradient times that row's entry of `weights`.
 fn of_scalar(isa: Isa, pass: &Pass, batch: Batch<'_, f64>, weights: &[f64]) -> Vec<f64> {
     let [_, mut gradient] = run_on(isa, &pass.with_mode(Mode::Joint), batch);
     for (slopes, &weight) in gradient.chunks_mut(pass.layout.width.max(1)).zip(weights) {
-        // The zeros of an impossible row stay, though its weight be infinite.
+        // The zeros of an impossible row stay zero, even if its weight is infinite.
         slopes.iter_mut().filter(|slope| **slope != 0.0).for_each(|slope| {
             *slope = slope.clamp(f64::MIN, f64::MAX) * weight;
         });
@@ -30,8 +30,10 @@ fn of_scalar(isa: Isa, pass: &Pass, batch: Batch<'_, f64>, weights: &[f64]) -> V
     gradient
 }
 
-/// A marginal is the probability of one literal given the rule, and every estimator has the gradient
-/// of that. So this costs one conditional estimate for each column with an incoming gradient.
+/// Returns the vector-Jacobian product of estimated marginals.
+///
+/// A marginal is the probability of one literal given the rule, and every estimator has the gradient of that. So this
+/// costs one conditional estimate for each column with an incoming gradient.
 fn of_estimated_marginals(isa: Isa, pass: &Pass, batch: Batch<'_, f64>, incoming: &[f64]) -> Vec<f64> {
     let (layout, columns) = (&pass.layout, pass.layout.columns);
     let [marginals, _] = run_on(isa, &pass.with_mode(Mode::Values), batch);
@@ -45,7 +47,7 @@ fn of_estimated_marginals(isa: Isa, pass: &Pass, batch: Batch<'_, f64>, incoming
         sampling: pass.sampling.map(|own| crate::kernel::Sampling { is_unbiased: false, ..own }),
         ..pass.clone()
     };
-    // Each wanted literal as its row, its column, the flags of its variable, and its value.
+    // Each literal as its column, the first flag column of its variable, and its value.
     let literals = flagged.slots.iter().flat_map(|slot| {
         let first = slot.flags.unwrap_or(0);
         slot.column_literals().map(move |(column, literal)| (column, first, literal - slot.literals.start))

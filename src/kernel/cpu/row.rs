@@ -1,4 +1,4 @@
-//! One row of a batch by itself, for the searches.
+//! A single row of a batch, as the top-k and best-model searches read it.
 
 use super::batch::Batch;
 use super::isa::Isa;
@@ -6,7 +6,7 @@ use super::labels::{Rows, blank_padding};
 use super::numbers::{Algebra, Lanes, Real, Wide};
 use crate::kernel::Layout;
 
-/// A row that has fewer models than it wants may take this many times its steps.
+/// A search that has found fewer models than were asked for may take this many times its budget of steps.
 pub(super) const PATIENCE: u64 = 32;
 
 pub(super) struct OneRow<'a> {
@@ -30,7 +30,7 @@ impl<'a> OneRow<'a> {
         Rows { isa: Isa::BASELINE, layout: self.layout, input: &self.input, evidence: &self.evidence }
     }
 
-    /// The given variables that have no value in this row, and so are summed over.
+    /// Iterates over the variables that have neither labels nor an observed value in this row, and so are summed out.
     pub(super) fn summed(&self) -> impl Iterator<Item = usize> {
         let observed = self.layout.observed.iter().zip(&self.evidence);
         observed.filter(|(observed, seen)| !observed.labelled && seen.0[0] < 0.0).map(|own| own.0.variable)
@@ -46,7 +46,7 @@ impl<'a> OneRow<'a> {
     }
 }
 
-/// For each row, whether each literal has a label that is not zero and agrees with the evidence.
+/// Returns, for each row and literal, whether the literal has a non-zero label and agrees with the evidence.
 pub(crate) fn possible_literals(layout: &Layout, batch: Batch<'_, f64>) -> Vec<Vec<bool>> {
     let rows = (0..batch.rows).map(|number| {
         let (row, mut labels) = (OneRow::of(layout, batch, number), vec![Wide::<1>::ZERO; layout.literals]);
@@ -57,7 +57,7 @@ pub(crate) fn possible_literals(layout: &Layout, batch: Batch<'_, f64>) -> Vec<V
     rows.collect()
 }
 
-/// For each variable of a row that is not padding, the logarithms of its labels. There are none if one is NaN.
+/// Returns the log labels of each variable of row `number` that is not padding, or `None` if the row has a NaN.
 pub(crate) fn log_labels(layout: &Layout, batch: Batch<'_, f64>, number: usize) -> Option<Vec<Vec<f64>>> {
     let row = Some(OneRow::of(layout, batch, number)).filter(|row| !row.has_nan())?;
     let mut labels = vec![Wide::<1>::ZERO; layout.literals];
@@ -71,7 +71,7 @@ pub(crate) fn log_labels(layout: &Layout, batch: Batch<'_, f64>, number: usize) 
         .iter()
         .filter(|slot| !slot.is_padded || labels[slot.literals.end - 1].support().0[0] == 0.0);
     let mut variables: Vec<Vec<f64>> = read.map(|slot| logs(slot.own_literals())).collect();
-    // What the labels were divided by goes back into the first variable's.
+    // The factor that normalising took out of the labels is multiplied back into the first variable's.
     variables.iter_mut().take(1).flatten().for_each(|log| *log += scale);
     Some(variables)
 }

@@ -5,7 +5,7 @@ use super::numbers::Algebra;
 use super::slots::Slots;
 use crate::kernel::plan::{Plan, StepForm};
 
-/// Fills in the value of every slot after the literals.
+/// Runs the forward pass: computes every slot of `values` from the literals' labels, which are in the first slots.
 pub(super) fn forward<A: Algebra>(isa: Isa, plan: &Plan, values: &mut [A]) {
     isa.run(
         #[inline(always)]
@@ -37,7 +37,7 @@ pub(super) fn forward<A: Algebra>(isa: Isa, plan: &Plan, values: &mut [A]) {
     );
 }
 
-/// Leaves in each literal's slot of `gradients` the sum over the roots of ∇AMC times their seeds.
+/// Runs backprop: writes `Σ seed · ∂root/∂label`, over the `(root, seed)` pairs, to each literal's slot of `gradients`.
 pub(super) fn backward<A: Algebra>(
     isa: Isa,
     plan: &Plan,

@@ -11,8 +11,8 @@ use crate::{amc, compile};
 
 const ROWS: usize = 61;
 
-/// A pass on a circuit that is large enough for threads, and log labels in which every third row
-/// is too small for `f64`.
+/// Returns a pass on a circuit that is large enough for threads, and log labels under which every third row underflows
+/// `f64`.
 fn example((query, sampling): (Query, Option<Sampling>)) -> (Pass, Vec<f64>) {
     let mut vars = Variables::new();
     let bits = vars.boolean_vec("bit", 150);

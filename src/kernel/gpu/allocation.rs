@@ -9,18 +9,19 @@ use cubecl::server::Handle;
 /// The largest buffer that the kernel takes from the pool.
 pub(super) const MOST_POOLED_BYTES: usize = 64 << 20;
 
-/// A buffer of this many words, with any contents.
+/// Allocates an uninitialised buffer of `words` 32-bit words.
 pub(super) fn empty(client: &Client, words: usize) -> Handle {
     let bytes = words * size_of::<u32>();
     allocated(client, bytes, || client.empty(bytes))
 }
 
-/// A buffer that holds these words.
+/// Uploads `words` to a new buffer.
 pub(super) fn upload(client: &Client, words: &[u32]) -> Handle {
     allocated(client, size_of_val(words), || client.create_from_slice(bytemuck::cast_slice(words)))
 }
 
-/// A larger buffer comes straight from the driver, and goes back to it once it is dropped.
+/// Runs `allocate`. Above [`MOST_POOLED_BYTES`], the buffer comes straight from the driver and returns to it when
+/// dropped.
 fn allocated(client: &Client, bytes: usize, allocate: impl FnOnce() -> Handle + Send) -> Handle {
     if bytes <= MOST_POOLED_BYTES {
         allocate()

@@ -1,4 +1,4 @@
-//! A layout as a table on the device, so that one program serves every binding.
+//! A column layout as a lookup table on the device, so that one GPU program serves every layout.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -14,7 +14,7 @@ use crate::kernel::Layout;
 pub(crate) struct Tables(Mutex<Vec<(cubecl::Device, Handle)>>);
 
 impl Layout {
-    /// The table, which is uploaded on first use.
+    /// Returns the device's copy of this layout's lookup table, which is uploaded on first use.
     pub(super) fn table(&self, device: &cubecl::Device, client: &Client) -> Handle {
         let mut tables = self.gpu.0.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, known)) = tables.iter().find(|table| table.0 == *device) {

@@ -20,7 +20,7 @@ pub(super) fn words(handle: &Handle) -> usize {
     handle.size_in_used() as usize / size_of::<u32>()
 }
 
-/// A whole buffer as a kernel's argument, whose elements are words.
+/// Binds a whole buffer as a kernel argument whose elements are `u32`.
 pub(super) fn bind(handle: &Handle) -> BufferArg {
     // SAFETY: the length is that of the buffer, and the kernels bind nothing but `u32`.
     unsafe { BufferArg::from_raw_parts(handle.clone(), words(handle)) }

@@ -1,4 +1,4 @@
-//! How a program and a batch are spread over cubes and launches.
+//! Plans how a GPU program and a batch are spread over launches and *cubes* (CubeCL's workgroups, or thread blocks).
 
 use std::ops::Range;
 
@@ -9,68 +9,70 @@ use super::program::{Level, Outline};
 
 const WORD_BYTES: usize = size_of::<u32>();
 const CUBE_ROWS: [usize; 6] = [32, 16, 8, 4, 2, 1];
-/// Shared memory comes in few sizes, because each is a build of the kernel.
+/// The smallest size of shared memory. Sizes are rounded up to a few, because each needs its own build of the kernel.
 const LEAST_SHARED_WORDS: usize = 2048;
 /// The most loop iterations of one thread in one launch. Mesa's software device silently ends a
 /// shader's loops after 65,535.
 pub(super) const MOST_ITERATIONS: usize = 30_000;
-/// The longest launch, by the cost model. Windows resets a device that spends 2 s on one submission.
-/// That holds one launch of this length and short ones of as much again, so a GPU may be 100 times
-/// slower than the model's.
+/// The longest that one launch may take by the cost model, in microseconds. Windows resets a device that spends 2 s on
+/// one submission. A submission holds at most one launch of this length and short ones of as much again, so a GPU may
+/// be 100 times slower than the model's.
 pub(super) const MOST_MICROS: f64 = 10_000.0;
-/// The launches that CubeCL puts in one submission to wgpu, by default.
+/// How many launches CubeCL puts in one submission to wgpu, by default.
 pub(super) const SUBMITTED_LAUNCHES: usize = 32;
 /// How much faster a batch must get, by the cost model, to take working memory from outside the pool.
 /// The driver then allocates and clears that memory on every pass, which the model does not price.
 const UNPOOLED_GAIN: f64 = 1.5;
 
-/// A candidate. Within it, the cost model picks the rows of a cube, and the levels to split.
+/// A strategy for launching a program on the GPU. Within it, the cost model picks how many rows a cube (workgroup)
+/// takes, and which levels to split across several cubes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Geometry {
     /// Cubes of this many threads, or of the most that the device has.
     Threads(usize),
-    /// The working memory is the cube's shared memory, if it fits and the program is one launch.
+    /// Keeps the working memory in the cube's shared memory, if it fits and the program is one launch.
     Shared,
-    /// Each level has a launch of its own, so nothing rests on a barrier.
+    /// Gives each level a launch of its own, so that nothing relies on a barrier.
     Levels,
-    /// A cube is one plane, so a software device has no threads to switch between.
+    /// Makes a cube one plane (warp), so that a software device has no threads to switch between.
     Plane,
 }
 
-/// Adjacent levels that one launch runs.
+/// One kernel launch, which runs a range of consecutive levels of the program.
 #[derive(Debug, Clone)]
 pub(super) struct Launch {
     pub(super) levels: Range<usize>,
-    /// The cubes that share a row. With several there is one level, as cubes cannot wait for each other.
+    /// How many cubes share a row. With several, the launch has one level, as cubes cannot wait for each other.
     pub(super) cubes: usize,
-    /// How often it runs its levels, which is for the rounds of a loop.
+    /// How many times the launch repeats its levels, for the rounds of a loop.
     pub(super) times: usize,
-    /// How long it keeps the device busy, by the cost model.
+    /// The microseconds for which the launch keeps the device busy, by the cost model.
     pub(super) micros: f64,
 }
 
 impl Launch {
-    /// Whether it is so long that no more launches should join its submission.
+    /// Whether the launch is so long that no more should join its submission to the driver.
     pub(super) fn ends_submission(&self) -> bool {
         self.micros > MOST_MICROS / SUBMITTED_LAUNCHES as f64
     }
 }
 
-/// The launches of one batch.
+/// The plan of launches for one batch, with their sizes and memory.
 #[derive(Debug)]
 pub(super) struct Launches {
     pub(super) threads: usize,
     pub(super) cube_rows: usize,
-    /// The bundles that a plane runs at once.
+    /// How many bundles of instructions one plane (warp) runs at once.
     pub(super) abreast: usize,
-    /// The rows that have working memory at once: a multiple of those of a cube.
+    /// How many rows have working memory at the same time (a *tile*). It is a multiple of `cube_rows`.
     pub(super) tile: usize,
-    /// The working memory of a tile, or that of a cube if it is shared memory. The other is zero.
+    /// The words of device memory for one tile. If shared memory is used instead, this is zero, and `shared_words` has
+    /// the words for one cube.
     pub(super) memory_words: usize,
     pub(super) shared_words: usize,
-    /// Those of each tile, in stretches that are repeated.
+    /// The launches of each tile, as sequences with the number of times that each is repeated.
     blocks: Vec<(Vec<Launch>, usize)>,
-    /// By the cost model.
+    /// The microseconds that the whole batch takes, by the cost model.
     pub(super) micros: f64,
 }
 
@@ -91,7 +93,7 @@ impl Launches {
 }
 
 impl Geometry {
-    /// Those that autotune tries on a GPU come first.
+    /// Every geometry with its name. Those that autotune tries on a GPU come first.
     pub(super) const ALL: [(&str, Self); 6] = [
         ("256", Self::Threads(256)),
         ("512", Self::Threads(512)),
@@ -142,8 +144,8 @@ struct CubeLayout<'a> {
 }
 
 impl CubeLayout<'_> {
-    /// The launches with the largest tiles that fit `most_bytes` and keep each launch short. There are
-    /// none if a cube's rows do not fit its memory.
+    /// Plans the launches with the largest tiles of rows that fit `most_bytes` and keep each launch short. Returns
+    /// `None` if a cube's rows do not fit its memory, or if it uses shared memory and needs several launches.
     fn launches(&self, rows: usize, most_bytes: usize) -> Option<Launches> {
         let Self { hardware, cube_rows, .. } = *self;
         let (bytes, is_shared) =
@@ -167,7 +169,7 @@ impl CubeLayout<'_> {
         }
     }
 
-    /// The launches for tiles of equal size, with up to this many groups of a cube's rows.
+    /// Plans the launches for equal tiles of at most `most_groups` groups, where a *group* is the rows of one cube.
     fn tiled(&self, rows: usize, most_groups: usize) -> Launches {
         let Self { geometry, outline, hardware, threads, cube_rows, .. } = *self;
         let (words, is_shared) = (outline.words * cube_rows, geometry == Geometry::Shared);
@@ -181,7 +183,8 @@ impl CubeLayout<'_> {
                 blocks.push((launches, *times));
                 continue;
             }
-            // A loop whose body is one launch takes as many rounds at once as that may.
+            // If a loop's body is one launch, each launch runs as many rounds as the limits on time and iterations
+            // allow.
             let round = &launches[0];
             let in_time = (MOST_MICROS / round.micros) as usize;
             let at_once = (MOST_ITERATIONS / (MOST_ITERATIONS - left)).min(in_time.max(1));
@@ -213,8 +216,8 @@ impl CubeLayout<'_> {
         (self.hardware.plane.next_power_of_two().min(self.threads) / self.cube_rows).max(1)
     }
 
-    /// The launches of some levels, for this many groups of rows. With them come the iterations that the
-    /// last has left, and the time of the levels.
+    /// Packs `levels` into launches for `groups` cubes' worth of rows. Returns the launches, the loop iterations that
+    /// the last has to spare, and the microseconds of the levels.
     fn grouped(&self, levels: Range<usize>, groups: usize) -> (Vec<Launch>, usize, f64) {
         let (costs, mut launches, mut micros) = (&self.costs, Vec::<Launch>::new(), 0.0);
         let (abreast, mut left) = (self.abreast(), 0);
@@ -232,7 +235,7 @@ impl CubeLayout<'_> {
             let more_launches = if left > 0 { 2.0 } else { 1.0 };
             let pays =
                 self.geometry != Geometry::Shared && time(cubes) + more_launches * costs.launch < time(1);
-            // Against the watchdog, each random number of a draw counts too.
+            // For the driver's timeout, the estimate also counts each random number of a draw.
             let busy = |cubes: usize| {
                 costs.level(groups * cubes, self.threads, rounds.div_ceil(cubes) * weight / 3, bytes)
             };
@@ -262,7 +265,7 @@ impl CubeLayout<'_> {
         (launches, left, micros)
     }
 
-    /// What one group of rows moves in a level, if no cache helps but for the fixed cells.
+    /// Returns the bytes that one cube's rows move in a level, assuming that only the fixed constants are cached.
     fn bytes(&self, level: &Level) -> usize {
         let sectors = |words: usize| (words * self.cube_rows * WORD_BYTES).next_multiple_of(SECTOR_BYTES);
         let working = level.accesses[0] * sectors(1) + level.accesses[1] * sectors(2);

@@ -5,29 +5,30 @@ use cubecl::prelude::*;
 
 /// Memory moves in sectors of this many bytes.
 pub(super) const SECTOR_BYTES: usize = 32;
-/// The kernel's six buffers, and the one in which CubeCL passes its parameters. CubeCL's `max_bindings`
-/// leaves out one more that wgpu keeps for itself, so this fits WebGPU's default of eight.
+/// The bindings that the kernel needs: six buffers, and one for CubeCL's parameters. CubeCL's `max_bindings` leaves out
+/// one more that wgpu keeps for itself, so this fits WebGPU's default of eight.
 const BINDINGS: u32 = 7;
 
-/// A model of a device's speed. It steers the launches, and is no measurement.
+/// A cost model of a GPU, by which launches are planned. Its figures are assumed, not measured.
 #[derive(Debug, Clone, Copy)]
 pub struct Costs {
-    /// The threads that run at once.
+    /// How many threads the device runs at once.
     pub resident_threads: usize,
-    /// The microseconds of a thread's loads from memory, and of the work that waits for them.
+    /// The microseconds that a thread takes for one bundle of instructions: its loads, and the work that waits for
+    /// them.
     pub round: f64,
-    /// The microseconds for which a cube's threads wait for each other after a level.
+    /// The microseconds for which the threads of a cube (workgroup) wait for each other after a level.
     pub barrier: f64,
     /// The microseconds that fences across the whole device add to a barrier, where it needs them.
     pub fences: f64,
-    /// The microseconds of a launch.
+    /// The overhead of one launch, in microseconds.
     pub launch: f64,
-    /// The bytes that memory moves in a microsecond.
+    /// The memory bandwidth, in bytes per microsecond.
     pub bandwidth: f64,
 }
 
 impl Costs {
-    /// A GPU of the middle class. Each of its two fences waits for memory as long as a round does.
+    /// The costs of a mid-range GPU. Each of a barrier's two fences takes as long as one `round`.
     pub const GPU: Self = Self {
         resident_threads: 100_000,
         round: 0.5,
@@ -36,7 +37,7 @@ impl Costs {
         launch: 5.0,
         bandwidth: 500e3,
     };
-    /// Two processor cores that each run eight threads in a vector.
+    /// The costs of a software device: two processor cores that each run eight threads in a vector.
     pub(super) const SOFTWARE: Self = Self {
         resident_threads: 16,
         round: 0.1,
@@ -50,8 +51,8 @@ impl Costs {
         (self.resident_threads / threads).max(1)
     }
 
-    /// The microseconds of a level in which each thread of each cube takes `rounds` bundles, and all
-    /// together move `bytes`. That includes the barrier after it.
+    /// Returns the microseconds of one level and the barrier after it, if each of the `threads` of each cube
+    /// (workgroup) runs `rounds` bundles of instructions, and all together move `bytes`.
     pub fn level(&self, cubes: usize, threads: usize, rounds: usize, bytes: usize) -> f64 {
         let waves = cubes.div_ceil(self.resident_cubes(threads));
         ((waves * rounds) as f64 * self.round).max(bytes as f64 / self.bandwidth)
@@ -65,7 +66,7 @@ pub(super) struct Hardware {
     pub(super) most_threads: usize,
     pub(super) most_cubes: [usize; 2],
     pub(super) shared_bytes: usize,
-    /// The most that a program, or the working memory of a tile of rows, may take.
+    /// The most bytes that a program, or the working memory of a tile of rows, may take.
     pub(super) most_bytes: usize,
     pub(super) is_software: bool,
     /// Whether a barrier is sure to order the memory. CubeCL's SPIR-V declares the Vulkan memory model,
@@ -80,7 +81,7 @@ pub(super) struct Hardware {
 }
 
 impl Hardware {
-    /// The device of the cost model.
+    /// The nominal GPU that the cost model assumes.
     pub(super) const MODEL: Self = Self {
         plane: 32,
         most_threads: 1024,
@@ -94,19 +95,20 @@ impl Hardware {
         costs: Costs::GPU,
     };
 
-    /// CubeCL's CPU runtime has no barrier over storage, which the kernel needs between its levels.
+    /// Whether the kernel can run on this kind of device. CubeCL's CPU runtime lacks the barrier over storage that the
+    /// kernel needs between its levels.
     pub(super) fn serves(device: &cubecl::Device) -> bool {
         !matches!(device, cubecl::Device::Cpu(_))
     }
 
-    /// Names the runtime, the card and its compiler's target. Different cards may share a name, so their
-    /// sizes follow.
+    /// Returns a key that names the runtime, the card and its compiler's target. Different cards may share a name, so
+    /// their sizes follow.
     pub(super) fn identity(&self, runtime: &str, device: &DeviceIdentity) -> String {
         let sizes = [self.plane, self.most_threads, self.shared_bytes, self.costs.resident_threads];
         format!("{runtime} {} {} {sizes:?}", device.name, device.fingerprint)
     }
 
-    /// There is none if the kernel cannot run there.
+    /// Reads a device's limits, or returns `None` if the kernel cannot run on it.
     pub(super) fn of(device: &cubecl::Device, client: &Client) -> Option<Self> {
         let (properties, model) = (client.properties(), Self::MODEL);
         let (hardware, memory) = (&properties.hardware, &properties.memory);

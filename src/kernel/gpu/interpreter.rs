@@ -1,7 +1,7 @@
-//! The one GPU kernel: it runs some levels of a program.
+//! The GPU kernel for circuits: an interpreter that runs some levels of a program.
 //!
-//! A cube has a few rows, whose words lie side by side in a block of its own. Adjacent threads take the
-//! same instruction for those rows, so that they load whole sectors.
+//! A cube (workgroup) has a few rows, whose words are interleaved in its own block of memory. Adjacent threads run the
+//! same instruction for those rows, so that their loads are coalesced.
 
 use cubecl::prelude::*;
 
@@ -15,31 +15,31 @@ use super::number::{
 };
 use super::random::{child, draw, uniform};
 
-/// What a launch is told besides its buffers.
+/// The scalar arguments of one launch of the interpreter.
 #[derive(CubeLaunch, CubeType)]
 pub(super) struct Parameters {
-    /// The levels, and how often they all run.
+    /// The launch runs `levels` levels from this one on, and repeats them all `times` times.
     first_level: u32,
     levels: u32,
     times: u32,
-    /// One if a number that leaves the range is held at its edge.
+    /// One if a number that underflows is clamped to the edge of the range, and zero if it becomes zero.
     holds: u32,
-    /// Where in the code the instructions start.
+    /// The offset of the first instruction in the code, after the table of levels.
     instructions: u32,
-    /// The words of a row, and the binary logarithm of the rows of a cube.
+    /// The words of working memory per row. `shift` is log₂ of the number of rows per cube.
     words: u32,
     shift: u32,
-    /// The bundles that a plane runs at once, which is a power of two.
+    /// How many bundles of instructions one plane (warp) runs at once, which is a power of two.
     abreast: u32,
-    /// The rows of this tile.
+    /// The launch handles the rows `first_row..end_row` of the batch.
     first_row: u32,
     end_row: u32,
-    /// The widths of the input, of its gradient, of the evidence, and of the values or their gradient.
+    /// The row widths, in order, of the input, its gradient, the evidence, and the values or their incoming gradient.
     columns: u32,
     slopes: u32,
     observed: u32,
     width: u32,
-    /// Where the scores, the incoming gradient and the evidence start in the pack, and its first row.
+    /// The offsets in `Inputs::pack` of the scores, the incoming gradient and the evidence, and then its first row.
     scores: u32,
     incoming: u32,
     evidence: u32,
@@ -48,15 +48,15 @@ pub(super) struct Parameters {
     seed_high: u32,
 }
 
-/// The tensors of a pass, bound as their bits.
+/// The input tensors of a pass, bound as `u32` bits.
 #[derive(CubeLaunch, CubeType)]
 pub(super) struct Inputs {
-    /// The table that says how to read the tensors, and then all of them but the input: see `packing`.
+    /// The layout's table, followed by the scores, the incoming gradient and the evidence: see `packing`.
     pack: Box<[u32]>,
     input: Box<[u32]>,
 }
 
-/// Where a thread's row has its words.
+/// Where a row is in the working memory: its word `address` is at `first + (address << shift)`.
 #[derive(CubeType, Clone, Copy)]
 #[expand(derive(Clone, Copy))]
 struct Place {
@@ -64,9 +64,11 @@ struct Place {
     shift: u32,
 }
 
-/// Cubes have their own rows along `X`, and share a level along `Y`. The working memory is `memory`,
-/// unless there are `shared_words`. Only a build that `draws` has random numbers and bits. For `fences`,
-/// see [`barrier`].
+/// Runs some levels of a program on a tile of rows. Cubes along `X` have different rows, and those along `Y` share a
+/// level's work.
+///
+/// The working memory is `memory`, or shared memory if `shared_words` is not zero. Only a build with `draws` has the
+/// ops for random numbers and bits. For `fences`, see [`barrier`].
 #[cube(launch_unchecked)]
 #[allow(clippy::too_many_arguments, reason = "each buffer is a binding of its own")]
 pub(super) fn interpret(
@@ -113,8 +115,8 @@ fn run(
         let entry = (parameters.first_level + level) as usize * LEVEL_WORDS;
         level = select(level + 1 == parameters.levels, 0u32, level + 1);
         let mut next = select(row < parameters.end_row, worker, u32::MAX);
-        // Where the code of a class starts, and the number of its first bundle. That is the first of a
-        // plane, because a plane with two classes would run them in turn.
+        // The offset of the current class's code, and the number of its first bundle. Each class starts a new plane
+        // (warp), because a plane with two classes would run them one after the other.
         let (mut start, mut first) = ((parameters.instructions + code[entry]) as usize, 0u32);
         #[unroll]
         for class in 0..2 * LONGEST_BUNDLE {
@@ -206,7 +208,8 @@ pub(super) fn barrier(#[comptime] fences: bool) {
     }
 }
 
-/// Every load comes before the first store, so that none waits for another.
+/// Runs one bundle of `length` arithmetic instructions. Every load comes before the first store, so that none waits for
+/// another.
 #[cube]
 fn run_dots(
     code: &[u32],
@@ -242,7 +245,7 @@ fn run_dots(
     }
 }
 
-/// A number from the memory, or one of the first `known` results of the bundle.
+/// Returns the operand at `address`: a number from memory, or one of the first `known` results of the bundle.
 #[cube]
 fn operand(
     memory: &mut [u32],
@@ -292,7 +295,7 @@ fn store(memory: &mut [u32], place: Place, address: u32, words: Words) {
     memory[index(place, address + 1)] = words.high;
 }
 
-/// The ops that need nothing but their two operands.
+/// Evaluates an op that depends on nothing but its operands `a` and `b`.
 #[cube]
 fn calculated(kind: u32, a: Words, b: Words, holds: bool) -> Words {
     let mut result = Words { low: a.low, high: a.high }; // That is a copy.
@@ -316,7 +319,7 @@ fn calculated(kind: u32, a: Words, b: Words, holds: bool) -> Words {
     result
 }
 
-/// An entry's evidence in a row, or −1.
+/// Returns the observed value in `row` of the layout entry at offset `at`, or −1 if there is none.
 #[cube]
 fn evidence(inputs: &Inputs, parameters: &Parameters, row: u32, at: usize) -> i32 {
     let column = inputs.pack[at + 1];
@@ -333,7 +336,7 @@ fn evidence_at(inputs: &Inputs, parameters: &Parameters, row: u32, column: u32) 
         [(parameters.evidence + (row - parameters.first_packed_row) * parameters.observed + column) as usize]
 }
 
-/// The pass's seed, with the row's number and any noise in it.
+/// Derives a row's seed from the pass's seed, the row's index and any random number in its evidence.
 #[cube]
 fn row_seed(inputs: &Inputs, parameters: &Parameters, row: u32) -> Words {
     let plain = child(Words { low: parameters.seed_low, high: parameters.seed_high }, row);

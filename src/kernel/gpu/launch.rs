@@ -15,7 +15,7 @@ use super::packing::Packing;
 use super::resident::Resident;
 use crate::kernel::{Pass, Seed};
 
-/// A pass whose program is on its device.
+/// A kernel call that is ready to launch: its program and its layout's table are on the device.
 #[derive(Clone)]
 pub(crate) struct Job {
     pass: Pass,
@@ -32,7 +32,7 @@ impl Job {
         rows.min(pass.layout.columns).min(pass.width()) > 0 && rows <= u32::MAX as usize / widest
     }
 
-    /// There is none if the pass is left to the host.
+    /// Uploads the pass's program if needed. Returns `None` if the pass has to run on the CPU instead.
     pub(crate) fn new(pass: &Pass, device: &cubecl::Device, client: &Client) -> Option<Self> {
         let resident = Resident::of(pass, device, client)
             .filter(|resident| Packing::of(pass).bytes(1) <= resident.hardware.most_bytes)?;
@@ -49,7 +49,7 @@ impl Job {
         }
     }
 
-    /// Queues the program for rows that share a pack.
+    /// Queues the program for the rows `packed`, whose evidence and incoming gradient fit one packed buffer.
     fn launch_rows(&self, geometry: Geometry, buffers: &Buffers, packing: &Packing, packed: Range<usize>) {
         let Self { pass, client, resident, .. } = self;
         let (outline, launches) = (&resident.outline, resident.launches(geometry, packed.len()));

@@ -1,9 +1,9 @@
 //! The GPU kernel, in CubeCL.
 //!
-//! A query is translated on the host, once, into a `program` for one row. One kernel, the
-//! `interpreter`, runs it level by level. The `geometry` of its launches only says which thread
-//! takes which instruction, so it cannot change a result. `automata` are not translated, and have a kernel
-//! of their own.
+//! A query is translated on the host, once, into a `program` for one row. One kernel, the `interpreter`, runs it level
+//! by level, where a *level* is a set of instructions that do not depend on each other. The `geometry` of its launches
+//! only says which thread takes which instruction, so it cannot change a result. `automata` are not translated, and
+//! have a kernel of their own.
 
 mod allocation;
 mod automata;

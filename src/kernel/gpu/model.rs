@@ -1,4 +1,4 @@
-//! The cost model, for the benchmarks. This is no part of the stable API.
+//! The GPU cost model, exposed for the benchmarks. It is not part of the stable API.
 
 use super::geometry::Geometry;
 pub use super::hardware::Costs;
@@ -7,25 +7,26 @@ use super::program::{Kind, Program};
 use crate::circuit::Circuit;
 use crate::kernel::{Binding, Constraint, Encoding, Logic, Mode, Pass, Query};
 
-/// The launches of a training step, under one geometry.
+/// The cost model's estimate for one training step, at one batch size and launch geometry.
 #[derive(Debug)]
 pub struct Step {
-    /// Its name.
+    /// The name of the launch geometry.
     pub geometry: &'static str,
-    /// Whether autotune tries it.
+    /// Whether autotune tries this geometry.
     pub is_tuned: bool,
-    /// The rows of the batch.
+    /// The batch size.
     pub rows: usize,
-    /// How many there are.
+    /// The number of kernel launches.
     pub launches: usize,
-    /// Their time by the model.
+    /// The estimated time of all launches, in microseconds.
     pub micros: f64,
-    /// The working memory.
+    /// The bytes of working memory that one row takes.
     pub bytes_per_row: usize,
 }
 
-/// The log count and its gradient from log weights, for each batch size and geometry. There are none
-/// if that is left to the host.
+/// Estimates the GPU cost of a circuit's log count and gradient, for each batch size and launch geometry.
+///
+/// The labels are log weights. The result is empty if the circuit would run on the CPU instead.
 pub fn steps(circuit: &Circuit, batches: &[usize], costs: Costs) -> Vec<Step> {
     let hardware = Hardware { costs, ..Hardware::MODEL };
     let constraint = Constraint::new(Logic::Circuit(circuit.clone()));

@@ -1,7 +1,7 @@
 //! The GPU's numbers: `mantissa · 2^(32·(exponent − BIAS))`, with an `f32` mantissa of size 2⁻¹⁶ to 2¹⁶.
 //!
-//! Zero is two zero words. Shader compilers may assume that no float is infinite or NaN, so none
-//! ever is: those are told and made by their bits.
+//! A *unit* of the exponent is a factor of 2³². Zero is two zero words. Shader compilers may assume that no float is
+//! infinite or NaN, so none ever is: those values are only tested and built as bits.
 
 use cubecl::prelude::*;
 
@@ -17,7 +17,7 @@ const LARGEST_LOG: f32 = 4.0e9;
 /// `log₂ e − 1` as a binary fraction of 64 digits, in pieces of 16.
 const LOG2_E_FRACTION: [u32; 4] = [0x7154, 0x7652, 0xb82f, 0xe177];
 
-/// Two words of a row's memory.
+/// Two words of a row's memory. For a number, `low` has the mantissa's bits and `high` the biased exponent.
 #[derive(CubeType, CubeTypeMut, Clone, Copy)]
 #[expand(derive(Clone, Copy))]
 pub(super) struct Words {
@@ -30,7 +30,7 @@ pub(super) fn float(bits: u32) -> f32 {
     f32::reinterpret(bits)
 }
 
-/// `2^exponent` up to 127, and zero below −126.
+/// Returns `2^exponent`, with the exponent capped at 127, and zero below −126.
 #[cube]
 fn power_of_two(exponent: i32) -> f32 {
     float(u32::cast_from(clamp(exponent, -127, 127) + 127) << 23)
@@ -48,13 +48,13 @@ pub(super) fn number(mantissa: f32, exponent: i32) -> Words {
     in_range(mantissa, exponent, false)
 }
 
-/// Normalises `mantissa · 2^(32·exponent)`. One that is too small becomes zero, unless `holds` keeps it at the
+/// Normalises `mantissa · 2^(32·exponent)`. A number that is too small becomes zero, or with `holds` is clamped to the
 /// edge of the range, where it still has an inverse.
 #[cube]
 fn in_range(mantissa: f32, exponent: i32, holds: bool) -> Words {
     let bits = u32::reinterpret(mantissa);
     let own = (bits >> 23) & 0xff;
-    // The mantissa's own exponent, plus 16, plus 4 units: whole units move over.
+    // The mantissa's binary exponent plus 16, plus 4 · 32. Its multiples of 32 move into the number's exponent.
     let raised = own + 17;
     let margin = select(holds, 2i32, 0i32);
     let biased =
@@ -71,16 +71,16 @@ fn exponent(x: Words) -> i32 {
     i32::cast_from(x.high) - BIAS as i32
 }
 
-/// The number of an `f32`'s bits, which may be subnormal.
+/// Converts the bits of an `f32`, which may be subnormal, to a number with a separate exponent.
 #[cube]
 pub(super) fn lift(bits: u32) -> Words {
     let subnormal = (bits & INFINITY_BITS) == 0;
     let fraction = f32::cast_from(bits & !SIGN_BIT) * select((bits & SIGN_BIT) == 0, 1.0f32, -1.0f32);
-    // 2⁻¹⁴⁹ is 2¹¹ times five units down.
+    // A subnormal counts in steps of 2⁻¹⁴⁹, which is 2¹¹ · 2^(32 · −5).
     number(select(subnormal, fraction * 2048.0f32, float(bits)), select(subnormal, -5i32, 0i32))
 }
 
-/// The nearest `f32`, short of the infinite and the subnormal ones.
+/// Converts a number to an `f32`. One that is too large stays finite, and one below the normal range becomes zero.
 #[cube]
 pub(super) fn to_float(x: Words) -> f32 {
     let own = i32::cast_from((x.low >> 23) & 0xff) - 127;
@@ -88,7 +88,8 @@ pub(super) fn to_float(x: Words) -> f32 {
     float((x.low & SIGN_AND_FRACTION) | ONE_BITS) * size
 }
 
-/// The product, the sum, the larger or the smaller of `a·b` and `c·d`, as `kind` says, and the bits of its share.
+/// Returns the product, the sum, the larger or the smaller of `a·b` and `c·d`, as `kind` says. Also returns the bits of
+/// the *share*, which tells `part` how a gradient divides between the two terms.
 #[cube]
 pub(super) fn dot(kind: u32, a: Words, b: Words, c: Words, d: Words, holds: bool) -> (Words, u32) {
     let least = -2 * BIAS as i32;
@@ -101,7 +102,7 @@ pub(super) fn dot(kind: u32, a: Words, b: Words, c: Words, d: Words, holds: bool
     let (sum, first_leads) = (first + second, first > second);
     let (smaller, own) =
         (select(first_leads, right_mantissa, left_mantissa), select(first_leads, right, left));
-    // In two steps, a share keeps its digits down to the least `f32`.
+    // Scaling in two steps lets a share keep its digits down to the smallest `f32`.
     let (gap, quotient) = (max(own, top - 8) - top, smaller / select(sum == 0.0f32, 1.0f32, sum));
     let share = quotient * unit_power(max(gap, -3i32)) * unit_power(min(gap + 3, 0i32));
     let mantissa = select(kind == op::DOT, sum, select(kind == op::MAX, max(first, second), smaller));
@@ -115,8 +116,9 @@ pub(super) fn dot(kind: u32, a: Words, b: Words, c: Words, d: Words, holds: bool
     )
 }
 
-/// The first term's part of a flow, by the bits of a share. Taking the smaller part away rounds without
-/// bias, where one minus the share would not.
+/// Returns the part of `flow` that goes to a sum's first term. `share` is the bits of the smaller term's fraction,
+/// negated if that is the second. Subtracting the smaller part rounds without bias, where multiplying by `1 − share`
+/// would not.
 #[cube]
 pub(super) fn part(flow: f32, share: u32) -> f32 {
     fma(flow, float(share), select((share & SIGN_BIT) == 0, 0.0f32, flow))
@@ -171,8 +173,8 @@ fn series(r: f32) -> f32 {
     1.0f32 + r * (0.5f32 + r * (1.0f32 / 6.0f32 + r * (1.0f32 / 24.0f32 + r * tail)))
 }
 
-/// `x · log₂ e` for `|x|` below 2³², in fixed point: whole units of 32 in the high word, as an `i32`,
-/// and the rest in the low word with 27 binary places. Integers keep the digits that floats would lose.
+/// Returns `x · log₂ e` for `|x|` below 2³², in fixed point: the multiples of 32 in the high word, as an `i32`, and the
+/// rest in the low word with 27 binary places. Integers keep the digits that floats would lose.
 #[cube]
 fn binary_log(x: f32) -> Words {
     let whole = x.abs().floor();
@@ -197,7 +199,7 @@ fn binary_log(x: f32) -> Words {
     }
 }
 
-/// `e^(a − b)`, where the ends of `f32` stand for the infinities. The difference is not rounded.
+/// Returns `e^(a − b)`, where `f32::MIN` and `f32::MAX` stand for the infinities. The difference is not rounded.
 #[cube]
 pub(super) fn exp(a: f32, b: f32, holds: bool) -> Words {
     let x = 2.0f32 * clamp(a * 0.5f32 - b * 0.5f32, -LARGEST_LOG / 2.0f32, LARGEST_LOG / 2.0f32);
@@ -220,14 +222,15 @@ pub(super) fn complement(x: f32) -> Words {
     number(select(near == x, -near * series(near), 1.0f32 - to_float(exp(x, 0.0f32, false))), 0i32)
 }
 
-/// The largest finite floats stand for the infinities, and so are not left to finite ones.
+/// Maps the bits of ±∞ and NaN to those of `±f32::MAX`, and caps finite floats one step below that.
 #[cube]
 pub(super) fn finite(bits: u32) -> u32 {
     let size = bits & !SIGN_BIT;
     select(size >= INFINITY_BITS, INFINITY_BITS - 1, min(size, INFINITY_BITS - 2)) | (bits & SIGN_BIT)
 }
 
-/// The bits of an output.
+/// Returns the `f32` bits to store for `x` in the [`output`] format `form`. A row that `has_nan` gets NaN, or the index
+/// −1.
 #[cube]
 pub(super) fn written(x: Words, has_nan: bool, form: u32) -> u32 {
     let log = select(form == output::LOG_SHARE, min(ln(x), 0.0f32), ln(x));

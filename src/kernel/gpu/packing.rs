@@ -14,17 +14,17 @@ use super::hardware::Hardware;
 use super::instruction::entry;
 use crate::kernel::{Mode, Pass};
 
-/// The sizes of a pack's parts, in words.
+/// The sizes, in words, of the small inputs that are packed into one buffer.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Packing {
     pub(super) table: usize,
     pub(super) scores: usize,
-    /// The words of each row.
+    /// The words per row of the incoming gradient, and then of the evidence.
     pub(super) row_incoming: usize,
     pub(super) row_evidence: usize,
 }
 
-/// The pack of some rows, and where its parts start. The table is first.
+/// The buffer that packs the small inputs of some rows, and the offset of each. The layout's table is at offset 0.
 pub(super) struct Pack {
     pub(super) handle: Handle,
     pub(super) scores: u32,
@@ -47,13 +47,13 @@ impl Packing {
         (shared + rows * (self.row_incoming + self.row_evidence)) * size_of::<u32>()
     }
 
-    /// The most rows of one pack, which should fit the memory pool. It is at least one.
+    /// Returns how many rows one packed buffer may hold and still fit the memory pool. It is at least one.
     pub(super) fn most_rows(&self, hardware: &Hardware) -> usize {
         let room = hardware.most_bytes.saturating_sub(self.bytes(0)).min(MOST_POOLED_BYTES / 2);
         room.checked_div(self.bytes(1) - self.bytes(0)).map_or(usize::MAX, |rows| rows.max(1))
     }
 
-    /// Queues the copy of these rows, if there is anything to copy.
+    /// Queues a launch that packs the small inputs of `rows` into one buffer. If there is only the table, returns that.
     pub(super) fn pack(
         &self,
         client: &Client,
@@ -109,7 +109,7 @@ struct Parts {
     incoming: u32,
     evidence: u32,
     end: u32,
-    /// The words of the earlier rows, which are skipped.
+    /// How many words of the incoming gradient and of the evidence belong to earlier rows, and are skipped.
     earlier_incoming: u32,
     earlier_evidence: u32,
 }

@@ -1,10 +1,10 @@
-//! The random numbers of `Seed`, so that both kernels draw the same samples.
+//! The GPU's version of `Seed`, so that the CPU and GPU kernels draw the same samples.
 
 use cubecl::prelude::*;
 
 use super::number::Words;
 
-/// One bit for each of 32 samples: whether its uniform number reaches `fraction`.
+/// Returns one bit for each of 32 samples: whether its uniform random number is at least `fraction`.
 #[cube]
 pub(super) fn draw(seed: Words, first_sample: u32, fraction: f32) -> u32 {
     let mut reached = 0u32;
@@ -14,7 +14,7 @@ pub(super) fn draw(seed: Words, first_sample: u32, fraction: f32) -> u32 {
     reached
 }
 
-/// In the open interval (0, 1).
+/// Returns the seed's random number `index`, uniform in the open interval (0, 1).
 #[cube]
 pub(super) fn uniform(seed: Words, index: u32) -> f32 {
     (f32::cast_from(random(seed, index) >> 9) + 0.5f32) / 8_388_608.0f32

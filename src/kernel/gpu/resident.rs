@@ -1,4 +1,4 @@
-//! Keeping programs on their devices.
+//! A cache of the programs that have been uploaded to each device.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -11,7 +11,7 @@ use super::hardware::Hardware;
 use super::program::{Kind, Outline, Program};
 use crate::kernel::Pass;
 
-/// The programs of one constraint that devices hold. `None` marks a pass that is left to the host.
+/// The programs of one constraint that devices hold. `None` marks a pass that runs on the CPU instead.
 #[derive(Default)]
 pub(crate) struct Uploads(Mutex<Vec<(Key, Option<Arc<Resident>>)>>);
 
@@ -24,12 +24,13 @@ pub(super) struct Resident {
     pub(super) hardware: Hardware,
     /// The hardware's name in autotune's keys.
     pub(super) identity: String,
-    /// The launches of the latest batch, which the next one is likely to share.
+    /// The planned launches for the latest geometry and batch size, which the next batch is likely to share.
     latest: Mutex<Option<(Geometry, usize, Arc<Launches>)>>,
 }
 
 impl Resident {
-    /// The program of a pass, uploaded on first use, unless it has none that fits the device.
+    /// Returns a pass's program, which is assembled and uploaded on first use, or `None` if it has none that fits the
+    /// device.
     pub(super) fn of(pass: &Pass, device: &cubecl::Device, client: &Client) -> Option<Arc<Self>> {
         let key = (device.clone(), Kind::of(pass));
         let mut uploads = pass.constraint.gpu.0.lock().unwrap_or_else(PoisonError::into_inner);

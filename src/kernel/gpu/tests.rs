@@ -1,4 +1,4 @@
-//! What a software device cannot show: races, and the launches that other devices would get.
+//! Tests of what a software device cannot show: races, and the launches that other devices would get.
 
 use cubecl::ir::DeviceIdentity;
 use rustc_hash::FxHashMap;
@@ -155,7 +155,8 @@ fn launches_run_each_level_in_order_and_within_the_devices_limits() {
     assert!(were_split && were_shared && were_tiled);
 }
 
-/// A program of equal levels of single dots, which runs `times` over.
+/// Returns the outline of a program with `levels` equal levels of `width` arithmetic instructions, repeated `times`
+/// times.
 fn uniform(levels: usize, width: usize, times: usize, words: usize, draws: bool) -> Outline {
     let level = || Level {
         bundles: std::array::from_fn(|class| if class == 0 { width } else { 0 }),

@@ -1,4 +1,4 @@
-//! Which geometry a pass gets.
+//! Chooses a pass's launch geometry: from the environment, from the kind of device, or by autotune.
 
 use std::sync::LazyLock;
 
@@ -28,7 +28,7 @@ impl Choice {
     }
 }
 
-/// What the user asks for, or why that is no choice.
+/// The choice that `AMC_GPU_GEOMETRY` forces, if it is set, or an error message if its value is unknown.
 static FORCED: LazyLock<Result<Option<Choice>, String>> = LazyLock::new(|| {
     let name = std::env::var(VARIABLE).unwrap_or_default();
     match Geometry::ALL.iter().find(|known| known.0 == name) {
@@ -45,7 +45,7 @@ static FORCED: LazyLock<Result<Option<Choice>, String>> = LazyLock::new(|| {
 static TUNER: LocalTuner<String, String> = LocalTuner::new("burn-amc-geometry");
 
 impl Job {
-    /// Queues the pass. The first of its size on a GPU waits for autotune.
+    /// Queues the pass. On a GPU, the first pass of each size waits for autotune.
     pub(crate) fn run(self, buffers: Buffers) {
         let default = Choice::on(&self.resident.hardware);
         match FORCED.as_ref().unwrap_or_else(|why| panic!("{why}")).unwrap_or(default) {
@@ -58,7 +58,8 @@ impl Job {
     }
 }
 
-/// Each writes the same bits to the same outputs, so they are timed on the real tensors.
+/// Returns the geometries that autotune times. All write the same bits to the same outputs, so they can be timed on the
+/// real tensors.
 fn candidates() -> TunableSet<String, (Job, Buffers), ()> {
     let key_of =
         |(job, buffers): &(Job, Buffers)| key(&job.resident.identity, &job.resident.outline, buffers.rows);
@@ -70,9 +71,11 @@ fn candidates() -> TunableSet<String, (Job, Buffers), ()> {
     })
 }
 
-/// Passes on the same hardware whose sizes are within a factor of two share a result.
+/// Returns autotune's cache key. Passes on the same hardware share one if their sizes round up to the same powers of
+/// two.
 ///
-/// CubeCL keeps results on disk, where a device is only a number. That may be another card next time.
+/// The key names the hardware because CubeCL keeps results on disk, where a device is only a number. That may be
+/// another card next time.
 pub(super) fn key(hardware: &str, outline: &Outline, rows: usize) -> String {
     let sizes = [rows, outline.instructions, outline.levels.len(), outline.words];
     format!("{hardware} {:?} {:?}", sizes.map(usize::next_power_of_two), outline.draws)

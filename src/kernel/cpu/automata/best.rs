@@ -13,7 +13,7 @@ use crate::kernel::cpu::numbers::{Lanes, SHARP, larger, one_by_one};
 
 const NEVER: f64 = f64::NEG_INFINITY;
 
-/// The logarithms of a table's weights, and the same for each entry of its bundles.
+/// The logarithms of a table's arc weights: by weight index, and again in the block-sparse order of its bundles.
 pub(super) struct Logs {
     weights: Vec<f64>,
     bundled: Vec<[f64; BUNDLE]>,
@@ -30,8 +30,8 @@ impl Logs {
     }
 }
 
-/// Predicts up to `N` rows, each a chunk of its own. Returns which were answered: a row is left alone if it has
-/// a given variable, a NaN, a mask that it cannot avoid, or no model.
+/// Writes the most probable sequence of up to `N` rows, each passed as a one-row chunk. Returns which were answered. A
+/// row is skipped if it has a variable without labels, a NaN, no model, or a huge negative logit in every model.
 pub(super) fn answer<E: Float, const N: usize>(
     isa: Isa,
     pass: &Pass,
@@ -81,8 +81,8 @@ pub(super) fn answer<E: Float, const N: usize>(
     let mut walks: Vec<(usize, usize)> =
         (0..N).filter(|&lane| is_answered[lane]).map(|lane| (lane, 0)).collect();
     walks.iter().for_each(|&(lane, _)| rows[lane].outputs[0].fill(E::from_f64(table.classes.len() as f64)));
-    // All rows take a step together, so that its values are fetched once. Its classes are cheaper to work out
-    // again than to fetch.
+    // All rows take a step together, so that the step's state values are fetched once. The classes' maxima are cheaper
+    // to recompute than to fetch.
     for (step, (next, after)) in windows[1..].iter().enumerate() {
         let values = &values[*after..];
         for (lane, state) in &mut walks {
@@ -101,7 +101,7 @@ pub(super) fn answer<E: Float, const N: usize>(
     is_answered
 }
 
-/// The largest label that a position allows among some values.
+/// Returns the largest log label among those of `values` that the evidence allows, relative to the position's largest.
 #[inline(always)]
 fn heaviest<E: Float>(position: &Position<'_, E>, values: &[u32]) -> f64 {
     match *values {
@@ -110,7 +110,7 @@ fn heaviest<E: Float>(position: &Position<'_, E>, values: &[u32]) -> f64 {
     }
 }
 
-/// Writes the best of each state's arcs.
+/// Writes to `values`, for each of `states`, the maximum over its arcs of the log weight plus the node's value.
 #[inline(always)]
 fn maxima<const N: usize>(
     lowered: &Lowered,

@@ -1,4 +1,4 @@
-//! Log counts, conditionals and marginals from logarithmic labels, which is what training asks for.
+//! The fast path for training on automata: log counts, conditionals and marginals from logarithmic labels.
 
 use rayon::prelude::*;
 
@@ -34,8 +34,8 @@ impl Memory {
     }
 }
 
-/// Answers a pass for up to `N` rows, each a chunk of its own. Returns which were answered: a row is left
-/// alone if it has a given variable, a NaN, or a mask that it cannot avoid.
+/// Writes the outputs of a pass for up to `N` rows, each passed as a one-row chunk. Returns which were answered. A row
+/// is skipped if it has a variable without labels, a NaN, or a huge negative logit in every model.
 pub(super) fn answer<E: Float, const N: usize>(
     isa: Isa,
     pass: &Pass,
@@ -48,7 +48,7 @@ pub(super) fn answer<E: Float, const N: usize>(
     let own: [_; N] = std::array::from_fn(|lane| Position::all(isa, layout, rows.get(lane)?.batch));
     let mut is_answered = own.each_ref().map(Option::is_some);
     let own = own.map(Option::unwrap_or_default);
-    // A conditional whose every position is observed has one path, which is walked.
+    // If every position is observed, a conditional's numerator is a single path, which is followed directly.
     let is_walked = own
         .each_ref()
         .map(|row| is_conditional && row.iter().all(|own| own.seen >= 0 && own.flags.is_empty()));
@@ -94,7 +94,7 @@ pub(super) fn answer<E: Float, const N: usize>(
         rows.iter_mut().enumerate().filter(|row| is_answered[row.0] && pass.query != Query::Marginals)
     {
         let is_shifted = !is_conditional && !is_softmax && possible.0[lane] > 0.0;
-        // Beside a huge mask, the other positions' largest labels are all in what rounding takes from their sum.
+        // Compensated summation: beside a huge negative logit, rounding would lose the other positions' largest labels.
         let (mut shift, mut lost) = (0.0, 0.0);
         for position in own[lane].iter().filter(|_| is_shifted) {
             let (Lanes([sum]), Lanes([error])) = Lanes([shift]).sum_and_error(Lanes([position.top]));
@@ -115,7 +115,7 @@ pub(super) fn answer<E: Float, const N: usize>(
         return is_answered;
     }
 
-    // The flows of the values, which are marginals or a gradient.
+    // Write each value's flow (its share of the count), as a marginal or as the gradient.
     let (output, Counter { powers, of_scores, .. }) = (usize::from(pass.query != Query::Marginals), counter);
     let lanes: Vec<usize> = (0..N).filter(|&lane| is_answered[lane] && possible.0[lane] > 0.0).collect();
     let write = std::convert::identity(
@@ -173,22 +173,23 @@ pub(super) fn answer<E: Float, const N: usize>(
     is_answered
 }
 
-/// What counts a tile's rows under one table.
+/// The state for running forward-backward on up to `N` rows that share one transition table.
 struct Counter<'a, E, const N: usize> {
     isa: Isa,
     lowered: &'a Lowered,
     weights: &'a Weights<'a>,
     sweep: &'a mut sweep::Memory,
     powers: Powers<'a, E, N>,
-    /// For twice a position's powers.
+    /// Scratch space for two copies of a position's exponentiated labels.
     room: &'a mut [f64],
-    /// Empty unless the scores get a gradient.
+    /// The gradient in each shared score. Empty if the pass has no gradient.
     of_scores: &'a mut [Lanes<N>],
     has_flows: bool,
 }
 
 impl<'a, E: Float, const N: usize> Counter<'a, E, N> {
-    /// Each row's count, short of its positions' largest labels. `seed` then flows through each possible row.
+    /// Returns each row's count, with each position's labels divided by their largest, and the labels summed by class.
+    /// If the pass needs flows, also backpropagates `seed` through each row whose count is not zero.
     fn count<'b>(
         &mut self,
         rows: [&'b [Position<'b, E>]; N],
@@ -235,7 +236,8 @@ impl<'a, E: Float, const N: usize> Counter<'a, E, N> {
         (count, emissions)
     }
 
-    /// The weight of a row's observed values, which also gives each score on their path a flow of one.
+    /// Returns the weight of the path that a fully observed row takes, and adds one to the gradient of each score on
+    /// it.
     fn walk(&mut self, row: &[Position<'_, E>], lane: usize) -> Wide<1> {
         let (table, mut state, mut log, mut path) =
             (&self.lowered.table, 0, 0.0, Vec::with_capacity(row.len() + 1));

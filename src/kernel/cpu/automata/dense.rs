@@ -1,7 +1,7 @@
-//! A step of a table with many arcs, as a matrix product in plain `f64`.
+//! One step of forward-backward for an automaton with many arcs, as a matrix product in plain `f64`.
 //!
-//! The step's classes, and the states after it, are each brought to one scale. A state whose sum then comes out too small to trust is summed
-//! again with its exponents.
+//! The step's class sums are scaled to one shared exponent, and so are the next step's state values. A state whose sum
+//! may then have lost terms to underflow is summed again, with an exponent for each term.
 
 use std::ops::Range;
 
@@ -16,7 +16,8 @@ use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, Wide, larger, one_by_one
 const BLOCK: usize = 45;
 
 impl<const N: usize> Sweep<'_, N> {
-    /// Works out the states of a step, whose classes have these `masses`.
+    /// Computes the values of the states at `step` from those of the next. `masses` has the step's labels summed by
+    /// class.
     #[inline(always)]
     pub(super) fn dense_values(&mut self, bundles: &Bundles, step: usize, masses: &[Wide<N>]) {
         let (lowered, weights, (top, is_mild)) = (self.lowered, self.weights, self.align(step, masses));
@@ -40,7 +41,7 @@ impl<const N: usize> Sweep<'_, N> {
         }
     }
 
-    /// Hands the flows of a step's states on to its nodes and to the scores.
+    /// Backpropagates one step: passes each state's flow (its share of the count) on to its nodes and to the scores.
     #[inline(always)]
     pub(super) fn dense_flows(
         &mut self,
@@ -64,7 +65,8 @@ impl<const N: usize> Sweep<'_, N> {
         let (of_nodes, mut is_left) = (&mut *flows.of_nodes, false);
         of_nodes[lowered.nodes_of(bundled(lowered, &states))].fill(Lanes::ZERO);
         for start in bundled(lowered, &states).step_by(BUNDLE) {
-            // A state's *rate* is its flow over its sum, where that was plain. Any other flow is left for below.
+            // A state's *rate* is its flow divided by its sum. If the sum is too small to trust, the flow stays in
+            // `of_states` for the last loop of this function.
             let mut rates = [Lanes::ZERO; BUNDLE];
             for state in one_by_one(start.max(states.start)..states.end.min(start + BUNDLE)) {
                 let (sum, flow) =
@@ -101,7 +103,7 @@ impl<const N: usize> Sweep<'_, N> {
         }
     }
 
-    /// What an arc adds to its state at a step, with an exponent of its own.
+    /// Returns an arc's term in its source state's sum at `step`, with a separate exponent so that it cannot underflow.
     #[inline(always)]
     fn term(&self, step: usize, masses: &[Wide<N>], [node, weight]: [u32; 2]) -> Wide<N> {
         let ([class, to], (next, first)) =
@@ -110,8 +112,8 @@ impl<const N: usize> Sweep<'_, N> {
         node.term(Wide::splat(self.weights.exact[weight as usize]))
     }
 
-    /// Works out a step's nodes in one scale. Returns the exponent of their products with the plain weights, and
-    /// one in the lanes where no such product can underflow.
+    /// Writes the values of a step's nodes to `aligned`, scaled to one shared exponent. Returns the binary exponent of
+    /// their products with `Weights::plain`, and a mask that is one in the lanes where no such product can underflow.
     #[inline(always)]
     fn align(&mut self, step: usize, masses: &[Wide<N>]) -> (Lanes<N>, Lanes<N>) {
         let (lowered, states, (next, first)) =
@@ -120,7 +122,7 @@ impl<const N: usize> Sweep<'_, N> {
         let (of_classes, of_states) = factors.split_at_mut(masses.len());
         let [own, others] =
             [in_one_scale(masses, of_classes), in_one_scale(&self.values[first..][..next.len()], of_states)];
-        // A bundle at either end of the step's states may have others, whose nodes are read too.
+        // The first and last bundles may include states outside this step's range, whose nodes are read too.
         let (nodes, all) = (lowered.nodes_of(states.clone()), lowered.nodes_of(bundled(lowered, states)));
         if all != nodes {
             aligned[all].fill(Lanes::ZERO);
@@ -138,8 +140,8 @@ impl<const N: usize> Sweep<'_, N> {
     }
 }
 
-/// Divides the numbers by 2 to their largest exponent. Returns that, and the least exponent that is left among
-/// those that are not zero, which is ∞ if there are none.
+/// Writes `numbers / 2^top` to `out`, where `top` is their largest exponent. Returns `top`, and the smallest exponent
+/// of the scaled non-zero numbers, which is ∞ if there are none.
 #[inline(always)]
 fn in_one_scale<const N: usize>(numbers: &[Wide<N>], out: &mut [Lanes<N>]) -> [Lanes<N>; 2] {
     let (mut top, mut least) = (Lanes::splat(f64::NEG_INFINITY), Lanes::splat(f64::INFINITY));
@@ -154,13 +156,14 @@ fn in_one_scale<const N: usize>(numbers: &[Wide<N>], out: &mut [Lanes<N>]) -> [L
     [top, least - top]
 }
 
-/// The states of all bundles that have one of these.
+/// Widens a range of states to whole bundles of [`BUNDLE`] states.
 #[inline(always)]
 pub(super) fn bundled(lowered: &Lowered, states: &Range<usize>) -> Range<usize> {
     states.start / BUNDLE * BUNDLE..states.end.next_multiple_of(BUNDLE).min(lowered.table.states())
 }
 
-/// The values of a bundle's states, in the scale of the aligned nodes.
+/// Multiplies one bundle's rows of the transition matrix by `nodes`, which gives its states' values in the nodes'
+/// scale.
 #[inline(always)]
 fn products<const N: usize>(
     bundles: &Bundles,
@@ -179,11 +182,11 @@ fn products<const N: usize>(
     sums
 }
 
-/// The states' rates and the aligned nodes of up to [`BLOCK`] steps. An arc's flow over those steps is its
-/// weight times the dot product of its state's rates and its node's values.
+/// A buffer of up to [`BLOCK`] steps, from which the scores' gradient is one matrix product. An arc's flow over those
+/// steps is its weight times the dot product of its state's rates (flow divided by value) and its node's values.
 pub(super) struct History<'a, const N: usize> {
     bundles: &'a Bundles,
-    /// By bundle and step, and by node and step.
+    /// `rates` is indexed by bundle and then step, and `aligned` (the scaled node values) by node and then step.
     rates: &'a mut [[Lanes<N>; BUNDLE]],
     aligned: &'a mut [Lanes<N>],
     /// The states that any of the steps reaches.

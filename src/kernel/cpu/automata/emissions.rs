@@ -1,4 +1,4 @@
-//! From the positions' labels to the masses of their classes, and from the classes' flows back.
+//! Sums each position's labels by *class* (values that no arc tells apart), and spreads the classes' gradients back.
 
 use super::positions::{Position, Powers, total};
 use super::sweep::TRUSTED;
@@ -7,22 +7,23 @@ use crate::kernel::cpu::batch::Float;
 use crate::kernel::cpu::memory::Buffer;
 use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, Wide, one_by_one};
 
-/// The labels of `N` rows, summed by class at each step. Each is divided by its position's largest label.
+/// The labels of `N` rows at each step, divided by the position's largest and summed by class into *masses*.
 pub(super) struct Emissions<'a, E, const N: usize> {
     lowered: &'a Lowered,
     rows: [&'a [Position<'a, E>]; N],
     pub(super) masses: &'a mut [Wide<N>],
-    /// At first the masses in plain `f64`, and after the flows each class's flow over its mass. A class that is
-    /// `faint` has no mass here, and then just its flow until that is [set apart](Self::set_faint_apart).
+    /// Before backprop, the masses in plain `f64`. After it, each class's flow (its share of the count) over its mass.
+    /// A `faint` class has zero here at first, and then its undivided flow until that is [set
+    /// apart](Self::set_faint_apart).
     pub(super) rates: &'a mut [Lanes<N>],
     /// Each `[step, lane, class]` whose mass is above zero but too small for `f64`, in order.
     faint: Vec<[usize; 3]>,
     faint_flows: Vec<f64>,
-    /// The product of each position's sum of labels.
+    /// The product over the positions of the sum of all their labels, which is the softmax normaliser.
     pub(super) totals: Wide<N>,
 }
 
-/// Each value of a class that is not ruled out, with its label in a form that cannot underflow.
+/// Iterates over the values of a class that are not ruled out, each with its label in a form that cannot underflow.
 fn members<E: Float>(
     lowered: &Lowered,
     position: &Position<'_, E>,
@@ -33,7 +34,7 @@ fn members<E: Float>(
 }
 
 impl<'a, E: Float, const N: usize> Emissions<'a, E, N> {
-    /// `room` is for twice a position's powers.
+    /// Sums the rows' labels by class. `room` is scratch space for two copies of a position's exponentiated labels.
     #[inline(always)]
     pub(super) fn new(
         lowered: &'a Lowered,
@@ -90,7 +91,7 @@ impl<'a, E: Float, const N: usize> Emissions<'a, E, N> {
         Self { lowered, rows, masses, rates, faint, faint_flows: Vec::new(), totals }
     }
 
-    /// Takes the flows of the faint classes out of the `rates`.
+    /// Moves the flows of the classes whose mass is too small for `f64` from `rates` to `faint_flows`.
     pub(super) fn set_faint_apart(&mut self) {
         let classes = self.lowered.table.class_count;
         let take = |&[step, lane, class]: &[usize; 3]| {
@@ -99,7 +100,8 @@ impl<'a, E: Float, const N: usize> Emissions<'a, E, N> {
         self.faint_flows = self.faint.iter().map(take).collect();
     }
 
-    /// Adds the flow of each value of one position to `flows`. `powers` are its own, and `spare` has as much room.
+    /// Adds each value's flow (its share of the count) at one position to `flows`. `powers` has the position's
+    /// exponentiated labels, and `spare` is scratch space of the same length.
     #[inline(always)]
     pub(super) fn add_flows(
         &self,

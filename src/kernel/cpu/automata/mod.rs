@@ -1,8 +1,8 @@
 //! Automata on the CPU.
 //!
-//! Rows that share a table share the vector lanes, and a row with its own runs alone. Training and prediction have
-//! short ways, in `counts` and `best`. All other queries, and the rows that those leave, are the exact queries
-//! on a [`Trellis`].
+//! Rows that share a transition table share the SIMD lanes, and a row with its own table runs alone. Training and
+//! prediction have fast paths, in `counts` and `best`. All other queries, and the rows that the fast paths skip, run as
+//! the general exact queries on a [`Trellis`].
 
 mod best;
 mod counts;
@@ -34,14 +34,16 @@ use super::{WORTH_A_THREAD, chunking, exact, tile};
 use crate::kernel::automata::{Automata, Lowered};
 use crate::kernel::{Mode, Pass, Query};
 
-/// A larger score could cancel a mask, and leave no digits for what remains.
+/// The largest score on the fast paths. A larger one could cancel a huge negative logit, and leave no digits for the
+/// rest.
 const LARGEST_SCORE: f64 = 1e6;
-/// With more numbers to keep for each row, a tile of rows would take too much memory.
+/// If a row stores more numbers than this, rows run one at a time: several in SIMD lanes would take too much memory.
 const MOST_CELLS_IN_LANES: usize = 1 << 20;
-/// With more values than this and than arcs, most work is along a row's labels, and rows are better off on threads.
+/// If a position has more values than this, and more than the table has arcs, most work is on the labels. Rows then run
+/// on separate threads, and not in SIMD lanes.
 const MOST_VALUES_IN_LANES: usize = 4096;
 
-/// Whether rows may share a tile, and about how many slots' worth of work one is.
+/// Returns whether rows may run together in SIMD lanes, and an estimate of one such group's work: positions × arcs.
 pub(super) fn tiling(automata: &Automata) -> (bool, usize) {
     let arcs = automata.tables.lowered.iter().map(|own| own.arcs.items().len()).max().unwrap_or(0);
     let values = automata.tables.lowered.first().map_or(0, |own| own.table.classes.len());
@@ -53,7 +55,7 @@ pub(super) fn tiling(automata: &Automata) -> (bool, usize) {
     )
 }
 
-/// Whether the pass can go a short way.
+/// Whether the pass can take one of the fast paths, `counts` or `best`.
 pub(super) fn has_short_way<E: Float>(pass: &Pass, automata: &Automata, scores: &[E]) -> bool {
     let (layout, binding) = (&pass.layout, &pass.layout.binding);
     let is_short = match pass.query {
@@ -69,7 +71,7 @@ pub(super) fn has_short_way<E: Float>(pass: &Pass, automata: &Automata, scores: 
         && scores.iter().fold(true, |all, score| all & (score.as_() <= LARGEST_SCORE))
 }
 
-/// Runs a whole batch the short way, as far as its rows allow.
+/// Runs a whole batch on the fast path. Rows that it cannot answer fall back to the general exact queries.
 pub(super) fn run<E: Float>(isa: Isa, pass: &Pass, automata: &Automata, batch: Chunk<'_, E>) {
     let scores = batch.batch.scores;
     if pass.query == Query::MostProbable {
@@ -100,7 +102,8 @@ pub(super) fn run<E: Float>(isa: Isa, pass: &Pass, automata: &Automata, batch: C
     }
 }
 
-/// Has `answer` take each tile, under what `weigh` makes of its table. It says which rows it has answered.
+/// Groups the rows into tiles (one row per SIMD lane), and calls `answer` on each with the weights that `weigh`
+/// computes for its table. `answer` returns which rows it answered, and the others go to the general exact queries.
 fn in_tiles<'a, E: Float, W: Sync>(
     isa: Isa,
     pass: &Pass,

@@ -1,4 +1,5 @@
-//! The two passes of a [`Sweep`]: the count from the last step back, and the flows from the first step on.
+//! The two passes of forward-backward in a [`Sweep`]: the count from the last step back, and then the flows (each
+//! state's share of the count) from the first step on.
 
 use super::dense::History;
 use super::sweep::{Flows, Sweep, add_to_scores};
@@ -6,7 +7,7 @@ use crate::kernel::cpu::memory::Buffer;
 use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, Wide, one_by_one};
 
 impl<const N: usize> Sweep<'_, N> {
-    /// Each row's count. `masses` has each step's labels, summed by class, and zero past a row's end.
+    /// Returns each row's count. `masses` has each step's labels, summed by class, and zero past a row's end.
     #[inline(always)]
     pub(super) fn count(&mut self, masses: &[Wide<N>]) -> Wide<N> {
         let (lowered, weights, mut shares) = (self.lowered, self.weights, self.shares.len());
@@ -23,7 +24,7 @@ impl<const N: usize> Sweep<'_, N> {
                     self.sparse_values(states.clone(), shares);
                 }
             } else {
-                // The shorter rows have nothing here.
+                // Rows that end before the last step have the value zero here.
                 self.values[first..][..states.len()].fill(Wide::ZERO);
             }
             if let Some(is_last) = self.ending(step) {
@@ -37,7 +38,8 @@ impl<const N: usize> Sweep<'_, N> {
         self.values[0]
     }
 
-    /// After [`count`](Self::count): sends `seed` through each row. `report` gets each step's flows by class.
+    /// Backpropagates `seed` through each row, after [`count`](Self::count). Adds the scores' gradient to `of_scores`,
+    /// and calls `report` with each step and its classes' flows (shares of the count, times `seed`).
     #[inline(always)]
     pub(super) fn flow(
         &mut self,
@@ -88,13 +90,13 @@ impl<const N: usize> Sweep<'_, N> {
         }
     }
 
-    /// One in the lanes that have this many steps, if any has.
+    /// Returns a mask that is one in the lanes whose row has length `step`, or `None` if there are none.
     #[inline(always)]
     fn ending(&self, step: usize) -> Option<Lanes<N>> {
         self.lengths.contains(&step).then(|| Lanes::from_fn(|lane| f64::from(self.lengths[lane] == step)))
     }
 
-    /// Works out the nodes of a step, whose classes have these masses.
+    /// Computes each node of a step: its class's sum of labels, from `masses`, times its target state's next value.
     #[inline(always)]
     fn find_nodes(&mut self, step: usize, masses: &[Wide<N>]) {
         let (lowered, (next, first)) = (self.lowered, self.windows[step + 1].clone());

@@ -10,23 +10,24 @@ use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::memory::Buffer;
 use crate::kernel::cpu::numbers::{Algebra, LANES, Lanes, Real, larger, one_by_one};
 
-/// Up to this many vectors of a tile's exponentials are kept. More are worked out again when they are needed.
+/// The most SIMD vectors of exponentiated labels that are stored for one tile of rows. With more, all are recomputed on
+/// use.
 const MOST_KEPT: usize = 1 << 16;
 
 /// A position of one row that is not padding.
 #[derive(Clone, Copy)]
 pub(super) struct Position<'a, E> {
     pub(super) labels: &'a [E],
-    /// Its variable, and the largest of its labels.
+    /// The index of the position's variable. `top` is the largest of its labels.
     pub(super) variable: usize,
     pub(super) top: f64,
-    /// The value that it has, or a negative number. A flag of zero rules a value out.
+    /// The observed value, or a negative number for none. A zero in `flags` also rules a value out.
     pub(super) seen: i64,
     pub(super) flags: &'a [i64],
 }
 
 impl<'a, E: Float> Position<'a, E> {
-    /// Those of a batch of one row. There are none if one is given, or has no finite largest label.
+    /// Returns the unpadded positions of a one-row batch, or `None` if one has no labels or no finite largest label.
     pub(super) fn all(isa: Isa, layout: &Layout, row: Batch<'a, E>) -> Option<Vec<Self>> {
         isa.run(
             #[inline(always)]
@@ -48,26 +49,26 @@ impl<'a, E: Float> Position<'a, E> {
         )
     }
 
-    /// The position under the evidence of the condition.
+    /// Returns this position with the evidence that it has in the denominator of a conditional query.
     pub(super) fn in_condition(&self, layout: &Layout) -> Self {
         let instead = layout.slots[self.variable].evidence.and_then(|own| layout.observed[own].in_condition);
         Self { seen: instead.map_or(self.seen, i64::from), flags: &[], ..*self }
     }
 
-    /// Whether it may have any of its values.
+    /// Whether the position has neither an observed value nor flags, so that all its values are allowed.
     #[inline(always)]
     pub(super) fn is_free(&self) -> bool {
         self.seen < 0 && self.flags.is_empty()
     }
 
-    /// A value's label less the largest, or −∞ if the evidence rules it out.
+    /// Returns a value's log label minus the position's largest, or −∞ if the evidence rules it out.
     #[inline(always)]
     pub(super) fn log(&self, value: usize) -> f64 {
         let is_allowed = (self.seen < 0 || self.seen == value as i64) && self.flags.get(value) != Some(&0);
         if is_allowed { self.labels[value].as_() - self.top } else { f64::NEG_INFINITY }
     }
 
-    /// Zeroes the numbers of the values that are ruled out.
+    /// Zeroes the entries of `numbers` whose values are ruled out.
     #[inline(always)]
     pub(super) fn mask(&self, numbers: &mut [f64]) {
         for (value, number) in
@@ -77,7 +78,7 @@ impl<'a, E: Float> Position<'a, E> {
         }
     }
 
-    /// Writes each label less the largest, and −∞ after them.
+    /// Writes each log label minus the largest to `out`, and fills the rest of the last vector with −∞.
     #[inline(always)]
     fn shift(&self, out: &mut [Lanes<LANES>]) {
         blocks(
@@ -91,9 +92,9 @@ impl<'a, E: Float> Position<'a, E> {
 /// `e^(label − largest label)` for the values of `N` rows' positions, with zeros up to a whole vector.
 pub(super) struct Powers<'a, E, const N: usize> {
     rows: [&'a [Position<'a, E>]; N],
-    /// The vectors of one position.
+    /// The number of SIMD vectors per position.
     width: usize,
-    /// All of them, step by step, unless they are too many to keep.
+    /// The exponentials of all positions, by step and then row, or `None` if they are too many to store.
     kept: Option<&'a [Lanes<LANES>]>,
 }
 
@@ -128,7 +129,7 @@ impl<'a, E: Float, const N: usize> Powers<'a, E, N> {
         self.kept.is_some()
     }
 
-    /// Those of one position. If they were not kept, they are worked out in `room`.
+    /// Returns the exponentiated labels of one position. If they were not stored, they are computed in `room`.
     #[inline(always)]
     pub(super) fn of<'b>(&'b self, step: usize, lane: usize, room: &'b mut [f64]) -> &'b [f64] {
         if let Some(kept) = self.kept {
@@ -140,7 +141,7 @@ impl<'a, E: Float, const N: usize> Powers<'a, E, N> {
     }
 }
 
-/// In a loop of its own, so that the processor overlaps the long chains of several vectors.
+/// Replaces each number by its exponential. A separate loop lets the processor overlap the work on several vectors.
 #[inline(always)]
 fn exponentiate(vectors: &mut [Lanes<LANES>]) {
     for vector in one_by_one(vectors) {
@@ -148,7 +149,7 @@ fn exponentiate(vectors: &mut [Lanes<LANES>]) {
     }
 }
 
-/// The sum of whole vectors, in the same order on every processor.
+/// Sums `numbers`, whose length is a multiple of the vector width, in the same order on every processor.
 #[inline(always)]
 pub(super) fn total(numbers: &[f64]) -> f64 {
     let mut sum = Lanes::<LANES>::ZERO;
@@ -159,7 +160,7 @@ pub(super) fn total(numbers: &[f64]) -> f64 {
     ((a + e) + (c + g)) + ((b + f) + (d + h))
 }
 
-/// The largest label, or NaN if one is.
+/// Returns the largest label, or NaN if any is NaN.
 #[inline(always)]
 fn largest<E: Float>(labels: &[E]) -> f64 {
     let (mut top, mut nan) = (Lanes::splat(f64::NEG_INFINITY), Lanes::ZERO);
@@ -174,7 +175,7 @@ fn largest<E: Float>(labels: &[E]) -> f64 {
     if nan.any() { f64::NAN } else { top.0.into_iter().fold(f64::NEG_INFINITY, larger) }
 }
 
-/// Hands over the labels a vector at a time, with −∞ after the last.
+/// Calls `take` with the index and contents of each SIMD vector of labels. The last is filled up with −∞.
 #[inline(always)]
 fn blocks<E: Float>(labels: &[E], mut take: impl FnMut(usize, Lanes<LANES>)) {
     let (whole, rest) = labels.as_chunks::<LANES>();

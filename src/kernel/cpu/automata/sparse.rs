@@ -1,4 +1,5 @@
-//! A step of a table with few arcs for each state, such as CTC's. Each state sums its arcs in its own scale.
+//! One step of forward-backward for an automaton with few arcs per state, such as CTC's. Each state's sum has its own
+//! exponent.
 
 use std::ops::Range;
 
@@ -6,7 +7,8 @@ use super::sweep::{Flows, Sweep, add_to_scores};
 use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, Wide, larger, one_by_one};
 
 impl<const N: usize> Sweep<'_, N> {
-    /// Works out some states from the nodes, and their arcs' shares from `first_share` on.
+    /// Computes the values of `states` from the nodes. Stores each arc's fraction of its state's sum in `shares`, from
+    /// index `first_share` on.
     #[inline(always)]
     pub(super) fn sparse_values(&mut self, states: Range<usize>, first_share: usize) {
         let (nodes, weights, shares) =
@@ -32,7 +34,7 @@ impl<const N: usize> Sweep<'_, N> {
         }
     }
 
-    /// Hands the flows of some states on to their nodes and to the scores.
+    /// Backpropagates one step: passes the flows (shares of the count) of `states` on to their nodes and to the scores.
     #[inline(always)]
     pub(super) fn sparse_flows(&self, states: Range<usize>, first_share: usize, flows: &mut Flows<'_, N>) {
         let (lowered, arcs) = (self.lowered, self.lowered.arcs.span(states));
@@ -54,7 +56,8 @@ impl<const N: usize> Sweep<'_, N> {
     }
 }
 
-/// Sums each state's terms. A short sum has code of its own, with no loop.
+/// Writes each state's sum of `term` over its arcs to `values`, and each arc's fraction of that sum to `shares`. Sums
+/// of two or three terms are unrolled.
 #[inline(always)]
 fn sums<'a, const N: usize>(
     states: impl Iterator<Item = &'a [[u32; 2]]>,

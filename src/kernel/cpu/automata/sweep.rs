@@ -1,7 +1,8 @@
-//! The count of an automaton in numbers that cannot underflow, and backprop by flows.
+//! The state of forward-backward on an automaton, in numbers that cannot underflow.
 //!
-//! Every state has an exponent of its own, since in a long row the states that matter in the end may be far
-//! below the others. A state's *flow* is the share of the count that passes through it, so flows need none.
+//! Every state has an exponent of its own, since in a long row the states that matter in the end may be far below the
+//! others. Backprop works on *flows*: a state's flow is the share of the count that passes through it, and needs no
+//! exponent.
 
 use std::ops::Range;
 
@@ -16,25 +17,27 @@ pub(super) const TRUSTED: f64 = 1e-200;
 /// The working memory of a [`Sweep`], and then that of its [`Flows`].
 pub(super) type Memory = [[Buffer; 4]; 2];
 
-/// The states of `N` rows under one table. *Step* `j` is each row's `j`th position that is not padding.
+/// The buffers for forward-backward on `N` rows that share a table. *Step* `j` is each row's `j`th unpadded position.
 ///
-/// A table with bundles keeps every step's values for its flows. Any other keeps its arcs' shares.
+/// For backprop, a dense table (one with bundles) stores every step's state values, and a sparse one its arcs'
+/// `shares`.
 pub(super) struct Sweep<'a, const N: usize> {
     pub(super) lowered: &'a Lowered,
     pub(super) weights: &'a Weights<'a>,
     pub(super) lengths: [usize; N],
-    /// Before each step and after the last: the states that can be reached, and where their values start.
+    /// Before each step and after the last: the range of reachable states, and their offset in `values`.
     pub(super) windows: Vec<(Range<usize>, usize)>,
     pub(super) values: &'a mut [Wide<N>],
-    /// The nodes of one step, for a table without bundles.
+    /// The node values of one step, for a sparse table.
     pub(super) nodes: &'a mut [Wide<N>],
-    /// For one with bundles: the nodes, the classes and the next states of one step, each in one scale.
+    /// For a dense table: the nodes, the classes and the next states of one step, each group scaled to one exponent.
     pub(super) aligned: &'a mut [Lanes<N>],
-    /// Each arc's share of its state, step by step.
+    /// For a sparse table: each arc's fraction of its source state's sum, step by step.
     pub(super) shares: &'a mut [Lanes<N>],
 }
 
-/// The flows of one step, and those of the scores so far. There are none of those unless they get a gradient.
+/// The flows (shares of the count) through one step's states and nodes, and the scores' gradient so far. `of_scores` is
+/// empty unless the scores get a gradient.
 pub(super) struct Flows<'a, const N: usize> {
     pub(super) of_states: &'a mut [Lanes<N>],
     pub(super) of_nodes: &'a mut [Lanes<N>],
@@ -51,7 +54,7 @@ impl<'a, const N: usize> Sweep<'a, N> {
         let (mut windows, mut cells) = lowered.windows(lengths.into_iter().max().unwrap_or(0));
         let mut arcs = 0;
         if lowered.bundles.is_none() {
-            // A step's values take the place of those after it, which its nodes have used up.
+            // Each step overwrites the next step's values, which are no longer needed once the nodes are computed.
             cells = windows.iter().map(|own| own.0.len()).max().unwrap_or(0);
             windows.iter_mut().for_each(|own| own.1 = 0);
             arcs =
@@ -68,7 +71,7 @@ impl<'a, const N: usize> Sweep<'a, N> {
     }
 }
 
-/// Adds a weight's flow to each of its scores, unless `of_scores` is empty.
+/// Adds `flow` to the gradient of each score in the arc weight `weight`, unless `of_scores` is empty.
 #[inline(always)]
 pub(super) fn add_to_scores<const N: usize>(
     lowered: &Lowered,

@@ -14,28 +14,28 @@ use crate::kernel::layout::{Shared, Slot};
 
 /// An automaton laid out over the positions of some rows.
 ///
-/// Its slots hold the literals, the root, two vectors of nodes, the weights, and then each position's
-/// classes and states.
+/// A sweep works on one array of *slots*. They hold the literals, the root, two vectors of nodes, the weights, and then
+/// each position's classes and states.
 pub(in crate::kernel::cpu) struct Trellis<'a> {
     pub(super) lowered: &'a Lowered,
-    /// The variable of each position, and then that of any event.
+    /// The variable of each position, and then the event's variable if there is one.
     pub(super) variables: &'a [Slot],
-    /// Each table of scores, at each position if it is predicted.
+    /// For each table of scores: its leaves (one entry per position if it is predicted), and whether it is predicted.
     scores: Vec<(&'a [Shared], bool)>,
-    /// One for each position, and one for the end.
+    /// One column for each position, and one for the end.
     pub(super) columns: Vec<Column>,
     pub(in crate::kernel::cpu) root: [u32; 1],
     pub(in crate::kernel::cpu) slots: usize,
 }
 
-/// What is kept of one position.
+/// The reachable states of one position, and where its numbers are among the slots.
 pub(super) struct Column {
-    /// No other state can be reached here.
+    /// A range that contains every state that can be reached at this position.
     pub(super) states: Range<usize>,
-    /// Whether some row has a value here, and whether some row has padding.
+    /// Whether some row has a value at this position. `is_padded` says whether some row has padding here.
     pub(super) is_read: bool,
     pub(super) is_padded: bool,
-    /// The slots of its first weight, its first class and its first state.
+    /// `weights`, `classes` and `first` are the slots of the position's first weight, class and state.
     pub(super) weights: usize,
     pub(super) classes: usize,
     first: usize,
@@ -49,7 +49,7 @@ impl Column {
 }
 
 impl<'a> Trellis<'a> {
-    /// For a tile's rows. A position that is padding in all of them costs no product.
+    /// Lays out the trellis for `rows`. A position that is padding in all of them costs no matrix product.
     pub(in crate::kernel::cpu) fn of<const N: usize>(
         automata: &Automata,
         lowered: &'a Lowered,
@@ -65,7 +65,7 @@ impl<'a> Trellis<'a> {
         })
     }
 
-    /// `kind` says for a position whether it may have a value, and whether it may be padding.
+    /// Lays out the trellis. For each position, `kind` returns `[may have a value, may be padding]`.
     pub(super) fn new(
         automata: &Automata,
         lowered: &'a Lowered,
@@ -109,7 +109,7 @@ impl<'a> Trellis<'a> {
         self.root[0] as usize
     }
 
-    /// Each position with the next one.
+    /// Iterates over the positions, each as its variable, its column and the next column.
     pub(super) fn steps(&self) -> impl DoubleEndedIterator<Item = (&Slot, &Column, &Column)> {
         self.variables.iter().zip(self.columns.windows(2)).map(|(slot, pair)| (slot, &pair[0], &pair[1]))
     }
@@ -118,25 +118,27 @@ impl<'a> Trellis<'a> {
         &self.columns[self.columns.len() - 1]
     }
 
-    /// The literal of the event's variable that an accepting state reads, if there is an event.
+    /// Returns the literal that gives the event's variable the value `holds`, or `None` if there is no event.
     pub(super) fn verdict(&self, holds: bool) -> Option<usize> {
         self.variables.get(self.columns.len() - 1).map(|slot| slot.literals.start + usize::from(holds))
     }
 
-    /// The positions that have weights of their own, with the slot of the first.
+    /// Iterates over `(position, slot of its first arc weight)`. Without predicted scores all positions share their
+    /// weights, and only position 0 is listed.
     pub(super) fn weighted(&self) -> impl Iterator<Item = (usize, usize)> {
         let count = if self.scores.iter().any(|own| own.1) { self.columns.len() } else { 1 };
         self.columns.iter().map(|column| column.weights).enumerate().take(count)
     }
 
-    /// The leaves whose product a weight is: one of each table. The end has none that are predicted.
+    /// Iterates over the score leaves whose product is one arc weight: `picks` selects one from each table. The end of
+    /// the sequence has no predicted scores.
     pub(super) fn leaves(&self, position: usize, picks: &[u32]) -> impl Iterator<Item = usize> + Clone {
         self.scores.iter().zip(picks).filter_map(move |(&(places, is_predicted), &pick)| {
             Some(places.get(if is_predicted { position } else { 0 })?.neutral + pick as usize)
         })
     }
 
-    /// The nodes that a position's states have arcs to, each with its number.
+    /// Iterates over the nodes that a position's states may have arcs to, as `(index, [class, target state])`.
     #[inline(always)]
     pub(super) fn nodes(&self, column: &Column) -> impl Iterator<Item = (usize, [usize; 2])> {
         let span = self.lowered.nodes_of(column.states.clone());
@@ -144,7 +146,7 @@ impl<'a> Trellis<'a> {
             .zip(self.lowered.nodes.items()[span].iter().map(|&[class, to]| [class as usize, to as usize]))
     }
 
-    /// Fills in the value of every slot after the literals.
+    /// Runs the forward pass: computes every slot of `v` from the literals' labels, which are in the first slots.
     pub(in crate::kernel::cpu) fn forward<A: Algebra>(&self, isa: Isa, v: &mut [A]) {
         let (Lowered { table, arcs, members, .. }, nodes) = (self.lowered, self.literals() + 1);
         isa.run(
@@ -202,7 +204,7 @@ impl<'a> Trellis<'a> {
         );
     }
 
-    /// Leaves ∇AMC times the seed in the slot of each literal that has a column in the input.
+    /// Runs backprop: writes `seed · ∂root/∂label` to the slot in `g` of each literal that has a column in the input.
     pub(in crate::kernel::cpu) fn backward<A: Algebra>(&self, isa: Isa, v: &[A], seed: A, g: &mut [A]) {
         let Lowered { table, arcs, members, .. } = self.lowered;
         // The nodes' derivatives, and after them their values.

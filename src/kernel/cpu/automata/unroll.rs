@@ -8,8 +8,8 @@ use crate::kernel::Layout;
 use crate::kernel::automata::{Automata, Lowered};
 use crate::kernel::plan::Plan;
 
-/// The plan that does what the forward pass does, over the positions of a batch. That of a shared table is kept
-/// until a batch has another length.
+/// Unrolls an automaton over a batch's positions into a circuit's plan. The plan of a table that all rows share is
+/// cached until a batch has another length.
 pub(in crate::kernel::cpu) fn unrolled(automata: &Automata, lowered: &Lowered, layout: &Layout) -> Arc<Plan> {
     if automata.tables.is_per_row {
         return Arc::new(plan(automata, lowered, layout));
@@ -22,7 +22,8 @@ pub(in crate::kernel::cpu) fn unrolled(automata: &Automata, lowered: &Lowered, l
 fn plan(automata: &Automata, lowered: &Lowered, layout: &Layout) -> Plan {
     let trellis = Trellis::new(automata, lowered, layout, |at| [true, layout.slots[at].padding().is_some()]);
     let (table, mut gates) = (&lowered.table, Gates::new(trellis.literals()));
-    // The gate of each slot, unless its value is zero. A weight is a list of leaves, and has none.
+    // The gate of each slot, or `None` if its value is zero. Weights get no gate: their leaves are multiplied in
+    // directly.
     let mut of_slot: Vec<Option<u32>> = vec![None; trellis.slots];
     let mut of_node: Vec<Option<u32>> = vec![None; lowered.nodes.items().len()];
     let weighted = |gates: &mut Gates, position: usize, weight: u32, factors: &[u32]| {

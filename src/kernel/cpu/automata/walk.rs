@@ -5,8 +5,8 @@ use crate::kernel::cpu::numbers::Real;
 use crate::kernel::random::Seed;
 
 impl Trellis<'_> {
-    /// Marks the literals of one lane's model, given the values of the forward pass. With a seed, each choice
-    /// is drawn in proportion to those. Without one, the largest is taken.
+    /// Picks one accepted sequence and marks its literals in `reached`. `value` reads a slot of the forward pass. With
+    /// a seed, each choice is drawn in proportion to those values. Without one, the largest is taken.
     pub(in crate::kernel::cpu) fn walk<T: Real<1>>(
         &self,
         value: impl Fn(usize) -> T,
@@ -43,8 +43,8 @@ impl Trellis<'_> {
     }
 }
 
-/// The option that a uniform number falls on, if their weights add up to `total`. Without one, the first
-/// of the heaviest. It never has the weight zero.
+/// Draws an option in proportion to its weight, using `uniform`, where the weights add up to `total`. Without
+/// `uniform`, returns the first of the heaviest. An option of weight zero is never returned.
 fn pick<O, T: Real<1>>(options: impl Iterator<Item = (O, T)>, total: T, uniform: Option<f64>) -> Option<O> {
     let (inverse, mut chosen, mut reach) = (total.inverse(), None, 0.0);
     for (option, weight) in options {

@@ -7,10 +7,10 @@ use crate::kernel::cpu::batch::Float;
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::numbers::{Algebra, LANES, Lanes, Real, Wide, larger, one_by_one};
 
-/// Two factors that are each above 2 to this power have a product that has lost nothing to underflow.
+/// A binary exponent: the product of two factors that are each above `2^MILD` loses nothing to underflow.
 pub(super) const MILD: f64 = -320.0;
 
-/// `e^score` for each score.
+/// Returns `e^score` for each score, in numbers that cannot underflow.
 pub(super) fn exponentials<E: Float>(isa: Isa, scores: &[E]) -> Vec<Wide<1>> {
     isa.run(
         #[inline(always)]
@@ -29,10 +29,10 @@ pub(super) fn exponentials<E: Float>(isa: Isa, scores: &[E]) -> Vec<Wide<1>> {
 
 pub(super) struct Weights<'a> {
     pub(super) exact: Vec<Wide<1>>,
-    /// For each entry of the bundles: its weights, divided by 2 to the power `top`.
+    /// The arc weights in the block-sparse order of the table's bundles, divided by `2^top`.
     pub(super) plain: Cow<'a, [[f64; BUNDLE]]>,
     pub(super) top: f64,
-    /// Whether each of those is zero or [`MILD`].
+    /// Whether every weight, divided by `2^top`, is zero or has a binary exponent of at least [`MILD`].
     pub(super) are_mild: bool,
 }
 

@@ -31,8 +31,8 @@ impl<const N: usize> TileSolver<'_, '_, N> {
         trusted
     }
 
-    /// Each root's count over that of the condition. The division comes before any logarithm, so
-    /// the result is as accurate as its own size allows.
+    /// Writes the logarithm of each root's count divided by the condition's, and any gradient. Returns which lanes can
+    /// be trusted. The division comes before any logarithm, so the result is as accurate as its own size allows.
     pub(super) fn conditional<T: Real<N>>(&mut self, scratch: &mut Scratch) -> [bool; N] {
         let rows = self.tile.rows;
         let evidence = rows.layout.binding.differs().then(|| rows.condition());
@@ -80,8 +80,8 @@ impl<const N: usize> TileSolver<'_, '_, N> {
         trusted
     }
 
-    /// For a split log count: restates the value as terms that were not rounded into one number. They are
-    /// the logarithm of `number`, and `others`. Without a number, the reported value is the only term.
+    /// For `Query::SplitLogCount`, rewrites the values as unrounded terms that add up to `ln(number)` plus `others`.
+    /// Without a `number`, the value already written stands in for its logarithm.
     fn report_terms<T: Real<N>>(&mut self, number: Option<&T>, others: [Lanes<N>; 2]) {
         if let (Query::SplitLogCount, [first, rest @ ..]) = (self.tile.pass.query, &mut *self.tile.values) {
             let [a, b, c, d] = number.map_or([Lanes::ZERO; 4], |number| number.ln_residue());
@@ -90,7 +90,7 @@ impl<const N: usize> TileSolver<'_, '_, N> {
         }
     }
 
-    /// Whether backprop with cancellation will do: see `flow`.
+    /// Whether backprop can use flows (each node's share of the count), which is faster than the general sweep.
     fn takes_flows(&self) -> bool {
         let pass = self.tile.pass;
         self.sweeps.plan().is_some()
@@ -105,7 +105,7 @@ impl<const N: usize> TileSolver<'_, '_, N> {
         }
     }
 
-    /// The forward pass: each root's count, short of the scale.
+    /// Runs the forward pass. Returns each root's count under the normalised labels, and which lanes can be trusted.
     fn counts<T: Real<N>>(&self, rows: Rows<'_, N>, scratch: &mut Scratch) -> (Vec<T>, [bool; N]) {
         let flow = self.takes_flows().then(|| self.tile.pass.constraint.flow());
         let priors = scratch.priors.view::<T>(self.sweeps.literals());
@@ -127,7 +127,7 @@ impl<const N: usize> TileSolver<'_, '_, N> {
         values.into_iter().enumerate().map(|(position, value)| self.incoming(position, value)).collect()
     }
 
-    /// After [`counts`](Self::counts), the gradient of the log counts times their weights.
+    /// Writes the gradient of `Σ weight · ln(count)` over the roots. [`counts`](Self::counts) must have run first.
     fn count_gradient<T: Real<N>>(
         &mut self,
         rows: Rows<'_, N>,
@@ -152,7 +152,8 @@ impl<const N: usize> TileSolver<'_, '_, N> {
         rows.chain(scratch.priors.view::<T>(sweeps.literals()), gamma, self.tile.gradient);
     }
 
-    /// Each literal's flow, from those of the roots. They take the place of the values.
+    /// Backpropagates the roots' `weights`, and returns each literal's flow: the derivative of `Σ weight · ln(count)`
+    /// in its log label. This overwrites the values of the forward pass.
     fn flows<'s, T: Real<N>>(&self, weights: &[Lanes<N>], scratch: &'s mut Scratch) -> &'s [Lanes<N>] {
         let flow = self.tile.pass.constraint.flow();
         let flows = scratch.values.view::<Lanes<N>>(flow.slots());

@@ -6,8 +6,8 @@ use crate::kernel::cpu::numbers::{Algebra, Lanes, Real};
 use crate::kernel::cpu::tile::Tile;
 use crate::kernel::plan::Plan;
 
-/// Writes each variable's value and the one-hot code. Terms are drawn in proportion to their
-/// `values` if it `draws`, and else the larger is taken.
+/// Picks one model for each row, and writes each variable's value and the model's one-hot code. If `draws`, each sum's
+/// term is drawn in proportion to the forward pass's `values`. Otherwise the larger is taken.
 pub(super) fn descend<T: Real<N>, const N: usize>(
     tile: &mut Tile<'_, N>,
     sweeps: &Sweeps<'_>,
@@ -40,7 +40,8 @@ pub(super) fn descend<T: Real<N>, const N: usize>(
     }
 }
 
-/// Marks the literals and constants of one model of a plan. `pending` is an empty stack.
+/// Picks one model of a plan from the root down, and marks its literals and constants in `reached`. `pending` is an
+/// empty stack.
 fn walk<T: Real<1>>(
     plan: &Plan,
     value: impl Fn(usize) -> T,

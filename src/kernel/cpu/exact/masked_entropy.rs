@@ -1,4 +1,4 @@
-//! Entropy, cross-entropy and KL divergence for a row whose every model has a huge mask.
+//! Entropy, cross-entropy and KL divergence for a row in which every model has a *mask*: a huge negative logit.
 //!
 //! The usual `ln Z − E[Σ ln q]` is then the small difference of two huge numbers. Here each node keeps
 //! the entropies of its own models instead. By the chain rule, a sum's entropy is that of its terms
@@ -13,13 +13,13 @@ use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, Vast};
 use crate::kernel::cpu::tile::Tile;
 use crate::kernel::{Mode, Query};
 
-/// A set of models under the labels `p` and `q`.
+/// A semiring element that sums up a set of models by their counts and entropies, under the labels `p` and `q`.
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Models {
-    /// Their count under `p`, and under `q`.
+    /// The models' count under `p`, and under `q`.
     counts: [Vast; 2],
-    /// Among them alone: the entropy of `p`, and its cross-entropy to `q`.
+    /// The entropy of `p`, and its cross-entropy to `q`, with both normalised over these models alone.
     entropies: [f64; 2],
 }
 
@@ -71,7 +71,7 @@ pub(super) fn answer(tile: &mut Tile<'_, 1>) {
     let is_possible = ln(root.counts[0]) > f64::NEG_INFINITY;
     let is_infinite =
         is_possible && (root.entropies[1] == f64::INFINITY || ln(root.counts[1]) == f64::NEG_INFINITY);
-    // The value is this sum of the entropy and the cross-entropy.
+    // The result is `weights[0] · entropy + weights[1] · cross-entropy`.
     let weights = match pass.query {
         _ if !is_possible || is_infinite => [0.0, 0.0],
         Query::Entropy => [1.0, 0.0],

@@ -1,4 +1,4 @@
-//! The queries about single models: the heaviest one's weight, and picking one.
+//! The queries about single models: the best model's weight, the best model itself, and sampling.
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
@@ -36,7 +36,8 @@ impl<const N: usize> TileSolver<'_, '_, N> {
         trusted
     }
 
-    /// A maximum is not linear in signed seeds, so each root has a pass of its own.
+    /// Writes the gradient of the best models' log weights. A maximum is not linear in signed seeds, so each root has a
+    /// backward pass of its own.
     fn greedy_gradient<T: Real<N>>(&mut self, scratch: &mut Scratch) {
         let (sweeps, rows) = (&self.sweeps, self.tile.rows);
         let values = &*scratch.values.view::<T>(sweeps.slots());

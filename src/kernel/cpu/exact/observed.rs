@@ -1,5 +1,5 @@
-//! Rows in which every variable is observed, as by a target. They have one model at most, which a
-//! pass of bits finds, and their count is the product of its labels.
+//! A fast path for rows in which every variable is observed, as by a target. Such a row has at most one model, which a
+//! Boolean pass finds, and its count is the product of that model's labels.
 
 use super::solver::TileSolver;
 use crate::kernel::cpu::memory::Scratch;
@@ -7,11 +7,11 @@ use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, SHARP, Wide};
 use crate::kernel::cpu::sweep::forward;
 use crate::kernel::{Mode, Query};
 
-/// With fewer steps than this for each leaf, a pass of numbers costs no more.
+/// The fast path needs at least this many steps per leaf. With fewer, the numeric pass costs no more.
 const STEPS_PER_LEAF: usize = 4;
 
 impl<const N: usize> TileSolver<'_, '_, N> {
-    /// One in the lanes for [`observed`](Self::observed), and zero in the others.
+    /// Returns a mask that is one in the lanes that can take [`observed`](Self::observed), and zero in the others.
     pub(super) fn observed_lanes<T: Real<N>>(&self, whole: T) -> Lanes<N> {
         let (Some(plan), rows) = (self.sweeps.plan(), self.tile.rows) else { return Lanes::ZERO };
         let applies = plan.roots().len() == 1
@@ -22,8 +22,8 @@ impl<const N: usize> TileSolver<'_, '_, N> {
         if applies { rows.observes_all() * is_sharp } else { Lanes::ZERO }
     }
 
-    /// In those lanes, writes the logarithm of the count over `whole`, and the gradient of the count's
-    /// own logarithm. Returns the gradient that came in, and which lanes can be trusted.
+    /// For the fully observed rows in `lanes`, writes `ln(count / whole)` and the gradient of `ln(count)`. Returns the
+    /// incoming gradient, and which lanes can be trusted.
     pub(super) fn observed<T: Real<N>>(
         &mut self,
         lanes: Lanes<N>,
@@ -67,7 +67,8 @@ impl<const N: usize> TileSolver<'_, '_, N> {
         (weight, std::array::from_fn(|lane| T::from_lanes(least).is_trusted(lane)))
     }
 
-    /// The lanes that have a model, as bits. And each use of a leaf, with the lanes whose model has it.
+    /// Finds each row's only model. Returns a bit mask of the lanes that have one, and each use of a leaf with the bit
+    /// mask of the lanes whose model has it.
     fn models_leaves(&self, memory: &mut [u8]) -> (u8, Vec<(u32, u8)>) {
         let (plan, rows) = (self.tile.pass.constraint.plan(), self.tile.rows);
         let (holds, reached) = memory.split_at_mut(plan.slots());

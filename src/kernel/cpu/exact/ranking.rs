@@ -1,11 +1,11 @@
 //! A row's most probable outputs, in order, for one set of labels or a mixture of several.
 //!
-//! A model is a way down the plan that takes one term of each step. The best takes the heavier
-//! term everywhere. Every other is the best but for some *flips*, and follows the heavier terms after
-//! its last. So each model has one parent, which lacks that flip, and a heap lists them (Lawler, 1972).
+//! A model is a way down the plan that takes one term of each step. The best takes the heavier term everywhere. Every
+//! other is defined by its *flips*, the steps at which it takes the lighter term. So each model has one parent, which
+//! lacks its last flip, and a heap lists them in order (Lawler, 1972).
 //!
-//! A mixture's components list their models in turn. No output that none has listed can be more
-//! probable than their latest ones together (Fagin, Lotem and Naor, 2001).
+//! A mixture's components list their models in turn. No unlisted output can be more probable than the sum of their
+//! latest models, which is the threshold algorithm (Fagin, Lotem and Naor, 2001).
 
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
@@ -23,15 +23,15 @@ use crate::kernel::cpu::sweep::forward;
 use crate::kernel::plan::Plan;
 use crate::kernel::{Layout, Pass};
 
-/// What is asked of each row.
+/// The parameters of a top-k query, where `outputs` is k.
 #[derive(Clone, Copy)]
 pub(crate) struct Wanted<'a> {
     pub(crate) outputs: usize,
-    /// For each row of the batch, the logarithm of its share in its mixture.
+    /// For each row of the batch, the logarithm of its weight in its mixture.
     pub(crate) log_shares: &'a [f64],
     /// This many adjacent rows of the batch are one mixture.
     pub(crate) components: usize,
-    /// How long a row may try to prove its list, in steps of a few nanoseconds.
+    /// A row's budget for proving that its list is the best, in steps of a few nanoseconds.
     pub(crate) steps: u64,
 }
 
@@ -39,7 +39,7 @@ pub(crate) struct Wanted<'a> {
 pub(crate) struct Ranked {
     /// Each output's log-probability and values, the most probable first.
     pub(crate) outputs: Vec<(f64, Vec<usize>)>,
-    /// Whether no other output is more probable than one of these.
+    /// Whether it is proven that no unlisted output is more probable than a listed one.
     pub(crate) is_final: bool,
 }
 
@@ -69,7 +69,8 @@ pub(crate) fn rank(pass: &Pass, batch: Batch<'_, f64>, wanted: Wanted<'_>) -> Ve
     ranked.collect()
 }
 
-/// There is no ranking if the numbers `T` have too few digits for it.
+/// Lists the most probable outputs of one mixture, whose components are `rows` with their log weights. Returns `None`
+/// if the number type `T` has too few digits for it.
 fn mixture<T: Real<1>>(
     plan: &Plan,
     layout: &Layout,
@@ -84,7 +85,7 @@ fn mixture<T: Real<1>>(
     let is_summed = rows[0].0.is_summed();
     let sizes = rows[0].0.summed().map(|variable| layout.slots[variable].literals.len() as f64);
     let most_models = sizes.fold(T::ONE, |most, size| most.scaled(Lanes([size])));
-    // Otherwise the outputs come in order, and the first ones are the best.
+    // With one component and nothing summed over, the outputs come in order, so the first ones are the best.
     let may_repeat = is_summed || components.len() > 1;
     let (mut seen, mut best) = (FxHashSet::default(), Vec::<(T, Vec<usize>)>::new());
     let (mut steps, mut listed) = (0, 0.0);
@@ -133,7 +134,7 @@ fn mixture<T: Real<1>>(
             best.truncate(wanted.outputs);
         }
     };
-    // The first outputs may avoid a mask that later ones cannot.
+    // Later outputs may contain a huge negative logit that the first ones avoid, and so need more digits.
     if best.last().is_some_and(|last| !last.0.is_sharp(0, SHARP)) {
         return None;
     }
@@ -146,7 +147,7 @@ fn log_ratio<T: Real<1>>(a: T, b: T) -> f64 {
     a.times(b.inverse()).ln().0[0]
 }
 
-/// Each variable's value, from the leaves of a model.
+/// Returns each variable's value in the model that has these leaves.
 fn values_of(layout: &Layout, leaves: &[u32]) -> Vec<usize> {
     let mut values = vec![0; layout.slots.len()];
     for &leaf in leaves {
@@ -160,20 +161,20 @@ fn values_of(layout: &Layout, leaves: &[u32]) -> Vec<usize> {
 }
 
 struct Component<T> {
-    /// By slot: the weight of its heaviest model.
+    /// For each slot of the plan, the weight of its heaviest model.
     maxima: Vec<T>,
-    /// Its share over its count, which turns a weight into a probability.
+    /// The component's mixture weight divided by its count, which turns a model's weight into a probability.
     unit: T,
-    /// No model that it has yet to list adds more than this to an output's probability.
+    /// An upper bound on what any unlisted model of this component adds to an output's probability.
     latest: T,
-    /// The flips of the models that were listed, as positions among their own decisions.
+    /// For each listed model, the sums at which it takes the lighter term, numbered in the order that it meets them.
     flips: Vec<Vec<u32>>,
     heap: BinaryHeap<Waiting<T>>,
 }
 
-/// A model that is yet to be listed. The greatest comes next.
+/// A model in the heap of candidates, as its parent plus one more flip to a lighter term. The heaviest is listed next.
 struct Waiting<T> {
-    /// Its weight over that of the best model, and minus the logarithm of that.
+    /// The model's weight divided by the best model's. `regret` is `−ln(ratio)`.
     ratio: T,
     regret: f64,
     parent: u32,
@@ -182,7 +183,7 @@ struct Waiting<T> {
 
 impl<T: Real<1>> Ord for Waiting<T> {
     fn cmp(&self, other: &Self) -> Ordering {
-        // Regrets that hold a mask have no digits left for what tells them apart.
+        // Regrets that include a huge negative logit have no digits left to tell them apart, so compare the ratios.
         let by_weight = match self.regret.min(other.regret) < 1e6 {
             true => other.regret.total_cmp(&self.regret),
             false => log_ratio(self.ratio, other.ratio).partial_cmp(&0.0).unwrap_or(Ordering::Equal),
@@ -206,7 +207,8 @@ impl<T: Real<1>> PartialEq for Waiting<T> {
 impl<T: Real<1>> Eq for Waiting<T> {}
 
 impl<T: Real<1>> Component<T> {
-    /// The outer `None` is for numbers with too few digits, and the inner one for no model.
+    /// Runs the forward passes of one component. Returns `None` if `T` has too few digits, and `Some(None)` if it has
+    /// no model.
     fn new(plan: &Plan, row: &OneRow<'_>, log_share: f64) -> Option<Option<Self>> {
         let mut maxima = vec![T::ZERO; plan.slots()];
         let possible = row.rows().priors(&mut maxima).possible;
@@ -224,7 +226,7 @@ impl<T: Real<1>> Component<T> {
         count.is_sharp(0, SHARP).then_some(Some(component))
     }
 
-    /// The leaves of its next model, with each score as often as it counts.
+    /// Returns the leaves of the next heaviest model, with each score as often as it counts, and queues its children.
     fn next(&mut self, plan: &Plan) -> Option<Vec<u32>> {
         let Waiting { ratio, regret, parent, last_flip } = self.heap.pop()?;
         let flips =
@@ -242,7 +244,7 @@ impl<T: Real<1>> Component<T> {
                 continue;
             }
             let [first, second] = [[a, b], [c, d]].map(|term| self.weight(&term));
-            // It is −∞ if one term is zero. That is never the one by which this step was reached.
+            // The gap is −∞ if either term is zero. The walk must then take the other term.
             let gap = log_ratio(first, second);
             let first_leads = if gap.is_finite() { gap >= 0.0 } else { first.ln().0[0].is_finite() };
             let decision = decisions.next().expect("there is no last number");
@@ -269,7 +271,7 @@ impl<T: Real<1>> Component<T> {
         slots.iter().fold(T::ONE, |weight, &slot| weight.times(self.maxima[slot as usize]))
     }
 
-    /// The count of the models in which the variables that have columns have these values.
+    /// Returns the count of the models that agree with `values` on all variables that have input columns.
     fn count_of(&self, plan: &Plan, layout: &Layout, values: &[usize], scratch: &mut Vec<T>) -> T {
         scratch.clone_from(&self.maxima);
         for (slot, &value) in layout.slots.iter().zip(values).filter(|(slot, _)| !slot.columns.is_empty()) {

@@ -11,7 +11,7 @@ use crate::kernel::cpu::memory::Scratch;
 use crate::kernel::cpu::numbers::{Algebra, Dual, Lanes, Real};
 use crate::kernel::cpu::tile::write_marginals;
 
-/// The count, and the mean `F` of the module's comment.
+/// The count `Z`, and the expectation `F` over the models of the sum of a number `u` per literal.
 pub(super) struct Expected<T, const N: usize> {
     pub(super) count: T,
     pub(super) mean: Lanes<N>,
@@ -23,7 +23,8 @@ pub(super) fn finite_ln<T: Real<N>, const N: usize>(label: T) -> Lanes<N> {
 }
 
 impl<const N: usize> TileSolver<'_, '_, N> {
-    /// With `u = ln q`, the entropy is `ln Z − F`, and its gradient is `−∇F`.
+    /// Writes the entropy and any gradient, and returns which lanes can be trusted. With `F = E[Σ ln label]` over the
+    /// models, the entropy is `ln Z − F`, and its gradient is `−∇F`.
     pub(super) fn entropy<T: Real<N>>(&mut self, scratch: &mut Scratch) -> [bool; N] {
         let labels = self.labels::<T>(scratch);
         let u: Vec<T> = labels.iter().map(|&label| T::from_lanes(Lanes::ZERO - finite_ln(label))).collect();
@@ -37,14 +38,17 @@ impl<const N: usize> TileSolver<'_, '_, N> {
         trusted
     }
 
-    /// With the incoming gradient as `u`, `∇F` is the pullback of the marginals.
+    /// Writes the vector-Jacobian product of the marginals, and returns which lanes can be trusted. It is `∇E[Σ u]`
+    /// over the models, with each literal's incoming gradient as `u`.
     pub(super) fn marginals_pullback<T: Real<N>>(&mut self, scratch: &mut Scratch) -> [bool; N] {
         let labels = self.labels::<T>(scratch);
         self.pull_back(&labels, |_| T::ONE, scratch)
     }
 
-    /// A marginal is a label times its ∇AMC over the count, here in numbers that cannot underflow.
-    /// The pullback is that of the marginals, with each incoming gradient divided by its marginal.
+    /// Writes the log-marginals or their vector-Jacobian product, and returns which lanes can be trusted.
+    ///
+    /// A marginal is `label · ∂ln Z/∂label`, here in numbers that cannot underflow. The vector-Jacobian product is that
+    /// of the marginals, with each incoming gradient divided by its marginal.
     pub(super) fn log_marginals<T: Real<N>>(&mut self, scratch: &mut Scratch) -> [bool; N] {
         let labels = self.labels::<T>(scratch);
         let (count, mut marginals) = self.log_count_slopes(&labels, scratch);
@@ -63,7 +67,8 @@ impl<const N: usize> TileSolver<'_, '_, N> {
         trusted
     }
 
-    /// Writes `∇F`, where each column's literal has its incoming gradient times `factor` as `u`.
+    /// Writes `∇E[Σ u]` over the models, where a literal's `u` is its incoming gradient times `factor`. Returns which
+    /// lanes can be trusted.
     fn pull_back<T: Real<N>>(
         &mut self,
         labels: &[T],
@@ -83,19 +88,19 @@ impl<const N: usize> TileSolver<'_, '_, N> {
         trusted
     }
 
-    /// Each literal's prior, or zero where the evidence rules it out.
+    /// Returns each literal's normalised label, or zero where the evidence rules it out.
     pub(super) fn labels<T: Real<N>>(&self, scratch: &mut Scratch) -> Vec<T> {
         let mut labels = scratch.priors.view::<T>(self.tile.rows.layout.literals).to_vec();
         self.tile.rows.mask(&mut labels);
         labels
     }
 
-    /// Writes the gradient, from the derivatives in the labels.
+    /// Writes the gradient in the input by the chain rule, from the derivatives `slopes` in the labels.
     pub(super) fn chain<T: Real<N>>(&mut self, mut slopes: Vec<T>, scratch: &mut Scratch) {
         self.tile.rows.chain(scratch.priors.view::<T>(slopes.len()), &mut slopes, self.tile.gradient);
     }
 
-    /// The count, and the derivative of its logarithm in each label.
+    /// Returns the count, and the derivative of its logarithm in each label.
     pub(super) fn log_count_slopes<T: Real<N>>(&self, labels: &[T], scratch: &mut Scratch) -> (T, Vec<T>) {
         let (sweeps, isa) = (&self.sweeps, self.tile.rows.isa);
         let (values, gamma) =
@@ -107,7 +112,7 @@ impl<const N: usize> TileSolver<'_, '_, N> {
         (count, gamma[..labels.len()].to_vec())
     }
 
-    /// The forward pass in the Grad semiring, whose values stay in the scratch.
+    /// Returns the count and `E[Σ u]` over the models, by a forward pass in dual numbers. Its values stay in `scratch`.
     pub(super) fn expected<T: Real<N>>(
         &self,
         labels: &[T],
@@ -118,7 +123,7 @@ impl<const N: usize> TileSolver<'_, '_, N> {
         Expected { count: root.value, mean: root.tangent.times(root.value.inverse()).to_lanes() }
     }
 
-    /// The root `(Z, Z·F)`.
+    /// Runs the forward pass in dual numbers, and returns the root: `(Z, Z · E[Σ u])`, where `Z` is the count.
     pub(super) fn dual_root<T: Real<N>>(&self, labels: &[T], u: &[T], scratch: &mut Scratch) -> Dual<T> {
         let values = scratch.values.view::<Dual<T>>(self.sweeps.slots());
         for (label, (&value, &u)) in values.iter_mut().zip(labels.iter().zip(u)) {
@@ -128,8 +133,8 @@ impl<const N: usize> TileSolver<'_, '_, N> {
         values[self.sweeps.roots()[0] as usize]
     }
 
-    /// Right after [`expected`](Self::expected): the derivative of the mean in each label. The scratch's
-    /// gradients then hold those of the log count, as the values of duals.
+    /// Returns the derivative of `E[Σ u]` in each label, right after [`expected`](Self::expected). The `value` fields
+    /// of the duals in `scratch.gradients` then hold the derivatives of the log count.
     pub(super) fn slopes_of_mean<T: Real<N>>(
         &self,
         expected: &Expected<T, N>,

@@ -1,4 +1,4 @@
-//! What the exact queries share.
+//! The state and the accuracy checks that all exact queries share.
 
 use super::sweeps::Sweeps;
 use crate::kernel::cpu::labels::Scale;
@@ -7,7 +7,8 @@ use crate::kernel::cpu::numbers::{Algebra, Lanes, Real, SHARP, SHARP_IN_F32};
 use crate::kernel::cpu::tile::Tile;
 use crate::kernel::{Mode, Output, Query};
 
-/// A tile whose priors are in the scratch. Each query tells for which lanes it can be trusted.
+/// Answers exact queries for a tile of `N` rows, whose normalised labels (*priors*) are in the scratch memory. Each
+/// query returns the lanes whose results are accurate enough to be trusted.
 pub(super) struct TileSolver<'a, 'b, const N: usize> {
     pub(super) tile: &'a mut Tile<'b, N>,
     pub(super) sweeps: Sweeps<'b>,
@@ -20,15 +21,15 @@ impl<'a, 'b, const N: usize> TileSolver<'a, 'b, N> {
         Self::with_priors(tile, scratch.priors.view::<T>(literals))
     }
 
-    /// Fills in the priors at another place than the scratch's own.
+    /// Creates a solver that writes the normalised labels to `priors`, and not to the scratch memory.
     pub(super) fn with_priors<T: Real<N>>(tile: &'a mut Tile<'b, N>, priors: &mut [T]) -> Self {
         Self { sweeps: Sweeps::of(tile), scale: tile.rows.priors(priors), tile }
     }
 
-    /// The lanes in which the counts of the roots have lost nothing that the query needs.
+    /// Returns the lanes in which the roots' counts are accurate enough for the query.
     ///
-    /// A log count only must not underflow. All else divides by a count, which must then be sharp,
-    /// unless no gradient comes in for that root.
+    /// A log count need only avoid underflow. Every other result divides by a count, whose exponent must then be above
+    /// [`least_exponent`](Self::least_exponent), unless no gradient comes in for that root.
     pub(super) fn trusted<T: Real<N>>(&self, roots: &[u32], count: impl Fn(u32) -> T) -> [bool; N] {
         let pass = self.tile.pass;
         let is_count = pass.query.output() == Output::Roots;
@@ -46,20 +47,21 @@ impl<'a, 'b, const N: usize> TileSolver<'a, 'b, N> {
         })
     }
 
-    /// The least binary exponent of a count that the query may divide by.
+    /// Returns the lowest binary exponent at which a count still has enough digits for the query to divide by it.
     pub(super) fn least_exponent(&self) -> f64 {
         let is_share = matches!(self.tile.pass.query, Query::LogCount | Query::Marginals | Query::Sample);
         if self.tile.is_single && is_share { SHARP_IN_F32 } else { SHARP }
     }
 
-    /// The gradient that comes in for a root. That of an impossible one is dropped, be it infinite.
+    /// Returns the incoming gradient of a root, or one if there is none. It is zero where the root is impossible, even
+    /// if an infinite gradient comes in.
     pub(super) fn incoming(&self, position: usize, log_count: Lanes<N>) -> Lanes<N> {
         let incoming = self.tile.incoming.get(position).copied().unwrap_or(Lanes::ONE);
         incoming
             .zip(log_count, |incoming, log_count| if log_count == f64::NEG_INFINITY { 0.0 } else { incoming })
     }
 
-    /// The derivative of the logarithm of a count, in that count.
+    /// Returns `1 / count`, the derivative of `ln(count)` that starts backprop, or zero in an impossible row.
     pub(super) fn seed<T: Real<N>>(&self, count: T) -> T {
         count.inverse().scaled(self.scale.possible)
     }

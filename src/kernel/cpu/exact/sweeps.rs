@@ -7,7 +7,8 @@ use crate::kernel::cpu::sweep::{backward, forward};
 use crate::kernel::cpu::tile::Tile;
 use crate::kernel::plan::Plan;
 
-/// Either has *slots*, of which the first hold the literals' labels.
+/// What a forward or backward pass runs on: a circuit or an automaton. Either works on an array of values (*slots*), of
+/// which the first hold the literals' labels.
 pub(super) enum Sweeps<'a> {
     Plan(&'a Plan),
     Trellis(Trellis<'a>),
@@ -48,7 +49,7 @@ impl<'a> Sweeps<'a> {
         }
     }
 
-    /// Fills in the value of every slot after the literals.
+    /// Runs the forward pass: computes every slot of `values` from the literals' labels, which are in the first slots.
     pub(super) fn forward<A: Algebra>(&self, isa: Isa, values: &mut [A]) {
         match self {
             Self::Plan(plan) => forward(isa, plan, values),
@@ -56,7 +57,8 @@ impl<'a> Sweeps<'a> {
         }
     }
 
-    /// Leaves in each literal's slot of `gradients` the sum over the roots of ∇AMC times their seeds.
+    /// Runs backprop: writes `Σ seed · ∂root/∂label`, over the `(root, seed)` pairs, to each literal's slot of
+    /// `gradients`.
     pub(super) fn backward<A: Algebra>(
         &self,
         isa: Isa,

@@ -1,4 +1,5 @@
-//! How strongly one part ties its variables together.
+//! Measures how strongly one part (a circuit of a split rule) correlates its variables, to choose its weight and
+//! damping.
 
 use crate::kernel::Seed;
 use crate::kernel::cpu::isa::Isa;
@@ -9,18 +10,18 @@ use crate::logic::Variables;
 
 type Trials = Lanes<LANES>;
 
-/// The steps of one power iteration.
+/// The number of steps of power iteration.
 const ITERATIONS: usize = 12;
 /// How far the logits are moved for a finite difference.
 const NUDGE: f64 = 1e-4;
 const FEW_VARIABLES: usize = 4;
-/// The labels that are tried, one in each lane. Their logits go so far along the strongest direction at uniform
-/// labels, undo so much of the part's own pull there, and have noise of this standard deviation.
+/// The trial logits, one set per lane, are `ALONG · d − AGAINST · ln(marginal) + NOISE · noise`. The top eigenvector
+/// `d` and the marginals are those at uniform labels, and the noise has standard deviation one.
 const ALONG: Trials = Lanes([-2.0, 2.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
 const AGAINST: Trials = Lanes([0.0, 0.0, 0.25, 0.5, 1.0, 0.0, 0.0, 0.0]);
 const NOISE: Trials = Lanes([0.0, 0.0, 0.0, 0.0, 0.0, 1.5, 1.5, 1.5]);
 
-/// The largest eigenvalue of the correlation matrix of a part's variables, under the worst of a few labels.
+/// Returns the largest eigenvalue of the correlation matrix of a part's variables, under the worst of a few labels.
 ///
 /// It is one if the variables are independent, and their number if they are all equal. It is the most by which the
 /// part amplifies a small change of its logits, and is found as that by power iteration.
@@ -72,7 +73,8 @@ struct Probe<'a> {
 }
 
 impl Probe<'_> {
-    /// Turns `direction` towards the change of `logits` that moves the log-marginals most, and returns by how much.
+    /// Runs power iteration on the Jacobian of the log-marginals at `logits`. Leaves the top eigenvector in
+    /// `direction`, and returns its eigenvalue.
     fn amplification(&mut self, logits: &[Trials], direction: &mut [Trials]) -> Trials {
         let (marginals, mut length) = (self.marginals(logits.iter().copied()), Trials::ZERO);
         for _ in 0..ITERATIONS {

@@ -1,9 +1,10 @@
-//! What the parts' maxima say of a row's cheapest model: a lower bound, and a guess.
+//! Min-sum message passing between a rule's parts, which gives a lower bound on a row's cheapest model, and a guess at
+//! it.
 //!
-//! Costs are moved between the variables and the parts without changing any model's total. The
-//! cheapest choice of each, taken alone, then adds up to a bound. A part's turn takes in its
-//! variables' costs, and hands its min-marginals to those that later parts will see (Kolmogorov,
-//! "A New Look at Reweighted Message Passing", 2015). On a tree one sweep makes the bound exact.
+//! A cost is a negative log label. Costs are moved between the variables and the parts without changing any model's
+//! total. The cheapest choice of each, taken alone, then adds up to a bound. Updating a part takes in its variables'
+//! costs, and hands its min-marginals to the variables that later parts will see (Kolmogorov, "A New Look at Reweighted
+//! Message Passing", 2015). On a tree one sweep makes the bound exact.
 //!
 //! With loops that can stall far from the best model. Handing every variable its whole min-marginal
 //! is max-product belief propagation, which bounds nothing, but guesses much better.
@@ -15,7 +16,7 @@ use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::numbers::Algebra;
 use crate::kernel::cpu::sweep::{backward, forward};
 
-/// How far a guess moves its messages in one turn. Undamped, they swing to and fro on a Sudoku.
+/// The damping of max-product messages: `m ← PACE · m_new + (1 − PACE) · m`. Undamped, they oscillate on a Sudoku.
 const PACE: f64 = 0.75;
 
 /// The semiring `(min, +)`.
@@ -38,7 +39,7 @@ impl Algebra for Cost {
     }
 }
 
-/// What the sweeps are for.
+/// Whether message passing is to give a valid lower bound, or a good guess by max-product belief propagation.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Aim {
     Bound,
@@ -50,11 +51,11 @@ pub(super) struct Dual<'a> {
     factors: &'a Factors,
     /// The parts in the order of the last sweep.
     order: Vec<usize>,
-    /// By literal of the rule: its cost with all that the parts have handed it.
+    /// For each literal of the rule, its cost plus all messages that the parts have sent it.
     costs: Vec<f64>,
-    /// By literal of a part: what the part has handed to that class.
+    /// For each local literal of a part, the part's message: the cost that it has moved to the values of that class.
     handed: Vec<f64>,
-    /// By part: the least that it has left.
+    /// For each part, the cost of its cheapest model at its last update.
     floors: Vec<f64>,
     values: Vec<Cost>,
     slopes: Vec<Cost>,
@@ -68,7 +69,7 @@ impl<'a> Dual<'a> {
         Self { aim, factors, order, costs, handed, floors, values: Vec::new(), slopes: Vec::new() }
     }
 
-    /// Gives each part a turn, in the opposite order to the last time: first from the leaves in.
+    /// Updates each part's messages once. The order reverses with every sweep, and the first goes from the leaves in.
     pub(super) fn sweep(&mut self) {
         let (factors, variables) = (self.factors, &self.factors.parts.variables);
         self.order.reverse();
@@ -93,7 +94,7 @@ impl<'a> Dual<'a> {
                     0 => 1.0 / scope.len() as f64,
                     _ => f64::from(u8::from(to_come[*variable] > 0)) / onward as f64,
                 };
-                // What a class is handed, unless no model of the part has it.
+                // `due` gives a class's new message, or `None` if no model of the part has that class.
                 let pace = if self.aim == Aim::Guess { PACE } else { 1.0 };
                 let due = |class: usize, before: f64| {
                     let (label, excess) =
@@ -112,7 +113,7 @@ impl<'a> Dual<'a> {
         }
     }
 
-    /// Each literal's cost above its variable's cheapest, and the bound that those leave.
+    /// Returns each literal's cost above its variable's cheapest, and the lower bound, which is −∞ under `Aim::Guess`.
     pub(super) fn reduced(&self) -> (Vec<f64>, f64) {
         let (variables, mut reduced) = (&self.factors.parts.variables, self.costs.clone());
         let mut floor: f64 = self.floors.iter().sum();
@@ -129,7 +130,8 @@ impl<'a> Dual<'a> {
         (reduced, floor)
     }
 
-    /// Values that suit each part in turn, back through the last sweep. They need not be a model.
+    /// Returns a value for each variable, by fixing each part's cheapest choice greedily, in reverse order of the last
+    /// sweep. The result need not satisfy the rule.
     pub(super) fn guess(&mut self) -> Vec<usize> {
         let (factors, variables) = (self.factors, &self.factors.parts.variables);
         let mut open = vec![true; self.costs.len()];
@@ -166,7 +168,8 @@ impl<'a> Dual<'a> {
         values.collect()
     }
 
-    /// The forward pass of a part, over the costs of the `open` literals less what it handed them.
+    /// Runs a part's forward pass in `(min, +)`, and returns the cost of its cheapest model. It uses only the `open`
+    /// literals, at their costs minus the part's own messages.
     fn cheapest(&mut self, part: usize, open: Option<&[bool]>) -> f64 {
         let (factors, variables) = (self.factors, &self.factors.parts.variables);
         let (own, handed) = (&factors.parts.parts[part], &self.handed[factors.literals(part)]);

@@ -1,4 +1,4 @@
-//! What one part tells its variables: ∇AMC, which counts over the part's *other* variables.
+//! One part's messages in belief propagation: the derivatives of its log count, which sum over its *other* variables.
 
 use crate::kernel::Factors;
 use crate::kernel::cpu::exact::{Precision, flow};
@@ -12,11 +12,11 @@ const SAFE_EXPONENT: f64 = -1000.0;
 /// With labels that sum to one, a derivative above this has lost nothing to underflow.
 const SMALLEST_TRUSTED: f64 = 1e-250;
 
-/// The memory for a pass over a part's circuit.
+/// The settings and working memory for computing a part's messages.
 pub(super) struct Sender<'a> {
     pub(super) isa: Isa,
     pub(super) factors: &'a Factors,
-    /// Whether the faster pass by flows will do. It has no message for a label that is zero.
+    /// Whether to use the faster backprop by flows (shares of the count), which gives no message for a label of zero.
     pub(super) takes_flows: bool,
     pub(super) buffers: [&'a mut Buffer; 2],
 }
@@ -49,7 +49,7 @@ impl Sender<'_> {
             flow::forward(isa, flow, values, shares, Precision::Double);
             let count = values[root];
             values.fill(Lanes::ZERO);
-            // With the count as the root's flow, a literal's is its label times its derivative.
+            // With the count as the root's flow, a literal's flow is its label times its derivative.
             values[root] = count;
             flow::backward::<Lanes<N>, N>(isa, flow, values, shares, Precision::Double);
             return renew(
@@ -81,8 +81,8 @@ impl Sender<'_> {
     }
 }
 
-/// Multiplies each value's number by the message for its class. Neither here nor in [`by_class`]
-/// is a result tidied, since a part normalises its labels anyway.
+/// Multiplies each of `values` by the message for its class. Neither this nor [`by_class`] fully normalises the
+/// mantissas, since a part normalises its labels anyway.
 #[inline(always)]
 pub(super) fn hear<const N: usize>(values: &mut [Wide<N>], messages: &[Wide<N>], classes: &[u32]) {
     for (value, &class) in one_by_one(values.iter_mut().zip(classes)) {
@@ -90,7 +90,7 @@ pub(super) fn hear<const N: usize>(values: &mut [Wide<N>], messages: &[Wide<N>],
     }
 }
 
-/// For each class, the sum over its values of the product of two numbers.
+/// Writes to `sums`, for each class, the sum of `first[v] · second[v]` over its values `v`.
 #[inline(always)]
 pub(super) fn by_class<const N: usize>(
     sums: &mut [Wide<N>],
@@ -131,7 +131,7 @@ fn normalise<const N: usize>(labels: &mut [Wide<N>]) -> Lanes<N> {
     least
 }
 
-/// Writes each slope over the count, and returns the count.
+/// Writes `slope(literal) / count` as each literal's message, and returns `count`.
 #[inline(always)]
 fn renew<const N: usize>(
     isa: Isa,

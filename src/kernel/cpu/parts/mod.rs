@@ -1,4 +1,4 @@
-//! A rule in parts: its count and marginals by belief propagation, and its most probable model.
+//! A rule split into several circuits (*parts*): its count and marginals by belief propagation, and its best model.
 
 mod coupling;
 mod dual;

@@ -1,8 +1,8 @@
-//! Belief propagation between the parts of a rule (Pearl, 1982), and Bethe's count.
+//! Belief propagation between the parts of a rule (Pearl, 1982), and the Bethe approximation of its count.
 //!
-//! A part's labels are the network's, times what the other parts say. A variable's belief is its label times all its
-//! messages. The leaves send here, with no damping, and the parts on loops in [`Rounds`]. Messages have their own
-//! exponents, so a zero among them is never an underflow: it says that no model has that value.
+//! A part's labels are the network's, times the other parts' messages. A variable's belief is its label times all its
+//! messages. This file updates the *leaves* (the parts outside all loops), with no damping, and [`Rounds`] updates the
+//! rest, the *core*. Messages have their own exponents, so a zero is never an underflow: no model has that value.
 
 use super::messages::{Sender, by_class, hear};
 use super::rounds::Rounds;
@@ -13,20 +13,21 @@ use crate::kernel::cpu::memory::Buffer;
 use crate::kernel::cpu::numbers::{Algebra, LANES, Lanes, Real, Wide, one_by_one};
 use crate::kernel::factors::Wave;
 
-/// The state of `N` rows.
+/// The state of belief propagation for `N` rows.
 pub(super) struct Propagation<'a, const N: usize> {
     factors: &'a Factors,
     isa: Isa,
     sender: Sender<'a>,
-    /// By literal of the rule: its prior, that under the evidence, and the product of its weighted messages. Until
-    /// the count is taken, the last has only the core's.
+    /// For each literal of the rule: `priors` has its normalised label, `labels` that with the evidence applied, and
+    /// `heard` the product of its weighted messages. Until the count is taken, `heard` has only the core's messages.
     priors: &'a [Wide<N>],
     labels: &'a mut [Wide<N>],
     heard: &'a mut [Wide<N>],
-    /// By literal of a leaf: what the leaf said of it, and what it was told.
+    /// For each local literal of a leaf part: its outgoing message, and in `cavities` its label times all other
+    /// messages.
     messages: &'a mut [Wide<N>],
     cavities: &'a mut [Wide<N>],
-    /// By part: its factor of the count.
+    /// Each part's factor of the count.
     counts: &'a mut [Wide<N>],
     for_rounds: &'a mut Buffer,
 }
@@ -49,7 +50,7 @@ impl<'a, const N: usize> Propagation<'a, N> {
         Self { factors, isa, sender, priors, labels, heard, messages, cavities, counts, for_rounds }
     }
 
-    /// Sends all messages under the evidence of `rows`, and returns the count, short of the scale.
+    /// Sends all messages under the evidence of `rows`, and returns the estimated count under the normalised labels.
     pub(super) fn run(&mut self, rows: Rows<'_, N>) -> Wide<N> {
         let factors = self.factors;
         self.labels.copy_from_slice(self.priors);
@@ -61,7 +62,7 @@ impl<'a, const N: usize> Propagation<'a, N> {
         } else {
             factors.leaves.iter().for_each(|wave| self.exchange(wave));
             if !factors.turns.is_empty() {
-                // Where every variable is observed, the first messages are the last.
+                // If every variable is observed, the messages converge in one round.
                 self.rounds(if rows.observes_all().0.contains(&0.0) { factors.rounds } else { 1 });
             }
             factors.leaves.iter().rev().for_each(|wave| self.exchange(wave));
@@ -72,7 +73,7 @@ impl<'a, const N: usize> Propagation<'a, N> {
         )
     }
 
-    /// Has the core send for some rounds, and leaves what it said in `heard`.
+    /// Runs `rounds` rounds among the parts on loops, and leaves the product of their messages in `heard`.
     fn rounds(&mut self, rounds: usize) {
         let (factors, variables) = (self.factors, &self.factors.parts.variables);
         let literals = |&variable: &usize| variables.literal_range(variables.get(variable));
@@ -103,7 +104,7 @@ impl<'a, const N: usize> Propagation<'a, N> {
         );
     }
 
-    /// Has leaves answer at once.
+    /// Updates the messages of one wave of leaf parts, all at the same time.
     fn exchange(&mut self, wave: &Wave) {
         self.isa.run(
             #[inline(always)]
@@ -116,7 +117,7 @@ impl<'a, const N: usize> Propagation<'a, N> {
         let (factors, parts) = (self.factors, &self.factors.parts);
         for alike in wave.parts.chunk_by(|&a, &b| parts.parts[a].circuit == parts.parts[b].circuit) {
             let circuit = parts.parts[alike[0]].circuit;
-            // The rows of a batch fill the lanes. With a single row, parts of one structure do.
+            // The SIMD lanes hold the rows of a batch or, with a single row, parts that share a circuit.
             for group in alike.chunks(if N == 1 { LANES } else { 1 }) {
                 if let &[part] = group {
                     let own = factors.literals(part);
@@ -140,14 +141,14 @@ impl<'a, const N: usize> Propagation<'a, N> {
         }
     }
 
-    /// Gives each leaf of a variable its labels times the messages of all other parts, class by class.
+    /// Computes the `cavities` of a variable's leaf parts: its labels times all other parts' messages, summed by class.
     #[inline(always)]
     fn tell_leaves(&mut self, variable: usize) {
         let (factors, variables) = (self.factors, &self.factors.parts.variables);
         let (links, literals) =
             (factors.leaf_links(variable), variables.literal_range(variables.get(variable)));
         let labels = &self.labels[literals.clone()];
-        // Each link's row is the labels times the messages before it.
+        // Prefix products: row `i` of `befores` is the labels times the messages of the links before `i`.
         let (after, befores) = self.sender.buffers[0]
             .view::<Wide<N>>((links.len() + 1) * labels.len())
             .split_at_mut(labels.len());
@@ -164,10 +165,10 @@ impl<'a, const N: usize> Propagation<'a, N> {
         }
     }
 
-    /// Fills in what each literal has heard, and returns the count.
+    /// Completes each literal's product of messages in `heard`, and returns the estimated count.
     ///
-    /// After no rounds that is the product of the parts' own. Otherwise it is Bethe's, reweighted and held between
-    /// the weights of all assignments and of the lightest one, as the true count is.
+    /// With no rounds, that is the product of the parts' counts. Otherwise it is the reweighted Bethe approximation,
+    /// clamped between the weight of the lightest assignment and that of all assignments, as the true count is.
     #[inline(always)]
     fn count(&mut self) -> Wide<N> {
         let (factors, variables) = (self.factors, &self.factors.parts.variables);
@@ -198,7 +199,7 @@ impl<'a, const N: usize> Propagation<'a, N> {
         count.max(least).inverse().max(over_most).inverse().scaled(count.support())
     }
 
-    /// Each literal's belief, or zero in the lanes that are not `possible`.
+    /// Returns each literal's belief (its estimated marginal), or zero in the lanes that are not `possible`.
     pub(super) fn beliefs(&mut self, possible: Lanes<N>) -> &mut [Lanes<N>] {
         let (variables, beliefs) =
             (&self.factors.parts.variables, self.sender.buffers[0].view(self.labels.len()));
@@ -224,7 +225,7 @@ impl<'a, const N: usize> Propagation<'a, N> {
         beliefs
     }
 
-    /// Each literal's belief in numbers that cannot underflow, or zero in the lanes that are not `possible`.
+    /// Returns each literal's belief in numbers that cannot underflow, or zero in the lanes that are not `possible`.
     pub(super) fn wide_beliefs(&self, possible: Lanes<N>) -> Vec<Wide<N>> {
         let variables = &self.factors.parts.variables;
         let mut beliefs: Vec<Wide<N>> =
@@ -237,7 +238,7 @@ impl<'a, const N: usize> Propagation<'a, N> {
         beliefs
     }
 
-    /// The gradient of the log count. At a fixed point of the messages it is that of Bethe's.
+    /// Writes the gradient of the log count. At a fixed point of the messages it is exact for the Bethe approximation.
     pub(super) fn gradient(&mut self, rows: Rows<'_, N>, possible: Lanes<N>, gradient: &mut [Lanes<N>]) {
         let (factors, variables, priors) = (self.factors, &self.factors.parts.variables, self.priors);
         if factors.rounds > 0 && rows.layout.is_logarithmic {

@@ -1,4 +1,4 @@
-//! The rounds of messages among the parts on loops.
+//! Loopy belief propagation among the parts of a rule that lie on loops or between them (the *core*).
 //!
 //! A message is kept as its logarithm, so that weighting and damping are products. Each literal keeps the weighted
 //! sum of its messages' finite logarithms, and apart from that how many are zero. A part then takes its own message
@@ -11,10 +11,10 @@ use crate::kernel::Factors;
 use crate::kernel::cpu::numbers::{Algebra, LANES, Lanes, Real, Wide, larger, one_by_one};
 use crate::lists::Lists;
 
-/// Round a loop, certainty can grow doubly exponentially. A message's logarithm is held within this.
+/// A message's logarithm is clamped to `±REACH`, since round a loop certainty can grow doubly exponentially.
 const REACH: f64 = 7e12;
 
-/// A sum of the finite logarithms of messages, and the number of those that are zero.
+/// A product of messages, as the sum of the logarithms of the non-zero ones and the number of zero ones.
 type Said<const N: usize> = [Lanes<N>; 2];
 
 #[inline(always)]
@@ -25,21 +25,22 @@ fn apart<const N: usize>(log: Lanes<N>) -> Said<N> {
     ]
 }
 
-/// The state of `N` rows.
+/// The state of loopy belief propagation for `N` rows.
 pub(super) struct Rounds<'a, const N: usize> {
     factors: &'a Factors,
-    /// By literal of the rule: what the core has said of it.
+    /// For each literal of the rule, the product of the core's weighted messages to it.
     said: &'a mut [Said<N>],
-    /// By literal of the rule, as the current turn began: its belief short of the zero messages, and their number.
+    /// For each literal of the rule, at the start of the current turn: its belief without the messages that are zero,
+    /// and in `zeros` the number of those.
     beliefs: &'a mut [Wide<N>],
     zeros: &'a mut [Lanes<N>],
-    /// By literal of a part of the core: the logarithm of its message.
+    /// For each local literal of a part of the core, the logarithm of its message.
     logs: &'a mut [Lanes<N>],
-    /// Room for the parts that send together.
+    /// Scratch space for the parts that are updated together.
     spare: &'a mut [f64],
 }
 
-/// Parts of one structure that send together. Their `wires` are a turn's, from number `first` on.
+/// Parts that share a circuit and are updated together. Their lists in the turn's `wires` start at index `first`.
 #[derive(Clone, Copy)]
 struct Group<'a> {
     parts: &'a [usize],
@@ -54,14 +55,14 @@ fn carve<'a, T: Pod>(memory: &mut &'a mut [f64], len: usize) -> &'a mut [T] {
 }
 
 impl<'a, const N: usize> Rounds<'a, N> {
-    /// The memory that [`new`](Self::new) needs.
+    /// Returns how many `f64` of memory [`new`](Self::new) needs.
     pub(super) fn words(factors: &Factors) -> usize {
         let of_core = factors.literal_count() - factors.leaf_literals;
         N * (5 * factors.parts.variables.literal_count() + of_core)
             + 9 * N.max(LANES) * factors.widest_in_core
     }
 
-    /// Every message starts at one.
+    /// Lays out the state in `memory`, and sets every message to one.
     pub(super) fn new(factors: &'a Factors, mut memory: &'a mut [f64]) -> Self {
         let literals = factors.parts.variables.literal_count();
         let (said, logs) = (
@@ -74,15 +75,15 @@ impl<'a, const N: usize> Rounds<'a, N> {
         Self { factors, said, beliefs, zeros, logs, spare: memory }
     }
 
-    /// The product of the core's weighted messages to a literal.
+    /// Returns the product of the core's weighted messages to a literal.
     #[inline(always)]
     pub(super) fn heard(&self, literal: usize) -> Wide<N> {
         let [log, zeros] = self.said[literal];
         Wide::ZERO.where_positive(zeros, Wide::exp(log))
     }
 
-    /// Gives each part of the core its turn. `outside` has the labels times the leaves' messages. The last round
-    /// gets `counts`, for each part's factor of the count.
+    /// Updates each part of the core once. `outside` has the labels times the leaves' messages. The last round is
+    /// passed `counts`, and writes each part's factor of the count there.
     pub(super) fn round(
         &mut self,
         sender: &mut Sender<'_>,
@@ -111,7 +112,7 @@ impl<'a, const N: usize> Rounds<'a, N> {
             );
             let mut first = 0;
             for alike in turn.parts.chunk_by(|&a, &b| parts.parts[a].circuit == parts.parts[b].circuit) {
-                // The rows of a batch fill the lanes. With a single row, parts of one structure do.
+                // The SIMD lanes hold the rows of a batch or, with a single row, parts that share a circuit.
                 for group in alike.chunks(if N == 1 { LANES } else { 1 }) {
                     let group = Group { parts: group, wires: &turn.wires, first };
                     match group.parts.len() {
@@ -124,7 +125,7 @@ impl<'a, const N: usize> Rounds<'a, N> {
         }
     }
 
-    /// Renews the messages of parts of one structure. Lane `i` of the `M` has row `i % N` of part `i / N`.
+    /// Updates the messages of parts that share a circuit. Lane `i` of the `M` has row `i % N` of part `i / N`.
     fn send<const M: usize>(
         &mut self,
         sender: &mut Sender<'_>,
@@ -139,7 +140,7 @@ impl<'a, const N: usize> Rounds<'a, N> {
         let [labels, messages] = [(); 2].map(|()| carve::<Wide<M>>(&mut spare, size));
         let (own_logs, changes) = (carve::<Lanes<M>>(&mut spare, size), carve::<Said<M>>(&mut spare, size));
         let sums = carve::<Wide<N>>(&mut spare, group.len() * size);
-        // Parts that send together lie side by side.
+        // The messages of parts that are updated together are adjacent.
         let logs =
             &mut logs[factors.literals(group[0]).start - factors.leaf_literals..][..group.len() * size];
         let member = |lane: usize| (lane / N).min(group.len() - 1);
@@ -149,7 +150,7 @@ impl<'a, const N: usize> Rounds<'a, N> {
             one_by_one(&wires[first + member]).map(|wire| (wire[0] as usize, wire[1] as usize))
         };
 
-        // A part hears each belief over its own message, summed by class.
+        // A part's labels are the beliefs divided by its own messages, summed by class.
         isa.run(
             #[inline(always)]
             || {
@@ -193,7 +194,7 @@ impl<'a, const N: usize> Rounds<'a, N> {
             },
         );
 
-        // Its factor is its own count over each variable's labels times its messages, to the power of its weight.
+        // A part's factor of the count is `(count / Π_variables Σ_values label · message)^weight`.
         let Some(counts) = counts else { return };
         let factor = isa.run(
             #[inline(always)]

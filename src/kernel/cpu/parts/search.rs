@@ -1,4 +1,4 @@
-//! Each row's most probable model of a rule that has no circuit.
+//! The search for each row's most probable model, for a rule that is not compiled to one circuit.
 
 use rayon::prelude::*;
 
@@ -9,17 +9,18 @@ use crate::kernel::cpu::numbers::{Algebra, Real, Wide};
 use crate::kernel::cpu::row::{OneRow, PATIENCE};
 use crate::kernel::{Factors, Pass};
 
-/// The search's own first turn is this share of the steps. Most rows end there.
+/// The search first runs unguided for `1 / FIRST_TURN` of its steps. Most rows finish there.
 const FIRST_TURN: u64 = 16;
 
-/// What the search of one row came to.
+/// The result of one row's search.
 pub(crate) struct Found {
     pub(crate) model: Option<Vec<usize>>,
-    /// Whether there is no better model, or none at all.
+    /// Whether it is proven that `model` is the best, or that there is no model.
     pub(crate) is_final: bool,
 }
 
-/// Searches the rows that are not `skipped`, in parallel. A step takes a few nanoseconds, and no clock has a say.
+/// Searches in parallel for the most probable model of each row that is not `skipped`. The budget is in `steps` of a
+/// few nanoseconds each, and not in time, so the result is deterministic.
 pub(crate) fn most_probable(
     finder: &Finder,
     pass: &Pass,
@@ -57,10 +58,11 @@ pub(crate) fn most_probable(
     rows.collect()
 }
 
-/// Has the parts' bound and guess take turns with the search, with more sweeps each time.
+/// Alternates the search with message passing, which gives it a bound and a guess, for `left` steps. The number of
+/// sweeps doubles each time, up to eight. Returns whether the result is proven.
 fn guided(hunt: &mut Hunt<'_>, factors: &Factors, costs: &[f64], aim: Aim, mut left: u64) -> bool {
-    // A literal that is dearer than the best model is in no better one. That also keeps the
-    // rounding of huge masks out of the bound.
+    // A literal that costs more than the best model so far is in no better one. Dropping it also keeps the rounding of
+    // huge negative logits out of the bound.
     let most = hunt.best.as_ref().map_or(1e6, |best| best.1);
     let is_sound = hunt.best.is_some() || costs.iter().all(|&cost| cost <= most || cost == f64::INFINITY);
     let within = costs.iter().map(|&cost| if cost > most { f64::INFINITY } else { cost });
@@ -83,8 +85,8 @@ fn guided(hunt: &mut Hunt<'_>, factors: &Factors, costs: &[f64], aim: Aim, mut l
     hunt.run(left)
 }
 
-/// How much less likely each literal is than its variable's likeliest, as a logarithm. There are
-/// none for a row with a NaN, or with a variable that has no value left.
+/// Returns each literal's cost, `ln(its variable's largest label / its label)`. Returns `None` for a row with a NaN, or
+/// with a variable that has no possible value.
 fn costs(row: &OneRow<'_>) -> Option<Vec<f64>> {
     let (rows, layout) = (row.rows(), row.rows().layout);
     let mut labels = vec![Wide::<1>::ZERO; layout.literals];

@@ -1,4 +1,4 @@
-//! Which single changes satisfy a set of clauses, for 64 samples at once and in linear time.
+//! Finds which changes of a single variable satisfy a set of clauses, for 64 samples at once and in linear time.
 //!
 //! Forcing a literal works if it is in every clause that the sample breaks, and the literal that it
 //! replaces is not the only true one of any clause.
@@ -36,8 +36,9 @@ impl Clauses {
         total == Some(self.size()) && self.literals.iter().all(|&literal| (literal as usize) < literals)
     }
 
-    /// `drawn` has, for each literal, the samples that contain it. Fills `works` with the samples
-    /// that satisfy the clauses once the literal is forced, and returns those that do as they are.
+    /// Evaluates the clauses on 64 samples, one per bit. `drawn` has, for each literal, the samples that contain it.
+    /// Fills `works` with the samples that satisfy the clauses once that literal is forced, and returns those that do
+    /// unchanged.
     pub(super) fn flip(&self, layout: &Layout, drawn: &[u64], works: &mut [u64]) -> u64 {
         // For each sample that breaks a clause, the literals that are in all that it breaks.
         let mut repairs: [Vec<u32>; 64] = std::array::from_fn(|_| Vec::new());

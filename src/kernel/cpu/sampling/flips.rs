@@ -1,10 +1,10 @@
-//! Which single changes to an assignment satisfy a formula that was never compiled.
+//! Finds which changes of a single variable make an assignment satisfy a formula that was never compiled.
 //!
-//! Backpropagation in Bool is wrong here: it assumes that a variable reaches a conjunction through
-//! one child only. The formula's clauses have a way of their own. For the rest each change is
-//! really made, but followed only as far as it alters a truth value. Every gate keeps a weighted
-//! count of its true operands, so an operand's change costs the same however wide the gate is. For
-//! cardinality constraints, all changes together then cost about as much as one evaluation.
+//! Backpropagation in Bool is wrong here: it assumes that a variable reaches a conjunction through one child only. The
+//! formula's clauses are handled by [`Clauses`]. For the rest each change is really made, but followed only as far as
+//! it alters a truth value. Every gate keeps a weighted count of its true operands, so an operand's change costs the
+//! same however wide the gate is. For cardinality constraints, all changes together then cost about as much as one
+//! evaluation.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -22,13 +22,13 @@ use crate::logic::dag::{Dag, Term, TermId};
 pub(crate) struct Flips {
     clauses: Clauses,
     literals: usize,
-    /// The counts, from and to, at which each gate is true.
+    /// For each gate, the inclusive range of weighted counts of true operands in which it is true.
     bounds: Vec<(i64, i64)>,
     /// The gates that each node feeds, with its weight there.
     parents: Vec<Vec<(u32, i64)>>,
 }
 
-/// The literals of a term that is a clause over distinct variables.
+/// Returns the literal indices of term `id` if it is a clause over distinct variables, and otherwise `None`.
 fn as_clause(variables: &Variables, terms: &[Term], id: TermId) -> Option<Vec<u32>> {
     let own = [id];
     let operands = if let Term::Or(operands) = &terms[id as usize] { &operands[..] } else { &own };
@@ -71,7 +71,7 @@ impl Flips {
         flips
     }
 
-    /// Returns the node of a term, given those of its operands.
+    /// Adds a gate for `term`, unless it is a literal, and returns its node. `nodes` has the nodes of earlier terms.
     fn push(&mut self, variables: &Variables, term: &Term, nodes: &[usize]) -> usize {
         let width = term.operands().len() as i64;
         let (bounds, weights) = match term {
@@ -92,7 +92,7 @@ impl Flips {
         self.parents.len() - 1
     }
 
-    /// Whether it is a formula over these variables, which one from another process need not be.
+    /// Whether this is a well-formed formula over `variables`. One received from another process may not be.
     pub(crate) fn fits(&self, variables: &Variables) -> bool {
         let nodes = self.literals.saturating_add(self.bounds.len());
         let feeds_later = |(node, parents): (usize, &Vec<(u32, i64)>)| {
@@ -105,7 +105,7 @@ impl Flips {
             && self.clauses.fits(self.literals)
     }
 
-    /// The nodes, edges and literals of clauses.
+    /// Returns about the total number of nodes, edges and literals in clauses.
     #[cfg(feature = "remote")]
     pub(crate) fn size(&self) -> usize {
         self.cost() + self.clauses.size()
@@ -123,7 +123,7 @@ pub(crate) struct Flipper<'a> {
     flips: &'a Flips,
     truth: Vec<bool>,
     counts: Vec<i64>,
-    /// The gates whose truth may no longer fit their count, operands first.
+    /// The gates whose truth value may no longer match their count, in topological order.
     stale: BinaryHeap<Reverse<u32>>,
     /// The nodes that the current change has toggled.
     toggled: Vec<usize>,
@@ -135,8 +135,9 @@ impl<'a> Flipper<'a> {
         Self { flips, truth, counts, stale: BinaryHeap::new(), toggled: Vec::new() }
     }
 
-    /// As [`Clauses::flip`], for the whole formula and the first `samples` bits. Only the variables
-    /// that are marked `free` are changed.
+    /// Does what [`Clauses::flip`] does for the whole formula and the first `samples` bits: fills `works` with the
+    /// samples that satisfy it once a literal is forced, and returns those that do unchanged. Only `free` variables are
+    /// changed.
     pub(crate) fn flip(
         &mut self,
         layout: &Layout,

@@ -38,7 +38,7 @@ pub(in crate::kernel::cpu) fn estimate<E: Float>(
         rows
     };
     let rows = tally(batch.evidence);
-    // The condition gets the same samples, so that the two estimates err together.
+    // The denominator of a conditional uses the same random numbers, so that the two estimates' errors are correlated.
     let replace = |seen, value, padding| if Some(seen) == padding { seen } else { value };
     let conditions = layout.binding.conditional.then(|| tally(&layout.condition(batch.evidence, replace)));
     let (width, columns) = (values.len() / batch.rows, gradient.len() / batch.rows);
@@ -51,7 +51,8 @@ pub(in crate::kernel::cpu) fn estimate<E: Float>(
     }
 }
 
-/// One forward and one backward pass for every 512 samples, of whichever rows.
+/// Draws each row's samples, and counts those that satisfy the circuit, unchanged and with each literal forced. One
+/// Boolean forward and backward pass handles 512 samples, which may come from several rows.
 fn tally_circuit(isa: Isa, plan: &Plan, rows: &mut [SampledRow<'_>], samples: usize, scratch: &mut Scratch) {
     let values = scratch.values.view::<Bits>(plan.slots());
     let gradients = scratch.gradients.view::<Bits>(plan.slots());
@@ -59,7 +60,7 @@ fn tally_circuit(isa: Isa, plan: &Plan, rows: &mut [SampledRow<'_>], samples: us
     let (root, total) = (plan.roots()[0], rows.len() * samples);
     for start in (0..total).step_by(Bits::LEN) {
         let end = total.min(start + Bits::LEN);
-        // Each row that has samples in this word, with the first of them and its bits.
+        // Each row that has samples among these 512, with the index of its first such sample and their range of bits.
         let parts = (start / samples..end.div_ceil(samples)).map(|row| {
             let (from, to) = (start.max(row * samples), end.min((row + 1) * samples));
             (row, from - row * samples, from - start..to - start)

@@ -1,8 +1,8 @@
-//! One row of IndeCateR: drawing its samples, and making estimates of their tally.
+//! One row of IndeCateR: drawing its samples, and turning the counts of satisfying samples into estimates.
 //!
-//! Weighing one variable's hits by its priors estimates the count, with that variable summed out
-//! exactly. The count that is reported is the mean of those *own estimates*, so it is unbiased, and
-//! zero only if no sample and no single change satisfies.
+//! A literal's *hits* are the samples that satisfy the formula once it is forced. Weighting one variable's hits by its
+//! probabilities (*priors*) estimates the count, with that variable summed out exactly. The reported count is the mean
+//! of those estimates, so it is unbiased, and zero only if no sample and no single change satisfies the formula.
 
 use std::ops::Range;
 
@@ -14,22 +14,22 @@ use crate::kernel::cpu::tile::write_marginals;
 use crate::kernel::layout::Slot;
 use crate::kernel::{Layout, Output, Pass, Sampling, Seed};
 
-/// The samples in a word.
+/// The number of samples in a `u64`, one per bit.
 pub(super) const WORD: usize = 64;
 
-/// One row: its distribution, and what its samples have shown so far.
+/// One row's distribution, and its counts of satisfying samples so far.
 pub(super) struct SampledRow<'a> {
     pub(super) layout: &'a Layout,
     seed: Seed,
     input: Vec<Lanes<1>>,
     evidence: Vec<Lanes<1>>,
     priors: Vec<Wide<1>>,
-    /// The priors, or zero where the evidence rules a literal out.
+    /// The normalised labels (`priors`), with zero where the evidence rules a literal out.
     labels: Vec<Wide<1>>,
     scale: Scale<1>,
     /// For each literal, the chance that its variable is drawn with that value or a lower one.
     cumulative: Vec<f64>,
-    /// For each literal, the samples that satisfy the formula once it is forced.
+    /// For each literal, the number of samples that satisfy the formula once it is forced.
     pub(super) hits: Vec<u32>,
     pub(super) satisfied: u32,
 }
@@ -77,7 +77,7 @@ impl<'a> SampledRow<'a> {
         (seen >= 0.0).then_some(seen as usize)
     }
 
-    /// For each literal, which of up to 64 samples contain it.
+    /// Draws up to 64 samples, and writes for each literal a bit mask of the samples that contain it.
     pub(super) fn draw(&self, isa: Isa, samples: Range<usize>, drawn: &mut [u64]) {
         let (first, count) = (samples.start as u32, samples.len() as u32);
         drawn.fill(0);
@@ -110,7 +110,7 @@ impl<'a> SampledRow<'a> {
         self.input.iter().any(|x| x.0[0].is_nan())
     }
 
-    /// The row's values and its gradient. A count is divided by that of the `condition`.
+    /// Returns the row's estimated values and gradient. With a `condition`, the count is divided by that row's count.
     pub(super) fn estimate(
         &self,
         pass: &Pass,
@@ -149,7 +149,7 @@ impl<'a> SampledRow<'a> {
         Rows { isa: Isa::BASELINE, layout: self.layout, input: &self.input, evidence: &self.evidence }
     }
 
-    /// The estimate of the count, short of the scale, and of its logarithm's derivative in each prior.
+    /// Returns the estimated count under the normalised labels, and the derivative of its logarithm in each of them.
     fn count(&self, Sampling { samples, is_unbiased }: Sampling) -> (Wide<1>, Vec<Wide<1>>) {
         let number = |value: f64| Wide::from_lanes(Lanes([value]));
         let bounded = !is_unbiased;
@@ -175,7 +175,8 @@ impl<'a> SampledRow<'a> {
             let own =
                 priors.iter().zip(&*gamma).fold(Wide::ZERO, |sum, (prior, hits)| sum.plus(prior.term(*hits)));
             (summed_out, free) = (summed_out.plus(own), free + 1.0);
-            // Over its own estimate, a variable's hits make a distribution. With none it keeps its priors.
+            // Dividing by the variable's own estimate makes its marginals sum to one. With no hits, they are its
+            // priors.
             if bounded && own.ln().0[0] == f64::NEG_INFINITY {
                 gamma.fill(mass.map_or(Wide::ONE, Wide::inverse));
             } else if bounded {

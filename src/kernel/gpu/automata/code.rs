@@ -1,6 +1,6 @@
-//! The automata of a rule as one buffer of words.
+//! Encodes a rule's automata as one buffer of words for the GPU.
 //!
-//! It starts with a header for each table. A header names lists of lists, each by the address of its bounds.
+//! The buffer starts with a header for each table. A header refers to a list of lists by the address of its bounds.
 //! Those are addresses too, so list `i` is the words from `code[bounds + i]` to `code[bounds + i + 1]`.
 
 use std::sync::{Arc, Mutex, PoisonError};
@@ -13,19 +13,20 @@ use crate::kernel::automata::Lowered;
 use crate::kernel::gpu::allocation;
 use crate::lists::Lists;
 
-/// The places of a header.
+/// The offsets of the fields in a table's header.
 pub(super) mod header {
-    /// Three counts.
+    /// The number of states, and in the next two fields those of classes and of arc weights.
     pub(crate) const STATES: u32 = 0;
     pub(crate) const CLASSES: u32 = 1;
     pub(crate) const WEIGHTS: u32 = 2;
-    /// The addresses of each value's class, and of each state's end as `[weight, whether the event holds]`.
+    /// The address of each value's class. `ENDS` has that of each state's `[final weight, whether the event holds]`.
     pub(crate) const CLASS_OF: u32 = 3;
     pub(crate) const ENDS: u32 = 4;
-    /// Each class's values, and each weight's scores. The predicted scores are numbered after the shared ones.
+    /// The lists of each class's values. `SCORES` has each weight's scores, with the predicted ones numbered after the
+    /// shared.
     pub(crate) const MEMBERS: u32 = 5;
     pub(crate) const SCORES: u32 = 6;
-    /// The arcs by their source, their target, their class, and each of their scores.
+    /// The lists of arcs grouped by source state. The next three fields group them by target, by class, and by score.
     pub(crate) const LEAVING: u32 = 7;
     pub(crate) const ENTERING: u32 = 8;
     pub(crate) const READING: u32 = 9;
@@ -33,12 +34,12 @@ pub(super) mod header {
     pub(crate) const WORDS: u32 = 11;
 }
 
-/// An arc is `[from, to, class, weight]`. Among those of a score, an end is one to [`NOWHERE`].
+/// The words of an arc: `[from, to, class, weight]`. In a score's list, a final weight is an arc to [`NOWHERE`].
 pub(super) const ARC_WORDS: u32 = 4;
-/// Also the weight of a state that does not accept.
+/// The target of the arc that stands for a final weight, and also the final weight of a state that does not accept.
 pub(super) const NOWHERE: u32 = u32::MAX;
 
-/// The copies of some tables that devices hold. `None` is for tables that do not fit.
+/// The copies of a rule's transition tables that devices hold. `None` marks a device that they do not fit.
 #[derive(Default)]
 pub(crate) struct TableUploads(Mutex<Vec<(cubecl::Device, Option<Arc<Uploaded>>)>>);
 
@@ -47,26 +48,28 @@ pub(super) struct Uploaded {
     pub(super) sizes: Sizes,
 }
 
-/// The largest of each count, over all tables.
+/// The largest numbers of states, classes, weights and arcs in any of a rule's tables.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Sizes {
     pub(super) states: usize,
     pub(super) classes: usize,
     pub(super) weights: usize,
-    /// The most arcs that leave or enter a state, that read a class, and that have a shared or a predicted score.
+    /// The most arcs that leave or enter one state. `reading` has the most that read one class, and `scoring` the most
+    /// that have one `[shared, predicted]` score.
     pub(super) degree: usize,
     pub(super) reading: usize,
     pub(super) scoring: [usize; 2],
 }
 
-/// The number of shared scores, and of predicted ones at each position.
+/// Returns `[number of shared scores, number of predicted scores per position]`.
 pub(super) fn score_counts(tables: &Tables) -> [usize; 2] {
     [false, true]
         .map(|kind| tables.scores.iter().filter(|own| own.is_predicted == kind).map(|own| own.scores).sum())
 }
 
 impl Uploaded {
-    /// The tables on a device, uploaded on first use, unless they take more than `most_bytes`.
+    /// Returns the device's copy of the tables, which is uploaded on first use, or `None` if they take more than
+    /// `most_bytes`.
     pub(super) fn of(
         tables: &Tables,
         device: &cubecl::Device,

@@ -1,4 +1,4 @@
-//! What every phase of the automata's kernel is told, and how it reads its row.
+//! The arguments of the automata's GPU kernel, and the helpers with which its phases read a row and do arithmetic.
 
 use cubecl::prelude::*;
 
@@ -6,30 +6,31 @@ use super::code::header;
 use crate::kernel::gpu::instruction::{entry, op};
 use crate::kernel::gpu::number::{Words, dot, number};
 
-/// The cells at the start of a row's memory. The first word of the first says whether the row has a NaN, and
-/// its second is the state of the walk. The roots of the runs follow.
+/// The first of the three cells that hold the roots of a query's runs. A *cell* is one number of a row's memory. In
+/// cell 0, the first word says whether the row has a NaN, and the second is the state of the walk that picks a model.
 pub(super) const ROOTS: u32 = 1;
 pub(super) const HEAD: u32 = ROOTS + 3;
 
-/// What a launch is told besides its buffers.
+/// The scalar arguments of one launch. A *side* is one set of labels, of which a divergence has two, and a *run* is one
+/// count under one side's labels.
 #[derive(CubeLaunch, CubeType)]
 pub(super) struct Context {
-    /// The first row of this tile and of its pack, and the rows that share a table.
+    /// The batch index of this launch's first row. `rows_per_table` adjacent rows share a transition table.
     pub(super) first_row: u32,
     pub(super) rows_per_table: u32,
-    /// The threads that have work, or the steps from `first_step` on.
+    /// How many threads have work or, in a sweep or walk, how many steps to take from `first_step` on.
     pub(super) items: u32,
     pub(super) first_step: u32,
 
-    /// The positions, one side's variables, and the sides.
+    /// The numbers of positions, of variables per side, and of sides.
     pub(super) positions: u32,
     pub(super) variables: u32,
     pub(super) sides: u32,
-    /// A position's values without the padding and with it, and one side's literals.
+    /// The number of values per position without padding, then with it, and then the number of literals per side.
     pub(super) own_values: u32,
     pub(super) values: u32,
     pub(super) literals: u32,
-    /// The shared scores, the predicted ones at a position, and all of one side.
+    /// The numbers of shared scores, of predicted scores per position, and of all scores per side.
     pub(super) shared: u32,
     pub(super) predicted: u32,
     pub(super) scores: u32,
@@ -38,7 +39,7 @@ pub(super) struct Context {
     pub(super) classes: u32,
     pub(super) weights: u32,
 
-    /// The cells of a row, and where its regions start: see [`Regions`](super::job::Regions).
+    /// The number of cells per row, and the offsets of its regions: see [`Regions`](super::job::Regions).
     pub(super) cells: u32,
     pub(super) at_leaves: u32,
     pub(super) at_masses: u32,
@@ -46,23 +47,25 @@ pub(super) struct Context {
     pub(super) at_sweeps: u32,
     pub(super) at_slopes: u32,
 
-    /// The widths of the labels, the input, its gradient, the evidence, and the values or their gradient.
+    /// The row widths, in order, of the labels, the input, its gradient, the evidence, and the values or their
+    /// gradient.
     pub(super) label_columns: u32,
     pub(super) columns: u32,
     pub(super) slopes: u32,
     pub(super) observed: u32,
     pub(super) width: u32,
-    /// Where the scores, the incoming gradient and the evidence start in the pack.
+    /// The offsets of the scores, the incoming gradient and the evidence in `Inputs::pack`.
     pub(super) of_scores: u32,
     pub(super) of_incoming: u32,
     pub(super) of_evidence: u32,
-    /// Each side's [`encoding`] in one byte, and one if a position has one column for two values in the next.
+    /// 16 bits per side: its [`encoding`] in the low byte, and `encoding::FOLDED` if one column stands for two values.
     pub(super) encodings: u32,
 
     /// The [`query`], and its [`flag`]s.
     pub(super) query: u32,
     pub(super) flags: u32,
-    /// The run's number, its side, one if it has the condition's evidence, and its [`tangent`].
+    /// The current run's index, its side, one if it uses the evidence of a conditional's denominator, and its
+    /// [`tangent`].
     pub(super) run: u32,
     pub(super) side: u32,
     pub(super) in_condition: u32,
@@ -98,22 +101,22 @@ pub(super) mod flag {
     pub(crate) const CONDITIONAL: u32 = 8;
 }
 
-/// The number `u` that a run gives each leaf, whose label is `p`. The other side's is `q`. The run's root is then
-/// `(Z, Z·F)`, where `F` is the mean over the models of their sum of `u`.
+/// The choices of the number `u` that a run in dual numbers gives each leaf. The run's root is then `(Z, Z·F)`, where
+/// `F = E[Σ u]` over the models. Below, `p` is the leaf's label, and `q` its label in the second set.
 pub(super) mod tangent {
     pub(crate) const NONE: u32 = 0;
-    /// The incoming gradient, and that over the marginal of run 1.
+    /// `u` is the incoming gradient. With `OVER_MARGINAL`, that is divided by the marginal from run 1.
     pub(crate) const INCOMING: u32 = 1;
     pub(crate) const OVER_MARGINAL: u32 = 2;
-    /// `−ln p`, `−ln q`, and `ln p − ln q`.
+    /// `u = −ln p`. With `CROSS` it is `−ln q`, and with `RATIO` it is `ln p − ln q`.
     pub(crate) const SURPRISAL: u32 = 3;
     pub(crate) const CROSS: u32 = 4;
     pub(crate) const RATIO: u32 = 5;
-    /// One where `q` is zero.
+    /// `u` is one where `q` is zero, which detects an infinite divergence.
     pub(crate) const LACKED: u32 = 6;
 }
 
-/// The buffers that are only read, as their bits. The pack is as for the interpreter.
+/// The read-only buffers, as `u32` bits: the encoded automata, the small inputs (see `packing`), and the input.
 #[derive(CubeLaunch, CubeType)]
 pub(super) struct Inputs {
     pub(super) code: Box<[u32]>,
@@ -128,11 +131,11 @@ pub(super) struct RowContext {
     pub(super) number: u32,
     pub(super) first: u32,
     pub(super) header: u32,
-    /// Whether a number that leaves the range is held at its edge, as it is where a model is picked.
+    /// Whether a number that underflows is clamped to the edge of the range, as it is when a model is picked.
     pub(super) holds: bool,
 }
 
-/// A number of the Grad semiring. In a build that is not `dual`, a cell has no tangent, and all are zero.
+/// A dual number. In a build of the kernel that is not `dual`, tangents are not stored, and read as zero.
 #[derive(CubeType, Clone, Copy)]
 #[expand(derive(Clone, Copy))]
 pub(super) struct Dual {
@@ -161,7 +164,8 @@ pub(super) fn code(inputs: &Inputs, address: u32) -> u32 {
     inputs.code[address as usize]
 }
 
-/// Where a list of the row's table starts. It ends where the next one starts.
+/// Returns the address of list `list` in the header field `lists` of the row's table. It ends where the next one
+/// starts.
 #[cube]
 pub(super) fn start(inputs: &Inputs, row: RowContext, lists: u32, list: u32) -> u32 {
     code(inputs, code(inputs, row.header + lists) + list)
@@ -214,7 +218,7 @@ pub(super) fn real(x: f32) -> Words {
     number(x, 0i32)
 }
 
-/// The number if `test` holds, and else zero.
+/// Returns `x` if `test` holds, and otherwise zero.
 #[cube]
 pub(super) fn kept(test: bool, x: Words) -> Words {
     Words { low: select(test, x.low, 0u32), high: select(test, x.high, 0u32) }
@@ -225,8 +229,8 @@ pub(super) fn times(row: RowContext, a: Words, b: Words) -> Words {
     number_of(op::DOT, row, a, b, zero(), zero())
 }
 
-/// Whether a long sum hands on its block of terms after this one. In a single `f32` sum, the rounding of a large
-/// vocabulary's labels would pass the stated accuracy.
+/// Whether `term` is the last of a block of 128. Long sums are added up block by block, since in a single `f32` sum the
+/// rounding of a large vocabulary's labels would pass the stated accuracy.
 #[cube]
 pub(super) fn ends_block(term: u32) -> bool {
     term & 127 == 127
@@ -258,7 +262,7 @@ pub(super) fn product(row: RowContext, a: Dual, b: Dual, #[comptime] dual: bool)
     Dual { value: times(row, a.value, b.value), tangent }
 }
 
-/// `a + b`, or where the most probable model is asked for, the larger.
+/// Returns `a + b`, or `max(a, b)` if the query is for the most probable model.
 #[cube]
 pub(super) fn plus(context: &Context, row: RowContext, a: Words, b: Words) -> Words {
     number_of(
@@ -271,14 +275,14 @@ pub(super) fn plus(context: &Context, row: RowContext, a: Words, b: Words) -> Wo
     )
 }
 
-/// A word of a variable's [entry] in the layout's table.
+/// Returns word `place` of a variable's [entry] in the layout's table.
 #[cube]
 pub(super) fn entry_of(inputs: &Inputs, context: &Context, side: u32, variable: u32, place: u32) -> u32 {
     inputs.pack
         [(entry::SCORES + 1 + side * context.variables + variable) as usize * entry::WORDS + place as usize]
 }
 
-/// A column of the row's evidence, or `u32::MAX` if there is no such column or its value is negative.
+/// Returns a column of the row's evidence, or `u32::MAX` if there is no such column or its value is negative.
 #[cube]
 pub(super) fn evidence(inputs: &Inputs, context: &Context, row: RowContext, column: u32) -> u32 {
     let mut seen = i32::cast_from(-1i32);
@@ -306,7 +310,7 @@ pub(super) fn is_padded(
     evidence(inputs, context, row, column) == entry_of(inputs, context, side, variable, 3u32)
 }
 
-/// Whether the row's evidence, or that of its condition, allows a value.
+/// Whether the row's evidence allows `value`. With `in_condition`, it uses the evidence of a conditional's denominator.
 #[cube]
 pub(super) fn allows(
     inputs: &Inputs,
@@ -333,19 +337,19 @@ pub(super) fn encoding_of(context: &Context, side: u32) -> u32 {
     (context.encodings >> (16 * side)) & 0xff
 }
 
-/// How many of a position's values have no column: one if its two values share one.
+/// Returns how many of a position's values have no column: one if two values share a column, and otherwise zero.
 #[cube]
 pub(super) fn folded(context: &Context, side: u32) -> u32 {
     select(((context.encodings >> (16 * side)) & encoding::FOLDED) != 0, 1u32, 0u32)
 }
 
-/// The cell of a side's label for a leaf, before the evidence. A side's scores follow its literals.
+/// Returns the cell of a leaf's label before evidence, in label set `side`. A set's scores follow its literals.
 #[cube]
 pub(super) fn prior_cell(context: &Context, side: u32, leaf: u32) -> u32 {
     HEAD + side * (context.literals + context.scores) + leaf
 }
 
-/// The cell of a run's derivative in a class at a position. The flows of the scores follow the last.
+/// Returns the cell of a run's derivative in a class at a position. The scores' derivatives follow the last position.
 #[cube]
 pub(super) fn slope_cell(context: &Context, run: u32, position: u32, class: u32) -> u32 {
     context.at_slopes
@@ -354,7 +358,7 @@ pub(super) fn slope_cell(context: &Context, run: u32, position: u32, class: u32)
         + class
 }
 
-/// The column of a score, in the input if it is predicted, and else in the gradient.
+/// Returns a score's column in the gradient. For a predicted score, that is also its column in the input.
 #[cube]
 pub(super) fn score_column(context: &Context, side: u32, score: u32) -> u32 {
     let first =

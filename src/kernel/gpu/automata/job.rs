@@ -16,14 +16,16 @@ use crate::kernel::gpu::packing::Packing;
 use crate::kernel::layout::Slot;
 use crate::kernel::{Automata, Encoding, Mode, Pass, Query, Seed};
 
-/// On hardware, the most loop iterations of a thread whose work cannot be split: 0.15 s by the cost model.
+/// On a real GPU, the most loop iterations of a thread whose work cannot be split: 0.15 s by the cost model.
 const MOST_UNSPLIT: usize = 300_000;
 const THREADS: usize = 256;
 
-/// One count under one set of labels.
+/// One count of the automaton under one set of labels (`side`), with or without its derivatives. A query has up to
+/// three.
 #[derive(Clone, Copy)]
 struct Run {
-    /// Where its root and its slopes are kept. Run 0 comes last, and leaves its labels behind.
+    /// The index under which its root and derivatives are stored. Run 0 is last, so its labels stay for the final
+    /// phase.
     number: u32,
     side: u32,
     in_condition: bool,
@@ -35,28 +37,29 @@ struct Run {
 struct Launch {
     phase: Phase,
     run: Run,
-    /// The cubes of a row, and their threads.
+    /// `[cubes per row, threads per cube]`.
     shape: [usize; 2],
-    /// The threads that have work, or some steps.
+    /// The threads that have work or, in a sweep or walk, the steps to take.
     items: std::ops::Range<usize>,
     /// The most loop iterations of a thread.
     iterations: usize,
 }
 
-/// Where the regions of a row's memory start, in cells. After its head come each side's labels.
+/// The offsets of the regions of a row's memory, in cells of one number each. Before them come the NaN flag, the roots,
+/// and each set of labels.
 pub(super) struct Regions {
-    /// The latest run's labels under its evidence, its masses by position and class, and its weights.
+    /// The latest run's labels under its evidence, then their sums by position and class, and then its arc weights.
     leaves: usize,
     masses: usize,
     weights: usize,
-    /// Its two sweeps, by position and state.
+    /// The latest run's backward and forward values, by position and state.
     sweeps: usize,
-    /// For two runs: the derivatives by position and class, and then by score.
+    /// The derivatives of two runs, each by position and class, and then by score.
     slopes: usize,
     end: usize,
 }
 
-/// A pass whose automata are on its device.
+/// A kernel call on automata that is ready to launch: its tables are on the device, and its launches are planned.
 pub(crate) struct AutomataJob<'a> {
     pass: &'a Pass,
     automata: &'a Automata,
@@ -65,14 +68,15 @@ pub(crate) struct AutomataJob<'a> {
     uploaded: Arc<Uploaded>,
     table: Handle,
     query: u32,
-    /// Whether its numbers have tangents.
+    /// Whether the kernel computes in dual numbers.
     is_dual: bool,
     regions: Regions,
     launches: Vec<Launch>,
 }
 
 impl<'a> AutomataJob<'a> {
-    /// There is none if the pass is left to the host: one row does not fit the device, or has a loop too long for it.
+    /// Uploads the automata and plans the launches. Returns `None` if the pass has to run on the CPU instead, as when
+    /// one row does not fit the device, or has a loop too long for it.
     pub(crate) fn new(pass: &'a Pass, rows: usize, device: &cubecl::Device, client: &Client) -> Option<Self> {
         let (automata, hardware, layout) =
             (pass.constraint.automata()?, Hardware::of(device, client)?, &pass.layout);
@@ -137,7 +141,8 @@ impl<'a> AutomataJob<'a> {
             items: 0..items,
             iterations,
         };
-        // Steps that follow each other share a launch as far as its length allows, and only if barriers work.
+        // Consecutive steps share a launch up to its limit on iterations, but only if barriers work or it has one
+        // thread.
         let along = |phase: Phase, run: Run, shape: [usize; 2], steps: usize, iterations: usize| {
             let most = MOST_ITERATIONS.min((MOST_MICROS / hardware.costs.round) as usize);
             let together =
@@ -283,7 +288,7 @@ impl<'a> AutomataJob<'a> {
     }
 }
 
-/// One side's scores, with the predicted ones of every position.
+/// Returns the number of scores of one set of labels: the shared ones, and the predicted ones of every position.
 fn scores(automata: &Automata) -> usize {
     let [shared, predicted] = score_counts(&automata.tables);
     shared + automata.positions * predicted
@@ -298,7 +303,8 @@ fn encoded(side: &[Slot]) -> u32 {
     kind | if side.iter().any(Slot::is_folded) { encoding::FOLDED } else { 0 }
 }
 
-/// The query's number in the kernel, and its runs in order.
+/// Returns the query's code in the kernel and the counts that it needs, in order, or `None` if the kernel lacks the
+/// query.
 fn runs(pass: &Pass) -> Option<(u32, Vec<Run>)> {
     let (has_slopes, is_pullback) = (pass.mode != Mode::Values, pass.mode == Mode::Pullback);
     let own = Run { number: 0, side: 0, in_condition: false, tangent: tangent::NONE, has_slopes };

@@ -1,4 +1,5 @@
-//! The phases that turn the input into each position's masses and weights.
+//! The GPU phases that turn the input into each position's arc weights and *masses*, which are its labels summed by
+//! class.
 
 use cubecl::prelude::*;
 
@@ -13,7 +14,7 @@ use crate::kernel::gpu::number::{
     INFINITY_BITS, SIGN_BIT, Words, complement, exp, finite, float, inverse, lift, ln,
 };
 
-/// The bits as a finite float's. A NaN marks the row, and all threads that find one write the same word.
+/// Returns an `f32`'s bits made finite, and flags the row if they are NaN. Threads that race here write the same word.
 #[cube]
 fn checked(memory: &mut [u32], row: RowContext, bits: u32, #[comptime] dual: bool) -> u32 {
     if (bits & !SIGN_BIT) > INFINITY_BITS {
@@ -22,7 +23,7 @@ fn checked(memory: &mut [u32], row: RowContext, bits: u32, #[comptime] dual: boo
     finite(bits)
 }
 
-/// An item is a variable or a score of one side. It writes their labels, before any evidence.
+/// Writes the labels, before any evidence, of one `item`: a variable or a score of one set of labels.
 #[cube]
 pub(super) fn priors(
     inputs: &Inputs,
@@ -108,7 +109,7 @@ fn variable_priors(
     }
 }
 
-/// A side's label for a leaf, under the run's evidence.
+/// Returns a leaf's label in label set `side`, or zero if the current run's evidence rules it out.
 #[cube]
 fn label(
     inputs: &Inputs,
@@ -128,7 +129,8 @@ fn label(
     label
 }
 
-/// An item is a literal or a score. It writes the run's label, and in place of a tangent the number `u`.
+/// Writes the current run's label for one literal or score. Its tangent field gets the `u` that `context.tangent`
+/// selects.
 #[cube]
 pub(super) fn leaves(
     inputs: &Inputs,
@@ -176,7 +178,7 @@ pub(super) fn leaves(
     store(memory, row, context.at_leaves + leaf, own, u, dual);
 }
 
-/// A leaf as a number of the Grad semiring.
+/// Returns a leaf as the dual number `(label, label · u)`.
 #[cube]
 pub(super) fn leaf(
     memory: &mut [u32],
@@ -192,7 +194,8 @@ pub(super) fn leaf(
     Dual { value: own.value, tangent }
 }
 
-/// An item is a class at a position, whose labels it sums, or a weight, whose scores it multiplies.
+/// Computes one `item`: the sum of a class's labels at a position, or an arc weight as the product of its scores'
+/// labels.
 #[cube]
 pub(super) fn masses(
     inputs: &Inputs,

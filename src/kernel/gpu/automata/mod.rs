@@ -1,8 +1,9 @@
 //! Automata on the GPU.
 //!
-//! A query takes up to three *runs*, each a count under one set of labels. A run sums the labels by class, sweeps
-//! the positions from both ends with a cube for each row and direction, and multiplies the two sweeps into
-//! derivatives. All other phases have a thread for each item, and gather, so nothing needs an atomic.
+//! A query takes up to three *runs*, each a count under one set of labels. A run is forward-backward: it sums the
+//! labels by class, sweeps the positions from both ends with a cube (workgroup) for each row and direction, and
+//! multiplies the two sweeps into derivatives. All other phases have a thread for each item, and gather, so nothing
+//! needs an atomic.
 
 #![allow(clippy::too_many_arguments, reason = "a shader's functions get their buffers one by one")]
 
@@ -19,7 +20,7 @@ pub(crate) use self::code::TableUploads;
 use self::context::{Context, Inputs, row_of, word};
 pub(crate) use self::job::AutomataJob;
 
-/// What one launch does.
+/// The stage of a query that one launch runs, in the order in which they first run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 enum Phase {
     Clear,
@@ -32,7 +33,8 @@ enum Phase {
     Write,
 }
 
-/// Cubes have their own rows along `Y`. With `dual`, a cell of the memory has a tangent after its number.
+/// Runs one `phase` on a tile of rows, with one row for each cube index along `Y`. With `dual`, each number in memory
+/// is followed by a tangent.
 #[cube(launch_unchecked)]
 #[allow(clippy::too_many_arguments, reason = "each buffer is a binding of its own")]
 fn run_phase(

@@ -14,7 +14,8 @@ use crate::kernel::{LIMB_UNIT, LIMBS};
 const PER_UNIT: f32 = 1.0 / LIMB_UNIT as f32;
 const LAST_LIMB: u32 = LIMBS as u32 - 1;
 
-/// An item is a variable or a score of one side, and the first also writes the value of a scalar query.
+/// Writes the outputs of one `item`: a variable or a score of one set of labels. Item 0 also writes a scalar query's
+/// value.
 #[cube]
 pub(super) fn write(
     inputs: &Inputs,
@@ -29,7 +30,7 @@ pub(super) fn write(
     let each = context.variables + context.scores;
     let (side, own, has_nan) = (item / each, item % each, memory[word(row, 0u32, dual)] != 0);
     let is_columns = context.query == query::MARGINALS || context.query == query::LOG_MARGINALS;
-    // What the gradient is multiplied by. A divergence is infinite if its third run met a model that `q` lacks.
+    // `factor` scales the gradient. A divergence is infinite if run 2 found a model to which `q` gives no weight.
     let is_infinite = context.sides == 2 && load(memory, row, ROOTS + 2, dual).tangent.high != 0;
     let counts = load(memory, row, ROOTS, dual).value.high != 0 && !is_infinite;
     let mut factor = kept(counts, real(1.0f32));
@@ -92,7 +93,8 @@ fn scalar(
             written(count, has_nan, select(has(context, flag::CONDITIONAL), output::LOG_SHARE, output::LOG));
     } else if context.query == query::SPLIT_LOG_COUNT {
         values[first] = written(kept(count.high != 0, real(1.0f32)), has_nan, output::LOG);
-        // Two limbs are divided out of the count, a quarter at a time because `exp` has less range.
+        // The logarithm is split into limbs: two are divided out of the count, a quarter at a time as `exp` has less
+        // range.
         for limb in 1..LAST_LIMB {
             let log = select(limb <= 2, ln(count), 0.0f32);
             values[first + limb as usize] = written(real(log * PER_UNIT), has_nan, output::NUMBER);
@@ -111,7 +113,7 @@ fn scalar(
     }
 }
 
-/// Writes a variable's value in the model of the walk, and its one-hot code.
+/// Writes a variable's value in the model that the walk picked, and its one-hot code.
 #[cube]
 fn model(
     inputs: &Inputs,
@@ -137,7 +139,7 @@ fn model(
     }
 }
 
-/// The derivative of the query in a score.
+/// Returns the derivative of the query in a score.
 #[cube]
 fn score_slope(
     memory: &mut [u32],
@@ -158,7 +160,7 @@ fn score_slope(
     slope
 }
 
-/// The derivative of the query in one label.
+/// Returns the derivative of the query in one label.
 #[cube]
 fn slope(
     inputs: &Inputs,
@@ -211,7 +213,8 @@ fn chain(
         prior_cell(context, side, position * context.values),
     );
     let factor = kept(!is_padded(inputs, context, row, side, position), factor);
-    // What is taken from each slope: under a softmax their mean, and else that of a value without a column.
+    // `mean` is subtracted from each derivative: under a softmax their weighted mean, and if one column stands for two
+    // values, the derivative of the value without a column.
     let (mut mean, mut block) = (zero(), zero());
     for value in 0..select(kind == encoding::LOGITS && skipped == 0, context.own_values, skipped) {
         let own = slope(inputs, memory, context, row, side, position, value, dual);

@@ -1,4 +1,4 @@
-//! The phases that go along the positions: both sweeps, the derivatives that they give, and the walk.
+//! The GPU phases that go along the positions: forward-backward, its derivatives, and the walk that picks a model.
 
 use cubecl::prelude::*;
 
@@ -13,7 +13,8 @@ use crate::kernel::gpu::interpreter::barrier;
 use crate::kernel::gpu::number::{Words, inverse, ratio};
 use crate::kernel::gpu::random::{child, uniform};
 
-/// The weight of all ways from a state at a position to the end, or if `is_prefix`, from the start to there.
+/// Returns the cell that holds the weight of all paths from a state at a position to the end, or if `is_prefix`, from
+/// the start to there.
 #[cube]
 fn state_cell(context: &Context, is_prefix: bool, position: u32, state: u32) -> u32 {
     context.at_sweeps + (select(is_prefix, context.positions + 1, 0u32) + position) * context.states + state
@@ -24,7 +25,7 @@ fn weight_cell(context: &Context, position: u32, weight: u32) -> u32 {
     context.at_weights + select(context.predicted == 0, 0u32, position * context.weights) + weight
 }
 
-/// The weight of the arc at an address times the mass of its class.
+/// Returns the weight of the arc at address `at`, times the sum of its class's labels at `position`.
 #[cube]
 fn arc(
     inputs: &Inputs,
@@ -53,8 +54,8 @@ fn padding(
     Dual { value: kept(has_padding, own.value), tangent: kept(has_padding, own.tangent) }
 }
 
-/// Takes some steps of one sweep of a row, with a cube. The first cube goes from the end, which is the forward
-/// pass. The second goes from the start, which is algebraic backprop with the seed one.
+/// Runs some steps of forward-backward for one row. Cube 0 goes from the last position, which gives the count. Cube 1
+/// goes from the first, which is backprop with the seed one.
 #[cube]
 pub(super) fn sweep(
     inputs: &Inputs,
@@ -126,8 +127,8 @@ pub(super) fn sweep(
     }
 }
 
-/// An item is a class at a position, which gets the derivative of the run's log count in its mass, or a score,
-/// which gets that in itself. Their tangents are the derivatives of the mean `F`.
+/// Writes the derivative of the run's log count in one `item`: a class's sum of labels at a position, or a score. In
+/// dual numbers, the tangent is the derivative of `E[Σ u]` over the models.
 #[cube]
 pub(super) fn slopes(
     inputs: &Inputs,
@@ -189,8 +190,8 @@ pub(super) fn slopes(
     store(memory, row, slope_cell(context, context.run, 0u32, item), slope.value, slope.tangent, dual);
 }
 
-/// Takes some steps of the walk that picks a row's model, with one thread. Each position's value goes in the
-/// first word of its first slope. The choices and their random numbers are those of the CPU's walk.
+/// Runs some steps of the walk that picks a row's model, on one thread. Each position's value goes in the first word of
+/// its first derivative's cell. The choices and their random numbers are those of the CPU's walk.
 #[cube]
 pub(super) fn walk(inputs: &Inputs, memory: &mut [u32], context: &Context, row: RowContext) {
     let plain = child(Words { low: context.seed_low, high: context.seed_high }, row.number);

@@ -9,19 +9,19 @@ use smallvec::SmallVec;
 
 use crate::kernel::gpu::instruction::{BIAS, op, output, source};
 
-/// The result of an instruction, by that one's number.
+/// The result of an instruction, named by that instruction's index.
 pub(super) type Cell = u32;
 
-/// Zero as a number, as a raw and as bits.
+/// The constant zero, whether read as a number, as a plain `f32` or as bits.
 pub(super) const ZERO: Cell = 0;
-/// One as a number and as a raw.
+/// The constant one, whether read as a number or as a plain `f32`.
 pub(super) const ONE: Cell = 1;
 pub(super) const MINUS_ONE: Cell = 2;
 pub(super) const ALL_BITS: Cell = 3;
-/// The cells above and the flag for NaN. They keep the first words of the memory.
+/// How many cells are fixed at the start of a row's memory: the four constants, and the flag for NaN.
 pub(super) const FIXED: Cell = 5;
 
-/// The instruction for `a·b + c·d` in a semiring, and its one.
+/// A semiring, as its opcode for `a·b + c·d` and its multiplicative identity.
 #[derive(Clone, Copy)]
 pub(super) struct Ring {
     dot: u32,
@@ -34,11 +34,11 @@ pub(super) const BITS: Ring = Ring { dot: op::BIT_DOT, one: ALL_BITS };
 
 pub(super) struct Instruction {
     pub(super) op: u32,
-    /// From `a` on. Those that are left out are zero.
+    /// The operands from `a` on. Those that are left out are zero.
     pub(super) operands: SmallVec<[u32; 5]>,
-    /// All of one stretch runs before the next begins.
+    /// The section of the program that this instruction is in. Each section finishes before the next begins.
     pub(super) stretch: u32,
-    /// The longest chain of instructions that it waits for.
+    /// The length of the longest chain of instructions that this one depends on.
     depth: u32,
 }
 
@@ -50,9 +50,9 @@ impl Instruction {
 
 pub(super) struct Assembler {
     pub(super) instructions: Vec<Instruction>,
-    /// The stretches of each loop, and how often they run.
+    /// For each loop, its range of program sections (`Instruction::stretch`) and its number of rounds.
     pub(super) loops: Vec<(Range<u32>, usize)>,
-    /// If there is one, the gradient is written times this number, and the values are not written.
+    /// If set, the gradient is multiplied by this cell as it is written, and the values are not written.
     pub(super) weight: Option<Cell>,
     constants: FxHashMap<[u32; 2], Cell>,
     stretch: u32,
@@ -82,19 +82,20 @@ impl Assembler {
         (self.instructions.len() - 1) as Cell
     }
 
-    /// The depth of an instruction that reads all of the cells.
+    /// Returns the depth in the dependency graph of an instruction that reads all of `cells`.
     pub(super) fn ready(&self, cells: &[Cell]) -> u32 {
         cells.iter().map(|&cell| self.instructions[cell as usize].depth + 1).max().unwrap_or(0)
     }
 
-    /// Starts a stretch, and returns its number.
+    /// Starts a new section of the program, which runs after all earlier ones, and returns its number.
     fn fence(&mut self) -> u32 {
         self.stretch += 1;
         self.stretch
     }
 
-    /// Runs `body` at least once, and `times` in all. It gets `start`, and from then on what it returned.
-    /// All of these are numbers, and the cells that it makes keep their last values.
+    /// Emits a loop that runs `body` `times` times, and at least once. `body` gets `start` in the first round, and then
+    /// what it returned. These carried cells must be two-word numbers. After the loop, the body's cells keep their last
+    /// values.
     pub(super) fn repeat(
         &mut self,
         times: usize,
@@ -128,7 +129,8 @@ impl Assembler {
         self.words(value.to_bits(), 0)
     }
 
-    /// The share of a dot that has two terms, or the second term's part of a flow. It is asked for once.
+    /// Returns an instruction's second result: a two-term sum's share, or the part of a `FLOW` that goes to the second
+    /// term. Call it at most once for each instruction.
     pub(super) fn second(&mut self, first: Cell) -> Cell {
         let cell = self.emit(op::SECOND, [first]);
         self.instructions[cell as usize].depth -= 1;
@@ -139,7 +141,7 @@ impl Assembler {
         self.emit(op::READ, [ZERO, ZERO, entry, column as u32, source])
     }
 
-    /// A column of the gradient that comes in for the values, as a number.
+    /// Emits a read of one column of the incoming gradient, as a number.
     pub(super) fn incoming(&mut self, entry: u32, column: usize) -> Cell {
         let raw = self.read(source::INCOMING, entry, column);
         self.apply(op::LIFT, raw)
@@ -165,7 +167,7 @@ impl Assembler {
         self.emit(op::WRITE, [value, ZERO, entry, column as u32, output]);
     }
 
-    /// An op of one operand that leaves zero and one as they are.
+    /// Emits a unary op that maps zero to zero and one to one, and so can be skipped for those constants.
     pub(super) fn apply(&mut self, op: u32, value: Cell) -> Cell {
         if value <= ONE { value } else { self.emit(op, [value]) }
     }
@@ -178,8 +180,8 @@ impl Assembler {
         self.apply(op::SUPPORT, value)
     }
 
-    /// Combines items two at a time, always those that are ready first, which gives the shallowest
-    /// tree. Two items keep their order.
+    /// Reduces `items` with `combine`, always taking the two of least depth (`ready`), which gives the shallowest tree.
+    /// If there are just two items, they keep their order.
     pub(super) fn fold<T: Copy + Ord>(
         &mut self,
         items: impl IntoIterator<Item = T>,
@@ -212,7 +214,7 @@ impl Assembler {
         self.fold(cells.iter().copied(), |code, cell| code.ready(&[cell]), combine)
     }
 
-    /// The sum of the products of the pairs.
+    /// Emits `Σ a·b` over the pairs `[a, b]` in the semiring `ring`, and folds away zeros and ones.
     pub(super) fn dot_in(&mut self, ring: Ring, terms: impl IntoIterator<Item = [Cell; 2]>) -> Cell {
         let terms = terms.into_iter().filter(|term| !term.contains(&ZERO));
         let add = |code: &mut Self, [a, b]: [Cell; 2], [c, d]: [Cell; 2]| {
@@ -255,7 +257,7 @@ impl Assembler {
         self.tree(factors, Self::times).unwrap_or(ONE)
     }
 
-    /// The terms over their sum, or zeros.
+    /// Emits each term divided by the terms' sum, or zero if that sum is zero.
     pub(super) fn normalised(&mut self, terms: &[Cell]) -> Vec<Cell> {
         let sum = self.sum(terms);
         let inverse = self.inverse(sum);

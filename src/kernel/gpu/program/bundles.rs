@@ -1,6 +1,7 @@
-//! What runs when. Instructions that no output needs are dropped, and the others run as early as they can.
+//! Schedules instructions into levels. Those that no output needs are dropped, and the others run as early as they can.
 //!
-//! A dot that only one other dot reads joins that one's bundle, so that its result is never stored.
+//! An arithmetic instruction that only one other reads joins that one's *bundle*, a group that one thread runs in
+//! registers, so that its result is never stored.
 
 use std::ops::Range;
 
@@ -10,12 +11,12 @@ use super::assembler::{Assembler, Cell, FIXED, Instruction, ONE};
 use crate::kernel::gpu::instruction::{LONGEST_BUNDLE, op};
 
 pub(super) struct Bundles {
-    /// The cells that are needed, in the order in which they were made.
+    /// The instructions that are needed, in the order in which they were emitted.
     pub(super) cells: Vec<usize>,
-    /// By cell: its level, and the last instruction of its bundle.
+    /// Each instruction's level. `last` has the final instruction of its bundle.
     pub(super) levels: Vec<u32>,
     pub(super) last: Vec<usize>,
-    /// The levels of each loop, and how often they run.
+    /// For each loop, its range of levels and its number of rounds.
     pub(super) loops: Vec<(Range<u32>, usize)>,
 }
 
@@ -31,12 +32,12 @@ impl Bundles {
             floors.resize(own.stretch as usize + 1, end);
             let mut inputs: SmallVec<[usize; 4]> = own.inputs().iter().map(|&input| input as usize).collect();
             if own.op == op::SECOND {
-                // From here on its bundle must keep its level, and so cannot join another.
+                // The bundle that makes this second result must now keep its level, and so cannot join another.
                 let maker = last_of(&last, inputs[0]);
                 (levels[cell], uses[maker]) = (levels[maker], u32::MAX);
                 continue;
             }
-            // Taking in the smallest first leaves the fewest bundles (Kundu and Misra, 1977).
+            // Merging the smallest inputs first leaves the fewest bundles (Kundu and Misra, 1977).
             inputs.sort_by_key(|&input| sizes[input]);
             levels[cell] = floors[own.stretch as usize];
             for input in inputs {
@@ -63,8 +64,8 @@ impl Bundles {
     }
 }
 
-/// Has each product take in the factors of those that only it reads, as far as they fit. The brackets
-/// stay, so a value has the same bits with and without its gradient.
+/// Fuses into each product the products that only it reads, up to four factors. The order of multiplication stays, so a
+/// value has the same bits with and without its gradient.
 fn join_products(instructions: &mut [Instruction]) {
     let (cells, uses) = needed(instructions);
     for cell in cells {
@@ -94,8 +95,8 @@ fn join_products(instructions: &mut [Instruction]) {
     }
 }
 
-/// The cells that have an effect, and how often each cell's value is read. A read has an effect even if its
-/// value is unused, because it looks for NaN.
+/// Eliminates dead code. Returns the live instructions, and how often each result is read. A `READ` is live even if its
+/// value is unused, because it checks for NaN.
 fn needed(instructions: &[Instruction]) -> (Vec<usize>, Vec<u32>) {
     let has_effect = |own: &Instruction| matches!(own.op, op::READ | op::WRITE | op::CARRY);
     let (mut live, mut uses): (Vec<bool>, Vec<u32>) =

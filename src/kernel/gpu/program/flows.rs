@@ -1,7 +1,9 @@
-//! Backprop with cancellation, as on the CPU: each node gets its *flow*, its part of the root.
+//! Backprop with cancellation, as on the CPU: each node gets its *flow*, the fraction of the count that passes through
+//! it.
 //!
-//! A flow is one raw `f32`, and a product passes it on for free. The way back needs only each sum's
-//! share, so the values' memory is reused as soon as the forward pass has read them.
+//! A flow is one plain `f32`, and a product passes it on unchanged. The backward pass needs only each sum's *share*,
+//! which says how it divides between its terms, so the values' memory is reused as soon as the forward pass has read
+//! them.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -11,7 +13,8 @@ use super::sweep::Sweep;
 use crate::kernel::gpu::instruction::{MOST_FLOWS, op};
 
 impl Assembler {
-    /// The first term's part of the sum of the flows. Any raw that is not negative is a share, and scales them.
+    /// Emits the sum of `flows`, and returns the part that `share` gives to the first term. A `share` that is any
+    /// non-negative `f32` just multiplies the sum.
     pub(super) fn flow(&mut self, share: Cell, flows: &[Cell]) -> Cell {
         let flows = flows.iter().filter(|&&flow| flow != ZERO);
         let mut queue: BinaryHeap<_> = flows.map(|&flow| Reverse((self.ready(&[flow]), flow))).collect();
@@ -20,7 +23,7 @@ impl Assembler {
             &[Reverse((_, only))] if share == ONE => return only,
             _ => {}
         }
-        // Those that are ready first go together, and only the first instruction is not full.
+        // The shallowest flows are summed first, and only the first instruction has fewer than `MOST_FLOWS` terms.
         let mut count = queue.len().saturating_sub(2) % (MOST_FLOWS - 1) + 2;
         loop {
             let own: Vec<Cell> =
@@ -36,7 +39,8 @@ impl Assembler {
 }
 
 impl Sweep<'_, 1> {
-    /// Each literal's flow from those of the roots, all raw. With `draws`, a sum hands all to one random term.
+    /// Emits backprop from the roots' flows, and returns each literal's flow (its share of the count), all as plain
+    /// `f32`. With `draws`, each sum passes its whole flow to one random term.
     pub(super) fn flows(&self, code: &mut Assembler, of_roots: &[Cell], draws: bool) -> Vec<Cell> {
         let plan = self.plan;
         let mut flows: Vec<Vec<Cell>> = vec![Vec::new(); plan.slots()];

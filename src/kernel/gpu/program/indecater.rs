@@ -1,4 +1,4 @@
-//! IndeCateR on a circuit: the same sweeps, on the bits of 64 samples at a time.
+//! IndeCateR on a circuit, as GPU instructions: Boolean forward and backward passes on 64 samples at a time.
 
 use super::assembler::{ALL_BITS, Assembler, BITS, Cell, ONE};
 use super::labels::LabelCells;
@@ -55,7 +55,7 @@ pub(super) fn answer(code: &mut Assembler, plan: &Plan, labels: &LabelCells<'_>,
     }
 }
 
-/// How many samples satisfy the circuit, and how many do once each literal is forced.
+/// Emits the sampling. Returns how many samples satisfy the circuit, and how many do once each literal is forced.
 fn tally(
     code: &mut Assembler,
     plan: &Plan,

@@ -1,7 +1,7 @@
 //! From a network's outputs to labels, and the chain rule back, as instructions.
 //!
-//! The code is that of a layout without evidence. `READ`, `MASK` and `WRITE` look the real one up,
-//! so a given variable's labels are worked out from zeros, and then replaced.
+//! The code is generated for a layout without evidence. `READ`, `MASK` and `WRITE` look the real layout up at run time,
+//! so a variable that has no input columns gets labels that are computed from zeros, and then replaced.
 
 use super::Kind;
 use super::assembler::{Assembler, Cell, ONE, ZERO};
@@ -32,34 +32,36 @@ impl<'a> LabelCells<'a> {
         Self { masked: labels.mask(code, &labels.priors, false), ..labels }
     }
 
-    /// Each variable's entry and slot.
+    /// Iterates over the variables, each as its entry in the layout's table and its [`Slot`].
     pub(super) fn variables(&self) -> impl Iterator<Item = (u32, &'a Slot)> + use<'a> {
         self.layout.slots.iter().enumerate().map(|(variable, slot)| (entry::of(variable), slot))
     }
 
-    /// Each column of the input as its entry and its place there, with its literal.
+    /// Iterates over the label columns, each as `(its variable's entry, offset within that variable, literal)`.
     pub(super) fn columns(&self) -> impl Iterator<Item = (u32, usize, usize)> + use<'a> {
         self.variables().flat_map(|(entry, slot)| {
             slot.column_literals().map(move |(column, literal)| (entry, column - slot.columns.start, literal))
         })
     }
 
-    /// Each score's number and literal.
+    /// Iterates over the scores, each as `(index, leaf)`.
     pub(super) fn scores(&self) -> impl Iterator<Item = (usize, usize)> + use<'a> {
         self.layout.shared.iter().flat_map(Shared::column_literals).map(|(_, literal)| literal).enumerate()
     }
 
-    /// The labels of the condition, if they are not the masked ones.
+    /// Returns the labels under the evidence of a conditional's denominator, or `None` if that equals the row's
+    /// evidence.
     pub(super) fn of_condition(&self, code: &mut Assembler) -> Option<Vec<Cell>> {
         self.kind.differs.then(|| self.mask(code, &self.priors, true))
     }
 
-    /// One in a row where the variable has no evidence, and else zero.
+    /// Returns a cell that is one in a row where the variable has no observed value, and otherwise zero.
     pub(super) fn is_free(&self, code: &mut Assembler, entry: u32) -> Cell {
         if self.kind.has_evidence { code.emit(op::MASK, [ONE, ZERO, entry, u32::MAX]) } else { ONE }
     }
 
-    /// Zeroes the cells of the literals that the evidence rules out. The others of a given variable become one.
+    /// Returns `literals` with zero for those that the evidence rules out, and one for the rest of a variable without
+    /// labels.
     pub(super) fn mask(&self, code: &mut Assembler, literals: &[Cell], in_condition: bool) -> Vec<Cell> {
         let mut masked = literals.to_vec();
         for (entry, slot) in self.variables().filter(|_| self.kind.has_evidence) {
@@ -85,7 +87,8 @@ impl<'a> LabelCells<'a> {
         }
         let possible = code.support(count);
         code.write(output::LOG, entry::ORIGIN, 0, possible);
-        // Each limb is divided out of the count, a quarter at a time because `EXP` has less range.
+        // The logarithm is split into limbs: two are divided out of the count, a quarter at a time as `EXP` has less
+        // range.
         let [quarter, per_unit] = [0.25, 1.0 / LIMB_UNIT as f32].map(|value| code.number(value));
         for limb in 1..LIMBS - 1 {
             let log = if limb <= 2 { code.emit(op::LN, [count]) } else { ZERO };
@@ -110,7 +113,7 @@ impl<'a> LabelCells<'a> {
     /// Writes the gradient by the chain rule, from the derivatives in the labels before evidence masks them.
     pub(super) fn chain(&self, code: &mut Assembler, gamma: &[Cell]) {
         let priors = &self.priors;
-        // Only the instructions that a write needs are kept.
+        // Products that no write needs are removed later as dead code.
         let flows: Vec<Cell> =
             priors.iter().zip(gamma).map(|(&prior, &gamma)| code.times(prior, gamma)).collect();
         self.write_slopes(code, &flows, |code, slot| match (slot.encoding, slot.literals.start) {
@@ -163,7 +166,7 @@ impl<'a> LabelCells<'a> {
     }
 }
 
-/// The labels of a variable's literals, but for its padding.
+/// Emits the labels of a variable's literals from its input columns, leaving out padding.
 fn priors(code: &mut Assembler, entry: u32, slot: &Slot) -> Vec<Cell> {
     let input: Vec<Cell> =
         (0..slot.columns.len()).map(|column| code.read(source::INPUT, entry, column)).collect();

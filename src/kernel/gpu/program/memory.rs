@@ -1,10 +1,11 @@
-//! The words of a row's working memory. A word is free again from the level after its last use.
+//! Allocates a row's working memory, as a register allocator does. A word is free again from the level after its last
+//! use.
 
 use super::assembler::{FIXED, Instruction};
 use super::bundles::Bundles;
 use crate::kernel::gpu::instruction::op;
 
-/// The address of each cell that is stored, and the number of words. `order` is by level.
+/// Returns the address of each stored result, and the words that a row needs. `order` has the instructions by level.
 pub(super) fn allocate(instructions: &[Instruction], bundles: &Bundles, order: &[usize]) -> (Vec<u32>, u32) {
     let Bundles { levels, last, loops, .. } = bundles;
     let mut last_use = levels.clone();
@@ -12,7 +13,7 @@ pub(super) fn allocate(instructions: &[Instruction], bundles: &Bundles, order: &
     for &cell in order {
         let around = loops.iter().map(|own| &own.0).find(|around| around.contains(&levels[cell]));
         for &input in instructions[cell].inputs() {
-            // What a loop reads from before it, its next round reads again.
+            // A value from before a loop is read in every round, so it stays live until the loop ends.
             let outer = around.filter(|around| levels[input as usize] < around.start);
             let until = outer.map_or(levels[cell], |around| around.end - 1);
             last_use[input as usize] = until.max(last_use[input as usize]);
@@ -37,7 +38,7 @@ pub(super) fn allocate(instructions: &[Instruction], bundles: &Bundles, order: &
 
 #[derive(Default)]
 struct Memory {
-    /// Single words, and pairs. A pair starts at an even address.
+    /// The free single words, and the free pairs. A pair starts at an even address.
     free: [Vec<u32>; 2],
     words: u32,
 }

@@ -22,22 +22,24 @@ pub(super) use self::schedule::{Level, Outline, Program};
 use super::instruction::{INSTRUCTION_WORDS, SAMPLES_PER_CELL, entry};
 use crate::kernel::{Binding, Constraint, Encodings, Mode, Output, Pass, Query, Sampling};
 
-/// Whatever the device holds: assembling a program takes the host several times its size.
+/// The largest program on any device, since assembling one takes the host several times its size in memory.
 const MOST_CODE_BYTES: usize = 1 << 29;
 
-/// All that a program depends on, beside its constraint. Which variables have evidence is not among it.
+/// The cache key of a GPU program: all that it depends on beside its constraint. Which variables have evidence is
+/// looked up at run time, and is not part of it.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(super) struct Kind {
     query: Query,
-    /// The pullback of a scalar query is its joint pass, which `is_weighted` by the incoming gradient.
+    /// The outputs to fill. A scalar query's pullback is `Mode::Joint` with `is_weighted` set, which multiplies the
+    /// gradient by the incoming one.
     mode: Mode,
     is_weighted: bool,
     sampling: Option<Sampling>,
-    /// Those of the labels, and of any second set.
+    /// The encodings of the labels, and of any second set of labels.
     encodings: (Encodings, Option<Encodings>),
     has_evidence: bool,
     conditional: bool,
-    /// Whether the condition has evidence of its own.
+    /// Whether the denominator of a conditional has different evidence from the numerator.
     differs: bool,
 }
 
@@ -59,7 +61,7 @@ impl Kind {
         }
     }
 
-    /// About the fewest instructions that the program has, if the query has a GPU form.
+    /// Returns a rough lower bound on the program's number of instructions, or `None` if the query has no GPU form.
     fn least_size(&self, constraint: &Constraint) -> Option<usize> {
         let is_estimated = self.sampling.is_some() || constraint.factors().is_some();
         if is_estimated && self.mode == Mode::Pullback && self.query.output() == Output::Columns {
@@ -81,7 +83,8 @@ impl Kind {
 }
 
 impl Program {
-    /// There is none if the query has no GPU form, or its code or one row would not fit in `most_bytes`.
+    /// Assembles a query's program. Returns `None` if the query has no GPU form, or its code or one row would not fit
+    /// in `most_bytes`.
     pub(super) fn new(constraint: &Constraint, kind: &Kind, most_bytes: usize) -> Option<Self> {
         let most_bytes = most_bytes.min(MOST_CODE_BYTES);
         kind.least_size(constraint)

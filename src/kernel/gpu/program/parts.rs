@@ -1,4 +1,4 @@
-//! Belief propagation between the parts of a rule, in the order of the CPU kernel, which explains it.
+//! Belief propagation between the parts of a rule, as GPU instructions. It follows `cpu::parts`, which explains it.
 //!
 //! A round is the body of a loop, so the program's size does not depend on their number.
 
@@ -50,16 +50,17 @@ pub(super) fn answer(code: &mut Assembler, factors: &Factors, labels: &LabelCell
 
 struct Propagation<'a> {
     factors: &'a Factors,
-    /// By literal of the rule: its label, and in the end the product of its messages.
+    /// The label of each of the rule's literals. At the end, `heard` has the product of each one's messages.
     labels: Vec<Cell>,
     heard: Vec<Cell>,
-    /// By literal of a part: what the part said of it, that to the power of its weight, and what it was told.
+    /// For each local literal of a part: the part's message, in `messages` that to the power of the part's weight, and
+    /// in `cavities` the label times the other parts' messages.
     unweighted: Vec<Cell>,
     messages: Vec<Cell>,
     cavities: Vec<Cell>,
-    /// By part: its factor of the count.
+    /// Each part's factor of the count.
     counts: Vec<Cell>,
-    /// The weights and steps as numbers, by their bits.
+    /// A cache of the cells for the parts' weights and damping steps, keyed by their `f32` bits.
     constants: FxHashMap<u32, Cell>,
 }
 
@@ -96,19 +97,19 @@ impl<'a> Propagation<'a> {
         (0..self.factors.links.len()).map(|variable| self.literals(variable))
     }
 
-    /// What the links say of one value of their variable.
+    /// Returns the message of each of `links` to one value of their variable.
     fn messages(&self, links: &[Link], value: usize) -> Vec<Cell> {
         let message =
             |link: &Link| self.messages[link.literals.start + self.factors.classes(link)[value] as usize];
         links.iter().map(message).collect()
     }
 
-    /// For each value of a variable, the product of the messages of some of its links.
+    /// Emits, for each value of a variable, the product of the messages of `links`.
     fn said(&self, code: &mut Assembler, variable: usize, links: &[Link]) -> Vec<Cell> {
         (0..self.literals(variable).len()).map(|value| code.product(&self.messages(links, value))).collect()
     }
 
-    /// Gives each link its variable's `weights` times the messages of the other links, class by class.
+    /// Sets each link's `cavities` to its variable's `weights` times the other links' messages, summed by class.
     fn tell(&mut self, code: &mut Assembler, links: &[Link], weights: &[Cell]) {
         let mut terms: Vec<Vec<Vec<Cell>>> =
             links.iter().map(|link| vec![Vec::new(); link.literals.len()]).collect();
@@ -126,7 +127,7 @@ impl<'a> Propagation<'a> {
         }
     }
 
-    /// Has parts answer at once.
+    /// Updates the messages of one wave of parts, all at the same time.
     fn exchange(&mut self, code: &mut Assembler, wave: &Wave) {
         for &variable in &wave.variables {
             let labels = self.labels[self.literals(variable)].to_vec();
@@ -143,7 +144,7 @@ impl<'a> Propagation<'a> {
             let said = self.said(code, variable, factors.leaf_links(variable));
             multiply(code, &mut outside[self.literals(variable)], &said);
         }
-        // A round hands on the messages, unweighted and weighted, and a cell that is zero in the first round only.
+        // The loop carries the messages, unweighted and weighted, and a cell that is zero in the first round only.
         let start = Vec::from_iter(std::iter::repeat_n(ONE, 2 * literals.len()).chain([ZERO]));
         code.repeat(if literals.is_empty() { 1 } else { factors.rounds }, &start, |code, carried| {
             self.unweighted[literals.clone()].copy_from_slice(&carried[..literals.len()]);
@@ -162,7 +163,7 @@ impl<'a> Propagation<'a> {
         }
     }
 
-    /// Gives each part of the core its turn. `heard` has each label times the messages whose turn is over.
+    /// Updates each part of the core once, turn by turn. `heard` has each label times the messages already updated.
     fn round(&mut self, code: &mut Assembler, mut heard: Vec<Cell>, is_later: Cell) {
         let factors = self.factors;
         let in_turn = |turn: usize| {
@@ -189,7 +190,7 @@ impl<'a> Propagation<'a> {
         }
     }
 
-    /// The literals of each of a part's variables, in the numbering of all.
+    /// Iterates over a part's variables, each as its range in the numbering of all parts' local literals.
     fn of_part(&self, part: usize) -> impl Iterator<Item = Range<usize>> + use<'a> {
         let (parts, first) = (&self.factors.parts, self.factors.literals(part).start);
         let variables = parts.circuits[parts.parts[part].circuit].variables();
@@ -199,12 +200,13 @@ impl<'a> Propagation<'a> {
             .map(move |own| first + own.start..first + own.end)
     }
 
-    /// Normalises what a part was told, and renews its messages. A part of the core has a cell that is zero in the
-    /// first round, and one in the later ones.
+    /// Normalises a part's incoming labels, and updates its messages. For a part on a loop, `is_later` is a cell that
+    /// is zero in the first round and one afterwards, which selects the damping.
     fn send(&mut self, code: &mut Assembler, part: usize, is_later: Option<Cell>) {
         let reweighting = self.factors.reweightings[part];
         let weight = self.constant(code, reweighting.weight);
-        // It was told the other parts' messages. The belief over its own message has that to the power ρ − 1 too.
+        // The cavities have the other parts' messages. A belief over the part's own message also has that message to
+        // the power ρ − 1.
         for literal in self.factors.literals(part).filter(|_| weight != ONE) {
             let exponent = self.constant(code, reweighting.weight - 1.0);
             let own = power(code, self.unweighted[literal], exponent);
@@ -243,14 +245,14 @@ impl<'a> Propagation<'a> {
         self.counts[part] = power(code, count, weight);
     }
 
-    /// The sum over a variable's values that divides its part of the gradient.
+    /// Emits the normaliser of a variable's beliefs: `Σ label · messages` over its values, or `Σ label` with no rounds.
     fn total(&self, code: &mut Assembler, literals: Range<usize>) -> Cell {
         let heard = |literal: usize| if self.factors.rounds == 0 { ONE } else { self.heard[literal] };
         code.dot(literals.map(|literal| [self.labels[literal], heard(literal)]))
     }
 
-    /// After no rounds, the product of the parts' own counts. Otherwise Bethe's, held between the
-    /// weights of all assignments and of the lightest one.
+    /// Emits the estimated count. With no rounds, it is the product of the parts' counts. Otherwise it is the Bethe
+    /// approximation, clamped between the weight of the lightest assignment and that of all assignments.
     fn count(&self, code: &mut Assembler, labels: &LabelCells<'_>, in_condition: bool) -> Cell {
         let mut terms = self.counts.clone();
         terms.extend(self.by_variable().map(|literals| self.total(code, literals)));
@@ -263,7 +265,8 @@ impl<'a> Propagation<'a> {
         let sums: Vec<Cell> = self.by_variable().map(|literals| code.sum(&self.labels[literals])).collect();
         let mut most = code.product(&sums);
         if labels.layout.slots.iter().all(|slot| slot.encoding == Encoding::Logits) {
-            // Rounding must not take a probability past one. Only a given variable's labels sum to more.
+            // Rounding must not take a probability past one. Only a variable without input columns has labels that sum
+            // to more.
             let given = labels.mask(code, &vec![ZERO; self.labels.len()], in_condition);
             let sizes = self.by_variable().map(|literals| {
                 let size = code.sum(&given[literals]);
@@ -286,7 +289,7 @@ impl<'a> Propagation<'a> {
         beliefs.into_iter().map(|belief| code.times(belief, possible)).collect()
     }
 
-    /// The derivatives of the log count in the labels.
+    /// Emits the derivatives of the log count in the labels.
     fn slopes(&self, code: &mut Assembler, possible: Cell) -> Vec<Cell> {
         let mut slopes = self.heard.clone();
         for (literals, links) in self.by_variable().zip(&self.factors.links) {
@@ -313,7 +316,8 @@ fn multiply(code: &mut Assembler, products: &mut [Cell], factors: &[Cell]) {
     products.iter_mut().zip(factors).for_each(|(product, &factor)| *product = code.times(*product, factor));
 }
 
-/// For each factor, `weight` times all the others: up a tree of pairs and down again, without dividing.
+/// Emits, for each factor, `weight` times all the other factors. It goes up a tree of pairs and down again, without
+/// dividing.
 fn products_of_others(code: &mut Assembler, weight: Cell, factors: &[Cell]) -> Vec<Cell> {
     if factors.len() <= 1 {
         return vec![weight; factors.len()];

@@ -36,8 +36,8 @@ impl<'a> Queries<'a, '_> {
         Sweep::of(self.code, self.plan, ring, &self.labels.masked)
     }
 
-    /// Writes each root's logarithm, with `factor` inside it. Returns the gradients that come in for
-    /// them, where that of an impossible one is dropped.
+    /// Writes `ln(count · factor)` for each root. Returns each root's incoming gradient, which is one outside a
+    /// pullback, and zero for an impossible root.
     fn report(&mut self, sweep: &Sweep<'_, 1>, factor: Cell) -> Vec<Cell> {
         let weights = (0..self.plan.roots().len()).map(|root| {
             let value = self.code.times(sweep.count(root), factor);
@@ -58,7 +58,8 @@ impl<'a> Queries<'a, '_> {
         flows.into_iter().map(|flow| self.code.apply(op::LIFT, flow)).collect()
     }
 
-    /// Writes the gradient of the log counts times their weights. A second sweep is the condition's.
+    /// Writes the gradient of `Σ weight · ln(count)` over the roots. A second sweep is that of a conditional's
+    /// denominator.
     fn count_gradient(&mut self, sweeps: &[(Sweep<'_, 1>, Vec<Cell>)]) {
         if self.kind.mode == Mode::Values {
             return;
@@ -108,7 +109,8 @@ impl<'a> Queries<'a, '_> {
         }
     }
 
-    /// A maximum is not linear in signed seeds, so each root has a backward pass of its own.
+    /// Writes the log weight of each root's best model, and any gradient. A maximum is not linear in signed seeds, so
+    /// each root has a backward pass of its own.
     fn log_max(&mut self) {
         let sweep = self.forward(MAXIMA);
         let (weights, code) = (self.report(&sweep, ONE), &mut *self.code);
@@ -135,7 +137,8 @@ impl<'a> Queries<'a, '_> {
         self.labels.write_marginals(self.code, &flows);
     }
 
-    /// Where each sum hands all to one term, the flows are the one-hot code of a model.
+    /// Writes the best model, or with `draws` a sampled one. Each sum passes its whole flow to one term, so the
+    /// literals' flows are the model's one-hot code.
     fn pick(&mut self, draws: bool) {
         let sweep = self.forward(if draws { NUMBERS } else { MAXIMA });
         let (code, labels) = (&mut *self.code, self.labels);

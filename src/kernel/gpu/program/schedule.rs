@@ -1,4 +1,4 @@
-//! From instructions to the code that the kernel reads.
+//! Encodes the scheduled instructions as the binary program that the GPU kernel reads.
 
 use std::ops::Range;
 
@@ -19,39 +19,40 @@ pub(crate) struct Program {
 #[derive(Debug)]
 pub(crate) struct Outline {
     pub(crate) levels: Vec<Level>,
-    /// The levels in stretches, and how often each runs.
+    /// The program as consecutive ranges of levels, each with the number of times that it runs.
     pub(crate) blocks: Vec<(Range<usize>, usize)>,
     pub(crate) instructions: usize,
-    /// The working memory of a row.
+    /// The words of working memory that one row needs.
     pub(crate) words: usize,
-    /// Whether it has random numbers or bits.
+    /// Whether the program uses the ops for random numbers or for bits of samples.
     pub(crate) draws: bool,
-    /// Whether a number that leaves the range is held at its edge, so that only a true zero is zero.
+    /// Whether a number that underflows is clamped to the edge of the range, so that only a true zero is zero.
     pub(crate) holds: bool,
 }
 
-/// Bundles that may run at once.
+/// The sizes of one *level* of a program: a set of bundles of instructions that may all run in parallel.
 #[derive(Debug, Default)]
 pub(crate) struct Level {
-    /// How many there are in each class.
+    /// The number of bundles in each class: see [`CLASSES`].
     pub(crate) bundles: [usize; CLASSES],
     pub(crate) code_words: usize,
     pub(crate) has_draws: bool,
-    /// A row's loads and stores of one word and of two, without those of the fixed cells.
+    /// How many `[one-word, two-word]` loads and stores a row makes, without those of the fixed constants.
     pub(crate) accesses: [usize; 2],
-    /// The elements of tensors that a row reads or writes.
+    /// How many elements of tensors a row reads or writes.
     pub(crate) elements: usize,
 }
 
 impl Instruction {
-    /// How many instructions' words it takes.
+    /// Returns the encoded length, in units of [`INSTRUCTION_WORDS`]. Only a `FLOW` can take more than one.
     fn len(&self) -> usize {
         if self.op == op::FLOW { (2 + self.operands.len()).div_ceil(INSTRUCTION_WORDS) } else { 1 }
     }
 }
 
 impl Program {
-    /// There is none if a row has more words than an instruction can name.
+    /// Schedules, allocates and encodes the instructions. Returns `None` if a row needs more words than an address can
+    /// name.
     pub(super) fn scheduled(mut assembler: Assembler, holds: bool) -> Option<Self> {
         let (bundles, instructions) = (Bundles::new(&mut assembler), &assembler.instructions);
         let Bundles { cells, levels, last, loops } = &bundles;

@@ -7,7 +7,8 @@ use super::sweep::Sweep;
 use crate::kernel::Mode;
 use crate::kernel::gpu::instruction::{entry, op, output};
 
-/// A forward pass in the Grad semiring.
+/// A forward pass in dual numbers, with its `count` and the `mean` over the models of the sum of `u` over their
+/// literals.
 struct Expected<'a> {
     sweep: Sweep<'a, 2>,
     u: Vec<Cell>,
@@ -39,7 +40,8 @@ impl<'a> Queries<'a, '_> {
         }
     }
 
-    /// The pullback of the marginals, with each literal's incoming gradient over its `divisors` entry.
+    /// Writes the vector-Jacobian product of the marginals. Each literal's incoming gradient is divided by its entry of
+    /// any `divisors`.
     pub(super) fn pull_back(&mut self, divisors: Option<&[Cell]>) {
         let mut u = vec![ZERO; self.labels.masked.len()];
         for (entry, column, literal) in self.labels.columns() {
@@ -52,7 +54,8 @@ impl<'a> Queries<'a, '_> {
         self.labels.write_gradient(self.code, &slopes);
     }
 
-    /// The KL divergence from the first set of labels to the second, or else their cross-entropy.
+    /// Writes the KL divergence from the first set of labels to the second if `is_kl`, and otherwise their
+    /// cross-entropy.
     pub(super) fn divergence(&mut self, is_kl: bool) {
         let (p, q) = self.labels.masked.split_at(self.plan.literals());
         let supports: Vec<Cell> = q.iter().map(|&q| self.code.support(q)).collect();
@@ -98,7 +101,7 @@ impl<'a> Queries<'a, '_> {
         self.code.times(log, MINUS_ONE)
     }
 
-    /// The count, and the derivative of its logarithm in each label.
+    /// Emits the count, and the derivative of its logarithm in each label.
     fn log_count_slopes(&mut self, labels: &[Cell]) -> (Cell, Vec<Cell>) {
         let sweep = Sweep::of(self.code, self.plan, NUMBERS, labels);
         let inverse = self.code.inverse(sweep.count(0));
@@ -115,7 +118,7 @@ impl<'a> Queries<'a, '_> {
         Expected { mean: code.times(tangent, inverse), sweep, u, count }
     }
 
-    /// The derivatives in each label: of the log count, and of the mean.
+    /// Emits the derivatives in each label of `[the log count, the mean]`.
     fn slopes(&mut self, expected: &Expected<'_>) -> [Vec<Cell>; 2] {
         let code = &mut *self.code;
         let inverse = code.inverse(expected.count);

@@ -1,6 +1,6 @@
 //! The forward pass and algebraic backprop over a plan, as instructions.
 //!
-//! An element is `W` cells: one for a number or for bits, and two for the Grad semiring.
+//! A semiring element is `W` cells: one for a number or for bits, and two for a dual number.
 
 use super::assembler::{Assembler, Cell, Ring, ZERO};
 use crate::kernel::plan::Plan;
@@ -11,7 +11,7 @@ pub(super) struct Sweep<'a, const W: usize> {
     pub(super) values: Vec<[Cell; W]>,
 }
 
-/// The sum of the products of the pairs, as power series that are cut off after `W` coefficients.
+/// Emits `Σ a·b` over the pairs, where each element is a power series cut off after `W` coefficients.
 fn dot<const W: usize>(code: &mut Assembler, ring: Ring, terms: &[[[Cell; W]; 2]]) -> [Cell; W] {
     std::array::from_fn(|degree| {
         code.dot_in(ring, terms.iter().flat_map(|[a, b]| (0..=degree).map(move |i| [a[i], b[degree - i]])))
@@ -27,7 +27,7 @@ impl<'a> Sweep<'a, 1> {
         self.root(root)[0]
     }
 
-    /// As [`backward`](Self::backward).
+    /// Emits [`backward`](Self::backward) for elements of one cell, and returns each literal's derivative.
     pub(super) fn slopes(&self, code: &mut Assembler, seeds: &[Cell]) -> Vec<Cell> {
         self.backward(code, seeds.as_chunks().0).into_flattened()
     }
@@ -53,10 +53,10 @@ impl<'a, const W: usize> Sweep<'a, W> {
         self.values[self.plan.roots()[root] as usize]
     }
 
-    /// For each literal, the sum over the roots of ∇AMC times their seeds.
+    /// Emits backprop, and returns for each literal `Σ seed · ∂root/∂label` over the roots.
     pub(super) fn backward(&self, code: &mut Assembler, seeds: &[[Cell; W]]) -> Vec<[Cell; W]> {
         let (plan, values) = (self.plan, &self.values);
-        // For each slot, its parents' gradients with its siblings there.
+        // For each slot, the terms of its gradient: each parent's gradient with the slot's sibling in that parent.
         let mut terms: Vec<Vec<[[Cell; W]; 2]>> = vec![Vec::new(); plan.slots()];
         for (&root, &seed) in plan.roots().iter().zip(seeds) {
             terms[root as usize].push([seed, values[plan.one() as usize]]);
