@@ -1,11 +1,13 @@
-//! A plan as the CPU's flows run it: with longer products and sums, and in slots that are reused.
+//! Lowers a plan for the CPU's fast sweeps: steps are fused into longer products and sums, and slots are reused.
 
-use std::ops::RangeInclusive;
+use std::iter::Zip;
+use std::ops::{Range, RangeInclusive};
+use std::slice::Iter;
 
 use super::plan::{Plan, StepForm};
 use crate::circuit::in_runs;
 
-/// What a step makes of its operands `[a, b, c, d]`.
+/// What a step makes of its operands `[a, b, c, d, e]`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum FusedForm {
     /// `a·b`
@@ -14,11 +16,13 @@ pub(super) enum FusedForm {
     Three,
     /// `a·b·c·d`
     Four,
+    /// `a·b·c + d·e`
+    LongDecision,
     /// `a·b + c·d`
     Decision,
     /// `a·b + c`
     ProductPlus,
-    /// `a + c`
+    /// `a + b`
     Sum,
     /// The sum of the products of the pairs `a..b` among the flow's terms.
     Dot,
@@ -30,23 +34,33 @@ impl FusedForm {
     }
 
     /// Whether it is a sum of two terms.
-    fn is_pair(self) -> bool {
-        matches!(self, Self::Decision | Self::ProductPlus | Self::Sum)
+    pub(super) fn is_pair(self) -> bool {
+        matches!(self, Self::LongDecision | Self::Decision | Self::ProductPlus | Self::Sum)
     }
 }
 
-/// A sum of this many terms is one step. Fewer are faster in pairs, and more would leave the cache.
+/// How many steps ahead a sweep prefetches operands.
+const AHEAD: usize = 4;
+/// A sum of this many terms can be one step, a *long sum*. Fewer are faster in pairs, and more would leave the cache.
 const DOT: RangeInclusive<usize> = 6..=256;
-/// An operand with this many uses costs less to keep than its terms' shares do.
+/// A long sum keeps its operands for backprop in place of its terms' shares. That pays if each has this many uses.
 const RECURS: u32 = 4;
 /// An operand with more uses than this is read through copies, so that backprop sums its flow in two stages.
 const CROWDED: u32 = 256;
 /// Each rounding moves an `f32` by up to 2⁻²⁴ of itself, so this many stay within the 1e-4 of a marginal.
 const MOST_SINGLE_ROUNDINGS: u32 = 1600;
 
-/// Steps as `[a, b, c, d, result]`. The literals, zero and one keep the plan's slots, and all are below `slots`.
+/// The slots that a step reads and writes. Its form says how many of the operands count.
+#[derive(Clone, Copy, Default)]
+pub(super) struct FusedStep {
+    pub(super) operands: [u32; 5],
+    pub(super) result: u32,
+}
+
+/// The steps of a circuit, in order. The literals, zero and one keep the plan's slots, and all slots are below `slots`.
 pub(crate) struct Flow {
-    steps: Vec<[u32; 5]>,
+    /// The steps, and then [`AHEAD`] blank ones.
+    steps: Vec<FusedStep>,
     terms: Vec<[u32; 2]>,
     runs: Vec<(FusedForm, u32)>,
     roots: Vec<u32>,
@@ -81,13 +95,12 @@ impl Flow {
             if step.form == FusedForm::Dot {
                 let (start, own) = (terms.len() as u32, fused.operands(step).as_chunks::<2>().0);
                 terms.extend(own.iter().map(|term| term.map(|operand| moved[operand as usize])));
-                return [start, terms.len() as u32, 0, 0, result];
+                return FusedStep { operands: [start, terms.len() as u32, 0, 0, 0], result };
             }
-            let [a, b, c, d] = step.operands.map(|operand| moved[operand as usize]);
-            [a, b, c, d, result]
+            FusedStep { operands: step.operands.map(|operand| moved[operand as usize]), result }
         });
         Self {
-            steps: placed.collect(),
+            steps: placed.chain([FusedStep::default(); AHEAD]).collect(),
             terms,
             runs: fused
                 .steps
@@ -106,11 +119,20 @@ impl Flow {
         &self.terms
     }
 
-    pub(super) fn steps(&self) -> &[[u32; 5]] {
-        &self.steps
+    pub(super) fn step_count(&self) -> usize {
+        self.steps.len() - AHEAD
     }
 
-    /// The steps, cut into stretches of one form.
+    /// Some steps, each with the one that comes [`AHEAD`] steps after it.
+    #[inline(always)]
+    pub(super) fn steps_and_later(
+        &self,
+        range: Range<usize>,
+    ) -> Zip<Iter<'_, FusedStep>, Iter<'_, FusedStep>> {
+        self.steps[range.clone()].iter().zip(&self.steps[range.start + AHEAD..range.end + AHEAD])
+    }
+
+    /// The form and the length of each run of steps of one form, in order.
     pub(super) fn runs(&self) -> &[(FusedForm, u32)] {
         &self.runs
     }
@@ -140,13 +162,14 @@ impl Flow {
 
 #[derive(Clone, Copy)]
 struct Step {
-    /// Its result's, in the plan. That of a copy comes after all of the plan's.
+    /// The result's slot in the plan. Copies get slots after all of the plan's.
     slot: u32,
     form: FusedForm,
-    operands: [u32; 4],
+    /// Those that the form does not use are one. Until the sums are joined, a sum is `[a, b, c, d]` as in the plan.
+    operands: [u32; 5],
 }
 
-/// A plan's steps, less each that its only parent takes in.
+/// A plan's steps, after some that have a single use were merged into the step that uses them.
 struct Fused {
     steps: Vec<Step>,
     terms: Vec<[u32; 2]>,
@@ -156,16 +179,17 @@ struct Fused {
 impl Fused {
     fn new(plan: &Plan) -> Self {
         let shapes = plan.runs().iter().flat_map(|&(shape, len)| std::iter::repeat_n(shape, len as usize));
-        let steps =
-            (plan.first_step() as u32..).zip(shapes).zip(plan.steps()).map(|((slot, shape), &operands)| {
+        let steps = (plan.first_step() as u32..).zip(shapes).zip(plan.steps()).map(
+            |((slot, shape), &[a, b, c, d])| {
                 let form = match shape {
                     StepForm::Product => FusedForm::Two,
                     StepForm::Decision => FusedForm::Decision,
                     StepForm::ProductPlus => FusedForm::ProductPlus,
                     StepForm::Sum => FusedForm::Sum,
                 };
-                Step { slot, form, operands }
-            });
+                Step { slot, form, operands: [a, b, c, d, plan.one()] }
+            },
+        );
         let mut fused = Self { steps: steps.collect(), terms: Vec::new(), slots: plan.slots() };
         let uses = fused.uses(plan);
         // The step of a slot that has one use.
@@ -179,6 +203,13 @@ impl Fused {
             &mut is_kept,
         );
         fused.join_products(plan.one(), only, &mut is_kept);
+        fused.join_decisions(only, &mut is_kept);
+        // The plan has `a·1 + c·1`, but a step's operands come first.
+        fused
+            .steps
+            .iter_mut()
+            .filter(|step| step.form == FusedForm::Sum)
+            .for_each(|step| step.operands.swap(1, 2));
         fused.steps.retain(|step| is_kept[step.slot as usize - plan.first_step()]);
         fused.add_copies(plan, &uses);
         if fused.steps.len() < is_kept.len() || fused.slots > plan.slots() {
@@ -195,11 +226,11 @@ impl Fused {
         uses
     }
 
-    /// A bound on the roundings of any literal's flow: one for each term of a slot's flow, and three for a sum's shares.
+    /// A bound on the roundings of any literal's flow: one for each term of a slot's flow, and four for a sum's shares.
     fn roundings(&self, plan: &Plan, uses: &[u32]) -> u32 {
         let mut above = vec![0u32; self.slots];
         for step in self.steps.iter().rev() {
-            let for_shares = if step.form.factors().is_some() { 0 } else { 3 };
+            let for_shares = if step.form.factors().is_some() { 0 } else { 4 };
             let own = above[step.slot as usize].saturating_add(uses[step.slot as usize] + for_shares);
             self.operands(step).iter().for_each(|&slot| above[slot as usize] = above[slot as usize].max(own));
         }
@@ -229,7 +260,7 @@ impl Fused {
                     self.steps.push(Step {
                         slot: *copy,
                         form: FusedForm::Two,
-                        operands: [*operand, plan.one(), plan.one(), plan.one()],
+                        operands: [*operand, plan.one(), plan.one(), plan.one(), plan.one()],
                     });
                     self.slots += 1;
                 }
@@ -248,6 +279,8 @@ impl Fused {
         }
     }
 
+    /// Merges each tree of sums into one long sum, if it has [`DOT`] terms whose factors all pass `recurs`. `only` gives the step
+    /// of a slot that has one use, and a merged step is no longer `is_kept`.
     fn join_sums(
         &mut self,
         one: u32,
@@ -285,20 +318,21 @@ impl Fused {
             }
             self.terms[start as usize..].sort_unstable();
             (self.steps[number].form, self.steps[number].operands) =
-                (FusedForm::Dot, [start, self.terms.len() as u32, 0, 0]);
+                (FusedForm::Dot, [start, self.terms.len() as u32, 0, 0, 0]);
         }
     }
 
+    /// Merges each product that has one use into the product that uses it, up to four factors.
     fn join_products(&mut self, one: u32, only: impl Fn(u32) -> Option<usize>, is_kept: &mut [bool]) {
         for number in 0..self.steps.len() {
             let Step { form: FusedForm::Two, operands: [a, b, ..], .. } = self.steps[number] else {
                 continue;
             };
-            let (mut factors, mut len) = ([one; 4], 0);
+            let (mut factors, mut len) = ([one; 5], 0);
             for (operand, to_come) in [(a, 1), (b, 0)] {
                 let own = only(operand)
                     .and_then(|step| Some(&self.steps[step].operands[..self.steps[step].form.factors()?]));
-                let own = own.filter(|own| len + own.len() + to_come <= factors.len());
+                let own = own.filter(|own| len + own.len() + to_come <= 4);
                 only(operand).zip(own).into_iter().for_each(|(step, _)| is_kept[step] = false);
                 for &factor in own.unwrap_or(&[operand]) {
                     (factors[len], len) = (factor, len + 1);
@@ -309,7 +343,27 @@ impl Fused {
         }
     }
 
-    /// Brings steps of one form together again.
+    /// Merges into each decision one product of two that nothing else uses, if it has one as a factor.
+    fn join_decisions(&mut self, only: impl Fn(u32) -> Option<usize>, is_kept: &mut [bool]) {
+        for number in 0..self.steps.len() {
+            let Step { form, operands: [a, b, c, d, _], .. } = self.steps[number];
+            if form != FusedForm::Decision || !is_kept[number] {
+                continue;
+            }
+            for [factor, sibling, c, d] in [[a, b, c, d], [b, a, c, d], [c, d, a, b], [d, c, a, b]] {
+                if let Some(inner) = only(factor)
+                    && let Step { form: FusedForm::Two, operands: [a, b, ..], .. } = self.steps[inner]
+                {
+                    is_kept[inner] = false;
+                    (self.steps[number].form, self.steps[number].operands) =
+                        (FusedForm::LongDecision, [a, b, sibling, c, d]);
+                    break;
+                }
+            }
+        }
+    }
+
+    /// Reorders the steps into long runs of one form.
     fn schedule(&mut self) {
         // The leaves all get the number 0, and the steps those from 1 on.
         let mut numbers = vec![0; self.slots];

@@ -2,7 +2,7 @@
 
 use num_traits::AsPrimitive;
 
-use super::numbers::{Lanes, one_by_one};
+use super::numbers::{Lanes, each_column};
 
 /// The columns that are transposed together.
 const BLOCK: usize = 8;
@@ -94,7 +94,7 @@ pub(super) fn gather<E: AsPrimitive<f64>, const N: usize>(
 ) {
     let width = columns.len();
     let lanes: [&[E]; N] = std::array::from_fn(|lane| &matrix[lane.min(rows - 1) * width..][..width]);
-    for (column, out) in one_by_one(columns.iter_mut().enumerate()) {
+    for (column, out) in each_column::<N, _>(columns.iter_mut().enumerate()) {
         *out = Lanes::from_fn(|lane| lanes[lane][column].as_());
     }
 }
@@ -107,7 +107,7 @@ pub(super) fn scatter<E: Float, const N: usize>(columns: &[Lanes<N>], lanes: &[u
         let mut rows = matrix.chunks_exact_mut(width);
         let mut rows: [&mut [E]; N] = std::array::from_fn(|_| rows.next().expect("each lane has a row"));
         let (blocks, rest) = columns.as_chunks::<BLOCK>();
-        for (number, block) in one_by_one(blocks.iter().enumerate()) {
+        for (number, block) in each_column::<N, _>(blocks.iter().enumerate()) {
             for (lane, row) in rows.iter_mut().enumerate() {
                 for (out, column) in row[number * BLOCK..][..BLOCK].iter_mut().zip(block) {
                     *out = E::from_f64(column.0[lane]);

@@ -6,7 +6,7 @@
 
 use super::isa::Isa;
 use super::memory::Buffer;
-use super::numbers::{Algebra, Lanes, Real, Wide, larger, one_by_one};
+use super::numbers::{Algebra, Lanes, Real, Wide, each_column, larger};
 use crate::kernel::layout::{Shared, Slot};
 use crate::kernel::{Encoding, Layout};
 
@@ -19,11 +19,11 @@ pub(super) struct Rows<'a, const N: usize> {
     pub(super) evidence: &'a [Lanes<N>],
 }
 
-/// The factor that was taken out of the labels: `e^shift · sums`.
+/// The factor that was taken out of the labels to normalise them: `e^shift · sums`.
 #[derive(Clone, Copy)]
 pub(super) struct Scale<const N: usize> {
     shift: Lanes<N>,
-    /// What rounding took from the shift. Beside a huge mask, that is every other variable's share of it.
+    /// The rounding error of `shift`. Beside a huge mask, it holds the terms of all other variables.
     lost: Lanes<N>,
     sums: Wide<N>,
     /// Zero in a row where all labels of some variable are zero, and one elsewhere.
@@ -46,13 +46,13 @@ impl<const N: usize> Scale<N> {
         )
     }
 
-    /// A count in the scale of the same labels under other evidence, as one in this scale. The two
-    /// differ where a given variable is summed over in just one of them.
+    /// Converts a count from the scale `from` to this one. Both are of the same labels under different evidence, and
+    /// differ where a variable without labels is observed in just one of them.
     pub(super) fn converted(&self, count: Wide<N>, from: &Self) -> Wide<N> {
         count.times(from.sums).times(self.sums.inverse())
     }
 
-    /// Two numbers that add up to its logarithm.
+    /// Two numbers that add up to the scale's logarithm.
     pub(super) fn terms(&self) -> [Lanes<N>; 2] {
         [self.shift, self.lost + self.sums.ln()]
     }
@@ -84,7 +84,7 @@ pub(super) fn blank_padding<const N: usize>(layout: &Layout, input: &mut [Lanes<
 }
 
 impl<const N: usize> Rows<'_, N> {
-    /// The evidence of the condition.
+    /// The evidence under which a conditional query counts its divisor.
     pub(super) fn condition(&self) -> Vec<Lanes<N>> {
         self.layout.condition(self.evidence, |seen, value, padding| {
             seen.map(|seen| if Some(seen as i64) == padding { seen } else { value as f64 })
@@ -97,7 +97,7 @@ impl<const N: usize> Rows<'_, N> {
         Lanes::from_fn(|lane| f64::from(self.layout.may_observe_all() && is_observed(lane)))
     }
 
-    /// Fills in each literal's prior.
+    /// Writes each literal's normalised label to `priors`, and returns the factor that was taken out.
     pub(super) fn priors<T: Real<N>>(&self, priors: &mut [T]) -> Scale<N> {
         self.isa.run(
             #[inline(always)]
@@ -106,6 +106,15 @@ impl<const N: usize> Rows<'_, N> {
                     Scale { shift: Lanes::ZERO, lost: Lanes::ZERO, sums: Wide::ONE, possible: Lanes::ONE };
                 for Slot { encoding, columns, literals, .. } in self.layout.booleans.iter().cloned() {
                     booleans(encoding, &self.input[columns], priors[literals].as_chunks_mut().0);
+                }
+                // In a short loop of their own, the processor overlaps the exponentials of several variables.
+                for slot in
+                    each_column::<N, _>(&self.layout.others).filter(|slot| slot.encoding != Encoding::Probs)
+                {
+                    if let [first, second] = self.input[slot.columns.clone()] {
+                        let smaller = first.where_positive(second - first, second);
+                        priors[slot.literals.start] = T::exp_below(smaller, first.zip(second, larger));
+                    }
                 }
                 for slot in &self.layout.others {
                     let (encoding, input) = (slot.encoding, &self.input[slot.columns.clone()]);
@@ -123,7 +132,7 @@ impl<const N: usize> Rows<'_, N> {
                         _ if slot.is_folded() => booleans(encoding, input, priors.as_chunks_mut().0),
                         (Encoding::Probs, _) => {
                             let sum = absolute_sum(input);
-                            for (prior, &x) in one_by_one(priors.iter_mut().zip(input)) {
+                            for (prior, &x) in each_column::<N, _>(priors.iter_mut().zip(input)) {
                                 *prior = T::from_lanes(
                                     x.zip(sum, |x, sum| if sum == 0.0 { 0.0 } else { x / sum }),
                                 );
@@ -189,7 +198,7 @@ impl<const N: usize> Rows<'_, N> {
             || {
                 for (observed, &seen) in self.layout.observed.iter().zip(self.evidence) {
                     let literals = &mut literals[self.layout.slots[observed.variable].literals.clone()];
-                    for (value, literal) in one_by_one(literals.iter_mut().enumerate()) {
+                    for (value, literal) in each_column::<N, _>(literals.iter_mut().enumerate()) {
                         *literal = literal.scaled(
                             seen.map(|seen| if seen < 0.0 || seen == value as f64 { 1.0 } else { 0.0 }),
                         );
@@ -197,7 +206,9 @@ impl<const N: usize> Rows<'_, N> {
                 }
                 for slot in self.layout.slots.iter().take_while(|_| self.layout.binding.flags > 0) {
                     let flags = slot.flags.map_or(&[][..], |first| &self.evidence[first..]);
-                    for (literal, flag) in one_by_one(literals[slot.own_literals()].iter_mut().zip(flags)) {
+                    for (literal, flag) in
+                        each_column::<N, _>(literals[slot.own_literals()].iter_mut().zip(flags))
+                    {
                         *literal = literal.scaled(flag.map(|flag| f64::from(flag != 0.0)));
                     }
                 }
@@ -252,7 +263,7 @@ impl<const N: usize> Rows<'_, N> {
         }
     }
 
-    /// As [`chain`](Self::chain), from the derivatives in the log priors, for a logarithmic layout.
+    /// Turns `flows`, the derivatives in the log priors, into those in the input. All inputs must be logarithms or logits.
     pub(super) fn chain_flows<T: Real<N>>(
         &self,
         priors: &[T],
@@ -265,7 +276,8 @@ impl<const N: usize> Rows<'_, N> {
                 for Slot { columns, literals, .. } in self.layout.booleans.iter().cloned() {
                     let pairs =
                         priors[literals.clone()].as_chunks().0.iter().zip(flows[literals].as_chunks().0);
-                    for (out, ([no, yes], &[off, on])) in one_by_one(gradient[columns].iter_mut().zip(pairs))
+                    for (out, ([no, yes], &[off, on])) in
+                        each_column::<N, _>(gradient[columns].iter_mut().zip(pairs))
                     {
                         *out = on * no.to_lanes() - off * yes.to_lanes();
                     }
@@ -290,14 +302,14 @@ impl<const N: usize> Rows<'_, N> {
     }
 }
 
-/// From the gradient of a log-softmax's output to that of its input.
+/// Turns the gradient of a log-softmax's output into that of its input, in place.
 #[inline(always)]
 fn through_softmax<T: Real<N>, const N: usize>(priors: &[T], gradient: &mut [Lanes<N>]) {
     let mut total = Lanes::ZERO;
-    for &slope in one_by_one(gradient.iter()) {
+    for &slope in each_column::<N, _>(gradient.iter()) {
         total = total + slope;
     }
-    for (slope, prior) in one_by_one(gradient.iter_mut().zip(priors)) {
+    for (slope, prior) in each_column::<N, _>(gradient.iter_mut().zip(priors)) {
         *slope = *slope - prior.to_lanes() * total;
     }
 }
@@ -306,7 +318,7 @@ fn through_softmax<T: Real<N>, const N: usize>(priors: &[T], gradient: &mut [Lan
 #[inline(always)]
 fn booleans<T: Real<N>, const N: usize>(encoding: Encoding, input: &[Lanes<N>], priors: &mut [[T; 2]]) {
     if encoding != Encoding::Logits {
-        for (pair, &x) in one_by_one(priors.iter_mut().zip(input)) {
+        for (pair, &x) in each_column::<N, _>(priors.iter_mut().zip(input)) {
             *pair = match encoding {
                 Encoding::Probs => [T::from_lanes(Lanes::ONE - x), T::from_lanes(x)],
                 _ => [T::from_lanes(x.map(|x| -x.exp_m1())), T::exp(x)],
@@ -316,10 +328,10 @@ fn booleans<T: Real<N>, const N: usize>(encoding: Encoding, input: &[Lanes<N>], 
     }
     // In two short loops the processor overlaps more variables than in one long one.
     for (priors, input) in priors.chunks_mut(32).zip(input.chunks(32)) {
-        for (pair, x) in one_by_one(priors.iter_mut().zip(input)) {
+        for (pair, x) in each_column::<N, _>(priors.iter_mut().zip(input)) {
             pair[0] = T::exp(x.map(|x| -x.abs()));
         }
-        for (pair, &x) in one_by_one(priors.iter_mut().zip(input)) {
+        for (pair, &x) in each_column::<N, _>(priors.iter_mut().zip(input)) {
             let likelier = T::from_lanes(pair[0].to_lanes().map(|odds| 1.0 / (1.0 + odds)));
             let other = pair[0].times(likelier);
             *pair = [other.where_positive(x, likelier), likelier.where_positive(x, other)];
@@ -328,12 +340,12 @@ fn booleans<T: Real<N>, const N: usize>(encoding: Encoding, input: &[Lanes<N>], 
 }
 
 /// Writes the softmax of `input`. Returns its largest element, and the sum of `e^(x − largest)`.
+///
+/// For an input of two, `priors[0]` must already hold `e^(smaller − larger)`.
 #[inline(always)]
 fn softmax<T: Real<N>, const N: usize>(input: &[Lanes<N>], priors: &mut [T]) -> (Lanes<N>, Lanes<N>) {
     if let (&[first, second], [of_first, of_second]) = (input, &mut *priors) {
-        // The larger of two is one, so it needs no exponential.
-        let (top, is_second) = (first.zip(second, larger), second - first);
-        let odds = T::exp_below(first.where_positive(is_second, second), top);
+        let (top, is_second, odds) = (first.zip(second, larger), second - first, *of_first);
         let sum = T::ONE.plus(odds);
         let likelier = sum.inverse();
         let other = odds.times(likelier);
@@ -342,16 +354,16 @@ fn softmax<T: Real<N>, const N: usize>(input: &[Lanes<N>], priors: &mut [T]) -> 
         return (top, sum.to_lanes());
     }
     let mut top = input[0];
-    for &x in one_by_one(&input[1..]) {
+    for &x in each_column::<N, _>(&input[1..]) {
         top = top.zip(x, larger);
     }
     let mut sum = T::ZERO;
-    for (prior, &x) in one_by_one(priors.iter_mut().zip(input)) {
+    for (prior, &x) in each_column::<N, _>(priors.iter_mut().zip(input)) {
         *prior = T::exp_below(x, top);
         sum = sum.plus(*prior);
     }
     let inverse = sum.inverse();
-    for prior in one_by_one(priors) {
+    for prior in each_column::<N, _>(priors) {
         *prior = prior.times(inverse);
     }
     (top, sum.to_lanes())

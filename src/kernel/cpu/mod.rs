@@ -18,7 +18,7 @@ mod sweep;
 mod tests;
 mod tile;
 
-use rayon::prelude::*;
+use std::sync::Mutex;
 
 use self::batch::Chunk;
 pub(crate) use self::batch::{Batch, Float};
@@ -35,10 +35,10 @@ use super::{Logic, Mode, Pass, Sampling};
 
 /// Up to this many rows are faster one by one than in a tile.
 const FEW_ROWS: usize = 2;
-/// Work on fewer slots than this, over all tiles, is done before another thread would be awake.
+/// A pass on fewer slots than this, over all tiles, stays on one thread: it ends before another would be awake.
 const WORTH_A_THREAD: usize = 12_000;
 
-/// Runs a pass, and returns its values and its gradient, row-major. One that it lacks is empty.
+/// Runs a pass, and returns its values and its gradient, row-major. An output that the pass lacks is empty.
 pub(crate) fn run<E: Float>(pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
     let [values, mut gradient] = run_on(Isa::best(), pass, batch);
     // A slope in a tiny probability can pass the range of its type, and a zero weight further back
@@ -92,12 +92,25 @@ fn run_on<E: Float>(isa: Isa, pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
             _ => tile::run::<E, LANES>(isa, pass, chunk, workspace, exact::answer),
         });
     };
-    if threads > 1 {
-        chunks.into_par_iter().for_each(work);
-    } else {
-        chunks.into_iter().for_each(work);
-    }
+    share_out(chunks, threads, work);
     [values, gradient]
+}
+
+/// Has up to `threads` threads take the items in order.
+///
+/// The calling thread is one of them. If it only waited, as in a parallel iterator, the work would start two wake-ups
+/// later.
+fn share_out<T: Send>(items: Vec<T>, threads: usize, work: impl Fn(T) + Sync) {
+    let helpers = threads.min(items.len()).saturating_sub(1);
+    if helpers == 0 {
+        return items.into_iter().for_each(work);
+    }
+    let queue = Mutex::new(items.into_iter());
+    let drain = || std::iter::from_fn(|| queue.lock().ok()?.next()).for_each(&work);
+    rayon::in_place_scope(|scope| {
+        (0..helpers).for_each(|_| scope.spawn(|_| drain()));
+        drain();
+    });
 }
 
 /// How many tiles go in each chunk: powers of two up to `most`, which shrink so that every thread has work to the end.
@@ -112,7 +125,7 @@ fn widths(mut tiles: usize, threads: usize, most: usize) -> impl Iterator<Item =
     })
 }
 
-/// How many rows go in a tile, and about how many slots' worth of work that is.
+/// Returns how many rows go in a tile, and the rough cost of a tile, in units of one slot of a circuit.
 fn chunking(pass: &Pass, rows: usize) -> (usize, usize) {
     // A label costs an exponential, a transposition and the chain rule.
     let labels = 8 * pass.layout.literals;

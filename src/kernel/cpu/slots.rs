@@ -16,9 +16,14 @@ impl<A: Copy, T: Deref<Target = [A]>> Slots<T> {
     #[inline(always)]
     pub(super) fn at(&self, slot: u32) -> &A {
         debug_assert!((slot as usize) < self.0.len());
-        // SAFETY: `sweep` and `flow` only pass the slots in the steps whose count of slots `new`
+        // SAFETY: the sweeps only pass the slots in the steps whose count of slots `new`
         // was given. `Plan::new` checks that those are in range, and `Flow::new` counts its own.
         unsafe { self.0.get_unchecked(slot as usize) }
+    }
+
+    #[inline(always)]
+    pub(super) fn as_ptr(&self) -> *const A {
+        self.0.as_ptr()
     }
 
     #[inline(always)]
@@ -45,5 +50,19 @@ impl<A: Algebra> Slots<&mut [A]> {
     #[inline(always)]
     pub(super) fn add(&mut self, slot: u32, term: A) {
         self.set(slot, self.get(slot).plus(term));
+    }
+}
+
+/// Starts to load a value of whole cache lines into the cache. Any address will do, and other processors than x86-64
+/// ignore the hint.
+#[inline(always)]
+pub(super) fn prefetch<A>(value: *const A) {
+    for line in 0..size_of::<A>() / 64 {
+        let _address = value.cast::<i8>().wrapping_add(64 * line);
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: every x86-64 processor has this instruction, and it faults on no address.
+        unsafe {
+            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address);
+        }
     }
 }

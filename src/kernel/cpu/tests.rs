@@ -109,9 +109,9 @@ fn a_row_in_f32_has_the_same_bits_whatever_ran_before_it() {
         .chain(rows.iter().skip(1).step_by(3))
         .map(|row| (row, bits(&pass, row)))
         .collect();
-    pass.constraint.pool.with(|workspace| assert_eq!(workspace.scratch.wide_tiles, 0));
+    pass.constraint.pool.with(|workspace| assert_eq!(workspace.scratch.skips, [0; 2]));
     for (row, expected) in afresh {
-        pass.constraint.pool.with(|workspace| workspace.scratch.wide_tiles = 1);
+        pass.constraint.pool.with(|workspace| workspace.scratch.skips = [1; 2]);
         assert!(bits(&pass, row) == expected);
     }
 }
@@ -136,6 +136,48 @@ fn a_step_in_f32_has_the_same_bits_at_any_width_and_is_as_accurate_as_promised()
     let [_, exact] =
         run(&pass, Batch { rows: ROWS, input: &input, evidence: &[], scores: &[], incoming: &[] });
     assert!(exact.iter().zip(&expected[1]).all(|(exact, &own)| (exact - f64::from(own)).abs() < 1e-5));
+}
+
+#[test]
+fn rows_under_one_exponent_have_the_bits_that_they_have_alone_and_unlike_rows_leave_it() {
+    let (pass, _) = example((Query::LogCount, None));
+    let (width, mut rng) = (pass.layout.columns, StdRng::seed_from_u64(2));
+    // Each model has 120 false bits, so every count is near e^−1000.
+    let mut label =
+        |at: usize| rng.random_range(-1.0..0.0) - if (at % width).is_multiple_of(2) { 8.0 } else { 0.0 };
+    let alike: Vec<f32> = (0..32 * width).map(&mut label).collect();
+    type Change = fn(&mut [f32]);
+    let changes: [(Change, bool); 6] = [
+        (|_| {}, true),
+        (|row| row[7] = -100.0, true),
+        (|row| row.iter_mut().for_each(|label| *label *= 3.0), false),
+        (|row| row[7] = -300.0, false),
+        (|row| row[7] = f32::NEG_INFINITY, false),
+        (|row| row[7] = f32::NAN, false),
+    ];
+    let step = |isa: Isa, input: &[f32]| {
+        pass.constraint.pool.with(|workspace| workspace.scratch.skips = [0; 2]);
+        let batch = Batch { rows: input.len() / width, input, evidence: &[], scores: &[], incoming: &[] };
+        run_on(isa, &pass, batch).map(|output| Vec::from_iter(output.into_iter().map(f32::to_bits)))
+    };
+    let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    for ((change, stays), row) in changes.into_iter().flat_map(|case| [(case, 0), (case, 5)]) {
+        let mut input = alike.clone();
+        change(&mut input[row * width..][..width]);
+        let alone = Vec::from_iter(input.chunks(width).map(|row| step(Isa::BASELINE, row)));
+        assert!(f32::from_bits(alone[1][0][0]) < -800.0);
+        for (isa, rows) in Isa::available().flat_map(|isa| [(isa, 7), (isa, 16), (isa, 32)]) {
+            let expected =
+                [0, 1].map(|output| Vec::from_iter(alone[..rows].iter().flat_map(|own| own[output].clone())));
+            assert!(
+                one_thread.install(|| step(isa, &input[..rows * width])) == expected,
+                "{isa:?}, {rows} rows"
+            );
+            pass.constraint
+                .pool
+                .with(|workspace| assert_eq!(workspace.scratch.skips.map(|left| left == 0), [false, stays]));
+        }
+    }
 }
 
 #[test]

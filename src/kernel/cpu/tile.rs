@@ -6,7 +6,7 @@ use super::batch::{Batch, Chunk, Float, gather, scatter};
 use super::isa::Isa;
 use super::labels::{Rows, blank_padding};
 use super::memory::{Scratch, Workspace};
-use super::numbers::{Algebra, Lanes, Real, one_by_one, split_into_limbs};
+use super::numbers::{Algebra, Lanes, Real, each_column, split_into_limbs};
 use crate::kernel::{LIMBS, Output, Pass, Query};
 
 /// The most tiles that are answered at once.
@@ -19,10 +19,10 @@ pub(super) type PerTile<T> = SmallVec<[T; MOST_TILES]>;
 pub(super) struct Tile<'a, const N: usize> {
     pub(super) pass: &'a Pass,
     pub(super) rows: Rows<'a, N>,
-    /// Where it starts in its batch, and how many rows that has.
+    /// The number of its first row in the batch, and how many rows the batch has.
     pub(super) first_row: usize,
     pub(super) batch_rows: usize,
-    /// The lanes that are in use. The others repeat the last row.
+    /// How many lanes are in use. The others repeat the last row.
     pub(super) len: usize,
     /// Whether the outputs will be rounded to `f32`.
     pub(super) is_single: bool,
@@ -31,7 +31,7 @@ pub(super) struct Tile<'a, const N: usize> {
     pub(super) gradient: &'a mut [Lanes<N>],
 }
 
-/// Takes the outputs of some lanes as final.
+/// A callback that copies the listed lanes of a tile to the pass's outputs, as their final answer.
 pub(super) type Write<'a, const N: usize> = &'a mut dyn FnMut(&mut Tile<'_, N>, &[usize]);
 
 impl<const N: usize> Tile<'_, N> {
@@ -70,7 +70,8 @@ pub(super) fn write_marginals<T: Real<N>, const N: usize>(
     }
 }
 
-/// Gives one lane's outputs their final form. A solver leaves a split log count as terms of any size.
+/// Gives one lane's outputs their final form: NaN (or −1 in an assignment) if its input had a NaN, and for a split log
+/// count, limbs in place of the terms that the solver left.
 pub(super) fn finish<const N: usize>(
     pass: &Pass,
     [values, gradient]: [&mut [Lanes<N>]; 2],
@@ -117,7 +118,7 @@ pub(super) fn run<E: Float, const N: usize>(
                 gather(batch.incoming, batch.rows, incoming);
                 blank_padding(&pass.layout, input, evidence);
                 let mut nan = Lanes::<N>::ZERO;
-                for &x in one_by_one(input.iter().chain(&*incoming)) {
+                for &x in each_column::<N, _>(input.iter().chain(&*incoming)) {
                     nan = nan.zip(x, |nan, x| if x.is_nan() { 1.0 } else { nan });
                 }
                 nan

@@ -13,19 +13,23 @@
 //! A literal whose label is zero has no flow, so its gradient is lost. That matters only for
 //! probabilities as input, and those take the general sweeps.
 
+use std::marker::PhantomData;
+
 use bytemuck::{Pod, cast_slice_mut};
 
 use super::shares::{Precision, Share, SlotFlow};
+use super::steps::{self, Sweep, each_of};
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::memory::Buffer;
 use crate::kernel::cpu::numbers::{Algebra, Lanes, Real};
 use crate::kernel::cpu::slots::Slots;
-use crate::kernel::flow::{Flow, FusedForm};
+use crate::kernel::flow::Flow;
 
-/// Near such an exponent a mantissa's own is rounded away, so a long sum's shares need not add up to one.
+/// Past this binary exponent, adding a small one to it is inexact. A long sum's shares then need not add up to one, and
+/// are normalised.
 const BLUNT: f64 = 1e15;
 
-/// From the literals' values to the roots', for one tile. Each sum leaves its share.
+/// Sweeps one tile from the literals' values to the roots', and writes each sum's share to `shares`.
 pub(in crate::kernel::cpu) fn forward<T: Real<N>, const N: usize>(
     isa: Isa,
     flow: &Flow,
@@ -41,7 +45,7 @@ pub(in crate::kernel::cpu) fn forward<T: Real<N>, const N: usize>(
     }
 }
 
-/// From the roots' flows, with all others zero, to the literals', for one tile and in `f64`.
+/// Sweeps one tile from the roots' flows to the literals', in `f64`. All other flows must start at zero.
 pub(in crate::kernel::cpu) fn backward<T: Real<N>, const N: usize>(
     isa: Isa,
     flow: &Flow,
@@ -56,78 +60,29 @@ pub(in crate::kernel::cpu) fn backward<T: Real<N>, const N: usize>(
     }
 }
 
-/// The shares, and a copy of the values if there are long sums.
+/// Cuts `memory` into what the forward pass keeps: the sums' shares, and a copy of the values if there are long sums.
 pub(super) fn view<'a, T: Pod, S: Pod>(flow: &Flow, memory: &'a mut Buffer) -> (&'a mut [S], &'a mut [T]) {
     let kept = if flow.terms().is_empty() { 0 } else { flow.slots() * size_of::<T>() };
     let (kept, shares) = memory.view::<u8>(kept + flow.sums() * size_of::<S>()).split_at_mut(kept);
     (cast_slice_mut(shares), cast_slice_mut(kept))
 }
 
+/// The forward pass for `K` tiles. Its last argument is what [`view`] returns.
 pub(super) fn forward_in<T: Real<N>, S: Share<N>, const N: usize, const K: usize>(
     isa: Isa,
     flow: &Flow,
     values: &mut [[T; K]],
-    (mut shares, kept): (&mut [[S; K]], &mut [[T; K]]),
+    (shares, kept): (&mut [[S; K]], &mut [[T; K]]),
 ) {
     values[flow.zero()..][..2].copy_from_slice(&[[T::ZERO; K], [T::ONE; K]]);
     isa.run(
         #[inline(always)]
-        || {
-            let (mut v, mut rest) = (Slots::new(flow.slots(), &mut *values), flow.steps());
-            for &(form, len) in flow.runs() {
-                let run = rest.split_off(..len as usize).expect("the runs cover the steps");
-                macro_rules! product {
-                    ($tile:ident: $first:ident $($other:ident)*) => { v.at($first)[$tile]$(.term(v.at($other)[$tile]))* };
-                }
-                macro_rules! products {
-                    ($step:pat => $result:ident = $($factor:ident)+) => {
-                        for &$step in run {
-                            for tile in each_of::<K>() {
-                                v.at_mut($result)[tile] = product!(tile: $($factor)+).settled();
-                            }
-                        }
-                    };
-                }
-                macro_rules! sums {
-                    ($step:pat => $result:ident = $($first:ident)+, $($second:ident)+) => {
-                        for (&$step, share) in run.iter().zip(shares.split_off_mut(..run.len()).expect("one share per sum")) {
-                            for tile in each_of::<K>() {
-                                let (sum, first, second) = product!(tile: $($first)+).aligned_sum(product!(tile: $($second)+));
-                                v.at_mut($result)[tile] = sum.settled();
-                                share[tile] = S::of(first, second);
-                            }
-                        }
-                    };
-                }
-                match form {
-                    FusedForm::Two => products!([a, b, _, _, r] => r = a b),
-                    FusedForm::Three => products!([a, b, c, _, r] => r = a b c),
-                    FusedForm::Four => products!([a, b, c, d, r] => r = a b c d),
-                    FusedForm::Decision => sums!([a, b, c, d, r] => r = a b, c d),
-                    FusedForm::ProductPlus => sums!([a, b, c, _, r] => r = a b, c),
-                    FusedForm::Sum => sums!([a, _, c, _, r] => r = a, c),
-                    FusedForm::Dot => {
-                        for &[start, end, _, _, r] in run {
-                            let (pairs, last) = flow.terms()[start as usize..end as usize].as_chunks();
-                            for tile in each_of::<K>() {
-                                let [mut even, mut odd] = [T::ZERO; 2];
-                                for &[[a, b], [c, d]] in pairs {
-                                    (even, odd) = (even.aligned_sum(product!(tile: a b)).0, odd.aligned_sum(product!(tile: c d)).0);
-                                }
-                                for &[a, b] in last {
-                                    even = even.aligned_sum(product!(tile: a b)).0;
-                                }
-                                v.at_mut(r)[tile] = even.aligned_sum(odd).0.settled();
-                            }
-                        }
-                    }
-                }
-            }
-        },
+        || steps::run(flow, &mut Forward(Slots::new(flow.slots(), &mut *values), PhantomData), shares),
     );
     kept.copy_from_slice(&values[..kept.len()]);
 }
 
+/// The backward pass for `K` tiles, on the shares and values that the forward pass kept.
 pub(super) fn backward_in<T: Real<N>, S: Pod, F: SlotFlow<S, N, K>, const N: usize, const K: usize>(
     isa: Isa,
     flow: &Flow,
@@ -137,80 +92,150 @@ pub(super) fn backward_in<T: Real<N>, S: Pod, F: SlotFlow<S, N, K>, const N: usi
     isa.run(
         #[inline(always)]
         || {
-            let (mut f, mut rest, mut shares) = (Slots::new(flow.slots(), flows), flow.steps(), &*shares);
-            // A result's slot held another value before, whose flow starts at zero.
-            macro_rules! take {
-                ($result:ident) => {
-                    std::mem::replace(f.at_mut($result), F::zeroed())
-                };
-            }
-            for &(form, len) in flow.runs().iter().rev() {
-                let run = rest.split_off(rest.len() - len as usize..).expect("the runs cover the steps");
-                macro_rules! products {
-                    ($step:pat => $result:ident = $($factor:ident)+) => {
-                        for &$step in run.iter().rev() {
-                            let flow = take!($result);
-                            $(f.at_mut($factor).increase(flow);)+
-                        }
-                    };
-                }
-                macro_rules! sums {
-                    ($step:pat => $result:ident = $($first:ident)+, $($second:ident)+) => {{
-                        let own = shares.split_off(shares.len() - run.len()..).expect("one share per sum");
-                        for (&$step, share) in run.iter().zip(own).rev() {
-                            let [first, second] = take!($result).split(share);
-                            $(f.at_mut($first).increase(first);)+
-                            $(f.at_mut($second).increase(second);)+
-                        }
-                    }};
-                }
-                match form {
-                    FusedForm::Two => products!([a, b, _, _, r] => r = a b),
-                    FusedForm::Three => products!([a, b, c, _, r] => r = a b c),
-                    FusedForm::Four => products!([a, b, c, d, r] => r = a b c d),
-                    FusedForm::Decision => sums!([a, b, c, d, r] => r = a b, c d),
-                    FusedForm::ProductPlus => sums!([a, b, c, _, r] => r = a b, c),
-                    FusedForm::Sum => sums!([a, _, c, _, r] => r = a, c),
-                    FusedForm::Dot => {
-                        let v = Slots::new(flow.slots(), &*kept);
-                        for &[start, end, _, _, r] in run.iter().rev() {
-                            let (all, terms) = (take!(r), &flow.terms()[start as usize..end as usize]);
-                            for tile in each_of::<K>() {
-                                let (mut whole, inverse) = (all.of_tile(tile), v.at(r)[tile].inverse());
-                                macro_rules! share {
-                                    ($a:expr, $b:expr) => {
-                                        v.at($a)[tile].term(v.at($b)[tile]).term(inverse).to_lanes()
-                                    };
-                                }
-                                let is_blunt = inverse.parts().1.map(|power| f64::from(power > BLUNT));
-                                if is_blunt.0.contains(&1.0) {
-                                    let total =
-                                        terms.iter().fold(Lanes::ZERO, |total, &[a, b]| total + share!(a, b));
-                                    whole = (whole * total.inverse()).where_positive(is_blunt, whole);
-                                }
-                                for &[a, b] in terms.iter().rev() {
-                                    let part = share!(a, b) * whole;
-                                    f.at_mut(a).increase_tile(tile, part);
-                                    f.at_mut(b).increase_tile(tile, part);
-                                }
-                            }
-                        }
-                    }
-                }
-            }
+            let flows = Slots::new(flow.slots(), flows);
+            steps::run(flow, &mut Backward { flows, kept, slots: flow.slots(), shares: PhantomData }, shares);
         },
     );
 }
 
-/// The numbers of `K` tiles, in a loop that the compiler does not vectorise across them.
+/// The product of some slots' values in one tile, not normalised.
 #[inline(always)]
-fn each_of<const K: usize>() -> impl Iterator<Item = usize> {
-    (0..K).inspect(
-        #[inline(always)]
-        |_| {
-            if K > 1 {
-                std::sync::atomic::compiler_fence(std::sync::atomic::Ordering::SeqCst);
+pub(super) fn product_of<T: Algebra, const F: usize, const K: usize>(
+    values: &Slots<&mut [[T; K]]>,
+    factors: [u32; F],
+    tile: usize,
+) -> T {
+    let mut product = values.at(factors[0])[tile];
+    for &factor in &factors[1..] {
+        product = product.term(values.at(factor)[tile]);
+    }
+    product
+}
+
+/// The forward sweep on values `T`, whose sums keep shares `S`.
+struct Forward<'a, T, S, const N: usize, const K: usize>(Slots<&'a mut [[T; K]]>, PhantomData<S>);
+
+impl<T: Real<N>, S: Share<N>, const N: usize, const K: usize> Sweep for Forward<'_, T, S, N, K> {
+    type Shares = [S; K];
+    type Slot = [T; K];
+
+    #[inline(always)]
+    fn product<const F: usize>(&mut self, factors: [u32; F], result: u32) {
+        for tile in each_of::<K>() {
+            self.0.at_mut(result)[tile] = product_of(&self.0, factors, tile).settled();
+        }
+    }
+
+    #[inline(always)]
+    fn sum<const A: usize, const B: usize>(
+        &mut self,
+        (first, second): ([u32; A], [u32; B]),
+        result: u32,
+        shares: &mut [S; K],
+    ) {
+        for tile in each_of::<K>() {
+            let (sum, first, second) =
+                product_of(&self.0, first, tile).aligned_sum(product_of(&self.0, second, tile));
+            self.0.at_mut(result)[tile] = sum.settled();
+            shares[tile] = S::of(first, second);
+        }
+    }
+
+    #[inline(always)]
+    fn long_sum(&mut self, terms: &[[u32; 2]], result: u32) {
+        let (pairs, last) = terms.as_chunks();
+        for tile in each_of::<K>() {
+            let [mut even, mut odd] = [T::ZERO; 2];
+            for &[first, second] in pairs {
+                even = even.aligned_sum(product_of(&self.0, first, tile)).0;
+                odd = odd.aligned_sum(product_of(&self.0, second, tile)).0;
             }
-        },
-    )
+            for &term in last {
+                even = even.aligned_sum(product_of(&self.0, term, tile)).0;
+            }
+            self.0.at_mut(result)[tile] = even.aligned_sum(odd).0.settled();
+        }
+    }
+
+    #[inline(always)]
+    fn slots(&self) -> *const [T; K] {
+        self.0.as_ptr()
+    }
+}
+
+/// The backward sweep on flows `F`, after a forward sweep on values `T` that kept shares `S`.
+struct Backward<'a, T, S, F, const N: usize, const K: usize> {
+    flows: Slots<&'a mut [F]>,
+    /// The values of all `slots` if there are long sums, and else none.
+    kept: &'a mut [[T; K]],
+    slots: usize,
+    shares: PhantomData<S>,
+}
+
+impl<T, S, F: SlotFlow<S, N, K>, const N: usize, const K: usize> Backward<'_, T, S, F, N, K> {
+    /// Takes the flow of a step's result. Its slot held another value before that step, whose flow starts at zero.
+    #[inline(always)]
+    fn take(&mut self, result: u32) -> F {
+        std::mem::replace(self.flows.at_mut(result), F::zeroed())
+    }
+
+    #[inline(always)]
+    fn hand_on<const A: usize>(&mut self, flow: F, factors: [u32; A]) {
+        for &factor in &factors {
+            self.flows.at_mut(factor).increase(flow);
+        }
+    }
+}
+
+impl<T: Real<N>, S, F: SlotFlow<S, N, K>, const N: usize, const K: usize> Sweep
+    for Backward<'_, T, S, F, N, K>
+{
+    type Shares = [S; K];
+    type Slot = F;
+    const IS_BACKWARD: bool = true;
+
+    #[inline(always)]
+    fn product<const A: usize>(&mut self, factors: [u32; A], result: u32) {
+        let flow = self.take(result);
+        self.hand_on(flow, factors);
+    }
+
+    #[inline(always)]
+    fn sum<const A: usize, const B: usize>(
+        &mut self,
+        terms: ([u32; A], [u32; B]),
+        result: u32,
+        shares: &mut [S; K],
+    ) {
+        let [first, second] = self.take(result).split(shares);
+        self.hand_on(first, terms.0);
+        self.hand_on(second, terms.1);
+    }
+
+    #[inline(always)]
+    fn long_sum(&mut self, terms: &[[u32; 2]], result: u32) {
+        let (all, values) = (self.take(result), Slots::new(self.slots, &mut *self.kept));
+        for tile in each_of::<K>() {
+            let (mut whole, inverse) = (all.of_tile(tile), values.at(result)[tile].inverse());
+            let share = std::convert::identity(
+                #[inline(always)]
+                |term: [u32; 2]| product_of(&values, term, tile).term(inverse).to_lanes(),
+            );
+            let is_blunt = inverse.parts().1.map(|power| f64::from(power > BLUNT));
+            if is_blunt.0.contains(&1.0) {
+                let total = terms.iter().fold(Lanes::ZERO, |total, &term| total + share(term));
+                whole = (whole * total.inverse()).where_positive(is_blunt, whole);
+            }
+            for &[a, b] in terms.iter().rev() {
+                let part = share([a, b]) * whole;
+                self.flows.at_mut(a).increase_tile(tile, part);
+                self.flows.at_mut(b).increase_tile(tile, part);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn slots(&self) -> *const F {
+        self.flows.as_ptr()
+    }
 }

@@ -8,9 +8,11 @@ mod masked_entropy;
 mod models;
 mod observed;
 mod ranking;
+mod rescaled;
 mod second_order;
 mod shares;
 mod solver;
+mod steps;
 mod sweeps;
 mod training;
 
@@ -20,19 +22,20 @@ pub(crate) use self::ranking::{Wanted, rank};
 pub(super) use self::shares::Precision;
 use self::solver::TileSolver;
 pub(super) use self::training::most_tiles;
+use self::training::{PerRow, Rescaled};
 use super::memory::Scratch;
 use super::numbers::{LANES, Lanes, Real, Vast, Wide};
 use super::tile::{PerTile, Tile, Write};
 use crate::kernel::{Mode, Query};
 
-/// After a tile that needed the separate exponent, this many more on that thread start with it.
-const WIDE_TILES: u8 = 31;
+/// Once a kind of number has fallen short, a thread leaves it out of this many more calls of [`answer`].
+const SKIPS: u8 = 31;
 
-/// Answers the query in plain `f64`, and again in larger numbers for the rows where that was not
-/// enough. A row's result does not depend on its neighbours.
+/// Answers the query in plain `f64`, and again in numbers of a wider range for the rows where that was not enough. A row's
+/// result does not depend on its neighbours.
 ///
-/// The first try may be skipped for flows in `f32`. The two kinds of number round alike, and what
-/// underflows in a trusted row is some sixty digits below anything that `f32` can show.
+/// A log count in `f32` may skip a try that failed lately. All kinds of number round alike, and what underflows in a
+/// trusted row is some sixty digits below anything that `f32` can show, so the bits are the same either way.
 pub(super) fn answer<const N: usize>(tiles: &mut [Tile<'_, N>], scratch: &mut Scratch, write: Write<'_, N>) {
     let Tile { pass, is_single, .. } = tiles[0];
     let may_skip = is_single && pass.query == Query::LogCount && pass.layout.is_logarithmic;
@@ -40,10 +43,13 @@ pub(super) fn answer<const N: usize>(tiles: &mut [Tile<'_, N>], scratch: &mut Sc
     let needs_every_literal =
         matches!(pass.query, Query::LogMarginals | Query::CrossEntropy | Query::KlDivergence);
     type Solve<const N: usize> = fn(&mut [Tile<'_, N>], &mut Scratch) -> PerTile<[bool; N]>;
-    let [plain, wide]: [Solve<N>; 2] = match is_single && training::applies(pass) {
-        true => [training::solve::<Lanes<N>, N>, training::solve::<Wide<N>, N>],
+    let is_training = is_single && training::applies(pass);
+    let [plain, wide]: [Solve<N>; 2] = match is_training {
+        true => [training::solve::<PerRow<Lanes<N>>, N>, training::solve::<PerRow<Wide<N>>, N>],
         false => [solve_each::<Lanes<N>, N>, solve_each::<Wide<N>, N>],
     };
+    let rescaled: Option<Solve<N>> =
+        if const { N > 1 } && is_training { Some(training::solve::<Rescaled, N>) } else { None };
     let mut open: PerTile<SmallVec<[usize; LANES]>> =
         tiles.iter().map(|tile| (0..tile.len).collect()).collect();
     let mut attempt = |solve: Solve<N>, scratch: &mut Scratch| {
@@ -56,15 +62,18 @@ pub(super) fn answer<const N: usize>(tiles: &mut [Tile<'_, N>], scratch: &mut Sc
         }
         open.iter().all(SmallVec::is_empty)
     };
-    if may_skip && scratch.wide_tiles > 0 {
-        scratch.wide_tiles -= 1;
-    } else if !needs_every_literal && attempt(plain, scratch) {
-        return;
-    } else if may_skip {
-        scratch.wide_tiles = WIDE_TILES;
+    for (kind, solve) in [(!needs_every_literal).then_some(plain), rescaled].into_iter().enumerate() {
+        let Some(solve) = solve else { continue };
+        if may_skip && scratch.skips[kind] > 0 {
+            scratch.skips[kind] -= 1;
+        } else if attempt(solve, scratch) {
+            return;
+        } else if may_skip {
+            scratch.skips[kind] = SKIPS;
+        }
     }
     attempt(wide, scratch);
-    // What is left has a huge mask that it cannot avoid, and needs digits beyond those of `f64`.
+    // A row that is still open cannot avoid a huge mask, such as −1e30, and needs more digits than `f64` has.
     for (tile, open) in tiles.iter_mut().zip(open) {
         for lane in open {
             tile.alone(lane, |row| match row.pass.query {

@@ -1,4 +1,5 @@
-//! How a sum was made up, as the backward pass needs it. This is most of a pass's memory.
+//! Shares, which record how each sum divides between its two terms, and the flows that they split. Shares are most of a
+//! pass's memory.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -7,15 +8,19 @@ use crate::kernel::cpu::numbers::{Algebra, Lanes, larger};
 /// The precision of the gradient.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Precision {
-    /// There is none, so nothing is kept.
+    /// No gradient is wanted, so no shares are kept.
     None,
     Single,
     Double,
 }
 
-/// What a sum keeps of its two terms.
+/// What a sum keeps of its two terms, so that the backward pass can split its flow between them.
 pub(super) trait Share<const N: usize>: Pod {
     fn of(first: Lanes<N>, second: Lanes<N>) -> Self;
+}
+
+/// A share that is the [smaller term's fraction](smaller_share) of the sum, for flows in `f64`.
+pub(super) trait Fraction<const N: usize>: Share<N> {
     /// Each term's part of the sum. They add up to one, however the share was rounded, so the
     /// rounding does not build up as it would in a product of labels.
     fn parts(self) -> [Lanes<N>; 2];
@@ -24,10 +29,6 @@ pub(super) trait Share<const N: usize>: Pod {
 impl<const N: usize> Share<N> for () {
     #[inline(always)]
     fn of(_: Lanes<N>, _: Lanes<N>) {}
-
-    fn parts(self) -> [Lanes<N>; 2] {
-        unreachable!("there is no backward pass without shares")
-    }
 }
 
 impl<const N: usize> Share<N> for Lanes<N> {
@@ -35,7 +36,9 @@ impl<const N: usize> Share<N> for Lanes<N> {
     fn of(first: Lanes<N>, second: Lanes<N>) -> Self {
         first.zip(second, smaller_share)
     }
+}
 
+impl<const N: usize> Fraction<N> for Lanes<N> {
     #[inline(always)]
     fn parts(self) -> [Lanes<N>; 2] {
         let whole = self.map(whole);
@@ -46,32 +49,49 @@ impl<const N: usize> Share<N> for Lanes<N> {
 impl<const N: usize> Share<N> for [f32; N] {
     #[inline(always)]
     fn of(first: Lanes<N>, second: Lanes<N>) -> Self {
-        let mut packed = [0.0; N];
-        for (packed, share) in packed.iter_mut().zip(first.zip(second, smaller_share).0) {
-            *packed = share as f32;
-        }
-        packed
+        rounded(first.zip(second, smaller_share))
     }
+}
 
+impl<const N: usize> Fraction<N> for [f32; N] {
     #[inline(always)]
     fn parts(self) -> [Lanes<N>; 2] {
-        Share::parts(Lanes::from_fn(
+        Fraction::parts(Lanes::from_fn(
             #[inline(always)]
             |lane| self[lane].into(),
         ))
     }
 }
 
+/// A sum's first term divided by its second, or zero if both are zero. This is the share for flows in `f32`.
+///
+/// It takes half the instructions of a [`Fraction`], and both parts of a flow keep their relative precision. But the parts
+/// need not add up to the flow exactly, so it is only for circuits whose depth bounds the rounding.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(transparent)]
+pub(super) struct Odds<const N: usize>([f32; N]);
+
+impl<const N: usize> Share<N> for Odds<N> {
+    #[inline(always)]
+    fn of(first: Lanes<N>, second: Lanes<N>) -> Self {
+        let mut odds = rounded(first.zip(second, |first, second| first / second));
+        for odds in &mut odds {
+            *odds = if *odds > 0.0 { *odds } else { 0.0 };
+        }
+        Self(odds)
+    }
+}
+
 /// One slot's flow in each row of `K` tiles, whose sums keep shares `S`.
 pub(super) trait SlotFlow<S, const N: usize, const K: usize>: Pod {
     fn increase(&mut self, more: Self);
-    /// A sum's flow, as those of its two terms.
+    /// Splits a sum's flow into those of its two terms.
     fn split(self, shares: &[S; K]) -> [Self; 2];
     fn of_tile(&self, tile: usize) -> Lanes<N>;
     fn increase_tile(&mut self, tile: usize, more: Lanes<N>);
 }
 
-impl<S: Share<N>, const N: usize> SlotFlow<S, N, 1> for Lanes<N> {
+impl<S: Fraction<N>, const N: usize> SlotFlow<S, N, 1> for Lanes<N> {
     #[inline(always)]
     fn increase(&mut self, more: Self) {
         *self = *self + more;
@@ -94,12 +114,12 @@ impl<S: Share<N>, const N: usize> SlotFlow<S, N, 1> for Lanes<N> {
     }
 }
 
-/// SlotFlow in `f32`, which take half the loads and stores.
+/// Flows in `f32`, which take half the loads and stores.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(transparent)]
 pub(super) struct Singles<const N: usize, const K: usize>([[f32; N]; K]);
 
-impl<const N: usize, const K: usize> SlotFlow<[f32; N], N, K> for Singles<N, K> {
+impl<const N: usize, const K: usize> SlotFlow<Odds<N>, N, K> for Singles<N, K> {
     #[inline(always)]
     fn increase(&mut self, more: Self) {
         let mut sum = *self;
@@ -110,15 +130,13 @@ impl<const N: usize, const K: usize> SlotFlow<[f32; N], N, K> for Singles<N, K> 
     }
 
     #[inline(always)]
-    fn split(self, shares: &[[f32; N]; K]) -> [Self; 2] {
-        let (mut first, mut second, shares) = (self, self, *shares);
+    fn split(self, odds: &[Odds<N>; K]) -> [Self; 2] {
+        let (mut first, mut second, odds) = (self, self, bytemuck::cast::<_, [[f32; N]; K]>(*odds));
         let terms = first.0.as_flattened_mut().iter_mut().zip(second.0.as_flattened_mut());
-        for ((first, second), share) in terms.zip(shares.as_flattened()) {
-            // The larger term starts with the whole flow, and hands the smaller its share.
-            let (flow, is_second_smaller) = (first.to_bits(), (share.to_bits() as i32 >> 31) as u32);
-            let moved = *first * share;
-            *first = f32::from_bits(flow & is_second_smaller) + moved;
-            *second = f32::from_bits(flow & !is_second_smaller) - moved;
+        for ((first, second), odds) in terms.zip(odds.as_flattened()) {
+            *second /= 1.0 + odds;
+            // Infinite odds make this product NaN, and the first term then keeps the whole flow.
+            *first = if *second * odds < *first { *second * odds } else { *first };
         }
         [first, second]
     }
@@ -139,6 +157,15 @@ impl<const N: usize, const K: usize> SlotFlow<[f32; N], N, K> for Singles<N, K> 
         }
         self.0[tile] = sum;
     }
+}
+
+#[inline(always)]
+fn rounded<const N: usize>(numbers: Lanes<N>) -> [f32; N] {
+    let mut singles = [0.0; N];
+    for (single, number) in singles.iter_mut().zip(numbers.0) {
+        *single = number as f32;
+    }
+    singles
 }
 
 /// The smaller term's share of the sum, negative if it is the second. One minus the larger share

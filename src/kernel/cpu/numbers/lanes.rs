@@ -117,3 +117,16 @@ pub(crate) fn one_by_one<I: IntoIterator>(items: I) -> impl Iterator<Item = I::I
         |_| std::hint::black_box(()),
     )
 }
+
+/// As [`one_by_one`], for items of `N` rows. With a single row the compiler is free to vectorise across the items.
+#[inline(always)]
+pub(crate) fn each_column<const N: usize, I: IntoIterator>(items: I) -> impl Iterator<Item = I::Item> {
+    items.into_iter().inspect(
+        #[inline(always)]
+        |_| {
+            if N > 1 {
+                std::hint::black_box(());
+            }
+        },
+    )
+}

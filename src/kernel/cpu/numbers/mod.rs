@@ -8,7 +8,7 @@ mod vast;
 mod wide;
 
 pub(crate) use algebra::{Algebra, Bits, Dual};
-pub(crate) use lanes::{LANES, Lanes, larger, one_by_one};
+pub(crate) use lanes::{LANES, Lanes, each_column, larger, one_by_one};
 pub(crate) use real::{Max, Real, SHARP, SHARP_IN_F32};
 pub(crate) use vast::{Vast, split_into_limbs};
 pub(crate) use wide::Wide;
