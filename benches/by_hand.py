@@ -104,7 +104,7 @@ def check(folder: Path, case: str, loss: Loss, inputs: list[Tensor]) -> None:
 
 def compare() -> None:
     with tempfile.TemporaryDirectory() as name:
-        command = ["cargo", "bench", "--quiet", "--features=cli,train", "--bench=ratios", "--"]
+        command = ["cargo", "bench", "--quiet", "--bench=ratios", "--"]
         table = subprocess.check_output([*command, "by_hand"], text=True, env=os.environ | {"AMC_BENCH_TENSORS": name})
         rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines() if line[:2] == "| "]
         print("\n| case | burn-amc (ms) | by hand (ms, and over ours) | our peak memory over the input's |")

@@ -163,7 +163,7 @@ def print_table(results: dict[str, dict[str, Figures]]) -> None:
 
 
 def print_semirings(data: Path, theirs: list[Figures]) -> None:
-    command = ["cargo", "bench", "--quiet", "--features=cli,train", "--", "semirings", "--library-only"]
+    command = ["cargo", "bench", "--quiet", "--", "semirings", "--library-only"]
     table = subprocess.check_output(command, text=True, env=os.environ | {"AMC_TEST_DATA": str(data.resolve())})
     row = next(line for line in table.splitlines() if line.startswith("| amc::gradient"))
     print("\n| semiring | amc::gradient (ms) | Kompyle (ms) | ratio |\n|---|--:|--:|--:|")

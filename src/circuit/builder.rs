@@ -6,8 +6,8 @@ use crate::logic::{Literal, Variables};
 
 /// Builds a circuit whose structure you know, without the compiler.
 ///
-/// [`finish`](Self::finish) checks that the circuit is decomposable, probes it for a sum whose children
-/// share a model, and smooths it. **A variable that a branch does not mention is free there**, so the branch counts
+/// [`finish`](Self::finish) checks that the circuit is decomposable, tests at random that no assignment satisfies two
+/// children of one sum, and smooths it. **A variable that a branch does not mention is free there**, so the branch counts
 /// once for each of its values. To say that it is false, multiply in its false literal.
 ///
 /// ```

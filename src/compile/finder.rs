@@ -116,8 +116,13 @@ impl Hunt<'_> {
     /// Continues the search for about `work` units. Returns true if it has finished: no model is cheaper than `best`,
     /// up to rounding.
     pub(crate) fn run(&mut self, mut work: u64) -> bool {
+        self.spend(&mut work)
+    }
+
+    /// As [`run`](Self::run), but subtracts from `work` the units that it used.
+    pub(crate) fn spend(&mut self, work: &mut u64) -> bool {
         loop {
-            match self.search.advance(&mut work) {
+            match self.search.advance(work) {
                 Step::Model => self.take_model(),
                 step => return step == Step::Exhausted,
             }

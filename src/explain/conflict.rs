@@ -143,10 +143,13 @@ impl Conjuncts {
                 let message = format!("the search for a conflict passes the {limit}: raise the `Budget`");
                 return Err(Error::OutOfBudget(message));
             }
-            if hunt.run(STEPS) || hunt.best.is_some() {
+            let mut left = STEPS;
+            let is_final = hunt.spend(&mut left);
+            // Starting a search takes a look at every literal.
+            work.set(work.get() + (STEPS - left).max(costs.len() as u64));
+            if is_final || hunt.best.is_some() {
                 return Ok(hunt.best.is_some());
             }
-            work.set(work.get() + STEPS);
         }
     }
 

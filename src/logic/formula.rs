@@ -1,5 +1,6 @@
 //! Formulas and their operators.
 
+use std::collections::VecDeque;
 use std::fmt;
 use std::ops::{BitAnd, BitAndAssign, BitOr, BitOrAssign, BitXor, Not};
 use std::panic::{RefUnwindSafe, UnwindSafe};
@@ -32,7 +33,7 @@ pub struct Formula(pub(super) Arc<Node>);
 
 pub(super) struct Node {
     pub(super) operator: Operator,
-    pub(super) operands: Vec<Formula>,
+    pub(super) operands: VecDeque<Formula>,
 }
 
 pub(super) enum Operator {
@@ -63,7 +64,7 @@ pub(super) enum Operator {
 
 impl Formula {
     pub(super) fn new(operator: Operator, operands: Vec<Formula>) -> Self {
-        Self(Arc::new(Node { operator, operands }))
+        Self(Arc::new(Node { operator, operands: operands.into() }))
     }
 
     pub(super) fn invalid(message: String) -> Self {
@@ -136,7 +137,7 @@ impl Formula {
     /// The operands of a conjunction, or else the formula itself.
     pub(crate) fn conjuncts(&self) -> Vec<Formula> {
         let own = &self.unnamed().0;
-        if let Operator::And = own.operator { own.operands.clone() } else { vec![self.clone()] }
+        if let Operator::And = own.operator { own.operands.clone().into() } else { vec![self.clone()] }
     }
 
     /// Flattens nested conjunctions into their operands, in order. A named conjunction stays whole, and one that occurs
@@ -166,15 +167,15 @@ impl Formula {
     }
 
     /// Combines two formulas with `And` or `Or`. If one side is an unshared node of that operator, the other is
-    /// appended to it, so that a chain `a & b & c` builds one wide node.
+    /// added to it, so that a chain `a & b & c` builds one wide node. The operands stay in the order as written.
     fn join(mut self, mut other: Formula, operator: Operator) -> Formula {
         let same =
             |node: &&mut Node| std::mem::discriminant(&node.operator) == std::mem::discriminant(&operator);
         if let Some(node) = Arc::get_mut(&mut self.0).filter(same) {
-            node.operands.push(other);
+            node.operands.push_back(other);
             self
         } else if let Some(node) = Arc::get_mut(&mut other.0).filter(same) {
-            node.operands.push(self);
+            node.operands.push_front(self);
             other
         } else {
             Self::new(operator, vec![self, other])
@@ -186,7 +187,7 @@ impl Formula {
 impl Drop for Node {
     fn drop(&mut self) {
         let mut pending = std::mem::take(&mut self.operands);
-        while let Some(formula) = pending.pop() {
+        while let Some(formula) = pending.pop_back() {
             if let Some(mut node) = Arc::into_inner(formula.0) {
                 pending.append(&mut node.operands);
             }

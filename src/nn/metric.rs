@@ -36,7 +36,7 @@ config! {
     SatisfactionMetricConfig {
         /// Only matters to `init_with_circuit`, where `Parts` is needed for a circuit with several roots.
         estimator / with_estimator: Estimator = Estimator::Exact,
-        /// The limits of the compiler, which this metric never runs.
+        /// Has no effect, since the metric compiles nothing. It is here so that every layer's config has the same keys.
         budget / with_budget: Budget = Budget::default(),
     }
 }

@@ -74,9 +74,9 @@ impl Meaning {
     }
 
     fn equal(&mut self, left: Operand<'_>, right: Operand<'_>) -> Result<Formula> {
-        let ((&Value::Variable(variable), &Value::Number(value), number)
-        | (&Value::Number(value), &Value::Variable(variable), number)) =
-            (&left.value, &right.value, right.token)
+        let ((&Value::Variable(variable), &Value::Number(value), _, number)
+        | (&Value::Number(value), &Value::Variable(variable), number, _)) =
+            (&left.value, &right.value, left.token, right.token)
         else {
             return Ok(self.sum(left)?.equals(self.sum(right)?));
         };

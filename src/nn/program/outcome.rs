@@ -47,7 +47,7 @@ pub struct Distribution {
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct LikelyAnswer {
-    /// One term per variable of the query.
+    /// The value of each of the query's variables in this answer, as text.
     pub terms: Vec<String>,
     /// The answer's log-probability, as the layer's estimator found it.
     pub log_prob: f64,

@@ -86,7 +86,7 @@ impl Conditioned {
     ///
     /// # Shapes
     ///
-    /// - allowed: `[batch, predicted variables, values]`, for the most values that one of them has. A
+    /// - allowed: `[batch, predicted variables, values]`, where `values` is the largest variable's number of values. A
     ///   Boolean variable has two, false and true. Entries past a variable's own values are ignored.
     /// - output: `[batch]`
     #[track_caller]

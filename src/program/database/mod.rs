@@ -43,7 +43,7 @@ pub(super) struct Written {
     pub(super) offsets: Box<[(Term, usize)]>,
     /// The name of each variable.
     pub(super) names: Box<[Box<str>]>,
-    /// Whether a variable occurs both as the argument of `tensor/1` and in another place.
+    /// Whether the clause can see the index inside a `tensor(X)`, because it also uses `X` outside of a `tensor/1`.
     pub(super) opens_tensors: bool,
 }
 

@@ -14,7 +14,8 @@ use crate::program::term::Term;
 /// A ground instance of a probabilistic clause.
 pub(in crate::program) struct Choice {
     pub(in crate::program) annotation: usize,
-    /// The term that names the choice: the head that was first called, a network's inputs, or a parameter's key.
+    /// The term by which this random variable is shown and looked up. That is a neural clause's inputs, the `Args` of a
+    /// learnable `t(P, Args)`, or else the clause's head in the proof that first met the variable.
     pub(in crate::program) term: Term,
     /// The probability of each value, if the program fixes them.
     fixed: Vec<f64>,

@@ -89,7 +89,7 @@ impl Program {
 }
 
 impl Sentence<'_> {
-    /// Whether a variable occurs both as the argument of `tensor/1` and in another place.
+    /// Whether the clause can see the index inside a `tensor(X)`, because it also uses `X` outside of a `tensor/1`.
     pub(in crate::program) fn opens_tensors(&self, terms: &Terms) -> bool {
         let subterms = || self.offsets.iter().map(|&(term, _)| term);
         let mut wrapped: FxHashMap<Term, usize> = FxHashMap::default();

@@ -3,7 +3,9 @@
 use burn::tensor::Tensor;
 use burn_amc::explain::{Conflict, Conjuncts};
 use burn_amc::logic::bio;
-use burn_amc::{Estimator, Formula, Labels, RuleConfig, SemanticLossConfig, Variable, Variables, format};
+use burn_amc::{
+    Budget, Error, Estimator, Formula, Labels, RuleConfig, SemanticLossConfig, Variable, Variables, format,
+};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
@@ -69,6 +71,31 @@ fn conflicts_are_minimal_and_rates_are_counted_for_random_rules_and_targets() {
         }
         assert!((100..340).contains(&conflicts), "{conflicts}");
     });
+}
+
+#[test]
+fn conjuncts_keep_the_written_order_however_they_are_bracketed() {
+    let mut vars = Variables::new();
+    let [a, b, c, d] = vars.booleans(["a", "b", "c", "d"]);
+    for rule in [a & b & c & d, a & (b & (c & d)), (a & b) & (c & d), a & (b & c) & d] {
+        let conjuncts = Conjuncts::new(&vars, &rule).unwrap();
+        assert_eq!([0, 1, 2, 3].map(|conjunct| conjuncts.name(conjunct)), ["a", "b", "c", "d"]);
+    }
+}
+
+#[test]
+fn many_short_searches_for_a_conflict_count_against_the_work_limit() {
+    let mut vars = Variables::new();
+    let bits = vars.boolean_vec("bit", 40);
+    let chain = Formula::all(bits.windows(2).map(|pair| pair[0].implies(pair[1])));
+    let conflict = |work: u64| {
+        let conjuncts = Conjuncts::new(&vars, &chain).unwrap().with_budget(Budget::default().with_work(work));
+        conjuncts.conflict([bits[0].is(1), bits[39].is(0)])
+    };
+    assert!(conflict(10_000_000).unwrap().is_some());
+    assert!(
+        matches!(conflict(5_000), Err(Error::OutOfBudget(message)) if message.contains("for a conflict"))
+    );
 }
 
 #[test]

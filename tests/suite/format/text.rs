@@ -76,6 +76,10 @@ fn an_error_points_at_its_column() {
     let error = Reader::new().parse("bool größe\ngröße & grosse").unwrap_err().to_string();
     assert!(error.starts_with("line 2, column 9: `grosse` is not declared"), "{error}");
     assert!(error.ends_with("\n  größe & grosse\n          ^"), "{error}");
+    for (comparison, column) in [("x = 12", 5), ("12 = x", 1)] {
+        let error = Reader::new().parse(format!("categorical x: 3\n{comparison}")).unwrap_err().to_string();
+        assert!(error.starts_with(&format!("line 2, column {column}: ")), "{error}");
+    }
 }
 
 #[test]

@@ -288,7 +288,8 @@ impl<'a> AutomataJob<'a> {
     }
 }
 
-/// Returns the number of scores of one set of labels: the shared ones, and the predicted ones of every position.
+/// Returns how many scores (log-potentials on arcs, such as a CRF's transitions) one row uses: the learned ones, which all
+/// rows share, and those that the network predicts for each position.
 fn scores(automata: &Automata) -> usize {
     let [shared, predicted] = score_counts(&automata.tables);
     shared + automata.positions * predicted

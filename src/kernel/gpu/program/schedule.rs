@@ -52,7 +52,7 @@ impl Instruction {
 
 impl Program {
     /// Schedules, allocates and encodes the instructions. Returns `None` if a row needs more words than an address can
-    /// name.
+    /// name. `holds` is [`Outline::holds`].
     pub(super) fn scheduled(mut assembler: Assembler, holds: bool) -> Option<Self> {
         let (bundles, instructions) = (Bundles::new(&mut assembler), &assembler.instructions);
         let Bundles { cells, levels, last, loops } = &bundles;
