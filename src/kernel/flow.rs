@@ -165,7 +165,7 @@ struct Step {
     /// The result's slot in the plan. Copies get slots after all of the plan's.
     slot: u32,
     form: FusedForm,
-    /// Those that the form does not use are one. Until the sums are joined, a sum is `[a, b, c, d]` as in the plan.
+    /// The operands' slots, padded with that of the constant one. A long sum has its range of `terms` here instead.
     operands: [u32; 5],
 }
 
@@ -204,7 +204,7 @@ impl Fused {
         );
         fused.join_products(plan.one(), only, &mut is_kept);
         fused.join_decisions(only, &mut is_kept);
-        // The plan has `a·1 + c·1`, but a step's operands come first.
+        // Reorder the plan's `[a, 1, c, 1]` to `[a, c, 1, 1]`, so that the padding comes last.
         fused
             .steps
             .iter_mut()

@@ -99,11 +99,11 @@ impl<const N: usize, const K: usize> Sweep for Rescaling<'_, N, K> {
     ) {
         let [of_first, of_second] = [self.exponents_of(first), self.exponents_of(second)];
         let exponent = of_first.1.max(of_second.1);
-        let scales = [power_of_two(of_first.0 - exponent), power_of_two(of_second.0 - exponent)];
+        let shifts = [of_first.0 - exponent, of_second.0 - exponent];
         *self.exponents.at_mut(result) = exponent;
         for tile in each_of::<K>() {
-            let first = product_of(&self.values, first, tile) * scales[0];
-            let second = product_of(&self.values, second, tile) * scales[1];
+            let first = shifted::<A, N>(product_of(&self.values, first, tile), shifts[0]);
+            let second = shifted::<B, N>(product_of(&self.values, second, tile), shifts[1]);
             self.seen.note(first + second);
             self.values.at_mut(result)[tile] = first + second;
             odds[tile] = Odds::of(first, second);
@@ -112,6 +112,7 @@ impl<const N: usize, const K: usize> Sweep for Rescaling<'_, N, K> {
 
     #[inline(always)]
     fn long_sum(&mut self, _: &[[u32; 2]], _: u32) {
+        // Zero is out of range, so the pass gives up.
         self.seen.note(Lanes::ZERO);
     }
 
@@ -126,8 +127,40 @@ impl<const N: usize, const K: usize> Sweep for Rescaling<'_, N, K> {
     }
 }
 
+/// Multiplies a sum's term, which is a product of `F` values in range, by `2^shift`.
+///
+/// A product of two is negligible where `2^shift` underflows. One of three may not be, and is shifted in two steps.
+#[inline(always)]
+fn shifted<const F: usize, const N: usize>(term: Lanes<N>, shift: i64) -> Lanes<N> {
+    match F {
+        ..=2 => term * power_of_two(shift),
+        _ => term * power_of_two(shift.max(-1022)) * power_of_two((shift + 1022).min(0)),
+    }
+}
+
 /// `2^exponent` in each lane for an exponent up to 1023, and zero below −1022.
 #[inline(always)]
 fn power_of_two<const N: usize>(exponent: i64) -> Lanes<N> {
     Lanes::splat(f64::from_bits(((exponent + 1023).max(0) as u64) << 52))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_term_that_is_negligible_in_the_first_row_still_counts_in_another() {
+        // In row 0 the terms are 2^−4500 and 2^−3476. In row 1 both are 2^−3729.
+        let of_row_1 = [257, 257, 257, -253, 0, 0].map(|power| 2f64.powi(power));
+        let mut values = of_row_1.map(|value| [Lanes([1.0, value])]);
+        let mut exponents = [-1500, -1500, -1500, -3476, 0, 0];
+        let mut sweep = Rescaling {
+            values: Slots::new(6, &mut values[..]),
+            exponents: Slots::new(6, &mut exponents[..]),
+            seen: Seen([0; 2]),
+        };
+        sweep.sum(([0, 1, 2], [3, 4]), 5, &mut [Odds::of(Lanes::ONE, Lanes::ONE)]);
+        assert!(!sweep.has_failed());
+        assert_eq!((values[5][0].0, exponents[5]), ([1.0, 2f64.powi(-252)], -3476));
+    }
 }

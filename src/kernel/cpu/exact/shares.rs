@@ -65,8 +65,8 @@ impl<const N: usize> Fraction<N> for [f32; N] {
 
 /// A sum's first term divided by its second, or zero if both are zero. This is the share for flows in `f32`.
 ///
-/// It takes half the instructions of a [`Fraction`], and both parts of a flow keep their relative precision. But the parts
-/// need not add up to the flow exactly, so it is only for circuits whose depth bounds the rounding.
+/// It takes half the instructions of a [`Fraction`], and a tiny part of a flow keeps its digits, short of underflow. But the
+/// parts need not add up to the flow exactly, so it is only for circuits whose depth bounds the rounding.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(transparent)]
 pub(super) struct Odds<const N: usize>([f32; N]);
