@@ -18,7 +18,7 @@ mod sweep;
 mod tests;
 mod tile;
 
-use std::sync::Mutex;
+use rayon::prelude::*;
 
 use self::batch::Chunk;
 pub(crate) use self::batch::{Batch, Float};
@@ -92,25 +92,13 @@ fn run_on<E: Float>(isa: Isa, pass: &Pass, batch: Batch<'_, E>) -> [Vec<E>; 2] {
             _ => tile::run::<E, LANES>(isa, pass, chunk, workspace, exact::answer),
         });
     };
-    share_out(chunks, threads, work);
-    [values, gradient]
-}
-
-/// Has up to `threads` threads take the items in order.
-///
-/// The calling thread is one of them. If it only waited, as in a parallel iterator, the work would start two wake-ups
-/// later.
-fn share_out<T: Send>(items: Vec<T>, threads: usize, work: impl Fn(T) + Sync) {
-    let helpers = threads.min(items.len()).saturating_sub(1);
-    if helpers == 0 {
-        return items.into_iter().for_each(work);
+    // The caller only waits. When it took chunks too, the system often woke the worker on the caller's core.
+    if threads > 1 {
+        chunks.into_par_iter().for_each(work);
+    } else {
+        chunks.into_iter().for_each(work);
     }
-    let queue = Mutex::new(items.into_iter());
-    let drain = || std::iter::from_fn(|| queue.lock().ok()?.next()).for_each(&work);
-    rayon::in_place_scope(|scope| {
-        (0..helpers).for_each(|_| scope.spawn(|_| drain()));
-        drain();
-    });
+    [values, gradient]
 }
 
 /// How many tiles go in each chunk: powers of two up to `most`, which shrink so that every thread has work to the end.
