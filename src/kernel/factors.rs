@@ -179,7 +179,8 @@ impl Factors {
         self.literal_count
     }
 
-    /// Returns a variable's edges to the parts outside the core.
+    /// Returns the factor graph's edges from a variable to its *leaves*: the circuits over it that lie on no loop and
+    /// between no two loops, so that they send their messages only once.
     pub(super) fn leaf_links(&self, variable: usize) -> &[Link] {
         let links = &self.links[variable];
         &links[..links.partition_point(|link| link.literals.start < self.leaf_literals)]

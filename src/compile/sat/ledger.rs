@@ -6,9 +6,9 @@ use crate::compile::cnf::Lit;
 /// A running lower bound on a model's cost: a constant, plus the cost of each input's cheapest literal that is not
 /// false. An input is a variable of the formula.
 pub(super) struct Ledger {
-    /// By input: its literals with their costs, the cheapest first.
+    /// For each variable of the formula, its literals with their costs, the cheapest first.
     choices: Vec<Vec<(Lit, f64)>>,
-    /// By input: how many of its cheapest literals are false.
+    /// For each variable of the formula, the index in its `choices` of the cheapest literal that is not false.
     skipped: Vec<usize>,
     total: f64,
     /// The undo log. For each update: its decision level, its input, and `skipped` and `total` before it. Undoing

@@ -31,8 +31,10 @@ pub(crate) struct Lowered {
     pub(crate) sources: Vec<u32>,
     /// The values in each class. The list is empty for a class that no arc reads.
     pub(crate) members: Lists<u32>,
-    /// The class with the most values, if it has at least [`WIDE`]. `others` has all other values as `[value, class]`.
+    /// The largest *class* (set of values that the automaton treats alike), if it has at least [`WIDE`] values. The
+    /// kernel handles its values in bulk.
     pub(crate) largest: Option<usize>,
+    /// The values outside the class `largest`, each as `[value, class]`.
     pub(crate) others: Vec<[u32; 2]>,
     /// For each arc weight, the indices of the shared scores that add up to its logarithm.
     pub(crate) scores: Lists<u32>,

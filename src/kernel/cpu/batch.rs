@@ -41,14 +41,15 @@ pub(crate) struct Batch<'a, E> {
     pub(crate) input: &'a [E],
     pub(crate) evidence: &'a [i64],
     pub(crate) incoming: &'a [E],
-    /// One row, for all.
+    /// A single row of scores, which all rows share.
     pub(crate) scores: &'a [E],
 }
 
 /// Some adjacent rows of a batch, with their part of the two outputs.
 pub(super) struct Chunk<'a, E> {
-    /// Where it starts in the whole batch, and how many rows that has.
+    /// The index of the chunk's first row in the whole batch.
     pub(super) first_row: usize,
+    /// The number of rows in the whole batch.
     pub(super) batch_rows: usize,
     pub(super) batch: Batch<'a, E>,
     pub(super) outputs: [&'a mut [E]; 2],

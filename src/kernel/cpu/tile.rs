@@ -19,8 +19,9 @@ pub(super) type PerTile<T> = SmallVec<[T; MOST_TILES]>;
 pub(super) struct Tile<'a, const N: usize> {
     pub(super) pass: &'a Pass,
     pub(super) rows: Rows<'a, N>,
-    /// The number of its first row in the batch, and how many rows the batch has.
+    /// The index of the tile's first row in the whole batch.
     pub(super) first_row: usize,
+    /// The number of rows in the whole batch.
     pub(super) batch_rows: usize,
     /// How many lanes are in use. The others repeat the last row.
     pub(super) len: usize,

@@ -134,7 +134,8 @@ impl Graph {
         Frontier::new(self.nodes, &self.ordered_edges(starts), held)
     }
 
-    /// The edges in an order that keeps the frontier narrow.
+    /// Orders the edges so that, at any point of a sweep, few nodes have both visited and unvisited edges. The sweep
+    /// begins at one of the nodes `starts`, unless another node does better.
     fn ordered_edges(&self, starts: &[usize]) -> Vec<Edge> {
         let places = narrow_order(self.nodes, self.edges.iter().map(|&(a, b, _)| [a, b]), starts);
         // Sort the edges by their earlier node or by their later one, whichever gives the narrower frontier.

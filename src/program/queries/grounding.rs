@@ -55,7 +55,8 @@ impl Grounding<'_> {
         !self.evidence.is_empty()
     }
 
-    /// Translates each root to a formula over the random variables.
+    /// Returns formulas over the random variables: `answer ∧ evidence` for each of the query's answers, then false,
+    /// and then the evidence if there is any.
     pub(crate) fn formulas(&self) -> Result<Vec<Formula>> {
         translate::formulas(&self.model, &self.meter).map_err(|error| self.advised(error))
     }

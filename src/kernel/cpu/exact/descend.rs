@@ -7,7 +7,8 @@ use crate::kernel::cpu::tile::Tile;
 use crate::kernel::plan::Plan;
 
 /// Picks one model for each row, and writes each variable's value and the model's one-hot code. If `draws`, each sum's
-/// term is drawn in proportion to the forward pass's `values`. Otherwise the larger is taken.
+/// term is drawn in proportion to the forward pass's `values`. Otherwise the larger is taken. `possible` is zero
+/// in a row where all labels of some variable are zero, and one elsewhere. A row without a model gets the values −1.
 pub(super) fn descend<T: Real<N>, const N: usize>(
     tile: &mut Tile<'_, N>,
     sweeps: &Sweeps<'_>,

@@ -127,7 +127,7 @@ impl<const N: usize, const K: usize> Sweep for Rescaling<'_, N, K> {
     }
 }
 
-/// Multiplies a sum's term, which is a product of `F` values in range, by `2^shift`.
+/// Multiplies a sum's term, which is a product of `F` values between 2⁻²⁵⁴ and 2²⁵⁸, by `2^shift`.
 ///
 /// A product of two is negligible where `2^shift` underflows. One of three may not be, and is shifted in two steps.
 #[inline(always)]
