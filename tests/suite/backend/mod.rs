@@ -1,6 +1,6 @@
 //! The one suite that every backend passes.
 //!
-//! Each test runs on all the backends that the build has, or on the one that `AMC_TEST_DEVICE` names.
+//! Each test runs on all the backends that the build has, or on those that `AMC_TEST_DEVICE` lists, with commas.
 //! The name `default` is for a CPU backend that only Burn has, picked with `BURN_DEVICE`.
 
 mod automata;
@@ -62,12 +62,17 @@ pub fn on_each_backend(test: impl Fn(&Backend)) {
         ("wgpu", || Device::wgpu(Default::default())),
         ("default", Device::default),
     ];
-    let wanted = std::env::var("AMC_TEST_DEVICE").ok();
-    let chosen: Vec<_> = known
-        .iter()
-        .filter(|(name, _)| wanted.as_ref().map_or(*name != "default", |wanted| wanted == name))
-        .collect();
-    assert!(!chosen.is_empty(), "this build has no backend {wanted:?}");
+    let find = |wanted: &str| {
+        known
+            .iter()
+            .find(|(name, _)| *name == wanted)
+            .unwrap_or_else(|| panic!("this build has no backend {wanted}"))
+    };
+    let chosen: Vec<_> = match std::env::var("AMC_TEST_DEVICE") {
+        Ok(wanted) => wanted.split(',').map(find).collect(),
+        Err(_) => known.iter().filter(|(name, _)| *name != "default").collect(),
+    };
+    assert!(!chosen.is_empty(), "this build has no backend");
     for (name, open) in chosen {
         println!("on {name}");
         let device = open().autodiff();

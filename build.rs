@@ -1,0 +1,9 @@
+//! Sets `cfg(unvectorised)` at the optimisation levels where the compiler makes no vector code. The CPU kernels then
+//! have no use for a copy per instruction set, and those copies are most of the crate's build time.
+
+fn main() {
+    println!("cargo::rerun-if-changed=build.rs");
+    if matches!(std::env::var("OPT_LEVEL").as_deref(), Ok("0" | "1")) {
+        println!("cargo::rustc-cfg=unvectorised");
+    }
+}
