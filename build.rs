@@ -1,5 +1,5 @@
 //! Sets `cfg(unvectorised)` at the optimisation levels where the compiler makes no vector code. The CPU kernels then
-//! have no use for a copy per instruction set, and those copies are about a third of the crate's build time.
+//! have no use for a copy per instruction set, and those copies are slow to build.
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
