@@ -4,8 +4,9 @@ use rand::{RngExt, SeedableRng};
 use super::numbers::{Lanes, Real, Wide};
 use super::*;
 use crate::circuit::CircuitBuilder;
-use crate::kernel::{Binding, Constraint, Encoding, Query, Seed};
-use crate::logic::{Variables, at_most, exactly};
+use crate::compile::Compiler;
+use crate::kernel::{Automata, Binding, Constraint, Encoding, Factors, Query, Seed, Tables};
+use crate::logic::{Automaton, Variables, all_different, at_most, exactly};
 use crate::semiring::Log;
 use crate::{amc, compile};
 
@@ -75,6 +76,35 @@ fn instruction_sets_and_thread_counts_give_the_same_bits() {
                 pool.install(|| bits(isa, &pass, &input)) == expected,
                 "{query:?} on {isa:?}, {threads} threads"
             );
+        }
+    }
+}
+
+#[test]
+fn automata_and_parts_give_the_same_bits_in_each_instruction_set() {
+    let mut vars = Variables::new();
+    let x = vars.categorical_vec("x", 6, 9);
+    // A state is the last value, and the next is at most `reach` away. That makes the table sparse or dense.
+    let walk = |reach: usize| {
+        let step = |&last: &usize, value: usize| (last.abs_diff(value) <= reach).then_some(value);
+        let Automaton(table) = Automaton::from_fn(9, 0, step, |&last| last != 1).unwrap();
+        Logic::Automata(Box::new(Automata::new(Tables::new(&vars, vec![table], false, Vec::new()))))
+    };
+    let ring = [[0, 1], [1, 2], [2, 0], [2, 3], [4, 5]].map(|pair| all_different(&pair.map(|i| x[i])));
+    let factors = Factors::new(Compiler::new().parts(&vars, &ring).unwrap(), 3, &Default::default()).unwrap();
+    for logic in [walk(1), walk(6), Logic::Parts(Box::new(factors))] {
+        let constraint = Constraint::new(logic);
+        let layout = constraint.layout(Binding::new(Encoding::Logits)).unwrap();
+        let width = layout.columns;
+        let input =
+            Vec::from_iter((0..ROWS * width).map(|i| (i as f64).sin() * [1.0, 4.0, 400.0][i / width % 3]));
+        let pass = Pass::new(constraint, layout, Query::LogCount, Mode::Joint);
+        for input in [&input[..width], &input] {
+            let expected = bits(Isa::BASELINE, &pass, input);
+            assert!((-100.0..0.0).contains(&f64::from_bits(expected[0][0])));
+            for isa in Isa::available() {
+                assert!(bits(isa, &pass, input) == expected, "{isa:?}");
+            }
         }
     }
 }
