@@ -6,7 +6,8 @@ use super::*;
 use crate::circuit::CircuitBuilder;
 use crate::compile::Compiler;
 use crate::kernel::{Automata, Binding, Constraint, Encoding, Factors, Query, Seed, Tables};
-use crate::logic::{Automaton, Variables, all_different, at_most, exactly};
+use crate::logic::sequential::as_table;
+use crate::logic::{Automaton, Scores, Variables, all_different, at_most, exactly};
 use crate::semiring::Log;
 use crate::{amc, compile};
 
@@ -32,8 +33,8 @@ fn example((query, sampling): (Query, Option<Sampling>)) -> (Pass, Vec<f64>) {
 
 fn bits(isa: Isa, pass: &Pass, input: &[f64]) -> [Vec<u64>; 2] {
     let incoming = if pass.mode == Mode::Pullback { input } else { &[] };
-    let batch =
-        Batch { rows: input.len() / pass.layout.columns, input, evidence: &[], scores: &[], incoming };
+    let scores = &Vec::from_iter((0..pass.layout.scores()).map(|i| (i as f64).cos()));
+    let batch = Batch { rows: input.len() / pass.layout.columns, input, evidence: &[], scores, incoming };
     run_on(isa, pass, batch).map(|output| output.into_iter().map(f64::to_bits).collect())
 }
 
@@ -85,25 +86,46 @@ fn automata_and_parts_give_the_same_bits_in_each_instruction_set() {
     let mut vars = Variables::new();
     let x = vars.categorical_vec("x", 6, 9);
     // A state is the last value, and the next is at most `reach` away. That makes the table sparse or dense.
-    let walk = |reach: usize| {
+    let walk = |reach: usize, scores: Scores| {
         let step = |&last: &usize, value: usize| (last.abs_diff(value) <= reach).then_some(value);
-        let Automaton(table) = Automaton::from_fn(9, 0, step, |&last| last != 1).unwrap();
-        Logic::Automata(Box::new(Automata::new(Tables::new(&vars, vec![table], false, Vec::new()))))
+        let rule = Automaton::from_fn(9, 0, step, |&last| last != 1).unwrap().over(&x);
+        let table = as_table(&vars, &rule, &scores, Default::default()).unwrap().unwrap();
+        Logic::Automata(Box::new(Automata::new(Tables::new(&vars, vec![table], false, scores.tables()))))
     };
     let ring = [[0, 1], [1, 2], [2, 0], [2, 3], [4, 5]].map(|pair| all_different(&pair.map(|i| x[i])));
     let factors = Factors::new(Compiler::new().parts(&vars, &ring).unwrap(), 3, &Default::default()).unwrap();
-    for logic in [walk(1), walk(6), Logic::Parts(Box::new(factors))] {
+    let of_automata = [
+        (Query::LogCount, Mode::Joint),
+        (Query::Marginals, Mode::Values),
+        (Query::Marginals, Mode::Pullback),
+        (Query::MostProbable, Mode::Values),
+        (Query::Entropy, Mode::Joint),
+        (Query::Sample, Mode::Values),
+    ];
+    let crf = || Scores::new().transitions(&x).start(&x).end(&x);
+    let rules = [
+        (walk(1, Scores::new()), &of_automata[..]),
+        (walk(6, Scores::new()), &of_automata),
+        (walk(1, crf()), &of_automata),
+        (walk(8, crf()), &of_automata),
+        (Logic::Parts(Box::new(factors)), &of_automata[..2]),
+    ];
+    for (rule, (logic, queries)) in rules.into_iter().enumerate() {
         let constraint = Constraint::new(logic);
         let layout = constraint.layout(Binding::new(Encoding::Logits)).unwrap();
         let width = layout.columns;
         let input =
             Vec::from_iter((0..ROWS * width).map(|i| (i as f64).sin() * [1.0, 4.0, 400.0][i / width % 3]));
-        let pass = Pass::new(constraint, layout, Query::LogCount, Mode::Joint);
-        for input in [&input[..width], &input] {
-            let expected = bits(Isa::BASELINE, &pass, input);
-            assert!((-100.0..0.0).contains(&f64::from_bits(expected[0][0])));
-            for isa in Isa::available() {
-                assert!(bits(isa, &pass, input) == expected, "{isa:?}");
+        for &(query, mode) in queries {
+            let pass = Pass::new(constraint.clone(), layout.clone(), query, mode);
+            for input in [&input[..width], &input] {
+                let expected = bits(Isa::BASELINE, &pass, input);
+                let numbers = || expected.iter().flatten().map(|&bits| f64::from_bits(bits));
+                assert!(numbers().all(f64::is_finite), "rule {rule}, {query:?}");
+                assert!(input.len() == width || numbers().any(f64::is_normal), "rule {rule}, {query:?}");
+                for isa in Isa::available() {
+                    assert!(bits(isa, &pass, input) == expected, "rule {rule}, {query:?} on {isa:?}");
+                }
             }
         }
     }
