@@ -3,9 +3,10 @@ use rand::{RngExt, SeedableRng};
 
 use super::numbers::{Lanes, Real, Wide};
 use super::*;
-use crate::circuit::CircuitBuilder;
+use crate::circuit::{CircuitBuilder, Scored};
 use crate::compile::Compiler;
 use crate::kernel::{Automata, Binding, Constraint, Encoding, Factors, Query, Seed, Tables};
+use crate::logic::scores::ScoreTable;
 use crate::logic::sequential::as_table;
 use crate::logic::{Automaton, Scores, Variables, all_different, at_most, exactly};
 use crate::semiring::Log;
@@ -257,6 +258,28 @@ fn many_equal_flows_into_one_literal_and_a_long_chain_of_tiny_shares_keep_their_
         let [_, own] =
             run(&pass, Batch { rows: 1, input: &single, evidence: &[], scores: &[], incoming: &[] });
         assert!(exact.iter().zip(own).all(|(exact, own)| (exact - f64::from(own)).abs() < 2e-5));
+    }
+}
+
+#[test]
+fn flows_in_f32_keep_their_digits_from_a_tiny_marginal_to_a_score_that_counts_many_times() {
+    let mut vars = Variables::new();
+    let (rare, bits) = (vars.boolean("rare"), vars.boolean_vec("bit", 6));
+    let hidden = vars.categorical_vec("hidden", 40, 2);
+    let rule = rare.iff(exactly(3, &bits)) & exactly(37, hidden.iter().map(|place| place.is(1)));
+    let table = ScoreTable { scores: 1, places: hidden.len(), is_predicted: false };
+    let scored = Scored::new(compile(&vars, &rule).unwrap(), vec![table]).unwrap();
+    let constraint = Constraint::new(Logic::Scored(Box::new(scored)));
+    assert!(constraint.flow().has_single_flows());
+    let layout = constraint.layout(Binding::new(Encoding::LogWeights)).unwrap();
+    let mut input = vec![0f32; layout.columns];
+    input[1] = -75.0;
+    let pass = Pass::new(constraint, layout, Query::LogCount, Mode::Joint);
+    let [_, gradient] =
+        run(&pass, Batch { rows: 1, input: &input, evidence: &[], scores: &[0.5], incoming: &[] });
+    // 20 of the bits' 64 assignments have three true ones.
+    for (own, exact) in [(gradient[1], 20.0 / 44.0 * (-75f64).exp()), (gradient[input.len()], 37.0)] {
+        assert!((f64::from(own) / exact - 1.0).abs() < 1e-5, "{own} for {exact}");
     }
 }
 

@@ -63,7 +63,8 @@ impl<const N: usize> Fraction<N> for [f32; N] {
     }
 }
 
-/// A sum's first term divided by its second, or zero if both are zero. This is the share for flows in `f32`.
+/// A sum's first term divided by its second, or zero if both are zero or the result is subnormal. This is the share for
+/// flows in `f32`.
 ///
 /// It takes half the instructions of a [`Fraction`], and a tiny part of a flow keeps its digits, short of underflow. But the
 /// parts need not add up to the flow exactly, so it is only for circuits whose depth bounds the rounding.
@@ -74,11 +75,8 @@ pub(super) struct Odds<const N: usize>([f32; N]);
 impl<const N: usize> Share<N> for Odds<N> {
     #[inline(always)]
     fn of(first: Lanes<N>, second: Lanes<N>) -> Self {
-        let mut odds = rounded(first.zip(second, |first, second| first / second));
-        for odds in &mut odds {
-            *odds = if *odds > 0.0 { *odds } else { 0.0 };
-        }
-        Self(odds)
+        let odds = first.zip(second, |first, second| first / second);
+        Self(rounded(odds.map(|odds| if odds >= f32::MIN_POSITIVE.into() { odds } else { 0.0 })))
     }
 }
 
@@ -114,6 +112,17 @@ impl<S: Fraction<N>, const N: usize> SlotFlow<S, N, 1> for Lanes<N> {
     }
 }
 
+/// A sum drops a flow in `f32` that is less than this. Any [`Odds`] split a larger one into parts that are zero or normal.
+/// Intel's processors take dozens of times as long to multiply or divide where a number is subnormal.
+const LEAST_FLOW: f32 = 4.0;
+
+/// The flow in `f32` that a root starts with in place of one, if no model has a leaf more than `repeats` times.
+///
+/// It is as large as overflow allows, so that [`LEAST_FLOW`] stands for 5e-38 of the count when `repeats` is one.
+pub(super) fn root_flow(repeats: usize) -> f64 {
+    (1u128 << 126) as f64 / repeats.next_power_of_two() as f64
+}
+
 /// Flows in `f32`, which take half the loads and stores.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(transparent)]
@@ -134,9 +143,10 @@ impl<const N: usize, const K: usize> SlotFlow<Odds<N>, N, K> for Singles<N, K> {
         let (mut first, mut second, odds) = (self, self, bytemuck::cast::<_, [[f32; N]; K]>(*odds));
         let terms = first.0.as_flattened_mut().iter_mut().zip(second.0.as_flattened_mut());
         for ((first, second), odds) in terms.zip(odds.as_flattened()) {
-            *second /= 1.0 + odds;
+            let flow = if *first < LEAST_FLOW { 0.0 } else { *first };
+            *second = flow / (1.0 + odds);
             // Infinite odds make this product NaN, and the first term then keeps the whole flow.
-            *first = if *second * odds < *first { *second * odds } else { *first };
+            *first = if *second * odds < flow { *second * odds } else { flow };
         }
         [first, second]
     }
@@ -180,4 +190,25 @@ fn smaller_share(first: f64, second: f64) -> f64 {
 #[inline(always)]
 fn whole(share: f64) -> f64 {
     f64::from_bits(1f64.to_bits() & (share.to_bits() as i64 >> 63) as u64)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn splitting_a_flow_meets_no_subnormal_number_and_loses_at_most_the_least_flow() {
+        for (flow, odds) in (-149..=126).flat_map(|flow| (-200..=200).map(move |odds| (flow, odds))) {
+            let (flow, odds) = (1.3 * 2f64.powi(flow), 1.7 * 2f64.powi(odds));
+            let share = Odds::of(Lanes([odds]), Lanes([1.0]));
+            let parts = Singles([[flow as f32]]).split(&[share]).map(|part| part.0[0][0]);
+            assert!(!parts.iter().chain(&share.0).any(|number| number.is_subnormal()), "{flow}, {odds}");
+            for (part, exact) in parts.into_iter().zip([flow * odds / (1.0 + odds), flow / (1.0 + odds)]) {
+                assert!(
+                    (f64::from(part) - exact).abs() <= 1e-6 * exact + f64::from(LEAST_FLOW),
+                    "{flow}, {odds}"
+                );
+            }
+        }
+    }
 }

@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 
 use super::flow::{backward_in, forward_in, view};
 use super::rescaled;
-use super::shares::{Odds, Singles, SlotFlow};
+use super::shares::{Odds, Singles, SlotFlow, root_flow};
 use super::solver::TileSolver;
 use crate::kernel::cpu::isa::Isa;
 use crate::kernel::cpu::memory::{Buffer, Scratch};
@@ -15,8 +15,6 @@ use crate::kernel::cpu::tile::{MOST_TILES, PerTile, Tile};
 use crate::kernel::flow::Flow;
 use crate::kernel::{Mode, Pass, Query};
 
-/// The flow that a root starts with, in place of one. This factor keeps small flows away from the subnormal numbers, which are slow.
-const ROOT_FLOW: f64 = (1u128 << 90) as f64;
 /// Tiles are swept together while their values take up to this many bytes. More would leave the cache.
 const MOST_VALUE_BYTES: usize = 5 << 20;
 /// A thread takes several tiles at once while their shares and labels take up to this many bytes.
@@ -145,23 +143,24 @@ fn together<F: Forward<N>, const N: usize, const K: usize>(
     }
     let flows = scratch.values.view::<Singles<N, K>>(flow.slots());
     bytemuck::fill_zeroes(flows);
+    let whole = root_flow(pass.layout.shared.iter().map(|table| table.places).max().unwrap_or(1));
     for (at, (solver, count)) in solvers.iter_mut().zip(counts).enumerate() {
         solver.tile.values[0] = match exponent {
             0 => solver.scale.log_of(count),
             _ => solver.scale.log_of(Wide::of(count).doubled(Lanes::splat(exponent as f64))),
         };
         flows[root as usize]
-            .increase_tile(at, solver.incoming(0, solver.tile.values[0]) * Lanes::splat(ROOT_FLOW));
+            .increase_tile(at, solver.incoming(0, solver.tile.values[0]) * Lanes::splat(whole));
     }
     backward_in(isa, flow, flows, view::<[F::Value; K], [Odds<N>; K]>(flow, &mut scratch.extra));
 
     for (at, TileSolver { tile, .. }) in solvers.iter_mut().enumerate() {
-        let own = scratch.literals.view::<Lanes<N>>(literals);
+        let (own, unscale) = (scratch.literals.view::<Lanes<N>>(literals), Lanes::splat(1.0 / whole));
         isa.run(
             #[inline(always)]
             || {
                 for (own, flow) in each_column::<N, _>(own.iter_mut().zip(&*flows)) {
-                    *own = flow.of_tile(at) * Lanes::splat(1.0 / ROOT_FLOW);
+                    *own = flow.of_tile(at) * unscale;
                 }
             },
         );
