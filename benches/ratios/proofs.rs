@@ -93,9 +93,10 @@ fn kinship(folder: &Path) -> Result<()> {
         let query = Query::new(format!("d(0, {hops}, R)")).with_facts("mention", 3, mentions)?;
         let logits = normal(pairs.len(), relations.len());
         let [new, known] = times(&program, &logits, &query.with_answer([number(&"sister".into())]), by_row)?;
-        let peer = std::env::var_os("AMC_BENCH_SCLI")
-            .map_or(f64::NAN, |scli| scallop(scli.as_ref(), &rules, &pairs, logits));
-        println!("| {hops} hops | {new:.2} | {known:.2} | {peer:.1} | {:.0}× |", peer / new);
+        let peer =
+            std::env::var_os("AMC_BENCH_SCLI").map(|scli| scallop(scli.as_ref(), &rules, &pairs, logits));
+        let peer = peer.map_or("not run |".into(), |peer| format!("{peer:.1} | {:.0}×", peer / new));
+        println!("| {hops} hops | {new:.2} | {known:.2} | {peer} |");
     }
     Ok(())
 }
